@@ -31,10 +31,14 @@ class SimulationOptions(ScenarioOptions, total=False):
 SCENARIO_KEYS = ("scale", "duration", "replicates", "seed")
 
 
-def load_scenario(scenario: Source, options: Mapping[str, Any]) -> Scenario:
-    """The scenario with the options laid over it."""
+def changes(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario's keys that the options change, and their values."""
     overrides = read_overrides(options.get("overrides")) | read_overrides(options.get("set"))
-    return load(scenario, overrides | {key: options[key] for key in SCENARIO_KEYS if options.get(key) is not None})
+    return overrides | {key: options[key] for key in SCENARIO_KEYS if options.get(key) is not None}
+
+
+def load_scenario(scenario: Source, options: Mapping[str, Any]) -> Scenario:
+    return load(scenario, changes(options))
 
 
 def make_job(scenario: Scenario, options: Mapping[str, Any], record: Level = "trajectories") -> Job:

@@ -89,6 +89,7 @@ def predict(
     theory = choose_theory(checked, theory)
     folder = None if out is None else claim_folder(out)
     trajectories = trajectories_frame(checked, predict_census(checked, theory)).drop(columns="replicate")
+    trajectories.attrs["scale"] = checked.scale  # so that `validate` can read these counts
     if folder is not None:
         write_result(folder, checked, {"prediction": trajectories})
         if report:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from abm.api.against import Against, read_claim
 from abm.api.keywords import takes_flags
-from abm.api.options import SimulationOptions, load_scenario, make_job, make_workers
+from abm.api.options import SimulationOptions, changes, load_scenario, make_job, make_workers
 from abm.api.result import progress_bar
 from abm.api.validation_result import Validation, make_validation, write_validation
 from abm.errors import InputError
@@ -48,16 +48,16 @@ def validate(
     checked = load_scenario(scenario, options)
     job = make_job(checked, options)
     tolerance = _positive("tolerance", tolerance, WIDEST_TOLERANCE)
-    overridden = {*(options.get("set") or ()), *(options.get("overrides") or ())}
-    chosen = overridden | {name for name, value in options.items() if value is not None}
+    chosen = changes(options)
     effort = Effort(
         budget=MEANS[job.engine].budget if budget is None else _positive("budget", budget),
         replicates=checked.replicates if "replicates" in chosen else None,
         scales=None if scales is None else _scales(scales),
         smallest=checked.scale if "scale" in chosen else None,
+        thrifty=budget is None and not job.agents,
     )
     claim = read_claim(job, against, theory, seed_given=checked.seed is not None)
-    trial = prepare(job, claim, tolerance)
+    trial = prepare(job, claim, tolerance, math.inf if effort.scales else effort.budget)
     with make_workers(options) as workers:
         folder = None if out is None else claim_folder(out)
         judgement = judge(trial, effort, workers, lambda n, label: progress_bar(n, progress, label))

@@ -66,7 +66,10 @@ class Validation(Result):
         ]
         lines = [line for each in paragraphs for line in textwrap.wrap(each, WIDTH, break_on_hyphens=False)]
         files = [f"The files are in {self.folder}"] if self.folder else []
-        return "\n".join([self.scenario.name, f"Verdict: {self.verdict}", *(f"  {line}" for line in lines), *files])
+        verdict = f"Verdict: {self.verdict}"
+        if found["horizon"] < found["end"]:
+            verdict += f", {wording.extent(found['horizon'], found['end'], self.scenario.discrete)}"
+        return "\n".join([self.scenario.name, verdict, *(f"  {line}" for line in lines), *files])
 
     def _evidence(self) -> "Evidence":
         from abm.report.convergence_figures import Evidence
@@ -81,15 +84,24 @@ def make_validation(scenario: Scenario, judgement: Judgement, folder: Path | Non
     course, trial = judgement.course, judgement.course.trial
     findings = {
         "prediction": trial.claim.label,
-        "theory": trial.claim.theory if isinstance(trial.claim, Model) else None,
+        "theory": trial.claim.law.theory if isinstance(trial.claim, Model) else None,
         "explanation": wording.explanation(judgement),
         "difference": _difference(judgement.difference) if judgement.difference else None,
         "remedy": wording.remedy(judgement),
         "method": "stretches" if judgement.by_stretches else "whole_course",
         "method_description": wording.method(judgement),
         "horizon": trial.horizon,
+        "end": trial.end,
         "stretch": judgement.stretches.length if judgement.stretches and judgement.by_stretches else None,
+        "sensitive": [
+            {"species": quantity.species, "quantity": quantity.name, "from": float(time)}
+            for quantity, time, lost in zip(
+                trial.quantities, trial.sensitivity.lost_at, course.lost.any(axis=0), strict=True
+            )
+            if lost
+        ],
         "tolerance": trial.tolerance,
+        "tolerance_shown": wording.tolerance_shown(judgement),
         "engine": trial.job.engine,
         "scales": [ensemble.scale for ensemble in reversed(course.ensembles)],
         "replicates": [ensemble.replicates for ensemble in reversed(course.ensembles)],

@@ -57,14 +57,17 @@ def firings(scenario: Scenario) -> tuple[NDArray[np.float64], NDArray[np.int64]]
     return times[order], indices[order]
 
 
-def moments(scenario: Scenario) -> Iterator[Moment]:
-    """Every time at which something is scheduled, from 0 to the end; in discrete time, every generation."""
+def moments(scenario: Scenario, records: NDArray[np.float64] | None = None) -> Iterator[Moment]:
+    """Every time at which something is scheduled, from 0 to the end; in discrete time, every generation.
+
+    `records` are rising times from 0 to the end, in place of the scenario's own.
+    """
     generations = range(int(scenario.duration) + 1 if scenario.discrete else 0)
     entries = heapq.merge(
         ((time, "environment", row) for row, time in enumerate(environment_times(scenario))),
         ((time, "event", int(index)) for time, index in zip(*firings(scenario), strict=True)),
         ((time, "generation", 0) for time in generations),
-        ((time, "record", 0) for time in record_times(scenario)),
+        ((time, "record", 0) for time in (record_times(scenario) if records is None else records)),
     )
     row = 0
     for time, group in groupby(entries, key=lambda entry: entry[0]):

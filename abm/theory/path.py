@@ -25,13 +25,19 @@ class Visit(NamedTuple):
     cohorts: list[Cohort] | None  # what that census becomes; None in continuous time, and at the end
 
 
-def follow(dynamics: Dynamics, start: Sequence[ArrayLike] | None = None, most_steps: float = np.inf) -> Iterator[Visit]:
+def follow(
+    dynamics: Dynamics,
+    start: Sequence[ArrayLike] | None = None,
+    most_steps: float = np.inf,
+    records: Array | None = None,
+) -> Iterator[Visit]:
     """Visit every scheduled moment, in the environment of replicate 0, from the start or from these densities."""
     environment = environment_path(dynamics.scenario)
     state = dynamics.admissible(first_state(dynamics.scenario, environment[0], start))
+    schedule = moments(dynamics.scenario, records)
     if dynamics.scenario.discrete:
-        return _generations(dynamics, state, environment)
-    return _stretches(dynamics, state, environment, most_steps)
+        return _generations(dynamics, state, environment, schedule)
+    return _stretches(dynamics, state, environment, schedule, most_steps)
 
 
 def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array) -> State:
@@ -40,11 +46,11 @@ def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array
     return check_growth(dynamics.admissible(apply_events(state, moment.events))) if moment.events else state
 
 
-def _generations(dynamics: Dynamics, state: State, environment: Array) -> Iterator[Visit]:
+def _generations(dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment]) -> Iterator[Visit]:
     """A population at rest in constant conditions is not worked out again, which makes long durations cheap."""
     constant = not environment.size and not reads_time(dynamics.scenario)
     resting = None
-    for moment in moments(dynamics.scenario):
+    for moment in schedule:
         state = _arrive(dynamics, replace(state, time=moment.time) if resting else state, moment, environment)
         if moment.time == dynamics.scenario.duration:
             yield Visit(moment, state, None)
@@ -62,12 +68,14 @@ def _unmoved(before: State, after: State) -> bool:
     return all((np.abs(new - old) <= ROUNDING * old).all() for old, new in pairs)
 
 
-def _stretches(dynamics: Dynamics, state: State, environment: Array, most_steps: float) -> Iterator[Visit]:
+def _stretches(
+    dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment], most_steps: float
+) -> Iterator[Visit]:
     """The solver runs through records without a halt, up to the next event or change in the environment."""
     scenario, integrator = dynamics.scenario, Integrator(dynamics, most_steps)
     most = BUFFER // sum(species.kinds for species in scenario.species)
     pending: list[Moment] = []
-    for moment in moments(scenario):
+    for moment in schedule:
         changed = environment.size and (environment[moment.environment_row] != state.environment).any()
         if not (moment.events or changed or moment.time in (0, scenario.duration) or len(pending) > most):
             pending.append(moment)

@@ -11,60 +11,66 @@ from numpy.typing import ArrayLike
 from abm.errors import InputError
 from abm.scenario.model import Scenario
 from abm.scenario.schedule import record_count
-from abm.tables.records import Layout, SpeciesColumns
+from abm.tables.records import Layout
 from abm.theory.dynamics import THEORIES, Dynamics, choose_theory
 from abm.theory.path import Visit, follow
-from abm.theory.state import Array, State, sum_over_sexes
+from abm.theory.state import Array, State, sum_over_sexes, total
 
-__all__ = ["THEORIES", "choose_theory", "predict_census"]
+__all__ = ["THEORIES", "choose_theory", "predict_census", "record_census"]
 
 MAX_CELLS = 250_000_000  # 2 GB
 
 
 def predict_census(
-    scenario: Scenario, theory: str | None = None, start: Sequence[ArrayLike] | None = None, most_steps: float = np.inf
+    scenario: Scenario,
+    theory: str | None = None,
+    start: Sequence[ArrayLike] | None = None,
+    most_steps: float = np.inf,
+    times: Array | None = None,
 ) -> Array:
-    """Rows in `Layout(scenario)`, as counts, at every recorded time. `stop_when` is ignored.
+    """Rows in `Layout(scenario)`, as counts, at every recorded time or at these `times`. `stop_when` is ignored.
 
     `start` gives each species' densities by genotype, in place of the scenario's unrounded ones. In continuous
     time, a solver that needs more than `most_steps` raises a LimitError.
     """
-    dynamics, layout, count = Dynamics(scenario, theory), Layout(scenario), record_count(scenario)
+    dynamics, layout = Dynamics(scenario, theory), Layout(scenario)
+    count = record_count(scenario) if times is None else len(times)
     if count * layout.census_width > MAX_CELLS:
         raise InputError(
             f"{scenario.source}: the prediction would hold more than {MAX_CELLS:,} values. Raise `record_every`."
         )
     rows = np.full((count, layout.census_width), np.nan)
-    recorded = (visit for visit in follow(dynamics, start, most_steps) if visit.moment.recorded)
+    recorded = (visit for visit in follow(dynamics, start, most_steps, times) if visit.moment.recorded)
     for row, visit in zip(rows, recorded, strict=True):
-        row[:2] = 0, visit.moment.time
-        row[layout.environment] = visit.state.environment
-        for i, columns in enumerate(layout.species):
-            _record(row, columns, visit, i)
+        record_census(row, layout, visit)
     return rows
 
 
-def _record(row: Array, columns: SpeciesColumns, visit: Visit, i: int) -> None:
-    scenario = visit.state.scenario
-    species = scenario.species[i]
-    row[columns.genotypes] = visit.state.by_genotype[i] * scenario.scale
-    if visit.cohorts:
-        adults, mean_size, _ = visit.cohorts[i]
-        row[columns.adults] = sum_over_sexes(adults, species) * scenario.scale
-        if mean_size is not None:
-            row[columns.mean_size] = mean_size.item()
-    if species.observe and visit.state.densities[i].any():
-        row[columns.observed] = _observed(visit.state, i)
+def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
+    """Fill in a row for each of the visit's states."""
+    state, scenario = visit.state, visit.state.scenario
+    rows[..., :2] = 0, visit.moment.time
+    rows[..., layout.environment] = state.environment
+    for i, (species, columns) in enumerate(zip(scenario.species, layout.species, strict=True)):
+        rows[..., columns.genotypes] = state.by_genotype[i] * scenario.scale
+        if visit.cohorts:
+            adults, mean_size, _ = visit.cohorts[i]
+            rows[..., columns.adults] = sum_over_sexes(adults, species) * scenario.scale
+            if mean_size is not None:
+                rows[..., columns.mean_size] = mean_size[..., 0]
+        if species.observe:
+            rows[..., columns.observed] = _observed(state, i)
 
 
-def _observed(state: State, i: int) -> list[float]:
+def _observed(state: State, i: int) -> Array:
     """The mean and standard deviation of each observed value, or NaN if it is not finite for somebody."""
-    present = state.densities[i] > 0
-    shares = state.densities[i][present] / state.totals[i]
-    moments = []
-    for expression in state.scenario.species[i].observe.values():
-        values = np.broadcast_to(state.value(expression), present.shape)[present]
-        with np.errstate(all="ignore"):
-            mean = values[0] + shares @ (values - values[0])  # exact if all are alike
-            moments += [mean, np.sqrt(shares @ (values - mean) ** 2)]
-    return moments
+    present, moments = state.densities[i] > 0, []
+    with np.errstate(all="ignore"):
+        shares = state.densities[i] / state.totals[i]
+        for expression in state.scenario.species[i].observe.values():
+            values = np.broadcast_to(state.value(expression), present.shape)
+            first = np.take_along_axis(values, present.argmax(axis=-1, keepdims=True), axis=-1)
+            values = np.where(present, values, first)
+            mean = first + total(shares * (values - first))  # exact if all are alike
+            moments += [mean, np.sqrt(total(shares * (values - mean) ** 2))]
+    return np.concatenate(moments, axis=-1)

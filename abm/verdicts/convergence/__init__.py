@@ -1,4 +1,6 @@
 """Whether simulated populations converge to a prediction as their habitat grows. docs/validation.md has the method.
 
-`trial` prepares a `claim`, `judge` simulates up a `ladder` of scales, and `course` and `stretches` test the result.
+Before any simulation, `trial` takes a `claim`, chooses its `horizon`, holds it against the exact limit (`departure`)
+and finds where its path is lost (`sensitivity`). Then `judge` raises the `effort` until the `course`, and the
+`stretches` where the path is lost, are clear.
 """

@@ -1,86 +1,111 @@
-"""Simultaneous confidence bands on errors, and the error of an infinite population."""
+"""Confidence bands on errors, and the error of an infinite population."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from abm.tables.columns import Floats
 from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.quantities import Yardstick
 
-CALM = 0.1  # a spread among replicates, as a share of the quantity's size, up to which noise acts linearly
+LINEAR = 0.1  # a spread among replicates, as a share of the quantity's size, up to which noise acts linearly
+WIDE = 0.3  # and past which replicates have parted ways
 OFF_THE_LINE = 4  # standard errors
-AIM = 0.6  # a band this share of the tolerance leaves room for the error itself
 SPREAD_BIAS = 0.75  # a fold, a kink or a threshold biases a mean by up to about this share of the spread
+
+
+class Risks(NamedTuple):
+    """Of each verdict being wrong, at one look."""
+
+    converges: float
+    differs: float
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Errors (simulated minus predicted), each give or take `half`. NaN where there is nothing to judge."""
+    """Errors, simulated minus predicted. NaN where there is nothing to judge.
+
+    To show that every error is small, each may be tested at the full risk, since all must pass (the
+    intersection-union test; Berger 1982). To show that any is large takes Bonferroni's correction.
+    """
 
     error: Floats
-    half: Floats
+    standard_error: Floats
+    margin: Floats  # one-sided, for each error alone
+    half: Floats  # two-sided, for all at once
     spread: Floats  # among replicates at the largest scale
-    attainable: Floats  # what `half` would be if the variance were known, which shrinks as the root of the work
 
     @property
     def reach(self) -> Floats:
-        """The largest error that the band allows."""
-        return np.abs(self.error) + self.half
+        """The largest error that the evidence allows."""
+        return np.abs(self.error) + self.margin
 
     @property
     def excess(self) -> Floats:
         """The least error that is certain, whatever the order of the bias; negative if there may be none."""
         return np.abs(self.error) - np.maximum(self.half, SPREAD_BIAS * self.spread)
 
-    def shortfall(self, allowed: Floats) -> Floats:
-        """How many times the work each band needs to fit in what is allowed."""
-        return (self.attainable / (AIM * allowed)) ** 2
+
+def make_bands(error: Floats, variance: Floats, freedom: Floats, spread: Floats, grain: Floats, risks: Risks) -> Bands:
+    """From Student's t. `grain` is added for rounding, and for events too rare to be seen."""
+    standard_error, cells = np.sqrt(variance), max(1, int(np.count_nonzero(~np.isnan(error))))
+    margin, half = (
+        np.where(variance == 0, 0, -stdtrit(freedom, tail) * standard_error) + grain
+        for tail in (risks.converges, risks.differs / 2 / cells)
+    )
+    return Bands(error, standard_error, margin, np.maximum(half, margin), spread)
 
 
-def make_bands(error: Floats, variance: Floats, freedom: Floats, spread: Floats, grain: Floats, risk: float) -> Bands:
-    """Student's t with Bonferroni's correction. `grain` is added for rounding, and for events too rare to be seen."""
-    tail = risk / 2 / max(1, int(np.count_nonzero(~np.isnan(error))))
-    standard_error = np.sqrt(variance)
-    half = np.where(variance == 0, 0, -stdtrit(freedom, tail) * standard_error)
-    return Bands(error, half + grain, spread, -1.1 * ndtri(tail) * standard_error + grain)
-
-
-def band_of_mean(samples: Floats, grain: Floats, risk: float) -> Bands:
+def band_of_mean(samples: Floats, grain: Floats, risks: Risks) -> Bands:
     """Replicates lie along the first axis."""
     counted, spread = (~np.isnan(samples)).sum(axis=0), np.nanstd(samples, axis=0, ddof=1)
-    return make_bands(np.nanmean(samples, axis=0), spread**2 / counted, counted - 1, spread, grain, risk)
+    return make_bands(np.nanmean(samples, axis=0), spread**2 / counted, counted - 1, spread, grain, risks)
 
 
-def extrapolate(ensembles: Sequence[Ensemble], claimed: Floats, units: Yardstick, risk: float) -> Bands:
-    """The intercept of the mean error against 1/scale. `ensembles` run from the largest scale down.
+class Rungs(NamedTuple):
+    """By rank, time and quantity. A cell's rank 0 is the largest scale that reaches it; NaN below the smallest."""
 
-    Each cell starts from the two largest, and takes in smaller ones for as long as they keep to the line.
+    scale: Floats
+    mean: Floats
+    spread: Floats
+    counted: Floats
+
+
+def ranked(ensembles: Sequence[Ensemble]) -> Rungs:
+    """`ensembles` run from the largest scale down."""
+    stacks = np.array([np.broadcast_arrays(each.scale, each.mean, each.spread, each.counted) for each in ensembles])
+    ranks = (stacks[:, 3] > 0).argmax(axis=0) + np.arange(len(ensembles))[:, None, None]
+    padded = np.concatenate([stacks, np.full_like(stacks, np.nan)])
+    return Rungs(*np.take_along_axis(padded, ranks[:, None], axis=0).swapaxes(0, 1))
+
+
+def extrapolate(rungs: Rungs, claimed: Floats, units: Yardstick, risks: Risks) -> Bands:
+    """The intercept of the mean error against 1/scale.
+
+    Each cell starts from its two largest scales, and takes in smaller ones for as long as they keep to the line.
     """
-    errors = np.array([each.mean - claimed for each in ensembles])
-    variances = np.array([each.spread**2 / each.counted for each in ensembles])
-    weights = np.broadcast_to(_intercept_weights(ensembles, 2), errors.shape)
-    in_line = np.ones(claimed.shape, bool)
-    for used in range(3, len(ensembles) + 1):
-        wider = _intercept_weights(ensembles, used)
+    errors, variances = rungs.mean - claimed, rungs.spread**2 / rungs.counted
+    weights, in_line = _intercept_weights(rungs, 2), np.ones(claimed.shape, bool)
+    for used in range(3, len(errors) + 1):
+        wider = _intercept_weights(rungs, used)
         shift, noise = _combined(wider - weights, errors), np.sqrt(_combined((wider - weights) ** 2, variances))
-        in_line &= (np.abs(shift) <= OFF_THE_LINE * noise) & (ensembles[used - 1].spread <= CALM * units.loose)
+        in_line &= (np.abs(shift) <= OFF_THE_LINE * noise) & (rungs.spread[used - 1] <= LINEAR * units.loose)
         weights = np.where(in_line, wider, weights)
     variance = _combined(weights**2, variances)
-    # Welch and Satterthwaite's degrees of freedom.
-    freedom = variance**2 / _combined(weights**4, variances**2 / np.array([each.counted - 1 for each in ensembles]))
-    grain = _combined(np.abs(weights), np.array([units.individual / each.scale for each in ensembles]))
-    return make_bands(_combined(weights, errors), variance, freedom, ensembles[0].spread, grain, risk)
+    freedom = variance**2 / _combined(weights**4, variances**2 / (rungs.counted - 1))  # Welch and Satterthwaite's
+    grain = _combined(np.abs(weights), units.individual / rungs.scale)
+    return make_bands(_combined(weights, errors), variance, freedom, rungs.spread[0], grain, risks)
 
 
-def _intercept_weights(ensembles: Sequence[Ensemble], used: int) -> Floats:
-    """A mean's variance goes as 1/(scale × replicates). Weights from that are free of the samples' own noise."""
-    scales = np.array([each.scale / ensembles[0].scale for each in ensembles[:used]])
-    root = np.sqrt(scales * [each.replicates for each in ensembles[:used]])
-    weights = np.linalg.pinv(np.column_stack([root, root / scales]))[0] * root
-    return np.pad(weights, (0, len(ensembles) - used))[:, None, None]
+def _intercept_weights(rungs: Rungs, used: int) -> Floats:
+    """Of weighted least squares. A mean's variance goes as 1/(scale × replicates), which has no noise of its own."""
+    x = rungs.scale[0] / rungs.scale[:used]
+    precision = rungs.counted[:used] / x
+    s0, s1, s2 = ((precision * x**power).sum(axis=0) for power in range(3))
+    return np.pad(precision * (s2 - s1 * x) / (s0 * s2 - s1**2), ((0, len(rungs.scale) - used), (0, 0), (0, 0)))
 
 
 def _combined(weights: Floats, values: Floats) -> Floats:

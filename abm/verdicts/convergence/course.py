@@ -7,16 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from abm.tables.columns import Floats
-from abm.tables.records import Layout
-from abm.verdicts.convergence.bands import CALM, Bands, extrapolate
+from abm.verdicts.convergence.bands import WIDE, Bands, Risks, Rungs, extrapolate, ranked
 from abm.verdicts.convergence.ensembles import Ensemble
-from abm.verdicts.convergence.grid import Flags
-from abm.verdicts.convergence.quantities import DWINDLED, USUAL, Quantity, Yardstick, yardstick
+from abm.verdicts.convergence.quantities import Flags, Quantity, Yardstick, yardstick
 from abm.verdicts.convergence.trial import Trial
 
 PERSISTS = 0.7  # at a fourfold scale, a bias that vanishes falls to a half or less
 FEW_COPIES = 10
-LUCK = 3  # times the Poisson noise of one census
+ONE_PATH = 3  # spreads among twins, by which one path may lie from the mean of its neighbours
+POWER = 0.85  # the chance that a true prediction passes with the effort that is planned
 
 
 @dataclass(frozen=True)
@@ -34,57 +33,81 @@ class Difference:
 
 @dataclass(frozen=True)
 class Course:
+    """The arrays are by time and quantity."""
+
     trial: Trial
     ensembles: Sequence[Ensemble]
+    rungs: Rungs
     units: Yardstick
     bands: Bands
     judged: Flags
-    revived: Flags  # by time
-    calm_steps: int  # for so many times, the mean of the largest populations stands for an infinite one
+
+    @cached_property
+    def lost(self) -> Flags:
+        return self.judged & self.trial.sensitivity.lost(self.trial.grid.times)
+
+    @cached_property
+    def required(self) -> Flags:
+        """The cells that must be shown to be inside the tolerance."""
+        return self.judged & self.units.resolvable & ~self.lost
+
+    @cached_property
+    def shown(self) -> Floats:
+        """The least tolerance that each required cell would pass. The mean of scattered replicates shows nothing."""
+        reach = np.where(self.bands.spread <= WIDE * self.units.loose, self.bands.reach / self.units.loose, np.inf)
+        return np.where(self.required, np.nan_to_num(reach, nan=np.inf, posinf=np.inf), 0)
+
+    @cached_property
+    def shortfall(self) -> Floats:
+        """How many times its evidence each required cell needs, for a true prediction to pass. NaN if unknown."""
+        width = (self.bands.margin + self._largest_error() * self.bands.standard_error) / self.units.loose
+        return np.where(self.required, np.minimum(width / self.trial.tolerance, 1e15) ** 2, 0)
+
+    def _largest_error(self) -> float:
+        """In standard errors. The means stray together as one replicate's values do, which allows for correlation."""
+        noise = np.where(self.required, np.nan_to_num(self.bands.standard_error / self.units.loose), 0)
+        rung = next(each for each in self.ensembles if each.reaching(self.trial.horizon))
+        replicates = rung.values[rung.ends >= self.trial.horizon][:200]
+        strays = np.nan_to_num(np.abs(replicates - rung.mean) / rung.spread, posinf=0) * (noise > 0.8 * noise.max())
+        return float(np.quantile(strays.max(axis=(1, 2)), POWER))
+
+    @cached_property
+    def revived(self) -> Flags:
+        """After an allele has come to matter that was once so rare that every replicate may have lost it."""
+        return self.trial.rarest[:, None] * self.rungs.scale[0] < FEW_COPIES
 
     @cached_property
     def calm(self) -> Flags:
-        return self.judged & (np.arange(len(self.judged)) < self.calm_steps)[:, None]
+        """Where the mean of the largest populations stands for an infinite one.
+
+        That ends once replicates part ways in any quantity, unless the twins have parted as far: they then show
+        which other quantities it touches.
+        """
+        scale, spread = self.rungs.scale, self.rungs.spread
+        # Halfway, on a log scale, between noise that shrinks as the root of the scale and noise that stays.
+        shrunk = np.fmax.reduce(spread[1:] * (scale[1:] / scale[0]) ** 0.25)
+        stays = (spread[0] > shrunk) & (spread[0] > self.trial.tolerance * self.units.loose)
+        parted = np.where(stays | (spread[0] > WIDE * self.units.loose), spread[0], 0)
+        replicates, twins = (np.maximum.accumulate(each) for each in (parted, self._twins))
+        explained = np.where(self.trial.sensitivity.lost(self.trial.grid.times), 2 * twins, 0)
+        return self.judged & ~self.revived & (replicates == 0) & (replicates <= explained).all(axis=1, keepdims=True)
 
     @cached_property
-    def unresolved(self) -> Flags:
-        """Cells whose bands are not inside the tolerance. The make-up of a species that has dwindled can't be."""
-        dwindled = (self.units.loose > USUAL / DWINDLED) & [each.is_frequency for each in self.trial.quantities]
-        return self.judged & ~dwindled & ~(self.bands.reach <= self.trial.tolerance * self.units.loose)
-
-    @property
-    def suspicious(self) -> Flags:
-        """Cells that surely have an error, which may be past the tolerance."""
-        return self.calm & (self.bands.excess > 0) & (self.bands.reach > self.trial.tolerance * self.units.strict)
-
-    @property
-    def lost(self) -> Flags:
-        """Cells that the populations miss, after something was too rare for them to keep."""
-        return self.revived[:, None] & (self.bands.excess > self.trial.tolerance * self.units.loose)
-
-    @property
-    def shortfall(self) -> float:
-        """How many times the work would resolve every cell."""
-        needs = self.bands.shortfall(self.trial.tolerance * self.units.loose)[self.unresolved]
-        return float(np.nan_to_num(needs, nan=np.inf, posinf=np.inf).max(initial=0))
-
-    @property
-    def resolution(self) -> float:
-        """The least tolerance that the calm cells would pass."""
-        return float(np.nan_to_num(self.bands.reach / self.units.loose)[self.calm].max(initial=0))
+    def _twins(self) -> Floats:
+        return self.trial.sensitivity.spread_at(self.trial.grid.times)
 
     @cached_property
     def difference(self) -> Difference | None:
-        allowed = self.trial.tolerance * self.units.strict
-        largest, second = (each.mean - self.trial.claimed for each in self.ensembles[:2])
-        share = (self.ensembles[1].scale / self.ensembles[0].scale) ** (np.log(PERSISTS) / np.log(1 / 4))
-        seen = largest * np.sign(self.bands.error)
-        persists = (seen > allowed) & (seen > share * np.abs(second))
+        trial, bands, allowed = self.trial, self.bands, self.trial.tolerance * self.units.strict
+        largest, second = self.rungs.mean[:2] - trial.claimed
+        share = (self.rungs.scale[1] / self.rungs.scale[0]) ** (np.log(PERSISTS) / np.log(1 / 4))
+        seen = largest * np.sign(bands.error)
+        persists = (seen > allowed + ONE_PATH * self._twins) & (seen > share * np.abs(second))
         # Even scattered replicates settle the matter where they side with the exact limit against the claim.
-        from_limit = np.abs(self.trial.claimed + self.bands.error - self.trial.limit)
-        sided = self.judged & self.trial.departs & (from_limit <= np.minimum(self.bands.half, seen / 2))
-        excess = np.where((self.calm & self.trial.may_differ & persists) | sided, self.bands.excess / allowed, 0)
-        return worst(excess, self.bands, self.trial.claimed, self.trial.grid.times, self.trial.quantities)
+        sided = np.abs(trial.claimed + bands.error - trial.limit) <= np.minimum(bands.half, seen / 2)
+        sided &= self.judged & ~self.lost & (np.abs(trial.claimed - trial.limit) > allowed) & bool(trial.departure)
+        excess = np.where((self.calm & persists) | sided, bands.excess / allowed, 0)
+        return worst(excess, bands, trial.claimed, trial.grid.times, trial.quantities)
 
 
 def worst(
@@ -101,35 +124,11 @@ def worst(
     return Difference(quantities[q], time, prediction, error, half, first_time, others)
 
 
-def judge_course(trial: Trial, ensembles: Sequence[Ensemble], risk: float) -> Course:
-    largest = ensembles[0]
-    units = yardstick(trial.quantities, largest.mean)
-    judged = ~np.isnan(trial.claimed) & (largest.counted > 0) & np.isfinite(units.loose)
-    bands = extrapolate(ensembles, np.where(judged, trial.claimed, np.nan), units, risk)
-    revived = _risen_from_rarity(trial, largest.scale)
-    restless = _scattered(trial, ensembles, units) | revived
-    calm_steps = int(restless.argmax()) if restless.any() else len(restless)
-    return Course(trial, ensembles, units, bands, judged, revived, calm_steps)
-
-
-def _scattered(trial: Trial, ensembles: Sequence[Ensemble], units: Yardstick) -> Flags:
-    """When replicates have parted ways: their spread is wide, or does not shrink as the scale grows."""
-    largest = ensembles[0]
-    # Halfway, on a log scale, between noise that shrinks as the root of the scale and noise that stays.
-    shrunk = np.fmax.reduce([each.spread * (each.scale / largest.scale) ** 0.25 for each in ensembles[1:]])
-    stays = (largest.spread > shrunk) & (largest.spread > trial.tolerance * units.loose)
-    # Small populations, all that Mesa affords, spread widely through the luck of a few generations alone.
-    luck = np.nan_to_num(LUCK * np.sqrt(units.individual / largest.scale / units.loose))
-    wide = largest.spread > np.clip(luck, CALM, LUCK * CALM) * units.loose
-    return (stays | wide).any(axis=1)
-
-
-def _risen_from_rarity(trial: Trial, scale: float) -> Flags:
-    """When an allele matters that was once so rare that every replicate may have lost it."""
-    scenario, risen = trial.job.scenario, np.zeros(len(trial.census), bool)
-    for species, columns in zip(scenario.species, Layout(scenario).species, strict=True):
-        copies = trial.census[:, columns.genotypes] @ species.genetics.copies * scale / scenario.scale
-        rarest = np.minimum.accumulate(np.where(copies > 0, copies, np.inf))
-        matters = copies > np.maximum(2 * rarest, trial.tolerance * DWINDLED * copies.max())
-        risen |= ((rarest < FEW_COPIES) & matters).any(axis=1)
-    return risen
+def judge_course(trial: Trial, ensembles: Sequence[Ensemble], risks: Risks) -> Course:
+    rungs = ranked(ensembles)
+    units = yardstick(trial.quantities, trial.grid.times, rungs.mean[0]) if trial.job.agents else trial.units
+    judged = ~np.isnan(trial.claimed) & np.isfinite(units.loose)
+    # The last census has no adults, even where the limit was followed further.
+    judged[-1] &= (rungs.counted[0, -1] > 0) | [each.is_frequency for each in trial.quantities]
+    bands = extrapolate(rungs, np.where(judged, trial.claimed, np.nan), units, risks)
+    return Course(trial, ensembles, rungs, units, bands, judged)

@@ -1,4 +1,4 @@
-"""How far in time, at which scales and with how many replicates to simulate. Work is in individual-generations."""
+"""At which scales, with how many replicates and how far to simulate next. Work is in individual-generations."""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.tables.columns import Floats
+from abm.verdicts.convergence.ensembles import Ladder
 from abm.verdicts.convergence.grid import round_number
+from abm.verdicts.convergence.horizon import FOUNDERS, largest_scale
 from abm.verdicts.convergence.trial import Trial
 
 RATIO = 4  # of one scale to the next
 RUNGS = 4
 BASE_POPULATION = 300  # of the scarcest species, at the smallest scale
-FOUNDERS = 100  # wanted at the smallest scale, and needed at the largest
-HORIZON_SHARE = 0.5  # of the budget, which must carry large populations to the horizon
-FEWEST_LIFETIMES = 3  # a horizon is never cut below this; the populations shrink instead
 TOO_FEW = 10  # a scale that holds fewer individuals teaches nothing
+LEAST_STEP = 1.2  # times the evidence so far
+MOST_REPLICATES = 10_000
 
 
 class Means(NamedTuple):
@@ -24,11 +26,10 @@ class Means(NamedTuple):
 
     budget: float
     replicates: int
-    population: int  # the least at the largest scale; the horizon is shortened to keep it
     first_share: float  # of the budget, for the first ladder
 
 
-MEANS = {"fast": Means(4e9, 40, 5000, 1 / 8), "mesa": Means(5e6, 20, 300, 1 / 2)}
+MEANS = {"fast": Means(1e10, 40, 1 / 8), "mesa": Means(5e6, 20, 1 / 2)}
 
 
 @dataclass(frozen=True)
@@ -39,62 +40,69 @@ class Effort:
     replicates: int | None = None
     scales: Sequence[float] | None = None
     smallest: float | None = None
+    thrifty: bool = False  # leave the budget unspent if it is far too small
 
     @property
     def fixed(self) -> bool:
         return self.replicates is not None or self.scales is not None
 
 
-def choose_horizon(trial: Trial, effort: Effort) -> float:
-    """As far as the budget can carry populations that are large enough to mean something."""
-    survey, longest = trial.survey, min(trial.longest, trial.horizon, trial.end)
-    if effort.scales is not None:
-        return longest
-    total = survey.densities.sum(axis=1)
-    population = MEANS[trial.job.engine].population
-    needed = np.maximum(FOUNDERS / _founders(total), population * np.arange(1, len(total) + 1) / total.cumsum())
-    needed *= min(1, trial.job.scenario.individual_limit(trial.job.engine) / (10 * population))
-    shortest = min(int(np.searchsorted(survey.lifetimes, FEWEST_LIFETIMES)), len(total) - 1)
-    for last in range(survey.last(longest), shortest, -1):
-        if needed[last] <= _largest_scale(trial, HORIZON_SHARE * effort.budget, float(survey.times[last])):
-            return min(longest, float(survey.times[last]))
-    return min(longest, float(survey.times[shortest]))
+class Step(NamedTuple):
+    scales: list[float]
+    replicates: int  # more at each
+    time: float  # that they must reach
 
 
-def choose_scales(trial: Trial, effort: Effort) -> list[float]:
+def first_scales(trial: Trial, effort: Effort) -> list[float]:
     """A ladder from a few hundred individuals up, lowered as far as the budget and `max_individuals` demand."""
     if effort.scales is not None:
         return sorted(effort.scales)
-    densities = trial.survey.densities[: trial.survey.last(trial.horizon) + 1]
-    usual, total = densities.mean(axis=0), densities.sum(axis=1)
-    wanted = max(BASE_POPULATION / usual[usual > 0].min(initial=np.inf), FOUNDERS / _founders(total))
-    first_budget = MEANS[trial.job.engine].first_share * effort.budget
-    affordable = _largest_scale(trial, first_budget, trial.horizon) / RATIO ** (RUNGS - 1)
+    means, survey = MEANS[trial.job.engine], trial.survey
+    usual = survey.densities[: survey.last(trial.horizon) + 1].mean(axis=0)
+    wanted = max(BASE_POPULATION / usual[usual > 0].min(initial=np.inf), FOUNDERS / survey.founders)
+    top_work = means.first_share * effort.budget * (1 - 1 / RATIO) / means.replicates
+    affordable = largest_scale(trial.job, survey, top_work, trial.horizon) / RATIO ** (RUNGS - 1)
     base = min(effort.smallest or round_number(wanted, up=True) or 1, round_number(affordable, up=False))
     scales = [base * RATIO**rung for rung in range(RUNGS)]
-    return [scale for scale in scales[:-2] if scale * total.mean() >= TOO_FEW] + scales[-2:]
+    scales = [scale for scale in scales[:-2] if scale * usual.sum() >= TOO_FEW] + scales[-2:]
+    # A gross difference shows without the dearest rung.
+    return scales if effort.fixed or len(scales) < RUNGS else scales[:-1]
 
 
-def ample_scale(trial: Trial) -> float:
-    """The least at which populations are large enough to mean something."""
-    total = trial.survey.densities[: trial.survey.last(trial.horizon) + 1].sum(axis=1)
-    return MEANS[trial.job.engine].population / total.mean()
+def next_step(ladder: Ladder, shortfall: Floats, budget: float) -> Step | None:
+    """For the last of the neediest times: early noise, such as the founders', is cheap to beat with short runs.
+
+    `shortfall` is how many times its evidence each time needs. A larger scale cuts the bias as well as the noise,
+    and more replicates take a smaller step.
+    """
+    trial, left = ladder.trial, budget - ladder.spent
+    last = np.flatnonzero(shortfall > max(1, shortfall.max() / RATIO))[-1]
+    time, usual = float(trial.grid.times[last]), MEANS[trial.job.engine].replicates
+    end = float(trial.grid.until(time).times[-1])
+    rungs = [each for each in ladder.ensembles if each.reaching(end)]
+    work_so_far = np.interp(trial.grid.times[: last + 1], trial.survey.times, trial.survey.work)
+    factor = max(LEAST_STEP, shortfall[: last + 1][work_so_far >= work_so_far[-1] / 2].max())
+    evidence = sum(each.scale * each.reaching(end) for each in rungs)
+    wanted, larger = (min(factor, RATIO) - 1) * evidence, RATIO * rungs[0].scale
+    if (
+        (wanted > 0.85 * larger * usual or rungs[0].reaching(end) >= RATIO * usual)
+        and larger <= largest_scale(trial.job, trial.survey, math.inf, end)
+        and ladder.cost(larger, usual, end) <= left
+    ):
+        step = Step([larger], usual, time)
+    else:
+        scales = [each.scale for each in rungs]
+        affordable = left / sum(ladder.cost(scale, 1, end) for scale in scales)
+        step = Step(scales, int(min(math.ceil(wanted / sum(scales)), affordable)), time)
+    most = max(each.replicates for each in ladder.ensembles) + step.replicates
+    worthwhile = step.replicates * sum(step.scales) >= (LEAST_STEP - 1) / 2 * evidence
+    return step if worthwhile and most <= min(MOST_REPLICATES, ladder.most_replicates) else None
 
 
-def roomiest_scale(trial: Trial, time: float) -> float:
-    """The largest at which a replicate keeps clear of `max_individuals`."""
-    peak = trial.survey.densities[: trial.survey.last(time) + 1].sum(axis=1).max()
-    return trial.job.scenario.individual_limit(trial.job.engine) / 2 / (peak or 1)
-
-
-def _largest_scale(trial: Trial, work: float, time: float) -> float:
-    """The top of a ladder that fits in this much work."""
-    means, survey = MEANS[trial.job.engine], trial.survey
-    share = work / means.replicates * (1 - 1 / RATIO)
-    linear, square = (float(np.interp(time, survey.times, each)) for each in (survey.work, survey.rereading))
-    affordable = 2 * share / (linear + math.sqrt(linear**2 + 4 * square * share)) if linear else math.inf
-    return min(affordable, roomiest_scale(trial, time))
-
-
-def _founders(total: np.ndarray) -> float:
-    return float(next(iter(total[total > 0]), np.inf))
+def work_needed(ladder: Ladder, shortfall: Floats) -> float:
+    """In all, counting what is spent."""
+    trial = ladder.trial
+    evidence = sum(each.scale * (each.ends[:, None] >= trial.grid.times).sum(axis=0) for each in ladder.ensembles)
+    more = np.maximum.accumulate((evidence * np.maximum(shortfall - 1, 0))[::-1])[::-1]
+    work = np.interp(trial.grid.times, trial.survey.times, trial.survey.work)
+    return ladder.spent + float(more @ np.diff(work, prepend=0))

@@ -13,6 +13,7 @@ from abm.errors import InputError, LimitError
 from abm.scenario.model import Scenario
 from abm.scenario.schedule import record_count
 from abm.tables.columns import Floats
+from abm.tables.records import Layout
 from abm.verdicts.convergence.quantities import measure
 from abm.verdicts.convergence.trial import Trial
 from abm.verdicts.convergence.variants import at_scale
@@ -20,7 +21,7 @@ from abm.verdicts.convergence.variants import at_scale
 Bars = Callable[[int, str], AbstractContextManager[Callable[[float], None]]]  # a progress bar, from a total and a label
 MOST_VALUES = 100_000_000  # of one ensemble
 VALUES_A_BATCH = 20_000_000
-MOST_RESTARTED = 200
+MOST_RESTARTED = 400
 
 
 class Stopped(LimitError):
@@ -33,17 +34,17 @@ class Stopped(LimitError):
 
 @dataclass(frozen=True)
 class Ensemble:
-    scenario: Scenario
-    values: Floats  # by replicate, time and quantity; a frequency is NaN once its species is extinct
-    census: Floats  # by replicate, time and column, for the first MOST_RESTARTED replicates
-
-    @property
-    def scale(self) -> float:
-        return self.scenario.scale
+    scale: float
+    values: Floats  # by replicate, time and quantity; NaN once a replicate has ended, or has nobody to measure
+    ends: Floats  # the time to which each replicate was followed
+    censuses: list[Floats]  # by regular time and column, of replicates that reach the horizon, if any path is lost
 
     @property
     def replicates(self) -> int:
         return len(self.values)
+
+    def reaching(self, time: float) -> int:
+        return int((self.ends >= time).sum())
 
     @cached_property
     def mean(self) -> Floats:
@@ -77,44 +78,49 @@ class Ladder:
         """A small scale at which a replicate passes a limit is left out, if two larger ones remain."""
         for scale in scales:
             try:
-                self.add(scale, replicates)
+                self.add(scale, replicates, self.trial.horizon)
             except Stopped as stopped:
                 if scale in scales[-2:]:
                     raise
                 self.notes.append(f"Scale {scale:g} was left out, since a replicate stopped. {stopped}")
 
-    def cost(self, scale: float, replicates: int) -> float:
+    def cost(self, scale: float, replicates: int, end: float) -> float:
         """Agents of the user's own may outnumber the scenario's limit, so the populations seen so far count too."""
         trial, excess = self.trial, 1.0
         if trial.job.agents and self._rungs:
             totals = [place for place, quantity in enumerate(trial.quantities) if quantity.name == "N"]
-            excess = max(1, self.ensembles[0].mean[:, totals].sum() / (trial.limit[:, totals].sum() or 1))
-        return replicates * trial.survey.cost(scale * excess, trial.horizon)
+            excess = max(1, self.ensembles[-1].mean[:, totals].sum() / (trial.limit[:, totals].sum() or 1))
+        return replicates * trial.survey.cost(scale * excess, end)
 
-    def has_room(self, replicates: int) -> bool:
-        return replicates * self.trial.claimed.size <= MOST_VALUES
+    @property
+    def most_replicates(self) -> int:
+        return MOST_VALUES // self.trial.claimed.size
 
-    def add(self, scale: float, replicates: int) -> None:
-        """More replicates at this scale."""
-        trial, known = self.trial, self._rungs.get(scale)
-        done = known.replicates if known else 0
-        if not self.has_room(done + replicates):
-            most = MOST_VALUES // trial.claimed.size
-            raise InputError(f"A verdict on this scenario holds at most {most:,} replicates. Raise --scales instead.")
-        scenario = at_scale(trial.grid.recording(trial.job.scenario), scale)
-        values, census = ([known.values], [known.census]) if known else ([], [])
-        batch = max(2 * self._workers.count, VALUES_A_BATCH // (record_count(scenario) * trial.census.shape[1]))
+    def add(self, scale: float, replicates: int, time: float) -> None:
+        """More replicates at this scale, which are followed only as far as this time needs."""
+        trial, grid = self.trial, self.trial.grid.until(time)
+        known = self._rungs.get(scale, Ensemble(scale, np.empty((0, *trial.claimed.shape)), np.empty(0), []))
+        if (total := known.replicates + replicates) > self.most_replicates:
+            most = f"{self.most_replicates:,} replicates"
+            raise InputError(f"A verdict on this scenario holds at most {most}. Raise --scales instead.")
+        scenario, censuses = at_scale(grid.recording(trial.job.scenario), scale), list(known.censuses)
+        values = np.concatenate([known.values, np.full((replicates, *trial.claimed.shape), np.nan)])
+        width = record_count(scenario) * Layout(scenario, trial.job.agents).census_width
+        batch = max(2 * self._workers.count, VALUES_A_BATCH // width)
         with self._bars(replicates, f"Scale {scale:g}") as progress:
-            for first in range(done, done + replicates, batch):
-                rows = self._simulate(scenario, range(first, min(first + batch, done + replicates)), progress)
-                values.append(measure(scenario, rows, trial.quantities, trial.job.agents))
-                census.append(rows[: max(0, MOST_RESTARTED - first)].copy())
-        self._rungs[scale] = Ensemble(scenario, np.concatenate(values), np.concatenate(census))
-        self.spent += self.cost(scale, replicates)
+            for first in range(known.replicates, total, batch):
+                records = self._simulate(scenario, range(first, min(first + batch, total)), progress)
+                rows = grid.resample(scenario, records)
+                measured = measure(scenario, rows, trial.quantities, trial.job.agents)
+                values[first : first + batch, : len(grid.times)] = measured + trial.bend[: len(grid.times)]
+                if scenario.duration == trial.horizon and trial.sensitivity.lost_at.min() <= trial.horizon:
+                    censuses += list(rows[: MOST_RESTARTED - len(censuses), grid.regular])
+        self.spent += self.cost(scale, replicates, scenario.duration)
+        self._rungs[scale] = Ensemble(scale, values, np.append(known.ends, [scenario.duration] * replicates), censuses)
 
     def _simulate(self, scenario: Scenario, replicates: range, progress: Callable[[float], None]) -> Floats:
         stream = self._streams.setdefault(scenario.scale, len(self._streams) + 1)
         records = gather(replace(self.trial.job, scenario=scenario, stream=stream), replicates, self._workers, progress)
         if records.failure:
             raise Stopped(records.failure, scenario.scale, float(records.outcomes[-1, 1]))
-        return self.trial.grid.resample(scenario, records.census.reshape(len(replicates), record_count(scenario), -1))
+        return records.census.reshape(len(replicates), record_count(scenario), -1)

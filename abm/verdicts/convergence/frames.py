@@ -20,14 +20,18 @@ def errors_frame(course: Course) -> pd.DataFrame:
     tolerances = {"tolerance": course.units.strict, "resolution": course.units.loose}
     columns = {name: trial.tolerance * units for name, units in tolerances.items()}
     frame = _long(trial.grid.times, trial.quantities, predicted=trial.claimed, **_band(course.bands), **columns)
-    return frame.assign(calm=course.calm.ravel())[course.judged.ravel()].reset_index(drop=True)
+    frame = frame.assign(calm=course.calm.ravel(), margin=course.bands.margin.ravel(), lost=course.lost.ravel())
+    return frame[course.judged.ravel()].reset_index(drop=True)
 
 
 def stretches_frame(judgement: Judgement) -> pd.DataFrame | None:
     """At the end of each stretch, at the largest scale; None unless the verdict rests on them."""
     if (found := judgement.stretches) is None or not judgement.by_stretches:
         return None
-    means = {"mean_low": found.period_error - found.period_half, "mean_high": found.period_error + found.period_half}
+    means = {
+        "mean_low": found.period_error - found.period_margin,
+        "mean_high": found.period_error + found.period_margin,
+    }
     frame = _long(found.ends, found.quantities, **_band(found.single), **means, tolerance=found.allowed)
     return frame.dropna(subset="error").reset_index(drop=True)
 
@@ -36,7 +40,8 @@ def ensembles_frame(course: Course) -> pd.DataFrame:
     trial, frames = course.trial, []
     for each in reversed(course.ensembles):
         frame = _long(trial.grid.times, trial.quantities, mean=each.mean, sd=each.spread, replicates=each.counted)
-        frames.append(frame[np.broadcast_to(course.judged.any(axis=0), course.judged.shape).ravel()])
+        reached = trial.grid.times[:, None] <= each.ends.max()
+        frames.append(frame[(reached & course.judged.any(axis=0)).ravel()])
         frames[-1].insert(0, "scale", each.scale)
     return pd.concat(frames, ignore_index=True)
 
@@ -48,15 +53,17 @@ def summary_frame(course: Course) -> pd.DataFrame:
         for place, quantity in enumerate(course.trial.quantities)
         if course.judged[:, place].any()
         for ensemble in reversed(course.ensembles)
+        if ensemble.reaching(course.trial.horizon)
     ]
     return pd.DataFrame(rows, columns=["scale", "species", "quantity", "bias", "bias_se", "noise", "replicates"])
 
 
 def _bias_and_noise(course: Course, ensemble: Ensemble, place: int) -> tuple[float, float, float, int]:
     times = course.calm[:, place] if course.calm[:, place].any() else course.judged[:, place]
-    errors = pd.DataFrame(ensemble.values[:, times, place] - course.trial.claimed[times, place])
+    whole = ensemble.values[ensemble.ends >= course.trial.horizon]
+    errors = pd.DataFrame(whole[:, times, place] - course.trial.claimed[times, place])
     by_replicate = errors.mean(axis=1)
-    return by_replicate.mean(), by_replicate.sem(), errors.var().mean() ** 0.5, ensemble.replicates
+    return by_replicate.mean(), by_replicate.sem(), errors.var().mean() ** 0.5, len(whole)
 
 
 def _band(bands: Bands) -> dict[str, Floats]:

@@ -4,56 +4,65 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.scenario import limits
 from abm.scenario.loading import load
 from abm.scenario.model import Scenario
-from abm.scenario.schedule import DECIMALS, record_times, ticks
+from abm.scenario.schedule import DECIMALS, firings, record_times, ticks
 from abm.tables.columns import Floats
+from abm.verdicts.convergence.quantities import Flags
 
-Flags = NDArray[np.bool_]
 SAME_TIME = 10.0 ** (1 - DECIMALS)
-FINER = 20  # at most this many records to a step, to meet a table's own times
+FINER = 20  # at most this many records to a step, to meet a prediction's own times
 
 
 @dataclass(frozen=True)
 class Grid:
     times: Floats
-    regular: Flags  # evenly spaced from 0 to the end, unlike the times that a table adds
+    regular: Flags  # evenly spaced from 0 to the end, unlike the times that a prediction adds
     record_every: float
 
     def until(self, time: float) -> "Grid":
-        """Up to the last regular time no later than this, and for one step at least."""
-        ends = np.flatnonzero(self.regular)
-        last = max(ends[self.times[ends] <= time][-1], ends[min(1, len(ends) - 1)])
-        return replace(self, times=self.times[: last + 1], regular=self.regular[: last + 1])
+        """Up to the first regular time after this one, since a generation's adults are known only then."""
+        later = np.flatnonzero(self.regular & (self.times > time))
+        count = later[0] + 1 if len(later) else len(self.times)
+        return replace(self, times=self.times[:count], regular=self.regular[:count])
 
     def recording(self, scenario: Scenario) -> Scenario:
         return load(scenario, {"duration": float(self.times[-1]), "record_every": self.record_every})
 
-    def bracket(self, recording: Scenario) -> tuple[NDArray[np.intp], Floats]:
-        """For each time, the record at or before it, and how far it lies towards the next."""
-        records = record_times(recording)
-        before = np.searchsorted(records, self.times + SAME_TIME) - 1
-        past = self.times - records[before]
-        return before, np.where(past > SAME_TIME, past / np.diff(records, append=np.inf)[before], 0)
-
     def resample(self, recording: Scenario, rows: Floats) -> Floats:
-        """Rows by record along the last axis but one, at these times instead."""
-        before, weight = self.bracket(recording)
-        earlier, later = rows[..., before, :], rows[..., before + (weight > 0), :]
-        return earlier + weight[:, None] * (later - earlier)
+        """Rows by record along the last axis but one, at these times instead. No line is drawn across an event."""
+        records, events = record_times(recording), firings(recording)[0]
+        before = np.searchsorted(records, self.times + SAME_TIME) - 1
+        after = before + (self.times - records[before] > SAME_TIME)
+        weight = np.nan_to_num((self.times - records[before]) / (records[after] - records[before]), posinf=0, neginf=0)
+        first, now, last = (
+            np.searchsorted(events, each, "right") for each in (records[before], self.times, records[after])
+        )
+        weight = np.where(first == last, weight, now > first)
+        return rows[..., before, :] + weight[:, None] * (rows[..., after, :] - rows[..., before, :])
 
 
-def make_grid(discrete: bool, end: float, steps: int, given: Floats) -> Grid:
-    """Every generation, or at most so many even steps of continuous time, and the `given` times as well."""
-    step = 1.0 if discrete else max(round_number(end / steps, up=True), FINER * limits.SHORTEST_INTERVAL)
-    regular = np.union1d(ticks(0, step, end), [end])
-    given = given[given <= end]
-    meeting = (step / parts for parts in range(1, FINER + 1) if _multiples(given[given < end], step / parts))
+def even_step(scenario: Scenario, end: float, steps: int) -> float:
+    """A generation, or a round time that reaches the end in at most so many steps."""
+    return 1.0 if scenario.discrete else max(round_number(end / steps, up=True), FINER * limits.SHORTEST_INTERVAL)
+
+
+def even_times(step: float, end: float) -> Floats:
+    return np.union1d(ticks(0, step, end), [end])
+
+
+def make_grid(step: float, end: float, given: Floats) -> Grid:
+    regular, given = even_times(step, end), given[given < end]
+    meeting = (step / parts for parts in range(1, FINER + 1) if _multiples(given, step / parts))
     times = np.union1d(regular, given)
     return Grid(times, np.isin(times, regular), next(meeting, step / FINER))
+
+
+def thinned(times: Floats, most: int) -> Floats:
+    """A random choice, since an even one may fall in step with a cycle."""
+    return times if len(times) <= most else np.sort(np.random.default_rng(0).choice(times, most, replace=False))
 
 
 def _multiples(times: Floats, step: float) -> bool:

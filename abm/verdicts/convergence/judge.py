@@ -1,35 +1,29 @@
 """Reaching a verdict: simulate, look, and raise the effort until it is clear or the budget is spent."""
 
-import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from itertools import count
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError
-from abm.verdicts.convergence.claim import Model
+from abm.tables.columns import Floats
+from abm.verdicts.convergence.bands import Risks
 from abm.verdicts.convergence.course import Course, Difference, judge_course
-from abm.verdicts.convergence.effort import (
-    MEANS,
-    RATIO,
-    Effort,
-    ample_scale,
-    choose_horizon,
-    choose_scales,
-    roomiest_scale,
-)
+from abm.verdicts.convergence.effort import MEANS, RATIO, Effort, first_scales, next_step, work_needed
 from abm.verdicts.convergence.ensembles import Bars, Ladder, Stopped
-from abm.verdicts.convergence.quantities import allowing_gaps, yardstick
+from abm.verdicts.convergence.quantities import allowing_gaps
 from abm.verdicts.convergence.stretches import Stretches, judge_stretches
 from abm.verdicts.convergence.trial import Trial
 
 Verdict = Literal["converges", "differs", "inconclusive"]
-RISK = 0.01  # that any band misses its true value, over all looks together
-FEWEST_REPLICATES, MOST_REPLICATES = 5, 10_000
-TELLING_LIFETIMES, TELLING_MOVE = 50, 20  # a shortened horizon needs either; the move is in tolerances
+RISK = 0.01  # of each verdict being wrong, over all looks together
+FEWEST_REPLICATES = 5
+READY = 1.15  # a shortfall this small is worth a look for convergence
+UNLUCKY = 1.4  # the shortfall of a cell that failed with the evidence that was planned
+HOPELESS, FAIR_TRY = 1.5, 0.1  # budgets: the work needed, and the work done, at which a thrifty effort stops
 RETRIES = 3
 
 
@@ -38,23 +32,21 @@ class Doubt(Enum):
 
     NOTHING_TO_TEST = auto()
     TOO_FEW = auto()
-    NOISE = auto()
-    BORDERLINE = auto()  # a real error, near the tolerance
-    DEPARTS = auto()  # from the exact limit, by more than the simulations could see
-    RARITY = auto()  # the prediction revives what the replicates lost
-    SHORT_HORIZON = auto()
     STOPPED = auto()
+    DEPARTS = auto()  # from the exact limit, where the simulations could not show it
+    SHORT_HORIZON = auto()
+    RARITY = auto()  # the prediction revives what the replicates lost
+    UNRESOLVED = auto()
 
 
 @dataclass(frozen=True)
 class Judgement:
     course: Course
-    stretches: Stretches | None
-    difference: Difference | None
-    doubt: Doubt | None
+    stretches: Stretches | None  # if any path is lost
     effort: Effort
     work: float
     notes: tuple[str, ...]
+    work_needed: float = 0
     stopped: str | None = None  # why a replicate could not go on
 
     @property
@@ -63,15 +55,74 @@ class Judgement:
 
     @property
     def by_stretches(self) -> bool:
-        return self.stretches is not None and (self.stretches.passes or self.stretches.difference is not None)
+        """Whether the verdict rests on them, for some quantity."""
+        return self.stretches is not None and not self.course.difference
+
+    @cached_property
+    def shown(self) -> float:
+        """The least tolerance that the simulations would pass."""
+        by_stretches = (self.stretches.shown, self.stretches.long_run_shown) if self.stretches else ()
+        return max([float(self.course.shown.max()), *by_stretches])
+
+    @cached_property
+    def difference(self) -> Difference | None:
+        if self.course.ensembles[0].replicates < FEWEST_REPLICATES:
+            return None
+        return self.course.difference or (self.stretches and (self.stretches.difference or self.by_the_limit))
+
+    @cached_property
+    def by_the_limit(self) -> Difference | None:
+        """Where a path is lost, the claim strays from the exact limit by more than the populations do."""
+        trial, found = self.course.trial, self.course.trial.departure
+        if not (
+            found and self.stretches and found.time <= trial.horizon and found.quantity in self.stretches.quantities
+        ):
+            return None
+        place = trial.quantities.index(found.quantity)
+        strayed = max(self.stretches.shown, self.stretches.long_run_shown)
+        if found.time < trial.sensitivity.lost_at[place] or found.excess <= 1 + strayed / trial.tolerance:
+            return None
+        error, size = (
+            found.limit - found.claimed,
+            trial.units.strict[np.searchsorted(trial.grid.times, found.time), place],
+        )
+        half = abs(error) - (found.excess * trial.tolerance - strayed) * size
+        return Difference(found.quantity, found.time, found.claimed, error, max(half, 0), found.first_time, ())
+
+    @cached_property
+    def doubt(self) -> Doubt | None:
+        course, trial = self.course, self.course.trial
+        totals = [each.name == "N" for each in trial.quantities]
+        unresolved = course.shown > trial.tolerance
+        empty = not course.judged[1:].any() or not course.rungs.mean[0][:, totals].any()
+        doubts = {
+            Doubt.TOO_FEW: course.ensembles[0].replicates < FEWEST_REPLICATES,
+            Doubt.STOPPED: self.stopped is not None,
+            Doubt.DEPARTS: trial.departure is not None,
+            Doubt.SHORT_HORIZON: trial.horizon < trial.needed or (empty and trial.horizon < trial.checked),
+            Doubt.RARITY: (unresolved & course.revived & (course.bands.excess > 0)).any(),
+            Doubt.NOTHING_TO_TEST: empty,
+            Doubt.UNRESOLVED: self.shown > trial.tolerance,
+        }
+        return None if self.difference else next((doubt for doubt, applies in doubts.items() if applies), None)
+
+    def shortfall(self, failures: float) -> Floats:
+        """How many times its evidence each time needs, with at least `failures` for those that do not pass."""
+        course, trial = self.course, self.course.trial
+        needs = np.nan_to_num(course.shortfall, nan=RATIO)
+        needs = np.maximum(needs, np.where(course.shown > trial.tolerance, failures, 0)).max(axis=1)
+        if found := self.stretches:
+            fails = max(found.shown, found.long_run_shown) > trial.tolerance
+            needs[-1] = max(needs[-1], found.shortfall, failures if fails else 0)
+        return needs
 
 
 @allowing_gaps()
 def judge(trial: Trial, effort: Effort, workers: Workers, bars: Bars) -> Judgement:
-    trial, stopped = trial.until(choose_horizon(trial, effort)), None
+    stopped = None
     for _ in range(RETRIES):
         try:
-            return _climb(Ladder(trial, workers, bars), effort, stopped)
+            return replace(_climb(Ladder(trial, workers, bars), effort), stopped=stopped)
         except Stopped as failure:  # what came before may still show a difference
             stopped = stopped or str(failure)
             trial = trial.until(failure.time / 2)
@@ -80,88 +131,53 @@ def judge(trial: Trial, effort: Effort, workers: Workers, bars: Bars) -> Judgeme
     raise LimitError(stopped)
 
 
-def _climb(ladder: Ladder, effort: Effort, stopped: str | None) -> Judgement:
-    scales = choose_scales(ladder.trial, effort)
-    # A gross difference shows without the dearest rung.
-    first = scales if effort.fixed or len(scales) < RATIO else scales[:-1]
-    ladder.begin(first, effort.replicates or MEANS[ladder.trial.job.engine].replicates)
-    # Stretches wait for the whole first ladder, and for large populations.
-    ready = max(scales[-1], ample_scale(ladder.trial))
-    for look in count(1):
-        # These shares add up to RISK however many looks there are.
-        judgement = _look(ladder, effort, RISK if effort.fixed else RISK / (look * (look + 1)), ready)
-        step = _next_step(ladder, effort, judgement.course.shortfall if judgement.stretches is None else math.inf)
-        if step is None or judgement.doubt not in (Doubt.NOISE, Doubt.BORDERLINE, Doubt.DEPARTS, Doubt.RARITY):
-            break
-        ladder.add(*step)
-    if stopped and not judgement.difference:
-        return replace(judgement, doubt=Doubt.STOPPED, stopped=stopped)
-    return replace(judgement, stopped=stopped)
+def _climb(ladder: Ladder, effort: Effort) -> Judgement:
+    """Every look may find a difference. Only one with the evidence that was planned, or the last, may converge."""
+    ladder.begin(first_scales(ladder.trial, effort), effort.replicates or MEANS[ladder.trial.job.engine].replicates)
+    looks = tries = 1
+    while True:
+        risks = Risks(RISK, RISK) if effort.fixed else Risks(_share(tries), _share(looks))
+        judgement = _look(ladder, effort, risks)
+        ready = judgement.shortfall(0).max() <= READY
+        shortfall = judgement.shortfall(UNLUCKY)
+        judgement = replace(judgement, work_needed=work_needed(ladder, shortfall))
+        if effort.fixed or _settled(judgement, ready):
+            return judgement
+        if not (step := next_step(ladder, _focused(ladder.trial, shortfall), effort.budget)):
+            return judgement
+        for scale in step.scales:
+            ladder.add(scale, step.replicates, step.time)
+        looks, tries = looks + 1, tries + ready
 
 
-def _look(ladder: Ladder, effort: Effort, risk: float, ready_scale: float) -> Judgement:
-    trial, largest = ladder.trial, ladder.ensembles[0]
-    course = judge_course(trial, ladder.ensembles, risk)
-    enough = largest.replicates >= FEWEST_REPLICATES
-    difference, stretches = course.difference if enough else None, None
-    if enough and not difference and course.unresolved.any() and _out_of_reach(ladder, effort, course, ready_scale):
-        stretches = judge_stretches(course, risk)
-        difference = stretches.difference if stretches else None
-    doubt = None if difference else _doubt(course, stretches) if enough else Doubt.TOO_FEW
-    return Judgement(course, stretches, difference, doubt, effort, ladder.spent, (*trial.notes, *ladder.notes))
+def _share(look: int) -> float:
+    """These add up to RISK however many looks there are."""
+    return RISK / (look * (look + 1))
 
 
-def _out_of_reach(ladder: Ladder, effort: Effort, course: Course, ready_scale: float) -> bool:
-    """Whether the budget can't resolve the whole course. Agents have no exact limit to vouch for the stretches."""
-    last = _next_step(ladder, effort, math.inf) is None
-    if last and not effort.fixed:
+def _look(ladder: Ladder, effort: Effort, risks: Risks) -> Judgement:
+    trial = ladder.trial
+    if trial.sensitivity.lost_at.min() <= trial.horizon:
+        risks = risks._replace(differs=risks.differs / 2)
+    course = judge_course(trial, ladder.ensembles, risks)
+    stretches = judge_stretches(course, trial.law, risks) if trial.law and course.lost.any() else None
+    return Judgement(course, stretches, effort, ladder.spent, (*trial.notes, *ladder.notes))
+
+
+def _settled(judgement: Judgement, ready: bool) -> bool:
+    """Whether more work is of no use."""
+    trial, effort = judgement.course.trial, judgement.effort
+    if judgement.difference or judgement.doubt is Doubt.NOTHING_TO_TEST:
         return True
-    if not last and (ladder.trial.job.agents or ladder.ensembles[0].scale < ready_scale):
-        return False
-    return course.shortfall * ladder.spent > effort.budget
-
-
-def _doubt(course: Course, stretches: Stretches | None) -> Doubt | None:
-    trial = course.trial
-    totals = [each.name == "N" for each in trial.quantities]
-    if not course.judged[1:].any() or not course.ensembles[0].mean[:, totals].any():
-        return (
-            Doubt.SHORT_HORIZON if trial.horizon < trial.end and trial.limit[:, totals].any() else Doubt.NOTHING_TO_TEST
-        )
     if trial.departure:
-        return Doubt.DEPARTS if trial.departs.any() else Doubt.SHORT_HORIZON
-    if course.lost.any():
-        return Doubt.RARITY
-    if course.suspicious.any():
-        return Doubt.BORDERLINE
-    if course.unresolved.any() and not (stretches and stretches.passes):
-        return Doubt.NOISE
-    return None if _long_enough(trial) else Doubt.SHORT_HORIZON
+        return trial.departure.time > trial.horizon
+    hopeless = judgement.work_needed > HOPELESS * effort.budget and judgement.work > FAIR_TRY * effort.budget
+    return (ready and judgement.shown <= trial.tolerance) or (effort.thrifty and hopeless)
 
 
-def _long_enough(trial: Trial) -> bool:
-    """A shortened horizon will do if much happens within it, and the exact limit vouches for the rest."""
-    if trial.horizon >= trial.end:
-        return True
-    own = isinstance(trial.claim, Model) and trial.claim.own
-    if trial.job.agents or (trial.survey.times[-1] < trial.end and not own):
-        return False
-    moves = np.abs(trial.limit - trial.limit[0]) / (trial.tolerance * yardstick(trial.quantities, trial.limit).loose)
-    lifetimes = trial.survey.lifetimes[trial.survey.last(trial.horizon)]
-    return bool(lifetimes >= TELLING_LIFETIMES or (lifetimes >= 1 and (moves > TELLING_MOVE).any()))
-
-
-def _next_step(ladder: Ladder, effort: Effort, shortfall: float) -> tuple[float, int] | None:
-    """A larger scale cuts the bias as well as the noise. More replicates take a smaller step."""
-    if effort.fixed:
-        return None
-    trial, largest, left = ladder.trial, ladder.ensembles[0], effort.budget - ladder.spent
-    scale, replicates = RATIO * largest.scale, MEANS[trial.job.engine].replicates
-    close = 0 < shortfall < 1.8 and largest.replicates == replicates
-    if not close and scale <= roomiest_scale(trial, trial.horizon) and ladder.cost(scale, replicates) <= left:
-        return scale, replicates
-    affordable = min(int(left / ladder.cost(largest.scale, 1)), MOST_REPLICATES - largest.replicates)
-    more = min(largest.replicates * (1 if close else RATIO - 1), affordable)
-    return (
-        (largest.scale, more) if more >= largest.replicates / 3 and ladder.has_room(largest.replicates + more) else None
-    )
+def _focused(trial: Trial, shortfall: Floats) -> Floats:
+    """A claim that departs from the exact limit can't converge, so all the work goes to showing that."""
+    if not (found := trial.departure):
+        return shortfall
+    lost = found.time >= trial.sensitivity.lost_at[trial.quantities.index(found.quantity)]
+    return np.where(trial.grid.times == (trial.horizon if lost else found.time), RATIO, 0.0)

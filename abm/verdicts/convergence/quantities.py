@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.scenario.model import Scenario
 from abm.tables.columns import Columns, Floats
 from abm.tables.records import Layout
 
 HETEROZYGOSITY = "heterozygosity"
-DWINDLED = 0.01  # of a species' peak: below this it counts as gone
-USUAL = 0.5  # of its peak: a scarcer species is noisier, and is resolved only as finely as one of this number
+DWINDLED = 0.01  # of the peak of a species that is dying out: below this it counts as gone
+USUAL = 0.5  # of its peak: it is resolved only as finely as at this number
+
+Flags = NDArray[np.bool_]
 
 
 class Quantity(NamedTuple):
@@ -74,33 +77,40 @@ def measure(
 
 @dataclass(frozen=True)
 class Yardstick:
-    """By time and quantity. A tolerance times `strict` is a difference that matters."""
+    """By time and quantity. `strict` and `loose` are the same, except for a species that is dying out."""
 
-    strict: Floats
+    strict: Floats  # a tolerance times this is a difference that matters
     loose: Floats  # a tolerance times this is how finely the simulations must resolve the quantity
     individual: Floats  # how far one individual moves the quantity, at scale 1
+    resolvable: Flags  # false for the make-up of a species that is gone, or all but
+
+    def at(self, times: NDArray[np.intp] | slice) -> "Yardstick":
+        return Yardstick(self.strict[times], self.loose[times], self.individual[times], self.resolvable[times])
 
 
-def yardstick(quantities: Sequence[Quantity], values: Floats) -> Yardstick:
+def yardstick(quantities: Sequence[Quantity], times: Floats, values: Floats) -> Yardstick:
     """From a typical path. `quantities` hold each species' N, and its adults beside any of their genotypes."""
     units = []
     for place, quantity in enumerate(quantities):
         total = Quantity(quantity.species, "adults" if quantity.name.startswith("adults") else "N")
         N = np.nan_to_num(values[:, quantities.index(total)])
-        floors = np.minimum([DWINDLED * N.max(), USUAL * N.max()], _settled_level(N))
-        sizes = np.array([*np.maximum(N, floors[:, None]), N > 0])
+        peak, dying = N.max() or 1, _dying_out(times, N)
+        strict = np.where(dying | (N == 0), np.maximum(N, DWINDLED * peak), N)
+        sizes = np.array([strict, np.where(dying, USUAL * peak, strict), N > 0])
         if quantity.is_number:
-            units.append(sizes if N.any() else sizes + np.array([[1], [1], [0]]))
+            units.append([*sizes, np.ones(len(N))])
         else:
             size = 1 if quantity.is_frequency else np.nan_to_num(np.abs(values[:, place])).max() or 1
-            units.append(np.where(N > 0, size * sizes / N, np.inf))
-    return Yardstick(*np.stack(units, axis=-1))
+            units.append([*np.where(N > 0, size * sizes / N, np.inf), strict == N])
+    strict, loose, individual, resolvable = np.stack(units, axis=-1)
+    return Yardstick(strict, loose, individual, resolvable > 0)
 
 
-def _settled_level(N: Floats) -> float:
-    """Where a species has come to stay, which may be far below its peak. Infinite if it is still falling."""
-    earlier, later = (part.max(initial=0) for part in np.array_split(N[len(N) // 2 :], 2))
-    return float(later) if later > 0.9 * earlier else np.inf
+def _dying_out(times: Floats, N: Floats) -> Flags:
+    """When a species is below half its peak for good, if it is gone or still falling at the end."""
+    highest_to_come = np.maximum.accumulate(N[::-1])[::-1]
+    from_halfway, from_last_quarter = np.interp([times[-1] / 2, times[-1] * 3 / 4], times, highest_to_come)
+    return (highest_to_come < USUAL * N.max()) & (from_last_quarter <= 0.9 * from_halfway)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
-"""What a scenario will cost to simulate, worked out from its limit before anything is simulated."""
+"""A first look at a scenario's limit: where it goes, and what it will cost to simulate."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,12 @@ from abm.scenario import limits
 from abm.scenario.loading import load
 from abm.scenario.model import Rates
 from abm.tables.columns import Floats
-from abm.tables.records import Job
+from abm.tables.records import Job, Layout
 from abm.theory.dynamics import Dynamics
 from abm.theory.path import follow
+from abm.theory.prediction import record_census
 from abm.theory.state import State
+from abm.verdicts.convergence.quantities import census_quantities, measure
 
 STEPS = 400
 EVENT_WORK = {"fast": 3, "mesa": 4}  # a birth or death, in individual-generations
@@ -21,13 +24,22 @@ GENOTYPES_AN_EVENT = 10  # more than this make each event dearer
 
 @dataclass(frozen=True)
 class Survey:
-    """Per unit of scale. All but `densities` are totals from time 0 up to each time."""
+    """Per unit of scale. All but `densities` and `values` are totals from time 0 up to each time."""
 
     times: Floats
     densities: Floats  # by time and species
+    values: Floats  # by time, of `census_quantities`
     lifetimes: Floats  # generations, or their like in continuous time
     work: Floats
     rereading: Floats  # per unit of scale squared: agents with rates of their own are all read after each event
+
+    @property
+    def total(self) -> Floats:
+        return self.densities.sum(axis=1)
+
+    @property
+    def founders(self) -> float:
+        return float(next(iter(self.total[self.total > 0]), np.inf))
 
     def last(self, time: float) -> int:
         """The first index that covers this time."""
@@ -37,6 +49,13 @@ class Survey:
         """The work of one replicate."""
         work, rereading = (float(np.interp(time, self.times, each)) for each in (self.work, self.rereading))
         return max(1.0, scale * work + scale**2 * rereading)
+
+    def affordable_scale(self, work: float, time: float) -> float:
+        """At which one replicate costs this much."""
+        linear, square = (float(np.interp(time, self.times, each)) for each in (self.work, self.rereading))
+        if not linear or math.isinf(work):
+            return math.inf
+        return 2 * work / (linear + math.sqrt(linear**2 + 4 * square * work))
 
 
 def survey(job: Job, duration: float, lifetimes: int) -> Survey:
@@ -57,18 +76,24 @@ def _survey(job: Job, end: float) -> Survey:
     scenario = job.scenario
     every = 1 if scenario.discrete else max(end / STEPS, limits.SHORTEST_INTERVAL)
     visits = follow(Dynamics(load(scenario, {"duration": end, "record_every": every}), "limit"))
-    rows = np.array([[visit.moment.time, _event_rate(visit.state), *np.ravel(visit.state.totals)] for visit in visits])
+    layout, summaries, censuses = Layout(scenario), [], []
+    for visit in visits:
+        if visit.moment.recorded:
+            summaries.append([visit.moment.time, _event_rate(visit.state), *np.ravel(visit.state.totals)])
+            censuses.append(np.full(layout.census_width, np.nan))
+            record_census(censuses[-1], layout, visit)
+    rows, values = np.array(summaries), measure(scenario, np.array(censuses), census_quantities(scenario))
     times, rates, densities = rows[:, 0], rows[:, 1], rows[:, 2:]
     total = densities.sum(axis=1)
     if scenario.discrete:
-        return Survey(times, densities, times, np.cumsum(total), np.zeros_like(times))
+        return Survey(times, densities, values, times, np.cumsum(total), np.zeros_like(times))
     turnover = np.nan_to_num(rates / total / 2)
     # The lesser end of each step, since a crash from a huge start is over at once; its deaths are added apart.
     events = _accumulated(rates, times) + np.cumsum(np.abs(np.diff(total, prepend=0)))
     genotypes = sum(len(species.genetics.genotypes) for species in scenario.species)
     work = events * EVENT_WORK[job.engine] * max(1, genotypes / GENOTYPES_AN_EVENT)
     rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK * _own_rates(job)
-    return Survey(times, densities, _accumulated(turnover, times), work, rereading)
+    return Survey(times, densities, values, _accumulated(turnover, times), work, rereading)
 
 
 def _accumulated(rates: Floats, times: Floats) -> Floats:

@@ -14,7 +14,8 @@ from abm.scenario.model import Scenario
 from abm.scenario.problem import quoted
 from abm.scenario.schedule import DECIMALS, record_times
 from abm.tables.columns import Floats
-from abm.verdicts.convergence.claim import MOST_TIMES, Table
+from abm.verdicts.convergence.claim import Table
+from abm.verdicts.convergence.counts import per_unit_of_scale
 from abm.verdicts.convergence.quantities import Quantity, all_quantities
 
 Function = Callable[[Scenario, Floats], Any]
@@ -22,7 +23,7 @@ Function = Callable[[Scenario, Floats], Any]
 
 def function_claim(scenario: Scenario, agents: Mapping[str, type], function: Function) -> Table:
     label = f"the function {getattr(function, '__name__', 'given')}"
-    times = _thinned(record_times(scenario))
+    times = record_times(scenario)
     try:
         frame = function(scenario, times.astype(int) if scenario.discrete else times)
     except (Exception, SystemExit) as error:
@@ -53,15 +54,9 @@ def table_claim(scenario: Scenario, agents: Mapping[str, type], data: Data, labe
             f"Give values in any of the columns {', '.join(names[:12])}."
         )
     by_time = pd.DataFrame(dict(enumerate(cells.values()))).sort_index()
-    if len(by_time) > MOST_TIMES:
-        notes.append(f"Of the table's {len(by_time):,} times, {MOST_TIMES:,} evenly spread ones were judged.")
-    notes += _looks_like_counts(scenario, cells)
     label = label or (os.fspath(data) if isinstance(data, str | os.PathLike) else "the table")
-    return Table(label, by_time.loc[_thinned(by_time.index.to_numpy())], list(cells), notes)
-
-
-def _thinned(times: Floats) -> Floats:
-    return times[np.unique(np.linspace(0, len(times) - 1, MOST_TIMES).round().astype(int))]
+    claim = Table(label, by_time, list(cells), float(frame["time"].max()), notes)
+    return per_unit_of_scale(claim, scenario, table.titles, data)
 
 
 def _checked(table: UserTable, scenario: Scenario) -> pd.DataFrame:
@@ -91,11 +86,3 @@ def _cells(table: UserTable, frame: pd.DataFrame, known: Sequence[Quantity]) -> 
                 raise table.mistake(given.index[0], name, f"species {quoted(species)} has none. Leave the cell empty.")
             cells[Quantity(species, name)] = given.set_axis(rows["time"][given.index])
     return cells
-
-
-def _looks_like_counts(scenario: Scenario, cells: Mapping[Quantity, pd.Series]) -> list[str]:
-    for species in scenario.species:
-        first, density = cells.get(Quantity(species.name, "N"), {}).get(0, np.nan), sum(species.start.density)
-        if np.isclose(first, density * scenario.scale, rtol=0.01) and not np.isclose(first, density, rtol=0.01):
-            return [f"The table seems to hold counts. Divide them by the scale, {scenario.scale:g}."]
-    return []

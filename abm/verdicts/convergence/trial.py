@@ -1,54 +1,60 @@
-"""All that is settled before the first simulation: the cells to judge, and what the exact limit says of them."""
+"""All that is settled before the first simulation: the cells to judge, and what the theory says of them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from abm.scenario.model import Scenario
+from abm.scenario.schedule import record_times
 from abm.tables.columns import Floats
 from abm.tables.records import Job, Layout
-from abm.theory.prediction import predict_census
-from abm.verdicts.convergence.claim import Claim, Model, Table, predicted
-from abm.verdicts.convergence.grid import Flags, Grid, make_grid
-from abm.verdicts.convergence.quantities import Quantity, allowing_gaps, census_quantities, measure, yardstick
+from abm.verdicts.convergence.claim import Claim, Model, Table
+from abm.verdicts.convergence.departure import Comparison, Departure
+from abm.verdicts.convergence.grid import Grid, even_step, even_times, make_grid, thinned
+from abm.verdicts.convergence.horizon import affordable_horizon, needed_horizon
+from abm.verdicts.convergence.paths import Law
+from abm.verdicts.convergence.quantities import (
+    Flags,
+    Quantity,
+    Yardstick,
+    allowing_gaps,
+    census_quantities,
+    measure,
+    yardstick,
+)
+from abm.verdicts.convergence.sensitivity import Sensitivity, find_sensitivity
 from abm.verdicts.convergence.survey import Survey, survey
-from abm.verdicts.convergence.variants import has_counts, in_the_limit
+from abm.verdicts.convergence.variants import has_counts, in_the_limit, lasting
 
-MOST_GENERATIONS = 1000  # that are simulated
+MOST_LIFETIMES = 5000  # that are surveyed, and so may be simulated
+FURTHER = 20  # a user's own prediction is held against the limit for this many times as long
 MOST_STEPS = 500  # of continuous time
-FURTHER = 5  # the limit is followed this many times as far as populations may be
-VALUES_A_REPLICATE = 200_000
-NUDGE = 1e-6  # a change in the start as small as another solver's errors
-
-
-class Departure(NamedTuple):
-    """Where the claim strays furthest from the exact limit of the life cycle."""
-
-    quantity: Quantity
-    time: float
-    claimed: float
-    limit: float
+MOST_GIVEN = 2000  # of a prediction's own times, that are simulated beside those steps
+MOST_RECORDS = 100_000  # of a theory's, that are held against the limit
+VALUES_A_REPLICATE = 1_000_000
+FINEST = 1e-5  # a tolerance below which solvers' own errors would count
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The arrays are by time and quantity."""
+    """The arrays are by the grid's times and by quantity."""
 
     job: Job  # of the scenario in the limit
     claim: Claim
     tolerance: float
     end: float  # of what the claim covers
+    needed: float  # the horizon that a verdict of `converges` needs
+    checked: float  # the claim was held against the exact limit up to here
     survey: Survey
-    longest: float  # the longest horizon that memory allows
     grid: Grid
     quantities: list[Quantity]
     claimed: Floats  # NaN where nothing is judged
     limit: Floats
-    census: Floats  # the limit's rows, at the scenario's scale
-    may_differ: Flags  # false where the claim is known to be the limit
-    departs: Flags  # where it is known not to be
+    units: Yardstick  # from the limit
+    bend: Floats  # by how much the limit exceeds a straight line between two records
+    rarest: Floats  # by time: the least density that an allele has had, of those that have since come to matter
+    law: Law | None  # that populations follow if the claim is true, and that can be restarted from their censuses
+    sensitivity: Sensitivity
     departure: Departure | None
     notes: tuple[str, ...]
 
@@ -58,80 +64,117 @@ class Trial:
 
     def until(self, time: float) -> "Trial":
         grid = self.grid.until(time)
-        by_time = "claimed", "limit", "census", "may_differ", "departs"
-        arrays = {name: getattr(self, name)[: len(grid.times)] for name in by_time}
-        return replace(self, grid=grid, **arrays)
+        kept = slice(len(grid.times))
+        arrays = {name: getattr(self, name)[kept] for name in ("claimed", "limit", "bend", "rarest")}
+        return replace(self, grid=grid, units=self.units.at(kept), **arrays)
 
 
 @allowing_gaps()
-def prepare(job: Job, claim: Claim, tolerance: float) -> Trial:
-    written = job.scenario
+def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
+    written, fine = job.scenario, max(tolerance, FINEST)
     job = replace(job, scenario=in_the_limit(written), shared_environment=True)
-    given = claim.cells.index.to_numpy(float) if isinstance(claim, Table) else np.empty(0)
-    # A generation's adults are known only once the next census is.
-    end = min(written.duration, given[-1] + written.discrete) if len(given) else written.duration
+    exact, end = Law(job.scenario, "limit"), _end(written, claim)
     rows = max(20, VALUES_A_REPLICATE // Layout(written, job.agents).census_width)
-    found = survey(job, end, FURTHER * min(rows, MOST_GENERATIONS))
-    grid = make_grid(written.discrete, float(found.times[-1]), min(rows, MOST_STEPS), given)
+    found = survey(job, end, min(rows, MOST_LIFETIMES))
+    needed = needed_horizon(job, found, end, fine)
+    horizon = min(needed, affordable_horizon(job, found, budget))
+    own = isinstance(claim, Model) and claim.own
+    checked = min(end, found.times[-1] * (1 if own else FURTHER))
+    needed = needed if own or checked == end else end
+    step = even_step(written, horizon, min(rows, MOST_STEPS))
+    regular, given = even_times(step, horizon), _given_times(written, claim, checked)
+    times = np.unique(np.concatenate([regular, given, found.times, [checked]]))
 
     adults = [Quantity(each.species, "adults") for each in claim.quantities if each.name.startswith("adults")]
     quantities = list(dict.fromkeys([*claim.quantities, *census_quantities(written), *adults]))
-    claimed = np.full((len(grid.times), len(quantities)), np.nan)
-    claimed[:, : len(claim.quantities)] = claim.values(grid)
-    recording = grid.recording(job.scenario)
-    records = predict_census(recording, "limit")
-    census = grid.resample(recording, records)
-    limit = measure(recording, census, quantities)
-    allowed = tolerance * yardstick(quantities, limit).strict
-
+    census = exact.census(times)
+    limit = measure(job.scenario, census, quantities)
+    units = yardstick(quantities, times, limit)
+    claimed = np.full(limit.shape, np.nan)
+    claimed[:, : len(claim.quantities)] = claim.values(times)
     notes = [*claim.notes, *_caveats(written)]
-    if isinstance(claim, Table):
-        abrupt = _abrupt(grid, recording, measure(recording, records, quantities), allowed)
-        notes += _leave_out(claimed, abrupt, "they fall between two records, where the population changes abruptly")
-        if has_counts(written):
-            moved = ~(np.abs(predicted(written, "limit", grid, quantities) - limit) <= allowed / 4)
-            notes += _leave_out(claimed, moved, "they depend on the fate of a `count`")
+    if isinstance(claim, Table) and has_counts(written):
+        with_counts = Law(written, "limit").path(times, quantities)
+        follows, moved = (np.abs(each - with_counts) / (fine * units.strict) for each in (claimed, limit))
+        notes += _leave_out(claimed, (follows <= 1) & ~(moved <= 1 / 4), "they follow the fate of a `count`")
 
-    # The scenario's limit says nothing of what a user's own agents do.
-    gap = np.zeros_like(claimed) if job.agents else np.nan_to_num(np.abs(claimed - limit) / allowed)
-    may_differ = (gap > 0.5) | bool(job.agents)
-    steps = _predictable(job.scenario, grid, quantities, limit, allowed) if (gap > 1).any() else len(gap)
-    if (gap[steps:] > 1).any():
-        notes.append(
-            f"From time {grid.times[steps]:g} a change of one in a million at the start alters the path, "
-            "so the predicted values from then on can't be checked one by one."
+    departure = None
+    if not job.agents:  # the scenario's limit says nothing of what a user's own agents do
+        if isinstance(claim, Table):
+            notes += _leave_out(claimed, np.isnan(limit), "nobody is alive then, or no generation follows")
+        comparison = Comparison(exact, times, quantities, claimed, limit, fine * units.strict, fine)
+        departure, unchecked = comparison.departure(horizon)
+        if not departure and unchecked.any():
+            notes.append(
+                f"{unchecked.sum():,} of the prediction's values come after its path is lost to rounding, and don't "
+                "follow from those before. Only their long-run mean and spread were tested."
+            )
+
+    worst = [departure.time] if departure else []
+    grid = make_grid(step, horizon, np.union1d(thinned(given[given < horizon], min(rows, MOST_GIVEN)), worst))
+    kept, recording = np.searchsorted(times, grid.times), grid.recording(job.scenario)
+    bend = np.zeros_like(limit[kept])
+    if not np.isin(grid.times, records := record_times(recording)).all():
+        bend = np.nan_to_num(
+            limit[kept] - measure(recording, grid.resample(recording, exact.census(records)), quantities)
         )
-        end = float(grid.times[max(0, steps - 1)]) if isinstance(claim, Table) else end
-    gap[steps:] = 0
-    t, q = divmod(int(gap.argmax()), len(quantities))
+    law = _restartable(job.scenario, claim) if job.agents else exact
+    lifetimes, allowed = np.interp(regular, found.times, found.lifetimes), fine * units.loose[kept][grid.regular]
     return Trial(
         job=job,
         claim=claim,
         tolerance=tolerance,
-        end=end,
+        end=max(end, claim.last_time) if isinstance(claim, Table) else end,
+        needed=needed,
+        checked=float(checked),
         survey=found,
-        longest=min(rows, MOST_GENERATIONS) if written.discrete else end,
         grid=grid,
         quantities=quantities,
-        claimed=claimed,
-        limit=limit,
-        census=census,
-        may_differ=may_differ,
-        departs=gap > 1,
-        departure=Departure(quantities[q], grid.times[t], claimed[t, q], limit[t, q]) if gap[t, q] > 1 else None,
+        claimed=claimed[kept],
+        limit=limit[kept],
+        units=units.at(kept),
+        bend=bend,
+        rarest=_rarest(job.scenario, census, tolerance)[kept],
+        law=law,
+        sensitivity=find_sensitivity(law, regular, lifetimes, quantities, allowed, fine),
+        departure=departure,
         notes=tuple(notes),
     )
 
 
-def restartable(trial: Trial) -> Model | None:
-    """The claim, if it can be started afresh from a replicate's census."""
-    if not isinstance(trial.claim, Model):
+def _end(scenario: Scenario, claim: Claim) -> float:
+    """A generation's adults are known only once the next census is."""
+    if isinstance(claim, Model):
+        return scenario.duration
+    return min(scenario.duration, float(claim.cells.index[-1]) + scenario.discrete)
+
+
+def _given_times(scenario: Scenario, claim: Claim, last: float) -> Floats:
+    if isinstance(claim, Table):
+        return claim.cells.loc[:last].index.to_numpy(float)
+    if scenario.discrete or claim.law.scenario.discrete:
+        return np.arange(int(last) + 1.0)
+    return thinned(record_times(lasting(scenario, last)), MOST_RECORDS)
+
+
+def _restartable(scenario: Scenario, claim: Claim) -> Law | None:
+    if not isinstance(claim, Model):
         return None
     ours, theirs = (
-        [(species.name, species.genetics) for species in scenario.species]
-        for scenario in (trial.job.scenario, trial.claim.scenario)
+        [(each.discrete, species.name, species.genetics) for species in each.species]
+        for each in (scenario, claim.law.scenario)
     )
-    return trial.claim if ours == theirs else None
+    return claim.law if ours == theirs else None
+
+
+def _rarest(scenario: Scenario, census: Floats, tolerance: float) -> Floats:
+    rarest = np.full(len(census), np.inf)
+    for species, columns in zip(scenario.species, Layout(scenario).species, strict=True):
+        copies = census[:, columns.genotypes] @ species.genetics.copies / scenario.scale
+        least = np.minimum.accumulate(np.where(copies > 0, copies, np.inf))
+        matters = copies > np.maximum(2 * least, tolerance / 100 * copies.max())
+        rarest = np.minimum(rarest, np.where(matters, least, np.inf).min(axis=1))
+    return np.minimum.accumulate(rarest)
 
 
 def _caveats(scenario: Scenario) -> list[str]:
@@ -150,21 +193,3 @@ def _leave_out(claimed: Floats, cells: Flags, reason: str) -> list[str]:
     lost = int((cells & ~np.isnan(claimed)).sum())
     claimed[cells] = np.nan
     return [f"{lost:,} of the prediction's values were not tested: {reason}."] if lost else []
-
-
-def _abrupt(grid: Grid, recording: Scenario, records: Floats, allowed: Floats) -> Flags:
-    """The cells that a straight line between two records would miss."""
-    before, weight = grid.bracket(recording)
-    bend = np.abs(np.diff(np.pad(records, ((1, 2), (0, 0)), "reflect", reflect_type="odd"), 2, axis=0))
-    return (weight > 0)[:, None] & (np.fmax(bend[before], bend[before + 1]) > allowed / 2)
-
-
-def _predictable(scenario: Scenario, grid: Grid, quantities: Sequence[Quantity], limit: Floats, allowed: Floats) -> int:
-    """For how many times the limit is deaf to a nudge, as it is not in chaos or on a separatrix."""
-    starts = [np.array(species.start.density) for species in scenario.species]
-    patterns = np.split(np.cos(np.arange(sum(map(len, starts)))), np.cumsum(list(map(len, starts)))[:-1])
-    strays = np.zeros(len(grid.times), bool)
-    for nudge in NUDGE, -NUDGE:
-        nudged = [start * (1 + nudge * pattern) for start, pattern in zip(starts, patterns, strict=True)]
-        strays |= (np.abs(predicted(scenario, "limit", grid, quantities, nudged) - limit) > allowed).any(axis=1)
-    return int(strays.argmax()) if strays.any() else len(strays)

@@ -35,6 +35,10 @@ def _without_counts(value: Any) -> Any:
     return {key: 0 if key == "count" else _without_counts(each) for key, each in value.items()}
 
 
+def lasting(scenario: Scenario, duration: float) -> Scenario:
+    return scenario if duration == scenario.duration else load(scenario, {"duration": float(duration)})
+
+
 def at_scale(scenario: Scenario, scale: float) -> Scenario:
     try:
         return load(scenario, {"scale": scale})

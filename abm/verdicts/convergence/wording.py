@@ -6,30 +6,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.theory.words import time_named
+from abm.theory.words import listed, time_named
 from abm.verdicts.convergence.course import Difference
-from abm.verdicts.convergence.effort import RATIO, roomiest_scale
+from abm.verdicts.convergence.effort import RATIO
 from abm.verdicts.convergence.grid import round_number
+from abm.verdicts.convergence.horizon import largest_scale
 from abm.verdicts.convergence.judge import FEWEST_REPLICATES, Doubt, Judgement
-from abm.verdicts.convergence.stretches import FEWEST_REPLICATES as FEWEST_FOR_STRETCHES
 from abm.verdicts.convergence.trial import Trial
 
 WIDEST_ADVISED = 0.1  # a wider tolerance is not worth suggesting
+BASES = {
+    "value": "At {when} it puts {quantity} at {claimed:.4g}, and the exact limit at {limit:.4g}.",
+    "step": "At {when} it puts {quantity} at {claimed:.4g}, but its own earlier values lead to {limit:.4g}.",
+    "mean": "After {when} its long-run mean of {quantity} is {claimed:.4g}, and the exact limit's is {limit:.4g}.",
+    "spread": "After {when} its long-run spread of {quantity} is {claimed:.4g}, and the exact limit's is {limit:.4g}.",
+}
+
+
+def extent(horizon: float, end: float, discrete: bool) -> str:
+    """Such as `up to generation 300 of 5,000`."""
+    return f"up to {time_named(horizon, discrete)}" + (f" of {end:,.10g}" if horizon < end else "")
 
 
 def explanation(judgement: Judgement) -> str:
     """What was found."""
     trial = judgement.course.trial
     if judgement.difference:
-        return _difference(judgement, judgement.difference)
+        return " ".join(_difference(judgement, judgement.difference))
     if judgement.doubt:
         return _doubt(judgement)
-    within = f"to within {100 * trial.tolerance:g}% of a number and {trial.tolerance:g} in a frequency"
-    horizon = _when(trial, trial.horizon)
-    if judgement.by_stretches:
-        manner = f"stretch by stretch, up to {horizon}: over {_length(judgement)} they agree, on average,"
-        return f"Large populations follow {trial.claim.label} {manner} {within}."
-    return f"Ever larger populations follow {trial.claim.label} {within}, up to {horizon}."
+    manner = ", stretch by stretch where the path is lost" if judgement.stretches else ""
+    return f"Ever larger populations follow {trial.claim.label} {_within(trial.tolerance)}, {_extent(trial)}{manner}."
 
 
 def method(judgement: Judgement) -> str:
@@ -38,40 +45,98 @@ def method(judgement: Judgement) -> str:
 
 
 def _method(judgement: Judgement) -> Iterator[str]:
-    course, stretches = judgement.course, judgement.stretches
-    trial = course.trial
-    calm_until = _when(trial, trial.grid.times[max(0, course.calm_steps - 1)])
-    scattered = course.calm_steps < len(trial.grid.times)
-    if stretches and judgement.by_stretches:
-        cause = f"Replicates part ways after {calm_until}" if scattered else "Noise builds up too far for the budget"
-        restarted = "the exact limit" if stretches.bridged else "the prediction"
-        period = _length(judgement).removeprefix("1 ")
-        yield f"{cause}, so {restarted} was restarted from each replicate's census after every {period}."
-        if stretches.bridged:
-            yield "The prediction's values were compared with that limit."
-        if stretches.passes and course.resolution:
-            until = f" up to {calm_until}" if scattered else ""
-            yield f"Without restarts no error shows{until}, to within {100 * course.resolution:.2g}%."
-    else:
-        yield "The prediction ran from the start, and the mean error was extrapolated to an infinite scale."
-        if scattered and judgement.verdict != "converges" and judgement.doubt is not Doubt.TOO_FEW:
-            parted = f"After {calm_until} replicates part ways, or the luck of a rare allele or species counts"
-            if judgement.difference and judgement.difference.time >= trial.grid.times[course.calm_steps]:
-                yield f"{parted}. Even so, their mean sides with the exact limit and against the prediction."
-            else:
-                yield f"{parted}, so no later error is sure."
-    coarse = course.judged & (course.bands.reach > trial.tolerance * course.units.strict)
-    if judgement.verdict == "converges" and not judgement.by_stretches and coarse.any():
-        yield "While a species is below half its peak, it is resolved only as finely as at that number."
+    course, stretches, trial = judgement.course, judgement.stretches, judgement.course.trial
+    yield "The prediction ran from the start, and the mean error was extrapolated to an infinite scale."
+    if stretches:
+        names = listed([*map(str, stretches.quantities[:4]), *(["more"] if stretches.quantities[4:] else [])])
+        law = "the prediction" if trial.job.agents else "the exact limit"
+        yield (
+            f"From {_when(trial, trial.sensitivity.lost_at.min())} the least noise loses the path of {names}, as in "
+            f"chaos, in a cycle's phase or on a separatrix. For that, {law} was restarted from each replicate's census "
+            f"in stretches of {stretches.length:,.6g}, and its long-run mean and spread were compared too."
+        )
+    if (found := judgement.difference) and found == course.difference:
+        if not course.calm[np.searchsorted(trial.grid.times, found.time), trial.quantities.index(found.quantity)]:
+            yield "Replicates had parted ways, but their mean sides with the exact limit and against the prediction."
+    elif (course.judged & (course.units.loose > course.units.strict)).any():
+        yield "A species that is dying out is resolved only as finely as at half its peak."
     if trial.horizon < trial.end:
-        yield f"Populations were simulated up to {_when(trial, trial.horizon)} of {trial.end:,.10g}."
-        if judgement.verdict == "converges":
-            yield f"The prediction keeps to the exact limit up to {_when(trial, trial.survey.times[-1])}."
+        yield f"Populations were simulated {_extent(trial)}."
+    if not (trial.job.agents or trial.departure) and (stretches or trial.horizon < trial.checked):
+        yield f"The prediction keeps to the exact limit up to {_when(trial, trial.checked)}."
+
+
+def _difference(judgement: Judgement, found: Difference) -> Iterator[str]:
+    trial, of_course = judgement.course.trial, found == judgement.course.difference
+    yield f"The populations do not follow {trial.claim.label}."
+    if not of_course and found == judgement.by_the_limit:
+        yield f"{_departure(trial)} They follow that limit, stretch by stretch."
+        return
+    size = f"{abs(found.error):.3g} ± {found.half:.2g}"
+    if found.quantity.is_number:
+        size += " per unit of scale" + (f" ({abs(found.error / found.predicted):.1%})" if found.predicted else "")
+    yield (
+        f"At {_when(trial, found.time)}{'' if of_course else ', in one stretch'}, {found.quantity} is "
+        f"{'above' if found.error > 0 else 'below'} the predicted {found.predicted:.4g} by {size}."
+    )
+    if found.first_time < found.time:
+        yield f"It is first surely past the tolerance at {_when(trial, found.first_time)}."
+    if found.others:
+        yield f"Also past it: {', '.join(map(str, found.others[:6]))}{', ...' if found.others[6:] else ''}."
+    if not (trial.job.agents or trial.departure):
+        yield (
+            "The prediction keeps to the exact limit of the life cycle, so large populations miss their own limit, and "
+            "the gap does not shrink with scale. That is a fault in abm, or a type that is too rare for any scale."
+        )
+
+
+def _doubt(judgement: Judgement) -> str:
+    course, trial = judgement.course, judgement.course.trial
+    match judgement.doubt:
+        case Doubt.NOTHING_TO_TEST:
+            return "There is nothing to test: nobody lives in the limit, or no value after time 0 could be judged."
+        case Doubt.TOO_FEW:
+            replicates = course.ensembles[0].replicates
+            return f"Too few replicates: a verdict needs at least {FEWEST_REPLICATES}, and there were {replicates}."
+        case Doubt.STOPPED:
+            return f"No difference shows {_extent(trial)}, but a replicate stopped. {judgement.stopped}"
+        case Doubt.DEPARTS:
+            return (
+                f"The prediction looks wrong, but simulations {_extent(trial)} could not show it. {_departure(trial)}"
+            )
+        case Doubt.SHORT_HORIZON:
+            return f"No difference shows, but the simulations reach only {_when(trial, trial.horizon)} of {trial.end:,.10g}."
+        case Doubt.RARITY:
+            return (
+                f"By {_when(trial, trial.grid.times[course.revived.any(axis=1).argmax()])} the prediction revives a "
+                "species or an allele that was too rare to last in these populations. Only a far larger one would follow it."
+            )
+    shown = tolerance_shown(judgement)
+    opening = (
+        f"Agreement {_extent(trial)} was shown only {_within(shown)}." if shown else "No agreement could be shown."
+    )
+    if course.shown.max() < judgement.shown:
+        return f"{opening} The stretches, or the long-run mean and spread, are the least sure."
+    t, q = np.unravel_index(course.shown.argmax(), course.shown.shape)
+    where, allowed = f"at {_when(trial, trial.grid.times[t])}", trial.tolerance * course.units.loose[t, q]
+    if not shown:
+        return f"{opening} Replicates have parted ways in {trial.quantities[q]} {where}."
+    error = f"{course.bands.error[t, q]:+.2g} ± {course.bands.margin[t, q]:.2g}"
+    return f"{opening} The least sure is {trial.quantities[q]} {where}: {error}, against a tolerance of {allowed:.2g}."
+
+
+def tolerance_shown(judgement: Judgement) -> float | None:
+    """The finest to which agreement was shown, rounded up to two digits."""
+    if judgement.difference or judgement.doubt not in (None, Doubt.UNRESOLVED) or not 0 < judgement.shown < 1:
+        return None
+    unit = 10.0 ** (math.floor(math.log10(judgement.shown)) - 1)
+    return float(f"{math.ceil(judgement.shown / unit) * unit:.2g}")
 
 
 def remedy(judgement: Judgement) -> str | None:
     """What would settle an inconclusive verdict."""
     trial, budget = judgement.course.trial, judgement.effort.budget
+    shorter = f"judge only the first part with --duration {trial.horizon:g}"
     match judgement.doubt:
         case None:
             return None
@@ -80,84 +145,32 @@ def remedy(judgement: Judgement) -> str | None:
         case Doubt.TOO_FEW:
             return "Leave out --replicates, and the effort is chosen for you; or start with --replicates 200."
         case Doubt.STOPPED:
-            return f"Mend that, or judge only what comes before it with --duration {trial.horizon:g}."
+            return f"Mend that, or {shorter}."
         case Doubt.RARITY:
             return "Keep the rare type from vanishing, with more founders or some immigration, or stop before it does."
+        case Doubt.DEPARTS:
+            return "Set the prediction beside `abm predict --theory limit`, and mend it where they part."
+        case Doubt.SHORT_HORIZON if trial.horizon < min(trial.needed, trial.survey.times[-1]):
+            return f"Reach further with --budget {work_text(10 * budget)}, or {shorter}."
         case Doubt.SHORT_HORIZON:
-            shorter = "" if trial.departure else f", or judge only that part with --duration {trial.horizon:g}"
-            return f"Reach further with --budget {work_text(10 * budget)}{shorter}."
+            return f"No budget reaches further, so {shorter}."
     return _more_effort(judgement)
 
 
 def _more_effort(judgement: Judgement) -> str:
-    course, effort = judgement.course, judgement.effort
-    needs = min(course.shortfall, judgement.stretches.shortfall if judgement.stretches else math.inf)
-    factor = max(4, needs) if math.isfinite(needs) else 16
-    budget = round_number(max(2 * factor * judgement.work, 2 * effort.budget), up=True)
-    replicates = course.ensembles[0].replicates
-    if not effort.fixed:
-        cramped = RATIO * course.ensembles[0].scale > roomiest_scale(course.trial, course.trial.horizon)
-        advice = "Raise `max_individuals`, and try" if cramped else "Try"
-        advice += f" --budget {work_text(budget)}"
-    else:
-        # With too few for the test by stretches, the whole course may overstate the need by far.
-        untried = replicates < FEWEST_FOR_STRETCHES and factor * judgement.work > effort.budget
-        more = 200 if untried else round_number(factor * replicates, up=True)
+    course, effort, trial = judgement.course, judgement.effort, judgement.course.trial
+    factor, largest = max(2, judgement.shortfall(0).max()), course.ensembles[0]
+    if effort.fixed:
+        more = round_number(1.5 * factor * largest.replicates, up=True)
         advice = f"Try --replicates {more:.0f}, or leave out --replicates and --scales so that the effort is chosen"
-    wider = round_number(1.2 * course.resolution, up=True)
-    if judgement.doubt is Doubt.NOISE and course.calm_steps == len(course.judged) and wider <= WIDEST_ADVISED:
-        advice += f"; or ask less, with --tolerance {wider:g}"
+    else:
+        cramped = RATIO * largest.scale > largest_scale(trial.job, trial.survey, math.inf, trial.horizon)
+        budget = round_number(max(1.5 * judgement.work_needed, 2 * effort.budget), up=True)
+        advice = f"{'Raise `max_individuals`, and try' if cramped else 'Try'} --budget {work_text(budget)}"
+    wider = max(judgement.shown, trial.tolerance * math.sqrt(factor))
+    if wider <= WIDEST_ADVISED:
+        advice += f"; or ask less, with --tolerance {round_number(wider, up=True):g}"
     return f"{advice}."
-
-
-def _difference(judgement: Judgement, found: Difference) -> str:
-    trial = judgement.course.trial
-    size = f"{abs(found.error):.3g} ± {found.half:.2g}"
-    if found.quantity.is_number:
-        size += " per unit of scale" + (f" ({abs(found.error / found.predicted):.1%})" if found.predicted else "")
-    restart = f", in a stretch of {_length(judgement)}" if judgement.by_stretches else ""
-    words = [
-        f"The populations do not follow {trial.claim.label}. At {_when(trial, found.time)}{restart}, {found.quantity} "
-        f"is {'above' if found.error > 0 else 'below'} the predicted {found.predicted:.4g} by {size}."
-    ]
-    if found.first_time < found.time:
-        words.append(f"It is first surely past the tolerance at {_when(trial, found.first_time)}.")
-    if found.others:
-        words.append(f"Also past it: {', '.join(map(str, found.others[:6]))}{', ...' * (len(found.others) > 6)}.")
-    return " ".join(words)
-
-
-def _doubt(judgement: Judgement) -> str:
-    course = judgement.course
-    trial, replicates = course.trial, course.ensembles[0].replicates
-    if judgement.doubt is Doubt.NOTHING_TO_TEST:
-        return "There is nothing to test: nobody lives in the limit, or no value after time 0 could be judged."
-    if judgement.doubt is Doubt.TOO_FEW:
-        return f"Too few replicates: a verdict needs at least {FEWEST_REPLICATES}, and there were {replicates}."
-    if judgement.doubt is Doubt.STOPPED:
-        return f"No difference shows up to {_when(trial, trial.horizon)}, but a replicate stopped. {judgement.stopped}"
-    if departure := trial.departure:
-        return (
-            f"The prediction looks wrong, but the simulations could not show it. At {_when(trial, departure.time)} it "
-            f"puts {departure.quantity} at {departure.claimed:.4g}, and the exact limit at {departure.limit:.4g}."
-        )
-    if judgement.doubt is Doubt.SHORT_HORIZON:
-        return f"No difference shows, but the simulations reach only {_when(trial, trial.horizon)}."
-    if judgement.doubt is Doubt.RARITY:
-        return (
-            f"By {_when(trial, trial.grid.times[course.lost.any(axis=1).argmax()])} the prediction revives a species "
-            "or an allele that was too rare to last in these populations. Only a far larger one would follow it."
-        )
-    borderline = judgement.doubt is Doubt.BORDERLINE
-    reach = np.nan_to_num(course.bands.reach / course.units.loose)
-    cells = course.suspicious if borderline else course.unresolved
-    t, q = np.unravel_index(np.where(cells, reach, -1).argmax(), reach.shape)
-    error = f"{course.bands.error[t, q]:+.2g} ± {course.bands.half[t, q]:.2g}"
-    cause = "There is an error, but it may be within the tolerance or shrink with scale" if borderline else "Too noisy"
-    return (
-        f"{cause}: at {_when(trial, trial.grid.times[t])} the error in {trial.quantities[q]} is {error}, "
-        f"against a tolerance of {trial.tolerance * course.units.strict[t, q]:.2g}."
-    )
 
 
 def work_text(work: float) -> str:
@@ -165,13 +178,18 @@ def work_text(work: float) -> str:
     return re.sub(r"e\+0?", "e", f"{work:.2g}")
 
 
+def _departure(trial: Trial) -> str:
+    assert trial.departure
+    return BASES[trial.departure.basis].format(when=_when(trial, trial.departure.time), **trial.departure._asdict())
+
+
+def _extent(trial: Trial) -> str:
+    return extent(trial.horizon, trial.end, trial.job.scenario.discrete)
+
+
+def _within(tolerance: float) -> str:
+    return f"to within {100 * tolerance:g}% of a number and {tolerance:g} in a frequency"
+
+
 def _when(trial: Trial, time: float) -> str:
     return time_named(time, trial.job.scenario.discrete)
-
-
-def _length(judgement: Judgement) -> str:
-    length = judgement.stretches.length if judgement.stretches else 0
-    plural = "s" * (length != 1)
-    return f"{length:,.10g} " + (
-        f"generation{plural}" if judgement.course.trial.job.scenario.discrete else f"unit{plural} of time"
-    )

@@ -1,0 +1,127 @@
+"""Every value of a prediction, held against the exact limit of the life cycle. Nothing is simulated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from abm.scenario.genetics import Genetics
+from abm.tables.columns import Floats
+from abm.verdicts.convergence.paths import Law
+from abm.verdicts.convergence.quantities import HETEROZYGOSITY, Flags, Quantity
+from abm.verdicts.convergence.sensitivity import NUDGE, long_run, twins
+
+TWINS = 24
+FAR = 5  # standard deviations among twins: no true path lies further out
+ROUNDING = 0.1  # tolerances by which a value may be rounded, and still lead to the next
+SWEEPS = 3
+
+Basis = Literal["value", "step", "mean", "spread"]
+
+
+class Departure(NamedTuple):
+    """Where a claim strays from the limit: in a value, in a step from its own last values, or in the long run."""
+
+    quantity: Quantity
+    time: float
+    first_time: float
+    claimed: float
+    limit: float
+    excess: float  # the error that is certain, in tolerances
+    basis: Basis
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The arrays are by time and quantity. `claimed` is NaN where nothing is."""
+
+    law: Law
+    times: Floats
+    quantities: Sequence[Quantity]
+    claimed: Floats
+    limit: Floats
+    allowed: Floats
+    tolerance: float
+
+    def departure(self, horizon: float) -> tuple[Departure | None, Flags]:
+        """The worst, within the horizon if any is; and the cells that only their long run vouches for."""
+        strays = np.abs(self.claimed - self.limit) > self.allowed
+        if not strays.any():
+            return None, strays
+        # In chaos two true paths part too, through rounding alone.
+        kicks = np.full((TWINS, len(self.times)), NUDGE * self.tolerance)
+        nudged = twins(self.law, self.times, self.quantities, kicks)
+        if found := self._worst(self.limit, self._leeway(nudged), "value", horizon):
+            return found, np.zeros_like(strays)
+        parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
+        steered = self._steered()
+        leeway = self._leeway(steered)
+        found = self._worst(steered[0], leeway, "step", horizon) or self._in_the_long_run(nudged, parted)
+        return found, parted & ~(leeway < FAR * self.allowed)
+
+    def _leeway(self, paths: Floats) -> Floats:
+        """Twins that have parted may happen to be close for a while, so then their widest spread so far counts."""
+        spread = np.nan_to_num(np.nanstd(paths, axis=0, ddof=1))
+        return FAR * np.where(spread > self.allowed, np.maximum.accumulate(spread), spread)
+
+    def _worst(self, expected: Floats, leeway: Floats, basis: Basis, horizon: float) -> Departure | None:
+        gap = np.abs(self.claimed - expected)
+        outside = gap > self.allowed + leeway
+        if not outside.any():
+            return None
+        if outside[self.times <= horizon].any():
+            outside[self.times > horizon] = False
+        # A step's start may be out by a whole tolerance, and not only by its rounding.
+        excess = (gap - (leeway / ROUNDING if basis == "step" else leeway)) / self.allowed
+        t, q = np.unravel_index(np.where(outside, excess, -np.inf).argmax(), outside.shape)
+        time, first_time = self.times[t], self.times[outside[:, q].argmax()]
+        return Departure(self.quantities[q], time, first_time, self.claimed[t, q], expected[t, q], excess[t, q], basis)
+
+    def _steered(self) -> Floats:
+        """The limit, put back on the claim's values at each time: exactly in the first path, rounded in the rest."""
+        rng = np.random.default_rng(0)
+        rounding = ROUNDING / FAR * (np.arange(TWINS) > 0)[:, None]
+
+        def steer(index: int, species: int, densities: Floats) -> Floats:
+            own = self.law.scenario.species[species]
+            given = [
+                (quantity.name, value)
+                for quantity, value in zip(self.quantities, self.claimed[index], strict=True)
+                if quantity.species == own.name and not np.isnan(value)
+            ]
+            for name, value in given * SWEEPS:
+                densities = _adjusted(densities, own.genetics, name, value)
+            return densities * np.exp(self.tolerance * rounding * rng.standard_normal(densities.shape))
+
+        return self.law.disturbed(self.times, self.quantities, TWINS, steer)
+
+    def _in_the_long_run(self, nudged: Floats, parted: Flags) -> Departure | None:
+        for q in np.flatnonzero(parted.any(axis=0)):
+            cells = parted[:, q]
+            claimed, true = long_run(self.claimed[cells, q, None])[:, 0], long_run(nudged[:, cells, q, None])[..., 0]
+            gap = np.abs(claimed - np.nanmean(true, axis=0))
+            excess = (gap - FAR * np.nanstd(true, axis=0, ddof=1)) / self.allowed[cells, q].mean()
+            if (excess > 1).any():
+                k, time = np.nanargmax(excess), self.times[cells][0]
+                basis: Basis = "mean" if k < len(excess) / 2 else "spread"
+                return Departure(self.quantities[q], time, time, claimed[k], np.nanmean(true[:, k]), excess[k], basis)
+        return None
+
+
+def _adjusted(densities: Floats, genetics: Genetics, name: str, value: float) -> Floats:
+    """One step of iterative proportional fitting, towards this value of a quantity."""
+    N = densities.sum(axis=-1, keepdims=True)
+    if name == "N":
+        return densities * np.nan_to_num(max(value, 0) / N, posinf=0)
+    if name.startswith("n_"):
+        return np.where(np.array(genetics.genotypes) == name.removeprefix("n_"), max(value, 0), densities)
+    if name == HETEROZYGOSITY:
+        copies, most = np.array([len(set(genes)) - 1 for genes in genetics.genes]), 1
+    elif name.startswith("p_"):
+        copies, most = genetics.copies[:, genetics.alleles.index(name.removeprefix("p_"))], genetics.ploidy
+    else:
+        return densities
+    share, value = (densities * copies).sum(axis=-1, keepdims=True) / N / most, min(max(value, 0), 1)
+    factors = (value / share) ** copies * ((1 - value) / (1 - share)) ** (most - copies)
+    return np.where((share > 0) & (share < 1), densities * factors, densities)

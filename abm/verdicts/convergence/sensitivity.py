@@ -1,0 +1,90 @@
+"""Where a path is lost to the least noise: in chaos, in the phase of a cycle, or on a separatrix.
+
+Twins of the path get a random kick to each genotype's density, in proportion to it. Drift and selection, however weak
+or from however rare a start, spread them no faster than a random walk. No simulation or budget has a say.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.tables.columns import Floats
+from abm.verdicts.convergence.paths import Law
+from abm.verdicts.convergence.quantities import Flags, Quantity
+
+TWINS = 12  # of each sort
+KICK, NUDGE = 1 / 25, 1 / 5000  # in tolerances, in a lifetime. A nudge is as small as another solver's errors
+AMPLIFIED = 10  # times the spread of a random walk of kicks
+CHAOTIC = 0.1  # the spread, in tolerances, that nudges alone bring about
+LOST = 3  # kicks: a sensitive quantity is lost once its twins have spread this far
+FEWEST_TURNS, LASTING, WIDE_SWING = 3, 0.7, 10  # of a cycle: see `_out_of_phase`
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    lost_at: Floats  # by quantity; infinite if it never is
+    times: Floats
+    spread: Floats  # of the kicked twins, by time and quantity
+    stretch: int  # steps in which a lost quantity may cover half its range
+
+    def lost(self, times: Floats) -> Flags:
+        return times[:, None] >= self.lost_at
+
+    def spread_at(self, times: Floats) -> Floats:
+        return self.spread[np.searchsorted(self.times, times)]
+
+
+def twins(law: Law, times: Floats, quantities: Sequence[Quantity], kicks: Floats) -> Floats:
+    """By twin, time and quantity. `kicks` are standard deviations, by twin and time."""
+    rng = np.random.default_rng(0)
+
+    def kick(index: int, species: int, densities: Floats) -> Floats:
+        return densities * np.exp(kicks[:, index, None] * rng.standard_normal(densities.shape))
+
+    return law.disturbed(times, quantities, len(kicks), kick)
+
+
+def find_sensitivity(
+    law: Law | None, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], allowed: Floats, tolerance: float
+) -> Sensitivity:
+    """`lifetimes` have passed by each time, and `allowed` is the tolerance by time and quantity."""
+    if law is None:
+        return Sensitivity(np.full(len(quantities), np.inf), times, np.zeros_like(allowed), 1)
+    unit = tolerance * np.sqrt(np.diff(lifetimes, prepend=-1))
+    sorts = [KICK * unit, NUDGE * unit, NUDGE * unit * (times <= times[-1] / 2)]
+    kicked, nudged, left_alone = np.split(twins(law, times, quantities, np.repeat(sorts, TWINS, axis=0)), 3)
+    spread = np.nan_to_num(np.nanstd(kicked, axis=0, ddof=1))
+    amplified = spread / allowed > AMPLIFIED * KICK * np.sqrt(1 + lifetimes)[:, None]
+    chaotic = np.nanstd(nudged, axis=0, ddof=1) / allowed > CHAOTIC
+    late = times > times[-1] / 2
+    sensitive = (amplified | chaotic).any(axis=0) | _out_of_phase(left_alone[:, late], allowed[late])
+    lost = sensitive & (spread / allowed > LOST * KICK)
+    lost_at = np.where(lost, times[:, None], np.inf).min(axis=0)
+    return Sensitivity(lost_at, times, spread, _stretch(kicked[:, lost.any(axis=1).argmax() :, lost.any(axis=0)]))
+
+
+def _out_of_phase(paths: Floats, allowed: Floats) -> Flags:
+    """By quantity: it swings widely, and twins that are no longer nudged keep overtaking each other, as far apart."""
+    if paths.shape[1] <= FEWEST_TURNS:
+        return np.zeros(paths.shape[-1], bool)
+    gaps = (paths[1:] - paths[0]) / allowed
+    turns = np.median((gaps[:, 1:] * gaps[:, :-1] < 0).sum(axis=1), axis=0)
+    earlier, later = (np.nanmax(np.abs(half), axis=(0, 1)) for half in np.array_split(gaps, 2, axis=1))
+    swing = (np.nanmax(paths[0], axis=0) - np.nanmin(paths[0], axis=0)) / np.nanmean(allowed, axis=0)
+    return (turns >= FEWEST_TURNS) & (later > np.maximum(LASTING * earlier, NUDGE / 10)) & (swing > WIDE_SWING)
+
+
+def _stretch(paths: Floats) -> int:
+    """Long enough for much to happen, or a prediction that nothing changes would pass too."""
+    ranges = np.nanmax(paths, axis=(0, 1)) - np.nanmin(paths, axis=(0, 1))
+    steps = 1
+    while steps < paths.shape[1] / 4 and not (np.abs(paths[:, steps:] - paths[:, :-steps]) > ranges / 2).any():
+        steps += 1 + steps // 4
+    return steps
+
+
+def long_run(values: Floats) -> Floats:
+    """The mean and then the standard deviation in each period. Time is the last axis but one."""
+    periods = np.array_split(values, min(4, max(1, values.shape[-2] // 10)), axis=-2)
+    return np.stack([summary(period, axis=-2) for summary in (np.nanmean, np.nanstd) for period in periods], axis=-2)
