@@ -26,8 +26,7 @@ def mueller(size_model: int, *varied: str) -> dict[str, Any]:
 CASES: dict[str, Any] = {
     "León, one species (`leon-overdominance`)": "leon-overdominance",
     "León, two species (`leon-double-polymorphism`)": "leon-double-polymorphism",
-    "Mallet, clones (`mallet-fig3`)": "mallet-fig3",
-    "Mallet, diploids (`mallet-fig7`)": "mallet-fig7",
+    "Mallet, clones (`mallet-r-selection`)": "mallet-r-selection",
     "Mueller, Table 3 (`mueller-table3`)": "mueller-table3",
     **{
         f"Mueller, size model {size_model}, {' and '.join(varied)}": mueller(size_model, *varied)
@@ -37,26 +36,27 @@ CASES: dict[str, Any] = {
 }
 
 
+def judged(label: str, scenario: Any, budget: float | None = None) -> tuple[Any, dict[str, Any]]:
+    """The validation, and its row of the table."""
+    began = time.process_time()
+    validation = abm.validate(scenario, seed=SEED, budget=budget, progress=True)
+    found = validation.to_dict()
+    return validation, {
+        "Case": label,
+        "Verdict": validation.verdict,
+        "Judged over": "stretches" if found["stretch"] else "the whole course",
+        "Up to time": f"{found['horizon']:,g} of {found['end']:,g}",
+        "Tolerance shown": found["tolerance_shown"],
+        "Largest scale": f"{found['scales'][-1]:,.0f}",
+        "Work, millions": f"{found['work'] / 1e6:,.0f}",
+        "CPU seconds": f"{time.process_time() - began:,.0f}",
+    }
+
+
 def main() -> None:
-    rows = []
-    for label, scenario in CASES.items():
-        began = time.process_time()
-        validation = abm.validate(scenario, seed=SEED)
-        found = validation.to_dict()
-        rows.append(
-            {
-                "Case": label,
-                "Verdict": validation.verdict,
-                "Horizon": found["horizon"],
-                "Judged over": f"stretches of {found['stretch']:g}" if found["stretch"] else "the whole course",
-                "Largest scale": found["scales"][-1],
-                "Work, millions": round(found["work"] / 1e6),
-                "CPU seconds": round(time.process_time() - began),
-            }
-        )
-        if scenario == "leon-overdominance":
-            _draw(validation)
-    write_section("validation.md", "convergence", markdown_table(pd.DataFrame(rows)))
+    results = [judged(label, scenario) for label, scenario in CASES.items()]
+    write_section("validation.md", "convergence", markdown_table(pd.DataFrame([row for _, row in results])))
+    _draw(results[0][0])
 
 
 def _draw(validation: Any) -> None:

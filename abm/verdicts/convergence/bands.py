@@ -11,7 +11,7 @@ from abm.tables.columns import Floats
 from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.quantities import Yardstick
 
-LINEAR = 0.1  # a spread among replicates, as a share of the quantity's size, up to which noise acts linearly
+LINEAR = 0.2  # a spread among replicates, as a share of the quantity's size, up to which noise acts linearly
 WIDE = 0.3  # and past which replicates have parted ways
 OFF_THE_LINE = 4  # standard errors
 SPREAD_BIAS = 0.75  # a fold, a kink or a threshold biases a mean by up to about this share of the spread

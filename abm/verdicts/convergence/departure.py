@@ -74,7 +74,7 @@ class Comparison:
             outside[self.times > horizon] = False
         # A step's start may be out by a whole tolerance, and not only by its rounding.
         excess = (gap - (leeway / ROUNDING if basis == "step" else leeway)) / self.allowed
-        t, q = np.unravel_index(np.where(outside, excess, -np.inf).argmax(), outside.shape)
+        t, q = divmod(int(np.where(outside, excess, -np.inf).argmax()), len(self.quantities))
         time, first_time = self.times[t], self.times[outside[:, q].argmax()]
         return Departure(self.quantities[q], time, first_time, self.claimed[t, q], expected[t, q], excess[t, q], basis)
 
@@ -97,15 +97,15 @@ class Comparison:
         return self.law.disturbed(self.times, self.quantities, TWINS, steer)
 
     def _in_the_long_run(self, nudged: Floats, parted: Flags) -> Departure | None:
-        for q in np.flatnonzero(parted.any(axis=0)):
+        for q in np.flatnonzero(parted.any(axis=0)).tolist():
             cells = parted[:, q]
             claimed, true = long_run(self.claimed[cells, q, None])[:, 0], long_run(nudged[:, cells, q, None])[..., 0]
-            gap = np.abs(claimed - np.nanmean(true, axis=0))
-            excess = (gap - FAR * np.nanstd(true, axis=0, ddof=1)) / self.allowed[cells, q].mean()
+            usual, leeway = np.nanmean(true, axis=0), FAR * np.nanstd(true, axis=0, ddof=1)
+            excess = (np.abs(claimed - usual) - leeway) / self.allowed[cells, q].mean()
             if (excess > 1).any():
                 k, time = np.nanargmax(excess), self.times[cells][0]
                 basis: Basis = "mean" if k < len(excess) / 2 else "spread"
-                return Departure(self.quantities[q], time, time, claimed[k], np.nanmean(true[:, k]), excess[k], basis)
+                return Departure(self.quantities[q], time, time, claimed[k], usual[k], excess[k], basis)
         return None
 
 

@@ -85,7 +85,7 @@ def next_step(ladder: Ladder, shortfall: Floats, budget: float) -> Step | None:
     evidence = sum(each.scale * each.reaching(end) for each in rungs)
     wanted, larger = (min(factor, RATIO) - 1) * evidence, RATIO * rungs[0].scale
     if (
-        (wanted > 0.85 * larger * usual or rungs[0].reaching(end) >= RATIO * usual)
+        wanted > 0.85 * larger * usual
         and larger <= largest_scale(trial.job, trial.survey, math.inf, end)
         and ladder.cost(larger, usual, end) <= left
     ):

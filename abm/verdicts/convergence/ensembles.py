@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Ladder:
         """A small scale at which a replicate passes a limit is left out, if two larger ones remain."""
         for scale in scales:
             try:
-                self.add(scale, replicates, self.trial.horizon)
+                self.add([scale], replicates, self.trial.horizon)
             except Stopped as stopped:
                 if scale in scales[-2:]:
                     raise
@@ -96,8 +96,13 @@ class Ladder:
     def most_replicates(self) -> int:
         return MOST_VALUES // self.trial.claimed.size
 
-    def add(self, scale: float, replicates: int, time: float) -> None:
-        """More replicates at this scale, which are followed only as far as this time needs."""
+    def add(self, scales: list[float], replicates: int, time: float) -> None:
+        """More replicates at each of these scales, which are followed only as far as this time needs."""
+        with self._bars(replicates, f"Scale {max(scales):g}") as progress:
+            for scale in scales:
+                self._add(scale, replicates, time, partial(_share_of, progress, scale / sum(scales)))
+
+    def _add(self, scale: float, replicates: int, time: float, progress: Callable[[float], None]) -> None:
         trial, grid = self.trial, self.trial.grid.until(time)
         known = self._rungs.get(scale, Ensemble(scale, np.empty((0, *trial.claimed.shape)), np.empty(0), []))
         if (total := known.replicates + replicates) > self.most_replicates:
@@ -107,14 +112,13 @@ class Ladder:
         values = np.concatenate([known.values, np.full((replicates, *trial.claimed.shape), np.nan)])
         width = record_count(scenario) * Layout(scenario, trial.job.agents).census_width
         batch = max(2 * self._workers.count, VALUES_A_BATCH // width)
-        with self._bars(replicates, f"Scale {scale:g}") as progress:
-            for first in range(known.replicates, total, batch):
-                records = self._simulate(scenario, range(first, min(first + batch, total)), progress)
-                rows = grid.resample(scenario, records)
-                measured = measure(scenario, rows, trial.quantities, trial.job.agents)
-                values[first : first + batch, : len(grid.times)] = measured + trial.bend[: len(grid.times)]
-                if scenario.duration == trial.horizon and trial.sensitivity.lost_at.min() <= trial.horizon:
-                    censuses += list(rows[: MOST_RESTARTED - len(censuses), grid.regular])
+        for first in range(known.replicates, total, batch):
+            records = self._simulate(scenario, range(first, min(first + batch, total)), progress)
+            rows = grid.resample(scenario, records)
+            measured = measure(scenario, rows, trial.quantities, trial.job.agents)
+            values[first : first + batch, : len(grid.times)] = measured + trial.bend[: len(grid.times)]
+            if scenario.duration == trial.horizon and trial.sensitivity.lost_at.min() <= trial.horizon:
+                censuses += list(rows[: MOST_RESTARTED - len(censuses), grid.regular])
         self.spent += self.cost(scale, replicates, scenario.duration)
         self._rungs[scale] = Ensemble(scale, values, np.append(known.ends, [scenario.duration] * replicates), censuses)
 
@@ -124,3 +128,7 @@ class Ladder:
         if records.failure:
             raise Stopped(records.failure, scenario.scale, float(records.outcomes[-1, 1]))
         return records.census.reshape(len(replicates), record_count(scenario), -1)
+
+
+def _share_of(progress: Callable[[float], None], share: float, done: float) -> None:
+    progress(share * done)

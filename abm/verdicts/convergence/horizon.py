@@ -1,5 +1,7 @@
 """How far in time populations must be followed for a verdict on the whole course, and how far they can be."""
 
+import math
+
 import numpy as np
 
 from abm.tables.records import Job
@@ -10,7 +12,7 @@ LONG, ENOUGH = 1000, 300  # generations, or as much work for each individual in 
 NEW = 2  # tolerances beyond its range so far, at which a quantity does something new
 BOUNDLESS = 250_000  # the growth past which no scale holds both a hundred founders and their descendants
 FOUNDERS, FEWEST_LIFETIMES = 100, 3  # the least that are worth simulating
-INDIVIDUALS = {"fast": 250_000, "mesa": 16_000}  # likewise, over all replicates: what half the budget must carry
+POPULATION, REPLICATES = 300, 50  # likewise: half the budget must carry them to the horizon
 
 
 def needed_horizon(job: Job, survey: Survey, end: float, tolerance: float) -> float:
@@ -19,24 +21,26 @@ def needed_horizon(job: Job, survey: Survey, end: float, tolerance: float) -> fl
         return end
     total, times = survey.total, survey.times
     if total[-1] > BOUNDLESS * survey.founders and total[-1] > 2 * total[len(total) * 3 // 4]:
-        return float(times[max(1, np.argmax(survey.work > LONG * survey.founders) - 1)])
+        return float(times[max(1, int(np.argmax(survey.work > LONG * survey.founders)) - 1)])
     per_head = np.cumsum(np.nan_to_num(np.diff(survey.work, prepend=0) / total, nan=1, posinf=1))
     if per_head[-1] <= LONG + 1 and times[-1] >= end:
         return end
     last_event = max((event.at for event in job.scenario.events if event.at <= end), default=0)
     settled = max(_last_novelty(job, survey, tolerance), last_event)
-    return min(end, max(2 * settled, float(times[min(np.searchsorted(per_head, ENOUGH + 1), len(times) - 1)])))
+    horizon = max(2 * settled, float(np.interp(ENOUGH + 1, per_head, times)))
+    return min(end, math.ceil(float(f"{horizon:.2g}")) if job.scenario.discrete else float(f"{horizon:.2g}"))
 
 
 def affordable_horizon(job: Job, survey: Survey, budget: float) -> float:
     """As far as the budget carries populations that are large enough to show a difference."""
-    times, total, replicates = survey.times, survey.total, 50
-    population = INDIVIDUALS[job.engine] / replicates
-    scales = np.maximum(FOUNDERS / survey.founders, population * np.arange(1, len(total) + 1) / total.cumsum())
-    scales *= min(1, job.scenario.individual_limit(job.engine) / (10 * population))
+    times, total = survey.times, survey.total
+    if not total.any():
+        return float(times[-1])
+    scales = np.maximum(FOUNDERS / survey.founders, POPULATION * np.arange(1, len(total) + 1) / total.cumsum())
+    scales *= min(1, job.scenario.individual_limit(job.engine) / (10 * POPULATION))
     shortest = min(int(np.searchsorted(survey.lifetimes, FEWEST_LIFETIMES)), len(times) - 1)
     for last in range(len(times) - 1, shortest, -1):
-        if scales[last] <= largest_scale(job, survey, budget / 2 / replicates, times[last]):
+        if scales[last] <= largest_scale(job, survey, budget / 2 / REPLICATES, times[last]):
             return float(times[last])
     return float(times[shortest])
 

@@ -20,10 +20,11 @@ from abm.verdicts.convergence.trial import Trial
 
 Verdict = Literal["converges", "differs", "inconclusive"]
 RISK = 0.01  # of each verdict being wrong, over all looks together
+FIRST_TRY = 0.7  # the share of it that goes to the first look for convergence, which is usually the last
 FEWEST_REPLICATES = 5
 READY = 1.15  # a shortfall this small is worth a look for convergence
-UNLUCKY = 1.4  # the shortfall of a cell that failed with the evidence that was planned
-HOPELESS, FAIR_TRY = 1.5, 0.1  # budgets: the work needed, and the work done, at which a thrifty effort stops
+UNLUCKY = 1.2  # each failure with the evidence that was planned raises the next step by this factor
+HOPELESS, FAIR_TRY = 1.5, 0.05  # budgets: the work needed, and the work done, at which a thrifty effort stops
 RETRIES = 3
 
 
@@ -68,7 +69,7 @@ class Judgement:
     def difference(self) -> Difference | None:
         if self.course.ensembles[0].replicates < FEWEST_REPLICATES:
             return None
-        return self.course.difference or (self.stretches and (self.stretches.difference or self.by_the_limit))
+        return self.course.difference or (self.stretches.difference if self.stretches else None) or self.by_the_limit
 
     @cached_property
     def by_the_limit(self) -> Difference | None:
@@ -99,9 +100,9 @@ class Judgement:
             Doubt.TOO_FEW: course.ensembles[0].replicates < FEWEST_REPLICATES,
             Doubt.STOPPED: self.stopped is not None,
             Doubt.DEPARTS: trial.departure is not None,
-            Doubt.SHORT_HORIZON: trial.horizon < trial.needed or (empty and trial.horizon < trial.checked),
+            Doubt.NOTHING_TO_TEST: empty and trial.horizon >= min(trial.needed, trial.survey.times[-1]),
+            Doubt.SHORT_HORIZON: trial.horizon < trial.needed,
             Doubt.RARITY: (unresolved & course.revived & (course.bands.excess > 0)).any(),
-            Doubt.NOTHING_TO_TEST: empty,
             Doubt.UNRESOLVED: self.shown > trial.tolerance,
         }
         return None if self.difference else next((doubt for doubt, applies in doubts.items() if applies), None)
@@ -136,23 +137,22 @@ def _climb(ladder: Ladder, effort: Effort) -> Judgement:
     ladder.begin(first_scales(ladder.trial, effort), effort.replicates or MEANS[ladder.trial.job.engine].replicates)
     looks = tries = 1
     while True:
-        risks = Risks(RISK, RISK) if effort.fixed else Risks(_share(tries), _share(looks))
+        risks = Risks(RISK, RISK) if effort.fixed else Risks(_share(tries, FIRST_TRY), _share(looks, 1 / 4))
         judgement = _look(ladder, effort, risks)
         ready = judgement.shortfall(0).max() <= READY
-        shortfall = judgement.shortfall(UNLUCKY)
+        shortfall = judgement.shortfall(min(UNLUCKY**tries, RATIO))
         judgement = replace(judgement, work_needed=work_needed(ladder, shortfall))
         if effort.fixed or _settled(judgement, ready):
             return judgement
         if not (step := next_step(ladder, _focused(ladder.trial, shortfall), effort.budget)):
             return judgement
-        for scale in step.scales:
-            ladder.add(scale, step.replicates, step.time)
+        ladder.add(*step)
         looks, tries = looks + 1, tries + ready
 
 
-def _share(look: int) -> float:
+def _share(look: int, first: float) -> float:
     """These add up to RISK however many looks there are."""
-    return RISK / (look * (look + 1))
+    return RISK * (first if look == 1 else (1 - first) / (look * (look - 1)))
 
 
 def _look(ladder: Ladder, effort: Effort, risks: Risks) -> Judgement:
