@@ -8,7 +8,7 @@ from abm.agents import hooks
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
-from abm.agents.mating import bear, can_sire, siring_weight
+from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
 from abm.agents.world import World
 
 Batch = Sequence[Individual]
@@ -70,11 +70,11 @@ def _birth_and_death(individual: Individual) -> tuple[float, float]:
 def _give_birth(group: Group, mother: Individual, births: Lottery[Individual]) -> None:
     if group.species.genetics.ploidy == 2:
         birth_rate = {batch[0]: rate for batch, rate in births.entries}
-        group.sires = Lottery(
-            (batch, siring_weight(group, batch[0], birth_rate.get(batch[0], 0.0)))
-            for batch in _batches(group)
-            if can_sire(group, batch[0])
-        )
+
+        def weight(sire: Individual) -> float:
+            return birth_rate.get(sire, 0.0) if sires_by_fertility(group) else siring_weight(group, sire)
+
+        group.sires = Lottery((batch, weight(batch[0])) for batch in _batches(group) if can_sire(group, batch[0]))
         if not group.world.formulas.finite(group.sires.total, group.index, "siring"):
             return
     group.world.check_room(group, group.world.size + 1)

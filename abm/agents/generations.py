@@ -3,8 +3,9 @@
 from abm.agents import hooks
 from abm.agents.group import Group
 from abm.agents.individual import SEXES, Individual
-from abm.agents.lottery import Lottery
-from abm.agents.mating import bear, can_sire, siring_weight
+from abm.agents.lottery import SkewedLottery
+from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
+from abm.agents.weights import Weight, in_proportion
 from abm.agents.world import World
 from abm.scenario.expression import Expression
 
@@ -101,43 +102,36 @@ def _breed(group: Group, adults: list[Individual], born_already: int) -> int:
     return newborns
 
 
-def _fecundity(group: Group, mother: Individual) -> float:
-    mean = max(0.0, hooks.number(mother, "fecundity"))
-    return mean * _luck(mother, group.generations.fecundity_cv, "fecundity_cv")
+def _fecundity(group: Group, mother: Individual) -> Weight:
+    mean = Weight(max(0.0, hooks.number(mother, "fecundity")))
+    return mean.times_gamma(mother._value(group.generations.fecundity_cv, "fecundity_cv"), mother.rng)
 
 
-def _can_breed(group: Group, adults: list[Individual], fecundity: dict[Individual, float]) -> bool:
+def _can_breed(group: Group, adults: list[Individual], fecundity: dict[Individual, Weight]) -> bool:
     """Weigh the sires. It takes a mother and, except among clones, a sire of positive weight."""
     formulas = group.world.formulas
-    if not formulas.finite(sum(fecundity.values()), group.index, "fecundity"):
+    if not formulas.finite(sum(mean.factor for mean in fecundity.values()), group.index, "fecundity"):
         return False
     if group.species.genetics.ploidy == 1:
         return True
 
-    def weight(sire: Individual) -> float:
-        luck = _luck(sire, group.generations.siring_cv, "siring_cv")
-        return siring_weight(group, sire, fecundity.get(sire, 0.0)) * luck
+    def weight(sire: Individual) -> Weight:
+        cv = sire._value(group.generations.siring_cv, "siring_cv")
+        own = fecundity[sire] if sires_by_fertility(group) else Weight(siring_weight(group, sire))
+        return own.times_gamma(cv, sire.rng)
 
-    group.sires = Lottery(([adult], weight(adult)) for adult in adults if can_sire(group, adult))
+    group.sires = SkewedLottery((adult, weight(adult)) for adult in adults if can_sire(group, adult))
     return formulas.finite(group.sires.total, group.index, "siring") > 0
 
 
-def _broods(group: Group, fecundity: dict[Individual, float]) -> dict[Individual, int]:
+def _broods(group: Group, fecundity: dict[Individual, Weight]) -> dict[Individual, int]:
     """Each mother's number of offspring."""
     world, means = group.world, list(fecundity.values())
     if group.generations.newborns is None:
-        return dict(zip(fecundity, world.poisson(means), strict=True))
+        return dict(zip(fecundity, world.poisson([float(mean) for mean in means]), strict=True))
     # Each of a fixed number of newborns draws its mother: together, that is one multinomial draw.
     number = world.number(world.formulas.for_all(group.generations.newborns, group.index, "newborns"))
-    mothers, total = [mother for mother, mean in fecundity.items() if mean > 0], sum(means)
-    broods = world.rng.multinomial(number, [fecundity[mother] / total for mother in mothers])
-    return dict(zip(mothers, broods.tolist(), strict=True))
-
-
-def _luck(adult: Individual, formula: Expression, key: str) -> float:
-    """A gamma draw of mean 1, with the formula's coefficient of variation."""
-    cv = adult._value(formula, key)
-    if cv < 1e-100:  # also what is too small to square
-        return 1.0
-    variance = cv * cv
-    return adult.rng.gamma(1 / variance, variance)
+    shares = {mother: share for mother, share in zip(fecundity, in_proportion(means), strict=True) if share > 0}
+    total = sum(shares.values())
+    broods = world.rng.multinomial(number, [share / total for share in shares.values()])
+    return dict(zip(shares, broods.tolist(), strict=True))

@@ -6,6 +6,8 @@ from functools import cached_property
 from random import Random
 from typing import Generic, TypeVar
 
+from abm.agents.weights import Weight, in_proportion
+
 Entrant = TypeVar("Entrant")
 
 
@@ -42,7 +44,30 @@ class Lottery(Generic[Entrant]):
         """The same lottery, for some of its entrants only."""
         if chosen is self.entrants:
             return self
-        smaller = Lottery(([entrant], self.weights.get(entrant, 0.0)) for entrant in chosen)
+        smaller = self._restricted(chosen)
         if not smaller:
             raise ValueError("there is no candidate to choose from")
         return smaller
+
+    def _restricted(self, chosen: Sequence[Entrant]) -> "Lottery[Entrant]":
+        return Lottery(([entrant], self.weights.get(entrant, 0.0)) for entrant in chosen)
+
+
+class SkewedLottery(Lottery[Entrant]):
+    """For weights of any range. An entrant with no chance beside the others may still win among fewer."""
+
+    def __init__(self, entries: Iterable[tuple[Entrant, Weight]]) -> None:
+        self._positive = [(entrant, weight) for entrant, weight in entries if weight.factor > 0]
+        self._shares = in_proportion([weight for _, weight in self._positive])
+        super().__init__(([entrant], share) for (entrant, _), share in zip(self._positive, self._shares, strict=True))
+
+    @cached_property
+    def weights(self) -> dict[Entrant, float]:
+        return {entrant: share for (entrant, _), share in zip(self._positive, self._shares, strict=True)}
+
+    @cached_property
+    def _unscaled(self) -> dict[Entrant, Weight]:
+        return dict(self._positive)
+
+    def _restricted(self, chosen: Sequence[Entrant]) -> Lottery[Entrant]:
+        return SkewedLottery((entrant, self._unscaled[entrant]) for entrant in chosen if entrant in self._unscaled)

@@ -9,11 +9,16 @@ def can_sire(group: Group, individual: Individual) -> bool:
     return group.species.sexes == 1 or not individual.female
 
 
-def siring_weight(group: Group, individual: Individual, fertility: float) -> float:
-    """`fertility` is a hermaphrodite's own fecundity or birth rate."""
-    if group.species.siring is not None:
-        return group.world.formulas.needed_by(individual, group.species.siring, "siring")
-    return fertility if group.species.sexes == 1 else 1.0
+def sires_by_fertility(group: Group) -> bool:
+    """Whether a sire's weight is its own fecundity or birth rate, as a hermaphrodite's is by default."""
+    return group.species.siring is None and group.species.sexes == 1
+
+
+def siring_weight(group: Group, individual: Individual) -> float:
+    """The weight of a sire that does not go by its fertility."""
+    if group.species.siring is None:
+        return 1.0
+    return group.world.formulas.needed_by(individual, group.species.siring, "siring")
 
 
 def bear(group: Group, mother: Individual) -> None:

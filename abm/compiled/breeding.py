@@ -8,19 +8,19 @@ import math
 
 from abm.compiled.census import recount
 from abm.compiled.events import admit
-from abm.compiled.formulas import EVERY_KIND, UNCOUNTABLE, evaluate, scaled, table_of, tabulate, value_for_all
+from abm.compiled.formulas import EVERY_KIND, UNCOUNTABLE, evaluate, scaled, table_of, value_for_all
 from abm.compiled.inheritance import mutated, zygote
 from abm.compiled.jit import inline, kernel, signed, unsigned
-from abm.compiled.lanes import evaluate_each
 from abm.compiled.maturing import group
 from abm.compiled.pedigree import ID, note_birth
-from abm.compiled.samplers import luck, poisson
+from abm.compiled.samplers import poisson
 from abm.compiled.stream import BATCH, next_bits
 from abm.compiled.urns import EVENLY, draw, fill_urn
-from abm.compiled.world import FAILED, GO, NONE, Array, Row, World, gene_of, kind_of, not_finite
+from abm.compiled.weights import AS_MOTHER, AS_SIRE, weigh, weight_table
+from abm.compiled.world import FAILED, GO, NONE, Array, Row, World, gene_of, not_finite
 
 MOTHERS_PER_URN = 2048  # so that they stay in the processor's nearest cache
-AS_MOTHER, AS_SIRE, SIRE_KINDS = range(3)  # rows of `world.parents`; the first two also of `world.weights`
+SIRE_KINDS = 2  # the row of `world.parents` after AS_MOTHER and AS_SIRE
 
 
 @inline
@@ -30,7 +30,7 @@ def count_births(world: World, species: Row, first_urn: int) -> int:
     sires, segment = world.urns[first_urn], world.segments[species.first_segment]
     segment.wanted = 0
     if species.females and (species.males or species.sexes == 1 or species.ploidy == 1):
-        if _weigh(world, species, AS_MOTHER) == FAILED or _gather_sires(world, species, sires) == FAILED:
+        if weigh(world, species, AS_MOTHER) == FAILED or _gather_sires(world, species, sires) == FAILED:
             return FAILED
         if (species.ploidy == 1 or sires.total > 0) and _gather_mothers(world, species, segment) == FAILED:
             return FAILED
@@ -46,43 +46,6 @@ def count_births(world: World, species: Row, first_urn: int) -> int:
 
 
 @inline
-def _table(world: World, species: Row, role: int) -> int:
-    """The address of the weights by kind, or NONE if each adult has its own."""
-    inherited = role == AS_SIRE and species.siring == NONE
-    if (species.siring_cv if role else species.fecundity_cv) != NONE or (inherited and species.fecundity_cv != NONE):
-        return NONE
-    return world.formulas[species.siring if role and not inherited else species.fecundity].table
-
-
-@kernel
-def _weigh(world: World, species: Row, role: int) -> int:
-    """Work out the weights of mothers or of sires. A `siring` of NONE is the adult's own fecundity."""
-    first, count = group(species, role * (species.sexes - 1))
-    formula, cv = (species.siring, species.siring_cv) if role else (species.fecundity, species.fecundity_cv)
-    adults, weights = world.adults[first : first + count], world.weights[role][first : first + count]
-    if formula != NONE and world.formulas[formula].table == NONE:
-        evaluate_each(world, formula, first, count, world.weights[role])
-    elif formula != NONE:
-        evaluate(world, formula, 0, EVERY_KIND)
-    if _table(world, species, role) != NONE:
-        return GO
-    source = _table(world, species, AS_MOTHER) if formula == NONE else world.formulas[formula].table
-    if source != NONE:
-        for i in range(count):
-            weights[i] = world.memory[source + kind_of(adults[i])]
-    elif formula == NONE:
-        fecundities = world.weights[AS_MOTHER][first:]
-        for i in range(count):
-            weights[i] = fecundities[i]
-    if cv != NONE:
-        if tabulate(world, cv, species, world.adult_counts) == FAILED:
-            return FAILED
-        for i in range(count):
-            weights[i] *= luck(world, table_of(world, cv)[kind_of(adults[i])])
-    return GO
-
-
-@inline
 def _gather_sires(world: World, species: Row, urn: Row) -> int:
     if species.ploidy == 1:
         return GO
@@ -90,9 +53,9 @@ def _gather_sires(world: World, species: Row, urn: Row) -> int:
     if species.even_sires:
         urn.first, urn.size, urn.total, urn.method, urn.compact = first, count, count, EVENLY, False
         return GO
-    if _weigh(world, species, AS_SIRE) == FAILED:
+    if weigh(world, species, AS_SIRE) == FAILED:
         return FAILED
-    fill_urn(world, urn, species, first, count, _table(world, species, AS_SIRE), AS_SIRE)
+    fill_urn(world, urn, species, first, count, weight_table(world, species, AS_SIRE), AS_SIRE)
     blamed = species.fecundity if species.siring == NONE else species.siring
     return GO if math.isfinite(urn.total) else not_finite(world, blamed)
 
@@ -102,7 +65,9 @@ def _gather_mothers(world: World, species: Row, segment: Row) -> int:
     block = MOTHERS_PER_URN if species.newborns == NONE else species.females
     for start in range(0, species.females, block):
         urn, size = world.urns[species.first_urn + species.urns], min(block, species.females - start)
-        fill_urn(world, urn, species, species.first_adult + start, size, _table(world, species, AS_MOTHER), AS_MOTHER)
+        fill_urn(
+            world, urn, species, species.first_adult + start, size, weight_table(world, species, AS_MOTHER), AS_MOTHER
+        )
         if not math.isfinite(urn.total):
             return not_finite(world, species.fecundity)
         if urn.total == 0:

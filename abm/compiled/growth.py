@@ -45,4 +45,5 @@ def _new_adult_columns(world: World, size: int) -> None:
     world.adults, world.adult_kinds = np.empty(size, np.uint32), np.empty(size, np.uint8)
     world.adult_rows = np.empty(size if world.plan["pedigree"] else 0, np.int64)
     world.eaten, world.sizes, world.weights = np.empty(fed), np.empty(fed), np.empty((2, size))
+    world.log_offsets, world.log_roots = np.empty(size), np.empty(size)
     world.urns = np.zeros(size // MOTHERS_PER_URN + 2 * len(world.species), URN)

@@ -9,6 +9,8 @@ from abm.compiled.stream import Bits, next_bits, uniform
 from abm.compiled.world import Array, World
 
 LAYERS, EDGE = 256, 3.6541528853610088
+MILD_CV = 3  # up to here, not even the product of two gamma draws underflows
+ROOT_UNIT = 32  # keeps sums of the roots of `log_unit_gamma` finite at the largest cv
 
 
 def _ziggurat() -> tuple[Array, Array]:
@@ -89,20 +91,35 @@ def poisson(world: World, mean: float) -> int:
 
 
 @kernel
-def luck(world: World, cv: float) -> float:
-    """A gamma draw with mean 1 and this coefficient of variation (Marsaglia and Tsang 2000)."""
+def unit_gamma(world: World, cv: float) -> float:
+    """A gamma draw with mean 1 and this coefficient of variation. Past MILD_CV it may underflow."""
     if cv < 1e-16:  # no float but 1 is that close to 1
         return 1.0
     shape, factor = 1 / (cv * cv), cv * cv
     if shape < 1:
         shape, factor = shape + 1, factor * (1 - uniform(world)) ** factor
+    return _standard_gamma(world, shape) * factor
+
+
+@kernel
+def log_unit_gamma(world: World, cv: float) -> tuple[float, float]:
+    """The logarithm of that draw, as `offset - (ROOT_UNIT * root)**2`: in one float, even it could overflow."""
+    if cv <= MILD_CV:
+        return math.log(unit_gamma(world, cv)), 0.0
+    root = cv * (math.sqrt(-math.log(1 - uniform(world))) / ROOT_UNIT)
+    return math.log(_standard_gamma(world, 1 + 1 / (cv * cv))) + 2 * math.log(cv), root
+
+
+@inline
+def _standard_gamma(world: World, shape: float) -> float:
+    """For a shape of at least 1 (Marsaglia and Tsang 2000)."""
     d = shape - 1 / 3
     while True:
         z, u = normal(world, next_bits(world)), uniform(world)
         root = 1 + z / math.sqrt(9 * d)
         v = root * root * root
         if v > 0 and (u < 1 - 0.0331 * z * z * z * z or math.log(u) < z * z / 2 + d * (1 - v + math.log(v))):
-            return d * v * factor
+            return d * v
 
 
 @inline

@@ -106,6 +106,8 @@ class World(Handle):
         "eaten": (np.float64, 1),
         "sizes": (np.float64, 1),
         "weights": (np.float64, 2),  # as a mother, as a sire
+        "log_offsets": (np.float64, 1),  # with `log_roots`, the logarithms of the last weights, at a large cv
+        "log_roots": (np.float64, 1),
         "adult_counts": (np.int64, 1),
         "odds": (np.uint64, 1),  # by kind
         "urns": (URN, 1),

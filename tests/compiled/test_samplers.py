@@ -7,7 +7,7 @@ from scipy import stats
 
 import abm
 from abm.compiled.processor import below
-from abm.compiled.samplers import luck, normal, poisson
+from abm.compiled.samplers import normal, poisson, unit_gamma
 from abm.compiled.stream import ABREAST, batch_of_bits, next_bits, seed_stream, uniform
 from abm.compiled.tabulation import build_world
 from abm.tables.records import Job
@@ -29,7 +29,7 @@ def _fill(world, what, parameter, out):
         elif what == POISSON:
             out[i] = poisson(world, parameter)
         else:
-            out[i] = luck(world, parameter)
+            out[i] = unit_gamma(world, parameter)
 
 
 @numba.njit
