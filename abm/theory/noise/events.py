@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from abm.theory.events import apply_events
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, share_between_sexes, sum_over_sexes
 
-
-class Aftermath(NamedTuple):
-    state: State
-    added: list[Array | float]  # to each species since it was last culled, by genotype. Adding is no part of drift
+S = TypeVar("S", bound=State)
+Added = list[Array | float]  # to each species since it was last culled, by genotype. Adding is no part of drift
 
 
-def run_events(state: State, events: Iterable[Event], shocks: Shocks | None = None) -> Aftermath:
-    added: list[Array | float] = [0.0] * len(state.densities)
+def run_events(
+    state: S, events: Iterable[Event], shocks: Shocks | None = None, added: Added | None = None
+) -> tuple[S, Added]:
+    """`added` is what earlier events of the same moment added."""
+    added = list(added or [0.0] * len(state.densities))
     for event in events:
         due = True if event.when is None else state.value_for_all(event.when.expression) != 0
         for action in event.actions if np.any(due) else ():
@@ -32,7 +33,7 @@ def run_events(state: State, events: Iterable[Event], shocks: Shocks | None = No
             gained = sum_over_sexes(densities[i] - state.densities[i], state.scenario.species[i])
             added[i] = added[i] + gained if isinstance(action, Add) else np.where(due, 0.0, added[i])
             state = replace(state, densities=tuple(densities))
-    return Aftermath(state, added)
+    return state, added
 
 
 def without(added: Sequence[Array | float], state: State) -> State:

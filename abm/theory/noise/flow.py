@@ -9,6 +9,7 @@ from abm.scenario.expression import Expression, Operation, uses
 from abm.scenario.model import Rates, Scenario
 from abm.theory import limit
 from abm.theory.genes import ratio
+from abm.theory.noise.events import S
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, sum_over_sexes, total
 
@@ -35,7 +36,7 @@ def slopes(state: State) -> list[Array]:
     return [limit.rates(state, i) for i in range(len(state.densities))]
 
 
-def moved(state: State, changes: Sequence[Array | float], time: float = 1.0) -> State:
+def moved(state: S, changes: Sequence[Array | float], time: float = 1.0) -> S:
     pairs = zip(state.densities, changes, strict=True)
     return replace(state, densities=tuple(np.maximum(density + time * change, 0) for density, change in pairs))
 
@@ -53,23 +54,28 @@ def frequency_slopes(state: State, i: int) -> Array:
     return ratio(of_alleles - state.frequencies[i] * total(change), state.totals[i])
 
 
-def pace(state: State) -> tuple[float, bool]:
-    """The fastest rate of birth, death or the answer to crowding, and whether the state is at a jump in a rate."""
-    vital = max(_fastest(moved(state, state.densities, change)) for change in (NEARBY if state.softness else [0]))
+def pace(state: State) -> float:
+    """The fastest rate of birth, death or the answer to crowding. Ramps are steeper, and are left to the caller."""
+    if state.softness:
+        return max(_fastest(moved(state, state.densities, change)) for change in NEARBY)
+    vital = _fastest(state)
     answers = zip(slopes(moved(state, state.densities, CROWDED - 1)), slopes(state), state.totals, strict=True)
     steepness = max(ratio(total(np.abs(crowded - now)), (CROWDED - 1) * N).max() for crowded, now, N in answers)
-    if state.softness:
-        return vital, bool(steepness > 2 * vital)
-    return float(np.fmax(vital, min(steepness, STEEPEST * vital))), False
+    return float(np.fmax(vital, min(steepness, STEEPEST * vital)))
 
 
 def _fastest(state: State) -> float:
-    everybody = moved(state, [1e-9 * (N + (N == 0)) for N in state.totals])  # absent kinds may be about to appear
-    rates = np.concatenate([np.ravel(limit.vital_rates(everybody, i)) for i in range(len(state.densities))])
-    return float(rates[np.isfinite(rates)].max(initial=0))
+    """Absent kinds count, since they may be about to appear; an absent species only if it immigrates."""
+    everybody = moved(state, [1e-9 * (N + (N == 0)) for N in state.totals])
+    fastest = 0.0
+    for i, species in enumerate(state.scenario.species):
+        if state.totals[i].any() or species.immigration is not None:
+            rates = np.ravel(limit.vital_rates(everybody, i))
+            fastest = max(fastest, float(rates[np.isfinite(rates)].max(initial=0)))
+    return fastest
 
 
-def flow(state: State, time: float, shocks: Shocks | None = None) -> tuple[State, State]:
+def flow(state: S, time: float, shocks: Shocks | None = None) -> tuple[S, S]:
     """The state after `time`, and that halfway, where all the noise is put in. One Runge-Kutta step."""
     first = slopes(state)
     second = slopes(moved(state, first, time / 2))

@@ -10,21 +10,28 @@ from abm.scenario.model import Generations
 from abm.theory import stages
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio
+from abm.theory.noise.jumps import NudgedState
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, Known, State, share_between_sexes, total
 
 
-def noisy_generation(census: State, shocks: Shocks) -> State:
+def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     """The next census, before its events, given this one's numbers of each genotype."""
     species = census.scenario.species
     everyone = range(len(species))
-    state = census.with_densities([shocks.sexed(census.densities[i], species[i].sexes) for i in everyone])
+    state = replace(census, densities=tuple(shocks.sexed(census.densities[i], species[i].sexes) for i in everyone))
     hatched = [shocks.binomial(state.densities[i], stages.survivors(state, i)) for i in everyone]
-    feedings = stages.feeding_by_species(state, hatched)
+    feedings = {i: _all_or_none(state, each) for i, each in stages.feeding_by_species(state, hatched).items()}
     adults = [_adults(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
     known = {Variable("adults", i): total(adults[i]) for i in everyone}
     newborns = tuple(_newborns(state, i, adults[i], feedings.get(i), known, shocks) for i in everyone)
     return replace(state, time=state.time + 1, densities=newborns)
+
+
+def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
+    """Where meals don't vary, the threshold is a jump, and all rows take the same side of it."""
+    pupates = state.decide("less", np.maximum(feeding.threshold, 0), feeding.share)
+    return replace(feeding, threshold=np.where(feeding.cv == 0, np.where(pupates, 0, np.inf), feeding.threshold))
 
 
 def _adults(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:

@@ -1,5 +1,7 @@
 """Residuals of a user's own agents, whose selection and birth rates the scenario does not know."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
@@ -34,4 +36,4 @@ def allow_for_agents(steps: Steps, batch: Batch, i: int) -> Steps:
             terms = lengths * polyvander(frequencies[rows, allele], DEGREE)
             fit, _, rank, _ = np.linalg.lstsq(terms, residual[rows])
             residual[rows] = (residual[rows] - terms @ fit) * np.sqrt(len(rows) / (len(rows) - rank))
-    return Steps(residuals, exposure, held, steps.lost)
+    return replace(steps, residuals=residuals, exposure=exposure, held=held)

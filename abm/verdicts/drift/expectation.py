@@ -1,7 +1,7 @@
 """The theory's side: the effective size that is expected, and the linear-noise approximation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -10,7 +10,8 @@ import numpy as np
 from abm.scenario.model import Scenario
 from abm.tables.columns import Floats
 from abm.theory.noise.cloud import is_tractable
-from abm.theory.noise.outlook import Outlook, Prospect, outlooks
+from abm.theory.noise.outlook import Outlook, outlooks
+from abm.theory.noise.prospect import TOLERANCE, Prospect
 
 FEWEST_ENVIRONMENTS, MOST_ENVIRONMENTS = 8, 200
 WORK = 1e7  # environments times steps times kinds squared
@@ -36,29 +37,46 @@ class Expectation:
         self.pace = max((outlook.pace for outlook in self._seen), default=0.0)
         self.horizon = self._seen[-1].time if len(self._seen) > steps else within_reach.duration
 
-    def sizes(self, i: int, starts: Floats, ends: Floats) -> Floats:
-        """The effective size of species `i` over each of these periods."""
+    def sizes(self, i: int, starts: Floats, ends: Floats) -> tuple[Floats, np.ndarray]:
+        """The effective size of species `i` in each period, and whether it is blank for depending on a jump's side."""
         if not self._drifting:
-            return np.full(len(starts), np.nan)
+            return np.full(len(starts), np.nan), np.zeros(len(starts), bool)
+        paths = zip(*((each.species[i], *each.species[i].leaning) for each in self._drifting), strict=True)
+        own, *leaning = (self._sizes_on(path, i, starts, ends) for path in paths)
+        disputed = np.zeros(len(starts), bool)
+        for other in leaning:
+            disputed |= ~np.isclose(other, own, rtol=TOLERANCE, equal_nan=True)
+        return np.where(disputed, np.nan, own), disputed
+
+    def _sizes_on(self, path: Sequence[Prospect], i: int, starts: Floats, ends: Floats) -> Floats:
         times = [outlook.time for outlook in self._drifting]
-        sums = np.array([(each.species[i].drift, each.species[i].exposure) for each in self._drifting]).T
-        drift, exposure = (np.interp(ends, times, each) - np.interp(starts, times, each) for each in sums)
+        sums = np.array([(each.drift, each.exposure) for each in path]).T
         ploidy = self.scenario.species[i].genetics.ploidy
         with np.errstate(all="ignore"):
-            return np.where((drift > 1e-12 * sums[0, -1]) & (exposure > 0), exposure / (ploidy * drift), np.nan)
+            drift, exposure = (np.interp(ends, times, each) - np.interp(starts, times, each) for each in sums)
+            measurable = (drift > 1e-12 * np.nanmax(sums[0])) & (exposure > 0)
+            return np.where(measurable, exposure / (ploidy * drift), np.nan)
+
+    def disputed_from(self, i: int) -> float:
+        """The time from which a variance or the heterozygosity depends on the side of a jump, or infinity."""
+        return next((outlook.time for outlook in self._seen if outlook.disputed[i]), math.inf)
 
     def prospects(self, i: int, times: Floats) -> list[Prospect | None]:
         """Those of species `i` at these recorded times, as far as the path goes."""
-        while self._seen and self._seen[-1].time < times[-1] and (outlook := next(self._pending, None)):
+        while self._seen and self._seen[-1].time < times.max(initial=0) and (outlook := next(self._pending, None)):
             self._seen.append(outlook)
         places = np.searchsorted([outlook.time for outlook in self._seen], times - ROUNDING)
         return [self._seen[place].species[i] if place < len(self._seen) else None for place in places]
 
     def _spent(self) -> bool:
         """Whether the replicates will have stopped, or have nothing left to lose."""
-        if self.scenario.stop_when is None or len(self._seen) < 2 or self._seen[-2].time < self.scenario.stops_from:
+        if len(self._seen) < 2:
             return False
         before, now = self._seen[-2:]
+        if now.exhausted:
+            return True
+        if self.scenario.stop_when is None or before.time < self.scenario.stops_from:
+            return False
         return now.stopped or all(
             len(species.genetics.alleles) == 1 or late.exposure - early.exposure < SPENT * late.exposure
             for species, early, late in zip(self.scenario.species, before.species, now.species, strict=True)

@@ -9,7 +9,8 @@ from abm.scenario.model import Species
 from abm.tables.columns import Floats
 from abm.tables.intervals import frequency_interval
 from abm.theory.genes import allele_frequencies
-from abm.theory.noise.outlook import Prospect, heterozygosity
+from abm.theory.noise.outlook import heterozygosity
+from abm.theory.noise.prospect import Prospect
 from abm.verdicts.drift.batch import Batch
 from abm.verdicts.drift.residuals import Steps
 from abm.verdicts.drift.tallies import Moments, Ratios
@@ -22,7 +23,7 @@ class Sizes:
 
     def __init__(self, species: Species, edges: Floats) -> None:
         self.ploidy, self.edges = species.genetics.ploidy, edges
-        self._sizes, self._decay = Ratios(len(edges)), Ratios(1)
+        self._sizes, self._decay, self._doubt = Ratios(len(edges)), Ratios(1), Ratios(1)
 
     def add(self, batch: Batch, steps: Steps) -> None:
         periods = np.clip(np.searchsorted(self.edges, batch.census[:, 1], "right"), 1, len(self.edges) - 1)
@@ -33,7 +34,9 @@ class Sizes:
             sums[:, 0] = sums.sum(axis=1)
             return sums
 
-        self._sizes.add(summed((steps.residuals**2).sum(axis=1)), summed(steps.exposure))
+        squares = summed((steps.residuals**2).sum(axis=1))
+        self._sizes.add(squares, summed(steps.exposure))
+        self._doubt.add(summed(steps.doubt)[:, :1], squares[:, :1])
         self._decay.add(summed(steps.lost)[:, :1], summed(steps.held)[:, :1])
 
     def table(self) -> pd.DataFrame:
@@ -46,6 +49,10 @@ class Sizes:
             )
         starts, ends = np.append(0, self.edges[:-1]), np.append(self.edges[-1], self.edges[1:])
         return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high})
+
+    def doubt(self) -> float:
+        """The share of the squared residuals that jumps in the rates between censuses could explain."""
+        return float(self._doubt.estimate()[0][0])
 
     def decay(self) -> list[float]:
         return [float(each[0]) for each in self._decay.estimate()]
@@ -69,6 +76,11 @@ class Courses:
         self._histograms += np.bincount(cells.astype(int), minlength=self._histograms.size).reshape(
             self._histograms.shape
         )
+
+    @property
+    def last_inhabited(self) -> float:
+        """The last of the times at which any replicate has an individual."""
+        return float(self.times[self._moments.count[:, 0] > 0].max(initial=0))
 
     def variances(self, prospects: list[Prospect | None]) -> pd.DataFrame:
         alleles = self.species.genetics.alleles

@@ -1,38 +1,103 @@
-"""Two things that a census hides, and that a predicted change needs: the sexes, and whether an event took place.
+"""What a census hides, and a predicted change needs: the sexes, and what each event found when its turn came.
 
 A copy of the scenario observes both. That draws no random numbers, so the replicates stay the same.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from abm.scenario.building import build
-from abm.scenario.model import Scenario, Species
+from abm.scenario.expression import Variable, variables
+from abm.scenario.model import Add, Cap, Event, Keep, Scenario, Species
 from abm.tables.columns import Floats
 from abm.tables.records import Job, Layout, SpeciesColumns
 from abm.theory.genes import ratio
+from abm.theory.noise.jumps import formulas_in
 from abm.theory.state import share_between_sexes, total
 
-FEMALES, FIRED = "drift_females_{}", "drift_fired_{}"
+Table = dict[str, Any]  # of a scenario as written
+
+FEMALES = "drift_females_{}"
+# Traits, by the event's index: when it last took place, and each number that it then read.
+FIRED, READ = "drift_fired_{}", "drift_read_{}_{}"
+BEGUN = "drift_begun_{}"  # when the first part of an event that was split last took place
 MOST_SEXED = 66  # genotypes; with more, all are taken to have the sex ratio of the whole
 
 
 def with_markers(scenario: Scenario) -> Scenario:
+    scenario = _with_events_split(scenario)
     document = scenario.to_dict()
-    tables = document["species"]
     for species in scenario.species:
         if species.sexes == 2 and not scenario.discrete:  # newborns' sexes are a part of their generation's luck
-            tables[species.name].setdefault("observe", {}).update(_female_shares(species))
-    for k, event in enumerate(document.get("events", [])):
-        if "when" in event:
-            name, named = FIRED.format(k), event.get("species", list(tables))
-            event.setdefault("set", {})[name] = f"{name} + 1"
-            for owner in named if isinstance(named, list) else [named]:
-                tables[owner].setdefault("traits", {})[name] = 0
-                tables[owner].setdefault("observe", {})[name] = name
+            document["species"][species.name].setdefault("observe", {}).update(_female_shares(species))
+    for k, event in enumerate(scenario.events):
+        stored = {READ.format(k, j): _spelling(scenario, each) for j, each in enumerate(_numbers_read(event.actions))}
+        if _numbers_read(event.when):
+            stored[FIRED.format(k)] = "t"
+        for name, formula in stored.items():
+            _store(document, document["events"][k], name, formula)
     return build(document, scenario.source)
+
+
+def shortest_repeat(scenario: Scenario) -> float:
+    """Of the events with markers. These show only an event's last turn, so no step may hold two."""
+    return min((event.every for event in scenario.events if event.every and _numbers_read(event)), default=math.inf)
+
+
+def _numbers_read(part: object) -> list[Variable]:
+    """The densities and frequencies that a part of an event depends on."""
+    read = {each for formula in formulas_in(part) for each in variables(formula) if each.role in ("N", "n", "p")}
+    return sorted(read, key=lambda each: (each.species, each.role, each.index))
+
+
+def _spelling(scenario: Scenario, number: Variable) -> str:
+    species = scenario.species[number.species]
+    if number.role == "N":
+        return f"{species.name}.N"
+    names = species.genetics.alleles if number.role == "p" else species.genetics.genotypes
+    return f"{species.name}.{number.role}_{names[number.index]}"
+
+
+def _store(document: Table, event: Table, name: str, formula: str) -> None:
+    """Make the event begin by storing the formula's value in a new trait, which is observed."""
+    event.setdefault("set", {})[name] = f"0*{name} + {formula}"  # naming itself, it is worked out only once
+    named = event.get("species", list(document["species"]))
+    for owner in named if isinstance(named, list) else [named]:
+        document["species"][owner].setdefault("traits", {})[name] = -1
+        document["species"][owner].setdefault("observe", {})[name] = name
+
+
+def _with_events_split(scenario: Scenario) -> Scenario:
+    """The same scenario, in which only the first action of an event reads the populations."""
+    document = scenario.to_dict()
+    tables: list[Table] = []
+    for k, (event, table) in enumerate(zip(scenario.events, document.get("events", []), strict=True)):
+        tables += _parts(scenario, document, k) if _numbers_read(event.actions[1:]) else [table]
+    return build(document | {"events": tables}, scenario.source) if len(tables) > len(scenario.events) else scenario
+
+
+def _parts(scenario: Scenario, document: Table, k: int) -> Iterator[Table]:
+    """Event `k` as one that tests its `when` and does its `set`, and then one for each other action."""
+    table, begun = document["events"][k], BEGUN.format(k)
+    first = {key: value for key, value in table.items() if key not in ("keep", "cap", "add")}
+    _store(document, first, begun, "t")
+    yield first
+    timing = {key: table[key] for key in ("at", "every", "until") if key in table}
+    for action in scenario.events[k].actions:
+        if isinstance(action, Keep | Cap | Add):
+            species, key = scenario.species[action.species], type(action).__name__.lower()
+            value = _own_additions(table[key], species) if isinstance(action, Add) else table[key]
+            yield timing | {"species": species.name, "when": f"{begun} == t", key: value}
+
+
+def _own_additions(add: Any, species: Species) -> Any:
+    """An `add` may list the genotypes of several species."""
+    if not isinstance(add, Mapping) or "count" in add:
+        return add
+    return {name: amount for name, amount in add.items() if species.genetics.index_of(name) is not None}
 
 
 def _female_shares(species: Species) -> Mapping[str, Any]:
@@ -47,16 +112,26 @@ class Markers:
 
     def __init__(self, job: Job) -> None:
         self.scenario, self.layout = job.scenario, Layout(job.scenario, job.agents)
+        self._indices = {id(event): k for k, event in enumerate(job.scenario.events)}  # two events may be equal
 
     def densities(self, rows: Floats) -> list[Floats]:
         """Each species', by kind."""
         pairs = zip(self.scenario.species, self.layout.species, strict=True)
         return [_by_kind(rows, species, columns) / self.scenario.scale for species, columns in pairs]
 
-    def fired(self, rows: Floats, k: int) -> Floats:
-        """How often the conditional event `k` has taken place; NaN while all its species are extinct."""
-        places = [place for columns in self.layout.species for place in _places(columns, [FIRED.format(k)])]
-        return np.rint(np.fmax.reduce(rows[:, places], axis=1))
+    def fired_at(self, rows: Floats, event: Event) -> Floats | None:
+        """The time at which it last took place, if that depends on the populations."""
+        return self._stored(rows, FIRED.format(self._indices[id(event)])) if _numbers_read(event.when) else None
+
+    def readings(self, rows: Floats, event: Event) -> dict[Variable, Floats]:
+        """The numbers that its actions read when it last took place."""
+        k = self._indices[id(event)]
+        return {each: self._stored(rows, READ.format(k, j)) for j, each in enumerate(_numbers_read(event.actions))}
+
+    def _stored(self, rows: Floats, name: str) -> Floats:
+        """A column, which is NaN while all the event's species are extinct."""
+        places = [place for columns in self.layout.species for place in _places(columns, [name])]
+        return np.fmax.reduce(rows[:, places], axis=1, keepdims=True)
 
 
 def _places(columns: SpeciesColumns, names: list[str]) -> list[int]:

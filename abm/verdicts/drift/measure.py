@@ -12,11 +12,12 @@ from abm.ensemble.workers import Workers
 from abm.errors import LimitError
 from abm.tables.columns import Floats
 from abm.tables.records import Ending, Job, Layout
+from abm.theory.noise.prospect import Prospect
 from abm.verdicts.drift.agents import allow_for_agents
 from abm.verdicts.drift.batch import Batch
 from abm.verdicts.drift.fates import endings, fates
 from abm.verdicts.drift.ledger import Courses, Sizes
-from abm.verdicts.drift.notes import ensemble_notes, species_notes
+from abm.verdicts.drift.notes import ensemble_notes, jump_notes, species_notes
 from abm.verdicts.drift.plan import Plan, make_plan
 from abm.verdicts.drift.residuals import Predictor
 
@@ -45,10 +46,20 @@ def measure_drift(job: Job, workers: Workers, progress: Progress = None) -> Find
             parts = (close, plan.times[early]), (whole, plan.times[~early])
             courses[i].add(np.hstack([batch.census[batch.rows_at(times), columns.genotypes] for batch, times in parts]))
             kept[i].append(endings(whole.records.outcomes, everyone[i], columns))
-    found = {each.name: _tables(plan, i, sizes[i], courses[i], np.vstack(kept[i])) for i, each in enumerate(everyone)}
-    notes = {each.name: species_notes(each, found[each.name]) for each in everyone}
+    ends = [np.vstack(each) for each in kept]
+    if job.scenario.stop_when is None:  # the plan stops a replicate once nobody is left, but the scenario does not
+        for each in ends:
+            each[:, 0] = job.scenario.duration
+    last = plan.times[min(np.searchsorted(plan.times, ends[0][:, 0].max()), len(plan.times) - 1)]
+    # The theory is not followed through times at which every replicate is empty.
+    followed = plan.times[plan.times <= min(last, max(each.last_inhabited for each in courses))]
+    found, notes = {}, {}
+    for i, species in enumerate(everyone):
+        prospects = [] if job.agents else plan.expectation.prospects(i, followed)
+        found[species.name] = _tables(plan, i, sizes[i], courses[i], ends[i], prospects, last)
+        notes[species.name] = species_notes(species, found[species.name]) + jump_notes(plan, i, last, sizes[i].doubt())
     tables = _joined(found)
-    return Findings(tables, ensemble_notes(job, plan, tables), notes)
+    return Findings(tables, ensemble_notes(job, plan, tables, followed), notes)
 
 
 def _batches(plan: Plan, workers: Workers, progress: Progress) -> Iterator[tuple[Batch, Batch]]:
@@ -69,13 +80,12 @@ def _batches(plan: Plan, workers: Workers, progress: Progress) -> Iterator[tuple
         yield close, whole
 
 
-def _tables(plan: Plan, i: int, sizes: Sizes, courses: Courses, kept: Floats) -> dict[str, pd.DataFrame]:
-    """One species' tables, up to the first of their times by which every replicate had ended."""
+def _tables(
+    plan: Plan, i: int, sizes: Sizes, courses: Courses, kept: Floats, prospects: list[Prospect | None], last: float
+) -> dict[str, pd.DataFrame]:
+    """One species' tables up to `last`, the first of their times by which every replicate had ended."""
     ended_at, extinct_at = kept[:, 0], kept[:, 1]
-    last = plan.times[min(np.searchsorted(plan.times, ended_at.max()), len(plan.times) - 1)]
-    known = not plan.close.agents
-    prospects = plan.expectation.prospects(i, plan.times[plan.times <= last]) if known else []
-    prospects += [None] * (len(plan.times) - len(prospects))
+    prospects = prospects + [None] * (len(plan.times) - len(prospects))
     over_time = {
         "variances": courses.variances(prospects),
         "heterozygosity": courses.heterozygosity(prospects),
@@ -84,7 +94,9 @@ def _tables(plan: Plan, i: int, sizes: Sizes, courses: Courses, kept: Floats) ->
     }
     tables = {name: table[table["time"] <= last] for name, table in over_time.items()}
     periods = sizes.table()
-    periods["expected"] = plan.expectation.sizes(i, periods["start"], periods["end"]) if known else np.nan
+    periods["expected"] = (
+        np.nan if plan.close.agents else plan.expectation.sizes(i, periods["start"], periods["end"])[0]
+    )
     size, *interval, expected = periods.iloc[0, 2:]
     rates = [["Ne", size, *interval, expected], ["heterozygosity_decay", *sizes.decay(), np.nan]]
     if np.isnan(size) or not np.isnan(extinct_at).any():

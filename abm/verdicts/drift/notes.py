@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 
 from abm.scenario.model import Species
+from abm.tables.columns import Floats
 from abm.tables.records import Job
 from abm.theory.noise.cloud import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
+from abm.theory.noise.flow import may_jump
+from abm.theory.words import time_named
 from abm.verdicts.drift.plan import Plan
 
 SLIGHT = 0.02  # a gap between the interval and the expected size that is not worth a word
@@ -35,9 +38,30 @@ def species_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[str
     return notes
 
 
-def ensemble_notes(job: Job, plan: Plan, tables: dict[str, pd.DataFrame]) -> list[str]:
+def jump_notes(plan: Plan, i: int, last: float, doubt: float) -> list[str]:
+    """What jumps in the formulas cost species `i`, up to the time `last`. `doubt` is that of its residuals."""
+    notes = [_UNSEEN_JUMPS] if doubt > SLIGHT and may_jump(plan.close.scenario) else []
+    if not plan.close.agents and (missing := _not_expected(plan, i, last)):
+        notes.append(f"{_JUMP} So there is {', and '.join(missing)}.")
+    return notes
+
+
+def _not_expected(plan: Plan, i: int, last: float) -> list[str]:
+    edges, missing = plan.periods, []
+    if plan.expectation.sizes(i, edges[:1], edges[-1:])[1].any():
+        missing.append("no expected effective size")
+    elif plan.expectation.sizes(i, edges[:-1], edges[1:])[1].any():
+        missing.append("no expected effective size for some periods")
+    if (time := plan.expectation.disputed_from(i)) <= last:
+        when = time_named(time, plan.close.scenario.discrete)
+        missing.append(f"from {when} no expected heterozygosity or variance that depends on the side")
+    return missing
+
+
+def ensemble_notes(job: Job, plan: Plan, tables: dict[str, pd.DataFrame], followed: Floats) -> list[str]:
+    """`followed` are the times for which the theory was asked."""
     scenario, timeline, window = job.scenario, tables["timeline"], plan.close.scenario.duration
-    notes = [_AGENTS] if job.agents else _theory_notes(job, plan, tables["variances"])
+    notes = [_AGENTS] if job.agents else _theory_notes(job, plan, followed)
     if plan.whole and timeline["time"].max() > window and len(tables["periods"]):
         notes.append(f"The effective size and the decay of heterozygosity are measured up to time {window:,.6g}.")
     if timeline["running"].min() < scenario.replicates:
@@ -45,17 +69,17 @@ def ensemble_notes(job: Job, plan: Plan, tables: dict[str, pd.DataFrame]) -> lis
     return notes
 
 
-def _theory_notes(job: Job, plan: Plan, variances: pd.DataFrame) -> list[str]:
-    notes, numbers = [], variances[variances["quantity"] == "N"]
+def _theory_notes(job: Job, plan: Plan, followed: Floats) -> list[str]:
+    notes, prospects = [], zip(followed, plan.expectation.prospects(0, followed), strict=True)
     if not is_tractable(job.scenario):
         notes.append(
             f"There is no linear-noise approximation past {MOST_KINDS} genotypes, or {MOST_LARVAL_KINDS} with larvae "
             "(counted twice where the sexes are separate)."
         )
-    elif len(missing := numbers.loc[numbers["linear_noise"].isna(), "time"]):
+    elif missing := [time for time, prospect in prospects if prospect is None or prospect.variances is None]:
         notes.append(
-            f"The linear-noise approximation ends before time {missing.min():,.6g}: the path is unstable, "
-            "meets a jump in its rates, runs away or is too long to follow."
+            f"The linear-noise approximation ends before time {missing[0]:,.6g}: the path is unstable, "
+            "runs away or is too long to follow."
         )
     if job.scenario.noises:
         notes.append(
@@ -68,6 +92,14 @@ def _theory_notes(job: Job, plan: Plan, variances: pd.DataFrame) -> list[str]:
 _AGENTS = (
     "What your own agents do can't be known from the scenario, so there is no expected size and no linear-noise "
     "approximation. Selection of theirs is fitted and taken out, as far as it depends only on an allele's frequency."
+)
+_JUMP = (
+    "The deterministic path comes within noise of a jump, such as a `when`, a comparison or a `floor`, and "
+    "replicates fall on both sides of it."
+)
+_UNSEEN_JUMPS = (
+    "The measured effective size may be lower than the true one by more than its interval shows: selection switches back and forth "
+    "between censuses, and some of it passes for drift. A shorter `record_every` sees more of it."
 )
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "

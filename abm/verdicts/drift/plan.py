@@ -7,17 +7,19 @@ import numpy as np
 
 from abm.scenario import limits
 from abm.scenario.loading import load
-from abm.scenario.model import Scenario
+from abm.scenario.model import Add, Scenario
 from abm.scenario.schedule import environment_times, record_count, record_times
 from abm.tables.columns import Floats
 from abm.tables.records import Job, Layout
+from abm.theory.noise.flow import may_jump
 from abm.verdicts.drift.expectation import ROUNDING, Expectation
-from abm.verdicts.drift.markers import with_markers
+from abm.verdicts.drift.markers import shortest_repeat, with_markers
 
 MOST_STEPS = 20_000
 BATCH_CELLS = 4_000_000  # of the census, held at a time
 PEDIGREE_BATCH = 50  # replicates whose individuals are held at a time
 STEP = 0.25  # the longest in continuous time, over the fastest rate
+STEP_AT_JUMPS = 0.025  # the same, if a rate may jump within a step, where no census sees it
 MOST_TIMES, MOST_FREQUENCIES = 1_000, 100_000  # in the tables; the latter over all times and alleles
 PERIODS = 25
 
@@ -36,11 +38,13 @@ class Plan:
 
 def make_plan(job: Job) -> Plan:
     scenario, marked = job.scenario, with_markers(job.scenario)
+    if scenario.stop_when is None and not _can_be_refounded(scenario):  # an empty world is not worth recording
+        marked = load(marked, {"stop_when": "extinct"})
     width = Layout(marked, job.agents).census_width
     steps = min(MOST_STEPS, BATCH_CELLS // width)
     spaced = _thinned(scenario)
     expectation = Expectation(spaced, steps)
-    step = _step(spaced, expectation.pace)
+    step = _step(spaced, expectation.pace, shortest_repeat(marked))
     reach = min(expectation.horizon, steps * step)
     window = scenario.duration if reach >= scenario.duration else step * max(1, math.floor(reach / step))
     close = replace(job, scenario=load(marked, {"record_every": step, "duration": window}))
@@ -59,6 +63,13 @@ def make_plan(job: Job) -> Plan:
     return Plan(close, whole, times, periods, batch, expectation)
 
 
+def _can_be_refounded(scenario: Scenario) -> bool:
+    """After the last one-off event, which is when `stop_when` begins to be tested."""
+    repeated = (action for event in scenario.events if event.every for action in event.actions)
+    immigrates = any(species.immigration is not None for species in scenario.species)
+    return immigrates or any(isinstance(action, Add) for action in repeated)
+
+
 def _thinned(scenario: Scenario) -> Scenario:
     """Records that are both very many and much closer than a step would only use the steps up."""
     every = min(scenario.record_every, scenario.duration or 1)
@@ -69,12 +80,14 @@ def _thinned(scenario: Scenario) -> Scenario:
     return replace(scenario, record_every=every)
 
 
-def _step(scenario: Scenario, pace: float) -> float:
+def _step(scenario: Scenario, pace: float, longest: float) -> float:
     """A whole number of steps make up `record_every`."""
     if scenario.discrete:
         return 1
     every = scenario.record_every
-    return every / max(1, min(math.ceil(every * pace / STEP), math.floor(every / limits.SHORTEST_INTERVAL)))
+    step = STEP_AT_JUMPS if may_jump(scenario) else STEP
+    needed = math.ceil(max(every * pace / step, every / longest - ROUNDING))
+    return every / max(1, min(needed, math.floor(every / limits.SHORTEST_INTERVAL)))
 
 
 def _early_times(scenario: Scenario, window: float, most: int) -> Floats:

@@ -1,27 +1,30 @@
 """Each step's change in allele frequencies, less the change that the limit predicts from the state before it."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from abm.scenario.environment_path import environment_path
-from abm.scenario.expression import Variable
+from abm.scenario.expression import Expression, Variable, evaluate
 from abm.scenario.model import Condition, Scenario
 from abm.scenario.schedule import Moment, moments, record_times
 from abm.tables.columns import Floats
 from abm.tables.records import Job
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.events import Aftermath, run_events, without
+from abm.theory.genes import allele_frequencies
+from abm.theory.noise.events import Added, run_events, without
 from abm.theory.noise.flow import births_per_head, flow, frequency_slopes
 from abm.theory.noise.outlook import heterozygosity
-from abm.theory.state import State, total
+from abm.theory.state import Known, State, sum_over_sexes, total
 from abm.verdicts.drift.batch import Batch, Indices
+from abm.verdicts.drift.expectation import ROUNDING
 from abm.verdicts.drift.markers import Markers
 
 CELLS, LARVAL_CELLS = 50_000, 2_000  # steps times kinds that are predicted at a time
+FIRED = Variable("noise")  # stands for an event's `when`, none of which has this role
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,42 @@ class Steps:
     exposure: Floats  # the heterozygosity on which drift acted, times the generations that passed
     held: Floats  # the same, but in discrete time of the parents' census
     lost: Floats  # the fall in heterozygosity
+    doubt: Floats  # the variance of the predicted change, were its slope to jump at a random time within the step
 
 
+@dataclass(frozen=True)
 class _Census(State):
+    """Formulas see what the engine saw: whole numbers, and at an event's turn the numbers that it read."""
+
+    readings: Known = field(default_factory=dict)  # NaN where the markers don't show them
+
+    @cached_property
+    def _counts(self) -> list[Floats]:
+        """Free of the error in adding densities, which would put a number on the wrong side of `N < 100`."""
+        counts = (self.scenario.scale * each for each in map(sum_over_sexes, self.densities, self.scenario.species))
+        return [np.where(np.abs(each - np.rint(each)) < 1e-13 * each, np.rint(each), each) for each in counts]
+
+    @cached_property
+    def by_genotype(self) -> tuple[Floats, ...]:
+        return tuple(each / self.scenario.scale for each in self._counts)
+
     @cached_property
     def totals(self) -> tuple[Floats, ...]:
-        """Free of the error in adding densities, which would put a number on the wrong side of `N < 100`."""
-        return tuple(np.round(total(each) * self.scenario.scale, 6) / self.scenario.scale for each in self.densities)
+        return tuple(np.round(total(each), 6) / self.scenario.scale for each in self._counts)
+
+    @cached_property
+    def frequencies(self) -> tuple[Floats, ...]:
+        return tuple(map(allele_frequencies, self._counts, (species.genetics for species in self.scenario.species)))
+
+    def value(self, expression: Expression, known: Known | None = None) -> Floats:
+        def value_of(variable: Variable) -> Floats:
+            reading = self.readings.get(variable)
+            if reading is None:
+                return State.value(self, variable, known)
+            unseen = np.isnan(reading)
+            return np.where(unseen, State.value(self, variable), reading) if unseen.any() else reading
+
+        return evaluate(expression, value_of) if self.readings else State.value(self, expression, known)
 
 
 class Predictor:
@@ -72,7 +104,7 @@ class _Replay:
         self.predictor, self.batch, self.scenario = predictor, batch, predictor.scenario
         rows, species = len(batch.census), self.scenario.species
         self.found = {
-            i: Steps(np.zeros((rows, len(species[i].genetics.alleles))), *np.zeros((3, rows)))
+            i: Steps(np.zeros((rows, len(species[i].genetics.alleles))), *np.zeros((4, rows)))
             for i in predictor.drifting
         }
         self.settings = [np.tile(setting.initial, (len(batch.replicates), 1)) for setting in self.scenario.settings]
@@ -123,7 +155,7 @@ class _Replay:
 
     def _interrupted(self, steps: Indices, time: float, due: list[Moment]) -> None:
         start = self._state(steps)
-        state, exposure, seen = replace(start, time=time), dict.fromkeys(self.found, np.zeros(1)), Counter[int]()
+        state, exposure = replace(start, time=time), dict.fromkeys(self.found, np.zeros(1))
         for moment in due:
             if self.scenario.discrete:
                 state = self.predictor.dynamics.step(state)
@@ -131,33 +163,28 @@ class _Replay:
                 after, halfway = flow(state, moment.time - state.time)
                 exposure = {i: exposure[i] + (moment.time - state.time) * _exposure(halfway, i) for i in exposure}
                 state = replace(after, time=moment.time)
-            state, added = self._arrive(state, moment, steps, steps + 1, seen)
+            state, added = self._arrive(state, moment, steps + 1)
         self._compare(steps, start, state, added if due[-1].recorded else (), exposure)
 
     def _settle(self, rows: Indices, moment: Moment) -> None:
         """The census at time 0 shows what its events did to the numbers, but not to the settings."""
-        self._arrive(replace(self._state(rows), time=0.0), moment, None, rows, Counter())
+        self._arrive(replace(self._state(rows), time=0.0), moment, rows)
 
-    def _arrive(
-        self, state: State, moment: Moment, before: Indices | None, after: Indices, seen: Counter[int]
-    ) -> Aftermath:
-        """Run a moment's events. Whether a conditional one took place is read from the census, not predicted."""
-        owners, fired, census = self.batch.owner[after], self.predictor.markers.fired, self.batch.census
+    def _arrive(self, before: State, moment: Moment, rows: Indices) -> tuple[State, Added]:
+        """Run a moment's events as each replicate did, which the markers in the next census `rows` show."""
+        owners, markers, census = self.batch.owner[rows], self.predictor.markers, self.batch.census[rows]
         environment = self.environments[owners, moment.environment_row]
-        events, conditions = [], [environment]
+        state = _Census(self.scenario, moment.time, before.densities, environment, before.settings, strict=False)
+        added: Added = [0.0] * len(state.densities)
         for event in moment.events:
-            if event.when is not None:
-                k = next(k for k, each in enumerate(self.scenario.events) if each is event)
-                seen[k] += 1
-                firings = fired(census[after], k) - (0 if before is None else fired(census[before], k))
-                outcome = Variable("environment", index=environment.shape[1] + len(conditions) - 1)
-                conditions.append((firings >= seen[k])[:, None])
-                event = replace(event, when=Condition(outcome, -1))
-            events.append(event)
-        state, added = run_events(replace(state, environment=np.hstack(conditions)), events)
+            readings = markers.readings(census, event)
+            if (fired_at := markers.fired_at(census, event)) is not None:
+                readings[FIRED] = (np.abs(fired_at - moment.time) < ROUNDING).astype(float)
+                event = replace(event, when=Condition(FIRED, -1))
+            state, added = run_events(replace(state, readings=readings), [event], added=added)
         for stored, setting in zip(self.settings, state.settings, strict=True):
             stored[owners] = setting
-        return Aftermath(replace(state, environment=environment), added)
+        return replace(state, readings={}), added
 
     def _compare(
         self,
@@ -176,17 +203,24 @@ class _Replay:
         for i, found in self.found.items():
             residuals, had = end.frequencies[i] - predicted.frequencies[i], heterozygosity(start.frequencies[i])
             if self.scenario.discrete:
-                exposed, held = heterozygosity(predicted.frequencies[i]), had
+                exposed, held, doubt = heterozygosity(predicted.frequencies[i]), had, np.zeros_like(had)
             else:
                 # With the slope at both ends, selection neither stretches nor shrinks the noise within a step.
-                residuals -= rest * (frequency_slopes(predicted, i) + frequency_slopes(end, i)) / 2
+                early, late = (rest * frequency_slopes(state, i) for state in (predicted, end))
+                residuals -= (early + late) / 2
+                doubt = total((late - early) ** 2) / 12
                 exposed = rest * (_exposure(predicted, i) + _exposure(end, i)) / 2 + (exposure[i] if exposure else 0)
                 held = exposed
             counted = (start.totals[i] > 0) & (end.totals[i] * self.scenario.scale > 0.5) & (predicted.totals[i] > 0)
             counted = (counted & np.isfinite(exposed + residuals.sum(axis=1, keepdims=True)))[:, 0]
             found.residuals[steps[counted]] = residuals[counted]
             lost = had - heterozygosity(end.frequencies[i])
-            for column, values in (found.exposure, exposed), (found.held, held), (found.lost, lost):
+            for column, values in (
+                (found.exposure, exposed),
+                (found.held, held),
+                (found.lost, lost),
+                (found.doubt, doubt),
+            ):
                 column[steps[counted]] = values[counted, 0]
 
 

@@ -1,0 +1,137 @@
+"""Jumps in formulas, which have no slope to linearise: comparisons, `floor`, and tests for zero.
+
+Every nudged row takes the side of a jump that the deterministic row takes. Real replicates near the jump fall on
+both sides, so two more paths are followed, which *lean*: on one, a comparison holds wherever noise could make it
+hold, and on the other only where noise could not make it fail. What they do not agree on is not expected.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+
+import numpy as np
+
+from abm.scenario.expression import Constant, Expression, Operation, Variable, apply, constant, uses
+from abm.scenario.model import Larvae, Scenario
+from abm.theory.noise.shocks import departures
+from abm.theory.softening import LOGIC
+from abm.theory.state import Array, Known, State
+
+LEANS = (0, 1, -1)  # the deterministic path comes first
+REACH = 3  # of noise, in standard deviations
+ROUNDING = 1e-9  # relative; a smaller gap or standard deviation is none
+RAMPED = ("less", "at_most", "floor")  # the jumps that `State.softness` turns into ramps
+TESTED = {"where": 1, "and": 2, "or": 2, "not": 1}  # how many of the first operands are tested for zero
+
+
+def formulas_in(part: object) -> Iterator[Expression]:
+    """All those in a part of a scenario, or in a tuple of parts."""
+    if isinstance(part, Expression):
+        yield part
+    elif is_dataclass(part):
+        yield from formulas_in(tuple(getattr(part, each.name) for each in fields(part)))
+    elif isinstance(part, tuple):
+        for each in part:
+            yield from formulas_in(each)
+
+
+def leans_for(scenario: Scenario) -> tuple[int, ...]:
+    """Those of the paths to follow. Without a jump, one is enough."""
+    cycles = tuple((species.cycle, species.siring, species.immigration) for species in scenario.species)
+    tests = [is_true(event.when.expression) for event in scenario.events if event.when]
+    formulas = [*formulas_in((cycles, scenario.pools, scenario.events)), *tests]
+    larvae = [species.larvae for species in scenario.species if species.larvae]
+    if any(_Separated(formula, ramps=False).jumps for formula in formulas) or any(map(_may_eat_alike, larvae)):
+        return LEANS
+    return LEANS[:1]
+
+
+def _may_eat_alike(larvae: Larvae) -> bool:
+    """Larvae whose meals don't vary all pupate or all starve, which is a jump too."""
+    return not isinstance(larvae.cv, Constant) or 0 in larvae.cv.values
+
+
+def is_true(formula: Expression) -> Expression:
+    """The formula as a condition, with its test for zero written out."""
+    if isinstance(formula, Operation) and formula.name in (*LOGIC, "equal"):
+        return formula
+    return apply("not", apply("equal", formula, constant(0)))
+
+
+class _Separated:
+    """A formula in which a placeholder stands for each jump, or with `ramps` for the shift of the jump's ramp."""
+
+    def __init__(self, formula: Expression, ramps: bool) -> None:
+        self.formula, self._ramps = formula, ramps
+        self.jumps: list[tuple[Variable, Operation, bool]] = []  # inner ones first, and whether each is a ramp
+        self.rest = self._separate(formula)
+
+    def _separate(self, node: Expression) -> Expression:
+        if not isinstance(node, Operation) or not uses(node, "N", "n", "p", "adults", "setting"):
+            return node
+        # A jump in what each larva eats is smoothed by the integral over meals.
+        individual = uses(node, "eaten", "size")
+        if node.name == "modulo" and not individual:
+            times = apply("floor", apply("divide", *node.operands))
+            return self._separate(apply("subtract", node.operands[0], apply("multiply", node.operands[1], times)))
+        tested = TESTED.get(node.name, 0)
+        operands = [*map(is_true, node.operands[:tested]), *node.operands[tested:]]
+        node = replace(node, operands=tuple(map(self._separate, operands)))
+        if individual or node.name not in (*RAMPED, "equal"):
+            return node
+        placeholder = Variable("noise", index=len(self.jumps))  # no formula of a life cycle has this role
+        ramp = self._ramps and node.name in RAMPED and uses(node, "N", "n", "p")
+        self.jumps.append((placeholder, node, ramp))
+        if ramp:
+            return replace(node, operands=(*node.operands[:-1], apply("add", node.operands[-1], placeholder)))
+        return placeholder
+
+
+@dataclass(frozen=True, kw_only=True)
+class NudgedState(State):
+    """A state with the axes (row, path, kind), whose rows all take the same side of every jump."""
+
+    leans: Array  # of each path, with a last axis of length 1
+    feedback: bool = True  # otherwise a formula has the deterministic row's value in every row
+    # The placeholders' values, if they are to stay as first found: the stages of one step must obey one law.
+    held: dict[int, Known] | None = None
+    _formulas: dict[tuple[int, bool], _Separated] = field(default_factory=dict)  # by id, since hashing is slow
+
+    def value(self, expression: Expression, known: Known | None = None) -> Array:
+        key = id(expression), bool(self.softness)
+        if key not in self._formulas:
+            self._formulas[key] = _Separated(expression, ramps=bool(self.softness))
+        separated, held = self._formulas[key], {} if self.held is None else self.held
+        if id(expression) not in held:
+            held[id(expression)] = self._with_placeholders(separated, known or {})
+        values = State.value(self, separated.rest, held[id(expression)])
+        return values if self.feedback or values.ndim < 3 else values[:1]
+
+    def _with_placeholders(self, separated: _Separated, known: Known) -> Known:
+        known = dict(known)
+        for placeholder, jump, ramp in separated.jumps:
+            operands = [State.value(self, operand, known) for operand in jump.operands]
+            known[placeholder] = self._gap(*operands)[1] if ramp else self.decide(jump.name, *operands)
+        return known
+
+    def decide(self, jump: str, *operands: Array) -> Array:
+        """The value that this comparison or `floor` has in all rows."""
+        gap, shift = self._gap(*operands)
+        match jump:
+            case "floor":
+                return np.floor(np.round(gap + shift, 9))  # a whole number may have fallen short by rounding
+            case "equal":
+                holds = np.abs(gap) <= shift
+            case "less":
+                holds = gap + shift > 0
+            case _:
+                holds = gap + shift >= 0
+        return holds.astype(float)
+
+    def _gap(self, *operands: Array) -> tuple[Array, Array]:
+        """The last operand less any first, in the deterministic row; and how far each path's lean shifts that."""
+        low, high = operands if len(operands) == 2 else (np.zeros(1), operands[0])
+        every_path = np.zeros((1, *self.leans.shape))
+        gaps, rounding = high - low + every_path, ROUNDING * (np.abs(high) + np.abs(low) + every_path)[:1]
+        deviation = np.sqrt((departures(gaps) ** 2).sum(axis=0, keepdims=True))
+        shift = np.where(deviation > rounding, self.leans * REACH * np.nan_to_num(deviation, posinf=0), 0)
+        return np.where(np.abs(gaps[:1]) < rounding, 0, gaps[:1]), shift
