@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,9 +36,8 @@ def drawings(scenario: Scenario, species: Species, tables: Tables) -> dict[str, 
 
 def _heterozygosity(rows: pd.DataFrame, time: str, ax: Axes) -> None:
     _measured(ax, rows["time"], rows["estimate"], rows)
-    if rows["expected"].notna().any():
-        ax.plot(rows["time"], rows["expected"], label="Expected", **PREDICTION)
-        ax.plot(rows["time"], rows["without_drift"], label="Without drift", color=GREY, linestyle=":")
+    _theory(ax, rows["time"], rows["expected"], label="Expected", **PREDICTION)
+    _theory(ax, rows["time"], rows["without_drift"], label="Without drift", color=GREY, linestyle=":")
     _finish(ax, time, "Heterozygosity", "Heterozygosity", rows["high"].max(), rows["without_drift"].max(), np.inf)
 
 
@@ -54,8 +54,7 @@ def _sizes(rows: pd.DataFrame, time: str, ax: Axes) -> None:
 def _variance(rows: pd.DataFrame, time: str, ax: Axes) -> None:
     quantity = rows["quantity"].iloc[0]
     _measured(ax, rows["time"], rows["variance"], rows)
-    if rows["linear_noise"].notna().any():
-        ax.plot(rows["time"], rows["linear_noise"], label="Linear noise", **PREDICTION)
+    _theory(ax, rows["time"], rows["linear_noise"], label="Linear noise", **PREDICTION)
     title = "Variance of numbers" if quantity == "N" else f"Variance of the frequency of {quantity.removeprefix('p_')}"
     top = np.fmin(rows["high"].max(), HEADROOM * rows["variance"].max())
     _finish(ax, time, "Variance among replicates", title, top, rows["linear_noise"].max())
@@ -88,7 +87,13 @@ def _fates(rows: pd.DataFrame, replicates: int, varied: bool, time: str, ax: Axe
 
 def _measured(ax: Axes, times: pd.Series, values: pd.Series, rows: pd.DataFrame) -> None:
     ax.fill_between(times, rows["low"], rows["high"], color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(times, values, color=BLUE, marker="o" * (len(times) == 1), label="Simulated")
+    ax.plot(times, values, color=BLUE, marker="o" if values.count() == 1 else "", label="Simulated")
+
+
+def _theory(ax: Axes, times: pd.Series, values: pd.Series, **style: Any) -> None:
+    """A theory that ends at the start makes no line, and so gets no place in the legend."""
+    if values.count() > 1:
+        ax.plot(times, values, **style)
 
 
 def _finish(ax: Axes, time: str, y: str, title: str, measured: float, theory: float, room: float = HEADROOM) -> None:

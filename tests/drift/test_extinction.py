@@ -4,7 +4,7 @@ import pytest
 
 from abm.theory.noise.cloud import Cloud
 from abm.verdicts.drift.batch import Batch
-from tests.drift.test_measure import drift
+from tests.drift.measuring import drift
 from validation.drift_cases import CROWDING, alone, population
 
 DOOMED = {"birth": 0, "death": 1000, "start": {"N": 20, "p_A": 0.5}}

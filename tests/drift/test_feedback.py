@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import abm
-from tests.drift.test_measure import assert_size, drift, found
+from tests.drift.measuring import assert_size, drift, found
 from validation.drift_cases import CONSTANT, CROWDING, alone, population
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -26,7 +26,7 @@ FED = CONSTANT | {"larvae": {"food": "jar", "cv": 0}, "fecundity": "eaten**copie
             FED, food={"jar": 100}, duration=5, events=[{"every": 1, "set": {"jar": "0*jar + 100*exp(2 - 4*x.p_A)"}}]
         ),
         alone(SELECTED, events=[{"every": 1, "set": RESTORING, "add": {"AA": "100*p_a", "aa": "300*p_A"}}]),
-        alone(CONSTANT, events=[{"every": 1, "add": {"AA": "200*p_a**2", "aa": "200*p_A**2"}}]),
+        alone(CONSTANT, events=[{"every": 1, "add": {"AA": "100*p_a**2", "aa": "100*p_A**2"}}]),
     ],
     ids=["set", "set when", "food", "set and add", "add"],
 )
@@ -49,13 +49,13 @@ def test_a_cull_is_drift_but_its_answer_to_the_frequency_is_not():
 
 
 def test_each_action_reads_what_the_one_before_left():
-    events = [{"every": 1, "when": "N > 10", "keep": 0.5, "add": {"AA": "2*n_aa", "aa": "2*n_AA"}}]
+    events = [{"every": 1, "when": "N > 10", "keep": 0.5, "add": {"AA": "n_aa", "aa": "n_AA"}}]
     size = found(alone(CONSTANT, scale=10, events=events))["Ne"]
     assert_size(size, 500)
     assert size["expected"] == pytest.approx(500, rel=1e-3)
 
 
-@pytest.mark.parametrize("timing", [{"every": 0.5}, {"every": 0.07}, {"every": 0.37, "when": "p_A > 0.49"}], ids=str)
+@pytest.mark.parametrize("timing", [{"every": 0.2}, {"every": 0.07}, {"every": 0.11, "when": "p_A > 0.49"}], ids=str)
 def test_feedback_is_not_drift_in_continuous_time(timing):
     """Diploids whose births and deaths balance have Ne = N/2."""
     events = [timing | {"set": {"s": "0*s + 8*(0.5 - p_A)"}}]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.drift.test_measure import assert_size, drift, found
+from tests.drift.measuring import assert_size, drift, found
 from validation.drift_cases import CONSTANT, CROWDING, alone
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -49,6 +49,7 @@ def test_what_precedes_the_jump_is_still_expected():
     assert expected[5] == pytest.approx(0.5 * (1 - 1 / 200) ** 5, rel=1e-4)
     assert expected.loc[6:].isna().all()
     assert result.periods["expected"].iloc[:5].tolist() == pytest.approx([100] * 5, rel=1e-3)
+    assert result.periods["expected"].iloc[5:].isna().all()
     assert "from generation 6" in str(result)
     assert "unstable" not in str(result)
 

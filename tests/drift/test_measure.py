@@ -1,7 +1,5 @@
 """The effective size and the fates, wherever something could pass for drift or hide it."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ import pytest
 import abm
 from abm.agents import Individual
 from abm.verdicts.drift import plan
+from tests.drift.measuring import assert_size, drift, found
 from validation.drift_answers import wright_fisher
 from validation.drift_cases import CONSTANT, CROWDING, FEATURES, alone, population
 
@@ -28,23 +27,6 @@ class Hasty(Individual):
 
     def death_rate(self):
         return super().death_rate() + 1
-
-
-def drift(document, replicates=200, **options):
-    return abm.drift(document, replicates=replicates, seed=1, **options)
-
-
-def found(document, replicates=200, **options):
-    answer = drift(document, replicates, **options).to_dict()
-    json.dumps(answer, allow_nan=False)
-    return answer["species"]["x"]
-
-
-def assert_size(size, truth, slack=0.0):
-    """Within four standard errors, and `slack` individuals where the truth is that of a large population."""
-    error = np.log(size["high"] / size["estimate"]) / 1.96
-    assert error < 0.1
-    assert abs(np.log(size["estimate"] / truth)) < 4 * error + slack / truth
 
 
 @pytest.mark.parametrize(

@@ -11,13 +11,13 @@ from abm.theory.events import apply_events
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, share_between_sexes, sum_over_sexes
 
-S = TypeVar("S", bound=State)
+AnyState = TypeVar("AnyState", bound=State)
 Added = list[Array | float]  # to each species since it was last culled, by genotype. Adding is no part of drift
 
 
 def run_events(
-    state: S, events: Iterable[Event], shocks: Shocks | None = None, added: Added | None = None
-) -> tuple[S, Added]:
+    state: AnyState, events: Iterable[Event], shocks: Shocks | None = None, added: Added | None = None
+) -> tuple[AnyState, Added]:
     """`added` is what earlier events of the same moment added."""
     added = list(added or [0.0] * len(state.densities))
     for event in events:

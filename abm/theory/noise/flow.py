@@ -9,7 +9,7 @@ from abm.scenario.expression import Expression, Operation, uses
 from abm.scenario.model import Rates, Scenario
 from abm.theory import limit
 from abm.theory.genes import ratio
-from abm.theory.noise.events import S
+from abm.theory.noise.events import AnyState
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, sum_over_sexes, total
 
@@ -36,7 +36,7 @@ def slopes(state: State) -> list[Array]:
     return [limit.rates(state, i) for i in range(len(state.densities))]
 
 
-def moved(state: S, changes: Sequence[Array | float], time: float = 1.0) -> S:
+def moved(state: AnyState, changes: Sequence[Array | float], time: float = 1.0) -> AnyState:
     pairs = zip(state.densities, changes, strict=True)
     return replace(state, densities=tuple(np.maximum(density + time * change, 0) for density, change in pairs))
 
@@ -75,7 +75,7 @@ def _fastest(state: State) -> float:
     return fastest
 
 
-def flow(state: S, time: float, shocks: Shocks | None = None) -> tuple[S, S]:
+def flow(state: AnyState, time: float, shocks: Shocks | None = None) -> tuple[AnyState, AnyState]:
     """The state after `time`, and that halfway, where all the noise is put in. One Runge-Kutta step."""
     first = slopes(state)
     second = slopes(moved(state, first, time / 2))

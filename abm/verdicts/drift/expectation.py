@@ -46,6 +46,7 @@ class Expectation:
         disputed = np.zeros(len(starts), bool)
         for other in leaning:
             disputed |= ~np.isclose(other, own, rtol=TOLERANCE, equal_nan=True)
+        disputed |= starts >= ends[disputed].min(initial=math.inf)  # the paths have parted
         return np.where(disputed, np.nan, own), disputed
 
     def _sizes_on(self, path: Sequence[Prospect], i: int, starts: Floats, ends: Floats) -> Floats:

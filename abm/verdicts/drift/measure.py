@@ -94,9 +94,8 @@ def _tables(
     }
     tables = {name: table[table["time"] <= last] for name, table in over_time.items()}
     periods = sizes.table()
-    periods["expected"] = (
-        np.nan if plan.close.agents else plan.expectation.sizes(i, periods["start"], periods["end"])[0]
-    )
+    starts, ends = periods["start"].to_numpy(), periods["end"].to_numpy()
+    periods["expected"] = np.nan if plan.close.agents else plan.expectation.sizes(i, starts, ends)[0]
     size, *interval, expected = periods.iloc[0, 2:]
     rates = [["Ne", size, *interval, expected], ["heterozygosity_decay", *sizes.decay(), np.nan]]
     if np.isnan(size) or not np.isnan(extinct_at).any():

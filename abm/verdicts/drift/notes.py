@@ -51,7 +51,7 @@ def _not_expected(plan: Plan, i: int, last: float) -> list[str]:
     if plan.expectation.sizes(i, edges[:1], edges[-1:])[1].any():
         missing.append("no expected effective size")
     elif plan.expectation.sizes(i, edges[:-1], edges[1:])[1].any():
-        missing.append("no expected effective size for some periods")
+        missing.append("no expected effective size for the later periods")
     if (time := plan.expectation.disputed_from(i)) <= last:
         when = time_named(time, plan.close.scenario.discrete)
         missing.append(f"from {when} no expected heterozygosity or variance that depends on the side")
@@ -98,8 +98,8 @@ _JUMP = (
     "replicates fall on both sides of it."
 )
 _UNSEEN_JUMPS = (
-    "The measured effective size may be lower than the true one by more than its interval shows: selection switches back and forth "
-    "between censuses, and some of it passes for drift. A shorter `record_every` sees more of it."
+    "Selection switches back and forth between censuses, and some of that passes for drift, so the true effective "
+    "size may lie above the interval. A shorter `record_every` sees more of the switches."
 )
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
