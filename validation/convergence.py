@@ -36,10 +36,10 @@ CASES: dict[str, Any] = {
 }
 
 
-def judged(label: str, scenario: Any, budget: float | None = None) -> tuple[Any, dict[str, Any]]:
+def judged(label: str, scenario: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
     """The validation, and its row of the table."""
     began = time.process_time()
-    validation = abm.validate(scenario, seed=SEED, budget=budget, progress=True)
+    validation = abm.validate(scenario, seed=SEED, **options)
     found = validation.to_dict()
     return validation, {
         "Case": label,

@@ -95,10 +95,8 @@ def make_validation(scenario: Scenario, judgement: Judgement, folder: Path | Non
         "stretch": judgement.stretches.length if judgement.stretches and judgement.by_stretches else None,
         "sensitive": [
             {"species": quantity.species, "quantity": quantity.name, "from": float(time)}
-            for quantity, time, lost in zip(
-                trial.quantities, trial.sensitivity.lost_at, course.lost.any(axis=0), strict=True
-            )
-            if lost
+            for quantity, time in zip(trial.quantities, trial.sensitivity.lost_at, strict=True)
+            if judgement.stretches and quantity in judgement.stretches.quantities
         ],
         "tolerance": trial.tolerance,
         "tolerance_shown": wording.tolerance_shown(judgement),

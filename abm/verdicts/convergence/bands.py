@@ -1,7 +1,7 @@
 """Confidence bands on errors, and the error of an infinite population."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from abm.verdicts.convergence.quantities import Yardstick
 LINEAR = 0.2  # a spread among replicates, as a share of the quantity's size, up to which noise acts linearly
 WIDE = 0.3  # and past which replicates have parted ways
 OFF_THE_LINE = 4  # standard errors
+POWER = 0.85  # the chance that a true prediction passes with the effort that is planned
 SPREAD_BIAS = 0.75  # a fold, a kink or a threshold biases a mean by up to about this share of the spread
 
 
@@ -37,6 +38,9 @@ class Bands:
     margin: Floats  # one-sided, for each error alone
     half: Floats  # two-sided, for all at once
     spread: Floats  # among replicates at the largest scale
+
+    def times(self, size: Floats) -> "Bands":
+        return Bands(*(size * each for each in astuple(self)))
 
     @property
     def reach(self) -> Floats:

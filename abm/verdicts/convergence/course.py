@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from abm.tables.columns import Floats
-from abm.verdicts.convergence.bands import WIDE, Bands, Risks, Rungs, extrapolate, ranked
+from abm.verdicts.convergence.bands import POWER, WIDE, Bands, Risks, Rungs, extrapolate, ranked
 from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.quantities import Flags, Quantity, Yardstick, yardstick
 from abm.verdicts.convergence.trial import Trial
@@ -15,7 +15,6 @@ from abm.verdicts.convergence.trial import Trial
 PERSISTS = 0.7  # at a fourfold scale, a bias that vanishes falls to a half or less
 FEW_COPIES = 10
 ONE_PATH = 3  # spreads among twins, by which one path may lie from the mean of its neighbours
-POWER = 0.85  # the chance that a true prediction passes with the effort that is planned
 
 
 @dataclass(frozen=True)

@@ -24,12 +24,13 @@ class Departure(NamedTuple):
     """Where a claim strays from the limit: in a value, in a step from its own last values, or in the long run."""
 
     quantity: Quantity
+    basis: Basis
     time: float
     first_time: float
     claimed: float
     limit: float
-    excess: float  # the error that is certain, in tolerances
-    basis: Basis
+    allowed: float
+    excess: float  # the error that is certain, in units of `allowed`
 
 
 @dataclass(frozen=True)
@@ -44,21 +45,21 @@ class Comparison:
     allowed: Floats
     tolerance: float
 
-    def departure(self, horizon: float) -> tuple[Departure | None, Flags]:
-        """The worst, within the horizon if any is; and the cells that only their long run vouches for."""
+    def departure(self, horizon: float) -> tuple[Departure | None, int]:
+        """The worst, within the horizon if any is; and how many values only their long run vouches for."""
         strays = np.abs(self.claimed - self.limit) > self.allowed
         if not strays.any():
-            return None, strays
+            return None, 0
         # In chaos two true paths part too, through rounding alone.
         kicks = np.full((TWINS, len(self.times)), NUDGE * self.tolerance)
         nudged = twins(self.law, self.times, self.quantities, kicks)
         if found := self._worst(self.limit, self._leeway(nudged), "value", horizon):
-            return found, np.zeros_like(strays)
+            return found, 0
         parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
         steered = self._steered()
         leeway = self._leeway(steered)
         found = self._worst(steered[0], leeway, "step", horizon) or self._in_the_long_run(nudged, parted)
-        return found, parted & ~(leeway < FAR * self.allowed)
+        return found, int((parted & ~(leeway < FAR * self.allowed)).sum())
 
     def _leeway(self, paths: Floats) -> Floats:
         """Twins that have parted may happen to be close for a while, so then their widest spread so far counts."""
@@ -76,7 +77,8 @@ class Comparison:
         excess = (gap - (leeway / ROUNDING if basis == "step" else leeway)) / self.allowed
         t, q = divmod(int(np.where(outside, excess, -np.inf).argmax()), len(self.quantities))
         time, first_time = self.times[t], self.times[outside[:, q].argmax()]
-        return Departure(self.quantities[q], time, first_time, self.claimed[t, q], expected[t, q], excess[t, q], basis)
+        values = time, first_time, self.claimed[t, q], expected[t, q], self.allowed[t, q], excess[t, q]
+        return Departure(self.quantities[q], basis, *map(float, values))
 
     def _steered(self) -> Floats:
         """The limit, put back on the claim's values at each time: exactly in the first path, rounded in the rest."""
@@ -101,11 +103,14 @@ class Comparison:
             cells = parted[:, q]
             claimed, true = long_run(self.claimed[cells, q, None])[:, 0], long_run(nudged[:, cells, q, None])[..., 0]
             usual, leeway = np.nanmean(true, axis=0), FAR * np.nanstd(true, axis=0, ddof=1)
-            excess = (np.abs(claimed - usual) - leeway) / self.allowed[cells, q].mean()
+            allowed = self.allowed[cells, q].mean()
+            excess = (np.abs(claimed - usual) - leeway) / allowed
             if (excess > 1).any():
                 k, time = np.nanargmax(excess), self.times[cells][0]
                 basis: Basis = "mean" if k < len(excess) / 2 else "spread"
-                return Departure(self.quantities[q], time, time, claimed[k], usual[k], excess[k], basis)
+                return Departure(
+                    self.quantities[q], basis, *map(float, (time, time, claimed[k], usual[k], allowed, excess[k]))
+                )
         return None
 
 

@@ -64,9 +64,7 @@ def first_scales(trial: Trial, effort: Effort) -> list[float]:
     affordable = largest_scale(trial.job, survey, top_work, trial.horizon) / RATIO ** (RUNGS - 1)
     base = min(effort.smallest or round_number(wanted, up=True) or 1, round_number(affordable, up=False))
     scales = [base * RATIO**rung for rung in range(RUNGS)]
-    scales = [scale for scale in scales[:-2] if scale * usual.sum() >= TOO_FEW] + scales[-2:]
-    # A gross difference shows without the dearest rung.
-    return scales if effort.fixed or len(scales) < RUNGS else scales[:-1]
+    return [scale for scale in scales[:-2] if scale * usual.sum() >= TOO_FEW] + scales[-2:]
 
 
 def next_step(ladder: Ladder, shortfall: Floats, budget: float) -> Step | None:

@@ -66,6 +66,7 @@ class Ladder:
         self.trial, self._workers, self._bars = trial, workers, bars
         self._rungs: dict[float, Ensemble] = {}
         self._streams: dict[float, int] = {}
+        self._planned: list[float] = []
         self.spent = 0.0
         self.notes: list[str] = []
 
@@ -74,15 +75,12 @@ class Ladder:
         """From the largest scale down."""
         return [self._rungs[scale] for scale in sorted(self._rungs, reverse=True)]
 
-    def begin(self, scales: list[float], replicates: int) -> None:
-        """A small scale at which a replicate passes a limit is left out, if two larger ones remain."""
+    def begin(self, scales: list[float], replicates: int, enough: int) -> None:
+        """From the smallest scale up, until there are enough."""
+        self._planned = scales
         for scale in scales:
-            try:
+            if len(self._rungs) < enough:
                 self.add([scale], replicates, self.trial.horizon)
-            except Stopped as stopped:
-                if scale in scales[-2:]:
-                    raise
-                self.notes.append(f"Scale {scale:g} was left out, since a replicate stopped. {stopped}")
 
     def cost(self, scale: float, replicates: int, end: float) -> float:
         """Agents of the user's own may outnumber the scenario's limit, so the populations seen so far count too."""
@@ -97,10 +95,20 @@ class Ladder:
         return MOST_VALUES // self.trial.claimed.size
 
     def add(self, scales: list[float], replicates: int, time: float) -> None:
-        """More replicates at each of these scales, which are followed only as far as this time needs."""
+        """More replicates at each of these scales, which are followed only as far as this time needs.
+
+        A small scale at which a replicate passes a limit is left out, if two larger ones remain.
+        """
         with self._bars(replicates, f"Scale {max(scales):g}") as progress:
             for scale in scales:
-                self._add(scale, replicates, time, partial(_share_of, progress, scale / sum(scales)))
+                try:
+                    self._add(scale, replicates, time, partial(_share_of, progress, scale / sum(scales)))
+                except Stopped as stopped:
+                    whole = [each.scale for each in self.ensembles if each.reaching(self.trial.horizon)]
+                    if sum(each > scale for each in (whole if scale in self._rungs else self._planned)) < 2:
+                        raise
+                    self._rungs.pop(scale, None)
+                    self.notes.append(f"Scale {scale:g} was left out, since a replicate stopped. {stopped}")
 
     def _add(self, scale: float, replicates: int, time: float, progress: Callable[[float], None]) -> None:
         trial, grid = self.trial, self.trial.grid.until(time)

@@ -25,6 +25,7 @@ FEWEST_REPLICATES = 5
 READY = 1.15  # a shortfall this small is worth a look for convergence
 UNLUCKY = 1.2  # each failure with the evidence that was planned raises the next step by this factor
 HOPELESS, FAIR_TRY = 1.5, 0.05  # budgets: the work needed, and the work done, at which a thrifty effort stops
+FIRST_RUNGS = 3  # a gross difference shows without the dearest
 RETRIES = 3
 
 
@@ -62,8 +63,7 @@ class Judgement:
     @cached_property
     def shown(self) -> float:
         """The least tolerance that the simulations would pass."""
-        by_stretches = (self.stretches.shown, self.stretches.long_run_shown) if self.stretches else ()
-        return max([float(self.course.shown.max()), *by_stretches])
+        return max(float(self.course.shown.max()), self.stretches.shown if self.stretches else 0)
 
     @cached_property
     def difference(self) -> Difference | None:
@@ -75,20 +75,16 @@ class Judgement:
     def by_the_limit(self) -> Difference | None:
         """Where a path is lost, the claim strays from the exact limit by more than the populations do."""
         trial, found = self.course.trial, self.course.trial.departure
-        if not (
-            found and self.stretches and found.time <= trial.horizon and found.quantity in self.stretches.quantities
-        ):
+        if not (found and self.stretches and trial.departs_where_lost):
             return None
-        place = trial.quantities.index(found.quantity)
-        strayed = max(self.stretches.shown, self.stretches.long_run_shown)
-        if found.time < trial.sensitivity.lost_at[place] or found.excess <= 1 + strayed / trial.tolerance:
-            return None
-        error, size = (
-            found.limit - found.claimed,
-            trial.units.strict[np.searchsorted(trial.grid.times, found.time), place],
+        certain = found.excess - self.stretches.shown / trial.tolerance
+        error = found.limit - found.claimed
+        half = max(0, abs(error) - certain * found.allowed)
+        return (
+            Difference(found.quantity, found.time, found.claimed, error, half, found.first_time, ())
+            if certain > 1
+            else None
         )
-        half = abs(error) - (found.excess * trial.tolerance - strayed) * size
-        return Difference(found.quantity, found.time, found.claimed, error, max(half, 0), found.first_time, ())
 
     @cached_property
     def doubt(self) -> Doubt | None:
@@ -113,8 +109,7 @@ class Judgement:
         needs = np.nan_to_num(course.shortfall, nan=RATIO)
         needs = np.maximum(needs, np.where(course.shown > trial.tolerance, failures, 0)).max(axis=1)
         if found := self.stretches:
-            fails = max(found.shown, found.long_run_shown) > trial.tolerance
-            needs[-1] = max(needs[-1], found.shortfall, failures if fails else 0)
+            needs[-1] = max(needs[-1], found.shortfall, failures if found.shown > trial.tolerance else 0)
         return needs
 
 
@@ -134,7 +129,11 @@ def judge(trial: Trial, effort: Effort, workers: Workers, bars: Bars) -> Judgeme
 
 def _climb(ladder: Ladder, effort: Effort) -> Judgement:
     """Every look may find a difference. Only one with the evidence that was planned, or the last, may converge."""
-    ladder.begin(first_scales(ladder.trial, effort), effort.replicates or MEANS[ladder.trial.job.engine].replicates)
+    scales, replicates = (
+        first_scales(ladder.trial, effort),
+        effort.replicates or MEANS[ladder.trial.job.engine].replicates,
+    )
+    ladder.begin(scales, replicates, len(scales) if effort.fixed else FIRST_RUNGS)
     looks = tries = 1
     while True:
         risks = Risks(RISK, RISK) if effort.fixed else Risks(_share(tries, FIRST_TRY), _share(looks, 1 / 4))
@@ -160,7 +159,7 @@ def _look(ladder: Ladder, effort: Effort, risks: Risks) -> Judgement:
     if trial.sensitivity.lost_at.min() <= trial.horizon:
         risks = risks._replace(differs=risks.differs / 2)
     course = judge_course(trial, ladder.ensembles, risks)
-    stretches = judge_stretches(course, trial.law, risks) if trial.law and course.lost.any() else None
+    stretches = judge_stretches(course, trial.law, risks) if trial.law and course.lost[1:].any() else None
     return Judgement(course, stretches, effort, ladder.spent, (*trial.notes, *ladder.notes))
 
 
@@ -179,5 +178,4 @@ def _focused(trial: Trial, shortfall: Floats) -> Floats:
     """A claim that departs from the exact limit can't converge, so all the work goes to showing that."""
     if not (found := trial.departure):
         return shortfall
-    lost = found.time >= trial.sensitivity.lost_at[trial.quantities.index(found.quantity)]
-    return np.where(trial.grid.times == (trial.horizon if lost else found.time), RATIO, 0.0)
+    return np.where(trial.grid.times == (trial.horizon if trial.departs_where_lost else found.time), RATIO, 0.0)

@@ -13,7 +13,7 @@ from abm.tables.columns import Floats
 from abm.verdicts.convergence.paths import Law
 from abm.verdicts.convergence.quantities import Flags, Quantity
 
-TWINS = 12  # of each sort
+PAIRS = 10  # of twins, of each sort
 KICK, NUDGE = 1 / 25, 1 / 5000  # in tolerances, in a lifetime. A nudge is as small as another solver's errors
 AMPLIFIED = 10  # times the spread of a random walk of kicks
 CHAOTIC = 0.1  # the spread, in tolerances, that nudges alone bring about
@@ -36,30 +36,34 @@ class Sensitivity:
 
 
 def twins(law: Law, times: Floats, quantities: Sequence[Quantity], kicks: Floats) -> Floats:
-    """By twin, time and quantity. `kicks` are standard deviations, by twin and time."""
+    """By twin, time and quantity. `kicks` are standard deviations, by pair and time: a pair's kicks are opposite."""
     rng = np.random.default_rng(0)
 
     def kick(index: int, species: int, densities: Floats) -> Floats:
-        return densities * np.exp(kicks[:, index, None] * rng.standard_normal(densities.shape))
+        draws = kicks[:, index, None] * rng.standard_normal((len(kicks), densities.shape[1]))
+        return densities * np.exp(np.stack([draws, -draws], axis=1).reshape(densities.shape))
 
-    return law.disturbed(times, quantities, len(kicks), kick)
+    return law.disturbed(times, quantities, 2 * len(kicks), kick)
 
 
 def find_sensitivity(
-    law: Law | None, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], allowed: Floats, tolerance: float
+    law: Law | None, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], size: Floats, tolerance: float
 ) -> Sensitivity:
-    """`lifetimes` have passed by each time, and `allowed` is the tolerance by time and quantity."""
+    """`lifetimes` have passed by each time. `size` is what the tolerance is a share of, by time and quantity."""
     if law is None:
-        return Sensitivity(np.full(len(quantities), np.inf), times, np.zeros_like(allowed), 1)
-    unit = tolerance * np.sqrt(np.diff(lifetimes, prepend=-1))
-    sorts = [KICK * unit, NUDGE * unit, NUDGE * unit * (times <= times[-1] / 2)]
-    kicked, nudged, left_alone = np.split(twins(law, times, quantities, np.repeat(sorts, TWINS, axis=0)), 3)
-    spread = np.nan_to_num(np.nanstd(kicked, axis=0, ddof=1))
-    amplified = spread / allowed > AMPLIFIED * KICK * np.sqrt(1 + lifetimes)[:, None]
-    chaotic = np.nanstd(nudged, axis=0, ddof=1) / allowed > CHAOTIC
+        return Sensitivity(np.full(len(quantities), np.inf), times, np.zeros_like(size), 1)
+    kick, nudge, root = KICK * tolerance, NUDGE * tolerance, np.sqrt(np.diff(lifetimes, prepend=-1))
     late = times > times[-1] / 2
-    sensitive = (amplified | chaotic).any(axis=0) | _out_of_phase(left_alone[:, late], allowed[late])
-    lost = sensitive & (spread / allowed > LOST * KICK)
+    kicks = np.repeat([kick * root, nudge * root, nudge * root * ~late, 0 * root], [PAIRS, PAIRS, PAIRS, 1], axis=0)
+    paths = twins(law, times, quantities, kicks)
+    (kicked, nudged, left_alone), path = np.split(paths[:-2], 3), paths[-1]
+    spread = np.nan_to_num(np.nanstd(kicked, axis=0))
+    # Heterozygosity on a separatrix falls whichever way p goes, with the square of its spread.
+    first_order, second_order = spread / size / kick, np.sqrt(np.abs(kicked.mean(axis=0) - path) / size) / kick
+    amplified = np.fmax(first_order, second_order) > AMPLIFIED * np.sqrt(1 + lifetimes)[:, None]
+    chaotic = np.nanstd(nudged, axis=0) > CHAOTIC * tolerance * size
+    sensitive = (amplified | chaotic).any(axis=0) | _out_of_phase(left_alone[:, late], tolerance * size[late])
+    lost = sensitive & ((first_order > LOST) | (second_order > AMPLIFIED))
     lost_at = np.where(lost, times[:, None], np.inf).min(axis=0)
     return Sensitivity(lost_at, times, spread, _stretch(kicked[:, lost.any(axis=1).argmax() :, lost.any(axis=0)]))
 

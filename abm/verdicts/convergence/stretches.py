@@ -5,12 +5,15 @@ The law starts again from each replicate's own census: after every stretch, and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from abm.tables.columns import Floats
 from abm.tables.records import Layout
-from abm.verdicts.convergence.bands import LINEAR, Bands, Risks, band_of_mean
+from abm.verdicts.convergence.bands import POWER, Bands, Risks, band_of_mean
 from abm.verdicts.convergence.course import Course, Difference, worst
 from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.paths import Law
@@ -19,23 +22,21 @@ from abm.verdicts.convergence.sensitivity import long_run
 from abm.verdicts.convergence.trial import Trial
 from abm.verdicts.convergence.variants import at_scale
 
-PERIODS = 4  # errors are averaged within each
-LARGEST_ERROR = 2  # standard errors, that the effort allows for
+QUARTERS = 4
 
 
 @dataclass(frozen=True)
 class Stretches:
-    """The arrays are by stretch and quantity."""
+    """Errors are shares of `size`."""
 
-    length: float
     quantities: Sequence[Quantity]
+    size: Floats  # by quantity: its mean while it is lost
+    length: float
     ends: Floats
-    single: Bands
-    allowed: Floats
-    period_error: Floats  # the mean over the stretch's period, give or take `period_margin`
-    period_margin: Floats
-    shown: float  # the least tolerance that the periods would pass
-    long_run_shown: float
+    single: Bands  # by stretch and quantity
+    quarter: NDArray[np.intp]  # of each stretch
+    averaged: Bands  # by quarter and quantity
+    shown: float  # the least tolerance that they and the long run would pass
     shortfall: float  # how many times the evidence a true prediction needs
     difference: Difference | None
 
@@ -43,78 +44,91 @@ class Stretches:
 def judge_stretches(course: Course, law: Law, risks: Risks) -> Stretches:
     trial, rung = course.trial, next(each for each in course.ensembles if each.censuses)
     places, times = np.flatnonzero(course.lost.any(axis=0)), trial.grid.times[trial.grid.regular]
-    quantities, lost_at = [trial.quantities[place] for place in places], trial.sensitivity.lost_at[places]
-    first = max(0, int(np.searchsorted(times, lost_at.min())) - 1)
-    marks = np.union1d(np.arange(first, len(times), trial.sensitivity.stretch), [len(times) - 1])
-    recording = at_scale(trial.job.scenario, rung.scale)
-    observed = measure(recording, np.array(rung.censuses), trial.quantities, trial.job.agents)
-    units = yardstick(trial.quantities, times, np.nanmean(observed, axis=0))
-    size = np.where(units.resolvable, units.loose, np.nan)[:, places]
-    observed, grain = observed[..., places], units.individual[:, places] / rung.scale
-    restarted, free = _restarted(trial, law, rung, quantities, marks)
+    quantities = [trial.quantities[place] for place in places]
+    first = max(0, int(np.searchsorted(times, trial.sensitivity.lost_at[places].min())) - 1)
+    starts = list(range(first, len(times) - 1, trial.sensitivity.stretch))
+    ends = [*starts[1:], len(times) - 1]
 
-    ends = marks[1:]
-    errors, moves = observed[:, ends] - restarted[:, ends], restarted[:, ends] - observed[:, marks[:-1]]
-    errors, allowed = errors + 0 * size[ends], trial.tolerance * size[ends]
+    values = measure(
+        at_scale(trial.job.scenario, rung.scale), np.array(rung.censuses), trial.quantities, trial.job.agents
+    )
+    units = yardstick(trial.quantities, times, np.nanmean(values, axis=0))
+    counts = (units.resolvable & ~np.isnan(values).all(axis=0))[:, places]
+    size = np.mean(units.loose[first:, places], axis=0, where=counts[first:])
+    observed, restarted, free = (
+        np.where(counts, each / size, np.nan)
+        for each in (values[..., places], *_restarted(trial, law, rung, quantities, starts))
+    )
+    errors, grain = observed[:, ends] - restarted[:, ends], units.individual[ends][:, places] / size / rung.scale
     # Where replicates cycle out of step, errors that depend on the phase cancel unless they are signed by it.
-    both = np.stack([errors, errors * np.sign(moves)], axis=1)
-    single, signed = (
-        band_of_mean(each, grain[ends], risks._replace(differs=risks.differs / 2)) for each in both.swapaxes(0, 1)
-    )
-    periods = np.array_split(np.arange(len(ends)), min(PERIODS, len(ends)))
-    by_period = np.stack([np.nanmean(both[:, :, each] / size[ends][each], axis=2) for each in periods], axis=2)
-    pooled = band_of_mean(by_period, np.zeros(1), risks)
-    # One path's long run is itself uncertain, by as much as true paths differ.
-    simulated, predicted = long_run(observed[:, first + 1 :]), long_run(free[:, first + 1 :])
-    typical, leeway = np.nanmean(size[first + 1 :], axis=0), np.nan_to_num(np.nanstd(predicted, axis=0, ddof=1))
-    lasting = band_of_mean((simulated - predicted) / typical, np.zeros(1), risks)
-    leeway = trial.tolerance + leeway / typical
+    signed = errors * np.sign(restarted[:, ends] - observed[:, starts])
+    quarter = np.arange(len(ends)) * min(QUARTERS, len(ends)) // len(ends)
+    single = [band_of_mean(each, grain, risks._replace(differs=risks.differs / 2)) for each in (errors, signed)]
+    averaged = [band_of_mean(_averaged(each, quarter), np.zeros(1), risks) for each in (errors, signed)]
+    lasting = band_of_mean(long_run(observed[:, first + 1 :]) - long_run(free[:, first + 1 :]), np.zeros(1), risks)
 
-    found = (
-        worst(
-            each.excess / allowed * (each.spread <= LINEAR * size[ends]),
-            each,
-            np.nanmean(restarted[:, ends], axis=0),
-            times[ends],
-            quantities,
-        )
-        for each in (single, signed)
-    )
-    # A law that could not be followed is NaN, which must not pass for a species that died out.
-    failed = np.isnan(restarted[:, ends]).all(axis=0) & ~np.isnan(observed[:, ends]).all(axis=0)
-    doubtful = (failed | (single.excess > allowed) | (signed.excess > allowed)).any()
-    widths = [
-        (bands.margin + LARGEST_ERROR * bands.standard_error) / room
-        for bands, room in ((pooled, trial.tolerance), (lasting, leeway))
+    # A stretch may err by a tolerance for each lifetime in it, and the long run by as much again as true paths' do.
+    lifetimes = np.maximum(1, np.diff(np.interp(times[[first, *ends]], trial.survey.times, trial.survey.lifetimes)))
+    tests = [
+        *(_Test(each, lifetimes[:, None], 0) for each in single),
+        *(_Test(each, 1, 0) for each in averaged),
+        _Test(lasting, 1, np.nanstd(long_run(free[:, first + 1 :]), axis=0, ddof=1)),
     ]
-    period = np.repeat(np.arange(len(periods)), list(map(len, periods)))
+    # A law that could not be followed is NaN, which must not pass for a species that died out.
+    followed = not (np.isnan(single[0].error) & counts[ends]).any()
+    predicted = np.nanmean(restarted[:, ends], axis=0) * size
+    # Beside a threshold a stretch's mean may miss by as much as its spread, at any scale that can be had.
+    certain = [(np.abs(each.error) - each.half - each.spread) / trial.tolerance for each in single]
+    differences = [
+        worst(excess, each.times(size), predicted, times[ends], quantities)
+        for excess, each in zip(certain, single, strict=True)
+    ]
     return Stretches(
-        length=float(times[marks[1]] - times[first]),
         quantities=quantities,
+        size=size,
+        length=float(f"{times[ends[0]] - times[first]:.10g}"),
         ends=times[ends],
-        single=single,
-        allowed=allowed,
-        period_error=pooled.error[0, period] * size[ends],
-        period_margin=pooled.margin[0, period] * size[ends],
-        shown=np.inf if doubtful else _most(pooled.reach),
-        long_run_shown=_most(lasting.reach - leeway + trial.tolerance),
-        shortfall=min(1e15, max(map(_most, widths))) ** 2,
-        difference=next(filter(None, found), None),
+        single=single[0],
+        quarter=quarter,
+        averaged=averaged[0],
+        shown=max(test.shown for test in tests) if followed else np.inf,
+        shortfall=max(test.shortfall(trial.tolerance) for test in tests),
+        difference=differences[0] or differences[1],
     )
 
 
-def _restarted(trial: Trial, law: Law, rung: Ensemble, quantities: Sequence[Quantity], marks: Floats) -> list[Floats]:
-    """By replicate, time and quantity: the law when restarted at every mark, and at the first alone."""
+class _Test(NamedTuple):
+    """Every error must be inside so many tolerances, plus a leeway."""
+
+    bands: Bands
+    tolerances: Floats | float
+    leeway: Floats | float
+
+    @property
+    def shown(self) -> float:
+        return float(np.nanmax((self.bands.reach - self.leeway) / self.tolerances, initial=0))
+
+    def shortfall(self, tolerance: float) -> float:
+        """Taking the errors as independent."""
+        largest_error = -ndtri((1 - POWER) / 2 / self.bands.error.size) * self.bands.standard_error
+        widths = (self.bands.margin + largest_error) / (self.tolerances * tolerance + self.leeway)
+        return float(min(1e15, np.nanmax(widths, initial=0)) ** 2)
+
+
+def _averaged(errors: Floats, quarter: NDArray[np.intp]) -> Floats:
+    return np.stack([np.nanmean(errors[:, quarter == each], axis=1) for each in np.unique(quarter)], axis=1)
+
+
+def _restarted(
+    trial: Trial, law: Law, rung: Ensemble, quantities: Sequence[Quantity], starts: Sequence[int]
+) -> list[Floats]:
+    """By replicate, time and quantity: the law when restarted at each of these times, and at the first alone."""
     layout, censuses = Layout(trial.job.scenario, trial.job.agents), np.array(rung.censuses)
 
     def restart(index: int, species: int, densities: Floats) -> Floats:
-        if index not in marks:
+        if index not in starts:
             return densities
         observed = censuses[:, index, layout.species[species].genotypes] / rung.scale
-        return np.concatenate([observed, observed if index == marks[0] else densities[len(observed) :]])
+        return np.concatenate([observed, observed if index == starts[0] else densities[len(observed) :]])
 
     return np.split(law.disturbed(trial.grid.times[trial.grid.regular], quantities, 2 * len(censuses), restart), 2)
-
-
-def _most(values: Floats) -> float:
-    return float(np.nan_to_num(values).max(initial=0))

@@ -14,7 +14,6 @@ from abm.verdicts.convergence.grid import Grid, even_step, even_times, make_grid
 from abm.verdicts.convergence.horizon import affordable_horizon, needed_horizon
 from abm.verdicts.convergence.paths import Law
 from abm.verdicts.convergence.quantities import (
-    Flags,
     Quantity,
     Yardstick,
     allowing_gaps,
@@ -62,6 +61,13 @@ class Trial:
     def horizon(self) -> float:
         return float(self.grid.times[-1])
 
+    @property
+    def departs_where_lost(self) -> bool:
+        """Within the horizon."""
+        if not (found := self.departure):
+            return False
+        return bool(self.sensitivity.lost_at[self.quantities.index(found.quantity)] <= found.time <= self.horizon)
+
     def until(self, time: float) -> "Trial":
         grid = self.grid.until(time)
         kept = slice(len(grid.times))
@@ -71,75 +77,70 @@ class Trial:
 
 @allowing_gaps()
 def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
-    written, fine = job.scenario, max(tolerance, FINEST)
+    written, solvable = job.scenario, max(tolerance, FINEST)
     job = replace(job, scenario=in_the_limit(written), shared_environment=True)
-    exact, end = Law(job.scenario, "limit"), _end(written, claim)
-    rows = max(20, VALUES_A_REPLICATE // Layout(written, job.agents).census_width)
+    exact, quantities = Law(job.scenario, "limit"), _quantities(written, claim)
+
+    # How far to go, and at which times to look.
+    end, rows = _end(written, claim), max(20, VALUES_A_REPLICATE // Layout(written, job.agents).census_width)
     found = survey(job, end, min(rows, MOST_LIFETIMES))
-    needed = needed_horizon(job, found, end, fine)
-    horizon = min(needed, affordable_horizon(job, found, budget))
     own = isinstance(claim, Model) and claim.own
-    checked = min(end, found.times[-1] * (1 if own else FURTHER))
-    needed = needed if own or checked == end else end
+    checked = min(end, float(found.times[-1]) * (1 if own else FURTHER))
+    needed = needed_horizon(job, found, end, solvable) if own or checked == end else end
+    horizon = min(needed, affordable_horizon(job, found, budget))
     step = even_step(written, horizon, min(rows, MOST_STEPS))
     regular, given = even_times(step, horizon), _given_times(written, claim, checked)
-    times = np.unique(np.concatenate([regular, given, found.times, [checked]]))
+    times = np.unique(np.concatenate([regular, given, found.times]))
 
-    adults = [Quantity(each.species, "adults") for each in claim.quantities if each.name.startswith("adults")]
-    quantities = list(dict.fromkeys([*claim.quantities, *census_quantities(written), *adults]))
+    # Every value, beside the exact limit. That says nothing of what a user's own agents do.
     census = exact.census(times)
     limit = measure(job.scenario, census, quantities)
     units = yardstick(quantities, times, limit)
     claimed = np.full(limit.shape, np.nan)
     claimed[:, : len(claim.quantities)] = claim.values(times)
+    comparison = Comparison(exact, times, quantities, claimed, limit, solvable * units.strict, solvable)
     notes = [*claim.notes, *_caveats(written)]
-    if isinstance(claim, Table) and has_counts(written):
-        with_counts = Law(written, "limit").path(times, quantities)
-        follows, moved = (np.abs(each - with_counts) / (fine * units.strict) for each in (claimed, limit))
-        notes += _leave_out(claimed, (follows <= 1) & ~(moved <= 1 / 4), "they follow the fate of a `count`")
-
-    departure = None
-    if not job.agents:  # the scenario's limit says nothing of what a user's own agents do
-        if isinstance(claim, Table):
-            notes += _leave_out(claimed, np.isnan(limit), "nobody is alive then, or no generation follows")
-        comparison = Comparison(exact, times, quantities, claimed, limit, fine * units.strict, fine)
-        departure, unchecked = comparison.departure(horizon)
-        if not departure and unchecked.any():
-            notes.append(
-                f"{unchecked.sum():,} of the prediction's values come after its path is lost to rounding, and don't "
-                "follow from those before. Only their long-run mean and spread were tested."
-            )
-
-    worst = [departure.time] if departure else []
-    grid = make_grid(step, horizon, np.union1d(thinned(given[given < horizon], min(rows, MOST_GIVEN)), worst))
-    kept, recording = np.searchsorted(times, grid.times), grid.recording(job.scenario)
-    bend = np.zeros_like(limit[kept])
-    if not np.isin(grid.times, records := record_times(recording)).all():
-        bend = np.nan_to_num(
-            limit[kept] - measure(recording, grid.resample(recording, exact.census(records)), quantities)
+    if isinstance(claim, Table):
+        notes += _leave_out_the_untestable(comparison, written, job)
+    departure, unchecked = (None, 0) if job.agents else comparison.departure(horizon)
+    if unchecked and not departure:
+        notes.append(
+            f"{unchecked:,} of the prediction's values come after its path is lost to rounding, and are too sparse to "
+            "follow from each other. Only their long-run mean and spread were tested."
         )
+
+    # The values that are simulated too.
+    simulated = thinned(given[given < horizon], min(rows, MOST_GIVEN))
+    grid = make_grid(step, horizon, np.append(simulated, departure.time if departure else 0))
+    kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
-    lifetimes, allowed = np.interp(regular, found.times, found.lifetimes), fine * units.loose[kept][grid.regular]
+    lifetimes, size = np.interp(regular, found.times, found.lifetimes), units.loose[kept][grid.regular]
     return Trial(
         job=job,
         claim=claim,
         tolerance=tolerance,
         end=max(end, claim.last_time) if isinstance(claim, Table) else end,
         needed=needed,
-        checked=float(checked),
+        checked=checked,
         survey=found,
         grid=grid,
         quantities=quantities,
         claimed=claimed[kept],
         limit=limit[kept],
         units=units.at(kept),
-        bend=bend,
+        bend=_bend(exact, grid, quantities, limit[kept]),
         rarest=_rarest(job.scenario, census, tolerance)[kept],
         law=law,
-        sensitivity=find_sensitivity(law, regular, lifetimes, quantities, allowed, fine),
+        sensitivity=find_sensitivity(law, regular, lifetimes, quantities, size, solvable),
         departure=departure,
         notes=tuple(notes),
     )
+
+
+def _quantities(scenario: Scenario, claim: Claim) -> list[Quantity]:
+    """The claim's first, and then those that give them their sizes."""
+    adults = [Quantity(each.species, "adults") for each in claim.quantities if each.name.startswith("adults")]
+    return list(dict.fromkeys([*claim.quantities, *census_quantities(scenario), *adults]))
 
 
 def _end(scenario: Scenario, claim: Claim) -> float:
@@ -155,6 +156,13 @@ def _given_times(scenario: Scenario, claim: Claim, last: float) -> Floats:
     if scenario.discrete or claim.law.scenario.discrete:
         return np.arange(int(last) + 1.0)
     return thinned(record_times(lasting(scenario, last)), MOST_RECORDS)
+
+
+def _bend(exact: Law, grid: Grid, quantities: list[Quantity], limit: Floats) -> Floats:
+    recording = grid.recording(exact.scenario)
+    if np.isin(grid.times, records := record_times(recording)).all():
+        return np.zeros_like(limit)
+    return np.nan_to_num(limit - measure(recording, grid.resample(recording, exact.census(records)), quantities))
 
 
 def _restartable(scenario: Scenario, claim: Claim) -> Law | None:
@@ -189,7 +197,16 @@ def _caveats(scenario: Scenario) -> list[str]:
     return [caveat for caveat, applies in caveats.items() if applies]
 
 
-def _leave_out(claimed: Floats, cells: Flags, reason: str) -> list[str]:
-    lost = int((cells & ~np.isnan(claimed)).sum())
-    claimed[cells] = np.nan
-    return [f"{lost:,} of the prediction's values were not tested: {reason}."] if lost else []
+def _leave_out_the_untestable(table: Comparison, written: Scenario, job: Job) -> list[str]:
+    """Empty those of a table's cells that no infinite population has, and say so."""
+    reasons = {"nobody is alive then, or no generation follows": np.isnan(table.limit) & (not job.agents)}
+    if has_counts(written):
+        with_counts = Law(written, "limit").path(table.times, table.quantities)
+        follows, moved = (np.abs(each - with_counts) / table.allowed for each in (table.claimed, table.limit))
+        reasons = {"they follow the fate of a `count`": (follows <= 1) & ~(moved <= 1 / 4)} | reasons
+    notes = []
+    for reason, cells in reasons.items():
+        if count := int((cells & ~np.isnan(table.claimed)).sum()):
+            notes.append(f"{count:,} of the prediction's values were not tested: {reason}.")
+        table.claimed[cells] = np.nan
+    return notes

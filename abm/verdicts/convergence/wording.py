@@ -105,11 +105,14 @@ def _doubt(judgement: Judgement) -> str:
                 f"The prediction looks wrong, but simulations {_extent(trial)} could not show it. {_departure(trial)}"
             )
         case Doubt.SHORT_HORIZON:
-            return f"No difference shows, but the simulations reach only {_when(trial, trial.horizon)} of {trial.end:,.10g}."
+            shown = tolerance_shown(judgement)
+            reach = f"the simulations reach only {_when(trial, trial.horizon)} of {trial.end:,.10g}"
+            return f"No difference shows, but {reach}." + (f" So far they agree {_within(shown)}." if shown else "")
         case Doubt.RARITY:
+            when = _when(trial, trial.grid.times[course.revived.any(axis=1).argmax()])
             return (
-                f"By {_when(trial, trial.grid.times[course.revived.any(axis=1).argmax()])} the prediction revives a "
-                "species or an allele that was too rare to last in these populations. Only a far larger one would follow it."
+                f"By {when} the prediction revives a species or an allele that was too rare to last in these "
+                "populations. Only a far larger one would follow it."
             )
     shown = tolerance_shown(judgement)
     opening = (
@@ -127,7 +130,8 @@ def _doubt(judgement: Judgement) -> str:
 
 def tolerance_shown(judgement: Judgement) -> float | None:
     """The finest to which agreement was shown, rounded up to two digits."""
-    if judgement.difference or judgement.doubt not in (None, Doubt.UNRESOLVED) or not 0 < judgement.shown < 1:
+    agrees = not judgement.difference and judgement.doubt in (None, Doubt.UNRESOLVED, Doubt.SHORT_HORIZON)
+    if not (agrees and 0 < judgement.shown < 1):
         return None
     unit = 10.0 ** (math.floor(math.log10(judgement.shown)) - 1)
     return float(f"{math.ceil(judgement.shown / unit) * unit:.2g}")
@@ -151,7 +155,9 @@ def remedy(judgement: Judgement) -> str | None:
         case Doubt.DEPARTS:
             return "Set the prediction beside `abm predict --theory limit`, and mend it where they part."
         case Doubt.SHORT_HORIZON if trial.horizon < min(trial.needed, trial.survey.times[-1]):
-            return f"Reach further with --budget {work_text(10 * budget)}, or {shorter}."
+            longer = trial.survey.cost(1, trial.needed) / trial.survey.cost(1, trial.horizon)
+            more = round_number(max(1.5 * longer * judgement.work_needed, 2 * budget), up=True)
+            return f"Reach further with --budget {work_text(more)}, or {shorter}."
         case Doubt.SHORT_HORIZON:
             return f"No budget reaches further, so {shorter}."
     return _more_effort(judgement)
