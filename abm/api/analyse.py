@@ -45,7 +45,7 @@ class Analysis(Result):
         self.invasions = tables.invasions_frame(self._found["equilibria"])
         self.outcomes: pd.DataFrame | None = variation.outcomes if variation else None
         self.branches: pd.DataFrame | None = variation.branches if variation else None
-        self.notes = words.notes(self.scenario, found)
+        self.notes = [*(variation.notes() if variation else []), *words.notes(self.scenario, found)]
         self.folder = folder
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

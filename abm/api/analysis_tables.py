@@ -19,6 +19,7 @@ def survey_dict(survey: Survey) -> dict[str, Any]:
         "equilibria": [_equilibrium_dict(each) for each in survey.equilibria],
         "outcome": outcome(survey),
         "ending": _ending_dict(survey),
+        "incomplete": survey.search.incomplete,
     }
 
 
@@ -75,12 +76,14 @@ def _invasion_dict(state: State, invasion: Invasion) -> dict[str, Any]:
 
 
 def _ending_dict(survey: Survey) -> dict[str, Any]:
-    fate, destination = survey.fate, survey.destination
+    fate = survey.fate
     late = quantities(fate.attractor)
     return {
-        "kind": "equilibrium" if destination is not None or fate.kind == "rest" else fate.kind,
-        "equilibrium": destination,
+        "kind": "equilibrium" if fate.kind == "rest" else fate.kind,
+        "equilibrium": survey.destination,
         "period": fate.period,
+        "multiplier": fate.cycle.multiplier if fate.cycle else None,
+        "lyapunov_exponent": fate.exponent,
         "low": {species: {name: float(x.min()) for name, x in each.items()} for species, each in late.items()},
         "high": {species: {name: float(x.max()) for name, x in each.items()} for species, each in late.items()},
     }

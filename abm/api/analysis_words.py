@@ -6,6 +6,7 @@ import pandas as pd
 
 from abm.scenario.model import Scenario
 from abm.theory.dynamics import reads_time
+from abm.theory.equilibria.fate import Fate
 from abm.theory.equilibria.search import Survey
 from abm.theory.words import beside_one, unbroken, yes_or_no
 
@@ -95,13 +96,28 @@ def ending_sentence(survey: Survey, found: dict[str, Any]) -> str:
             "it lies on a line of equilibria, or at a jump in a formula, where there are no eigenvalues."
         )
     if fate.kind == "chaos":
-        return f"From its start the scenario ends in chaos, where close paths part: {_ranges(ending)}."
+        return f"From its start the scenario ends in chaos, where close paths part: {_ranges(ending)}.{_evidence(fate)}"
     if fate.kind == "cycle" and fate.period:
-        length = f"{'about ' * bool(fate.swings)}{fate.period:.4g} {'generations' if discrete else 'units of time'}"
-        return f"From its start the scenario ends on a cycle of {length}: {_ranges(ending)}."
+        length = f"{'' if fate.cycle else 'about '}{fate.period:.4g} {'generations' if discrete else 'units of time'}"
+        return f"From its start the scenario ends on a cycle of {length}: {_ranges(ending)}.{_evidence(fate)}"
     where = _ranges(ending) if fate.swinging else state_text(ending["low"])
     when = f"{'generation' if discrete else 'time'} {number(fate.time)}"
-    return f"From its start the scenario is still changing at {when}: {where}."
+    return (
+        f"From its start the scenario is still changing at {when}: {where}. Its ending is unsettled.{_evidence(fate)}"
+    )
+
+
+def _evidence(fate: Fate) -> str:
+    """What a cycle or chaos rests on, as a sentence to follow another."""
+    if fate.cycle and fate.cycle.neutral:
+        return " The cycle is neutral: a start close by may keep to another."
+    if fate.cycle:
+        return f" Its largest Floquet multiplier has modulus {beside_one(round(fate.cycle.multiplier, 6), 3)}."
+    if fate.kind == "cycle":
+        return " It is quasi-periodic: it never repeats exactly, and close paths stay close."
+    if fate.kind == "chaos":
+        return f" Its largest Lyapunov exponent is about {fate.exponent:.2g}."
+    return ""
 
 
 def notes(scenario: Scenario, survey: Survey) -> list[str]:
@@ -120,6 +136,13 @@ def notes(scenario: Scenario, survey: Survey) -> list[str]:
         said.append(
             f"Only {survey.faces_searched:,} of {every} combinations of alleles and species were searched, "
             "and those to which paths led."
+        )
+    if survey.search.cut_short:
+        said.append("The list of equilibria is incomplete: the search was still finding more when it stopped.")
+    elif survey.search.unbalanced:
+        said.append(
+            "The list of equilibria is incomplete: their indices don't add up, so one was missed or lies at a jump "
+            "in a formula."
         )
     return [*said, "The search is numerical, and may miss equilibria."]
 

@@ -22,6 +22,7 @@ from abm.theory.state import State
 MOST_POINTS = 10_000
 MOST_SWINGS = 64  # states of a cycle that are kept at each point
 MOST_LINES = 12
+NOT_FINITE: dict[str, Any] = {"equilibria": [], "outcome": "not finite", "ending": None, "incomplete": False}
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,17 @@ class Variation:
             stretches = self.outcomes.groupby((names != names.shift()).cumsum())
             return [(_span(rows[self.keys[0]].tolist()), rows["outcome"].iloc[0]) for _, rows in stretches]
         return [(f"{count} of {len(names)} points", name) for name, count in names.value_counts().items()]
+
+    def notes(self) -> list[str]:
+        """At how many points the answer is known to be partial."""
+        unsettled = sum(
+            entry["ending"] is not None and entry["ending"]["kind"] == "unsettled" for entry in self.entries
+        )
+        counts = {
+            "the path is unsettled, so an outcome may be missing": unsettled,
+            "the search for equilibria is known to be incomplete": sum(entry["incomplete"] for entry in self.entries),
+        }
+        return [f"At {count:,} of {len(self.entries):,} points {what}." for what, count in counts.items() if count]
 
     def lines(self) -> list[str]:
         lines = [f"{where}: {outcome}" for where, outcome in self.spans()]
@@ -69,7 +81,7 @@ def vary_over(scenario: Scenario, theory: str | None, grid: Grid, progress: bool
         for point, cells in zip(points(grid), outcomes.to_dict("records"), strict=True):
             near = [state for back in {1, row} if back <= len(found) for state in found[-back]]
             survey = _survey(_at(scenario, point), theory, near, stable_only=len(keys) > 1)
-            entry = survey_dict(survey) if survey else {"equilibria": [], "outcome": "not finite", "ending": None}
+            entry = survey_dict(survey) if survey else NOT_FINITE
             found = [
                 *found[-row:],
                 [survey.system.start, *(each.state for each in survey.equilibria)] if survey else [],

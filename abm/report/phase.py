@@ -56,7 +56,7 @@ class Portrait:
 
     @property
     def scenario(self) -> Scenario:
-        return self.fate.late.scenario
+        return self.fate.attractor.scenario
 
 
 def phase_figure(portraits: Sequence[Portrait]) -> Figure:

@@ -52,9 +52,8 @@ def scatter(space: Space, faces: Sequence[Face], sizes: Array, rng: np.random.Ge
 def without_the_rare(space: Space, points: Array) -> Iterator[Array]:
     """The points as they would be if what is dying out were gone, by several ideas of what is rare."""
     yield points
-    typical = np.array([units.typical for units in space.units])
     for rare in 1e-2, 1e-4, 1e-8:
-        lost = space.totals(points) < rare**1.5 * typical
+        lost = space.totals(points) < rare**1.5 * space.typical
         kept = [
             ((frequencies < rare) @ units.copies.T == 0) & ~lost[:, i, None]
             for i, (units, frequencies) in enumerate(zip(space.units, space.frequencies(points), strict=True))

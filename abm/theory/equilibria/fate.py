@@ -1,28 +1,34 @@
-"""Where the path from a scenario's start ends, if its conditions stay as they are."""
+"""Where the path from a scenario's start ends, if its conditions stay as they are.
+
+An ending is named only on evidence: an equilibrium's eigenvalues (`rest.py`), a cycle's Floquet multipliers
+(`envelope.py`), or Lyapunov exponents (`lyapunov.py`). Without any, the path is unsettled.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from abm.errors import LimitError
+from abm.theory.equilibria import lyapunov, spirals
+from abm.theory.equilibria.envelope import Cycle, Landing, follow_envelope
 from abm.theory.equilibria.equilibrium import Equilibrium
+from abm.theory.equilibria.rest import NEAR, resting_point
+from abm.theory.equilibria.return_map import near_returns
 from abm.theory.equilibria.space import System
-from abm.theory.integration import Integrator
-from abm.theory.state import Array, State
+from abm.theory.equilibria.trajectory import Stretch, Trajectory
+from abm.theory.equilibria.vanishing import can_come_back, without_vanishing
+from abm.theory.state import State
 
 Kind = Literal["rest", "cycle", "chaos", "unsettled", "runaway"]
 
-FIRST_GENERATIONS, FIRST_TURNOVERS = 64, 20  # the first stretch; each later one is twice as long
-SAMPLES = 1024  # of a stretch of continuous time
-STILL = 1e-6  # movement, as a share of a species' density
-LONGEST_PERIOD = 64
-FEW_SWINGS, ENOUGH_SWINGS = 4, 12
-STEADY = 0.01  # the change in a cycle's swing from one half of a stretch to the other
-PARTING = 20  # the growth of a gap after its first quarter; a mere slip of phase makes 4
-WORK = 5e6  # numbers worked through in the longest stretch
+FIRST_GENERATIONS, FIRST_STEPS = 64, 128  # the first stretch; each later one is twice as long
+FEW_SWINGS = 4
+MOST_SKIPS = 8
+MOST_LEAPS = 40  # in one skip; more if a turn is only a few generations
+WORK = 5e6  # numbers worked through in the longest stretch of generations
 CALL = 1000  # what a species costs at the least, in such numbers
 
 
@@ -30,130 +36,108 @@ CALL = 1000  # what a species costs at the least, in such numbers
 class Fate:
     kind: Kind
     time: float  # how far the path was followed
-    late: State  # the last stretch of it, along the first axis
+    attractor: State  # along the first axis: the states that it swings through, or else its last one
     period: float | None = None  # of a cycle; the mean time between swings if it never repeats exactly
-    swings: int = 0  # in the last stretch, if it never repeats exactly
+    cycle: Cycle | None = None  # if it does repeat
+    exponent: float | None = None  # the greatest Lyapunov exponent, of swings that don't
     failure: str = ""
 
     @property
     def swinging(self) -> bool:
-        return self.kind in ("cycle", "chaos") or (self.kind == "unsettled" and self.swings >= FEW_SWINGS)
-
-    @property
-    def attractor(self) -> State:
-        """The later half of the last stretch if it swings, and otherwise its last state, along the first axis."""
-        first = len(self.late.densities[0]) // 2 if self.swinging else -1
-        return self.late.with_densities([each[first:] for each in self.late.densities])
+        return len(self.attractor.densities[0]) > 1
 
     @property
     def centre(self) -> State:
-        return self.late.with_densities([each.mean(axis=0) for each in self.attractor.densities])
+        return self.attractor.with_densities([each.mean(axis=0) for each in self.attractor.densities])
 
     def destination(self, equilibria: Sequence[Equilibrium], start: State) -> int | None:
-        """The index of the equilibrium at which the path rests, or to which it is creeping."""
-        if self.kind not in ("rest", "unsettled") or not equilibria:
+        """The index of the equilibrium at which the path rests."""
+        if self.kind != "rest" or not equilibria:
             return None
         distances = [distance(self.attractor, each.state, start) for each in equilibria]
         nearest = int(np.argmin(distances))
-        creeping = equilibria[nearest].stability != "unstable" and distances[nearest] < 0.02
-        return nearest if creeping or (self.kind == "rest" and distances[nearest] < 1e-3) else None
+        return nearest if distances[nearest] < 10 * NEAR else None
 
 
 def find_fate(system: System, doublings: int) -> Fate:
-    """Follow the path for ever longer stretches, until one is at rest or swings steadily."""
-    space, state = system.space, system.start
-    span = FIRST_GENERATIONS if space.discrete else FIRST_TURNOVERS / space.paces.max()
-    most_steps = WORK / (space.cost + CALL * len(space.units))
-    longest = min(span * 2**doublings, most_steps) if space.discrete else span * 8**doublings
-    integrator = Integrator(system.dynamics)
-    fate = Fate("unsettled", 0, state.with_densities([each[None] for each in state.densities]))
+    """Follow the path for ever longer stretches, skipping ahead where it is slow, until its ending is established."""
+    trajectory = Trajectory(system)
+    steps, longest = _stretch_lengths(system, doublings)
+    fate = Fate("unsettled", 0, system.start.with_densities([each[None] for each in system.start.densities]))
+    skips = 0
     try:
         while True:
-            fate, final = _judge(system, Fate("unsettled", fate.time + span, _stretch(integrator, state, span)), span)
-            if final or 2 * span > longest or integrator.steps_taken > 4 * most_steps:
-                break
-            state = fate.late.with_densities([each[-1] for each in fate.late.densities])
-            span *= 2
-        may_be_chaotic = space.discrete or space.size > 2  # a flow in a plane can't be (Poincaré-Bendixson)
-        if may_be_chaotic and fate.swings >= FEW_SWINGS and _sensitive(system, state, fate.late, span):
-            return replace(fate, kind="chaos", period=None)
+            stretch = trajectory.extend(steps)
+            fate = _unsettled(system, stretch)
+            if (point := resting_point(stretch, trajectory.finished)) is not None:
+                return Fate("rest", fate.time, system.state(point[None]))
+            landing = next(_landings(stretch), None)
+            if landing and (cycle := landing.cycle):
+                return Fate("cycle", fate.time + landing.elapsed, system.state(cycle.orbit), cycle.period, cycle)
+            if landing and skips < MOST_SKIPS:
+                trajectory.skip_to(fate.time + landing.elapsed, landing.point)
+                skips += 1
+            elif trajectory.finished or 2 * steps > longest:
+                return _aperiodic(stretch, fate) if fate.swinging else fate
+            else:
+                steps *= 2
     except LimitError as failure:
         return replace(fate, kind="runaway", failure=_untimed(failure))
-    return fate
+
+
+def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
+    """The first and the longest, in generations or in the solver's steps."""
+    space = system.space
+    affordable = WORK / (space.cost + CALL * len(space.units))
+    if space.discrete:
+        return FIRST_GENERATIONS, min(FIRST_GENERATIONS * 2**doublings, affordable)
+    return FIRST_STEPS, min(2 * FIRST_STEPS * 2**doublings, 4 * affordable)
+
+
+def _unsettled(system: System, stretch: Stretch) -> Fate:
+    swinging = len(stretch.crossings) >= FEW_SWINGS and np.ptp(stretch.liveliest[-len(stretch.tail) :]) > NEAR
+    return Fate("unsettled", float(stretch.times[-1]), system.state(stretch.tail if swinging else stretch.points[-1:]))
+
+
+def _landings(stretch: Stretch) -> Iterator[Landing]:
+    """The ways ahead that reach a cycle which nothing carried can invade, or that save more than a stretch."""
+    space, duration = stretch.space, np.ptp(stretch.times)
+    for turn, period in near_returns(stretch):
+        most_leaps = max(MOST_LEAPS, int(8 * MOST_LEAPS / period)) if space.discrete else MOST_LEAPS
+        landing = follow_envelope(space, turn, period, most_leaps)
+        if landing is None:
+            continue
+        if (cycle := landing.cycle) and not can_come_back(space, cycle.orbit[0], stretch.carried, 4 * cycle.period):
+            yield landing
+        elif landing.elapsed > duration:
+            yield replace(landing, cycle=None)
+    if landing := spirals.follow_spiral(stretch):
+        yield landing
+
+
+def _aperiodic(stretch: Stretch, unsettled: Fate) -> Fate:
+    """Chaos, or a closed curve that a map goes round in no whole number of generations, or still unsettled."""
+    space, duration = stretch.space, float(np.ptp(stretch.times))
+    point = without_vanishing(space, stretch.tail)
+    if not space.discrete and np.count_nonzero(point) <= 2:  # Poincaré-Bendixson: a plane has no room for either
+        return unsettled
+    if lyapunov.has_trend(stretch.points[:, point > 0]) or can_come_back(space, point, stretch.carried, duration / 4):
+        return unsettled
+    gaps = lyapunov.separation(space, point, stretch.swing_time, duration if space.discrete else 2 * duration)
+    if gaps is None:
+        return unsettled
+    measured = replace(unsettled, exponent=float(gaps.exponents[0]))
+    if gaps.chaotic:
+        return replace(measured, kind="chaos")
+    steady = gaps.regular and (gaps.attracts_across or spirals.is_stationary(stretch))
+    if space.discrete and steady and lyapunov.fills_a_curve(stretch.liveliest):
+        return replace(measured, kind="cycle", period=stretch.swing_time)
+    return measured
 
 
 def _untimed(failure: LimitError) -> str:
-    """Each stretch has a clock of its own, so the time in the message would mislead."""
+    """The clock starts again after a skip, so the time in the message would mislead."""
     return re.sub(r" at time [-+.\de]*\d|, or lower `duration`", "", str(failure))
-
-
-def _stretch(integrator: Integrator, state: State, span: float) -> State:
-    """The path after `state`, at even steps along the first axis. Formulas see no time pass."""
-    if not state.scenario.discrete:
-        return replace(integrator.solve(state, np.linspace(0, span, SAMPLES + 1)[1:]), time=0.0)
-    states = [state := replace(integrator.dynamics.step(state), time=0.0) for _ in range(int(span))]
-    return state.with_densities([np.array(each) for each in zip(*(each.densities for each in states), strict=True)])
-
-
-def _judge(system: System, fate: Fate, span: float) -> tuple[Fate, bool]:
-    """What one stretch shows, and whether it is enough."""
-    path = _scaled(system, fate.late)
-    earlier, later = np.array_split(path, 2)
-    swing = np.ptp(later, axis=0)
-    # Something too rare to show may be on its way up.
-    rising = (later.max(axis=0) > earlier.max(axis=0) * (1 + max(STILL, swing.max() / 10))).any()
-    if swing.max() < STILL:
-        return (fate, False) if rising else (replace(fate, kind="rest"), True)
-    widest = int(swing.argmax())
-    change = abs(np.ptp(earlier[:, widest]) / swing[widest] - 1)
-    if system.space.discrete and change < 1e-3 and (period := _exact_period(later, swing.max())):
-        return replace(fate, kind="cycle", period=period), not rising
-    crossings = _upward_crossings(path[:, widest] - later[:, widest].mean()) * span / len(path)
-    fate = replace(fate, swings=len(crossings))
-    # A map's swings may yet lock into a short period, so only rates are judged early.
-    early = not system.space.discrete
-    if fate.swings >= FEW_SWINGS and change < STEADY:
-        cycle = replace(fate, kind="cycle", period=float(np.diff(crossings).mean()))
-        repeats = _returns(path, crossings * len(path) / span, swing.max())  # chaos too can keep a steady swing
-        return cycle, early and fate.swings > (1 if repeats else 4) * ENOUGH_SWINGS and not rising
-    return fate, early and fate.swings > 4 * ENOUGH_SWINGS
-
-
-def _scaled(system: System, late: State, like: State | None = None) -> Array:
-    """Densities as shares of each species' greatest, unless it has all but died out."""
-    parts = zip(late.densities, (like or late).totals, system.space.units, strict=True)
-    return np.hstack([density / max(N.max(), 1e-3 * units.typical) for density, N, units in parts])
-
-
-def _exact_period(path: Array, swing: float) -> int | None:
-    periods = range(2, min(LONGEST_PERIOD, len(path) // 3) + 1)
-    return next((k for k in periods if np.abs(path[k:] - path[:-k]).max() < 1e-4 * swing), None)
-
-
-def _returns(path: Array, places: Array, swing: float) -> bool:
-    """Whether the path comes back to the same state, every one or few of these places between its samples."""
-    states = np.column_stack([np.interp(places, np.arange(len(path)), column) for column in path.T])
-    periods = range(1, len(states) // 3 + 1)
-    return any(np.abs(states[k:] - states[:-k]).max() < STEADY * swing for k in periods)
-
-
-def _upward_crossings(values: Array) -> Array:
-    before = np.flatnonzero((values[:-1] < 0) & (values[1:] >= 0))
-    return before + values[before] / (values[before] - values[before + 1])
-
-
-def _sensitive(system: System, first: State, late: State, span: float) -> bool:
-    """Whether a path that starts a hair away ends somewhere else."""
-    path, discrete = _scaled(system, late), system.space.discrete
-    quarter, swing = len(path) // 4, np.ptp(path, axis=0).max()
-    # Rates are dear, so their paths get few swings to part in, and must start further apart.
-    hair = 1e-8 if discrete else max(1e-8, 1e-5 * np.ptp(path[:quarter], axis=0).max())
-    twin = _stretch(
-        Integrator(system.dynamics), first.with_densities([each * (1 + hair) for each in first.densities]), span
-    )
-    gaps = np.abs(_scaled(system, twin, like=late) - path).max(axis=1)
-    parting = not discrete and gaps.max() > max(1e-3 * swing, PARTING * gaps[:quarter].max())
-    return bool(parting or gaps.max() > 1e-2 * swing)
 
 
 def distance(one: State, other: State, start: State) -> float:

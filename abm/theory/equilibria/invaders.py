@@ -33,7 +33,9 @@ def rare_mixes(root: Root, i: int) -> list[Mix]:
     corners = units.mixed(np.eye(units.copies.shape[1]))
     mixes = [_mix(root, i, each) for each in find_roots(rare, np.empty((0, rare.size)), EFFORT, rare=True)[0]]
     # With no young at all, or genes that never settle, try each allele alone.
-    return mixes or [Mix(corner @ units.copies, _growth(root, i, corner), np.empty(0, complex)) for corner in corners]
+    return mixes or [
+        Mix(corner @ units.copies, float(growth_when_rare(root, i, corner)), np.empty(0, complex)) for corner in corners
+    ]
 
 
 def decisive_mix(root: Root, i: int) -> Mix:
@@ -71,17 +73,18 @@ def _change(root: Root, i: int, mixes: Array) -> Array:
     return root.space.change(points)[..., part] / trace
 
 
-def _growth(root: Root, i: int, mix: Array) -> float:
-    return float(_change(root, i, mix).sum() + root.space.discrete)
+def growth_when_rare(root: Root, i: int, mixes: Array) -> Array:
+    """Of absent species `i`, with its units in these shares."""
+    return _change(root, i, mixes).sum(axis=-1) + root.space.discrete
 
 
 def _turning(root: Root, i: int, points: Array) -> Array:
-    """The change in the mix alone, with a pull towards a total of 1 that takes the place of growth."""
+    """The law of the mix alone, with a pull towards a total of 1 that takes the place of growth."""
     with np.errstate(all="ignore"):
         mixes = ratio(points, total(points))
         change = _change(root, i, mixes)
         if root.space.discrete:
-            return (mixes + change) / total(mixes + change) - points
+            return (mixes + change) / total(mixes + change)
         pull = root.space.units[i].pace * (mixes - points)
         return (change - total(change) * mixes) * total(points) + pull
 
@@ -92,4 +95,4 @@ def _mix(root: Root, i: int, settled: Root) -> Mix:
     within = np.delete(settled.within, np.abs(settled.within - pull).argmin())
     across = eigenvalues(settled.space, settled.across(0)[1])
     shares = settled.point / settled.point.sum()
-    return Mix(shares @ units.copies, _growth(root, i, shares), np.concatenate([within, across]))
+    return Mix(shares @ units.copies, float(growth_when_rare(root, i, shares)), np.concatenate([within, across]))

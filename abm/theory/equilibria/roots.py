@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.theory.equilibria import faces, newton
 from abm.theory.equilibria.equilibrium import Eigenvalues
-from abm.theory.equilibria.space import Space
+from abm.theory.equilibria.space import NEUTRAL, Space
 from abm.theory.state import Array
 
 SAME = 1e-5  # the relative distance within which two roots are one
@@ -35,22 +35,34 @@ class Root:
         """The eigenvalues of the units that are present."""
         if not self.point.any():
             return np.empty(0, complex)
-        jacobian, units = self._slopes(self.point)
-        values = eigenvalues(self.space, jacobian)
+        jacobian, units = self._jacobian
+        values = _denoised_eigenvalues(self.space, jacobian, self.space.paces[units])
         changes = np.abs(values - self.space.discrete)
-        if changes.min() < SAME * self.space.paces.max() and self._is_fold(jacobian, units):
+        if changes.min() < SAME * self.space.paces.max() and self._is_fold():
             values[changes.argmin()] = self.space.discrete
         return values
+
+    @cached_property
+    def slowest(self) -> tuple[float, Array]:
+        """The least slope of the changes per head, in units of their paces, and its direction in logarithms."""
+        direction = np.zeros(self.space.size)
+        if not self.point.any() or not np.isfinite(self._jacobian[0]).all():
+            return np.inf, direction
+        jacobian, units = self._jacobian
+        _, slopes, directions = np.linalg.svd(jacobian / self.space.paces[units, None])
+        direction[units] = directions[-1]
+        return slopes[-1], direction
+
+    @cached_property
+    def _jacobian(self) -> tuple[Array, newton.Indices]:
+        return self._slopes(self.point)
 
     def _slopes(self, points: Array) -> tuple[Array, newton.Indices]:
         return newton.slopes(lambda nudged: newton.per_head(self.space, nudged), points)[1:]
 
-    def _is_fold(self, jacobian: Array, units: newton.Indices) -> bool:
+    def _is_fold(self) -> bool:
         """Whether two roots meet here. The sign of its slowest eigenvalue is then only that of Newton's error."""
-        slowest = np.linalg.svd(jacobian)[2][-1]
-        beside = np.tile(self.point, (2, 1))
-        beside[:, units] *= np.exp(SAME * np.outer([1, -1], slowest))
-        jacobians, _ = self._slopes(beside)
+        jacobians, _ = self._slopes(self.point * np.exp(SAME * np.outer([1, -1], self.slowest[1])))
         return bool(np.isfinite(jacobians).all() and np.linalg.slogdet(jacobians)[0].prod() < 0)
 
     def across(self, i: int) -> tuple[Array, Array]:
@@ -65,7 +77,7 @@ class Root:
         if not absent.any():
             return np.empty((0, 0))
         sizes = [N or units.typical for N, units in zip(self.space.totals(self.point), self.space.units, strict=True)]
-        traces = TRACE * np.repeat(sizes, [len(units.copies) for units in self.space.units])
+        traces = TRACE * self.space.by_unit(np.array(sizes))
         # These units were exactly 0, so even so small a difference loses no digits.
         changes = self.space.change(self.point + np.diag(traces)[absent])
         return changes[:, absent].T / traces[absent]
@@ -78,31 +90,69 @@ def eigenvalues(space: Space, jacobian: Array) -> Eigenvalues:
     return np.linalg.eigvals(jacobian).astype(complex) + space.discrete
 
 
-def find_roots(space: Space, hints: Array, effort: Effort, *, rare: bool = False) -> tuple[list[Root], int]:
-    """The distinct equilibria found, and how many faces were searched.
+def _denoised_eigenvalues(space: Space, jacobian: Array, paces: Array) -> Eigenvalues:
+    """With 0 for each real part that is lost in the error of the species it belongs to, which may be far the fastest."""
+    if np.ptp(paces) == 0 or not np.isfinite(jacobian).all():
+        return eigenvalues(space, jacobian)
+    from scipy.linalg import eig
+
+    values, left, right = eig(jacobian, left=True)
+    participation = np.abs(left * right) + 1e-300
+    errors = NEUTRAL / 10 * (paces @ participation) / participation.sum(axis=0)
+    return np.where(np.abs(values.real) < errors, 0, values.real) + 1j * values.imag
+
+
+def find_roots(
+    space: Space, hints: Array, effort: Effort, *, rare: bool = False
+) -> tuple[list[Root], list[faces.Face]]:
+    """The distinct equilibria found, and the faces that were searched.
 
     `hints` are likely points. A `rare` species is always present, at a nominal density of 1.
     """
     rng, fewest = np.random.default_rng(0), int(rare)
     listed, count = _affordable(space, faces.list_faces(space, fewest, effort.faces), effort)
-    typical = np.array([units.typical for units in space.units])
-    sizes = np.ones((count, 1)) if rare else _spread_sizes(typical, count, rng)
+    sizes = np.ones((count, 1)) if rare else _spread_sizes(space.typical, count, rng)
     if len(listed) < faces.count_faces(space, fewest):
         some = faces.scatter(space, listed[:1], sizes[: count // 2], rng)
         hints = np.vstack([hints, newton.relax(space, some, RELAXATION)])
     starts = [*faces.without_the_rare(space, hints), faces.scatter(space, listed, sizes, rng)]
-    roots = _merge(space, [], *newton.solve(space, _unique(np.vstack(starts))))
+    roots = add_roots(space, [], np.vstack(starts))
     if not rare:
-        again = faces.scatter(space, listed, _sizes_near(space, roots, typical, count, rng), rng)
-        roots = _merge(space, roots, *newton.solve(space, _unique(again)))
-    return roots, len(listed)
+        roots = add_roots(space, roots, faces.scatter(space, listed, _sizes_near(space, roots, count, rng), rng))
+    return roots, listed
+
+
+def search_faces(
+    space: Space, roots: list[Root], listed: list[faces.Face], effort: Effort, rng: np.random.Generator
+) -> list[Root]:
+    """The roots, and any more on these faces, from new starts that reach a hundred times further either way."""
+    listed, count = _affordable(space, listed, effort)
+    far = _spread_sizes(space.typical, count, rng) * 10 ** rng.uniform(-2, 2, (count, len(space.units)))
+    sizes = rng.permutation(np.vstack([far, _sizes_near(space, roots, count, rng)]))
+    return add_roots(space, roots, faces.scatter(space, listed, sizes, rng))
+
+
+def add_roots(space: Space, roots: list[Root], starts: Array) -> list[Root]:
+    """The roots, and the new ones that Newton's method reaches from these starts."""
+    if not len(starts):
+        return roots
+    return _merge(space, roots, *newton.solve(space, _unique(starts)))
+
+
+def affordable_starts(space: Space, starts: Array, effort: Effort) -> Array:
+    """The first of them, as many as the effort allows."""
+    return starts[np.cumsum(_step_costs(space, starts)) <= effort.work]
+
+
+def _step_costs(space: Space, points: Array) -> Array:
+    counts = np.count_nonzero(points, axis=1)
+    return (2 * counts + 1) * space.cost + counts**3 / 200
 
 
 def _affordable(space: Space, listed: list[faces.Face], effort: Effort) -> tuple[list[faces.Face], int]:
-    """The faces to search, and the number of starts on each. The full face is searched whatever it costs."""
+    """The faces to search, and the number of starts on each. The first face is searched whatever it costs."""
     even = faces.scatter(space, listed, np.ones((1, len(space.units))), np.random.default_rng(0))
-    counts = np.count_nonzero(even, axis=1)
-    costs = np.cumsum((2 * counts + 1) * space.cost + counts**3 / 200)
+    costs = np.cumsum(_step_costs(space, even))
     kept = np.count_nonzero(FEWEST_STARTS * (costs - costs[0]) <= effort.work)
     return listed[:kept], int(np.clip(effort.work // costs[kept - 1], FEWEST_STARTS, effort.starts))
 
@@ -114,8 +164,8 @@ def _spread_sizes(typical: Array, count: int, rng: np.random.Generator) -> Array
     return typical * 10 ** (powers + rng.normal(0, 0.3, (count, len(typical))))
 
 
-def _sizes_near(space: Space, roots: list[Root], typical: Array, count: int, rng: np.random.Generator) -> Array:
-    found = np.array([typical, *(space.totals(root.point) for root in roots if not root.neutral)])
+def _sizes_near(space: Space, roots: list[Root], count: int, rng: np.random.Generator) -> Array:
+    found = np.array([space.typical, *(space.totals(root.point) for root in roots if not root.neutral)])
     sizes = np.column_stack([rng.choice(column[column > 0], count) for column in found.T])
     return sizes * np.exp(rng.normal(-0.3, 0.7, sizes.shape))
 
@@ -131,7 +181,8 @@ def _merge(space: Space, roots: list[Root], points: Array, neutral: Array) -> li
     for point, directions in zip(points, neutral, strict=True):
         peers = by_face.setdefault((point > 0).tobytes(), [])
         root = Root(space, point, int(directions))
-        if any((np.abs(point - peer.point) <= SAME * point).all() for peer in peers) or _fading(root):
+        known = np.reshape([peer.point for peer in peers], (-1, space.size))
+        if (np.abs(point - known) <= SAME * point).all(axis=1).any() or is_fading(root):
             continue
         if line := next((peer for peer in peers if _on_one_line(root, peer)), None):
             line.neighbours.append(point)
@@ -140,13 +191,13 @@ def _merge(space: Space, roots: list[Root], points: Array, neutral: Array) -> li
     return [root for peers in by_face.values() for root in peers]
 
 
-def _fading(root: Root) -> bool:
+def is_fading(root: Root) -> bool:
     """Whether it only seems neutral because something is all but gone, or so vast that nothing matters."""
     if not root.neutral:
         return False
     space = root.space
     frequencies = np.concatenate(space.frequencies(root.point))
-    sizes = space.totals(root.point) / [units.typical for units in space.units]
+    sizes = space.totals(root.point) / space.typical
     return bool(((frequencies > 0) & (frequencies < 1e-5)).any() or (np.abs(np.log10(sizes[sizes > 0])) > 5).any())
 
 

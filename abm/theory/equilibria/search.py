@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.scenario.model import Scenario
 from abm.theory.dynamics import Dynamics
+from abm.theory.equilibria.completion import Search, complete
 from abm.theory.equilibria.conditions import held_start
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.faces import count_faces
@@ -26,8 +27,16 @@ class Survey:
     system: System
     equilibria: list[Equilibrium]  # the stable first, then those with the most alleles
     fate: Fate
-    faces_searched: int  # combinations of alleles and species
-    faces: int
+    search: Search
+
+    @property
+    def faces(self) -> int:
+        """The number of combinations of alleles and species."""
+        return count_faces(self.system.space, 0)
+
+    @property
+    def faces_searched(self) -> int:
+        return len(self.search.faces)
 
     @property
     def destination(self) -> int | None:
@@ -43,22 +52,17 @@ def survey(scenario: Scenario, theory: str | None = None, doublings: int = 6) ->
     """A thorough search. `doublings` is the patience with which the path is followed."""
     system = hold(scenario, theory)
     fate = find_fate(system, doublings)
-    roots, searched = _roots(system, [fate.centre], THOROUGH)
-    return Survey(system, _classified(system, roots), fate, searched, count_faces(system.space, 0))
+    search = _search(system, [fate.centre], THOROUGH)
+    return Survey(system, _classified(system, search.roots), fate, search)
 
 
 def resurvey(scenario: Scenario, theory: str | None, near: Sequence[State], *, stable_only: bool) -> Survey:
-    """A quick search, helped by the equilibria of similar scenarios. The path is followed only as far as needed."""
+    """A quick search, helped by the equilibria of similar scenarios."""
     system = hold(scenario, theory)
-    fate = find_fate(system, 0)
-    roots, searched = _roots(system, [fate.centre, *near], QUICK if near else THOROUGH)
-    if stable_only:
-        roots = [root for root in roots if not is_plainly_unstable(root)]
-    equilibria = _classified(system, roots)
-    explained = any(each.stability != "unstable" for each in equilibria) and (stable_only or not fate.swings)
-    if fate.kind not in ("rest", "runaway") and (fate.kind == "cycle" or not explained):
-        fate = find_fate(system, 4)
-    return Survey(system, equilibria, fate, searched, count_faces(system.space, 0))
+    fate = find_fate(system, 4)
+    search = _search(system, [fate.centre, *near], QUICK if near else THOROUGH)
+    roots = [root for root in search.roots if not (stable_only and is_plainly_unstable(root))]
+    return Survey(system, _classified(system, roots), fate, search)
 
 
 def hold(scenario: Scenario, theory: str | None) -> System:
@@ -66,12 +70,12 @@ def hold(scenario: Scenario, theory: str | None) -> System:
     return System(dynamics, held_start(dynamics))
 
 
-def _roots(system: System, likely: Sequence[State], effort: Effort) -> tuple[list[Root], int]:
+def _search(system: System, likely: Sequence[State], effort: Effort) -> Search:
     space, scenario = system.space, system.dynamics.scenario
     hints = np.array([system.point(state.densities) for state in likely if _alike(state.scenario, scenario)])
     evolving = sum(len(units.copies) > 1 and units.species.genetics.ploidy == 2 for units in space.units)
     faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
-    return find_roots(space, hints, replace(effort, faces=faces))
+    return complete(space, *find_roots(space, hints, replace(effort, faces=faces)), effort)
 
 
 def _classified(system: System, roots: list[Root]) -> list[Equilibrium]:

@@ -24,6 +24,7 @@ Mask = NDArray[np.bool_]
 MOST_UNITS = 300
 PROBES = 12
 NEUTRAL = 1e-8  # a change per head this much slower than a species' own pace counts as none
+ROUNDING = 1e-13  # the error in a change per head, as a share of that pace
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,13 @@ class Space:
     """Coordinates, and the change in them: over a generation, or per unit of time."""
 
     units: tuple[Units, ...]
-    change: Callable[[Array], Array]
+    law: Callable[[Array], Array]  # gives the next generation, or the rates of change
     discrete: bool
     cost: int  # roughly the numbers worked through for the change at one point
+
+    def change(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.law(points) - points if self.discrete else self.law(points)
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -84,11 +89,27 @@ class Space:
 
     @cached_property
     def paces(self) -> Array:
-        return np.concatenate([np.full(len(each.copies), each.pace) for each in self.units])
+        return self.by_unit(np.array([each.pace for each in self.units]))
+
+    @cached_property
+    def typical(self) -> Array:
+        """Each species' typical density."""
+        return np.array([each.typical for each in self.units])
+
+    @cached_property
+    def copies(self) -> Array:
+        """The share of every species' alleles (columns) in each unit (rows)."""
+        from scipy.linalg import block_diag
+
+        return block_diag(*(each.copies for each in self.units))
 
     @cached_property
     def margin(self) -> Margin:
-        return Margin(self.discrete, NEUTRAL * (self.paces.min() + self.paces.max() / 100))
+        return Margin(self.discrete, NEUTRAL * self.paces.min() + ROUNDING * self.paces.max())
+
+    def by_unit(self, by_species: Array) -> Array:
+        """Each species' value for each of its units, along the last axis."""
+        return np.repeat(by_species, [len(each.copies) for each in self.units], axis=-1)
 
     def totals(self, points: Array) -> Array:
         """Each species' N, along the last axis."""
@@ -109,7 +130,7 @@ class System:
         scenario = dynamics.scenario
         units = self._choose_units()
         cost = sum(each.kinds * (NODES * PANELS if each.larvae else 1) for each in scenario.species)
-        self.space = Space(units, self._change, scenario.discrete, cost)
+        self.space = Space(units, self._law_in_units, scenario.discrete, cost)
         if self.space.size > MOST_UNITS:
             raise InputError(
                 f"{scenario.source}: an analysis can follow {MOST_UNITS} densities of alleles, genotypes or sexes, "
@@ -123,10 +144,9 @@ class System:
     def point(self, by_kind: Sequence[Array]) -> Array:
         return np.concatenate([*map(Units.contract, self.space.units, by_kind)], axis=-1)
 
-    def _change(self, points: Array) -> Array:
+    def _law_in_units(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            result = self.point(self._law(self.state(points)))
-            return result - points if self.space.discrete else result
+            return self.point(self._law(self.state(points)))
 
     def _law(self, state: State) -> Sequence[Array]:
         return self.dynamics.step(state).densities if state.scenario.discrete else self.dynamics.rates(state)

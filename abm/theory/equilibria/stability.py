@@ -20,10 +20,10 @@ def classify(system: System, root: Root) -> Equilibrium | None:
     space, margin = root.space, root.space.margin
     outside, invasions = [], []
     for i, part in enumerate(space.parts):
-        values, rare = _absent_alleles(root, i) if root.point[part].any() else _absent_species(root, i)
+        values, rare = absent_alleles(root, i) if root.point[part].any() else _absent_species(root, i)
         outside.append(values)
         invasions += rare
-    if not all((np.abs(values) < LEAP * space.paces.max()).all() for values in [root.within, *outside]):
+    if not all(_are_finite(space, values) for values in [root.within, *outside]):
         return None
     found = margin.denoised(np.concatenate([root.within, *outside]))
     everything = _without_structural_zeros(space, margin.sorted(found))
@@ -41,10 +41,20 @@ def classify(system: System, root: Root) -> Equilibrium | None:
     )
 
 
+def has_eigenvalues(root: Root) -> bool:
+    """A quick form of the test by which `classify` leaves a root out."""
+    blocks = [eigenvalues(root.space, root.across(i)[1]) for i in range(len(root.space.units))]
+    return all(_are_finite(root.space, values) for values in [root.within, *blocks])
+
+
+def _are_finite(space: Space, values: Eigenvalues) -> bool:
+    return bool((np.abs(values) < LEAP * space.paces.max()).all())
+
+
 def is_plainly_unstable(root: Root) -> bool:
     """Whether it is unstable even if no absent species can invade, which takes longer to find out."""
     present = [i for i, part in enumerate(root.space.parts) if root.point[part].any()]
-    return any(map(root.space.margin.any_grows, [root.within, *(_absent_alleles(root, i)[0] for i in present)]))
+    return any(map(root.space.margin.any_grows, [root.within, *(absent_alleles(root, i)[0] for i in present)]))
 
 
 def _absent_species(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
@@ -53,7 +63,7 @@ def _absent_species(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
     return np.append(mix.eigenvalues, mix.growth), [invasion]
 
 
-def _absent_alleles(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
+def absent_alleles(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
     space, part = root.space, root.space.parts[i]
     absent, jacobian = root.across(i)
     copies = space.units[i].copies

@@ -1,0 +1,79 @@
+"""Swings that never repeat, told apart by their Lyapunov exponents (Benettin and others 1980)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.theory.equilibria.space import Space
+from abm.theory.equilibria.trajectory import advance
+from abm.theory.state import Array
+
+HAIR = 1e-7  # the gap between paths, in logarithms
+GENERATIONS = 4  # between renormalisations
+CHAOTIC, LEVEL = 6, 2  # a gap that grows by more e-folds than the first does so exponentially; under the second, not
+PARTS = 6  # of a run, whose averages show a trend
+
+
+@dataclass(frozen=True)
+class Separation:
+    """How the gaps between close paths grow."""
+
+    times: Array
+    growth: Array  # the logarithm of the growth so far (rows) in the two least stable directions (columns)
+
+    @property
+    def exponents(self) -> Array:
+        """Fitted without the first quarter, in which the gaps turn to those directions."""
+        first = len(self.times) // 4
+        return np.polyfit(self.times[first:], self.growth[first:], 1)[0]
+
+    @property
+    def e_folds(self) -> Array:
+        return self.exponents * self.times[-1]
+
+    @property
+    def chaotic(self) -> bool:
+        """The gap must grow throughout, as it does not on the way to a cycle."""
+        quarters = [part.mean() for part in np.array_split(self.growth[:, 0], 4)]
+        return bool(self.e_folds[0] > CHAOTIC and (np.diff(quarters) > CHAOTIC / 8).all())
+
+    @property
+    def regular(self) -> bool:
+        return bool(abs(self.e_folds[0]) < LEVEL)
+
+    @property
+    def attracts_across(self) -> bool:
+        """Whether every direction but one shrinks."""
+        return len(self.e_folds) > 1 and bool(self.e_folds[1] < -2 * CHAOTIC)
+
+
+def separation(space: Space, point: Array, swing_time: float, duration: float) -> Separation | None:
+    """Follow two close paths beside that of the point, for at most this long. None if a unit is lost on the way."""
+    present, interval = point > 0, GENERATIONS if space.discrete else swing_time
+    count = int(present.sum())
+    directions = np.linalg.qr(np.random.default_rng(0).standard_normal((count, min(count, 2))))[0]
+    growth = []
+    for _ in range(max(8, int(duration / interval))):
+        points = np.tile(point, (1 + directions.shape[1], 1))
+        points[1:, present] *= np.exp(HAIR * directions.T)
+        ends = advance(space, points, interval)
+        if not (np.isfinite(ends).all() and ends[:, present].all()):
+            return None
+        point = ends[0]
+        directions, stretched = np.linalg.qr(np.log(ends[1:, present] / point[present]).T / HAIR)
+        growth.append(np.log(np.maximum(np.abs(stretched.diagonal()), 1e-9)))
+    return Separation(interval * np.arange(1.0, len(growth) + 1), np.cumsum(growth, axis=0))
+
+
+def has_trend(path: Array) -> bool:
+    """Whether any unit's level or range moves one way throughout, so that these swings are only a transient."""
+    parts = np.array_split(np.log(path[:, path.all(axis=0)]), PARTS)
+    measures = np.array([[part.mean(axis=0), part.std(axis=0), part.min(axis=0)] for part in parts])
+    changes = np.diff(measures, axis=0)
+    # A trend is steady, as averages that happen to fall in order are not.
+    return bool((np.abs(changes.mean(axis=0)) > 1.5 * changes.std(axis=0) + 1e-7).any())
+
+
+def fills_a_curve(values: Array) -> bool:
+    """Whether they leave no gap, as those of a long cycle or of bands of weak chaos do."""
+    return bool(np.diff(np.sort(values)).max() < 0.1 * np.ptp(values))

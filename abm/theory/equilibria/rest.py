@@ -1,0 +1,95 @@
+"""Whether a path has come to an equilibrium. Slowness is no evidence: it must be beside a root that holds it."""
+
+import numpy as np
+
+from abm.theory.equilibria import newton
+from abm.theory.equilibria.invaders import rare_mixes
+from abm.theory.equilibria.roots import Root, eigenvalues, is_fading
+from abm.theory.equilibria.space import Mask, Space
+from abm.theory.equilibria.stability import has_eigenvalues
+from abm.theory.equilibria.trajectory import FAINT, Stretch
+from abm.theory.equilibria.vanishing import GONE, rare_units
+from abm.theory.state import Array
+
+NEAR = 1e-4  # the relative distance from an equilibrium within which its eigenvalues decide
+STILL = 1e-12  # relative movement that is only rounding
+LAST = 16  # samples that show where the path is now
+
+
+def resting_point(stretch: Stretch, finished: bool) -> Array | None:
+    """The equilibrium at which the path ends, if that is established. A `finished` path has had all the time it needs."""
+    space, recent = stretch.space, stretch.points[-2 if finished else -LAST :]
+    present = ~rare_units(space, recent, NEAR)
+    if not _within(recent, recent[-1], 2 * NEAR, present):
+        return None
+    present = ~rare_units(space, recent)
+    still = _within(recent, recent[-1], STILL, present)
+    roots = [root for root in _roots_beside(space, recent) if has_eigenvalues(root)]
+    if not roots:
+        # At a jump in a formula there are no eigenvalues to ask.
+        stopped = still or (finished and _within(recent, recent[-1], GONE, present))
+        return recent[-1] if stopped and not _is_receding(space, recent, recent[-1] * present) else None
+    for root in roots:
+        # Only a path that lies exactly on an unstable equilibrium stays there, as a symmetric start may.
+        held = still or not space.margin.any_grows(root.within)
+        if held and _is_approached(root, recent) and not _is_invaded(root, stretch.carried):
+            return root.point
+    return None
+
+
+def _within(points: Array, centre: Array, distance: float, units: Mask) -> bool:
+    return bool((np.abs(points - centre) <= distance * centre)[:, units].all())
+
+
+def _roots_beside(space: Space, recent: Array) -> list[Root]:
+    """Those near every recent point, with and without what is rare."""
+    starts = np.array([recent[-1] * ~rare_units(space, recent, rare) for rare in (0, GONE, NEAR)])
+    points, neutral = newton.solve(space, np.unique(starts, axis=0))
+    roots = [Root(space, point, int(directions)) for point, directions in zip(points, neutral, strict=True)]
+    return [root for root in roots if _within(recent, root.point, NEAR, root.point > 0) and not is_fading(root)]
+
+
+def _is_approached(root: Root, recent: Array) -> bool:
+    """Whether the path is not drawing away from the root, and has all but lost what the root lacks.
+
+    What is lost at an ever slower rate, as a recessive allele is, never gets very rare.
+    """
+    space, lacking = root.space, root.point == 0
+    if _is_receding(space, recent, root.point):
+        return False
+    slowing = np.abs(newton.per_head(space, recent[-1]) / space.paces) < 10 * NEAR
+    return bool((rare_units(space, recent) | slowing)[lacking].all())
+
+
+def _is_receding(space: Space, recent: Array, point: Array) -> bool:
+    """Whether any species' density, or any frequency in a species that stays, moves steadily away from the point."""
+    totals = space.totals(point)
+    staying = [
+        (path, end)
+        for path, end, N in zip(space.frequencies(recent), space.frequencies(point), totals, strict=True)
+        if N
+    ]
+    for path, end in [(space.totals(recent), totals), *staying]:
+        gaps = np.abs(path - end)
+        widening = (np.diff(gaps, axis=0) > 0).all(axis=0)
+        if (widening & (gaps[-1] - gaps[0] > STILL * path[-1]) & (path[-1] > FAINT)).any():
+            return True
+    return False
+
+
+def _is_invaded(root: Root, carried: Mask) -> bool:
+    """By anything that the path carries. What it never had can't unsettle it."""
+    space = root.space
+    for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
+        absent, jacobian = root.across(i)
+        own = carried[absent]
+        if not own.any():
+            continue
+        if root.point[part].any() or units.species.genetics.ploidy == 1:
+            growth = list(eigenvalues(space, jacobian[np.ix_(own, own)]))
+        else:
+            lacking = carried[part] @ units.copies == 0
+            growth = [mix.growth for mix in rare_mixes(root, i) if not mix.frequencies[lacking].any()]
+        if space.margin.any_grows(growth):
+            return True
+    return False

@@ -1,0 +1,168 @@
+"""Following paths in constant conditions: the scenario's own, stretch by stretch, or many side by side."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count, islice
+
+import numpy as np
+
+from abm.theory.dynamics import Dynamics
+from abm.theory.equilibria.space import Mask, Space, System
+from abm.theory.integration import RARE, Integrator
+from abm.theory.state import Array, State
+
+HORIZON = 1e11  # turnovers of the slowest species, by when even the weakest selection has acted
+FAINT = 1e-50  # a density, as a share of a typical one, that may go on to underflow
+MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A path at each generation, or at each of the solver's steps."""
+
+    space: Space
+    times: Array
+    points: Array
+    carried: Mask  # the units that the path has, including any that are too rare for a float
+
+    @cached_property
+    def tail(self) -> Array:
+        """The later half of the points."""
+        return self.points[len(self.points) // 2 :]
+
+    @cached_property
+    def shares(self) -> Array:
+        """The points, as shares of each species' greatest density unless it has all but died out."""
+        greatest = self.space.totals(self.tail).max(axis=0)
+        return self.points / self.space.by_unit(np.maximum(greatest, 1e-3 * self.space.typical))
+
+    @cached_property
+    def liveliest(self) -> Array:
+        """The shares of the unit that moves the most, up and down, in the later half."""
+        travelled = np.abs(np.diff(self.shares[-len(self.tail) :], axis=0)).sum(axis=0)
+        return self.shares[:, travelled.argmax()]
+
+    @cached_property
+    def crossings(self) -> Array:
+        """The times at which that unit rises through its mean, which is once a swing."""
+        height = self.liveliest - self.liveliest[-len(self.tail) :].mean()
+        before = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))
+        part = height[before] / (height[before] - height[before + 1])
+        return self.times[before] + part * np.diff(self.times)[before]
+
+    @property
+    def swing_time(self) -> float:
+        """The mean time from one swing to the next."""
+        return float(np.diff(self.crossings).mean())
+
+
+class Trajectory:
+    """The path from a system's start. Raises `LimitError` if it runs away."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._faint = np.zeros(system.space.size, bool)
+        self._horizon = HORIZON / system.space.paces.min()
+        self._samples = self._from(system.start, 0)
+        self.finished = False  # whether the solver has reached the horizon
+
+    def extend(self, steps: int) -> Stretch:
+        space = self._system.space
+        times, rows = zip(*islice(self._samples, steps), strict=True)
+        self.finished = not space.discrete and times[-1] >= self._horizon
+        edges = np.cumsum([units.species.kinds for units in space.units])[:-1]
+        points = self._system.point(np.split(np.array(rows), edges, axis=1))
+        self._faint |= ((points > 0) & (points < FAINT * space.by_unit(space.typical))).any(axis=0)
+        return Stretch(space, np.array(times), points, self._faint | points[len(points) // 2 :].any(axis=0))
+
+    def skip_to(self, time: float, point: Array) -> None:
+        self._horizon += time
+        self._samples = self._from(self._system.start.with_densities(self._system.state(point).densities), time)
+        self.finished = False
+
+    def _from(self, state: State, time: float) -> Iterator[tuple[float, Array]]:
+        """Times and densities by kind. Formulas see no time pass."""
+        dynamics = self._system.dynamics
+        if dynamics.scenario.discrete:
+            for generation in count(time + 1):
+                state = replace(dynamics.step(state), time=0.0)
+                yield generation, np.concatenate(state.densities)
+        first_step = 1e-3 / self._system.space.paces.max()
+        yield from _Stepper(dynamics, first_step).steps(state, time, self._horizon)
+
+
+class _Timeless(Dynamics):
+    """Holds `t` at 0 in the formulas while the solver's clock runs."""
+
+    def rates(self, state: State) -> list[Array]:
+        return super().rates(replace(state, time=0.0))
+
+
+class _Stepper(Integrator):
+    """Gives the solver's own steps, which grow with whatever time scale is left."""
+
+    def __init__(self, dynamics: Dynamics, first_step: float) -> None:
+        super().__init__(_Timeless(dynamics.scenario, dynamics.theory))
+        self._step = first_step
+
+    def steps(self, state: State, start: float, end: float) -> Iterator[tuple[float, Array]]:
+        for solver in self._steps(state, end - start):
+            yield end if solver.status == "finished" else start + solver.t, np.maximum(solver.y, 0)
+
+
+def iterate(space: Space, points: Array, generations: int) -> Array:
+    """Discrete time: the points, and what they become in each generation, along a new first axis."""
+    path = [points]
+    for _ in range(generations):
+        path.append(space.law(path[-1]))
+    return np.array(path)
+
+
+def flow(space: Space, points: Array, duration: float, tolerance: float) -> Callable[[Array | float], Array]:
+    """Continuous time: the points as a function of time, or NaN if the solver fails.
+
+    All take the same steps, so the difference between close paths is far more accurate than either path.
+    """
+    from scipy.integrate import solve_ivp
+
+    evaluations = count()
+
+    def rates(_: float, flat: Array) -> Array:
+        change = space.change(np.maximum(flat, 0).reshape(points.shape)).ravel()
+        if next(evaluations) > MOST_EVALUATIONS or not np.isfinite(change).all():
+            raise FloatingPointError
+        return change
+
+    band = space.size - 1  # the paths don't affect each other
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            solved = solve_ivp(
+                rates,
+                (0, duration),
+                points.ravel(),
+                "LSODA",
+                dense_output=True,
+                rtol=tolerance,
+                atol=RARE,
+                lband=band,
+                uband=band,
+            )
+    except FloatingPointError:
+        solved = None
+
+    def at(times: Array | float) -> Array:
+        shape = (*np.shape(times), *points.shape)
+        if solved is None or not solved.success:
+            return np.full(shape, np.nan)
+        return np.maximum(solved.sol(times).T, 0).reshape(shape)
+
+    return at
+
+
+def advance(space: Space, points: Array, duration: float) -> Array:
+    """The points after this many generations, or this time."""
+    if space.discrete:
+        return iterate(space, points, int(duration))[-1]
+    return flow(space, points, duration, tolerance=1e-8)(duration)
