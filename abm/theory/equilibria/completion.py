@@ -12,7 +12,7 @@ from abm.theory.equilibria.roots import Effort, Root, add_roots, affordable_star
 from abm.theory.equilibria.space import Space
 from abm.theory.state import Array
 
-MOST_ROUNDS, MOST_ROOTS = 6, 1000
+MOST_ROUNDS, MOST_STARTS, MOST_ROOTS = 6, 10_000, 500
 HARDER = 8  # times the starts, on a face whose index sum is wrong
 
 
@@ -46,7 +46,7 @@ def _spread(
     for _ in range(MOST_ROUNDS):
         anchors = np.vstack([*(root.point for root in fresh if not root.neutral), anchors])
         starts = np.vstack([transects.isocline_crossings(space, anchors, effort.work), *transects.beside(fresh)])
-        more = add_roots(space, roots, affordable_starts(space, starts, effort))
+        more = add_roots(space, roots, affordable_starts(space, starts[:MOST_STARTS], effort))
         roots, fresh, anchors = more, _new(more, roots), anchors[:0]
         if not fresh or len(roots) > MOST_ROOTS:
             break

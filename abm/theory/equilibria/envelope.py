@@ -4,6 +4,7 @@ Each leap iterates the linearised return map, and is kept only if the true map a
 the path would, past a saddle or through the ghost of a fold. Beside a cycle that attracts, it is Newton's method.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,11 @@ from abm.theory.equilibria.vanishing import without_vanishing
 from abm.theory.state import Array
 
 REACH = 0.25  # of one leap, in the logarithm of a common unit
+LEAST_WEIGHT = 0.05  # of a rare unit, which may go that much further
 ERROR = 0.05  # allowed in a leap, as a share of its length
+MOST_LEAPS = 300
 FEWEST_TURNS, MOST_DOUBLINGS = 4, 34  # of the turns in a leap
+SMALL = 1e-3  # a swing
 ON_THE_CIRCLE = 1e-5  # a multiplier this near to a modulus of 1 is neutral
 
 
@@ -47,16 +51,16 @@ class _Leap:
     cut_short: bool
 
 
-def follow_envelope(space: Space, turn: Array, period: float, most_leaps: int) -> Landing | None:
+def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callable[[], bool]) -> Landing | None:
     """Go on from the end of a near return, until it closes or no longer changes slowly."""
     here = linearise(space, without_vanishing(space, turn), period)
     if here is None:
         return None
     # What vanishes on the way is put back as it last was, in case it can return.
     last_seen, elapsed, reach = turn[-1], 0.0, REACH
-    for _ in range(most_leaps):
+    for _ in range(MOST_LEAPS):
         last_seen = np.where(here.point > 0, here.point, last_seen)
-        if _is_closed(space, here) or 0 < here.swing < NEAR / 10:
+        if _has_arrived(space, here) or not may_go_on():
             break
         weights = _weights(space, here.point)
         leap = _leap(here, weights, reach)
@@ -64,7 +68,7 @@ def follow_envelope(space: Space, turn: Array, period: float, most_leaps: int) -
             break
         length = np.abs(weights * leap.step).max()
         there = linearise(space, _moved(here.point, leap.step), here.period)
-        if there is None or np.abs(weights * (leap.gain @ (there.drift - leap.drift))).max() > ERROR * length:
+        if there is None or np.abs(weights * _error(here, leap, there)).max() > ERROR * length:
             reach = length / 2
             continue
         elapsed, reach = elapsed + leap.turns * here.period, min(2 * reach, REACH)
@@ -84,10 +88,16 @@ def _leap(here: Return, weights: Array, reach: float) -> _Leap:
     return _Leap(turns, gain @ here.drift, power @ here.drift, gain, cut_short)
 
 
+def _error(here: Return, leap: _Leap, there: Return) -> Array:
+    """In where a leap lands, less what the next turn would put right."""
+    return here.jacobian @ leap.gain @ (there.drift - leap.drift)
+
+
 def _weights(space: Space, point: Array) -> Array:
     """What is rare changes at a steady rate a head, so it may move further in a leap."""
-    sizes = space.by_unit(np.maximum(space.totals(point), space.typical))
-    return np.where(point < 1e-3 * sizes, 0.1, 1)[point > 0]
+    present, sizes = point > 0, space.by_unit(space.totals(point))
+    weights = np.clip(2 * np.sqrt(point[present] / sizes[present]), LEAST_WEIGHT, 1)
+    return np.where((sizes < 1e-3 * space.by_unit(space.typical))[present], LEAST_WEIGHT, weights)
 
 
 def _moved(point: Array, step: Array) -> Array:
@@ -101,6 +111,13 @@ def _without_vanishing(space: Space, here: Return) -> Return:
     if np.array_equal(point > 0, here.point > 0):
         return here
     return linearise(space, point, here.period) or here
+
+
+def _has_arrived(space: Space, here: Return) -> bool:
+    """A small swing may only seem closed, so it is followed until it has died away."""
+    if 0 < here.swing < SMALL:
+        return here.swing < NEAR / 10
+    return _is_closed(space, here)
 
 
 def _is_closed(space: Space, here: Return) -> bool:
@@ -118,7 +135,7 @@ def _cycle(space: Space, here: Return) -> Cycle | None:
     length = len(orbit) // loops
     cycle = Cycle(orbit[:length], length if space.discrete else here.period / loops, float(multiplier))
     # So small a neutral swing can't be told from the last of one that is dying away.
-    if multiplier > 1 + ON_THE_CIRCLE or (cycle.neutral and here.swing < 10 * NEAR):
+    if multiplier > 1 + ON_THE_CIRCLE or (cycle.neutral and here.swing < SMALL):
         return None
     return cycle
 

@@ -17,17 +17,17 @@ from abm.theory.equilibria.envelope import Cycle, Landing, follow_envelope
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.rest import NEAR, resting_point
 from abm.theory.equilibria.return_map import near_returns
-from abm.theory.equilibria.space import System
+from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.trajectory import Stretch, Trajectory
 from abm.theory.equilibria.vanishing import can_come_back, without_vanishing
-from abm.theory.state import State
+from abm.theory.state import Array, State
 
 Kind = Literal["rest", "cycle", "chaos", "unsettled", "runaway"]
 
 FIRST_GENERATIONS, FIRST_STEPS = 64, 128  # the first stretch; each later one is twice as long
 FEW_SWINGS = 4
 MOST_SKIPS = 8
-MOST_LEAPS = 40  # in one skip; more if a turn is only a few generations
+SKIPPING = 6  # evaluations of the law that skipping may take, for each step of the longest stretch
 WORK = 5e6  # numbers worked through in the longest stretch of generations
 CALL = 1000  # what a species costs at the least, in such numbers
 
@@ -59,25 +59,40 @@ class Fate:
         return nearest if distances[nearest] < 10 * NEAR else None
 
 
+class _Budget:
+    """A space that counts how often its law is evaluated."""
+
+    def __init__(self, space: Space, evaluations: float) -> None:
+        self._law, self._left = space.law, evaluations
+        self.space = replace(space, law=self._counted)
+
+    def _counted(self, points: Array) -> Array:
+        self._left -= 1
+        return self._law(points)
+
+    def remains(self) -> bool:
+        return self._left > 0
+
+
 def find_fate(system: System, doublings: int) -> Fate:
     """Follow the path for ever longer stretches, skipping ahead where it is slow, until its ending is established."""
     trajectory = Trajectory(system)
     steps, longest = _stretch_lengths(system, doublings)
     fate = Fate("unsettled", 0, system.start.with_densities([each[None] for each in system.start.densities]))
-    skips = 0
+    skips, budget = 0, _Budget(system.space, SKIPPING * longest)
     try:
         while True:
             stretch = trajectory.extend(steps)
             fate = _unsettled(system, stretch)
-            if (point := resting_point(stretch, trajectory.finished)) is not None:
+            if (point := resting_point(stretch)) is not None:
                 return Fate("rest", fate.time, system.state(point[None]))
-            landing = next(_landings(stretch), None)
+            landing = next(_landings(stretch, budget), None)
             if landing and (cycle := landing.cycle):
                 return Fate("cycle", fate.time + landing.elapsed, system.state(cycle.orbit), cycle.period, cycle)
             if landing and skips < MOST_SKIPS:
                 trajectory.skip_to(fate.time + landing.elapsed, landing.point)
                 skips += 1
-            elif trajectory.finished or 2 * steps > longest:
+            elif stretch.finished or 2 * steps > longest:
                 return _aperiodic(stretch, fate) if fate.swinging else fate
             else:
                 steps *= 2
@@ -99,12 +114,11 @@ def _unsettled(system: System, stretch: Stretch) -> Fate:
     return Fate("unsettled", float(stretch.times[-1]), system.state(stretch.tail if swinging else stretch.points[-1:]))
 
 
-def _landings(stretch: Stretch) -> Iterator[Landing]:
+def _landings(stretch: Stretch, budget: _Budget) -> Iterator[Landing]:
     """The ways ahead that reach a cycle which nothing carried can invade, or that save more than a stretch."""
     space, duration = stretch.space, np.ptp(stretch.times)
     for turn, period in near_returns(stretch):
-        most_leaps = max(MOST_LEAPS, int(8 * MOST_LEAPS / period)) if space.discrete else MOST_LEAPS
-        landing = follow_envelope(space, turn, period, most_leaps)
+        landing = follow_envelope(budget.space, turn, period, budget.remains)
         if landing is None:
             continue
         if (cycle := landing.cycle) and not can_come_back(space, cycle.orbit[0], stretch.carried, 4 * cycle.period):
@@ -123,7 +137,7 @@ def _aperiodic(stretch: Stretch, unsettled: Fate) -> Fate:
         return unsettled
     if lyapunov.has_trend(stretch.points[:, point > 0]) or can_come_back(space, point, stretch.carried, duration / 4):
         return unsettled
-    gaps = lyapunov.separation(space, point, stretch.swing_time, duration if space.discrete else 2 * duration)
+    gaps = lyapunov.separation(space, point, stretch.swing_time, duration if space.discrete else 4 * duration)
     if gaps is None:
         return unsettled
     measured = replace(unsettled, exponent=float(gaps.exponents[0]))

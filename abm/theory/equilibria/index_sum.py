@@ -33,7 +33,9 @@ class _Term:
 def unbalanced_faces(space: Space, roots: Sequence[Root], faces: Sequence[Face]) -> list[Face]:
     """Those on which the theorem applies and the roots fail it."""
     terms = [_term(root) for root in roots]
-    return [face for face in faces if _sum(terms, _alleles(space, face)) not in (1, None) and _is_closed(space, face)]
+    return [
+        face for face in faces if _sum(terms, _alleles(space, face)) not in (1, None) and _is_closed(space, face, roots)
+    ]
 
 
 def _alleles(space: Space, face: Face) -> Mask:
@@ -75,14 +77,19 @@ def _growth(root: Root, i: int) -> np.ndarray:
     return tried[:count] if independent or len(set(tried > root.space.discrete)) == 1 else growth
 
 
-def _is_closed(space: Space, face: Face) -> bool:
-    """Whether nothing from outside enters the face, and a crowd of any of its species, or of all, declines."""
+def _is_closed(space: Space, face: Face, roots: Sequence[Root]) -> bool:
+    """Whether nothing from outside enters the face, and its densities seem bounded.
+
+    A crowd of any one species, or of all, must make some species decline, whichever equilibrium it is added to.
+    """
     present = np.array([bool(alleles) for alleles in face])
     if not present.any():
         return False
     crowds = np.vstack([np.diag(present)[present], present]) * space.typical
     sizes = np.vstack([crowds * multiple for multiple in CROWDED])
-    points = scatter(space, [face], np.repeat(sizes, MIXES, axis=0), np.random.default_rng(0))
-    change = space.change(points)
     outside = space.copies @ ~_alleles(space, face) > 0
-    return not change[:, outside].any() and bool((space.totals(change) < 0).any(axis=1).all())
+    residents = np.array([np.zeros(space.size), *(root.point for root in roots if not root.point[outside].any())])
+    points = residents[:, None] + scatter(space, [face], sizes, np.random.default_rng(0))
+    change = space.change(points)
+    declining = space.totals(change) < -space.margin.tolerance * space.totals(points)
+    return not change[..., outside].any() and bool(declining.any(axis=-1).all())

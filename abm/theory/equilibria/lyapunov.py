@@ -48,12 +48,15 @@ class Separation:
 
 
 def separation(space: Space, point: Array, swing_time: float, duration: float) -> Separation | None:
-    """Follow two close paths beside that of the point, for at most this long. None if a unit is lost on the way."""
+    """Follow two close paths beside that of the point, for this long or until chaos is beyond doubt.
+
+    None if a unit is lost on the way.
+    """
     present, interval = point > 0, GENERATIONS if space.discrete else swing_time
     count = int(present.sum())
     directions = np.linalg.qr(np.random.default_rng(0).standard_normal((count, min(count, 2))))[0]
-    growth = []
-    for _ in range(max(8, int(duration / interval))):
+    growth, intervals = [], max(16, int(duration / interval))
+    for done in range(1, intervals + 1):
         points = np.tile(point, (1 + directions.shape[1], 1))
         points[1:, present] *= np.exp(HAIR * directions.T)
         ends = advance(space, points, interval)
@@ -62,7 +65,11 @@ def separation(space: Space, point: Array, swing_time: float, duration: float) -
         point = ends[0]
         directions, stretched = np.linalg.qr(np.log(ends[1:, present] / point[present]).T / HAIR)
         growth.append(np.log(np.maximum(np.abs(stretched.diagonal()), 1e-9)))
-    return Separation(interval * np.arange(1.0, len(growth) + 1), np.cumsum(growth, axis=0))
+        if done in (intervals // 4, intervals // 2, intervals):
+            found = Separation(interval * np.arange(1.0, done + 1), np.cumsum(growth, axis=0))
+            if found.chaotic and found.e_folds[0] > 2 * CHAOTIC:
+                break
+    return found
 
 
 def has_trend(path: Array) -> bool:

@@ -19,6 +19,7 @@ LONGEST_STEP = 2.0
 FURTHEST = 60.0  # from the start, in logarithms
 ITERATIONS = 45
 BALANCED, SETTLED = 1e-9, 1e-7  # the largest change per head, and the largest last step, at a root
+STUCK = 1e-12
 
 
 def per_head(space: Space, points: Array) -> Array:
@@ -27,7 +28,7 @@ def per_head(space: Space, points: Array) -> Array:
         return np.where(present, space.change(points) / np.where(present, points, 1), 0)
 
 
-def slopes(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array, Indices]:
+def slopes(function: Callable[[Array], Array], points: Array, nudge: float = NUDGE) -> tuple[Array, Array, Indices]:
     """The function at each point, its Jacobian with respect to the logarithms, and the units that both are for.
 
     Those are the units that are present, padded with absent ones to the same number for every point.
@@ -35,11 +36,11 @@ def slopes(function: Callable[[Array], Array], points: Array) -> tuple[Array, Ar
     count = int(np.count_nonzero(points, axis=-1).max())
     units = np.argsort(points == 0, axis=-1, kind="stable")[..., :count]
     basis = np.eye(points.shape[-1])[units]
-    nudges = np.exp(NUDGE * np.concatenate([0 * basis[..., :1, :], basis, -basis], axis=-2))
+    nudges = np.exp(nudge * np.concatenate([0 * basis[..., :1, :], basis, -basis], axis=-2))
     values = np.take_along_axis(function(points[..., None, :] * nudges), units[..., None, :], axis=-1)
     with np.errstate(all="ignore"):
         differences = values[..., 1 : count + 1, :] - values[..., count + 1 :, :]
-    return values[..., 0, :], differences.swapaxes(-1, -2) / (2 * NUDGE), units
+    return values[..., 0, :], differences.swapaxes(-1, -2) / (2 * nudge), units
 
 
 def solve(space: Space, starts: Array) -> tuple[Array, Array]:
@@ -68,9 +69,10 @@ def _iterate(space: Space, starts: Array) -> tuple[Array, Array, Mask]:
         step, neutral[active] = _step(residual, jacobian[usable], points[moved] > 0)
         length = np.abs(step).max(axis=1, keepdims=True)
         points[moved] *= np.exp(step * LONGEST_STEP / np.maximum(length, LONGEST_STEP))
-        settled = length[:, 0] < SETTLED
-        found[active] = settled & (np.abs(residual).max(axis=1) < BALANCED)
-        active = active[~settled & _within_reach(points[active], starts[active])]
+        found[active] = (length[:, 0] < SETTLED) & (np.abs(residual).max(axis=1) < BALANCED)
+        # Beside a steep root even a short step leaves a large change, so only a step of nothing is failure.
+        moving = ~found[active] & (length[:, 0] > STUCK)
+        active = active[moving & _within_reach(points[active], starts[active])]
         if not len(active):
             break
     return points, neutral, found

@@ -16,9 +16,9 @@ STILL = 1e-12  # relative movement that is only rounding
 LAST = 16  # samples that show where the path is now
 
 
-def resting_point(stretch: Stretch, finished: bool) -> Array | None:
-    """The equilibrium at which the path ends, if that is established. A `finished` path has had all the time it needs."""
-    space, recent = stretch.space, stretch.points[-2 if finished else -LAST :]
+def resting_point(stretch: Stretch) -> Array | None:
+    """The equilibrium at which the path ends, if that is established."""
+    space, recent = stretch.space, stretch.points[-2 if stretch.finished else -LAST :]
     present = ~rare_units(space, recent, NEAR)
     if not _within(recent, recent[-1], 2 * NEAR, present):
         return None
@@ -27,8 +27,9 @@ def resting_point(stretch: Stretch, finished: bool) -> Array | None:
     roots = [root for root in _roots_beside(space, recent) if has_eigenvalues(root)]
     if not roots:
         # At a jump in a formula there are no eigenvalues to ask.
-        stopped = still or (finished and _within(recent, recent[-1], GONE, present))
-        return recent[-1] if stopped and not _is_receding(space, recent, recent[-1] * present) else None
+        point = recent[-1] * present
+        stopped = still or (stretch.finished and _within(recent, recent[-1], GONE, present))
+        return point if stopped and not _receding(space, recent, point).any() else None
     for root in roots:
         # Only a path that lies exactly on an unstable equilibrium stays there, as a symmetric start may.
         held = still or not space.margin.any_grows(root.within)
@@ -55,26 +56,27 @@ def _is_approached(root: Root, recent: Array) -> bool:
     What is lost at an ever slower rate, as a recessive allele is, never gets very rare.
     """
     space, lacking = root.space, root.point == 0
-    if _is_receding(space, recent, root.point):
+    receding = _receding(space, recent, root.point)
+    if space.margin.all_shrink(root.within):  # it draws back whatever it has, even by way of a spiral
+        receding &= _measures(space, root.point) == 0
+    if receding.any():
         return False
     slowing = np.abs(newton.per_head(space, recent[-1]) / space.paces) < 10 * NEAR
     return bool((rare_units(space, recent) | slowing)[lacking].all())
 
 
-def _is_receding(space: Space, recent: Array, point: Array) -> bool:
-    """Whether any species' density, or any frequency in a species that stays, moves steadily away from the point."""
-    totals = space.totals(point)
-    staying = [
-        (path, end)
-        for path, end, N in zip(space.frequencies(recent), space.frequencies(point), totals, strict=True)
-        if N
-    ]
-    for path, end in [(space.totals(recent), totals), *staying]:
-        gaps = np.abs(path - end)
-        widening = (np.diff(gaps, axis=0) > 0).all(axis=0)
-        if (widening & (gaps[-1] - gaps[0] > STILL * path[-1]) & (path[-1] > FAINT)).any():
-            return True
-    return False
+def _measures(space: Space, points: Array) -> Array:
+    """Each species' N, and then every frequency."""
+    return np.concatenate([space.totals(points), *space.frequencies(points)], axis=-1)
+
+
+def _receding(space: Space, recent: Array, point: Array) -> Mask:
+    """The measures that move steadily away from the point's. The frequencies of a species that it lacks don't count."""
+    staying = space.by_unit(space.totals(point) > 0)
+    path = np.hstack([space.totals(recent), *space.frequencies(recent * staying)])
+    gaps = np.abs(path - _measures(space, point))
+    widening = (np.diff(gaps, axis=0) > 0).all(axis=0)
+    return widening & (gaps[-1] - gaps[0] > STILL * path[-1]) & (path[-1] > FAINT)
 
 
 def _is_invaded(root: Root, carried: Mask) -> bool:

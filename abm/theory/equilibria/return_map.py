@@ -43,14 +43,17 @@ def near_returns(stretch: Stretch) -> list[tuple[Array, float]]:
     if stretch.space.discrete:
         return [(stretch.points[-1 - lag :], lag) for lag in _lags_in_generations(stretch)]
     times = stretch.crossings
+    if len(times) < 3:
+        return []
+    until = stretch.times[np.searchsorted(stretch.times, times[-1])]  # a turn ends on a sample, which is exact
     section = np.column_stack([np.interp(times, stretch.times, column) for column in stretch.shares.T])
     lags = range(1, min(MOST_LOOPS, (len(times) - 1) // 2) + 1)
     turns = []
     for lag in _best_lags(section, lags, np.ptp(stretch.liveliest[-len(stretch.tail) :])):
-        since, until = times[-1 - lag], times[-1]
-        grid = np.linspace(since, until, SAMPLES)
+        period = times[-1] - times[-1 - lag]
+        grid = np.linspace(until - period, until, SAMPLES)
         turn = np.column_stack([np.interp(grid, stretch.times, column) for column in stretch.points.T])
-        turns.append((turn, until - since))
+        turns.append((turn, period))
     return turns
 
 
@@ -99,9 +102,15 @@ def linearise(space: Space, point: Array, period: float) -> Return | None:
     jacobian = (forward - backward).T / (2 * NUDGE)
     if not space.discrete:
         # A nudged path meets the plane a little sooner or later, so project along the flow.
-        normal, velocity = per_head(space, np.array([point, ends[0]]))[:, present]
+        normal, velocity = _normal(space, point), per_head(space, ends[0])[present]
         jacobian -= np.outer(velocity, normal @ jacobian) / (normal @ velocity)
     return Return(orbit, period, logs[0], jacobian)
+
+
+def _normal(space: Space, point: Array) -> Array:
+    """Of the plane through a point. Units count by their shares, so that selection does not shift the time of return."""
+    present = point > 0
+    return space.change(point)[present] / space.by_unit(space.totals(point))[present]
 
 
 def _turn(space: Space, points: Array, guess: float) -> tuple[Array, Array, float] | None:
@@ -109,7 +118,7 @@ def _turn(space: Space, points: Array, guess: float) -> tuple[Array, Array, floa
     from scipy.optimize import brentq
 
     start, present = points[0], points[0] > 0
-    normal = per_head(space, start)[present]
+    normal = _normal(space, start)
     paths = flow(space, points, guess * (1 + LEEWAY), tolerance=1e-11)
 
     def offset(time: Array | float) -> Array:

@@ -1,7 +1,7 @@
 """Searching a space for its distinct equilibria, with bounded work."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -58,7 +58,12 @@ class Root:
         return self._slopes(self.point)
 
     def _slopes(self, points: Array) -> tuple[Array, newton.Indices]:
-        return newton.slopes(lambda nudged: newton.per_head(self.space, nudged), points)[1:]
+        """Extrapolated to a nudge of 0, which cancels the error at a kink, as where a birth rate reaches 0."""
+        per_head = partial(newton.per_head, self.space)
+        _, fine, units = newton.slopes(per_head, points)
+        _, coarse, _ = newton.slopes(per_head, points, 2 * newton.NUDGE)
+        with np.errstate(all="ignore"):
+            return 2 * fine - coarse, units
 
     def _is_fold(self) -> bool:
         """Whether two roots meet here. The sign of its slowest eigenvalue is then only that of Newton's error."""
@@ -136,7 +141,7 @@ def add_roots(space: Space, roots: list[Root], starts: Array) -> list[Root]:
     """The roots, and the new ones that Newton's method reaches from these starts."""
     if not len(starts):
         return roots
-    return _merge(space, roots, *newton.solve(space, _unique(starts)))
+    return _merge(space, roots, *newton.solve(space, starts[_distinct(starts)]))
 
 
 def affordable_starts(space: Space, starts: Array, effort: Effort) -> Array:
@@ -170,19 +175,26 @@ def _sizes_near(space: Space, roots: list[Root], count: int, rng: np.random.Gene
     return sizes * np.exp(rng.normal(-0.3, 0.7, sizes.shape))
 
 
-def _unique(points: Array) -> Array:
-    return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+def _distinct(points: Array) -> newton.Indices:
+    """The first of each set of points that agree to about nine digits."""
+    with np.errstate(divide="ignore"):
+        return np.sort(np.unique(np.log(points).round(9), axis=0, return_index=True)[1])
 
 
 def _merge(space: Space, roots: list[Root], points: Array, neutral: Array) -> list[Root]:
     by_face: dict[bytes, list[Root]] = {}
     for root in roots:
         by_face.setdefault((root.point > 0).tobytes(), []).append(root)
-    for point, directions in zip(points, neutral, strict=True):
+    distinct = _distinct(points)
+    for point, directions in zip(points[distinct], neutral[distinct], strict=True):
         peers = by_face.setdefault((point > 0).tobytes(), [])
         root = Root(space, point, int(directions))
         known = np.reshape([peer.point for peer in peers], (-1, space.size))
-        if (np.abs(point - known) <= SAME * point).all(axis=1).any() or is_fading(root):
+        if (np.abs(point - known) <= SAME * point).all(axis=1).any():
+            continue
+        if not root.neutral and root.slowest[0] < NEUTRAL / 10:  # a kink hid it from Newton's method
+            root.neutral = 1
+        if is_fading(root):
             continue
         if line := next((peer for peer in peers if _on_one_line(root, peer)), None):
             line.neighbours.append(point)

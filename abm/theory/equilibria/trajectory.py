@@ -8,7 +8,6 @@ from itertools import count, islice
 
 import numpy as np
 
-from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.space import Mask, Space, System
 from abm.theory.integration import RARE, Integrator
 from abm.theory.state import Array, State
@@ -26,6 +25,7 @@ class Stretch:
     times: Array
     points: Array
     carried: Mask  # the units that the path has, including any that are too rare for a float
+    finished: bool  # whether the solver reached the horizon, so that nothing more can happen
 
     @cached_property
     def tail(self) -> Array:
@@ -63,53 +63,51 @@ class Trajectory:
 
     def __init__(self, system: System) -> None:
         self._system = system
+        self._time, self._state = 0.0, system.start
         self._faint = np.zeros(system.space.size, bool)
-        self._horizon = HORIZON / system.space.paces.min()
-        self._samples = self._from(system.start, 0)
-        self.finished = False  # whether the solver has reached the horizon
 
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
-        times, rows = zip(*islice(self._samples, steps), strict=True)
-        self.finished = not space.discrete and times[-1] >= self._horizon
+        times, rows = zip(*islice(self._samples(), steps), strict=True)
         edges = np.cumsum([units.species.kinds for units in space.units])[:-1]
         points = self._system.point(np.split(np.array(rows), edges, axis=1))
         self._faint |= ((points > 0) & (points < FAINT * space.by_unit(space.typical))).any(axis=0)
-        return Stretch(space, np.array(times), points, self._faint | points[len(points) // 2 :].any(axis=0))
+        carried = self._faint | points[len(points) // 2 :].any(axis=0)
+        stretch = Stretch(space, self._time + np.array(times), points, carried, finished=len(times) < steps)
+        self.skip_to(stretch.times[-1], points[-1])
+        return stretch
 
     def skip_to(self, time: float, point: Array) -> None:
-        self._horizon += time
-        self._samples = self._from(self._system.start.with_densities(self._system.state(point).densities), time)
-        self.finished = False
+        self._time = time
+        self._state = self._system.start.with_densities(self._system.state(point).densities)
 
-    def _from(self, state: State, time: float) -> Iterator[tuple[float, Array]]:
-        """Times and densities by kind. Formulas see no time pass."""
-        dynamics = self._system.dynamics
-        if dynamics.scenario.discrete:
-            for generation in count(time + 1):
-                state = replace(dynamics.step(state), time=0.0)
-                yield generation, np.concatenate(state.densities)
-        first_step = 1e-3 / self._system.space.paces.max()
-        yield from _Stepper(dynamics, first_step).steps(state, time, self._horizon)
-
-
-class _Timeless(Dynamics):
-    """Holds `t` at 0 in the formulas while the solver's clock runs."""
-
-    def rates(self, state: State) -> list[Array]:
-        return super().rates(replace(state, time=0.0))
+    def _samples(self) -> Iterator[tuple[float, Array]]:
+        """The time since the present state, and the densities by kind. Formulas see no time pass."""
+        state = self._state
+        if not state.scenario.discrete:
+            # A new solver for each stretch, since an old one may never notice that the path has become stiff.
+            yield from _Stepper(self._system).steps(state, HORIZON / self._system.space.paces.min())
+            return
+        for generation in count(1):
+            state = replace(self._system.dynamics.step(state), time=0.0)
+            yield generation, np.concatenate(state.densities)
 
 
 class _Stepper(Integrator):
     """Gives the solver's own steps, which grow with whatever time scale is left."""
 
-    def __init__(self, dynamics: Dynamics, first_step: float) -> None:
-        super().__init__(_Timeless(dynamics.scenario, dynamics.theory))
-        self._step = first_step
+    def __init__(self, system: System) -> None:
+        super().__init__(system.dynamics)
+        self._step = 1e-3 / system.space.paces.max()
+        self._least_pace = system.space.paces.min()
 
-    def steps(self, state: State, start: float, end: float) -> Iterator[tuple[float, Array]]:
-        for solver in self._steps(state, end - start):
-            yield end if solver.status == "finished" else start + solver.t, np.maximum(solver.y, 0)
+    def _pace(self, state: State) -> Array:
+        """Never below the slowest species' own, so that the last small swings of a spiral don't pass for a stall."""
+        return np.maximum(super()._pace(state), self._least_pace)
+
+    def steps(self, state: State, end: float) -> Iterator[tuple[float, Array]]:
+        for solver in self._steps(state, end):
+            yield solver.t, np.maximum(solver.y, 0)
 
 
 def iterate(space: Space, points: Array, generations: int) -> Array:
