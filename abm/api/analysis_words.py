@@ -1,11 +1,13 @@
 """An analysis in plain words, for the terminal and the report alike."""
 
+import math
 from typing import Any
 
 import pandas as pd
 
 from abm.scenario.model import Scenario
 from abm.theory.dynamics import reads_time
+from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.fate import Fate
 from abm.theory.equilibria.search import Survey
 from abm.theory.words import beside_one, unbroken, yes_or_no
@@ -87,7 +89,7 @@ def ending_sentence(survey: Survey, found: dict[str, Any]) -> str:
         entry = found["equilibria"][index]
         warning = " It is unstable, so individuals will leave it, given the alleles and species to do so."
         goes = f"From its start the scenario goes to equilibrium {index} ({entry['composition']})."
-        return goes + warning * (entry["stability"] == "unstable")
+        return goes + (warning if entry["stability"] == "unstable" else _slowness(survey.equilibria[index]))
     if fate.kind == "runaway":
         return f"From its start the scenario has no end that can be followed. {fate.failure}"
     if fate.kind == "rest":
@@ -105,6 +107,18 @@ def ending_sentence(survey: Survey, found: dict[str, Any]) -> str:
     return (
         f"From its start the scenario is still changing at {when}: {where}. Its ending is unsettled.{_evidence(fate)}"
     )
+
+
+def _slowness(equilibrium: Equilibrium) -> str:
+    """A sentence to follow another, if the approach outlasts the scenario, whose figures then don't show the ending."""
+    scenario, slowest = equilibrium.state.scenario, equilibrium.eigenvalues[0]
+    if not equilibrium.stable or not slowest:
+        return ""
+    half_life = -math.log(2) / (math.log(abs(slowest)) if scenario.discrete else slowest.real)
+    if half_life <= scenario.duration:
+        return ""
+    unit = "generations" if scenario.discrete else "units of time"
+    return f" It gets there slowly: close to it, a gap takes {number(float(f'{half_life:.2g}'))} {unit} to halve."
 
 
 def _evidence(fate: Fate) -> str:

@@ -135,9 +135,11 @@ def _aperiodic(stretch: Stretch, unsettled: Fate) -> Fate:
     point = without_vanishing(space, stretch.tail)
     if not space.discrete and np.count_nonzero(point) <= 2:  # Poincaré-Bendixson: a plane has no room for either
         return unsettled
-    if lyapunov.has_trend(stretch.points[:, point > 0]) or can_come_back(space, point, stretch.carried, duration / 4):
+    if lyapunov.has_trend(space, stretch.points * (point > 0)):
         return unsettled
-    gaps = lyapunov.separation(space, point, stretch.swing_time, duration if space.discrete else 4 * duration)
+    if can_come_back(space, point, stretch.carried, duration / 4):
+        return unsettled
+    gaps = lyapunov.separation(space, point, stretch.swing_time, duration if space.discrete else 3 * duration)
     if gaps is None:
         return unsettled
     measured = replace(unsettled, exponent=float(gaps.exponents[0]))

@@ -15,6 +15,7 @@ from abm.theory.equilibria.invaders import growth_when_rare
 from abm.theory.equilibria.roots import Root
 from abm.theory.equilibria.space import Mask, Space
 from abm.theory.equilibria.stability import absent_alleles
+from abm.theory.state import Array
 
 CROWDED = np.array([1e4, 1e8])  # multiples of the typical densities at which a bounded species must decline
 MIXES = 8  # of an absent species' alleles, that are tried besides each alone
@@ -62,7 +63,7 @@ def _term(root: Root) -> _Term:
     return _Term(index, present, invading & ~present, ~(present | invading | declining))
 
 
-def _growth(root: Root, i: int) -> np.ndarray:
+def _growth(root: Root, i: int) -> Array:
     """Of each of a species' alleles when it is rare; NaN if it is present, or if that depends on the others."""
     units = root.space.units[i]
     count = units.copies.shape[1]

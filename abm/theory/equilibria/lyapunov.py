@@ -72,11 +72,12 @@ def separation(space: Space, point: Array, swing_time: float, duration: float) -
     return found
 
 
-def has_trend(path: Array) -> bool:
-    """Whether any unit's level or range moves one way throughout, so that these swings are only a transient."""
-    parts = np.array_split(np.log(path[:, path.all(axis=0)]), PARTS)
-    measures = np.array([[part.mean(axis=0), part.std(axis=0), part.min(axis=0)] for part in parts])
-    changes = np.diff(measures, axis=0)
+def has_trend(space: Space, path: Array) -> bool:
+    """Whether the level or range of any density or frequency moves one way throughout, as in a transient."""
+    values = space.measures(path)
+    parts = np.array_split(np.log(values[:, values.all(axis=0)]), PARTS)
+    summaries = np.array([[part.mean(axis=0), part.std(axis=0), part.min(axis=0)] for part in parts])
+    changes = np.diff(summaries, axis=0)
     # A trend is steady, as averages that happen to fall in order are not.
     return bool((np.abs(changes.mean(axis=0)) > 1.5 * changes.std(axis=0) + 1e-7).any())
 

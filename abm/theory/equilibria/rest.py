@@ -58,23 +58,18 @@ def _is_approached(root: Root, recent: Array) -> bool:
     space, lacking = root.space, root.point == 0
     receding = _receding(space, recent, root.point)
     if space.margin.all_shrink(root.within):  # it draws back whatever it has, even by way of a spiral
-        receding &= _measures(space, root.point) == 0
+        receding &= space.measures(root.point) == 0
     if receding.any():
         return False
     slowing = np.abs(newton.per_head(space, recent[-1]) / space.paces) < 10 * NEAR
     return bool((rare_units(space, recent) | slowing)[lacking].all())
 
 
-def _measures(space: Space, points: Array) -> Array:
-    """Each species' N, and then every frequency."""
-    return np.concatenate([space.totals(points), *space.frequencies(points)], axis=-1)
-
-
 def _receding(space: Space, recent: Array, point: Array) -> Mask:
     """The measures that move steadily away from the point's. The frequencies of a species that it lacks don't count."""
-    staying = space.by_unit(space.totals(point) > 0)
+    staying = space.by_unit(space.totals(point)) > 0
     path = np.hstack([space.totals(recent), *space.frequencies(recent * staying)])
-    gaps = np.abs(path - _measures(space, point))
+    gaps = np.abs(path - space.measures(point))
     widening = (np.diff(gaps, axis=0) > 0).all(axis=0)
     return widening & (gaps[-1] - gaps[0] > STILL * path[-1]) & (path[-1] > FAINT)
 

@@ -5,6 +5,7 @@ Poincaré's map, to the plane that the path crosses squarely at the point. A cyc
 eigenvalues of its Jacobian there are the cycle's Floquet multipliers.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,8 +71,8 @@ def _lags_in_generations(stretch: Stretch) -> list[int]:
     return _best_lags(tail, [lag for lag in lags if keeps_direction(lag)], swing)
 
 
-def _best_lags(samples: Array, lags: range | list[int], swing: float) -> list[int]:
-    best, bound = [], CLOSE * swing
+def _best_lags(samples: Array, lags: Iterable[int], swing: float) -> list[int]:
+    best, bound = list[int](), CLOSE * swing
     for lag in lags:
         recent = samples[-2 * lag - 1 :]
         miss = np.abs(recent[lag:] - recent[:-lag]).max()
@@ -108,7 +109,7 @@ def linearise(space: Space, point: Array, period: float) -> Return | None:
 
 
 def _normal(space: Space, point: Array) -> Array:
-    """Of the plane through a point. Units count by their shares, so that selection does not shift the time of return."""
+    """Of the plane through a point. Units count by their shares, so that selection does not shift the return."""
     present = point > 0
     return space.change(point)[present] / space.by_unit(space.totals(point))[present]
 

@@ -70,7 +70,7 @@ class Root:
         jacobians, _ = self._slopes(self.point * np.exp(SAME * np.outer([1, -1], self.slowest[1])))
         return bool(np.isfinite(jacobians).all() and np.linalg.slogdet(jacobians)[0].prod() < 0)
 
-    def across(self, i: int) -> tuple[Array, Array]:
+    def across(self, i: int) -> tuple[newton.Indices, Array]:
         """The units that species `i` lacks, and the change in each (rows) for each one added (columns)."""
         part, absent = self.space.parts[i], np.flatnonzero(self.point == 0)
         own = (part.start <= absent) & (absent < part.stop)
@@ -96,7 +96,7 @@ def eigenvalues(space: Space, jacobian: Array) -> Eigenvalues:
 
 
 def _denoised_eigenvalues(space: Space, jacobian: Array, paces: Array) -> Eigenvalues:
-    """With 0 for each real part that is lost in the error of the species it belongs to, which may be far the fastest."""
+    """With 0 for each real part that is lost in the error of its own species, whose pace may be far the fastest."""
     if np.ptp(paces) == 0 or not np.isfinite(jacobian).all():
         return eigenvalues(space, jacobian)
     from scipy.linalg import eig

@@ -115,6 +115,10 @@ class Space:
         """Each species' N, along the last axis."""
         return np.concatenate([total(points[..., part]) for part in self.parts], axis=-1)
 
+    def measures(self, points: Array) -> Array:
+        """Each species' N, and then every frequency, along the last axis."""
+        return np.concatenate([self.totals(points), *self.frequencies(points)], axis=-1)
+
     def frequencies(self, points: Array) -> list[Array]:
         alleles = (points[..., part] @ each.copies for each, part in zip(self.units, self.parts, strict=True))
         return [ratio(each, total(each)) for each in alleles]

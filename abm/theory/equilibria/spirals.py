@@ -7,7 +7,7 @@ generations is good to one or two. That shows even a very slow trend.
 import numpy as np
 
 from abm.theory.equilibria.envelope import Landing
-from abm.theory.equilibria.space import NEUTRAL
+from abm.theory.equilibria.space import NEUTRAL, Mask
 from abm.theory.equilibria.trajectory import Stretch, iterate
 from abm.theory.equilibria.vanishing import without_vanishing
 from abm.theory.state import Array
@@ -50,7 +50,7 @@ def follow_spiral(stretch: Stretch) -> Landing | None:
 
     generations = max(FEWEST_GENERATIONS, int(FEWEST_SWINGS * stretch.swing_time))
     with np.errstate(all="ignore"):
-        paths = iterate(stretch.space, scaled(np.arange(RUNGS)), generations)
+        paths = iterate(stretch.space, scaled(np.arange(RUNGS, dtype=float)), generations)
         sizes = np.log(_averages(np.log(paths[..., present]))[1])
         speeds = direction * (sizes[2] - sizes[1]) / (generations / 3)
         # A copy that has left its rung has gone to another attractor, and says nothing of this path.
@@ -59,7 +59,7 @@ def follow_spiral(stretch: Stretch) -> Landing | None:
     return Landing(scaled(np.array([rung]))[0], elapsed, None) if rung else None
 
 
-def _climb(speeds: Array, in_place: Array) -> tuple[float, float]:
+def _climb(speeds: Array, in_place: Mask) -> tuple[float, float]:
     """How far along the ladder the amplitude moves, and roughly in how many generations."""
     rung, elapsed = 0, 0.0
     while rung < len(in_place) and in_place[rung] and speeds[rung] > NEUTRAL:
@@ -76,7 +76,7 @@ def _is_long_enough(stretch: Stretch) -> bool:
     return len(stretch.crossings) >= FEWEST_SWINGS and bool(_present(stretch).any())
 
 
-def _present(stretch: Stretch) -> Array:
+def _present(stretch: Stretch) -> Mask:
     return (without_vanishing(stretch.space, stretch.tail) > 0) & stretch.points.all(axis=0)
 
 

@@ -163,4 +163,4 @@ def advance(space: Space, points: Array, duration: float) -> Array:
     """The points after this many generations, or this time."""
     if space.discrete:
         return iterate(space, points, int(duration))[-1]
-    return flow(space, points, duration, tolerance=1e-8)(duration)
+    return flow(space, points, duration, tolerance=1e-7)(duration)

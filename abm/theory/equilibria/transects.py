@@ -1,8 +1,8 @@
 """Starts for Newton's method beside the roots that it has found, or where a fine scan shows others.
 
-A transect changes one species' density, or one allele's frequency, and holds all else. Where the change in that quantity
-passes through 0, or dips towards it, lies an isocline. With one quantity in all, that finds every root that the scan
-resolves, however small its basin.
+A transect changes one species' density, or one allele's frequency, and holds all else. Where the change in that
+quantity passes through 0, or dips towards it, lies an isocline. With one quantity in all, that finds every root that
+the scan resolves, however small its basin.
 """
 
 from collections.abc import Iterator, Sequence

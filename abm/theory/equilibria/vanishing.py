@@ -12,9 +12,9 @@ TRACE = 1e-30  # the share at which they are put back
 
 def rare_units(space: Space, path: Array, rare: float = GONE) -> Mask:
     """The units of the species, and the carriers of the alleles, that stay this rare all along a path."""
-    species = space.totals(path).max(axis=0) < rare * space.typical
+    species = space.by_unit(space.totals(path).max(axis=0) / space.typical) < rare
     alleles = np.hstack(space.frequencies(path)).max(axis=0) < rare
-    return space.by_unit(species) | (space.copies @ alleles > 0)
+    return species | (space.copies @ alleles > 0)
 
 
 def without_vanishing(space: Space, path: Array) -> Array:

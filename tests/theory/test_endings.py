@@ -1,0 +1,218 @@
+"""An ending is named only when it is established. The right answers come from algebra or from plain iteration."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+import abm
+from abm.theory.equilibria.fate import find_fate
+from abm.theory.equilibria.search import hold
+
+
+def flowing(N, birth, death, **more):
+    return {"ploidy": 1, "start": {"N": N}, "birth": birth, "death": death} | more
+
+
+def breeding(N, fecundity, **more):
+    return {"ploidy": 1, "start": {"N": N}, "fecundity": fecundity} | more
+
+
+def genes(p):
+    return {"ploidy": 2, "alleles": ["A", "a"], "start": {"N": 100, "p_A": p, "sample": True}}
+
+
+def fate(doublings=4, **species):
+    return find_fate(hold(abm.load({"duration": 1, "species": species}), None), doublings)
+
+
+def rest(**species):
+    ending = fate(**species)
+    assert ending.kind == "rest"
+    return ending.attractor
+
+
+def sizes(state):
+    return [N.item() for N in state.totals]
+
+
+def ricker(r, **more):
+    return breeding(100, f"exp({r}*(1 - N/300))", **more)
+
+
+def lagged_predation(crowding):
+    """The Jacobian at (100, 100) has determinant 1.25 - crowding, so swings are damped above 0.25."""
+    prey = breeding(130, f"exp(0.5*(1 - y.N/100) - {crowding}*(N/100 - 1))")
+    return {"x": prey, "y": breeding(100, "exp(0.5*(x.N/100 - 1))")}
+
+
+def test_slowly_damped_swings_end_at_the_equilibrium():
+    x, y = flowing(50, 1, "y.N/100 + N/1e6"), flowing(50, "x.N/100", 1)
+    analysis = abm.analyse({"duration": 100, "species": {"x": x, "y": y}})
+    assert "14,000 units of time to halve" in str(analysis)  # the real part is -100/1e6/2
+    result = analysis.to_dict()
+    assert (result["outcome"], result["ending"]["kind"]) == ("x and y", "equilibrium")
+    state = result["equilibria"][result["ending"]["equilibrium"]]["state"]
+    assert (state["x"]["N"], state["y"]["N"]) == approx((100, 99.99))
+
+
+def test_slowly_growing_swings_are_no_cycle():
+    """Lotka and Volterra's invariant only rises, so no orbit closes."""
+    assert fate(2, x=flowing(50, "1 + N/1e6", "y.N/100"), y=flowing(50, "x.N/100", 1)).kind == "unsettled"
+
+
+def test_a_neutral_cycle_keeps_the_invariant_of_its_start():
+    result = abm.analyse({"duration": 1, "species": {"x": flowing(50, 1, "y.N/100"), "y": flowing(50, "x.N/100", 1)}})
+    ending = result.to_dict()["ending"]
+    lowest = brentq(lambda x: x - math.log(x) + 1 - 2 * (0.5 + math.log(2)), 0.01, 1)
+    assert (ending["kind"], ending["multiplier"]) == ("cycle", approx(1, abs=1e-5))
+    assert ending["low"]["x"]["N"] == approx(100 * lowest, rel=1e-4)
+    assert "The cycle is neutral" in str(result)
+
+
+def test_a_limit_cycle_has_the_floquet_multiplier_of_liouvilles_formula():
+    cycle = fate(x=flowing(30, "1 - N/100", "y.N/(20 + N)"), y=flowing(10, "x.N/(20 + x.N)", 0.62)).cycle
+
+    def rates(_, state):
+        x, y, _ = state
+        trace = 1 - x / 50 - 20 * y / (20 + x) ** 2 + x / (20 + x) - 0.62
+        return x * (1 - x / 100 - y / (20 + x)), y * (x / (20 + x) - 0.62), trace
+
+    *end, integral = solve_ivp(rates, (0, cycle.period), [*cycle.orbit[0], 0], rtol=1e-10, atol=1e-10).y[:, -1]
+    assert end == approx(cycle.orbit[0], rel=1e-6)
+    assert cycle.multiplier == approx(math.exp(integral), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("fast", "slow"),
+    [
+        (flowing(50, 1000, "10*N"), flowing(50, 1e-5, "1e-7*N")),
+        (flowing(50, 1e4, "100*N"), flowing(50, 1e-7, "1e-9*N")),
+        (flowing(50, 1, "where(N > 100, 2, 0)"), flowing(50, 1e-5, "1e-7*N")),
+        (breeding(50, "2/(1 + N/100)"), breeding(50, "1 + 1e-7*(1 - N/100)")),
+    ],
+)
+def test_a_slow_species_beside_a_fast_one_reaches_its_own_capacity(fast, slow):
+    assert sizes(rest(x=fast, y=slow)) == approx([100, 100], rel=1e-4)
+
+
+def test_a_slow_species_is_not_called_neutral_beside_a_fast_one():
+    species = {"x": flowing(50, 1e4, "100*N"), "y": flowing(50, 1e-7, "1e-9*N")}
+    both = abm.analyse({"duration": 1, "species": species}).to_dict()["equilibria"][0]
+    assert both["stable"]
+    assert [real for real, _ in both["eigenvalues"]] == approx([-1e-7, -1e4])
+
+
+@pytest.mark.parametrize(
+    ("fitness", "start", "end"),
+    [
+        ("1 + 1e-6*copies_A", 0.3, 1),
+        ("1 - 1e-6*(copies_A == 2) - 3e-6*(copies_a == 2)", 0.3, 0.75),
+        ("1 - 0.01*(copies_a == 2)", 0.3, 1),
+        ("1 + 0.1*(copies_A == 2)", 1e-5, 1),
+        ("1 - 0.001*(copies_A == 1)", 0.5 + 1e-8, 1),
+        ("1 - 0.1*(copies_A == 1)", 0.5, 0.5),
+        ("1 + 0.1*copies_A", 0, 0),
+    ],
+    ids=["weak", "overdominant", "recessive lost", "recessive gained", "by a saddle", "on a saddle", "never had"],
+)
+def test_slow_selection_is_followed_to_its_end(fitness, start, end):
+    state = rest(x=breeding(100, f"2*({fitness})/(1 + N/100)", **genes(start)))
+    assert state.frequencies[0][0, 0] == approx(end, abs=1e-4)
+
+
+def test_weak_selection_in_continuous_time_fixes_the_better_allele():
+    assert rest(x=flowing(100, "1 + 1e-6*copies_A", "N/100", **genes(0.3))).frequencies[0][0, 0] == 1
+
+
+def test_slow_selection_can_turn_rest_into_a_cycle():
+    """The growth rate rises from 1.85 to 2.3, past the doubling at 2."""
+    ending = fate(x=breeding(100, "exp((1.8 + 0.5*p_A)*(1 - N/300))*(1 + 1e-5*copies_A)", **genes(0.1)))
+    assert (ending.kind, ending.period) == ("cycle", 2)
+    assert ending.attractor.frequencies[0][:, 0] == approx(1)
+
+
+def test_chaos_that_selection_is_ending_is_not_the_ending():
+    species = breeding(100, "exp((3 - 1.5*p_A)*(1 - N/300))*(1 + 1e-5*copies_A)", **genes(0.01))
+    assert fate(x=species).kind == "unsettled"
+
+
+@pytest.mark.parametrize(
+    "species",
+    [
+        flowing(150, 1, "1 + ((N/100 - 1)**2 + 1e-7)*(N/20 - 1)"),
+        breeding(150, "exp(-0.1*((N/100 - 1)**2 + 1e-6)*(N/20 - 1))"),
+    ],
+)
+def test_a_path_goes_on_through_the_ghost_of_a_fold(species):
+    assert sizes(rest(x=species)) == approx([20])
+
+
+@pytest.mark.parametrize("r", [1.999, 1.99999, 2])
+def test_slowly_damped_overshooting_is_no_cycle(r):
+    assert sizes(rest(x=ricker(r))) == approx([300])
+
+
+@pytest.mark.parametrize("r", [2.00001, 2.526])
+def test_a_cycle_that_barely_attracts_has_its_true_period_and_size(r):
+    """The two points are 300(1 ± a), where artanh(a) = ra/2."""
+    a = brentq(lambda a: math.atanh(a) - r * a / 2, 1e-4, 0.99)
+    ending = fate(x=ricker(r))
+    assert (ending.kind, ending.period) == ("cycle", 2)
+    assert np.ptp(ending.attractor.totals[0]) == approx(600 * a, rel=1e-2)
+    assert ending.cycle.multiplier == approx(abs((1 - r) ** 2 - (r * a) ** 2), abs=1e-5)
+
+
+def test_weak_chaos_is_no_cycle():
+    r, x, logs = 2.693, 1 / 3, []
+    for _ in range(50_000):
+        logs.append(math.log(abs(1 - r * x)) + r * (1 - x))
+        x *= math.exp(r * (1 - x))
+    ending = fate(x=ricker(r))
+    assert (ending.kind, ending.exponent) == ("chaos", approx(np.mean(logs), rel=0.3))
+
+
+def test_chaos_too_weak_to_measure_is_unsettled():
+    assert fate(x=ricker(2.69238)).kind == "unsettled"  # the doublings end at 2.692368
+
+
+def test_a_slowly_damped_spiral_in_a_map_ends_at_the_equilibrium():
+    assert sizes(rest(**lagged_predation(0.25001))) == approx([100, 100])
+
+
+def test_a_map_that_spirals_out_ends_on_a_closed_curve():
+    x, y, seen = 1.3, 1.0, []
+    for _ in range(20_000):
+        x, y = x * math.exp(0.5 * (1 - y) - 0.248 * (x - 1)), y * math.exp(0.5 * (x - 1))
+        seen.append(100 * x)
+    ending = fate(**lagged_predation(0.248))
+    assert (ending.kind, ending.cycle) == ("cycle", None)
+    assert np.ptp(ending.attractor.totals[0]) == approx(np.ptp(seen[-2000:]), rel=1e-3)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize(("weak", "strong"), [(0.8, 1.3), (0.3, 3)])
+def test_a_heteroclinic_cycle_has_no_ending(discrete, weak, strong):
+    """May and Leonard's competitors each reign in turn for ever longer, and the others become too rare for a float."""
+    species = {}
+    for (own, prey, rival), N in zip(["xyz", "yzx", "zxy"], [50, 30, 10], strict=True):
+        crowding = f"(N + {weak}*{prey}.N + {strong}*{rival}.N)/100"
+        species[own] = breeding(N, f"exp(0.5*(1 - {crowding}))") if discrete else flowing(N, 1, crowding)
+    assert fate(3, **species).kind == "unsettled"
+
+
+def test_a_cycle_is_not_named_while_another_species_is_still_growing():
+    rare = breeding(100, "exp(0.01*(1 - N/1e14))")
+    ending = fate(x=ricker(2.3), y=rare)
+    assert (ending.kind, ending.period) == ("cycle", 2)
+    assert ending.attractor.totals[1] == approx(1e14, rel=1e-4)
+
+
+def test_varying_a_key_across_a_doubling_changes_the_outcome_there():
+    document = {"duration": 1, "species": {"x": ricker("r", traits={"r": 1})}}
+    result = abm.analyse(document, vary={"species.x.traits.r": [1.9999, 2.0001, 2.69238]})
+    assert result.outcomes["outcome"].tolist() == ["persists", "cycles", "no stable equilibrium"]
+    assert "At 1 of 3 points the path is unsettled" in str(result)
