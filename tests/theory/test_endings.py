@@ -124,8 +124,16 @@ def test_slow_selection_is_followed_to_its_end(fitness, start, end):
     assert state.frequencies[0][0, 0] == approx(end, abs=1e-4)
 
 
-def test_weak_selection_in_continuous_time_fixes_the_better_allele():
-    assert rest(x=flowing(100, "1 + 1e-6*copies_A", "N/100", **genes(0.3))).frequencies[0][0, 0] == 1
+@pytest.mark.parametrize("birth", ["1 + 1e-6*copies_A", "1 + 0.000161*copies_A + 0.000027*(copies_A == 1)"])
+def test_weak_selection_in_continuous_time_fixes_the_better_allele(birth):
+    assert rest(x=flowing(100, birth, "N/100", **genes(0.4))).frequencies[0][0, 0] == 1
+
+
+def test_one_allele_is_slowly_lost_while_mutation_holds_another():
+    held = breeding(100, "2*(1 + 0.02*copies_A)/(1 + N/100)", **genes(0.9), mutation=1e-6)
+    lost = breeding(100, "2*(1 - 4e-4*copies_A)/(1 + N/100)", **genes(0.7))
+    first, second = rest(x=held, y=lost).frequencies
+    assert (first[0, 1], second[0, 0]) == (approx(1e-6 / (0.02 / 1.04), rel=1e-2), 0)
 
 
 def test_slow_selection_can_turn_rest_into_a_cycle():

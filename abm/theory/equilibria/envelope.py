@@ -59,7 +59,6 @@ def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callabl
     # What vanishes on the way is put back as it last was, in case it can return.
     last_seen, elapsed, reach = turn[-1], 0.0, REACH
     for _ in range(MOST_LEAPS):
-        last_seen = np.where(here.point > 0, here.point, last_seen)
         if _has_arrived(space, here) or not may_go_on():
             break
         weights = _weights(space, here.point)
@@ -72,6 +71,7 @@ def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callabl
             reach = length / 2
             continue
         elapsed, reach = elapsed + leap.turns * here.period, min(2 * reach, REACH)
+        last_seen = np.where(there.point > 0, there.point, last_seen)
         here = _without_vanishing(space, there)
     return Landing(np.where(here.point > 0, here.point, last_seen), elapsed, _cycle(space, here))
 

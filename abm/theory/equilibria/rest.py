@@ -8,7 +8,7 @@ from abm.theory.equilibria.roots import Root, eigenvalues, is_fading
 from abm.theory.equilibria.space import Mask, Space
 from abm.theory.equilibria.stability import has_eigenvalues
 from abm.theory.equilibria.trajectory import FAINT, Stretch
-from abm.theory.equilibria.vanishing import GONE, rare_units
+from abm.theory.equilibria.vanishing import GONE, rare_units, without
 from abm.theory.state import Array
 
 NEAR = 1e-4  # the relative distance from an equilibrium within which its eigenvalues decide
@@ -44,7 +44,7 @@ def _within(points: Array, centre: Array, distance: float, units: Mask) -> bool:
 
 def _roots_beside(space: Space, recent: Array) -> list[Root]:
     """Those near every recent point, with and without what is rare."""
-    starts = np.array([recent[-1] * ~rare_units(space, recent, rare) for rare in (0, GONE, NEAR)])
+    starts = np.array([without(space, recent[-1], rare_units(space, recent, rare)) for rare in (0, GONE, NEAR)])
     points, neutral = newton.solve(space, np.unique(starts, axis=0))
     roots = [Root(space, point, int(directions)) for point, directions in zip(points, neutral, strict=True)]
     return [root for root in roots if _within(recent, root.point, NEAR, root.point > 0) and not is_fading(root)]

@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice
+from typing import Any
 
 import numpy as np
 
 from abm.theory.equilibria.space import Mask, Space, System
-from abm.theory.integration import RARE, Integrator
+from abm.theory.integration import NEGLIGIBLE, RARE, TOLERANCE, Integrator
 from abm.theory.state import Array, State
 
 HORIZON = 1e11  # turnovers of the slowest species, by when even the weakest selection has acted
 FAINT = 1e-50  # a density, as a share of a typical one, that may go on to underflow
+CREEP = 5e-3  # a relative change in one step
 MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
 
 
@@ -53,6 +55,13 @@ class Stretch:
         return self.times[before] + part * np.diff(self.times)[before]
 
     @property
+    def creeping(self) -> bool:
+        """Whether its steps are far shorter than accuracy needs. Without swings, that is the mark of stiffness."""
+        moves = np.abs(np.diff(self.tail, axis=0)) <= CREEP * self.tail[1:]
+        common = self.shares[-1] > CREEP
+        return bool(moves[:, common].all())
+
+    @property
     def swing_time(self) -> float:
         """The mean time from one swing to the next."""
         return float(np.diff(self.crossings).mean())
@@ -65,6 +74,7 @@ class Trajectory:
         self._system = system
         self._time, self._state = 0.0, system.start
         self._faint = np.zeros(system.space.size, bool)
+        self._stiff = False
 
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
@@ -74,6 +84,7 @@ class Trajectory:
         self._faint |= ((points > 0) & (points < FAINT * space.by_unit(space.typical))).any(axis=0)
         carried = self._faint | points[len(points) // 2 :].any(axis=0)
         stretch = Stretch(space, self._time + np.array(times), points, carried, finished=len(times) < steps)
+        self._stiff = len(stretch.crossings) < 2 and (self._stiff or stretch.creeping)
         self.skip_to(stretch.times[-1], points[-1])
         return stretch
 
@@ -85,8 +96,7 @@ class Trajectory:
         """The time since the present state, and the densities by kind. Formulas see no time pass."""
         state = self._state
         if not state.scenario.discrete:
-            # A new solver for each stretch, since an old one may never notice that the path has become stiff.
-            yield from _Stepper(self._system).steps(state, HORIZON / self._system.space.paces.min())
+            yield from _Stepper(self._system, self._stiff).steps(state, HORIZON / self._system.space.paces.min())
             return
         for generation in count(1):
             state = replace(self._system.dynamics.step(state), time=0.0)
@@ -96,10 +106,30 @@ class Trajectory:
 class _Stepper(Integrator):
     """Gives the solver's own steps, which grow with whatever time scale is left."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, known_stiff: bool) -> None:
         super().__init__(system.dynamics)
+        self._known_stiff = known_stiff
         self._step = 1e-3 / system.space.paces.max()
         self._least_pace = system.space.paces.min()
+
+    def _solver(self, state: State, end: float, stiff: bool, forgiving: bool) -> Any:
+        """LSODA may never notice the stiffness of a very smooth path, so BDF takes over until any setback."""
+        from scipy.integrate import BDF
+
+        solver = super()._solver(state, end, stiff, forgiving)
+        if forgiving or not (stiff and self._known_stiff):
+            return solver
+        atol = np.where(solver.y > 0, RARE, NEGLIGIBLE * (solver.y.sum() or 1))
+        with np.errstate(all="ignore"):
+            return BDF(solver.fun, solver.t, solver.y, end, rtol=TOLERANCE, atol=atol)
+
+    @staticmethod
+    def _advance(solver: Any) -> bool:
+        try:
+            return Integrator._advance(solver)
+        except ValueError:  # BDF refuses a Jacobian that is not finite
+            solver.status = "failed"
+            return False
 
     def _pace(self, state: State) -> Array:
         """Never below the slowest species' own, so that the last small swings of a spiral don't pass for a stall."""

@@ -20,9 +20,13 @@ def rare_units(space: Space, path: Array, rare: float = GONE) -> Mask:
 def without_vanishing(space: Space, path: Array) -> Array:
     """The path's last point, without what is rare all along it and has fallen."""
     risen = path[-1] @ space.copies > path[0] @ space.copies
-    vanishing = rare_units(space, path) & (space.copies @ risen == 0)
-    fed = space.change(path[-1] * ~vanishing) != 0  # by mutation or immigration
-    return path[-1] * (~vanishing | fed)
+    return without(space, path[-1], rare_units(space, path) & (space.copies @ risen == 0))
+
+
+def without(space: Space, point: Array, units: Mask) -> Array:
+    """The point without these units, but for those that mutation or immigration would bring back."""
+    fed = space.change(point * ~units) != 0
+    return point * (~units | fed)
 
 
 def can_come_back(space: Space, point: Array, carried: Mask, duration: float) -> bool:
