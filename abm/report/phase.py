@@ -40,7 +40,7 @@ MARKERS = {
 NEIGHBOUR: dict[str, Any] = {"linestyle": "none", "marker": "D", "markersize": 3, "color": GREY, "zorder": 5}
 LABEL: dict[str, Any] = {"fontsize": 8.5, "color": INK, "zorder": 8}
 LABEL["bbox"] = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
-LABEL_ROOM = np.array([0.07, 0.045])  # its width and height, as shares of the axes
+LABEL_ROOM = np.array([0.04, 0.045])  # its width and height, as shares of the axes
 SIMULATED: dict[str, Any] = {"color": GREEN, "linewidth": 0.7, "alpha": 0.5, "zorder": 3}
 START: dict[str, Any] = {"linestyle": "none", "marker": "s", "markersize": 5, "color": GREEN, "zorder": 6}
 CYCLE: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 5, "color": PURPLE, "zorder": 5.5}
@@ -56,7 +56,7 @@ class Portrait:
 
     @property
     def scenario(self) -> Scenario:
-        return self.fate.late.scenario
+        return self.fate.attractor.scenario
 
 
 def phase_figure(portraits: Sequence[Portrait]) -> Figure:
