@@ -1,76 +1,124 @@
-"""How often the verdict is right, over many seeds."""
+"""How often the verdict is right, when faults are planted in the simulation alone.
+
+A wrong prediction would be caught by the exact limit, with no statistics at all. So the engine gets a slightly changed
+scenario, and the theory and every rule of the verdict get the true one. A fault's size is how far it moves the limit.
+"""
 
 from collections import Counter
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
+from scipy.stats import beta
 
 import abm
-from abm.api.against import read_claim
-from abm.api.validate import TOLERANCE
-from abm.ensemble.workers import Workers
-from abm.tables.records import Job
-from abm.verdicts.convergence.effort import MEANS, Effort
-from abm.verdicts.convergence.judge import judge
-from abm.verdicts.convergence.trial import prepare
+from abm.ensemble.gather import gather
 from validation.study import markdown_table, write_section
 
-SEEDS = range(40)
+TOLERANCE = 0.01
+SEEDS = 30  # for each kind of fault, of each size
+SIZES = {"None": 0.0, "1 tolerance": 1.0, "1.5 tolerances": 1.5, "3 tolerances": 3.0}
 VERDICTS = ("converges", "differs", "inconclusive")
+Changes = dict[str, Any]
 
-
-class Case(NamedTuple):
-    scenario: dict[str, Any]
-    against: dict[str, Any] | None = None
-    replicates: int | None = None
-
-
-def leon(K: tuple[float, ...] = (800, 1000, 900), p: float = 0.8, duration: int = 20, **life_cycle: Any) -> Any:
-    traits = {"R": 0.7, "K": dict(zip(("AA", "Aa", "aa"), K, strict=True))}
-    beetle = {"model": "leon", "alleles": ["A", "a"], "start": {"N": 600, "p_A": p}, "traits": traits}
-    return {"duration": duration, "species": {"beetle": beetle | life_cycle}}
-
-
-def mallet() -> dict[str, Any]:
-    traits = {"r": {"A": 1, "a": 0.5}, "K": {"A": 100, "a": 70}}
-    microbe = {"model": "mallet", "ploidy": 1, "alleles": ["A", "a"], "start": {"A": 30, "a": 30}, "traits": traits}
-    return {"duration": 4, "species": {"microbe": microbe}}
-
-
-def ricker(r: float, start: float) -> dict[str, Any]:
-    return {"duration": 30, "species": {"moth": {"start": {"N": start}, "fecundity": f"exp({r}*(1 - N/1000))"}}}
-
-
-CASES = {
-    "True: León": Case(leon()),
-    "True: Mallet, in continuous time": Case(mallet()),
-    "Wrong: K by 2%": Case(leon(), against=leon(K=(816, 1020, 918))),
-    "Wrong: sires are drawn uniformly": Case(leon(siring=1), against=leon()),
-    "True, with 10 replicates": Case(leon(), replicates=10),
-    "True: a cycle out of step (Ricker, r = 2.3)": Case(ricker(2.3, start=990)),
-    "True: chaos (Ricker, r = 3)": Case(ricker(3, start=500)),
-    "True: a start on a separatrix": Case(leon(K=(1000, 600, 1000), p=0.5, duration=40)),
+GENES = {"alleles": ["A", "a"], "start": {"N": 60, "p_A": 0.7}}
+BEETLES = {
+    "duration": 20,
+    "species": {"x": GENES | {"model": "leon", "traits": {"R": 0.7, "K": {"AA": 80, "Aa": 100, "aa": 90}}}},
+}
+FLIES = {
+    "duration": 8,
+    "species": {"x": GENES | {"model": "mueller", "traits": {"alpha": {"AA": 1, "Aa": 1.2, "aa": 1.4}}}},
+}
+SNAILS = {
+    "duration": 4,
+    "species": {
+        "x": GENES | {"birth": "b", "death": "N/K", "traits": {"b": {"AA": 0.8, "Aa": 1, "aa": 0.9}, "K": 100}}
+    },
 }
 
 
-def verdicts(case: Case, seeds: range) -> Counter[str]:
-    """`abm validate` never says that the exact limit differs. That guard is off here, so the statistics stand alone."""
-    effort, tally = Effort(MEANS["fast"].budget, case.replicates), Counter[str]()
-    with Workers() as workers:
-        for seed in seeds:
-            job = Job(abm.load(case.scenario, {"seed": seed}))
-            trial = prepare(job, read_claim(job, case.against, None, seed_given=True), TOLERANCE)
-            unguarded = replace(trial, may_differ=np.ones_like(trial.may_differ))
-            tally[judge(unguarded, effort, workers, lambda total, label: nullcontext(lambda done: None)).verdict] += 1
-    return tally
+class Fault(NamedTuple):
+    scenario: dict[str, Any]
+    changes: Callable[[float], Changes]  # from its strength
+    strongest: float
+
+
+def _cull(time: float) -> Callable[[float], Changes]:
+    return lambda x: {"events": [{"at": time, "keep": 1 - x}]}
+
+
+def _mutation(x: float) -> Changes:
+    return {"species.x.mutation": x}
+
+
+FAULTS = {
+    "generations": {
+        "mutation": Fault(BEETLES, _mutation, 0.1),
+        "a biased sire": Fault(FLIES, lambda x: {"species.x.siring": f"1 + {x:.12f}*copies_A"}, 1),
+        "more food": Fault(FLIES, lambda x: {"species.x.traits.B": 0.06 * (1 + x)}, 0.5),
+        "one cull": Fault(BEETLES, _cull(13), 0.5),
+        "immigrants": Fault(BEETLES, lambda x: {"species.x.immigration": {"AA": 0, "Aa": 0, "aa": x}}, 10),
+    },
+    "continuous time": {
+        "mutation": Fault(SNAILS, _mutation, 0.3),
+        "a biased sire": Fault(SNAILS, lambda x: {"species.x.siring": f"b*(1 + {x:.12f}*copies_A)"}, 5),
+        "less crowding": Fault(SNAILS, lambda x: {"species.x.traits.K": 100 * (1 + x)}, 0.5),
+        "one cull": Fault(SNAILS, _cull(3), 0.5),
+        "immigrants": Fault(SNAILS, lambda x: {"species.x.immigration": {"AA": 0, "Aa": 0, "aa": x}}, 10),
+    },
+}
+
+
+def _limit(scenario: dict[str, Any], changes: Changes) -> pd.DataFrame:
+    often = {} if abm.load(scenario).discrete else {"record_every": 0.01}
+    rows = abm.predict(scenario, set=changes | often, theory="limit").trajectories
+    return pd.DataFrame({"N": rows["N"], "p": rows["p_A"], "heterozygosity": rows["n_Aa"] / rows["N"]})
+
+
+def sized(fault: Fault, tolerances: float, tolerance: float) -> Changes:
+    """The changes that move the limit by so many tolerances, where they move it most."""
+    if not tolerances:
+        return {}
+    true = _limit(fault.scenario, {})
+
+    def moved(strength: float) -> float:
+        gaps = (_limit(fault.scenario, fault.changes(strength)) - true).abs()
+        return float(np.max(gaps.assign(N=gaps["N"] / true["N"]).to_numpy())) / tolerance
+
+    return fault.changes(brentq(lambda x: moved(x) - tolerances, 1e-9, fault.strongest, rtol=1e-4))
+
+
+def planted(changes: Changes) -> AbstractContextManager[Any]:
+    """While this is open, a verdict's populations are simulated with these changes, and nothing else knows."""
+
+    def faulty(job: Any, *rest: Any) -> Any:
+        return gather(replace(job, scenario=abm.load(job.scenario, changes)), *rest)
+
+    return patch("abm.verdicts.convergence.ensembles.gather", faulty)
+
+
+def verdicts(fault: Fault, tolerances: float, seeds: range, tolerance: float = TOLERANCE) -> Counter[str]:
+    # A fault of just the tolerance would use up any budget.
+    options = {"theory": "limit", "tolerance": tolerance, "budget": 1e8 if tolerances == 1 else None}
+    with planted(sized(fault, tolerances, tolerance)):
+        return Counter(abm.validate(fault.scenario, seed=seed, **options).verdict for seed in seeds)
 
 
 def main() -> None:
-    tallies = {label: verdicts(case, SEEDS) for label, case in CASES.items()}
-    rows = [
-        {"The prediction": label} | {f"`{each}`": tally[each] for each in VERDICTS} for label, tally in tallies.items()
-    ]
-    write_section("validation.md", "verdict-errors", markdown_table(pd.DataFrame(rows)))
+    rows, first = [], 0
+    for label, size in SIZES.items():
+        tally = Counter[str]()
+        for fault in (fault for faults in FAULTS.values() for fault in faults.values()):
+            tally += verdicts(fault, size, range(first, first + SEEDS))
+            first += SEEDS
+        wrong, cases = tally["converges" if size else "differs"], tally.total()
+        counts = {f"`{each}`": tally[each] for each in VERDICTS}
+        bound = f"{beta.ppf(0.95, wrong + 1, cases - wrong):.1%}"
+        rows.append({"The fault": label, "Cases": cases, **counts, "Wrong verdicts, at most": bound})
+        write_section("validation.md", "verdict-errors", markdown_table(pd.DataFrame(rows)))

@@ -23,7 +23,7 @@ def _numbers(context: click.Context, flag: click.Parameter, text: str | None) ->
 @theory_option
 @click.option("--against", metavar="X", help="Your own prediction: a scenario, a CSV file or file.py:function.")
 @click.option("--tolerance", type=float, metavar="NUMBER", help="Share of N, and gap in frequency; by default 0.005.")
-@click.option("--budget", type=float, metavar="NUMBER", help="Most individual-generations: 4e9, or 5e6 under Mesa.")
+@click.option("--budget", type=float, metavar="NUMBER", help="Most individual-generations: 1e10, or 5e6 under Mesa.")
 @click.option("--scales", metavar="A,B,...", callback=_numbers, help="Simulate at just these, as in 1,4,16,64.")
 @output_options
 def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:

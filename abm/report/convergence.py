@@ -24,6 +24,7 @@ def _verdict(findings: Mapping[str, Any]) -> list[Block]:
     facts = {
         "Horizon": findings["horizon"],
         "Tolerance": findings["tolerance"],
+        **({"Tolerance shown": findings["tolerance_shown"]} if findings["tolerance_shown"] else {}),
         "Scales": ", ".join(f"{scale:.6g}" for scale in findings["scales"]),
         "Replicates": ", ".join(map(str, findings["replicates"])),
         "Individual-generations": work_text(findings["work"]),
@@ -52,9 +53,9 @@ def _figures(evidence: Evidence) -> Iterator[Section]:
         (
             "The error of an infinite population",
             figures.draw_errors,
-            "The bands hold for all times and quantities at once. While replicates keep together, one that is "
-            "wholly outside the tolerance is a difference. After they part, it counts only if it agrees with the "
-            "exact limit of the life cycle.",
+            "To converge, the bounds at every time must be inside the tolerance, until a path is lost. The wider band "
+            "holds for all times and quantities at once. While replicates keep together, one that is wholly outside "
+            "the tolerance is a difference. After they part, it counts only if it agrees with the exact limit.",
         ),
         (
             "Bias against 1/scale",
@@ -73,7 +74,8 @@ def _figures(evidence: Evidence) -> Iterator[Section]:
     if (stretches := evidence.stretches) is not None:
         restarted = list(dict.fromkeys(zip(stretches["species"], stretches["quantity"], strict=True)))[:MOST_PANELS]
         caption = (
-            "The prediction begins again from each replicate's census, at the largest scale. To pass, the mean "
-            "of these errors in each quarter of the horizon must be inside the tolerance, and no single one outside."
+            "Where a path is lost, the law of change begins again from each replicate's census, at the largest scale. "
+            "To pass, the mean of these errors in each quarter must be inside the tolerance, and each single one "
+            "inside a tolerance for each generation that it lasts."
         )
         yield Section("Stretch by stretch", [panels(evidence, figures.draw_stretches, restarted), Caption(caption)])

@@ -50,7 +50,13 @@ def panels(evidence: Evidence, draw: Draw, keys: Sequence[Key]) -> Figure:
         draw(ax, evidence, key)
     key_by_label = {entry.get_label(): entry for ax in axes for entry in ax.get_legend_handles_labels()[0]}
     entries = list(key_by_label.values())
-    figure.legend(handles=entries, loc="outside lower center", ncols=min(7, len(entries)), frameon=False, fontsize=9)
+    figure.legend(
+        handles=entries,
+        loc="outside lower center",
+        ncols=min(7 if max(map(len, key_by_label)) < 20 else 3, len(entries)),
+        frameon=False,
+        fontsize=9,
+    )
     return figure
 
 
@@ -81,10 +87,20 @@ def draw_ensembles(ax: Axes, evidence: Evidence, key: Key) -> None:
 
 def draw_errors(ax: Axes, evidence: Evidence, key: Key) -> None:
     rows = _rows(evidence.errors, key)
-    _draw_band(ax, rows, "Error at infinite scale, with its 99% band")
-    if not rows["calm"].all():
-        start = rows["time"][~rows["calm"]].min()
-        ax.axvspan(start, rows["time"].max(), color=GREY, alpha=0.12, linewidth=0, label="Replicates have parted")
+    kept = rows[~rows["lost"]]
+    _draw_band(ax, kept, "Error at infinite scale, with its 99% band")
+    low, high = kept["error"] - kept["margin"], kept["error"] + kept["margin"]
+    if len(kept) > FEW_TIMES:
+        ax.fill_between(kept["time"], low, high, color=BLUE, alpha=0.35, linewidth=0, label="Its bounds at each time")
+    elif len(kept):
+        ax.vlines(kept["time"], low, high, color=BLUE, alpha=0.5, linewidth=5, label="Its bounds at each time")
+    if (dying := kept["resolution"] > kept["tolerance"]).any() and Quantity(*key).is_number:
+        for sign, label in (1, "Resolution while dying out"), (-1, None):
+            ax.plot(kept["time"], sign * kept["resolution"].where(dying), color=GREEN, linestyle="--", label=label)
+    parted = ~rows["calm"] & ~rows["lost"]
+    for cells, alpha, label in (rows["lost"], 0.25, "The path is lost"), (parted, 0.1, "Replicates have parted"):
+        if cells.any():
+            ax.axvspan(*rows["time"][cells].agg(["min", "max"]), color=GREY, alpha=alpha, linewidth=0, label=label)
     if key == evidence.focus and evidence.stretches is None and evidence.focus_time is not None:
         ax.axvline(evidence.focus_time, color=VERMILION, linewidth=1, linestyle=":", label="Clearest difference")
     label_axes(ax, time_label(evidence.scenario), "Simulated − predicted", _title(key))

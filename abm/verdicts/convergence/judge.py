@@ -24,7 +24,7 @@ FIRST_TRY = 0.7  # the share of it that goes to the first look for convergence, 
 FEWEST_REPLICATES = 5
 READY = 1.15  # a shortfall this small is worth a look for convergence
 UNLUCKY = 1.2  # each failure with the evidence that was planned raises the next step by this factor
-HOPELESS, FAIR_TRY = 1.5, 0.05  # budgets: the work needed, and the work done, at which a thrifty effort stops
+HOPELESS, FAIR_TRY = 2, 0.05  # budgets: the work needed, and the work done, at which a thrifty effort stops
 FIRST_RUNGS = 3  # a gross difference shows without the dearest
 RETRIES = 3
 

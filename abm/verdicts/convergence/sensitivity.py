@@ -58,12 +58,14 @@ def find_sensitivity(
     paths = twins(law, times, quantities, kicks)
     (kicked, nudged, left_alone), path = np.split(paths[:-2], 3), paths[-1]
     spread = np.nan_to_num(np.nanstd(kicked, axis=0))
-    # Heterozygosity on a separatrix falls whichever way p goes, with the square of its spread.
-    first_order, second_order = spread / size / kick, np.sqrt(np.abs(kicked.mean(axis=0) - path) / size) / kick
-    amplified = np.fmax(first_order, second_order) > AMPLIFIED * np.sqrt(1 + lifetimes)[:, None]
+    gain, walk = spread / size / kick, AMPLIFIED * np.sqrt(1 + lifetimes)[:, None]
     chaotic = np.nanstd(nudged, axis=0) > CHAOTIC * tolerance * size
-    sensitive = (amplified | chaotic).any(axis=0) | _out_of_phase(left_alone[:, late], tolerance * size[late])
-    lost = sensitive & ((first_order > LOST) | (second_order > AMPLIFIED))
+    sensitive = ((gain > walk) | chaotic).any(axis=0) | _out_of_phase(left_alone[:, late], tolerance * size[late])
+    lost = sensitive & (gain > LOST)
+    # On a separatrix heterozygosity falls whichever way p goes, by the square of its spread. A kink's bias is linear.
+    bias, slight_bias = (np.abs(each.mean(axis=0) - path) / size for each in (kicked, nudged))
+    dragged = np.sqrt(bias) / kick * (slight_bias / nudge < bias / kick / 10) * lost.any(axis=1, keepdims=True)
+    lost |= (dragged > walk).any(axis=0) & (dragged > AMPLIFIED)
     lost_at = np.where(lost, times[:, None], np.inf).min(axis=0)
     return Sensitivity(lost_at, times, spread, _stretch(kicked[:, lost.any(axis=1).argmax() :, lost.any(axis=0)]))
 
