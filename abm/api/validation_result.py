@@ -15,6 +15,7 @@ from abm.verdicts.convergence import frames, wording
 from abm.verdicts.convergence.claim import Model
 from abm.verdicts.convergence.course import Difference
 from abm.verdicts.convergence.judge import Judgement, Verdict
+from abm.verdicts.convergence.quantities import allowing_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,6 +81,7 @@ class Validation(Result):
         return Evidence(self.scenario, self.errors, self.ensembles, self.summary, self.stretches, focus, time)
 
 
+@allowing_gaps()
 def make_validation(scenario: Scenario, judgement: Judgement, folder: Path | None) -> Validation:
     course, trial = judgement.course, judgement.course.trial
     findings = {

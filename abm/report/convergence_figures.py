@@ -50,13 +50,8 @@ def panels(evidence: Evidence, draw: Draw, keys: Sequence[Key]) -> Figure:
         draw(ax, evidence, key)
     key_by_label = {entry.get_label(): entry for ax in axes for entry in ax.get_legend_handles_labels()[0]}
     entries = list(key_by_label.values())
-    figure.legend(
-        handles=entries,
-        loc="outside lower center",
-        ncols=min(7 if max(map(len, key_by_label)) < 20 else 3, len(entries)),
-        frameon=False,
-        fontsize=9,
-    )
+    columns = 7 if draw is draw_ensembles else 3  # its labels are short
+    figure.legend(handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
     return figure
 
 

@@ -3,8 +3,6 @@
 import re
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import abm
 from abm.agents import Individual
@@ -64,11 +62,29 @@ def test_too_few_replicates_are_inconclusive_and_the_advice_settles_it(replicate
     assert validate(leon(), replicates=advised, tolerance=0.01).verdict == "converges"
 
 
-def test_the_budget_is_kept():
-    found = validate(leon(), tolerance=0.0005, budget=1e7).to_dict()
-    assert found["verdict"] == "inconclusive"
+def test_too_small_a_budget_is_kept_and_gives_the_tolerance_shown_and_a_budget_that_settles_it():
+    neutral = one_species(60, model="wright_fisher", **TWO, start={"N": 100, "p_A": 0.5})
+    found = validate(neutral, budget=1e7).to_dict()
+    assert (found["verdict"], found["method"]) == ("inconclusive", "whole_course")
     assert 5e6 < found["work"] <= 1e7
-    assert "--budget" in found["remedy"]
+    assert 0.02 < found["tolerance_shown"] < 0.2
+    assert f"{found['tolerance_shown']} in a frequency" in found["explanation"]
+    assert validate(neutral, budget=float(re.search(r"--budget (\w+)", found["remedy"])[1])).verdict == "converges"
+
+
+def test_a_tolerance_past_all_reach_is_inconclusive():
+    assert validate(LOGISTIC, tolerance=1e-300, budget=1e5).verdict == "inconclusive"
+
+
+def test_every_time_of_the_whole_course_is_inside_the_tolerance_however_scarce_the_founders():
+    errors = validate(leon(start={"N": 5})).errors
+    assert errors["time"].tolist() == list(range(1, 16))
+    assert (errors["error"].abs() + errors["margin"] <= 0.02 * errors["predicted"]).all()
+
+
+@pytest.mark.parametrize("changes", ["replicates=6", ["replicates=6"], {"replicates": 6}])
+def test_replicates_fix_the_effort_however_they_are_set(changes):
+    assert set(validate(leon(), set=changes).to_dict()["replicates"]) == {6}
 
 
 def test_a_seed_repeats_its_verdict_on_any_number_of_workers():
@@ -84,13 +100,6 @@ def test_chaos_is_judged_by_stretches_and_a_late_mistake_still_shows():
     found = validate(ricker(3, 60), against=wrong, tolerance=0.01).to_dict()
     assert (found["verdict"], found["method"]) == ("differs", "stretches")
     assert found["difference"]["first_time"] > 50
-
-
-def test_a_difference_after_the_replicates_part_says_why_it_is_sure():
-    late = ricker(2.3, 30, {"events": [{"at": 30, "add": {"AA": 3000}}]})
-    found = validate(ricker(2.3, 30), against=late, scales=[0.05, 0.2], replicates=20).to_dict()
-    assert (found["verdict"], found["difference"]["time"]) == ("differs", 30)
-    assert "sides with the exact limit" in found["method_description"]
 
 
 def test_a_threshold_in_continuous_time_is_judged_by_stretches():
@@ -170,15 +179,3 @@ class ShortLived(Individual):
 
 def test_agents_with_rates_of_their_own_are_followed_long_enough_to_tell():
     assert validate(LOGISTIC, agent=ShortLived, budget=3e5, workers=1).verdict == "differs"
-
-
-@settings(max_examples=8)
-@given(st.floats(0.2, 3.2), st.floats(0.01, 3), st.floats(0.05, 0.95), st.floats(0.5, 1.5), st.integers(0, 100))
-def test_an_error_far_past_the_tolerance_never_converges(r, start, p, fitness, seed):
-    def scenario(K):
-        traits = {"w": {"AA": 1, "Aa": fitness, "aa": 1}}
-        return one_species(
-            30, {"scale": 1e4}, **TWO, start={"N": start, "p_A": p}, fecundity=f"w*exp({r}*(1 - N/{K}))", traits=traits
-        )
-
-    assert validate(scenario(1), against=scenario(1.2), seed=seed, budget=2e7).verdict != "converges"

@@ -1,6 +1,7 @@
 """A user's own prediction, and the command."""
 
 import json
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,11 @@ def test_only_a_table_s_cells_count_even_between_records(K, verdict):
     assert result.errors["time"].tolist() == pytest.approx(UNEVEN)
 
 
-def test_a_cell_beside_a_jump_is_left_out():
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "converges"), (0.5, "differs")])
+def test_a_cell_just_before_a_jump_is_judged(factor, verdict):
     culled = LOGISTIC | {"events": [{"at": 3.1416, "keep": 0.5}]}
-    table = pd.concat([logistic_table([1, np.pi]), abm.predict(culled).trajectories.tail(1)[["time", "species", "N"]]])
-    result = validate(culled, against=table)
-    assert (result.verdict, result.errors["time"].tolist()) == ("converges", [1, 6])
-    assert warned(result, "abruptly")
+    table = logistic_table([1, np.pi])
+    assert validate(culled, against=table.assign(N=table["N"] * [1, factor])).verdict == verdict
 
 
 def test_every_column_of_a_prediction_is_judged():
@@ -39,22 +39,109 @@ def test_every_column_of_a_prediction_is_judged():
     assert result.to_dict()["difference"]["quantity"] == "mean_size"
 
 
-def test_a_table_of_counts_gets_a_hint():
-    result = validate("mueller-table3", against=abm.predict("mueller-table3", duration=2).trajectories)
-    assert result.verdict == "differs"
-    assert warned(result, "Divide them by the scale, 10")
+YEAST = LOGISTIC | {"scale": 10}
+
+
+@pytest.mark.parametrize("scale", [None, 1, 250])
+def test_our_own_prediction_is_read_as_counts(scale, tmp_path):
+    table = abm.predict(YEAST, scale=scale, out=tmp_path, report=False).trajectories
+    assert validate(YEAST, against=table).verdict == "converges"
+    assert validate(YEAST, against=tmp_path / "prediction.csv").verdict == "converges"
+
+
+def test_our_own_prediction_may_have_been_divided_by_its_scale_or_be_wrong():
+    table = abm.predict(YEAST).trajectories
+    assert validate(YEAST, against=table.assign(N=table["N"] / 10, n_A=table["n_A"] / 10)).verdict == "converges"
+    wrong = abm.predict(YEAST, set={"species.x.death": "0.004*N"}).trajectories
+    assert validate(YEAST, against=wrong).verdict == "differs"
+
+
+@pytest.mark.parametrize("times", [[0, 2, 4], [3, 5]])
+def test_another_table_of_counts_is_refused_with_the_fix(times):
+    table = logistic_table(times)
+    with pytest.raises(abm.InputError, match="divide them by the scale, 10"):
+        validate(YEAST, against=table.assign(N=table["N"] * 10))
 
 
 def test_a_table_of_the_start_alone_tests_nothing():
     assert validate(LOGISTIC, against=logistic_table([0])).verdict == "inconclusive"
 
 
-def test_a_chaotic_table_is_judged_while_it_is_predictable():
+def chaotic_table():
+    """A true path that rounding parts from the limit's own."""
     table = abm.predict(ricker(3, 80), set={"species.x.start.N": 500.000001}).trajectories
-    result = validate(ricker(3, 80), against=table)
-    assert result.verdict == "converges"
-    assert 10 < result.to_dict()["horizon"] < 80
-    assert warned(result, "one in a million")
+    assert abs(table["N"] / abm.predict(ricker(3, 80)).trajectories["N"] - 1).max() > 1
+    return table[["time", "N"]]
+
+
+def test_a_true_chaotic_table_converges_to_its_end():
+    result = validate(ricker(3, 80), against=chaotic_table())
+    assert (result.verdict, result.to_dict()["horizon"], result.to_dict()["warnings"]) == ("converges", 80, [])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda N: N * 0 + 1e6, lambda N: N * 0 + N.mean(), lambda N: N[::-1]],
+    ids=["junk", "its mean", "backwards"],
+)
+def test_a_chaotic_table_differs_if_it_goes_wrong_after_its_path_is_lost(spoil):
+    table = chaotic_table()
+    table.loc[60:, "N"] = spoil(table.loc[60:, "N"].to_numpy())
+    found = validate(ricker(3, 80), against=table).to_dict()
+    assert found["verdict"] == "differs"
+    assert found["difference"]["first_time"] >= 60
+
+
+def test_a_sparse_chaotic_table_must_have_the_right_mean_and_spread():
+    scenario = ricker(3, 1000)
+    table = abm.predict(scenario, set={"species.x.start.N": 500.000001}).trajectories[["time", "N"]][::25]
+    right = validate(scenario, against=table, tolerance=0.05)
+    assert right.verdict == "converges"
+    assert warned(right, "long-run mean and spread")
+    assert validate(scenario, against=table[3:].assign(N=1000), tolerance=0.05).verdict == "differs"
+
+
+def test_chaos_in_numbers_does_not_excuse_an_allele():
+    def chaos(*events):
+        life_cycle = {"fecundity": "exp(2.8*(1-N/100))", "siring": "1 + s*copies_A", "traits": {"s": 0}}
+        return one_species(100, {"events": list(events)}, alleles=["A", "a"], start={"N": 50, "p_A": 0.5}, **life_cycle)
+
+    found = validate(chaos({"at": 50, "set": {"s": 0.02}}), against=chaos()).to_dict()
+    assert (found["verdict"], found["difference"]["quantity"]) == ("differs", "p_A")
+    assert [each["quantity"] for each in found["sensitive"]] == ["N"]
+
+
+def test_a_flat_line_through_a_long_two_cycle_differs():
+    scenario = one_species(3998, ploidy=1, start={"N": 159.2}, fecundity="exp(2.3*(1-N/100))")
+    assert (
+        validate(scenario, against=lambda scenario, times: {"time": times, "N": 159.2 + 0 * times}).verdict == "differs"
+    )
+
+
+LONG = one_species(5000, ploidy=1, start={"N": 20}, fecundity="2/(1+N/100)")
+
+
+def recursion(scenario, times):
+    return pd.DataFrame(
+        {"time": times, "N": list(accumulate(times[1:], lambda N, _: N * 2 / (1 + N / 100), initial=20))}
+    )
+
+
+def test_a_function_gets_every_recorded_time_and_the_verdict_s_line_gives_the_horizon():
+    assert "Verdict: converges, up to generation 300 of 5,000" in str(validate(LONG, against=recursion))
+
+
+def test_a_wrong_value_past_the_horizon_is_found():
+    table = recursion(None, np.arange(5001))
+    table.loc[4321, "N"] *= 1.05
+    found = validate(LONG, against=table).to_dict()
+    assert found["verdict"] == "inconclusive"
+    assert "At generation 4,321 it puts N of x at 105" in found["explanation"]
+
+
+def test_a_count_does_not_excuse_junk():
+    scenario = one_species(10, model="wright_fisher", alleles=["A", "a"], start={"aa": 99, "Aa": {"count": 1}})
+    assert validate(scenario, against=pd.DataFrame({"time": [5, 10], "N": 99, "p_A": 0.9})).verdict == "differs"
 
 
 def test_a_wrong_table_differs_though_replicates_scattered_earlier():

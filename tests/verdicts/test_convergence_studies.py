@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from tests.verdicts.convergence_cases import validate
-from validation import convergence, study, two_sexes, verdict_errors
+from validation import convergence, study, two_sexes
+from validation.verdict_errors import BEETLES, FAULTS, FLIES, SNAILS, planted, sized, verdicts
 
 
 @pytest.mark.parametrize("label", convergence.CASES)
@@ -12,11 +13,22 @@ def test_the_papers_equations_are_the_limit_of_their_individuals(label):
     assert validate(convergence.CASES[label], duration=6, tolerance=0.03).verdict == "converges"
 
 
-@pytest.mark.parametrize("label", verdict_errors.CASES)
-def test_the_verdict_is_right(label):
-    case = verdict_errors.CASES[label]
-    expected = "differs" if case.against else "inconclusive" if case.replicates else "converges"
-    assert verdict_errors.verdicts(case, range(1)) == {expected: 1}
+@pytest.mark.parametrize(("time", "name"), [(time, name) for time, each in FAULTS.items() for name in each])
+def test_a_fault_in_the_simulation_alone_never_converges(time, name):
+    fault = FAULTS[time][name]
+    assert verdicts(fault, 3, range(1), 0.03) == {"differs": 1}
+    with planted(sized(fault, 1.5, 0.03)):
+        assert validate(fault.scenario, tolerance=0.03, budget=2e7).verdict != "converges"
+
+
+@pytest.mark.parametrize("scenario", [BEETLES, FLIES, SNAILS])
+def test_the_same_simulations_converge_without_the_fault(scenario):
+    assert validate(scenario, tolerance=0.03, budget=2e7).verdict == "converges"
+
+
+def test_populations_that_miss_their_own_limit_are_said_to():
+    with planted({"species.x.mutation": 0.02}):
+        assert "a fault in abm" in validate(BEETLES).to_dict()["explanation"]
 
 
 def test_individuals_follow_two_sexes_and_not_equation_10():

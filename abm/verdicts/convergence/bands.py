@@ -12,7 +12,6 @@ from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.quantities import Yardstick
 
 LINEAR = 0.2  # a spread among replicates, as a share of the quantity's size, up to which noise acts linearly
-WIDE = 0.3  # and past which replicates have parted ways
 OFF_THE_LINE = 4  # standard errors
 POWER = 0.85  # the chance that a true prediction passes with the effort that is planned
 SPREAD_BIAS = 0.75  # a fold, a kink or a threshold biases a mean by up to about this share of the spread

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from abm.tables.columns import Floats
-from abm.verdicts.convergence.bands import POWER, WIDE, Bands, Risks, Rungs, extrapolate, ranked
+from abm.verdicts.convergence.bands import LINEAR, POWER, Bands, Risks, Rungs, extrapolate, ranked
 from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.quantities import Flags, Quantity, Yardstick, yardstick
 from abm.verdicts.convergence.trial import Trial
@@ -53,7 +53,7 @@ class Course:
     @cached_property
     def shown(self) -> Floats:
         """The least tolerance that each required cell would pass. The mean of scattered replicates shows nothing."""
-        reach = np.where(self.bands.spread <= WIDE * self.units.loose, self.bands.reach / self.units.loose, np.inf)
+        reach = np.where(self.bands.spread <= LINEAR * self.units.loose, self.bands.reach / self.units.loose, np.inf)
         return np.where(self.required, np.nan_to_num(reach, nan=np.inf, posinf=np.inf), 0)
 
     @cached_property
@@ -86,7 +86,7 @@ class Course:
         # Halfway, on a log scale, between noise that shrinks as the root of the scale and noise that stays.
         shrunk = np.fmax.reduce(spread[1:] * (scale[1:] / scale[0]) ** 0.25)
         stays = (spread[0] > shrunk) & (spread[0] > self.trial.tolerance * self.units.loose)
-        parted = np.where(stays | (spread[0] > WIDE * self.units.loose), spread[0], 0)
+        parted = np.where(stays | (spread[0] > LINEAR * self.units.loose), spread[0], 0)
         replicates, twins = (np.maximum.accumulate(each) for each in (parted, self._twins))
         explained = np.where(self.trial.sensitivity.lost(self.trial.grid.times), 2 * twins, 0)
         return self.judged & ~self.revived & (replicates == 0) & (replicates <= explained).all(axis=1, keepdims=True)

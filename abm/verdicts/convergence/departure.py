@@ -1,7 +1,7 @@
 """Every value of a prediction, held against the exact limit of the life cycle. Nothing is simulated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from abm.scenario.genetics import Genetics
 from abm.tables.columns import Floats
 from abm.verdicts.convergence.paths import Law
-from abm.verdicts.convergence.quantities import HETEROZYGOSITY, Flags, Quantity
+from abm.verdicts.convergence.quantities import HETEROZYGOSITY, Flags, Quantity, yardstick
 from abm.verdicts.convergence.sensitivity import NUDGE, long_run, twins
 
 TWINS = 24
@@ -57,9 +57,10 @@ class Comparison:
             return found, 0
         parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
         steered = self._steered()
-        leeway = self._leeway(steered)
-        found = self._worst(steered[0], leeway, "step", horizon) or self._in_the_long_run(nudged, parted)
-        return found, int((parted & ~(leeway < FAR * self.allowed)).sum())
+        stepwise = replace(self, allowed=self.tolerance * yardstick(self.quantities, self.times, steered[0]).strict)
+        leeway = stepwise._leeway(steered)
+        found = stepwise._worst(steered[0], leeway, "step", horizon) or self._in_the_long_run(nudged, parted)
+        return found, int((parted & ~(leeway < FAR * stepwise.allowed)).sum())
 
     def _leeway(self, paths: Floats) -> Floats:
         """Twins that have parted may happen to be close for a while, so then their widest spread so far counts."""

@@ -28,10 +28,10 @@ def stretches_frame(judgement: Judgement) -> pd.DataFrame | None:
     """At the end of each stretch, at the largest scale; None unless the verdict rests on them."""
     if (found := judgement.stretches) is None or not judgement.by_stretches:
         return None
-    single, averaged = found.single.times(found.size), _band(found.averaged.times(found.size))
+    single, averaged = found.single[0].times(found.size), _band(found.averaged[0].times(found.size))
     means = {f"mean_{side}": averaged[side][found.quarter] for side in ("low", "high")}
     tolerance = np.broadcast_to(judgement.course.trial.tolerance * found.size, single.error.shape)
-    frame = _long(found.ends, found.quantities, **_band(single), **means, tolerance=tolerance)
+    frame = _long(found.times[1:], found.quantities, **_band(single), **means, tolerance=tolerance)
     return frame.dropna(subset="error").reset_index(drop=True)
 
 

@@ -5,17 +5,18 @@ The law starts again from each replicate's own census: after every stretch, and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from abm.scenario.schedule import DECIMALS
 from abm.tables.columns import Floats
 from abm.tables.records import Layout
-from abm.verdicts.convergence.bands import POWER, Bands, Risks, band_of_mean
+from abm.verdicts.convergence.bands import LINEAR, POWER, Bands, Risks, band_of_mean
 from abm.verdicts.convergence.course import Course, Difference, worst
-from abm.verdicts.convergence.ensembles import Ensemble
 from abm.verdicts.convergence.paths import Law
 from abm.verdicts.convergence.quantities import Quantity, measure, yardstick
 from abm.verdicts.convergence.sensitivity import long_run
@@ -27,74 +28,121 @@ QUARTERS = 4
 
 @dataclass(frozen=True)
 class Stretches:
-    """Errors are shares of `size`."""
+    """The arrays are by replicate, regular time and quantity. They are shares of `size`, and so are the errors."""
 
+    trial: Trial
+    risks: Risks
     quantities: Sequence[Quantity]
     size: Floats  # by quantity: its mean while it is lost
-    length: float
-    ends: Floats
-    single: Bands  # by stretch and quantity
-    quarter: NDArray[np.intp]  # of each stretch
-    averaged: Bands  # by quarter and quantity
-    shown: float  # the least tolerance that they and the long run would pass
-    shortfall: float  # how many times the evidence a true prediction needs
-    difference: Difference | None
+    marks: list[int]  # the times at which stretches begin and end, as indices
+    observed: Floats
+    restarted: Floats  # the law, restarted at each mark
+    free: Floats  # and at the first alone
+    grain: Floats  # by time and quantity: one individual
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.trial.grid.times[self.trial.grid.regular][self.marks]
+
+    @property
+    def length(self) -> float:
+        return round(float(self.times[1] - self.times[0]), DECIMALS)
+
+    @cached_property
+    def quarter(self) -> NDArray[np.intp]:
+        """Of each stretch."""
+        count = len(self.marks) - 1
+        return np.arange(count) * min(QUARTERS, count) // count
+
+    @cached_property
+    def _errors(self) -> list[Floats]:
+        """Plain, and signed by the predicted change: out of step, errors that depend on the phase would cancel."""
+        predicted = self.restarted[:, self.marks[1:]]
+        errors = self.observed[:, self.marks[1:]] - predicted
+        return [errors, errors * np.sign(predicted - self.observed[:, self.marks[:-1]])]
+
+    @cached_property
+    def single(self) -> list[Bands]:
+        """By stretch and quantity, of both sorts of error."""
+        return [self._band(each) for each in self._errors]
+
+    @cached_property
+    def averaged(self) -> list[Bands]:
+        """By quarter and quantity, likewise."""
+        quarters = [self.quarter == each for each in np.unique(self.quarter)]
+        means = (
+            np.stack([np.nanmean(errors[:, each], axis=1) for each in quarters], axis=1) for errors in self._errors
+        )
+        return [band_of_mean(each, np.zeros(1), self.risks) for each in means]
+
+    def _band(self, errors: Floats) -> Bands:
+        return band_of_mean(errors, self.grain[self.marks[1:]], self.risks._replace(differs=self.risks.differs / 4))
+
+    @cached_property
+    def _tests(self) -> list["_Test"]:
+        """A stretch may err by a tolerance for each lifetime in it, and the long run as much again as true paths do."""
+        survey = self.trial.survey
+        lifetimes = np.maximum(1, np.diff(np.interp(self.times, survey.times, survey.lifetimes)))[:, None]
+        observed, free = (long_run(each[:, self.marks[0] + 1 :]) for each in (self.observed, self.free))
+        return [
+            *(_Test(each, lifetimes, 0) for each in self.single),
+            *(_Test(each, 1, 0) for each in self.averaged),
+            _Test(band_of_mean(observed - free, np.zeros(1), self.risks), 1, np.nanstd(free, axis=0, ddof=1)),
+        ]
+
+    @cached_property
+    def shown(self) -> float:
+        """The least tolerance that would pass. A law that could not be followed is NaN, and passes none."""
+        failed = np.isnan(self.single[0].error) & ~np.isnan(self.observed[:, self.marks[1:]]).all(axis=0)
+        return np.inf if failed.any() else max(test.shown for test in self._tests)
+
+    @cached_property
+    def shortfall(self) -> float:
+        """How many times the evidence a true prediction needs."""
+        return max(test.shortfall(self.trial.tolerance) for test in self._tests)
+
+    @cached_property
+    def difference(self) -> Difference | None:
+        predicted = self.restarted[:, self.marks[1:]]
+        # An error in proportion to each replicate's own number is steadier as a share of that.
+        own = np.where([each.is_number for each in self.quantities], np.maximum(predicted, LINEAR), 1)
+        for errors, bands in zip(self._errors, self.single, strict=True):
+            # Beside a threshold a mean may miss by as much as its spread, at any scale that can be had.
+            certain = np.fmax(
+                *(np.abs(each.error) - each.half - each.spread for each in (bands, self._band(errors / own)))
+            )
+            mean = np.nanmean(predicted, axis=0) * self.size
+            if found := worst(
+                certain / self.trial.tolerance, bands.times(self.size), mean, self.times[1:], self.quantities
+            ):
+                return found
+        return None
 
 
 def judge_stretches(course: Course, law: Law, risks: Risks) -> Stretches:
     trial, rung = course.trial, next(each for each in course.ensembles if each.censuses)
     places, times = np.flatnonzero(course.lost.any(axis=0)), trial.grid.times[trial.grid.regular]
-    quantities = [trial.quantities[place] for place in places]
+    quantities, censuses = [trial.quantities[place] for place in places], np.array(rung.censuses)
     first = max(0, int(np.searchsorted(times, trial.sensitivity.lost_at[places].min())) - 1)
-    starts = list(range(first, len(times) - 1, trial.sensitivity.stretch))
-    ends = [*starts[1:], len(times) - 1]
+    marks = [*range(first, len(times) - 1, trial.sensitivity.stretch), len(times) - 1]
+    layout = Layout(trial.job.scenario, trial.job.agents)
 
-    values = measure(
-        at_scale(trial.job.scenario, rung.scale), np.array(rung.censuses), trial.quantities, trial.job.agents
-    )
+    def restart(index: int, species: int, densities: Floats) -> Floats:
+        if index not in marks:
+            return densities
+        counted = censuses[:, index, layout.species[species].genotypes] / rung.scale
+        return np.concatenate([counted, counted if index == first else densities[len(censuses) :]])
+
+    predicted = np.split(law.disturbed(times, quantities, 2 * len(censuses), restart), 2)
+    values = measure(at_scale(trial.job.scenario, rung.scale), censuses, trial.quantities, trial.job.agents)
     units = yardstick(trial.quantities, times, np.nanmean(values, axis=0))
-    counts = (units.resolvable & ~np.isnan(values).all(axis=0))[:, places]
-    size = np.mean(units.loose[first:, places], axis=0, where=counts[first:])
+    resolvable = units.resolvable[:, places]
+    size = np.mean(units.loose[first:, places], axis=0, where=resolvable[first:])
     observed, restarted, free = (
-        np.where(counts, each / size, np.nan)
-        for each in (values[..., places], *_restarted(trial, law, rung, quantities, starts))
+        np.where(resolvable, each / size, np.nan) for each in (values[..., places], *predicted)
     )
-    errors, grain = observed[:, ends] - restarted[:, ends], units.individual[ends][:, places] / size / rung.scale
-    # Where replicates cycle out of step, errors that depend on the phase cancel unless they are signed by it.
-    signed = errors * np.sign(restarted[:, ends] - observed[:, starts])
-    quarter = np.arange(len(ends)) * min(QUARTERS, len(ends)) // len(ends)
-    single = [band_of_mean(each, grain, risks._replace(differs=risks.differs / 2)) for each in (errors, signed)]
-    averaged = [band_of_mean(_averaged(each, quarter), np.zeros(1), risks) for each in (errors, signed)]
-    lasting = band_of_mean(long_run(observed[:, first + 1 :]) - long_run(free[:, first + 1 :]), np.zeros(1), risks)
-
-    # A stretch may err by a tolerance for each lifetime in it, and the long run by as much again as true paths' do.
-    lifetimes = np.maximum(1, np.diff(np.interp(times[[first, *ends]], trial.survey.times, trial.survey.lifetimes)))
-    tests = [
-        *(_Test(each, lifetimes[:, None], 0) for each in single),
-        *(_Test(each, 1, 0) for each in averaged),
-        _Test(lasting, 1, np.nanstd(long_run(free[:, first + 1 :]), axis=0, ddof=1)),
-    ]
-    # A law that could not be followed is NaN, which must not pass for a species that died out.
-    followed = not (np.isnan(single[0].error) & counts[ends]).any()
-    predicted = np.nanmean(restarted[:, ends], axis=0) * size
-    # Beside a threshold a stretch's mean may miss by as much as its spread, at any scale that can be had.
-    certain = [(np.abs(each.error) - each.half - each.spread) / trial.tolerance for each in single]
-    differences = [
-        worst(excess, each.times(size), predicted, times[ends], quantities)
-        for excess, each in zip(certain, single, strict=True)
-    ]
-    return Stretches(
-        quantities=quantities,
-        size=size,
-        length=float(f"{times[ends[0]] - times[first]:.10g}"),
-        ends=times[ends],
-        single=single[0],
-        quarter=quarter,
-        averaged=averaged[0],
-        shown=max(test.shown for test in tests) if followed else np.inf,
-        shortfall=max(test.shortfall(trial.tolerance) for test in tests),
-        difference=differences[0] or differences[1],
-    )
+    grain = units.individual[:, places] / rung.scale / size
+    return Stretches(trial, risks, quantities, size, marks, observed, restarted, free, grain)
 
 
 class _Test(NamedTuple):
@@ -113,22 +161,3 @@ class _Test(NamedTuple):
         largest_error = -ndtri((1 - POWER) / 2 / self.bands.error.size) * self.bands.standard_error
         widths = (self.bands.margin + largest_error) / (self.tolerances * tolerance + self.leeway)
         return float(min(1e15, np.nanmax(widths, initial=0)) ** 2)
-
-
-def _averaged(errors: Floats, quarter: NDArray[np.intp]) -> Floats:
-    return np.stack([np.nanmean(errors[:, quarter == each], axis=1) for each in np.unique(quarter)], axis=1)
-
-
-def _restarted(
-    trial: Trial, law: Law, rung: Ensemble, quantities: Sequence[Quantity], starts: Sequence[int]
-) -> list[Floats]:
-    """By replicate, time and quantity: the law when restarted at each of these times, and at the first alone."""
-    layout, censuses = Layout(trial.job.scenario, trial.job.agents), np.array(rung.censuses)
-
-    def restart(index: int, species: int, densities: Floats) -> Floats:
-        if index not in starts:
-            return densities
-        observed = censuses[:, index, layout.species[species].genotypes] / rung.scale
-        return np.concatenate([observed, observed if index == starts[0] else densities[len(observed) :]])
-
-    return np.split(law.disturbed(trial.grid.times[trial.grid.regular], quantities, 2 * len(censuses), restart), 2)
