@@ -1,32 +1,32 @@
 """The verdict of `abm validate` on every scenario of the catalogue."""
 
+import re
 from collections import Counter
 
 import pandas as pd
 
 import abm
 from abm.scenario.catalogue import catalogue
+from abm.verdicts.convergence.wording import work_text
 from validation.papers_ensembles import SEED
 from validation.study import markdown_table, write_section
 
 PAGE = "papers/verdicts.md"
-BUDGETS = (4e8, 4e9)  # individual-generations or events; the second is only for what the first leaves open
 
 
 def _row(name: str) -> dict[str, object]:
-    for budget in BUDGETS:
-        found = abm.validate(name, seed=SEED, budget=budget).to_dict()
-        if found["verdict"] != "inconclusive":
-            break
+    found = abm.validate(name, seed=SEED).to_dict()
+    lost = ", ".join(f"{each['quantity']} of {each['species']} from {each['from']:g}" for each in found["sensitive"])
+    advice = re.search(r"--budget (\w+)", found["remedy"] or "")
     return {
         "Scenario": f"`{name}`",
         "Theory": found["theory"],
         "Verdict": found["verdict"],
-        "Judged over": "short stretches" if found["method"] == "stretches" else "the whole course",
-        "Up to time": f"{found['horizon']:,g} of {abm.load(name).duration:,g}",
-        "Largest scale": f"{max(found['scales']):,.0f}",
-        "Budget": f"{budget:.0e}",
-        "Work": f"{found['work']:.1e}",
+        "Tolerance shown": found["tolerance_shown"] or "none",
+        "Up to time": f"{found['horizon']:,g} of {found['end']:,g}",
+        "By stretches": lost,
+        "Work": work_text(found["work"]),
+        "Budget advised": advice[1] if advice else "",
     }
 
 

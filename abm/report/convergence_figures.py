@@ -89,7 +89,7 @@ def draw_errors(ax: Axes, evidence: Evidence, key: Key) -> None:
         ax.fill_between(kept["time"], low, high, color=BLUE, alpha=0.35, linewidth=0, label="Its bounds at each time")
     elif len(kept):
         ax.vlines(kept["time"], low, high, color=BLUE, alpha=0.5, linewidth=5, label="Its bounds at each time")
-    if (dying := kept["resolution"] > kept["tolerance"]).any() and Quantity(*key).is_number:
+    if (dying := kept["resolution"] > kept["tolerance"]).any():
         for sign, label in (1, "Resolution while dying out"), (-1, None):
             ax.plot(kept["time"], sign * kept["resolution"].where(dying), color=GREEN, linestyle="--", label=label)
     parted = ~rows["calm"] & ~rows["lost"]

@@ -139,6 +139,13 @@ def test_a_wrong_value_past_the_horizon_is_found():
     assert "At generation 4,321 it puts N of x at 105" in found["explanation"]
 
 
+def test_the_frequency_in_a_species_that_has_dwindled_is_still_held_against_the_limit():
+    scenario = one_species(40, alleles=["A", "a"], start={"N": 100, "p_A": 0.5}, fecundity=0.8)
+    table = pd.DataFrame({"time": [2, 30], "p_A": [0.5, 0.5]})
+    assert validate(scenario, against=table).verdict == "converges"
+    assert validate(scenario, against=table.assign(p_A=[0.5, 0.6])).verdict == "inconclusive"
+
+
 def test_a_count_does_not_excuse_junk():
     scenario = one_species(10, model="wright_fisher", alleles=["A", "a"], start={"aa": 99, "Aa": {"count": 1}})
     assert validate(scenario, against=pd.DataFrame({"time": [5, 10], "N": 99, "p_A": 0.9})).verdict == "differs"

@@ -48,7 +48,7 @@ class Course:
     @cached_property
     def required(self) -> Flags:
         """The cells that must be shown to be inside the tolerance."""
-        return self.judged & self.units.resolvable & ~self.lost
+        return self.judged & ~self.lost
 
     @cached_property
     def shown(self) -> Floats:
@@ -126,7 +126,7 @@ def worst(
 def judge_course(trial: Trial, ensembles: Sequence[Ensemble], risks: Risks) -> Course:
     rungs = ranked(ensembles)
     units = yardstick(trial.quantities, trial.grid.times, rungs.mean[0]) if trial.job.agents else trial.units
-    judged = ~np.isnan(trial.claimed) & np.isfinite(units.loose)
+    judged = ~np.isnan(trial.claimed) & units.resolvable
     # The last census has no adults, even where the limit was followed further.
     judged[-1] &= (rungs.counted[0, -1] > 0) | [each.is_frequency for each in trial.quantities]
     bands = extrapolate(rungs, np.where(judged, trial.claimed, np.nan), units, risks)

@@ -25,6 +25,7 @@ class Departure(NamedTuple):
 
     quantity: Quantity
     basis: Basis
+    showable: bool  # by the simulations
     time: float
     first_time: float
     claimed: float
@@ -44,22 +45,23 @@ class Comparison:
     limit: Floats
     allowed: Floats
     tolerance: float
+    showable: Flags
 
-    def departure(self, horizon: float) -> tuple[Departure | None, int]:
-        """The worst, within the horizon if any is; and how many values only their long run vouches for."""
+    def departure(self) -> tuple[Departure | None, int]:
+        """The worst, of those that are showable if any is; and how many values only their long run vouches for."""
         strays = np.abs(self.claimed - self.limit) > self.allowed
         if not strays.any():
             return None, 0
         # In chaos two true paths part too, through rounding alone.
         kicks = np.full((TWINS, len(self.times)), NUDGE * self.tolerance)
         nudged = twins(self.law, self.times, self.quantities, kicks)
-        if found := self._worst(self.limit, self._leeway(nudged), "value", horizon):
+        if found := self._worst(self.limit, self._leeway(nudged), "value"):
             return found, 0
         parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
         steered = self._steered()
         stepwise = replace(self, allowed=self.tolerance * yardstick(self.quantities, self.times, steered[0]).strict)
         leeway = stepwise._leeway(steered)
-        found = stepwise._worst(steered[0], leeway, "step", horizon) or self._in_the_long_run(nudged, parted)
+        found = stepwise._worst(steered[0], leeway, "step") or self._in_the_long_run(nudged, parted)
         return found, int((parted & ~(leeway < FAR * stepwise.allowed)).sum())
 
     def _leeway(self, paths: Floats) -> Floats:
@@ -67,19 +69,19 @@ class Comparison:
         spread = np.nan_to_num(np.nanstd(paths, axis=0, ddof=1))
         return FAR * np.where(spread > self.allowed, np.maximum.accumulate(spread), spread)
 
-    def _worst(self, expected: Floats, leeway: Floats, basis: Basis, horizon: float) -> Departure | None:
+    def _worst(self, expected: Floats, leeway: Floats, basis: Basis) -> Departure | None:
         gap = np.abs(self.claimed - expected)
         outside = gap > self.allowed + leeway
         if not outside.any():
             return None
-        if outside[self.times <= horizon].any():
-            outside[self.times > horizon] = False
+        if showable := bool((outside & self.showable).any()):
+            outside &= self.showable
         # A step's start may be out by a whole tolerance, and not only by its rounding.
         excess = (gap - (leeway / ROUNDING if basis == "step" else leeway)) / self.allowed
         t, q = divmod(int(np.where(outside, excess, -np.inf).argmax()), len(self.quantities))
         time, first_time = self.times[t], self.times[outside[:, q].argmax()]
         values = time, first_time, self.claimed[t, q], expected[t, q], self.allowed[t, q], excess[t, q]
-        return Departure(self.quantities[q], basis, *map(float, values))
+        return Departure(self.quantities[q], basis, showable, *map(float, values))
 
     def _steered(self) -> Floats:
         """The limit, put back on the claim's values at each time: exactly in the first path, rounded in the rest."""
@@ -109,9 +111,8 @@ class Comparison:
             if (excess > 1).any():
                 k, time = np.nanargmax(excess), self.times[cells][0]
                 basis: Basis = "mean" if k < len(excess) / 2 else "spread"
-                return Departure(
-                    self.quantities[q], basis, *map(float, (time, time, claimed[k], usual[k], allowed, excess[k]))
-                )
+                values = time, time, claimed[k], usual[k], allowed, excess[k]
+                return Departure(self.quantities[q], basis, bool(self.showable[cells, q][0]), *map(float, values))
         return None
 
 

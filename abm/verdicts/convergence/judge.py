@@ -169,7 +169,7 @@ def _settled(judgement: Judgement, ready: bool) -> bool:
     if judgement.difference or judgement.doubt is Doubt.NOTHING_TO_TEST:
         return True
     if trial.departure:
-        return trial.departure.time > trial.horizon
+        return not trial.departure.showable or trial.departure.time > trial.horizon
     hopeless = judgement.work_needed > HOPELESS * effort.budget and judgement.work > FAIR_TRY * effort.budget
     return (ready and judgement.shown <= trial.tolerance) or (effort.thrifty and hopeless)
 

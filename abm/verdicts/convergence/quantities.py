@@ -14,8 +14,10 @@ from abm.tables.columns import Columns, Floats
 from abm.tables.records import Layout
 
 HETEROZYGOSITY = "heterozygosity"
-DWINDLED = 0.01  # of the peak of a species that is dying out: below this it counts as gone
-USUAL = 0.5  # of its peak: it is resolved only as finely as at this number
+# Shares of the peak of a species that is dying out.
+USUAL = 0.5  # it is resolved only as finely as at this number
+DWINDLED = 0.01  # below this, simulations can't tell its make-up
+VANISHED = 1e-6  # nor may another solver
 
 Flags = NDArray[np.bool_]
 
@@ -101,7 +103,10 @@ def yardstick(quantities: Sequence[Quantity], times: Floats, values: Floats) -> 
             units.append([*sizes, np.ones(len(N))])
         else:
             size = 1 if quantity.is_frequency else np.nan_to_num(np.abs(values[:, place])).max() or 1
-            units.append([*np.where(N > 0, size * sizes / N, np.inf), strict == N])
+            present = VANISHED * peak * dying < N
+            units.append(
+                [np.where(present, size, np.inf), *np.where(present, size * sizes[1:] / N, np.inf), strict == N]
+            )
     strict, loose, individual, resolvable = np.stack(units, axis=-1)
     return Yardstick(strict, loose, individual, resolvable > 0)
 

@@ -98,11 +98,12 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
     units = yardstick(quantities, times, limit)
     claimed = np.full(limit.shape, np.nan)
     claimed[:, : len(claim.quantities)] = claim.values(times)
-    comparison = Comparison(exact, times, quantities, claimed, limit, solvable * units.strict, solvable)
+    showable = units.resolvable & (times <= horizon)[:, None]
+    comparison = Comparison(exact, times, quantities, claimed, limit, solvable * units.strict, solvable, showable)
     notes = [*claim.notes, *_caveats(written)]
     if isinstance(claim, Table):
         notes += _leave_out_the_untestable(comparison, written, job)
-    departure, unchecked = (None, 0) if job.agents else comparison.departure(horizon)
+    departure, unchecked = (None, 0) if job.agents else comparison.departure()
     if unchecked and not departure:
         notes.append(
             f"{unchecked:,} of the prediction's values come after its path is lost to rounding, and are too sparse to "
@@ -199,7 +200,8 @@ def _caveats(scenario: Scenario) -> list[str]:
 
 def _leave_out_the_untestable(table: Comparison, written: Scenario, job: Job) -> list[str]:
     """Empty those of a table's cells that no infinite population has, and say so."""
-    reasons = {"nobody is alive then, or no generation follows": np.isnan(table.limit) & (not job.agents)}
+    undefined = ~np.isfinite(table.limit + table.allowed) & (not job.agents)
+    reasons = {"the species is gone by then, or no generation follows": undefined}
     if has_counts(written):
         with_counts = Law(written, "limit").path(table.times, table.quantities)
         follows, moved = (np.abs(each - with_counts) / table.allowed for each in (table.claimed, table.limit))
