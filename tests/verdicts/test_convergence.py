@@ -30,6 +30,26 @@ def test_a_true_theory_converges(name):
     assert validate(STABLE[name]).verdict == "converges"
 
 
+NEAR_A_THRESHOLD = {
+    "selection stops": one_species(
+        60,
+        model="wright_fisher",
+        ploidy=1,
+        **TWO,
+        start={"N": 100, "p_A": 0.2},
+        traits={"w": "1 + 0.2*copies_A*(p_A < 0.6)"},
+    ),
+    "a ceiling": one_species(60, ploidy=1, start={"N": 100}, fecundity=1, max_adults=100),
+    "steps": one_species(20, ploidy=1, start={"N": 53}, fecundity="exp(0.5*(1 - floor(N/10)/10))"),
+}
+
+
+@pytest.mark.parametrize("name", NEAR_A_THRESHOLD)
+def test_the_slow_bias_beside_a_threshold_is_no_difference(name):
+    for seed in range(4):
+        assert validate(NEAR_A_THRESHOLD[name], seed=seed, tolerance=0.005, budget=4e7).verdict != "differs"
+
+
 def test_a_difference_is_placed_and_measured():
     event = {"at": 9, "set": {"K": 1100}}
     result = validate(leon(), against=leon(top={"events": [event]}))

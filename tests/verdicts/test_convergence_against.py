@@ -9,11 +9,16 @@ import pytest
 from click.testing import CliRunner
 
 import abm
+from abm.agents import Individual
 from abm.cli import main
-from tests.verdicts.convergence_cases import LOGISTIC, leon, logistic_table, one_species, ricker, validate, warned
+from tests.verdicts.convergence_cases import LOGISTIC, leon, logistic_table, one_species, ricker, validate
 
 WEATHER = {"distribution": "lognormal", "mean": 1000, "sd": 200}
 UNEVEN = [0.123456, np.pi, 5.4321]
+
+
+class Plain(Individual):
+    pass
 
 
 @pytest.mark.parametrize(("K", "verdict"), [(100, "converges"), (110, "differs")])
@@ -94,11 +99,52 @@ def test_a_chaotic_table_differs_if_it_goes_wrong_after_its_path_is_lost(spoil):
 
 def test_a_sparse_chaotic_table_must_have_the_right_mean_and_spread():
     scenario = ricker(3, 1000)
-    table = abm.predict(scenario, set={"species.x.start.N": 500.000001}).trajectories[["time", "N"]][::25]
+    table = abm.predict(scenario, set={"species.x.start.N": 500.000001}).trajectories[["time", "N"]][::25].round()
     right = validate(scenario, against=table, tolerance=0.05)
     assert right.verdict == "converges"
-    assert warned(right, "long-run mean and spread")
+    assert "long-run mean and spread" in right.to_dict()["explanation"]
     assert validate(scenario, against=table[3:].assign(N=1000), tolerance=0.05).verdict == "differs"
+
+
+@pytest.mark.parametrize(
+    ("N", "verdict"), [(-100, "differs"), (0, "differs"), (4000, "differs"), (900, "inconclusive")]
+)
+def test_a_lone_value_after_the_path_is_lost_never_converges(N, verdict):
+    assert validate(ricker(3, 60), against=pd.DataFrame({"time": [60], "N": [N]})).verdict == verdict
+
+
+def test_one_wrong_value_shows_in_a_chaotic_table_of_every_fifth_generation():
+    table = abm.predict(ricker(3, 200), set={"species.x.start.N": 500.000001}).trajectories[["time", "N"]][::5]
+    assert validate(ricker(3, 200), against=table).verdict == "converges"
+    assert validate(ricker(3, 200), against=table.assign(N=table["N"] * [*[1] * 40, 1.06])).verdict != "converges"
+
+
+def test_a_species_that_is_settling_far_below_its_peak_is_not_taken_to_be_dying_out():
+    crash = one_species(4, ploidy=1, start={"N": 1e5}, fecundity="2/(1+N/100)")
+    table = abm.predict(crash).trajectories[["time", "N"]][1:]
+    assert validate(crash, against=table.assign(N=1.08 * table["N"])).verdict == "differs"
+
+
+def test_an_observed_mean_is_judged_at_its_own_size():
+    growing = one_species(12, ploidy=1, start={"N": 5}, fecundity="exp(1 - N/100)", observe={"share": "100/N"})
+    table = abm.predict(growing).trajectories[["time", "mean_share"]]
+    table.loc[10:, "mean_share"] *= 1.2
+    assert validate(growing, against=table).verdict == "differs"
+
+
+def test_the_horizon_reaches_a_table_s_first_time():
+    assert validate(LONG, against=pd.DataFrame({"time": [0, 500, 1000], "N": [20, 100, 100]})).verdict == "converges"
+
+
+def test_with_agents_no_value_is_thinned_away():
+    table = pd.DataFrame({"time": np.linspace(0, 0.2, 5001), "N": 100.0})
+    table.loc[2501, "N"] = 1e4
+    at_rest = one_species(0.2, ploidy=1, start={"N": 100}, birth=0.5, death="0.005*N")
+    assert validate(at_rest, against=table, agent=Plain, replicates=8, scales=[1, 4], workers=1).verdict == "differs"
+
+
+def test_the_largest_number_is_reported_as_wrong(tmp_path):
+    assert validate(leon(), against=pd.DataFrame({"time": [1, 2], "N": 1e308}), out=tmp_path).verdict == "differs"
 
 
 def test_chaos_in_numbers_does_not_excuse_an_allele():

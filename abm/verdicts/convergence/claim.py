@@ -50,6 +50,7 @@ class Table:
     quantities: Sequence[Quantity]
     last_time: float  # of its rows, which may lie past the scenario's duration
     notes: Sequence[str] = ()
+    scale: float | None = None  # that it was made at, if that is known
 
     def values(self, times: Floats) -> Floats:
         return self.cells.reindex(times).to_numpy(float, copy=True)

@@ -26,12 +26,18 @@ def per_unit_of_scale(table: Table, scenario: Scenario, titles: Sequence[str], d
     """Our own table is known by its columns, and may have been divided by its scale already."""
     ratio = _times_the_limit(table, scenario)
     if set(Columns(scenario).schema("trajectories").names) - {"replicate"} <= set(titles):
-        scale = min([*_scale_made_at(data), scenario.scale, 1], key=lambda each: abs(math.log(ratio / each)))
-        if scale != 1:
-            cells = table.cells / [scale if quantity.is_number else 1 for quantity in table.quantities]
-            note = f"The table is a prediction of abm's own, so its numbers were read as counts at scale {scale:g}."
-            table, ratio = replace(table, cells=cells, notes=[*table.notes, note]), ratio / scale
-    elif abs(math.log(ratio / scenario.scale)) < abs(math.log(scenario.scale)) / 4:
+        made_at = _scale_made_at(data)
+        scale = min([*made_at, scenario.scale, 1], key=lambda each: abs(math.log(ratio / each)))
+        if not (made_at or 1 / 2 < ratio / scale < 2):
+            raise InputError(
+                f"The numbers in {table.label} look like counts at another scale: the first are {ratio:.3g} times the "
+                "scenario's own. Keep the scenario.toml of `abm predict` beside it, or divide them by its scale."
+            )
+        cells = table.cells / [scale if quantity.is_number else 1 for quantity in table.quantities]
+        note = f"The table is a prediction of abm's own, so its numbers were read as counts at scale {scale:g}."
+        notes = table.notes if scale == 1 else [*table.notes, note]
+        return replace(table, cells=cells, notes=notes, scale=next(iter(made_at), None))
+    if abs(math.log(ratio / scenario.scale)) < abs(math.log(scenario.scale)) / 4:
         raise InputError(
             f"The numbers in {table.label} look like counts: the first are {ratio:.3g} times the scenario's own. "
             f"A prediction is per unit of scale, so divide them by the scale, {scenario.scale:g}."

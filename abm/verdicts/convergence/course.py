@@ -1,7 +1,7 @@
 """The test over the whole course: the prediction runs from the start, and is never corrected."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,15 @@ import numpy as np
 from abm.tables.columns import Floats
 from abm.verdicts.convergence.bands import LINEAR, POWER, Bands, Risks, Rungs, extrapolate, ranked
 from abm.verdicts.convergence.ensembles import Ensemble
+from abm.verdicts.convergence.paths import Law
 from abm.verdicts.convergence.quantities import Flags, Quantity, Yardstick, yardstick
+from abm.verdicts.convergence.sensitivity import lasting_bias
 from abm.verdicts.convergence.trial import Trial
 
 PERSISTS = 0.7  # at a fourfold scale, a bias that vanishes falls to a half or less
 FEW_COPIES = 10
+RATCHET = 1.5  # spreads among replicates: the bias of a random walk that one side of a threshold turns back
+GENEROUS = 3
 ONE_PATH = 3  # spreads among twins, by which one path may lie from the mean of its neighbours
 
 
@@ -101,12 +105,22 @@ class Course:
         largest, second = self.rungs.mean[:2] - trial.claimed
         share = (self.rungs.scale[1] / self.rungs.scale[0]) ** (np.log(PERSISTS) / np.log(1 / 4))
         seen = largest * np.sign(bands.error)
-        persists = (seen > allowed + ONE_PATH * self._twins) & (seen > share * np.abs(second))
+        persists = self.calm & (seen > allowed + ONE_PATH * self._twins) & (seen > share * np.abs(second))
         # Even scattered replicates settle the matter where they side with the exact limit against the claim.
         sided = np.abs(trial.claimed + bands.error - trial.limit) <= np.minimum(bands.half, seen / 2)
-        sided &= self.judged & ~self.lost & (np.abs(trial.claimed - trial.limit) > allowed) & bool(trial.departure)
-        excess = np.where((self.calm & persists) | sided, bands.excess / allowed, 0)
+        sided &= self.required & (np.abs(trial.claimed - trial.limit) > allowed) & bool(trial.departure)
+        unexplained = persists & ~sided & (bands.excess > allowed)
+        if unexplained.any():
+            unexplained &= np.abs(bands.error) > np.maximum(RATCHET * bands.spread, self._lasting_bias(unexplained))
+        excess = np.where(sided | unexplained, bands.excess / allowed, 0)
         return worst(excess, bands, trial.claimed, trial.grid.times, trial.quantities)
+
+    def _lasting_bias(self, cells: Flags) -> Floats:
+        """A generous bound on it, at the smallest scale that any of these cells has reached."""
+        trial, times = self.trial, self.trial.grid.times[self.trial.grid.regular]
+        law, lifetimes = Law(trial.job.scenario, "limit"), np.interp(times, trial.survey.times, trial.survey.lifetimes)
+        bias = lasting_bias(law, times, lifetimes, trial.quantities, self.rungs.scale[0][cells].min())
+        return GENEROUS * np.maximum.accumulate(bias)[np.searchsorted(times, trial.grid.times)]
 
 
 def worst(
@@ -125,7 +139,10 @@ def worst(
 
 def judge_course(trial: Trial, ensembles: Sequence[Ensemble], risks: Risks) -> Course:
     rungs = ranked(ensembles)
-    units = yardstick(trial.quantities, trial.grid.times, rungs.mean[0]) if trial.job.agents else trial.units
+    units = trial.units
+    if trial.job.agents:  # with no exact limit to vouch for the rest, a species that is dying out gets no allowance
+        units = yardstick(trial.quantities, trial.grid.times, rungs.mean[0])
+        units = replace(units, loose=units.strict)
     judged = ~np.isnan(trial.claimed) & units.resolvable
     # The last census has no adults, even where the limit was followed further.
     judged[-1] &= (rungs.counted[0, -1] > 0) | [each.is_frequency for each in trial.quantities]

@@ -16,6 +16,7 @@ TWINS = 24
 FAR = 5  # standard deviations among twins: no true path lies further out
 ROUNDING = 0.1  # tolerances by which a value may be rounded, and still lead to the next
 SWEEPS = 3
+BEYOND = 0.25  # of the twins' most extreme value: no true path goes further
 
 Basis = Literal["value", "step", "mean", "spread"]
 
@@ -47,37 +48,45 @@ class Comparison:
     tolerance: float
     showable: Flags
 
-    def departure(self) -> tuple[Departure | None, int]:
-        """The worst, of those that are showable if any is; and how many values only their long run vouches for."""
+    def departure(self) -> tuple[Departure | None, Flags]:
+        """The worst, of those that are showable if any is; and the values that only their long run vouches for."""
         strays = np.abs(self.claimed - self.limit) > self.allowed
         if not strays.any():
-            return None, 0
+            return None, strays
         # In chaos two true paths part too, through rounding alone.
         kicks = np.full((TWINS, len(self.times)), NUDGE * self.tolerance)
         nudged = twins(self.law, self.times, self.quantities, kicks)
-        if found := self._worst(self.limit, self._leeway(nudged), "value"):
-            return found, 0
-        parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
+        lowest, highest = np.nanmin(nudged, axis=(0, 1)), np.nanmax(nudged, axis=(0, 1))
+        impossible = (self.claimed < lowest - BEYOND * np.abs(lowest)) | (
+            self.claimed > highest + BEYOND * np.abs(highest)
+        )
+        leeway = np.where(impossible, np.abs(np.clip(self.claimed, lowest, highest) - self.limit), self._leeway(nudged))
+        if found := self._worst(self.limit, leeway, leeway, "value"):
+            return found, np.zeros_like(strays)
+
         steered = self._steered()
         stepwise = replace(self, allowed=self.tolerance * yardstick(self.quantities, self.times, steered[0]).strict)
+        # To be sure of an error, allow for a step's start being out by a whole tolerance, and not only rounded.
         leeway = stepwise._leeway(steered)
-        found = stepwise._worst(steered[0], leeway, "step") or self._in_the_long_run(nudged, parted)
-        return found, int((parted & ~(leeway < FAR * stepwise.allowed)).sum())
+        found = stepwise._worst(steered[0], leeway, leeway / ROUNDING, "step")
+        follows = np.abs(self.claimed - steered[0]) <= stepwise.allowed
+        parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
+        return found or self._in_the_long_run(nudged, parted), strays & ~follows
 
     def _leeway(self, paths: Floats) -> Floats:
         """Twins that have parted may happen to be close for a while, so then their widest spread so far counts."""
         spread = np.nan_to_num(np.nanstd(paths, axis=0, ddof=1))
         return FAR * np.where(spread > self.allowed, np.maximum.accumulate(spread), spread)
 
-    def _worst(self, expected: Floats, leeway: Floats, basis: Basis) -> Departure | None:
+    def _worst(self, expected: Floats, leeway: Floats, doubt: Floats, basis: Basis) -> Departure | None:
+        """A gap past the tolerance and the `leeway` is a departure. What is left after the `doubt` is certain."""
         gap = np.abs(self.claimed - expected)
         outside = gap > self.allowed + leeway
         if not outside.any():
             return None
         if showable := bool((outside & self.showable).any()):
             outside &= self.showable
-        # A step's start may be out by a whole tolerance, and not only by its rounding.
-        excess = (gap - (leeway / ROUNDING if basis == "step" else leeway)) / self.allowed
+        excess = (gap - doubt) / self.allowed
         t, q = divmod(int(np.where(outside, excess, -np.inf).argmax()), len(self.quantities))
         time, first_time = self.times[t], self.times[outside[:, q].argmax()]
         values = time, first_time, self.claimed[t, q], expected[t, q], self.allowed[t, q], excess[t, q]

@@ -21,7 +21,7 @@ from abm.verdicts.convergence.trial import Trial
 Verdict = Literal["converges", "differs", "inconclusive"]
 RISK = 0.01  # of each verdict being wrong, over all looks together
 FIRST_TRY = 0.7  # the share of it that goes to the first look for convergence, which is usually the last
-FEWEST_REPLICATES = 5
+FEWEST_REPLICATES, FEWEST_VALUES = 5, 20
 READY = 1.15  # a shortfall this small is worth a look for convergence
 UNLUCKY = 1.2  # each failure with the evidence that was planned raises the next step by this factor
 HOPELESS, FAIR_TRY = 2, 0.05  # budgets: the work needed, and the work done, at which a thrifty effort stops
@@ -36,6 +36,7 @@ class Doubt(Enum):
     TOO_FEW = auto()
     STOPPED = auto()
     DEPARTS = auto()  # from the exact limit, where the simulations could not show it
+    UNCHECKED = auto()  # too few values after its path is lost to have a mean and spread
     SHORT_HORIZON = auto()
     RARITY = auto()  # the prediction revives what the replicates lost
     UNRESOLVED = auto()
@@ -78,24 +79,23 @@ class Judgement:
         if not (found and self.stretches and trial.departs_where_lost):
             return None
         certain = found.excess - self.stretches.shown / trial.tolerance
+        if certain <= 1:
+            return None
         error = found.limit - found.claimed
         half = max(0, abs(error) - certain * found.allowed)
-        return (
-            Difference(found.quantity, found.time, found.claimed, error, half, found.first_time, ())
-            if certain > 1
-            else None
-        )
+        return Difference(found.quantity, found.time, found.claimed, error, half, found.first_time, ())
 
     @cached_property
     def doubt(self) -> Doubt | None:
         course, trial = self.course, self.course.trial
         totals = [each.name == "N" for each in trial.quantities]
         unresolved = course.shown > trial.tolerance
-        empty = not course.judged[1:].any() or not course.rungs.mean[0][:, totals].any()
+        empty = not course.judged[1:].any() or not trial.limit[:, totals].any()
         doubts = {
             Doubt.TOO_FEW: course.ensembles[0].replicates < FEWEST_REPLICATES,
             Doubt.STOPPED: self.stopped is not None,
             Doubt.DEPARTS: trial.departure is not None,
+            Doubt.UNCHECKED: 0 < trial.unchecked < FEWEST_VALUES,
             Doubt.NOTHING_TO_TEST: empty and trial.horizon >= min(trial.needed, trial.survey.times[-1]),
             Doubt.SHORT_HORIZON: trial.horizon < trial.needed,
             Doubt.RARITY: (unresolved & course.revived & (course.bands.excess > 0)).any(),
@@ -129,10 +129,8 @@ def judge(trial: Trial, effort: Effort, workers: Workers, bars: Bars) -> Judgeme
 
 def _climb(ladder: Ladder, effort: Effort) -> Judgement:
     """Every look may find a difference. Only one with the evidence that was planned, or the last, may converge."""
-    scales, replicates = (
-        first_scales(ladder.trial, effort),
-        effort.replicates or MEANS[ladder.trial.job.engine].replicates,
-    )
+    scales = first_scales(ladder.trial, effort)
+    replicates = effort.replicates or MEANS[ladder.trial.job.engine].replicates
     ladder.begin(scales, replicates, len(scales) if effort.fixed else FIRST_RUNGS)
     looks = tries = 1
     while True:
@@ -166,7 +164,7 @@ def _look(ladder: Ladder, effort: Effort, risks: Risks) -> Judgement:
 def _settled(judgement: Judgement, ready: bool) -> bool:
     """Whether more work is of no use."""
     trial, effort = judgement.course.trial, judgement.effort
-    if judgement.difference or judgement.doubt is Doubt.NOTHING_TO_TEST:
+    if judgement.difference or judgement.doubt in (Doubt.NOTHING_TO_TEST, Doubt.UNCHECKED):
         return True
     if trial.departure:
         return not trial.departure.showable or trial.departure.time > trial.horizon

@@ -41,14 +41,16 @@ class Law(NamedTuple):
         """By time and quantity."""
         return measure(self.scenario, self.census(times), quantities)
 
-    def disturbed(self, times: Floats, quantities: Sequence[Quantity], paths: int, disturb: Disturbance) -> Floats:
-        """By path, time and quantity. Each census is taken just before that time's disturbance."""
-        rows, batches = self._walk(times, paths, disturb), []
+    def disturbed(
+        self, times: Floats, quantities: Sequence[Quantity], paths: int, disturb: Disturbance, *, first: bool = False
+    ) -> Floats:
+        """By path, time and quantity. A disturbance follows its time's events and census, unless it comes `first`."""
+        rows, batches = self._walk(times, paths, disturb, first), []
         while batch := list(islice(rows, 1 + VALUES_A_BATCH // (paths * Layout(self.scenario).census_width))):
             batches.append(measure(self.scenario, np.stack(batch, axis=1), quantities))
         return np.concatenate(batches, axis=1)
 
-    def _walk(self, times: Floats, paths: int, disturb: Disturbance) -> Iterator[Floats]:
+    def _walk(self, times: Floats, paths: int, disturb: Disturbance, first: bool) -> Iterator[Floats]:
         scenario = lasting(self.scenario, times[-1])
         dynamics, environment, layout = Dynamics(scenario, self.theory), environment_path(scenario), Layout(scenario)
         founders = [np.tile(species.start.density, (paths, 1)) for species in scenario.species]
@@ -57,14 +59,17 @@ class Law(NamedTuple):
             if moment.time > state.time:
                 state = _solved(dynamics, state, moment.time)
             state = replace(state, environment=environment[moment.environment_row])
+            if moment.recorded and first:
+                state = _disturbed(state, index, disturb)
             state = counted = dynamics.admissible(apply_events(state, moment.events))
-            if moment.recorded:
-                state, index = dynamics.admissible(_disturbed(state, index, disturb)), index + 1
+            if moment.recorded and not first:
+                state = dynamics.admissible(_disturbed(state, index, disturb))
             cohorts = dynamics.cohorts(state) if scenario.discrete and moment.time < scenario.duration else None
             if moment.recorded:
                 rows = np.full((paths, layout.census_width), np.nan)
                 record_census(rows, layout, Visit(moment, counted, cohorts))
                 yield rows
+                index += 1
             if cohorts:
                 state = dynamics.step(state, cohorts)
 

@@ -18,6 +18,7 @@ HETEROZYGOSITY = "heterozygosity"
 USUAL = 0.5  # it is resolved only as finely as at this number
 DWINDLED = 0.01  # below this, simulations can't tell its make-up
 VANISHED = 1e-6  # nor may another solver
+NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
 
 Flags = NDArray[np.bool_]
 
@@ -102,20 +103,21 @@ def yardstick(quantities: Sequence[Quantity], times: Floats, values: Floats) -> 
         if quantity.is_number:
             units.append([*sizes, np.ones(len(N))])
         else:
-            size = 1 if quantity.is_frequency else np.nan_to_num(np.abs(values[:, place])).max() or 1
-            present = VANISHED * peak * dying < N
-            units.append(
-                [np.where(present, size, np.inf), *np.where(present, size * sizes[1:] / N, np.inf), strict == N]
-            )
+            value = np.ones(len(N)) if quantity.is_frequency else np.nan_to_num(np.abs(values[:, place]))
+            largest, present = value.max() or 1, VANISHED * peak * dying < N
+            shares = [np.maximum(value, NEAR_ZERO * largest), *(largest * sizes[1:] / N)]
+            units.append([*np.where(present, shares, np.inf), strict == N])
     strict, loose, individual, resolvable = np.stack(units, axis=-1)
     return Yardstick(strict, loose, individual, resolvable > 0)
 
 
 def _dying_out(times: Floats, N: Floats) -> Flags:
-    """When a species is below half its peak for good, if it is gone or still falling at the end."""
+    """When a species is below half its peak for good, if it is gone by the end or is falling towards nothing."""
     highest_to_come = np.maximum.accumulate(N[::-1])[::-1]
-    from_halfway, from_last_quarter = np.interp([times[-1] / 2, times[-1] * 3 / 4], times, highest_to_come)
-    return (highest_to_come < USUAL * N.max()) & (from_last_quarter <= 0.9 * from_halfway)
+    halfway, later, last = np.interp(times[-1] * np.array([0.5, 0.75, 1]), times, highest_to_come)
+    # By Aitken's extrapolation, most of what is left has yet to be lost.
+    doomed = later <= 0.9 * halfway and (later - last) ** 2 >= 0.75 * last * (halfway - 2 * later + last)
+    return (highest_to_come < USUAL * N.max()) & doomed
 
 
 @contextmanager

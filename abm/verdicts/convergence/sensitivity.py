@@ -43,7 +43,26 @@ def twins(law: Law, times: Floats, quantities: Sequence[Quantity], kicks: Floats
         draws = kicks[:, index, None] * rng.standard_normal((len(kicks), densities.shape[1]))
         return densities * np.exp(np.stack([draws, -draws], axis=1).reshape(densities.shape))
 
-    return law.disturbed(times, quantities, 2 * len(kicks), kick)
+    return law.disturbed(times, quantities, 2 * len(kicks), kick, first=True)
+
+
+def lasting_bias(law: Law, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], scale: float) -> Floats:
+    """By time and quantity: the bias that noise leaves at this scale once its part in 1/scale is extrapolated away.
+
+    It is next to nothing, unless a threshold or a kink lies within the noise. Twins get the Poisson noise of this
+    scale and of two smaller ones, since a life cycle's own noise may well be larger.
+    """
+    rng, root = np.random.default_rng(0), np.sqrt(np.diff(lifetimes, prepend=-1) / scale)
+    levels = np.array([0, 1, 2, 4])[:, None, None, None] * np.array([1, -1])[:, None, None]
+
+    def kick(index: int, species: int, densities: Floats) -> Floats:
+        draws = (levels * rng.standard_normal((PAIRS, densities.shape[1]))).reshape(densities.shape)
+        return np.maximum(densities + root[index] * np.sqrt(densities) * draws, 0)
+
+    paths = law.disturbed(times, quantities, levels.size * PAIRS, kick, first=True)
+    means = np.nanmean(paths.reshape(len(levels), -1, *paths.shape[1:]), axis=1)
+    biases = means[1:] - means[0]
+    return np.nan_to_num(np.abs(4 * biases[:-1] - biases[1:]).max(axis=0) / 3)
 
 
 def find_sensitivity(

@@ -18,6 +18,7 @@ from abm.verdicts.convergence.counts import per_unit_of_scale
 from abm.verdicts.convergence.quantities import Quantity, all_quantities
 
 Function = Callable[[Scenario, Floats], Any]
+HUGE = 1e100  # as wrong as any larger number, and its square can be worked out
 
 
 def function_claim(scenario: Scenario, agents: Mapping[str, type], function: Function) -> Table:
@@ -52,7 +53,7 @@ def table_claim(scenario: Scenario, agents: Mapping[str, type], data: Data, labe
             f"{table.source} predicts nothing from time 0 to {scenario.duration:g}. "
             f"Give values in any of the columns {', '.join(names[:12])}."
         )
-    by_time = pd.DataFrame(dict(enumerate(cells.values()))).sort_index()
+    by_time = pd.DataFrame(dict(enumerate(cells.values()))).sort_index().clip(-HUGE, HUGE)
     label = label or (os.fspath(data) if isinstance(data, str | os.PathLike) else "the table")
     claim = Table(label, by_time, list(cells), float(frame["time"].max()), notes)
     return per_unit_of_scale(claim, scenario, table.titles, data)

@@ -23,7 +23,7 @@ from abm.verdicts.convergence.quantities import (
 )
 from abm.verdicts.convergence.sensitivity import Sensitivity, find_sensitivity
 from abm.verdicts.convergence.survey import Survey, survey
-from abm.verdicts.convergence.variants import has_counts, in_the_limit, lasting
+from abm.verdicts.convergence.variants import at_scale, has_counts, in_the_limit, lasting
 
 MOST_LIFETIMES = 5000  # that are surveyed, and so may be simulated
 FURTHER = 20  # a user's own prediction is held against the limit for this many times as long
@@ -55,6 +55,7 @@ class Trial:
     law: Law | None  # that populations follow if the claim is true, and that can be restarted from their censuses
     sensitivity: Sensitivity
     departure: Departure | None
+    unchecked: int  # of the claim's values, that only their long-run mean and spread vouch for
     notes: tuple[str, ...]
 
     @property
@@ -87,9 +88,11 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
     own = isinstance(claim, Model) and claim.own
     checked = min(end, float(found.times[-1]) * (1 if own else FURTHER))
     needed = needed_horizon(job, found, end, solvable) if own or checked == end else end
+    given = _given_times(written, claim, checked)
+    needed = min(end, max(needed, float(given[given > 0].min(initial=end)) + written.discrete))
     horizon = min(needed, affordable_horizon(job, found, budget))
     step = even_step(written, horizon, min(rows, MOST_STEPS))
-    regular, given = even_times(step, horizon), _given_times(written, claim, checked)
+    regular = even_times(step, horizon)
     times = np.unique(np.concatenate([regular, given, found.times]))
 
     # Every value, beside the exact limit. That says nothing of what a user's own agents do.
@@ -102,16 +105,11 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
     comparison = Comparison(exact, times, quantities, claimed, limit, solvable * units.strict, solvable, showable)
     notes = [*claim.notes, *_caveats(written)]
     if isinstance(claim, Table):
-        notes += _leave_out_the_untestable(comparison, written, job)
-    departure, unchecked = (None, 0) if job.agents else comparison.departure()
-    if unchecked and not departure:
-        notes.append(
-            f"{unchecked:,} of the prediction's values come after its path is lost to rounding, and are too sparse to "
-            "follow from each other. Only their long-run mean and spread were tested."
-        )
+        notes += _leave_out_the_untestable(comparison, at_scale(written, claim.scale or written.scale), job)
+    departure, unchecked = (None, np.zeros(limit.shape, bool)) if job.agents else comparison.departure()
 
     # The values that are simulated too.
-    simulated = thinned(given[given < horizon], min(rows, MOST_GIVEN))
+    simulated = given if job.agents else thinned(given[given < horizon], min(rows, MOST_GIVEN))
     grid = make_grid(step, horizon, np.append(simulated, departure.time if departure else 0))
     kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
@@ -134,6 +132,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
         law=law,
         sensitivity=find_sensitivity(law, regular, lifetimes, quantities, size, solvable),
         departure=departure,
+        unchecked=int(unchecked.sum()),
         notes=tuple(notes),
     )
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from abm.theory.words import listed, time_named
 from abm.verdicts.convergence.course import Difference
-from abm.verdicts.convergence.effort import RATIO
+from abm.verdicts.convergence.effort import MOST_REPLICATES, RATIO
 from abm.verdicts.convergence.grid import round_number
 from abm.verdicts.convergence.horizon import largest_scale
 from abm.verdicts.convergence.judge import FEWEST_REPLICATES, Doubt, Judgement
 from abm.verdicts.convergence.trial import Trial
 
 WIDEST_ADVISED = 0.1  # a wider tolerance is not worth suggesting
+MOST_ADVISED = 1e14  # nor a larger budget, which is a month on a core
+ON_A_THRESHOLD = "If the path lies on a threshold, no budget will change that."
 BASES = {
     "value": "At {when} it puts {quantity} at {claimed:.4g}, and the exact limit at {limit:.4g}.",
     "step": "At {when} it puts {quantity} at {claimed:.4g}, but its own earlier values lead to {limit:.4g}.",
@@ -30,13 +32,28 @@ def extent(horizon: float, end: float, discrete: bool) -> str:
 
 def explanation(judgement: Judgement) -> str:
     """What was found."""
-    trial = judgement.course.trial
     if judgement.difference:
         return " ".join(_difference(judgement, judgement.difference))
     if judgement.doubt:
         return _doubt(judgement)
+    return " ".join(_agreement(judgement))
+
+
+def _agreement(judgement: Judgement) -> Iterator[str]:
+    course, trial = judgement.course, judgement.course.trial
     manner = ", stretch by stretch where the path is lost" if judgement.stretches else ""
-    return f"Ever larger populations follow {trial.claim.label} {_within(trial.tolerance)}, {_extent(trial)}{manner}."
+    yield f"Ever larger populations follow {trial.claim.label} {_within(trial.tolerance)}, {_extent(trial)}{manner}."
+    if (course.units.loose > course.units.strict)[:, [each.name == "N" for each in trial.quantities]].any():
+        yield "While a species is dying out, they show that only to within as many individuals as at half its peak."
+    if trial.unchecked:
+        yield f"{_unchecked(trial)} Only their range, long-run mean and spread were tested."
+
+
+def _unchecked(trial: Trial) -> str:
+    return (
+        f"Rounding alone has lost the path before {trial.unchecked:,} of the prediction's values, and the values "
+        "before them do not fix them."
+    )
 
 
 def method(judgement: Judgement) -> str:
@@ -55,14 +72,13 @@ def _method(judgement: Judgement) -> Iterator[str]:
             f"chaos, in a cycle's phase or on a separatrix. For that, {law} was restarted from each replicate's census "
             f"in stretches of {stretches.length:,.6g}, and its long-run mean and spread were compared too."
         )
-    if (found := judgement.difference) and found == course.difference:
-        if not course.calm[np.searchsorted(trial.grid.times, found.time), trial.quantities.index(found.quantity)]:
+    if (found := course.difference) and judgement.difference:
+        cell = np.searchsorted(trial.grid.times, found.time), trial.quantities.index(found.quantity)
+        if not course.calm[cell]:
             yield "Replicates had parted ways, but their mean sides with the exact limit and against the prediction."
-    elif (course.judged & (course.units.loose > course.units.strict)).any():
-        yield "A species that is dying out is resolved only as finely as at half its peak."
     if trial.horizon < trial.end:
         yield f"Populations were simulated {_extent(trial)}."
-    if not (trial.job.agents or trial.departure) and (stretches or trial.horizon < trial.checked):
+    if not (trial.job.agents or trial.departure or trial.unchecked) and (stretches or trial.horizon < trial.checked):
         yield f"The prediction keeps to the exact limit up to {_when(trial, trial.checked)}."
 
 
@@ -104,6 +120,8 @@ def _doubt(judgement: Judgement) -> str:
             return (
                 f"The prediction looks wrong, but simulations {_extent(trial)} could not show it. {_departure(trial)}"
             )
+        case Doubt.UNCHECKED:
+            return f"{_unchecked(trial)} They are too few to have a long-run mean and spread."
         case Doubt.SHORT_HORIZON:
             shown = tolerance_shown(judgement)
             reach = f"the simulations reach only {_when(trial, trial.horizon)} of {trial.end:,.10g}"
@@ -119,7 +137,7 @@ def _doubt(judgement: Judgement) -> str:
         f"Agreement {_extent(trial)} was shown only {_within(shown)}." if shown else "No agreement could be shown."
     )
     if course.shown.max() < judgement.shown:
-        return f"{opening} The stretches, or the long-run mean and spread, are the least sure."
+        return f"{opening} The stretches, or the long-run mean and spread, are the least sure. {ON_A_THRESHOLD}"
     t, q = np.unravel_index(course.shown.argmax(), course.shown.shape)
     where, allowed = f"at {_when(trial, trial.grid.times[t])}", trial.tolerance * course.units.loose[t, q]
     if not shown:
@@ -131,7 +149,7 @@ def _doubt(judgement: Judgement) -> str:
 def tolerance_shown(judgement: Judgement) -> float | None:
     """The finest to which agreement was shown, rounded up to two digits."""
     agrees = not judgement.difference and judgement.doubt in (None, Doubt.UNRESOLVED, Doubt.SHORT_HORIZON)
-    if not (agrees and 0 < judgement.shown < 1):
+    if not (agrees and judgement.course.judged[1:].any() and 0 < judgement.shown < 1):
         return None
     unit = 10.0 ** (math.floor(math.log10(judgement.shown)) - 1)
     return float(f"{math.ceil(judgement.shown / unit) * unit:.2g}")
@@ -139,8 +157,10 @@ def tolerance_shown(judgement: Judgement) -> float | None:
 
 def remedy(judgement: Judgement) -> str | None:
     """What would settle an inconclusive verdict."""
-    trial, budget = judgement.course.trial, judgement.effort.budget
+    trial = judgement.course.trial
     shorter = f"judge only the first part with --duration {trial.horizon:g}"
+    if not judgement.course.judged[1:].any():
+        shorter = f"predict some times before {trial.horizon:g} and {shorter}"
     match judgement.doubt:
         case None:
             return None
@@ -154,25 +174,34 @@ def remedy(judgement: Judgement) -> str | None:
             return "Keep the rare type from vanishing, with more founders or some immigration, or stop before it does."
         case Doubt.DEPARTS:
             return "Set the prediction beside `abm predict --theory limit`, and mend it where they part."
-        case Doubt.SHORT_HORIZON if trial.horizon < min(trial.needed, trial.survey.times[-1]):
+        case Doubt.UNCHECKED:
+            return "Give every species' N and allele frequencies at closer times and with more digits, or leave out the later times."
+        case Doubt.SHORT_HORIZON if trial.needed <= trial.survey.times[-1]:
             longer = trial.survey.cost(1, trial.needed) / trial.survey.cost(1, trial.horizon)
-            more = round_number(max(1.5 * longer * judgement.work_needed, 2 * budget), up=True)
-            return f"Reach further with --budget {work_text(more)}, or {shorter}."
+            return f"{_more_budget(judgement, longer)}, or {shorter}."
         case Doubt.SHORT_HORIZON:
             return f"No budget reaches further, so {shorter}."
     return _more_effort(judgement)
 
 
+def _more_budget(judgement: Judgement, factor: float = 1) -> str:
+    trial, largest = judgement.course.trial, judgement.course.ensembles[0]
+    budget = max(1.5 * factor * judgement.work_needed, 2 * judgement.effort.budget)
+    if budget > MOST_ADVISED:
+        return "No budget within reach is enough. Try a wider --tolerance, or start with more of what is rare"
+    cramped = RATIO * largest.scale > largest_scale(trial.job, trial.survey, math.inf, trial.horizon)
+    opening = "Raise `max_individuals`, and try" if cramped else "Try"
+    return f"{opening} --budget {work_text(round_number(budget, up=True))}"
+
+
 def _more_effort(judgement: Judgement) -> str:
-    course, effort, trial = judgement.course, judgement.effort, judgement.course.trial
-    factor, largest = max(2, judgement.shortfall(0).max()), course.ensembles[0]
-    if effort.fixed:
-        more = round_number(1.5 * factor * largest.replicates, up=True)
-        advice = f"Try --replicates {more:.0f}, or leave out --replicates and --scales so that the effort is chosen"
-    else:
-        cramped = RATIO * largest.scale > largest_scale(trial.job, trial.survey, math.inf, trial.horizon)
-        budget = round_number(max(1.5 * judgement.work_needed, 2 * effort.budget), up=True)
-        advice = f"{'Raise `max_individuals`, and try' if cramped else 'Try'} --budget {work_text(budget)}"
+    trial, factor = judgement.course.trial, max(2, judgement.shortfall(0).max())
+    advice = _more_budget(judgement)
+    if judgement.effort.fixed:
+        more = round_number(1.5 * factor * judgement.course.ensembles[0].replicates, up=True)
+        advice = "Leave out --replicates and --scales, so that the effort is chosen"
+        if more <= MOST_REPLICATES:
+            advice += f"; or try --replicates {more:.0f}"
     wider = max(judgement.shown, trial.tolerance * math.sqrt(factor))
     if wider <= WIDEST_ADVISED:
         advice += f"; or ask less, with --tolerance {round_number(wider, up=True):g}"
