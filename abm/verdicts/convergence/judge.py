@@ -96,7 +96,7 @@ class Judgement:
             Doubt.STOPPED: self.stopped is not None,
             Doubt.DEPARTS: trial.departure is not None,
             Doubt.UNCHECKED: 0 < trial.unchecked < FEWEST_VALUES,
-            Doubt.NOTHING_TO_TEST: empty and trial.horizon >= min(trial.needed, trial.survey.times[-1]),
+            Doubt.NOTHING_TO_TEST: empty and trial.horizon >= trial.needed,
             Doubt.SHORT_HORIZON: trial.horizon < trial.needed,
             Doubt.RARITY: (unresolved & course.revived & (course.bands.excess > 0)).any(),
             Doubt.UNRESOLVED: self.shown > trial.tolerance,

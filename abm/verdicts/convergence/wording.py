@@ -175,7 +175,9 @@ def remedy(judgement: Judgement) -> str | None:
         case Doubt.DEPARTS:
             return "Set the prediction beside `abm predict --theory limit`, and mend it where they part."
         case Doubt.UNCHECKED:
-            return "Give every species' N and allele frequencies at closer times and with more digits, or leave out the later times."
+            return (
+                "Give each N and allele frequency at closer times and with more digits, or leave out the later times."
+            )
         case Doubt.SHORT_HORIZON if trial.needed <= trial.survey.times[-1]:
             longer = trial.survey.cost(1, trial.needed) / trial.survey.cost(1, trial.horizon)
             return f"{_more_budget(judgement, longer)}, or {shorter}."
