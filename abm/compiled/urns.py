@@ -97,7 +97,8 @@ def _draw_by_rejection(world: World, urn: Row, chosen: Array) -> None:
     for kind in range(urn.kinds if urn.method == BY_KIND else 0):
         accepted[kind] = odds(world.memory[urn.table + kind] / top)
     while done < wanted:
-        bits = batch_of_bits(world, min(BATCH, int((wanted - done) * top * size / urn.total) + 16))
+        tries = min((wanted - done) * top * size / urn.total, BATCH)  # huge weights make the product infinite
+        bits = batch_of_bits(world, min(BATCH, int(tries) + 16))
         if urn.compact:
             done = _accept_by_kind(world.adult_kinds[urn.first :], 0, size, accepted, bits, chosen, done)
         elif urn.method == BY_KIND:

@@ -100,3 +100,8 @@ def test_a_sire_of_negligible_weight_is_still_a_candidate():
     young = newborns(document, "mesa", agents={"x": Outcrosser})
     assert len(young) == 600
     assert np.all(young.mother != young.father)
+
+
+def test_weights_near_the_largest_float_do_not_hang_the_draw():
+    document = one_species(1, start={"N": 24}, fecundity=1e306, newborns=100)
+    assert (Ensemble(document, "fast", 3).at(1).N == 100).all()
