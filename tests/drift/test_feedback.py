@@ -84,3 +84,10 @@ def test_watching_events_leaves_the_replicates_those_of_a_run(engine, cycle):
     run = abm.run(document, replicates=4, seed=1, engine=engine, workers=1).trajectories
     watched = drift(document, 4, engine=engine, workers=1).variances.query("quantity == 'N'")
     np.testing.assert_allclose(watched["mean"], run.groupby(["species", "time"])["N"].mean())
+
+
+def test_rates_that_an_event_raises_off_the_deterministic_path_are_followed():
+    """Ne is N/2 at any rate of turnover. Only replicates that have strayed get the fast one."""
+    species = {"birth": "r", "death": f"r*({CROWDING})", "traits": {"r": 1}}
+    events = [{"every": 1, "when": "abs(p_A - 0.5) > 0.03", "set": {"r": 30}}]
+    assert_size(found(alone(species, scale=4, duration=3, events=events), 3000, workers=1)["Ne"], 200, slack=2)

@@ -8,8 +8,9 @@ import numpy as np
 
 from abm.scenario.model import HALF, Add, Cap, Event, Keep, Set
 from abm.theory.events import apply_events
+from abm.theory.noise.jumps import ROUNDING
 from abm.theory.noise.shocks import Shocks
-from abm.theory.state import Array, State, share_between_sexes, sum_over_sexes
+from abm.theory.state import Array, State, share_between_sexes, sum_over_sexes, total
 
 AnyState = TypeVar("AnyState", bound=State)
 Added = list[Array | float]  # to each species since it was last culled, by genotype. Adding is no part of drift
@@ -31,7 +32,12 @@ def run_events(
             i, densities = action.species, list(state.densities)
             densities[i] = np.where(due, _finite(action, state, acted.densities[i], shocks), densities[i])
             gained = sum_over_sexes(densities[i] - state.densities[i], state.scenario.species[i])
-            added[i] = added[i] + gained if isinstance(action, Add) else np.where(due, 0.0, added[i])
+            if isinstance(action, Add):
+                added[i] = added[i] + gained
+            else:
+                culled = total(acted.densities[i]) < (1 - ROUNDING) * state.totals[i]
+                culled = culled if shocks is None else culled[:1]  # alike in all rows, to keep the nudges
+                added[i] = np.where(due & culled, 0.0, added[i])
             state = replace(state, densities=tuple(densities))
     return state, added
 

@@ -4,7 +4,7 @@ A copy of the scenario observes both. That draws no random numbers, so the repli
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,17 +24,20 @@ FEMALES = "drift_females_{}"
 # Traits, by the event's index: when it last took place, and each number that it then read.
 FIRED, READ = "drift_fired_{}", "drift_read_{}_{}"
 BEGUN = "drift_begun_{}"  # when the first part of an event that was split last took place
+MOST_DILUTED = 100  # frequencies that are stored for additions, each of which takes a trait
 MOST_SEXED = 66  # genotypes; with more, all are taken to have the sex ratio of the whole
 
 
 def with_markers(scenario: Scenario) -> Scenario:
-    scenario = _with_events_split(scenario)
+    diluted = _diluted_species(scenario)
+    scenario = _with_events_split(scenario, diluted)
     document = scenario.to_dict()
     for species in scenario.species:
         if species.sexes == 2 and not scenario.discrete:  # newborns' sexes are a part of their generation's luck
             document["species"][species.name].setdefault("observe", {}).update(_female_shares(species))
     for k, event in enumerate(scenario.events):
-        stored = {READ.format(k, j): _spelling(scenario, each) for j, each in enumerate(_numbers_read(event.actions))}
+        watched = _numbers_watched(scenario, event, event.actions, diluted)
+        stored = {READ.format(k, j): _spelling(scenario, each) for j, each in enumerate(watched)}
         if _numbers_read(event.when):
             stored[FIRED.format(k)] = "t"
         for name, formula in stored.items():
@@ -50,7 +53,37 @@ def shortest_repeat(scenario: Scenario) -> float:
 def _numbers_read(part: object) -> list[Variable]:
     """The densities and frequencies that a part of an event depends on."""
     read = {each for formula in formulas_in(part) for each in variables(formula) if each.role in ("N", "n", "p")}
-    return sorted(read, key=lambda each: (each.species, each.role, each.index))
+    return _in_order(read)
+
+
+def _in_order(numbers: Iterable[Variable]) -> list[Variable]:
+    return sorted(set(numbers), key=lambda each: (each.species, each.role, each.index))
+
+
+def frequencies_of(scenario: Scenario, i: int) -> list[Variable]:
+    return [Variable("p", i, allele) for allele in range(len(scenario.species[i].genetics.alleles))]
+
+
+def _is_between_records(scenario: Scenario, event: Event) -> bool:
+    steps = np.array([event.at, event.every or 0]) / scenario.record_every
+    return not scenario.discrete and not np.allclose(steps, np.rint(steps), rtol=0, atol=1e-9)
+
+
+def _diluted_species(scenario: Scenario) -> set[int]:
+    """Those with alleles that an event adds to between censuses, which would hide some of the drift before it."""
+    actions = [action for event in scenario.events if _is_between_records(scenario, event) for action in event.actions]
+    alleles = [(each.species, len(frequencies_of(scenario, each.species))) for each in actions if isinstance(each, Add)]
+    drifting = [(i, count) for i, count in alleles if count > 1]
+    return {i for i, _ in drifting} if sum(count for _, count in drifting) <= MOST_DILUTED else set()
+
+
+def _numbers_watched(scenario: Scenario, event: Event, actions: Sequence[object], diluted: set[int]) -> list[Variable]:
+    """What these of an event's actions read, and the frequencies that they dilute."""
+    numbers = _numbers_read(tuple(actions))
+    for action in actions if _is_between_records(scenario, event) else ():
+        if isinstance(action, Add) and action.species in diluted:
+            numbers += frequencies_of(scenario, action.species)
+    return _in_order(numbers)
 
 
 def _spelling(scenario: Scenario, number: Variable) -> str:
@@ -70,12 +103,13 @@ def _store(document: Table, event: Table, name: str, formula: str) -> None:
         document["species"][owner].setdefault("observe", {})[name] = name
 
 
-def _with_events_split(scenario: Scenario) -> Scenario:
-    """The same scenario, in which only the first action of an event reads the populations."""
+def _with_events_split(scenario: Scenario, diluted: set[int]) -> Scenario:
+    """The same scenario, in which only the first action of an event has numbers to watch."""
     document = scenario.to_dict()
     tables: list[Table] = []
     for k, (event, table) in enumerate(zip(scenario.events, document.get("events", []), strict=True)):
-        tables += _parts(scenario, document, k) if _numbers_read(event.actions[1:]) else [table]
+        watched_later = _numbers_watched(scenario, event, event.actions[1:], diluted)
+        tables += _parts(scenario, document, k) if watched_later else [table]
     return build(document | {"events": tables}, scenario.source) if len(tables) > len(scenario.events) else scenario
 
 

@@ -9,21 +9,22 @@ import numpy as np
 
 from abm.scenario.environment_path import environment_path
 from abm.scenario.expression import Expression, Variable, evaluate
-from abm.scenario.model import Condition, Scenario
+from abm.scenario.model import Add, Condition, Event, Scenario
 from abm.scenario.schedule import Moment, moments, record_times
 from abm.tables.columns import Floats
 from abm.tables.records import Job
 from abm.theory.dynamics import Dynamics
-from abm.theory.genes import allele_frequencies
+from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.noise.events import Added, run_events, without
-from abm.theory.noise.flow import births_per_head, flow, frequency_slopes
+from abm.theory.noise.flow import births_per_head, flow, frequency_slopes, pace
 from abm.theory.noise.outlook import heterozygosity
 from abm.theory.state import Known, State, sum_over_sexes, total
 from abm.verdicts.drift.batch import Batch, Indices
 from abm.verdicts.drift.expectation import ROUNDING
-from abm.verdicts.drift.markers import Markers
+from abm.verdicts.drift.markers import Markers, frequencies_of
 
 CELLS, LARVAL_CELLS = 50_000, 2_000  # steps times kinds that are predicted at a time
+MOST_PARTS = 64  # Runge-Kutta steps from one interruption to the next
 FIRED = Variable("noise")  # stands for an event's `when`, none of which has this role
 
 
@@ -160,9 +161,13 @@ class _Replay:
             if self.scenario.discrete:
                 state = self.predictor.dynamics.step(state)
             else:
-                after, halfway = flow(state, moment.time - state.time)
-                exposure = {i: exposure[i] + (moment.time - state.time) * _exposure(halfway, i) for i in exposure}
-                state = replace(after, time=moment.time)
+                # Some replicates' rates may be far faster than those for which the step was chosen.
+                span = moment.time - state.time
+                parts = int(np.clip(np.ceil(span * pace(state)), 1, MOST_PARTS))
+                for _ in range(parts):
+                    state, halfway = flow(state, span / parts)
+                    exposure = {i: exposure[i] + span / parts * _exposure(halfway, i) for i in exposure}
+                state = replace(state, time=moment.time)
             state, added = self._arrive(state, moment, steps + 1)
         self._compare(steps, start, state, added if due[-1].recorded else (), exposure)
 
@@ -181,10 +186,27 @@ class _Replay:
             if (fired_at := markers.fired_at(census, event)) is not None:
                 readings[FIRED] = (np.abs(fired_at - moment.time) < ROUNDING).astype(float)
                 event = replace(event, when=Condition(FIRED, -1))
-            state, added = run_events(replace(state, readings=readings), [event], added=added)
+            earlier = replace(state, readings=readings)
+            state, added = run_events(earlier, [event], added=added)
+            if not moment.recorded:
+                self._undo_dilution(rows - 1, event, earlier, state)
         for stored, setting in zip(self.settings, state.settings, strict=True):
             stored[owners] = setting
         return replace(state, readings={}), added
+
+    def _undo_dilution(self, steps: Indices, event: Event, before: _Census, after: State) -> None:
+        """Give steps back what an addition within them hides: some of the change so far, and of the loss."""
+        for i in {action.species for action in event.actions if isinstance(action, Add)} & self.found.keys():
+            frequencies = frequencies_of(self.scenario, i)
+            if not all(each in before.readings for each in frequencies):
+                continue
+            gap = np.nan_to_num(np.hstack([before.readings[each] for each in frequencies]) - before.frequencies[i])
+            residents = ratio(before.totals[i], after.totals[i])
+            gained = heterozygosity(after.frequencies[i] + residents * gap) - heterozygosity(
+                before.frequencies[i] + gap
+            )
+            self.found[i].residuals[steps] += (1 - residents) * gap
+            self.found[i].lost[steps] += gained[:, 0]
 
     def _compare(
         self,
@@ -213,15 +235,15 @@ class _Replay:
                 held = exposed
             counted = (start.totals[i] > 0) & (end.totals[i] * self.scenario.scale > 0.5) & (predicted.totals[i] > 0)
             counted = (counted & np.isfinite(exposed + residuals.sum(axis=1, keepdims=True)))[:, 0]
-            found.residuals[steps[counted]] = residuals[counted]
-            lost = had - heterozygosity(end.frequencies[i])
+            found.residuals[steps] = np.where(counted[:, None], found.residuals[steps] + residuals, 0)
+            lost = found.lost[steps, None] + had - heterozygosity(end.frequencies[i])
             for column, values in (
                 (found.exposure, exposed),
                 (found.held, held),
                 (found.lost, lost),
                 (found.doubt, doubt),
             ):
-                column[steps[counted]] = values[counted, 0]
+                column[steps] = np.where(counted, values[:, 0], 0)
 
 
 def _exposure(state: State, i: int) -> Floats:
