@@ -149,9 +149,10 @@ def _line(ax: Axes, portrait: Portrait) -> list[Artist]:
 
 
 def _equilibria(ax: Axes, portrait: Portrait) -> list[Artist]:
-    """Numbered as in the table. Those that would hide each other share a label."""
+    """Numbered as in the table. Those that would hide each other share a label, which reads from left to right."""
     keys: dict[str, Artist] = {}
     labels: dict[int, tuple[Any, list[int]]] = {}
+    across: dict[int, float] = {}
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     room = LABEL_ROOM * np.ptp(limits, axis=1)
     for index, equilibrium in enumerate(portrait.equilibria):
@@ -163,9 +164,11 @@ def _equilibria(ax: Axes, portrait: Portrait) -> list[Artist]:
         (keys[kind],) = ax.plot(*place, **MARKERS[kind], label=f"{kind.capitalize()} equilibrium", clip_on=False)
         for neighbour in equilibrium.neighbours:
             ax.plot(*_place(portrait, neighbour), **NEIGHBOUR)
+        across[index] = place[0]
         near = (first for first, (other, _) in labels.items() if (np.abs(other - place) < room).all())
         labels.setdefault(next(near, index), (place, []))[1].append(index)
     for place, indices in labels.values():
+        indices.sort(key=across.__getitem__)
         text = ", ".join(map(str, indices[:3])) + ", …" * (len(indices) > 3)
         ax.annotate(text, place, xytext=(6, 6), textcoords="offset points", **LABEL)
     return list(keys.values())

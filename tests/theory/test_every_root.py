@@ -123,3 +123,11 @@ def test_equilibria_without_births_or_deaths_are_listed_once():
     found = search(lone(**GENES, birth="1 - N/100", death=0))
     (mixed,) = (each for each in found.equilibria if each.state.densities[0].all())
     assert (mixed.size(0), mixed.stability) == (approx(100), "neutral")
+
+
+def test_a_shared_label_reads_from_left_to_right():
+    species = {"ploidy": 1, "start": {"N": 50}, "birth": "1 - (N - 100)*(N - 101)*(N - 102)/1e6", "death": 1}
+    result = abm.analyse({"duration": 1, "species": {"x": species}})
+    sizes = result.equilibria.set_index("equilibrium")["N"]
+    (label,) = (text.get_text() for text in result.plot().texts if "," in text.get_text())
+    assert sizes[[int(index) for index in label.split(",")]].round().tolist() == [100, 101, 102]
