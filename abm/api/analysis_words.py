@@ -122,7 +122,7 @@ def _slowness(equilibrium: Equilibrium) -> str:
 
 
 def _evidence(fate: Fate) -> str:
-    """What a cycle or chaos rests on, as a sentence to follow another."""
+    """What a cycle or chaos rests on, or what leaves a path unsettled, as a sentence to follow another."""
     if fate.cycle and fate.cycle.neutral:
         return " The cycle is neutral: a start close by may keep to another."
     if fate.cycle:
@@ -131,6 +131,8 @@ def _evidence(fate: Fate) -> str:
         return " It is quasi-periodic: it never repeats exactly, and close paths stay close."
     if fate.kind == "chaos":
         return f" Its largest Lyapunov exponent is about {fate.exponent:.2g}."
+    if fate.underflowed:
+        return " An allele or species has become too rare to follow. Individuals would lose it for good."
     return ""
 
 

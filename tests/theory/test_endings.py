@@ -224,3 +224,39 @@ def test_varying_a_key_across_a_doubling_changes_the_outcome_there():
     result = abm.analyse(document, vary={"species.x.traits.r": [1.9999, 2.0001, 2.69238]})
     assert result.outcomes["outcome"].tolist() == ["persists", "cycles", "no stable equilibrium"]
     assert "At 1 of 3 points the path is unsettled" in str(result)
+
+
+@pytest.mark.parametrize(
+    "species",
+    [
+        ricker(9),
+        breeding(1000, "exp(1 - N)"),
+        breeding(100, "2/(1 + N/100)*where(copies_A > 0, 1.2*exp(-max(10*N - 1800, 0)), 1)", **genes(0.5))
+        | {"start": {"AA": 150, "aa": 150}},
+    ],
+    ids=["wild swings", "crowded start", "allele"],
+)
+def test_what_underflows_in_one_generation_is_not_taken_to_be_lost(species):
+    """No fecundity here is ever 0, and what is rare grows."""
+    result = abm.analyse({"duration": 1, "species": {"x": species}})
+    assert result.to_dict()["ending"]["kind"] == "unsettled"
+    assert "too rare to follow" in str(result)
+
+
+def test_a_fecundity_of_exactly_zero_is_extinction():
+    assert sizes(rest(x=breeding(150, "max(0, 3*(1 - N/100))"))) == [0]
+
+
+@pytest.mark.parametrize(
+    ("species", "outcome"),
+    [
+        (flowing(50, "2*N/(N + 20)", "where(N > 100, 3, 1)"), "extinct or persists"),
+        (
+            breeding(100, "3*N/(N + 20)/(1 + N/100)*(1 - 0.1*(copies_a == 2))", **genes(0.5)),
+            "extinct or A fixed, neutral",
+        ),
+    ],
+    ids=["ceiling", "recessive lost"],
+)
+def test_the_outcome_includes_a_rest_that_eigenvalues_cannot_show_to_be_stable(species, outcome):
+    assert abm.analyse({"duration": 1, "species": {"x": species}}).to_dict()["outcome"] == outcome

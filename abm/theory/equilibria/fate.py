@@ -41,6 +41,7 @@ class Fate:
     cycle: Cycle | None = None  # if it does repeat
     exponent: float | None = None  # the greatest Lyapunov exponent, of swings that don't
     failure: str = ""
+    underflowed: bool = False  # whether an unsettled path has an allele or species that is too rare for a float
 
     @property
     def swinging(self) -> bool:
@@ -111,7 +112,9 @@ def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
 
 def _unsettled(system: System, stretch: Stretch) -> Fate:
     swinging = len(stretch.crossings) >= FEW_SWINGS and np.ptp(stretch.liveliest[-len(stretch.tail) :]) > NEAR
-    return Fate("unsettled", float(stretch.times[-1]), system.state(stretch.tail if swinging else stretch.points[-1:]))
+    states = system.state(stretch.tail if swinging else stretch.points[-1:])
+    underflowed = bool((stretch.carried & (stretch.points[-1] == 0)).any())
+    return Fate("unsettled", float(stretch.times[-1]), states, underflowed=underflowed)
 
 
 def _landings(stretch: Stretch, budget: _Budget) -> Iterator[Landing]:

@@ -35,7 +35,21 @@ def outcome(survey: Survey) -> str:
     if survey.fate.kind in FLUCTUATIONS:
         endings.append(FLUCTUATIONS[survey.fate.kind])
     endings = endings or sorted(_undecided(each) for each in survey.equilibria if each.marginal)
-    return " or ".join(dict.fromkeys(endings)) or "no stable equilibrium"
+    return " or ".join(dict.fromkeys(endings + _own_rest(survey))) or "no stable equilibrium"
+
+
+def _own_rest(survey: Survey) -> list[str]:
+    """Where a path with every allele rests, if eigenvalues can't show that it attracts and nothing else names it."""
+    if survey.fate.kind != "rest" or not all(p.all() for p in survey.system.start.frequencies):
+        return []
+    name = composition(survey.fate.centre)
+    attractors = [each for each in survey.equilibria if each.stable or (each.marginal and each.neutral_directions)]
+    if any(composition(each.state) == name for each in attractors):
+        return []
+    if survey.destination is None:
+        return [name]
+    destination = survey.equilibria[survey.destination]
+    return [_undecided(destination)] if destination.marginal else []
 
 
 def _listed(names: list[str]) -> str:

@@ -15,6 +15,7 @@ from abm.theory.state import Array, State
 
 HORIZON = 1e11  # turnovers of the slowest species, by when even the weakest selection has acted
 FAINT = 1e-50  # a density, as a share of a typical one, that may go on to underflow
+THINNINGS = np.geomspace(1e-9, 1, 256)  # factors by which crowding is eased
 CREEP = 5e-3  # a relative change in one step
 MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
 
@@ -81,7 +82,9 @@ class Trajectory:
         times, rows = zip(*islice(self._samples(), steps), strict=True)
         edges = np.cumsum([units.species.kinds for units in space.units])[:-1]
         points = self._system.point(np.split(np.array(rows), edges, axis=1))
-        self._faint |= ((points > 0) & (points < FAINT * space.by_unit(space.typical))).any(axis=0)
+        self._faint |= _are_faint(space, points)
+        if space.discrete:
+            self._faint |= _underflowed(space, np.vstack([self._system.point(self._state.densities), points]))
         carried = self._faint | points[len(points) // 2 :].any(axis=0)
         stretch = Stretch(space, self._time + np.array(times), points, carried, finished=len(times) < steps)
         self._stiff = len(stretch.crossings) < 2 and (self._stiff or stretch.creeping)
@@ -101,6 +104,22 @@ class Trajectory:
         for generation in count(1):
             state = replace(self._system.dynamics.step(state), time=0.0)
             yield generation, np.concatenate(state.densities)
+
+
+def _are_faint(space: Space, points: Array) -> Mask:
+    return np.asarray(((points > 0) & (points < FAINT * space.by_unit(space.typical))).any(axis=0))
+
+
+def _underflowed(space: Space, path: Array) -> Mask:
+    """The units that fell to 0 in one generation, but would only have become faint with less crowding.
+
+    A formula that truly reaches 0, as `max(0, 1 - N/K)` does, gets there without passing through such values.
+    """
+    lost = (path[:-1] > 0) & (path[1:] == 0) & (path[-1] == 0)
+    faint = np.zeros(space.size, bool)
+    for generation in np.flatnonzero(lost.any(axis=1)):
+        faint |= lost[generation] & _are_faint(space, space.law(THINNINGS[:, None] * path[generation]))
+    return faint
 
 
 class _Stepper(Integrator):
