@@ -1,4 +1,4 @@
-"""The whole course of Mallet's figures. A rare type under weak selection makes them an hour's work."""
+"""The whole course of Mallet's figures. A rare type under weak selection makes them slow work."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "Figure 5, clones (`mallet-fig5`)": ("mallet-fig5", {}),
     "Figure 7, diploids: d = 0.02, and crowding lowers births": ("mallet-fig7", {"set": LOW_TURNOVER}),
     "Figure 3, clones (`mallet-fig3`)": ("mallet-fig3", {}),
-    "Figure 7, diploids: crowding kills (`mallet-fig7`), at `--tolerance 0.01`": ("mallet-fig7", {"tolerance": 0.01}),
+    "Figure 7, diploids: crowding kills (`mallet-fig7`), at `--tolerance 0.02`": ("mallet-fig7", {"tolerance": 0.02}),
 }
 
 

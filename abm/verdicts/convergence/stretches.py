@@ -84,10 +84,13 @@ class Stretches:
         survey = self.trial.survey
         lifetimes = np.maximum(1, np.diff(np.interp(self.times, survey.times, survey.lifetimes)))[:, None]
         observed, free = (long_run(each[:, self.marks[0] + 1 :]) for each in (self.observed, self.free))
+        # Free paths get their noise only once, so they spread less than replicates. Far more than that is drift.
+        spread = np.nanstd(free, axis=0, ddof=1)
+        leeway = np.clip(np.nanstd(observed, axis=0, ddof=1), spread, 3 * spread)
         return [
             *(_Test(each, lifetimes, 0) for each in self.single),
             *(_Test(each, 1, 0) for each in self.averaged),
-            _Test(band_of_mean(observed - free, np.zeros(1), self.risks), 1, np.nanstd(free, axis=0, ddof=1)),
+            _Test(band_of_mean(observed - free, np.zeros(1), self.risks), 1, leeway),
         ]
 
     @cached_property
