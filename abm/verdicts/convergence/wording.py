@@ -188,7 +188,8 @@ def remedy(judgement: Judgement) -> str | None:
 
 def _more_budget(judgement: Judgement, factor: float = 1) -> str:
     trial, largest = judgement.course.trial, judgement.course.ensembles[0]
-    budget = max(1.5 * factor * judgement.work_needed, 2 * judgement.effort.budget)
+    against_bias = judgement.work * min(judgement.shown, 1) / trial.tolerance  # which falls only as 1/scale
+    budget = max(1.5 * factor * judgement.work_needed, against_bias, 2 * judgement.effort.budget)
     if budget > MOST_ADVISED:
         return "No budget within reach is enough. Try a wider --tolerance, or start with more of what is rare"
     cramped = RATIO * largest.scale > largest_scale(trial.job, trial.survey, math.inf, trial.horizon)
