@@ -118,7 +118,7 @@ class Course:
     def _lasting_bias(self, cells: Flags) -> Floats:
         """A generous bound on it, at the smallest scale that any of these cells has reached."""
         trial, times = self.trial, self.trial.grid.times[self.trial.grid.regular]
-        law, lifetimes = Law(trial.job.scenario, "limit"), np.interp(times, trial.survey.times, trial.survey.lifetimes)
+        law, lifetimes = Law(trial.job.scenario, "limit"), trial.survey.lifetimes_by(times)
         bias = lasting_bias(law, times, lifetimes, trial.quantities, self.rungs.scale[0][cells].min())
         return GENEROUS * np.maximum.accumulate(bias)[np.searchsorted(times, trial.grid.times)]
 

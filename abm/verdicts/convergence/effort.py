@@ -78,7 +78,7 @@ def next_step(ladder: Ladder, shortfall: Floats, budget: float) -> Step | None:
     time, usual = float(trial.grid.times[last]), MEANS[trial.job.engine].replicates
     end = float(trial.grid.until(time).times[-1])
     rungs = [each for each in ladder.ensembles if each.reaching(end)]
-    work_so_far = np.interp(trial.grid.times[: last + 1], trial.survey.times, trial.survey.work)
+    work_so_far = trial.survey.work_by(trial.grid.times[: last + 1])
     factor = max(LEAST_STEP, shortfall[: last + 1][work_so_far >= work_so_far[-1] / 2].max())
     evidence = sum(each.scale * each.reaching(end) for each in rungs)
     wanted, larger = (min(factor, RATIO) - 1) * evidence, RATIO * rungs[0].scale
@@ -102,5 +102,4 @@ def work_needed(ladder: Ladder, shortfall: Floats) -> float:
     trial = ladder.trial
     evidence = sum(each.scale * (each.ends[:, None] >= trial.grid.times).sum(axis=0) for each in ladder.ensembles)
     more = np.maximum.accumulate((evidence * np.maximum(shortfall - 1, 0))[::-1])[::-1]
-    work = np.interp(trial.grid.times, trial.survey.times, trial.survey.work)
-    return ladder.spent + float(more @ np.diff(work, prepend=0))
+    return ladder.spent + float(more @ np.diff(trial.survey.work_by(trial.grid.times), prepend=0))

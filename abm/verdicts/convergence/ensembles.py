@@ -125,7 +125,7 @@ class Ladder:
             rows = grid.resample(scenario, records)
             measured = measure(scenario, rows, trial.quantities, trial.job.agents)
             values[first : first + batch, : len(grid.times)] = measured + trial.bend[: len(grid.times)]
-            if scenario.duration == trial.horizon and trial.sensitivity.lost_at.min() <= trial.horizon:
+            if scenario.duration == trial.horizon and trial.any_path_lost:
                 censuses += list(rows[: MOST_RESTARTED - len(censuses), grid.regular])
         self.spent += self.cost(scale, replicates, scenario.duration)
         self._rungs[scale] = Ensemble(scale, values, np.append(known.ends, [scenario.duration] * replicates), censuses)

@@ -154,7 +154,7 @@ def _share(look: int, first: float) -> float:
 
 def _look(ladder: Ladder, effort: Effort, risks: Risks) -> Judgement:
     trial = ladder.trial
-    if trial.sensitivity.lost_at.min() <= trial.horizon:
+    if trial.any_path_lost:
         risks = risks._replace(differs=risks.differs / 2)
     course = judge_course(trial, ladder.ensembles, risks)
     stretches = judge_stretches(course, trial.law, risks) if trial.law and course.lost[1:].any() else None

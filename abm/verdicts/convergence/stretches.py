@@ -81,8 +81,7 @@ class Stretches:
     @cached_property
     def _tests(self) -> list["_Test"]:
         """A stretch may err by a tolerance for each lifetime in it, and the long run as much again as true paths do."""
-        survey = self.trial.survey
-        lifetimes = np.maximum(1, np.diff(np.interp(self.times, survey.times, survey.lifetimes)))[:, None]
+        lifetimes = np.maximum(1, np.diff(self.trial.survey.lifetimes_by(self.times)))[:, None]
         observed, free = (long_run(each[:, self.marks[0] + 1 :]) for each in (self.observed, self.free))
         # Free paths get their noise only once, so they spread less than replicates. Far more than that is drift.
         spread = np.nanstd(free, axis=0, ddof=1)

@@ -45,6 +45,12 @@ class Survey:
         """The first index that covers this time."""
         return min(int(np.searchsorted(self.times, time)), len(self.times) - 1)
 
+    def lifetimes_by(self, times: Floats) -> Floats:
+        return np.interp(times, self.times, self.lifetimes)
+
+    def work_by(self, times: Floats) -> Floats:
+        return np.interp(times, self.times, self.work)
+
     def cost(self, scale: float, time: float) -> float:
         """The work of one replicate."""
         work, rereading = (float(np.interp(time, self.times, each)) for each in (self.work, self.rereading))

@@ -63,6 +63,11 @@ class Trial:
         return float(self.grid.times[-1])
 
     @property
+    def any_path_lost(self) -> bool:
+        """Within the horizon."""
+        return bool(self.sensitivity.lost_at.min() <= self.horizon)
+
+    @property
     def departs_where_lost(self) -> bool:
         """Within the horizon."""
         if not (found := self.departure):
@@ -105,7 +110,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
     comparison = Comparison(exact, times, quantities, claimed, limit, solvable * units.strict, solvable, showable)
     notes = [*claim.notes, *_caveats(written)]
     if isinstance(claim, Table):
-        notes += _leave_out_the_untestable(comparison, at_scale(written, claim.scale or written.scale), job)
+        notes += _leave_out_the_untestable(comparison, written, claim.scale or written.scale, job)
     departure, unchecked = (None, np.zeros(limit.shape, bool)) if job.agents else comparison.departure()
 
     # The values that are simulated too.
@@ -113,7 +118,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Trial:
     grid = make_grid(step, horizon, np.append(simulated, departure.time if departure else 0))
     kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
-    lifetimes, size = np.interp(regular, found.times, found.lifetimes), units.loose[kept][grid.regular]
+    lifetimes, size = found.lifetimes_by(regular), units.loose[kept][grid.regular]
     return Trial(
         job=job,
         claim=claim,
@@ -197,12 +202,12 @@ def _caveats(scenario: Scenario) -> list[str]:
     return [caveat for caveat, applies in caveats.items() if applies]
 
 
-def _leave_out_the_untestable(table: Comparison, written: Scenario, job: Job) -> list[str]:
-    """Empty those of a table's cells that no infinite population has, and say so."""
+def _leave_out_the_untestable(table: Comparison, written: Scenario, scale: float, job: Job) -> list[str]:
+    """Empty those of a table's cells that no infinite population has, and say so. It was made at this `scale`."""
     undefined = ~np.isfinite(table.limit + table.allowed) & (not job.agents)
     reasons = {"the species is gone by then, or no generation follows": undefined}
     if has_counts(written):
-        with_counts = Law(written, "limit").path(table.times, table.quantities)
+        with_counts = Law(at_scale(written, scale), "limit").path(table.times, table.quantities)
         follows, moved = (np.abs(each - with_counts) / table.allowed for each in (table.claimed, table.limit))
         reasons = {"they follow the fate of a `count`": (follows <= 1) & ~(moved <= 1 / 4)} | reasons
     notes = []
