@@ -7,17 +7,17 @@ from abm.errors import AbmError, InputError, LimitError
 from abm.version import __version__
 
 if TYPE_CHECKING:
-    from abm.api.analyse import analyse
-    from abm.api.assay import assay
-    from abm.api.describe import describe
-    from abm.api.drift import drift
-    from abm.api.fit import fit
-    from abm.api.predict import predict
-    from abm.api.read_run import read_run
-    from abm.api.run import run
-    from abm.api.sweep import sweep
-    from abm.api.validate import validate
     from abm.scenario.loading import load
+    from abm.studies.analyse.study import analyse
+    from abm.studies.assay.study import assay
+    from abm.studies.describe.study import describe
+    from abm.studies.drift.study import drift
+    from abm.studies.fit.study import fit
+    from abm.studies.predict.study import predict
+    from abm.studies.read_run import read_run
+    from abm.studies.run.study import run
+    from abm.studies.sweep.study import sweep
+    from abm.studies.validate.study import validate
 
 __all__ = [
     "AbmError",
@@ -44,7 +44,8 @@ def __getattr__(name: str) -> Any:
         return import_module("abm.agents")
     if name not in __all__:
         raise AttributeError(f"module 'abm' has no attribute {name!r}")
-    return getattr(import_module("abm.scenario.loading" if name == "load" else f"abm.api.{name}"), name)
+    elsewhere = {"load": "abm.scenario.loading", "read_run": "abm.studies.read_run"}
+    return getattr(import_module(elsewhere.get(name, f"abm.studies.{name}.study")), name)
 
 
 def __dir__() -> list[str]:

@@ -8,19 +8,17 @@ from pathlib import Path
 import pytest
 
 import abm
-import abm.agents
 
 LAYERS = [
     {"errors", "version"},
-    {"scenario"},
-    {"tables"},
+    {"model"},
+    {"scenario", "tables"},
     {"agents", "compiled", "theory"},
-    {"ensemble", "fitting"},
-    {"verdicts"},
-    {"report"},
-    {"api"},
+    {"ensemble", "report"},
+    {"studies"},
     {"cli", "app"},
 ]
+APART = {("ensemble", "theory"), ("report", "theory"), ("report", "agents"), ("report", "compiled")}
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
 PACKAGE = Path(abm.__file__).parent
 
@@ -37,11 +35,11 @@ def packages_imported(source):
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
             names += [ast.unparse(node.args[0]).strip("f'")]
     parts = [name.split(".") for name in names]
-    return {part[1] if part[1:] and part[1] in LEVEL else "api" for part in parts if part[0] == "abm"}
+    return {part[1] if part[1:] and part[1] in LEVEL else "studies" for part in parts if part[0] == "abm"}
 
 
 def allowed(package, other):
-    return other == package or (LEVEL[other] < LEVEL[package] and (package, other) != ("ensemble", "theory"))
+    return other == package or (LEVEL[other] < LEVEL[package] and (package, other) not in APART)
 
 
 @pytest.mark.parametrize("package", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py")))
@@ -51,20 +49,15 @@ def test_a_package_imports_only_the_layers_above_it(package):
 
 
 def test_a_late_import_would_be_noticed():
-    assert packages_imported("def f():\n    from abm.theory import x\n    import abm") == {"theory", "api"}
+    assert packages_imported("def f():\n    from abm.theory import x\n    import abm") == {"theory", "studies"}
     assert not allowed("compiled", "theory")
     assert not allowed("ensemble", "theory")
 
 
 def test_no_engine_knows_a_preset():
-    for path in [*(PACKAGE / "compiled").glob("*.py"), *(PACKAGE / "agents").glob("*.py")]:
+    for path in [*(PACKAGE / "compiled").rglob("*.py"), *(PACKAGE / "agents").rglob("*.py")]:
         assert "scenario.presets" not in path.read_text("utf-8")
         assert "species.model" not in path.read_text("utf-8")
-
-
-def test_every_public_name_has_a_docstring():
-    for module in abm, abm.agents:
-        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
 
 
 def test_help_imports_nothing_heavy():

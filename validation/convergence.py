@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 import abm
-from abm.report.convergence_figures import Evidence, draw_bias, draw_ensembles, draw_noise
 from abm.report.style import new_figure
+from abm.studies.validate.figures import Evidence, draw_bias, draw_ensembles, draw_noise
 from validation.study import markdown_table, save_figure, write_section
 
 SEED = 1

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import abm
-from abm.report.drift_text import estimate_text
+from abm.studies.drift.words import estimate_text
 from validation.drift_cases import Document
 from validation.study import markdown_table, write_section
 

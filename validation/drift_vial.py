@@ -3,9 +3,9 @@
 import pandas as pd
 
 import abm
-from abm.api.drift_result import Drift
-from abm.report.drift_text import estimate_text, number_text
 from abm.report.style import colour, label_axes, new_figure, round_ticks
+from abm.studies.drift.result import Drift
+from abm.studies.drift.words import estimate_text, number_text
 from validation.study import markdown_table, save_figure, write_section
 
 SCALES, GENERATIONS, REPLICATES = (1, 3, 10), 1000, 300

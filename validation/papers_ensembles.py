@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import abm
+from abm.report.sections import time_label
 from abm.report.style import PREDICTION, colour, label_axes, new_figure
-from abm.report.wording import time_label
 from abm.tables.intervals import mean_interval
 
 SEED = 1

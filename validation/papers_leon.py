@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from abm.report.readings.leon import draw_lines
 from abm.report.style import BLUE, GREEN, INK, VERMILION, label_axes, new_figure
+from abm.studies.analyse.readings import readings
+from abm.studies.analyse.readings.figures.leon import draw_lines
+from abm.studies.analyse.readings.fitness_set import optima
 from abm.theory.equilibria.search import find_equilibria
-from abm.theory.readings import readings
-from abm.theory.readings.fitness_set import optima
 from validation.papers_ensembles import Ensemble, courses_figure, final_table
 from validation.study import markdown_table, save_figure, write_section
 

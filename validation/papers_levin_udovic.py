@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.theory.words import yes_or_no
+from abm.report.words import yes_or_no
 from validation.papers_ensembles import Ensemble, courses_figure, final_table
 from validation.study import markdown_table, save_figure, write_section
 

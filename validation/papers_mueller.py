@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import abm
-from abm.report.assay import draw_assay
-from abm.report.readings.mueller import MILLIGRAMS, draw_stability
+from abm.model.scenario import Scenario
 from abm.report.style import INK, label_axes, new_figure
-from abm.scenario.model import Scenario
+from abm.studies.analyse.readings import readings, vial
+from abm.studies.analyse.readings.figures.mueller import MILLIGRAMS, draw_stability
+from abm.studies.analyse.readings.support import fixed_traits
+from abm.studies.assay.figures import draw_assay
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.conditions import held_start
-from abm.theory.readings import readings, vial
-from abm.theory.readings.support import fixed_traits
 from validation.papers_ensembles import SEED, Ensemble, estimate
 from validation.study import markdown_table, save_figure, write_section
 

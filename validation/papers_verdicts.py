@@ -7,7 +7,7 @@ import pandas as pd
 
 import abm
 from abm.scenario.catalogue import catalogue
-from abm.verdicts.convergence.wording import work_text
+from abm.studies.validate.words import work_text
 from validation.papers_ensembles import SEED
 from validation.study import markdown_table, write_section
 

@@ -100,7 +100,7 @@ def planted(changes: Changes) -> AbstractContextManager[Any]:
     def faulty(job: Any, *rest: Any) -> Any:
         return gather(replace(job, scenario=abm.load(job.scenario, changes)), *rest)
 
-    return patch("abm.verdicts.convergence.ensembles.gather", faulty)
+    return patch("abm.studies.validate.ensembles.gather", faulty)
 
 
 def verdicts(fault: Fault, tolerances: float, seeds: range, tolerance: float = TOLERANCE) -> Counter[str]:

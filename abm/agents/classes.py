@@ -9,7 +9,8 @@ from typing import Any
 from abm.agents.hooks import HOOKS, overridden
 from abm.agents.individual import Individual
 from abm.errors import InputError, suggest
-from abm.scenario.model import Scenario, Species
+from abm.model.scenario import Scenario
+from abm.model.species import Species
 
 
 def checked_classes(scenario: Scenario, agent: Any) -> dict[str, type[Individual]]:

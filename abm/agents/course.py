@@ -11,7 +11,7 @@ from abm.agents.continuous import NextEvent
 from abm.agents.events import holds, intervene
 from abm.agents.generations import live_one_generation
 from abm.agents.world import World
-from abm.scenario.schedule import Moment, moments
+from abm.model.schedule import Moment, moments
 from abm.tables.records import Ending
 
 
@@ -33,7 +33,7 @@ class Course:
         world = self.world
         world.environment = self._environment[0].tolist()
         for group in world.groups:
-            start = group.species.start
+            start = world.scenario.populations[group.index].start
             founders, number = list(start.founders), sum(start.founders)
             world.check_room(group, world.size + number)
             if start.sample and number:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from abm.agents.world import World
-from abm.scenario.model import Action, Add, Cap, Condition, Event, Keep, Set
+from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 
 
 def holds(world: World, condition: Condition, key: str) -> bool:
-    return world.formulas.for_all(condition.expression, condition.species, key) != 0
+    return world.formulas.for_all(condition.expression, condition.population, key) != 0
 
 
 def intervene(world: World, event: Event) -> None:
@@ -25,7 +25,7 @@ def _act(world: World, action: Action) -> None:
             world.settings[setting] = np.array(by_kind)
         return
 
-    group = world.groups[action.species]
+    group = world.groups[action.population]
     match action:
         case Keep():
             for individual in group:

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from abm.errors import not_finite
-from abm.scenario.expression import Expression, Variable, evaluate
+from abm.model.expression import Expression, Variable, evaluate
 
 if TYPE_CHECKING:
     from abm.agents.group import Group
@@ -64,7 +64,7 @@ class Formulas:
 
     def _shared(self, variable: Variable) -> Any:
         world, scale = self.world, self.world.scenario.scale
-        group = world.groups[variable.species]
+        group = world.groups[variable.population]
         match variable.role:
             case "N":
                 return sum(group.census) / scale

@@ -7,7 +7,7 @@ from abm.agents.lottery import SkewedLottery
 from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
 from abm.agents.weights import Weight, in_proportion
 from abm.agents.world import World
-from abm.scenario.expression import Expression
+from abm.model.expression import Expression
 
 
 def live_one_generation(world: World) -> None:
@@ -52,7 +52,7 @@ def _feed(world: World, index: int) -> None:
         pool = world.scenario.pools[index]
         world.formulas.finite(total, groups[0].index, "larvae.ability")
         key = f"food.{pool.name}" if pool.name else "larvae.food"
-        food = max(0.0, world.formulas.for_all(pool.amount, pool.species, key)) * world.scenario.scale
+        food = max(0.0, world.formulas.for_all(pool.amount, pool.population, key)) * world.scenario.scale
 
     larvae = list(ability)
     world.random.shuffle(larvae)  # so that no family or species comes first, if a subclass's `eat` cares

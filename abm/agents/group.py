@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
+
 from abm.agents import hooks
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
-from abm.scenario.model import Generations, Larvae, Rates, Species
+from abm.model.species import Generations, Larvae, Rates, Species
 
 if TYPE_CHECKING:
     from abm.agents.world import World
@@ -23,7 +25,10 @@ class Group:
         self.kinds: list[list[Individual]] = [[] for _ in range(self.species.kinds)]
         self._places: dict[Individual, int] = {}  # where each stands in the list of its kind
 
-        self.census = [0] * len(genotypes)  # as last counted
+        self.by_kind, self.census = (
+            [0] * len(self.kinds),
+            [0] * len(genotypes),
+        )  # as last counted; the second by genotype
         self.extinct_at: float | None = None
         self.fixed_at: float | None = None
         self._alleles: set[int] = set()
@@ -89,9 +94,8 @@ class Group:
             self.world.dead.append((individual, self.world.date))
 
     def count(self) -> None:
-        self.census = [len(alike) for alike in self.kinds]
-        if self.species.sexes == 2:
-            self.census = [sum(sexes) for sexes in zip(self.census[::2], self.census[1::2], strict=True)]
+        self.by_kind = [len(alike) for alike in self.kinds]
+        self.census = self.species.structure.sum_over_sexes(np.array(self.by_kind)).tolist()
 
     def note_losses(self) -> None:
         """Keep the times since which the species has been extinct, or has had one and the same allele."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mesa
 
 from abm.errors import suggest
-from abm.scenario.expression import Expression
+from abm.model.expression import Expression
 
 if TYPE_CHECKING:
     from abm.agents.group import Group

@@ -15,7 +15,7 @@ from abm.agents.individual import Individual
 from abm.agents.readings import readings
 from abm.agents.world import World
 from abm.errors import InputError
-from abm.scenario.environment_path import environment_path
+from abm.model.environment import environment_path
 from abm.scenario.loading import Source, load
 from abm.tables.records import Job
 

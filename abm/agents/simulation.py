@@ -76,23 +76,22 @@ class Replicate(Population):
         row = np.full(self._layout.census_width, np.nan)
         row[:2] = self._number, self.now
         row[self._layout.environment] = self._world.environment
-        for group, columns in zip(self.groups, self._layout.species, strict=True):
-            row[columns.genotypes] = group.census
+        for group, columns in zip(self.groups, self._layout.populations, strict=True):
+            row[columns.kinds] = group.by_kind
             row[columns.observed] = list(observations(group).values())
         return row
 
     def _fill_in_adults(self, row: NDArray[np.float64]) -> None:
-        for group, columns in zip(self.groups, self._layout.species, strict=True):
+        for group, columns in zip(self.groups, self._layout.populations, strict=True):
             adults = group.adults or []
-            genotypes = [group.genotype_index[adult._genes] for adult in adults]
-            row[columns.adults] = np.bincount(genotypes, minlength=len(group.census))
+            row[columns.adults] = np.bincount([adult._kind for adult in adults], minlength=len(group.kinds))
             if adults and group.species.larvae:
                 row[columns.mean_size] = sum(adult.size or 0.0 for adult in adults) / len(adults)
 
     def _outcome(self) -> list[float | None]:
         row: list[float | None] = [self._number, self.now, self._course.ending]
         for group in self.groups:
-            row += [*group.census, group.extinct_at, group.fixed_at]
+            row += [*group.by_kind, group.extinct_at, group.fixed_at]
         return row
 
     def _take_pedigree(self) -> list[tuple[float | None, ...]]:

@@ -8,7 +8,7 @@ from abm.agents.formulas import Formulas
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.errors import too_many
-from abm.scenario.model import whole
+from abm.model.population import whole
 from abm.tables.records import Job
 
 if TYPE_CHECKING:

@@ -2,25 +2,24 @@
 
 import secrets
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from abm.api.agent_classes import agent_classes
-from abm.api.options import load_scenario
 from abm.app.dials import Dial, dials
 from abm.app.experiment import REPLICATES, Experiment
 from abm.app.pictures import Gallery, Picture
 from abm.ensemble.forecast import spoken
 from abm.errors import AbmError, InputError
-from abm.scenario import limits
+from abm.model import limits
+from abm.model.scenario import Scenario
 from abm.scenario.building import blaming, build
 from abm.scenario.catalogue import catalogue
 from abm.scenario.document import parse_toml, thaw
 from abm.scenario.loading import load
-from abm.scenario.model import Scenario
 from abm.scenario.overrides import parse_value
 from abm.scenario.text import decode
+from abm.studies.user_code import agent_classes
 
 STEP_SECONDS, FRAME_SECONDS = 2.0, 0.5  # the longest that the page waits for a step, and for a frame of play
 LONG_RUN_SECONDS = 120
@@ -33,7 +32,7 @@ class Abandoned(Exception):
 class Classroom:
     """A control that fails leaves the experiment as it was, and sets `message`."""
 
-    def __init__(self, scenario: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, scenario: str, overrides: Mapping[str, Any], agents: Sequence[str] = ()) -> None:
         self.experiment: Experiment | None = None
         self.opened: Scenario | None = None  # before any slider moved
         self.pictures: list[Picture] = []
@@ -42,12 +41,12 @@ class Classroom:
         self.playing = False
         self.speed = 1  # steps to a frame
         self.replicated: float | None = None  # the share of the ensemble that is done, while it runs
-        self._agents: list[str] = options.get("agent") or []
+        self._agents = list(agents)
         self.changed: Callable[[], None] = lambda: None  # the page listens here
         self._gallery: Gallery | None = None
         self._drawing = threading.Lock()
         with self._acting():
-            self._open(load_scenario(scenario, options))
+            self._open(load(scenario, overrides))
 
     @property
     def dials(self) -> list[Dial]:

@@ -11,8 +11,8 @@ from solara import v
 from abm.app.classroom import Classroom
 from abm.app.dials import Dial
 from abm.app.experiment import REPLICATES, Experiment
-from abm.report.wording import time_label
-from abm.scenario import limits
+from abm.model import limits
+from abm.report.sections import time_label
 from abm.scenario.catalogue import catalogue
 
 SPEEDS = (1, 5, 25)

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from abm.app.canvas import add_legend, drawn
 from abm.app.experiment import MOST_INDIVIDUALS, Experiment
 from abm.report.panels import Panel, Series, numbers
+from abm.report.sections import time_label
 from abm.report.style import GREY, PREDICTION, label_axes, literal, plain_ticks
-from abm.report.wording import time_label
 
 Points = NDArray[np.float64]  # rows of a time and a value
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from abm.scenario.model import Scenario
+from abm.model.scenario import Scenario
 
 MOST_DIALS = 60
 SCALES = (0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100)

@@ -14,8 +14,8 @@ from abm.agents.simulation import Replicate
 from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
 from abm.errors import AbmError, InputError
-from abm.scenario.model import Scenario
-from abm.scenario.schedule import environment_times, firings, record_count
+from abm.model.scenario import Scenario
+from abm.model.schedule import environment_times, firings, record_count
 from abm.tables.files import write_table
 from abm.tables.frames import trajectories_frame
 from abm.tables.records import Job, Layout
@@ -89,14 +89,14 @@ class Experiment:
 
 
 def _check_fits(scenario: Scenario) -> None:
-    if (founders := sum(sum(species.start.founders) for species in scenario.species)) > MOST_INDIVIDUALS:
+    if (founders := sum(sum(each.start.founders) for each in scenario.populations)) > MOST_INDIVIDUALS:
         raise InputError(
             f"That makes {founders:,} individuals, and the app shows up to {MOST_INDIVIDUALS:,}. Lower `scale`."
         )
     records = record_count(scenario)
     generations = scenario.duration if scenario.discrete else 0
     moments = max(records, generations, len(environment_times(scenario)), len(firings(scenario)[0]))
-    if moments > MOST_MOMENTS + 1 or records * Layout(scenario).census_width > MOST_VALUES:
+    if moments > MOST_MOMENTS + 1 or records * Layout(scenario).shown_width > MOST_VALUES:
         raise InputError(
             f"The app shows up to {MOST_MOMENTS:,} steps, and fewer with many genotypes. "
             "Lower `duration`, or use `abm run`."

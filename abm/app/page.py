@@ -45,7 +45,7 @@ def _use_classroom() -> Classroom:
 
     def enter() -> Classroom:
         launch = json.loads(sys.argv[1])
-        return Classroom(launch["scenario"], launch["options"])
+        return Classroom(launch["scenario"], launch["overrides"], launch["agents"])
 
     room: Classroom = solara.use_memo(enter, [])
     room.changed = lambda: set_version(lambda version: version + 1)

@@ -24,6 +24,6 @@ def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
     SCENARIO is a file or a catalogue name. The flags for simulating concern only the few paths that the
     report draws on its phase plane.
     """
-    from abm.api.analyse import analyse
+    from abm.studies.analyse.study import analyse
 
     show(analyse(scenario, out=output_folder(out, scenario, "analyse"), progress=True, **options), as_json)

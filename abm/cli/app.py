@@ -25,17 +25,21 @@ FIRST_PORT, PORTS_TRIED = 8765, 20
     "--port", type=click.IntRange(0, 65535), metavar="INTEGER", help=f"By default {FIRST_PORT}, or the next free one."
 )
 @click.option("--no-browser", is_flag=True, help="Print the address, and open no browser.")
-def command(scenario: str, host: str, port: int | None, no_browser: bool, **options: Any) -> None:
+def command(
+    scenario: str, agent: list[str] | None, host: str, port: int | None, no_browser: bool, **options: Any
+) -> None:
     """Watch a population live in a browser, with sliders."""
     if find_spec("solara") is None:
         raise InputError(
             'The classroom needs the `app` extra. In the folder of abm\'s source, run: pip install ".[app]"'
         )
-    from abm.api.options import load_scenario, make_job
+    from abm.scenario.loading import load
+    from abm.studies.options import changes, make_job
 
-    make_job(load_scenario(scenario, options), options)  # a mistake is better told here than in the browser
+    overrides = changes(**options)
+    make_job(load(scenario, overrides), None, agent)  # a mistake is better told here than in the browser
     server = {"host": host, "port": _free_port(host, port), "browser": not no_browser}
-    launch = json.dumps({"scenario": scenario, "options": options, "server": server})
+    launch = json.dumps({"scenario": scenario, "overrides": overrides, "agents": agent or [], "server": server})
     _become([sys.executable, "-P", "-m", "abm.app", launch])
 
 

@@ -25,6 +25,6 @@ def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
 
     Try: abm assay mueller-table3 --competitor aa
     """
-    from abm.api.assay import assay
+    from abm.studies.assay.study import assay
 
     show(assay(scenario, out=output_folder(out, scenario, "assay"), progress=True, **options), as_json)

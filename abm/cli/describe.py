@@ -23,7 +23,7 @@ def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
 
     Prints Markdown that follows the ODD protocol, with the scenario's own schedule, formulas and values.
     """
-    from abm.api.describe import describe
+    from abm.studies.describe.study import describe
 
     description = describe(scenario, out=out, **options)
     show(description if as_json or out is None else f"The description is in {out}", as_json)

@@ -17,6 +17,6 @@ def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
     SCENARIO is a file or a catalogue name. Gives, with 95% intervals, the effective size, the variance among
     replicates, the decay of heterozygosity, and the chances and times of fixation and extinction.
     """
-    from abm.api.drift import drift
+    from abm.studies.drift.study import drift
 
     show(drift(scenario, out=output_folder(out, scenario, "drift"), progress=True, **options), as_json)

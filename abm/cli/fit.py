@@ -29,6 +29,6 @@ def command(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
 
     Try: abm fit ayala1973 --model all
     """
-    from abm.api.fit import fit
+    from abm.studies.fit.study import fit
 
     show(fit(data, out=output_folder(out, data, "fit"), progress=True, **options), as_json)

@@ -1,10 +1,10 @@
-"""The flags that commands share. Each decorator hands the command keyword arguments ready for the API.
+"""The flags that commands share. Each decorator hands the command keyword arguments ready for its study.
 
 @click.command()
 @simulation_options
 @output_options
 def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
-    from abm.api.drift import drift
+    from abm.studies.drift.study import drift
 
     show(drift(scenario, out=output_folder(out, scenario, "drift"), progress=True, **options), as_json)
 """
@@ -168,7 +168,7 @@ def _without_unset(command: Command, *names: str) -> Command:
 def _overrides(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:
     if not texts:
         return None
-    from abm.api.overrides import read_overrides
+    from abm.studies.options import read_overrides
 
     return read_overrides(texts)
 

@@ -17,6 +17,6 @@ def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
 
     SCENARIO is a file or a catalogue name. Writes prediction.csv, scenario.toml and report.html.
     """
-    from abm.api.predict import predict
+    from abm.studies.predict.study import predict
 
     show(predict(scenario, out=output_folder(out, scenario, "predict"), **options), as_json)

@@ -7,7 +7,7 @@ import click
 from abm.cli.options import Command, show
 
 if TYPE_CHECKING:
-    from abm.api.recorded import Recorded
+    from abm.studies.recorded import Recorded
 
 
 def recording_options(command: Command) -> Command:
@@ -27,7 +27,7 @@ def recording_options(command: Command) -> Command:
 
 def conclude(result: "Recorded", report: bool, as_json: bool) -> None:
     """The results are printed first, since figures take a while."""
-    from abm.api.recorded import shown
+    from abm.studies.recorded import shown
 
     show(result, as_json)
     if report:

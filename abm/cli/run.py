@@ -18,7 +18,7 @@ def command(scenario: str, out: Path | None, report: bool, as_json: bool, **opti
 
     SCENARIO is a file, or a name from `abm list`. The tables and report.html go to a run folder.
     """
-    from abm.api.run import RunCutShort, run
+    from abm.studies.run.study import RunCutShort, run
 
     folder = output_folder(out, scenario, resume=options["resume"])
     try:

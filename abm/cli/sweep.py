@@ -25,7 +25,7 @@ def command(scenario: str, out: Path | None, report: bool, as_json: bool, **opti
 
     For example: abm sweep mueller-table3 --vary species.fly.traits.B=0.03:0.06:4
     """
-    from abm.api.sweep import sweep
+    from abm.studies.sweep.study import sweep
 
     folder = output_folder(out, scenario, "sweep", resume=options["resume"])
     conclude(sweep(scenario, out=folder, report=False, progress=True, **options), report, as_json)

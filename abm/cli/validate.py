@@ -32,7 +32,7 @@ def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
     SCENARIO is a file or a catalogue name. Scales and replicates are raised within the budget until the verdict
     is clear, unless --replicates or --scales fixes the effort. Exit status: 0 converges, 1 differs, 3 inconclusive.
     """
-    from abm.api.validate import validate
+    from abm.studies.validate.study import validate
 
     given = {name: value for name, value in options.items() if value is not None}
     validation = validate(scenario, out=output_folder(out, scenario, "validate"), progress=True, **given)

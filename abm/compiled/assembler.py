@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from abm.compiled.operations import COPY, NAMES, SPREAD
 from abm.compiled.world import NONE
-from abm.scenario.expression import Constant, Expression, Operation, Variable, uses
-from abm.scenario.model import Scenario, Set
+from abm.model.events import Set
+from abm.model.expression import Constant, Expression, Operation, Variable, uses
+from abm.model.scenario import Scenario
 
 
 class Table(NamedTuple):
@@ -85,7 +86,7 @@ class Assembler:
         if expression.role == "setting":
             return self.settings[expression.index]
         self.read.add(expression)
-        return Table(self.addresses[expression.role, expression.species] + expression.index, 1)
+        return Table(self.addresses[expression.role, expression.population] + expression.index, 1)
 
     def _emit(self, operation: int, operands: list[Table], out: Table | None = None) -> Table:
         if out is None:

@@ -93,10 +93,9 @@ def note_spells(world: World, species: Row) -> None:
 
 
 @kernel
-def write_genotypes(counts: Array, species: Row, cells: Array) -> None:
-    clear(cells[: genotype_of(species, species.kinds)])
+def write_kinds(counts: Array, species: Row, cells: Array) -> None:
     for kind in range(species.kinds):
-        cells[genotype_of(species, kind)] += counts[species.first_kind + kind]
+        cells[kind] = counts[species.first_kind + kind]
 
 
 @kernel
@@ -111,7 +110,7 @@ def record_census(world: World) -> None:
         row[2 + i] = world.memory[plan.environment_at + i]
     for s in range(len(world.species)):
         species = world.species[s]
-        write_genotypes(world.counts, species, row[species.census_at :])
+        write_kinds(world.counts, species, row[species.census_at :])
         for i in range(species.observed if species.size else 0):
             at = species.observed_at + 2 * i
             row[at], row[at + 1] = _mean_and_sd(world, species, species.first_observed + i)
@@ -139,6 +138,6 @@ def record_outcome(world: World) -> None:
     row[0], row[1], row[2] = state.replicate, state.time, state.ending
     for s in range(len(world.species)):
         species = world.species[s]
-        write_genotypes(world.counts, species, row[species.outcome_at :])
-        spells = species.outcome_at + genotype_of(species, species.kinds)
+        write_kinds(world.counts, species, row[species.outcome_at :])
+        spells = species.outcome_at + species.kinds
         row[spells], row[spells + 1] = species.extinct_at, species.fixed_at

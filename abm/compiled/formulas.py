@@ -5,7 +5,7 @@ import math
 from abm.compiled.jit import inline, kernel, slicing, unsigned
 from abm.compiled.operations import operate, operate_on_ranges
 from abm.compiled.world import GO, Array, Row, World, not_finite
-from abm.scenario.model import HALF
+from abm.model.population import HALF
 
 EVERY_KIND = 1 << 30
 UNCOUNTABLE = 1e12  # past any `max_individuals`, and far from overflow

@@ -7,7 +7,7 @@ branch on a coin toss costs more than the rest of the loop.
 
 import math
 
-from abm.compiled.census import clear, of_species, tally, write_genotypes
+from abm.compiled.census import clear, of_species, tally, write_kinds
 from abm.compiled.formulas import scaled, table_of, tabulate, value_for_all
 from abm.compiled.jit import inline, kernel, signed, unsigned
 from abm.compiled.lanes import evaluate_each, total_of
@@ -202,7 +202,7 @@ def _sample_adults(world: World, species: Row, first_sex: int, last_sex: int, un
 
 @inline
 def _record_adults(world: World, species: Row, row: Array) -> None:
-    write_genotypes(world.adult_counts, species, row[species.adults_column :])
+    write_kinds(world.adult_counts, species, row[species.adults_column :])
     if species.pool != NONE:
         total = 0.0
         for sex in range(species.sexes):

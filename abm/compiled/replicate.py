@@ -29,7 +29,7 @@ from abm.compiled.world import (
     living,
     not_finite,
 )
-from abm.scenario.schedule import DECIMALS
+from abm.model.schedule import DECIMALS
 from abm.tables.records import Ending
 
 WORK_BETWEEN_YIELDS = 10_000_000  # individuals or trials: soon enough for progress and Ctrl-C

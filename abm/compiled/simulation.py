@@ -12,8 +12,8 @@ from abm.compiled.growth import grow
 from abm.compiled.jit import compiled
 from abm.compiled.tabulation import build_world
 from abm.compiled.world import DONE, GROW, NONE, World
-from abm.scenario.environment_path import environment_path
-from abm.scenario.schedule import environment_times
+from abm.model.environment import environment_path
+from abm.model.schedule import environment_times
 from abm.tables.records import Ending, Job, Records
 
 ENVIRONMENT_CELLS = 1 << 16  # drawn at once

@@ -12,9 +12,11 @@ from abm.compiled.stream import BATCH, FIRST_BITS
 from abm.compiled.trials import MOST_TRIALS
 from abm.compiled.wheels import GUIDES_PER_SECTOR
 from abm.compiled.world import NONE, World
-from abm.scenario.expression import Constant, Expression, Operation, constant, uses
-from abm.scenario.model import Action, Add, Cap, Condition, Generations, Keep, Scenario, Set, Species
-from abm.scenario.schedule import firings
+from abm.model.events import Action, Add, Cap, Condition, Keep, Set
+from abm.model.expression import Constant, Expression, Operation, constant, uses
+from abm.model.scenario import Scenario
+from abm.model.schedule import firings
+from abm.model.species import Generations, Species
 from abm.tables.records import INDIVIDUAL_COLUMNS, Job, Layout
 
 OUTPUT_CELLS = 1 << 17  # of each buffer
@@ -27,20 +29,20 @@ def build_world(job: Job) -> tuple[World, list[Origin]]:
     assembler, layout = Assembler(scenario), Layout(scenario)
     _plan(world, job, assembler)
     _genes(world, scenario)
-    for s, (species, columns) in enumerate(zip(scenario.species, layout.species, strict=True)):
+    for s, (species, columns) in enumerate(zip(scenario.species, layout.populations, strict=True)):
         row = {f"{role}_at": assembler.addresses[role, s] for role in ("N", "n", "p", "adults")}
         row |= _life_cycle(assembler, s, species)
-        row |= {"census_at": columns.genotypes.start, "adults_column": columns.adults.start}
+        row |= {"census_at": columns.kinds.start, "adults_column": columns.adults.start}
         row |= {"size_column": columns.mean_size, "observed_at": columns.observed.start}
         _fill(world.species[s], outcome_at=columns.final.start, **row)
     world.pools = [
-        (assembler.formula(pool.amount, pool.species, f"food.{pool.name}" if pool.name else "larvae.food"), 0.0)
+        (assembler.formula(pool.amount, pool.population, f"food.{pool.name}" if pool.name else "larvae.food"), 0.0)
         for pool in scenario.pools
     ]
     _events(world, scenario, assembler)
     for variable in assembler.read:
         if variable.role in ("n", "p"):
-            world.species["genes_are_read"][variable.species] = True
+            world.species["genes_are_read"][variable.population] = True
     world.instructions, world.formulas, world.memory = assembler.instructions, assembler.formulas, assembler.memory
     if scenario.discrete:
         world.lanes = np.empty((assembler.lanes, LANE_LENGTH))
@@ -66,7 +68,7 @@ def _plan(world: World, job: Job, assembler: Assembler) -> None:
         _fill(
             world.plan,
             stop=tables.WHEN_TRUE,
-            stop_formula=assembler.formula(stop.expression, stop.species, "stop_when"),
+            stop_formula=assembler.formula(stop.expression, stop.population, "stop_when"),
         )
     elif stop:
         world.plan["stop"] = tables.WHEN_FIXED if stop == "fixed" else tables.WHEN_EXTINCT
@@ -151,7 +153,7 @@ def _events(world: World, scenario: Scenario, assembler: Assembler) -> None:
     events = [[_action(assembler, reset), *(_founders(assembler, s) for s in range(len(scenario.species)))]]
     for event in scenario.events:
         when = event.when
-        test = [(tables.TEST, NONE, assembler.formula(when.expression, when.species, "when"), NONE)] if when else []
+        test = [(tables.TEST, NONE, assembler.formula(when.expression, when.population, "when"), NONE)] if when else []
         events.append(test + [_action(assembler, action) for action in event.actions])
     world.actions = [(*action, i == len(actions) - 1) for actions in events for i, action in enumerate(actions)]
     first_actions = np.cumsum([len(actions) for actions in events])
@@ -173,11 +175,11 @@ def _action(assembler: Assembler, action: Action) -> tuple[int, int, int, int]:
 
 
 def _founders(assembler: Assembler, s: int) -> tuple[int, int, int, int]:
-    species = assembler.scenario.species[s]
-    if not species.start.sample:
-        return _action(assembler, Add(s, ZERO, species.start.founders))
-    running_totals = constant(np.repeat(np.cumsum(species.start.density), species.sexes))
-    return tables.SAMPLE, *_action(assembler, Add(s, running_totals, species.start.founders))[1:]
+    population = assembler.scenario.populations[s]
+    if not population.start.sample:
+        return _action(assembler, Add(s, ZERO, population.start.founders))
+    running_totals = constant(population.structure.for_each_sex(np.cumsum(population.start.density)))
+    return tables.SAMPLE, *_action(assembler, Add(s, running_totals, population.start.founders))[1:]
 
 
 def _wheels(world: World, scenario: Scenario) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 
 from abm.ensemble.spool import BUFFER, Spool
 from abm.errors import LimitError
-from abm.scenario.environment_path import environment_path
-from abm.tables.columns import TABLES, Floats
-from abm.tables.pedigree import TieBreaker
-from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Engine, Job, Layout, Records
+from abm.model.environment import environment_path
+from abm.tables.columns import TABLES
+from abm.tables.folder.pedigree import TieBreaker
+from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Engine, Floats, Job, Layout, Records
 
 Encode = Callable[[str, Floats], bytes]  # takes a table's name and its raw rows
 Simulate = Callable[[Job, range], Iterator[Records]]

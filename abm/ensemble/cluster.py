@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.ensemble.batch import Batch, Desk
-from abm.ensemble.parcel import parcel, run_parcel
+from abm.ensemble.pickling import parcel, run_parcel
 from abm.ensemble.pools import Pool, Task, Work, WorkerError
 from abm.ensemble.spool import BUFFER, Spool
 from abm.errors import InputError
@@ -148,7 +148,6 @@ def _launcher() -> Any:
             found = "no release"
         if found != release:
             return None, f"A worker of the cluster has {found} of abm. Install release {release} on every worker."
-        from abm.ensemble.cluster import serve
 
         return serve(packed, spooled)
 

@@ -7,8 +7,8 @@ from abm.ensemble.dispatch import Progress, in_order
 from abm.ensemble.plan import Plan
 from abm.ensemble.pools import Pool
 from abm.ensemble.sizes import check_rows
-from abm.tables.manifest import Checkpoint, LimitPassed, Manifest
-from abm.tables.store import Store
+from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest
+from abm.tables.folder.store import Store
 
 
 def remaining(manifest: Manifest) -> int:

@@ -7,8 +7,7 @@ import numpy as np
 from abm.ensemble.dispatch import Assignment, Progress, in_order
 from abm.ensemble.forecast import choose_pool
 from abm.ensemble.workers import Workers
-from abm.tables.columns import Floats
-from abm.tables.records import INDIVIDUAL_COLUMNS, Job, Layout, Records
+from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Layout, Records
 
 
 def gather(job: Job, replicates: range, workers: Workers, progress: Progress | None = None) -> Records:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from abm.errors import InputError
-from abm.scenario import limits
+from abm.model import limits
 from abm.scenario.building import blaming
 from abm.scenario.document import thaw
 from abm.scenario.overrides import parse_value, split_key
 from abm.scenario.problem import Problem, quoted
-from abm.tables.points import label
+from abm.tables.folder.points import label
 
 Grid = dict[str, list[Any]]
 Vary = Mapping[str, Any] | str | Iterable[str]

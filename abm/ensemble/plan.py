@@ -14,13 +14,13 @@ from abm.ensemble.grid import Grid, describe, points, stream_of
 from abm.ensemble.provenance import agent_digest, scenario_digest, versions
 from abm.ensemble.sizes import check_founders, check_rows, expected_rows
 from abm.errors import InputError
+from abm.model.scenario import Scenario
 from abm.scenario.loading import load
-from abm.scenario.model import Scenario
-from abm.tables.columns import TABLES, Columns, Floats
-from abm.tables.manifest import Manifest, TableFormat, kinds
-from abm.tables.points import label, points_table
-from abm.tables.records import Job
-from abm.tables.streams import ArrowStream, CsvStream, Stream, is_plain
+from abm.tables.columns import TABLES, Columns
+from abm.tables.folder.manifest import Manifest, TableFormat, kinds
+from abm.tables.folder.points import label, points_table
+from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
+from abm.tables.records import Floats, Job
 
 TAKEN = {"replicates": "Use --replicates.", "species": "Vary a key inside a species."}  # each names a column
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from abm.ensemble.batch import Desk
-from abm.ensemble.parcel import parcel, run_parcel
+from abm.ensemble.pickling import parcel, run_parcel
 from abm.errors import AbmError
 
 Work = Callable[[Desk], Any]

@@ -10,7 +10,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from abm.ensemble.grid import digest
-from abm.scenario.model import Scenario
+from abm.model.scenario import Scenario
 from abm.version import __version__
 
 LIBRARIES = ("numpy", "numba", "mesa", "pyarrow")

@@ -3,8 +3,8 @@
 import math
 
 from abm.errors import InputError, too_many
-from abm.scenario import limits
-from abm.scenario.schedule import record_count, tick_count
+from abm.model import limits
+from abm.model.schedule import record_count, tick_count
 from abm.tables.records import Job
 
 ROWS_IN_MEMORY = 50_000_000  # several gigabytes
@@ -15,19 +15,19 @@ def expected_rows(job: Job) -> int:
     scenario = job.scenario
     end = scenario.duration if scenario.stop_when is None else min(scenario.stops_from, scenario.duration)
     times = record_count(scenario) if scenario.stop_when is None else tick_count(0, scenario.record_every, end)
-    rows = len(scenario.species) * (1 if job.record == "outcomes" else 1 + times)
+    rows = len(scenario.populations) * (1 if job.record == "outcomes" else 1 + times)
     if job.record == "individuals":
-        founders = sum(sum(species.start.founders) for species in scenario.species)
+        founders = sum(sum(population.start.founders) for population in scenario.populations)
         rows += founders * (math.floor(end) + 1 if scenario.discrete else 1)
     return rows * scenario.replicates
 
 
 def check_founders(job: Job) -> None:
     limit, founders = job.scenario.individual_limit(job.engine), 0
-    for species in job.scenario.species:
-        founders += sum(species.start.founders)
+    for population in job.scenario.populations:
+        founders += sum(population.start.founders)
         if founders > limit:
-            raise InputError(f"{job.scenario.source}: {too_many(species.name, 0, limit)}")
+            raise InputError(f"{job.scenario.source}: {too_many(population.species.name, 0, limit)}")
 
 
 def check_rows(rows: int, in_memory: bool) -> None:

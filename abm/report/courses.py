@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from abm.model.events import Event
+from abm.model.scenario import Scenario
+from abm.model.schedule import tick_count
 from abm.report.envelope import Envelope, Floats, Line, stride
 from abm.report.page import Caption
 from abm.report.panels import Panel, Series, numbers
-from abm.report.wording import sentences
-from abm.scenario.model import Event, Scenario
-from abm.scenario.schedule import tick_count
+from abm.report.sections import sentences
 
 MOST_EVENTS = 12
 FEW_TIMES = 10

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm.model.scenario import Scenario
+from abm.model.schedule import DECIMALS, tick_count
 from abm.report.panels import Series, numbers
-from abm.scenario.model import Scenario
-from abm.scenario.schedule import DECIMALS, tick_count
 
 MOST_TIMES = 600
 EXAMPLES = 5

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from abm.report.envelope import Floats
 from abm.report.panels import numbers
-from abm.report.wording import quantity_label
+from abm.report.sections import quantity_label
 
 LONGEST_VALUE = 22  # a longer one is called by its number, and written out once
 

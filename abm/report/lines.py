@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from abm.report.courses import Courses, marked_events
 from abm.report.envelope import BAND, Envelope, Floats
 from abm.report.panels import Panel
+from abm.report.sections import time_label
 from abm.report.style import (
     BLUE,
     GREY,
@@ -25,7 +26,6 @@ from abm.report.style import (
     plain_ticks,
     round_ticks,
 )
-from abm.report.wording import time_label
 
 MOST_NAMED = 8  # series in a legend
 WIDE_RANGE = 1e4  # numbers that grow by more than this get a logarithmic axis

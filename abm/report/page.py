@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from abm.report.style import to_svg
-from abm.theory.words import number
+from abm.report.words import number
 from abm.version import __version__
 
 MOST_ROWS = 200

@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.errors import InputError, suggest
+from abm.model.scenario import Scenario
+from abm.model.species import Species
 from abm.report.style import COLOURS, colour
-from abm.scenario.model import Scenario, Species
 
 MOST_PANELS = 24  # though every species has its numbers drawn
 VIABILITY = "viability"  # not a column: adults over newborns

@@ -1,7 +1,7 @@
 """A limit on all formulas together, since limits on each would multiply up to hours and gigabytes."""
 
-from abm.scenario import limits
-from abm.scenario.expression import Expression, Operation
+from abm.model import limits
+from abm.model.expression import Expression, Operation
 from abm.scenario.problem import Problem
 
 OVERHEAD = 50  # reading a word, or visiting an operation, takes as long as filling this many cells

@@ -1,5 +1,6 @@
 """Checking a whole document into a Scenario."""
 
+import copyreg
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePath
@@ -7,17 +8,18 @@ from types import MappingProxyType
 from typing import Any
 
 from abm.errors import InputError, suggest
-from abm.scenario import limits
-from abm.scenario.document import freeze
+from abm.model import limits
+from abm.model.expression import NOBODY
+from abm.model.population import LocalPopulation
+from abm.model.scenario import Pool, Scenario, frozen
+from abm.model.schedule import DECIMALS, record_count, tick_count
 from abm.scenario.draft import Draft, draft_species
 from abm.scenario.environment import read_environment
 from abm.scenario.events import read_events, read_stop
 from abm.scenario.formula import words_in
-from abm.scenario.model import Pool, Scenario
 from abm.scenario.problem import Problem
-from abm.scenario.schedule import DECIMALS, record_count, tick_count
 from abm.scenario.schema import FileTable, read_table
-from abm.scenario.scope import NOBODY, Scope
+from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species
 
 
@@ -62,6 +64,9 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             record_every=float(file.record_every),
             max_individuals=file.max_individuals,
             species=species,
+            populations=tuple(
+                LocalPopulation(each, draft.start) for each, draft in zip(species, scope.drafts, strict=True)
+            ),
             pools=tuple(pools),
             environment=MappingProxyType(environment),
             noises=noises,
@@ -70,10 +75,14 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             events=events,
             stop_when=stop_when,
             source=source,
-            document=freeze(document),
+            document=frozen(document),
         )
         _check_schedule(scenario)
         return scenario
+
+
+# Read-only mappings don't pickle, so a worker builds its own copy from the document.
+copyreg.pickle(Scenario, lambda scenario: (build, (scenario.to_dict(), scenario.source)))
 
 
 def _drafts(file: FileTable) -> list[Draft]:

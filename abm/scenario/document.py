@@ -4,12 +4,11 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from abm.scenario import limits
+from abm.model import limits
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.syntax import syntax_advice
 from abm.scenario.text import decode, slip_in
@@ -66,9 +65,3 @@ def thaw(value: Any, key: str = "", depth: int = 0) -> Any:
     if not isinstance(value, str | int | float):
         raise Problem(key, f"{quoted(value)} is not a number, text, an array or a table.")
     return value
-
-
-def freeze(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return MappingProxyType({name: freeze(each) for name, each in value.items()})
-    return tuple(map(freeze, value)) if isinstance(value, list) else value

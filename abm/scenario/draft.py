@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from abm.errors import suggest
-from abm.scenario.genetics import Genetics
-from abm.scenario.model import Start
+from abm.model.genetics import Genetics
+from abm.model.population import Start
+from abm.model.structure import Structure
 from abm.scenario.presets import PRESETS, Request
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.schema import FileTable, SpeciesTable, read_table
@@ -30,9 +32,9 @@ class Draft:
     def key(self) -> str:
         return f"species.{self.name}"
 
-    @property
-    def sexes(self) -> int:
-        return 2 if self.table.sexes == "separate" else 1
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure(self.genetics, separate_sexes=self.table.sexes == "separate")
 
     @property
     def discrete(self) -> bool:

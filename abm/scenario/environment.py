@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm.errors import suggest
-from abm.scenario.expression import Expression, Variable, apply, constant
+from abm.model.expression import Expression, Variable, apply, constant
 from abm.scenario.formula import Formula
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.schema import NoiseTable, read_table

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from abm.errors import suggest
+from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
+from abm.model.expression import NOBODY, Constant, Role
+from abm.model.schedule import DECIMALS
 from abm.scenario.budget import OVERHEAD
-from abm.scenario.expression import Constant, Role
-from abm.scenario.model import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.scenario.problem import Problem, quoted
-from abm.scenario.schedule import DECIMALS
 from abm.scenario.schema import EventTable
-from abm.scenario.scope import NOBODY, Scope
+from abm.scenario.scope import Scope
 from abm.scenario.start import by_genotype, read_count
 
 NOW: tuple[Role, ...] = ("t",)  # an event knows its time, in continuous time too

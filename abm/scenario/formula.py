@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 
 from abm.errors import suggest
-from abm.scenario import limits
-from abm.scenario.expression import Expression, Operation, apply, constant
+from abm.model import limits
+from abm.model.expression import Expression, Operation, apply, constant
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.text import slip_in
 

@@ -9,20 +9,31 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
+from abm.model.scenario import Scenario
 from abm.scenario.building import blaming, build
 from abm.scenario.catalogue import catalogue
 from abm.scenario.document import read_document, thaw
-from abm.scenario.model import Scenario
 from abm.scenario.overrides import apply_overrides
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and check a scenario: a path, a catalogue name, a dict shaped like the file, or a scenario.
+    """Read and check a scenario.
 
-    `overrides` maps dotted keys to values, as in `{"species.fly.traits.B": 0.03}`; None removes a key.
-    A mistake raises `InputError`, with the file, the key and the fix.
+    Args:
+        scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
+        overrides: Dotted keys and their new values. None removes a key.
+
+    Returns:
+        The checked scenario, which nothing can change.
+
+    Raises:
+        InputError: For a mistake, with the file, the key and the fix.
+
+    Example:
+        >>> abm.load("mueller-table3", {"species.fly.traits.B": 0.03, "duration": 20}).duration
+        20.0
     """
     if overrides is not None and not isinstance(overrides, Mapping):
         raise InputError('`overrides` maps dotted keys to values, as in {"scale": 10}.')

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from abm.errors import suggest
-from abm.scenario import limits
+from abm.model import limits
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.text import slip_in
 

@@ -5,21 +5,21 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from abm.errors import suggest
+from abm.model.events import Setting
+from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, uses
+from abm.model.genetics import Genetics
+from abm.model.structure import Structure
 from abm.scenario.budget import OVERHEAD, Budget
-from abm.scenario.by_kind import Difference, differences, one_per_genotype
+from abm.scenario.by_kind import differing_axes, one_per_genotype
 from abm.scenario.draft import Draft
-from abm.scenario.expression import Constant, Expression, Role, Variable, apply, constant, uses
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, Formula, within_limits, words_in
-from abm.scenario.model import Setting
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.schema import FileTable, number
 from abm.scenario.start import by_genotype
 
 BUILT_IN = {*FUNCTIONS, *KEYWORDS, "pi", "N", "t", "female", "adults", "size", "eaten"}
-NOBODY = -1  # the owner of food pools, and of conditions in a scenario of several species
+ONE_KIND = Structure(Genetics(1, ("",)), separate_sexes=False)  # for the formulas that NOBODY owns
 ONLY_IN: dict[Role, str] = {
     "adults": "`adults` is known only to `fecundity`, `siring` and `newborns`, in discrete generations. Use `N`.",
     "size": "`size` is known only to `fecundity` and `siring`, in a species with `larvae`.",
@@ -54,7 +54,7 @@ class Scope:
         self._stores: dict[tuple[int, str], dict[str, list[tuple[int, Expression | None]]]] = {}
         self._resolving: list[tuple[int, str]] = []
         self._assigned: list[tuple[int, Expression]] = []
-        self._uniform: list[tuple[Expression, int, Collection[Difference], str]] = []
+        self._uniform: list[tuple[Expression, int, Collection[str], str]] = []
         self._declare(file)
 
     def _declare(self, file: FileTable) -> None:
@@ -79,13 +79,13 @@ class Scope:
         key: str,
         owner: int,
         may_use: Collection[Role] = (),
-        same_for: Collection[Difference] = (),
+        same_for: Collection[str] = (),
     ) -> Expression:
         """A life-cycle value of species `owner`: a number, a formula, or a table of them by genotype."""
         return self._checked(self._read(value, key, owner), key, owner, may_use, same_for)
 
     def _checked(
-        self, expression: Expression, key: str, owner: int, may_use: Collection[Role], same_for: Collection[Difference]
+        self, expression: Expression, key: str, owner: int, may_use: Collection[Role], same_for: Collection[str]
     ) -> Expression:
         for role, advice in ONLY_IN.items():
             if role not in may_use and not (role == "t" and self.discrete) and uses(expression, role):
@@ -96,7 +96,7 @@ class Scope:
 
     def for_all(self, value: Any, key: str, owner: int, may_use: Collection[Role] = ()) -> Expression:
         """One value for a whole population."""
-        return self.expression(value, key, owner, may_use, same_for=("genotype", "sex"))
+        return self.expression(value, key, owner, may_use, same_for=self._structure(owner).axes)
 
     def amounts(self, value: Any, key: str, owner: int, may_use: Collection[Role] = ()) -> Expression:
         """A number of newcomers of each genotype, where one left out has none."""
@@ -137,15 +137,17 @@ class Scope:
 
     def check_uniform(self) -> None:
         """Refuse a value for all that differs among individuals. Needs every event to have been read."""
-        of_settings = [differences(constant(each.initial), self._sexes(each.species), []) for each in self.settings]
+        of_settings = [
+            differing_axes(constant(each.initial), self._structure(each.population), []) for each in self.settings
+        ]
         before = None
         while before != of_settings:
             before = [set(each) for each in of_settings]
             for setting, expression in self._assigned:
-                sexes = self._sexes(self.settings[setting].species)
-                of_settings[setting] |= differences(expression, sexes, of_settings)
+                structure = self._structure(self.settings[setting].population)
+                of_settings[setting] |= differing_axes(expression, structure, of_settings)
         for expression, owner, same_for, key in self._uniform:
-            if found := sorted(differences(expression, self._sexes(owner), of_settings) & set(same_for)):
+            if found := sorted(differing_axes(expression, self._structure(owner), of_settings) & set(same_for)):
                 raise Problem(key, f"this can't differ by {found[0]}. Use only traits that are the same for all.")
 
     def _switchable(self, owner: int, name: str) -> Expression:
@@ -171,19 +173,16 @@ class Scope:
         return expression
 
     def _new_setting(self, owner: int, initial: tuple[float, ...]) -> Variable:
-        self.settings.append(Setting(owner, initial * self._kinds(owner) if len(initial) == 1 else initial))
+        self.settings.append(Setting(owner, initial * self._structure(owner).kinds if len(initial) == 1 else initial))
         return Variable("setting", owner, len(self.settings) - 1)
 
-    def _sexes(self, owner: int) -> int:
-        return 1 if owner == NOBODY else self.drafts[owner].sexes
-
-    def _kinds(self, owner: int) -> int:
-        return 1 if owner == NOBODY else len(self.drafts[owner].genetics.genotypes) * self._sexes(owner)
+    def _structure(self, owner: int) -> Structure:
+        return ONE_KIND if owner == NOBODY else self.drafts[owner].structure
 
     def _read(self, value: Any, key: str, owner: int) -> Expression:
         read = self._table if isinstance(value, Mapping) and owner != NOBODY else self._single
         expression = read(value, key, owner)
-        self.budget.spend_on(expression, self._kinds(owner), key)
+        self.budget.spend_on(expression, self._structure(owner).kinds, key)
         return expression
 
     def _table(self, value: Any, key: str, owner: int) -> Expression:
@@ -193,7 +192,7 @@ class Scope:
         if missing := [name for g, name in enumerate(draft.genetics.genotypes) if g not in given]:
             raise Problem(key, f"a table must give every genotype. Add {', '.join(missing[:10])}.")
         entries = [self._single(*given[g], owner) for g in range(len(given))]
-        return within_limits(one_per_genotype(entries, draft.sexes, partial(self.budget.spend, key=key)), key)
+        return within_limits(one_per_genotype(entries, draft.structure, partial(self.budget.spend, key=key)), key)
 
     def _single(self, value: Any, key: str, owner: int) -> Expression:
         def meaning_of(name: str) -> Expression:
@@ -239,13 +238,13 @@ class Scope:
         return None if genotype is None else Variable("n", owner, genotype)
 
     def _own(self, name: str, owner: int) -> Expression | None:
-        genetics, sexes = self.drafts[owner].genetics, self.drafts[owner].sexes
+        genetics, structure = self.drafts[owner].genetics, self.drafts[owner].structure
         if name in ("size", "eaten"):
             return Variable("size" if name == "size" else "eaten", owner)
         if name == "female":
-            return constant(np.tile([1, 0][:sexes], len(genetics.genotypes)))
+            return constant(structure.mothers)
         if name.startswith("copies_") and name[7:] in genetics.alleles:
-            return constant(np.repeat(genetics.copies[:, genetics.alleles.index(name[7:])], sexes))
+            return constant(structure.for_each_sex(genetics.copies[:, genetics.alleles.index(name[7:])]))
         return None
 
     def _advice(self, name: str, owner: int) -> str:

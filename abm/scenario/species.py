@@ -3,12 +3,12 @@
 from types import MappingProxyType
 
 from abm.errors import suggest
-from abm.scenario.document import freeze
-from abm.scenario.expression import Constant, Expression, Role
-from abm.scenario.model import Generations, Larvae, Pool, Rates, Species
+from abm.model.expression import NOBODY, Constant, Expression, Role
+from abm.model.scenario import Pool, frozen
+from abm.model.species import Generations, Larvae, Rates, Species
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.schema import BySexTable, read_table
-from abm.scenario.scope import NOBODY, Scope
+from abm.scenario.scope import Scope
 
 
 def read_species(scope: Scope, owner: int, pools: list[Pool]) -> Species:
@@ -35,10 +35,8 @@ def read_species(scope: Scope, owner: int, pools: list[Pool]) -> Species:
     mutation = _mutation(scope, owner)
     return Species(
         name=draft.name,
-        genetics=draft.genetics,
+        structure=draft.structure,
         mutation=mutation,
-        sexes=draft.sexes,
-        start=draft.start,
         cycle=cycle,
         siring=siring,
         immigration=immigration,
@@ -46,7 +44,7 @@ def read_species(scope: Scope, owner: int, pools: list[Pool]) -> Species:
         observe=MappingProxyType({name: _observed(scope, owner, name) for name in table.observe}),
         model=table.model,
         as_published=draft.preset_life_cycle and not mutation,
-        written=freeze(draft.written),
+        written=frozen(draft.written),
     )
 
 
@@ -72,7 +70,7 @@ def _generations(scope: Scope, owner: int, pools: list[Pool], of_parents: tuple[
     by_sex, total = BySexTable(), table.max_adults
     if isinstance(total, dict):
         by_sex, total = read_table(BySexTable, total, f"{key}.max_adults"), None
-        if draft.sexes == 1:
+        if not draft.structure.separate_sexes:
             raise Problem(f"{key}.max_adults", 'a limit for each sex needs sexes = "separate".')
     return Generations(
         survival=scope.expression(table.survival, f"{key}.survival", owner),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from abm.errors import suggest
-from abm.scenario.genetics import Genetics
-from abm.scenario.model import Start, whole
+from abm.model.genetics import Genetics
+from abm.model.population import Start, whole
 from abm.scenario.problem import Problem, quoted
 from abm.scenario.schema import SpeciesTable, number
 

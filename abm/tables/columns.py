@@ -5,13 +5,13 @@ from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from abm.scenario.genetics import Genetics
-from abm.scenario.model import Scenario
-from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Layout, Level
+from abm.model.genetics import Genetics
+from abm.model.scenario import Scenario
+from abm.model.structure import SEXES
+from abm.tables.quantities import Meaning
+from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Layout, Level
 
-Floats = NDArray[np.float64]
 Named = dict[str, Floats]
 Cells = dict[str, pa.Array]
 
@@ -22,7 +22,6 @@ TABLES: dict[Level, tuple[str, ...]] = {
 }
 COUNT, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
 ENDINGS = tuple(ending.name.lower() for ending in Ending)
-SEXES = ("female", "male")
 
 
 class Columns:
@@ -34,8 +33,8 @@ class Columns:
         self.layout = Layout(scenario, agents)
         self.count = COUNT if whole else REAL
         self.time = COUNT if scenario.discrete else REAL
-        self.genetics = [species.genetics for species in scenario.species]
-        self.names = [species.name for species in scenario.species]
+        self.genetics = [population.species.genetics for population in scenario.populations]
+        self.names = [population.species.name for population in scenario.populations]
 
     def table(self, name: str, rows: Floats) -> pa.RecordBatch:
         makers = {"outcomes": self._outcomes, "trajectories": self._trajectories, "individuals": self._individuals}
@@ -46,15 +45,16 @@ class Columns:
         return self.table(name, np.empty((0, width.get(name, len(INDIVIDUAL_COLUMNS))))).schema
 
     def _trajectories(self, census: Floats) -> Cells:
-        places = self.layout.species
-        counts = [census[:, place.genotypes] for place in places]
-        environment = _named("env_", self.scenario.environment, census[:, self.layout.environment])
+        places = self.layout.populations
+        counts = [self.layout.genotypes(census, i) for i in range(len(places))]
+        genotypes = (_named(Meaning.GENOTYPE, g.genotypes, n) for g, n in zip(self.genetics, counts, strict=True))
+        environment = _named(Meaning.ENVIRONMENT, self.scenario.environment, census[:, self.layout.environment])
         cells = {
             "replicate": numbers(self._for_each_species(census[:, 0]), COUNT),
             "time": numbers(self._for_each_species(census[:, 1]), self.time),
             "species": self._species_column(len(census)),
-            **_union(({"N": _total(n)} for n in counts), self.count),
-            **_union((_named("n_", g.genotypes, n) for g, n in zip(self.genetics, counts, strict=True)), self.count),
+            **_union((_total(Meaning.NUMBER, n) for n in counts), self.count),
+            **_union(genotypes, self.count),
             **_union(map(_frequencies, self.genetics, counts), REAL),
             **_union((_observed(place.observed_names, census[:, place.observed]) for place in places), REAL),
             **_union([environment] * len(places), REAL),
@@ -63,29 +63,31 @@ class Columns:
 
     def _adults(self, census: Floats) -> Cells:
         adults, sizes = [], []
-        for species, place in zip(self.scenario.species, self.layout.species, strict=True):
-            counts = census[:, place.adults]
-            adults.append({"adults": _total(counts), **_named("adults_", species.genetics.genotypes, counts)})
-            sizes.append({"mean_size": census[:, place.mean_size]} if species.larvae else {})
+        for i, (population, place) in enumerate(zip(self.scenario.populations, self.layout.populations, strict=True)):
+            counts = self.layout.adult_genotypes(census, i)
+            adults.append(
+                _total(Meaning.ADULTS, counts) | _named(Meaning.ADULT_GENOTYPE, self.genetics[i].genotypes, counts)
+            )
+            sizes.append({Meaning.ADULT_SIZE.column(): census[:, place.mean_size]} if population.species.larvae else {})
         return _union(adults, self.count) | _union(sizes, REAL)
 
     def _outcomes(self, outcomes: Floats) -> Cells:
-        places = self.layout.species
-        counts = [outcomes[:, place.final] for place in places]
+        places = self.layout.populations
+        counts = [self.layout.final_genotypes(outcomes, i) for i in range(len(places))]
         alleles = [genetics.alleles for genetics in self.genetics]
         fixed = [
             np.where(np.isnan(outcomes[:, place.fixed_at]), np.nan, first + _copies(genetics, n).argmax(axis=1))
             for first, genetics, place, n in zip(_starts(alleles), self.genetics, places, counts, strict=True)
         ]
-        spells = ({"extinct_at": outcomes[:, at.extinct_at], "fixed_at": outcomes[:, at.fixed_at]} for at in places)
         return {
             "replicate": numbers(self._for_each_species(outcomes[:, 0]), COUNT),
             "species": self._species_column(len(outcomes)),
-            "ended_at": numbers(self._for_each_species(outcomes[:, 1]), self.time),
+            Meaning.ENDED_AT.column(): numbers(self._for_each_species(outcomes[:, 1]), self.time),
             "ended_by": _labels(self._for_each_species(outcomes[:, 2]), [ENDINGS]),
-            **_union(({"N": _total(n)} for n in counts), self.count),
+            **_union((_total(Meaning.NUMBER, n) for n in counts), self.count),
             **_union(map(_frequencies, self.genetics, counts), REAL),
-            **_union(spells, self.time),
+            **_union(({Meaning.EXTINCT_AT.column(): outcomes[:, at.extinct_at]} for at in places), self.time),
+            **_union(({Meaning.FIXED_AT.column(): outcomes[:, at.fixed_at]} for at in places), self.time),
             "fixed_allele": _labels(_interleaved(fixed), alleles),
         }
 
@@ -144,16 +146,17 @@ def _interleaved(by_species: Sequence[Floats]) -> Floats:
     return by_species[0] if len(by_species) == 1 else np.stack(by_species, axis=1).ravel()
 
 
-def _named(prefix: str, names: Iterable[str], values: Floats) -> Named:
-    return {prefix + name: column for name, column in zip(names, values.T, strict=True)}
+def _named(meaning: Meaning, subjects: Iterable[str], values: Floats) -> Named:
+    return {meaning.column(subject): column for subject, column in zip(subjects, values.T, strict=True)}
 
 
 def _observed(names: Sequence[str], values: Floats) -> Named:
-    return _named("", (f"{moment}_{name}" for name in names for moment in ("mean", "sd")), values)
+    columns = (moment.column(name) for name in names for moment in (Meaning.MEAN, Meaning.SD))
+    return dict(zip(columns, values.T, strict=True))
 
 
-def _total(counts: Floats) -> Floats:
-    return counts.sum(axis=1)
+def _total(meaning: Meaning, counts: Floats) -> Named:
+    return {meaning.column(): counts.sum(axis=1)}
 
 
 def _copies(genetics: Genetics, counts: Floats) -> Floats:
@@ -168,4 +171,4 @@ def _copies(genetics: Genetics, counts: Floats) -> Floats:
 def _frequencies(genetics: Genetics, counts: Floats) -> Named:
     copies = _copies(genetics, counts)
     with np.errstate(invalid="ignore"):  # an extinct population has none
-        return _named("p_", genetics.alleles, copies / _total(copies)[:, None])
+        return _named(Meaning.FREQUENCY, genetics.alleles, copies / copies.sum(axis=1, keepdims=True))

@@ -12,7 +12,7 @@ from abm.tables.spreadsheet import guarded
 if TYPE_CHECKING:
     import pandas as pd
 
-    from abm.scenario.model import Scenario
+    from abm.model.scenario import Scenario
 
 Folder = str | os.PathLike[str]
 SCENARIO = "scenario.toml"

@@ -14,8 +14,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.scenario.model import Scenario
+from abm.model.scenario import Scenario
 
+Floats = NDArray[np.float64]
 Level = Literal["outcomes", "trajectories", "individuals"]
 Engine = Literal["fast", "mesa"]
 
@@ -53,51 +54,71 @@ class Job:
 
 
 @dataclass(frozen=True)
-class SpeciesColumns:
-    genotypes: slice  # census counts
-    adults: slice  # by genotype; empty cells in continuous time and in a replicate's last row
+class Places:
+    """Where the values of one population stand."""
+
+    # In a census.
+    kinds: slice  # the count of each
+    adults: slice  # by kind; empty cells in continuous time and in a replicate's last row
     mean_size: int
     observed: slice  # the mean, then the standard deviation (divisor n), of each of `observed_names`
     observed_names: tuple[str, ...]  # the scenario's, then those of the species' agent class
-    final: slice  # in an outcome: the last census, by genotype
-    extinct_at: int  # in an outcome
-    fixed_at: int  # in an outcome; empty if the species is extinct
+    # In an outcome.
+    final: slice  # the last census, by kind
+    extinct_at: int
+    fixed_at: int  # empty if the population is extinct
 
 
 class Layout:
     """Where each value stands in a row.
 
-    A census row is the replicate, the time, the environment and then each species. An outcome is the
-    replicate, `ended_at`, its `Ending` and then each species.
+    A census row is the replicate, the time, the environment and then each population. An outcome is the
+    replicate, `ended_at`, its `Ending` and then each population.
     """
 
     def __init__(self, scenario: Scenario, agents: Mapping[str, type] | None = None) -> None:
+        self._structures = [population.structure for population in scenario.populations]
         self.environment = slice(2, 2 + len(scenario.environment))
-        self.species: list[SpeciesColumns] = []
+        self.populations: list[Places] = []
         census, outcome = self.environment.stop, 3
-        for species in scenario.species:
-            n = len(species.genetics.genotypes)
+        for population in scenario.populations:
+            species, kinds = population.species, population.structure.kinds
             names = (*species.observe, *getattr((agents or {}).get(species.name), "observe", ()))
-            size = census + 2 * n
-            columns = SpeciesColumns(
-                genotypes=slice(census, census + n),
-                adults=slice(census + n, size),
+            size = census + 2 * kinds
+            places = Places(
+                kinds=slice(census, census + kinds),
+                adults=slice(census + kinds, size),
                 mean_size=size,
                 observed=slice(size + 1, size + 1 + 2 * len(names)),
                 observed_names=names,
-                final=slice(outcome, outcome + n),
-                extinct_at=outcome + n,
-                fixed_at=outcome + n + 1,
+                final=slice(outcome, outcome + kinds),
+                extinct_at=outcome + kinds,
+                fixed_at=outcome + kinds + 1,
             )
-            self.species.append(columns)
-            census, outcome = columns.observed.stop, columns.fixed_at + 1
+            self.populations.append(places)
+            census, outcome = places.observed.stop, places.fixed_at + 1
         self.census_width, self.outcome_width = census, outcome
+
+    @property
+    def shown_width(self) -> int:
+        """How many values a census has once the sexes are summed, as they are in the tables."""
+        return self.census_width - 2 * sum(each.kinds - each.axes["genotype"] for each in self._structures)
+
+    def genotypes(self, census: Floats, i: int) -> Floats:
+        """The counts of population `i` by genotype, from census rows of any shape."""
+        return self._structures[i].sum_over_sexes(census[..., self.populations[i].kinds])
+
+    def adult_genotypes(self, census: Floats, i: int) -> Floats:
+        return self._structures[i].sum_over_sexes(census[..., self.populations[i].adults])
+
+    def final_genotypes(self, outcomes: Floats, i: int) -> Floats:
+        return self._structures[i].sum_over_sexes(outcomes[..., self.populations[i].final])
 
 
 @dataclass(frozen=True)
 class Records:
-    census: NDArray[np.float64]  # no rows at the level `outcomes`
-    outcomes: NDArray[np.float64]
-    individuals: NDArray[np.float64]  # by time of death, the living last; ties come in any order of species
+    census: Floats  # no rows at the level `outcomes`
+    outcomes: Floats
+    individuals: Floats  # by time of death, the living last; ties come in any order of species
     # The message of a limit passed. That replicate's outcome (Ending.LIMIT) is the last, and no chunk follows.
     failure: str | None = None

@@ -15,8 +15,9 @@ from dataclasses import fields, is_dataclass, replace
 import numpy as np
 
 from abm.errors import InputError, LimitError, suggest
-from abm.scenario.expression import Expression, uses
-from abm.scenario.model import Scenario, Species
+from abm.model.expression import Expression, uses
+from abm.model.scenario import Scenario
+from abm.model.species import Species
 from abm.scenario.presets import AYALA
 from abm.theory import limit
 from abm.theory.genes import hardy_weinberg

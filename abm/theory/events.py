@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.scenario.model import Action, Add, Cap, Event, Keep, Set
+from abm.model.events import Action, Add, Cap, Event, Keep, Set
 from abm.theory.stages import capped
 from abm.theory.state import Array, State
 
@@ -14,7 +14,7 @@ def apply_events(state: State, events: Iterable[Event]) -> State:
     for event in events:
         due = np.array([True])
         if event.when is not None:
-            due = state.checked(state.value_for_all(event.when.expression), True, event.when.species, "when") != 0
+            due = state.checked(state.value_for_all(event.when.expression), True, event.when.population, "when") != 0
         if due.any():
             for action in event.actions:
                 state = _act(state, action, due)
@@ -26,16 +26,16 @@ def _act(state: State, action: Action, due: np.ndarray) -> State:
     if isinstance(action, Set):
         settings = list(state.settings)
         for index, expression in action.assignments:
-            value = state.value_for_all if state.scenario.settings[index].species < 0 else state.value
+            value = state.value_for_all if state.scenario.settings[index].population < 0 else state.value
             settings[index] = np.where(due, value(expression), settings[index])
         return replace(state, settings=tuple(settings))
     densities = list(state.densities)
-    densities[action.species] = np.where(due, _after(state, action, due), densities[action.species])
+    densities[action.population] = np.where(due, _after(state, action, due), densities[action.population])
     return replace(state, densities=tuple(densities))
 
 
 def _after(state: State, action: Keep | Cap | Add, due: np.ndarray) -> Array:
-    i = action.species
+    i = action.population
     density, sexes = state.densities[i] * due, state.scenario.species[i].sexes
     if isinstance(action, Keep):
         return density * np.clip(state.checked(state.value(action.probability), density != 0, i, "keep"), 0, 1)

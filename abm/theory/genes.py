@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.scenario.genetics import Genetics
+from abm.model.genetics import Genetics
 
 Array = NDArray[np.float64]
 

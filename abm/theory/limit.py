@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from abm.scenario.expression import Variable
-from abm.scenario.model import Rates
+from abm.model.expression import Variable
+from abm.model.species import Rates
 from abm.theory import stages
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.scenario.environment_path import environment_path
-from abm.scenario.schedule import Moment, moments
+from abm.model.environment import environment_path
+from abm.model.schedule import Moment, moments
 from abm.theory.dynamics import Dynamics, check_growth, reads_time
 from abm.theory.events import apply_events
 from abm.theory.integration import Integrator

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.errors import InputError
-from abm.scenario.model import Scenario
-from abm.scenario.schedule import record_count
+from abm.model.scenario import Scenario
+from abm.model.schedule import record_count
 from abm.tables.records import Layout
 from abm.theory.dynamics import THEORIES, Dynamics, choose_theory
 from abm.theory.path import Visit, follow
-from abm.theory.state import Array, State, sum_over_sexes, total
+from abm.theory.state import Array, State, total
 
 __all__ = ["THEORIES", "choose_theory", "predict_census", "record_census"]
 
@@ -35,7 +35,7 @@ def predict_census(
     """
     dynamics, layout = Dynamics(scenario, theory), Layout(scenario)
     count = record_count(scenario) if times is None else len(times)
-    if count * layout.census_width > MAX_CELLS:
+    if count * layout.shown_width > MAX_CELLS:
         raise InputError(
             f"{scenario.source}: the prediction would hold more than {MAX_CELLS:,} values. Raise `record_every`."
         )
@@ -51,11 +51,11 @@ def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
     state, scenario = visit.state, visit.state.scenario
     rows[..., :2] = 0, visit.moment.time
     rows[..., layout.environment] = state.environment
-    for i, (species, columns) in enumerate(zip(scenario.species, layout.species, strict=True)):
-        rows[..., columns.genotypes] = state.by_genotype[i] * scenario.scale
+    for i, (species, columns) in enumerate(zip(scenario.species, layout.populations, strict=True)):
+        rows[..., columns.kinds] = state.densities[i] * scenario.scale
         if visit.cohorts:
             adults, mean_size, _ = visit.cohorts[i]
-            rows[..., columns.adults] = sum_over_sexes(adults, species) * scenario.scale
+            rows[..., columns.adults] = adults * scenario.scale
             if mean_size is not None:
                 rows[..., columns.mean_size] = mean_size[..., 0]
         if species.observe:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abm.scenario.expression import Expression, Variable
-from abm.scenario.model import Generations, Larvae, Species
+from abm.model.expression import Expression, Variable
+from abm.model.species import Generations, Larvae, Species
 from abm.theory.feeding import Feeding
 from abm.theory.genes import allele_frequencies, mutate, ratio, unite
 from abm.theory.state import Array, Known, State, total

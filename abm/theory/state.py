@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from abm.errors import not_finite
-from abm.scenario.expression import Expression, Variable, evaluate
-from abm.scenario.model import Scenario, Species
+from abm.model.expression import Expression, Variable, evaluate
+from abm.model.scenario import Scenario
+from abm.model.species import Species
 from abm.theory.genes import allele_frequencies
-from abm.theory.softening import evaluate_softly
+from abm.theory.smoothing import evaluate_softly
 
 Array = NDArray[np.float64]
 Known = Mapping[Variable, Array]  # what a generation has yet to reveal at the census: adults, food eaten, size
@@ -68,11 +69,11 @@ class State:
         def value_of(variable: Variable) -> ArrayLike:
             match variable.role:
                 case "N":
-                    return self.totals[variable.species]
+                    return self.totals[variable.population]
                 case "n":
-                    return self.by_genotype[variable.species][..., variable.index, None]
+                    return self.by_genotype[variable.population][..., variable.index, None]
                 case "p":
-                    return self.frequencies[variable.species][..., variable.index, None]
+                    return self.frequencies[variable.population][..., variable.index, None]
                 case "t":
                     return self.time
                 case "environment":
@@ -103,7 +104,7 @@ class State:
 def first_state(scenario: Scenario, environment: Array, start: Sequence[ArrayLike] | None = None) -> State:
     """The state at time 0, before any event: the scenario's unrounded start, or these densities."""
     settings = tuple(np.array(setting.initial) for setting in scenario.settings)
-    founders = [species.start.density for species in scenario.species] if start is None else start
+    founders = [population.start.density for population in scenario.populations] if start is None else start
     return State(scenario, 0.0, (), environment, settings).with_densities(founders)
 
 

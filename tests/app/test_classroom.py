@@ -137,7 +137,7 @@ def test_odd_names_stay_text_and_keep_their_sliders(room):
 
 def test_a_students_agent_runs_and_reset_reads_their_edit(tmp_path):
     (file := tmp_path / "my.py").write_text(AGENT.format(value="1/(1 - self.born)"))
-    room = Classroom("mueller-table3", {"scale": 1, "duration": 2, "agent": [f"fly={file}:MyFly"]})
+    room = Classroom("mueller-table3", {"scale": 1, "duration": 2}, [f"fly={file}:MyFly"])
     assert {"Mean of z", "Spread of z"} <= set(words(room)) and "MyFly" in room.notes[0]
     room.step()
     assert 'my.py", line 8' in room.message and not room.experiment.running

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from abm.compiled.operations import NAMES, operate, operate_on_ranges
 from abm.compiled.series import quick_exp, quick_log
-from abm.scenario.expression import OPERATIONS
+from abm.model.expression import OPERATIONS
 from tests.engines.ensembles import Ensemble, one_species
 
 AWKWARD = [-np.inf, -7.5, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 800, np.inf, np.nan]

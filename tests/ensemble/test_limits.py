@@ -68,7 +68,7 @@ def test_replicates_that_stop_early_are_not_refused_for_their_duration():
 
 
 def test_rows_that_could_not_be_foreseen_are_counted_as_they_come(monkeypatch):
-    monkeypatch.setattr("abm.scenario.limits.OUTPUT_ROWS", 100)
+    monkeypatch.setattr("abm.model.limits.OUTPUT_ROWS", 100)
     with pytest.raises(abm.InputError, match="rows, and the limit is 100"):
         abm.run(DRIFT, set={"stop_when": "fixed"}, replicates=40)
 
@@ -81,7 +81,7 @@ def test_a_prediction_that_fails_does_not_lose_the_run(tmp_path):
 
 
 def test_a_report_does_not_wait_for_equations_that_crawl(tmp_path, monkeypatch):
-    monkeypatch.setattr("abm.api.run_result.SOLVER_STEPS", 100)
+    monkeypatch.setattr("abm.studies.run.result.SOLVER_STEPS", 100)
     jagged = {"ploidy": 1, "start": {"N": 300}, "birth": 1, "death": "abs(sin(50*N))/2"}
     assert abm.run({"duration": 5, "replicates": 2, "species": {"x": jagged}}, out="out").complete
     assert "The equations took 100 steps" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 import abm
 from abm.ensemble import dispatch
 from abm.ensemble.provenance import agent_digest
-from abm.tables.writing import FolderStore
+from abm.tables.folder.writing import FolderStore
 from tests.ensemble.cases import DRIFT, FRAGILE_AGENT, TWO_SPECIES, cli, contents
 
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses signals and resource limits")
@@ -62,7 +62,7 @@ def test_a_kill_at_any_moment_loses_no_finished_replicate(tmp_path, monkeypatch,
         copies.append(shutil.copytree("whole", tmp_path / f"kill{len(copies)}", ignore=lambda *_: [".spool"]))
 
     with monkeypatch.context() as patch:
-        patch.setattr("abm.tables.writing.THRIFT", 0)
+        patch.setattr("abm.tables.folder.writing.THRIFT", 0)
         patch.setattr(Path, "replace", lambda draft, path: (copy(), replace(draft, path), copy()))
         whole = abm.sweep(TWO_SPECIES, out="whole", report=False, **options)
     finished = set()
@@ -141,7 +141,7 @@ def test_a_disk_too_full_even_for_the_checkpoint(tmp_path, monkeypatch, small_ba
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr("abm.tables.writing.THRIFT", 0)
+        patch.setattr("abm.tables.folder.writing.THRIFT", 0)
         at_append(patch, 4, lambda: patch.setattr(Path, "write_bytes", full))
         abm.run(DRIFT, out="cut", report=False)
     assert len(abm.read_run("cut").outcomes) == 3

@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 
 import abm
 from abm.tables.files import claim_folder, write_table
+from abm.tables.folder.pedigree import TieBreaker
 from abm.tables.frames import outcomes_frame, trajectories_frame
-from abm.tables.pedigree import TieBreaker
 from abm.tables.records import Records
 from abm.tables.spreadsheet import guarded, unguarded
 from tests.ensemble.cases import CONTINUOUS, DRIFT, TWO_SPECIES, contents

@@ -6,11 +6,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import abm
-from abm.api.options import make_job
 from abm.ensemble.batch import engine_of
 from abm.ensemble.forecast import choose_pool
 from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
+from abm.studies.options import make_job
 from tests.ensemble.cases import CONTINUOUS, DRIFT, FRAGILE_AGENT, TWO_SPECIES, contents
 
 AGENT = """

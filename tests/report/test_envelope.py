@@ -5,10 +5,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from abm.model.schedule import record_times
 from abm.report import envelope
 from abm.report.envelope import MOST_TIMES, drawn_times, summarise
 from abm.report.panels import Series
-from abm.scenario.schedule import record_times
 from tests.report import made_up
 
 N = Series("fly", "N", "fly", "blue")

@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from abm.scenario.genetics import Genetics
+from abm.model.genetics import Genetics
 
 
 def hundredths(low, high):

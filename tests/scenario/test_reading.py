@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import abm
-from abm.scenario.environment_path import environment_path
-from abm.scenario.expression import evaluate
-from abm.scenario.schedule import record_count, record_times
+from abm.model.environment import environment_path
+from abm.model.expression import evaluate
+from abm.model.schedule import record_count, record_times
 from tests.engines.ensembles import genotypes, has_mean, one_species, two_alleles
 
 FILE = 'name = "Café"\nduration = 5\n\n[species.fly]\nstart = { N = 10 }\nfecundity = "2/(1 + N/10)"  # crowding\n'
@@ -19,7 +19,7 @@ def trait(formula, **others):
 
 
 def founders(start, scale=1, **species):
-    return abm.load(two_alleles(1, {"scale": scale}, start=start, fecundity=1, **species)).species[0].start.founders
+    return abm.load(two_alleles(1, {"scale": scale}, start=start, fecundity=1, **species)).populations[0].start.founders
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
 def test_numbers_may_be_floats_text_or_numpys():
     top = {"replicates": "20", "seed": 5.0, "format": "1", "scale": np.int64(2)}
     scenario = abm.load(one_species(5.0, top, ploidy="1", start={"N": "10"}, fecundity=np.float64(1)))
-    assert (scenario.replicates, scenario.seed, scenario.species[0].start.founders) == (20, 5, (20,))
+    assert (scenario.replicates, scenario.seed, scenario.populations[0].start.founders) == (20, 5, (20,))
 
 
 def test_founders_are_rounded_by_largest_remainders_and_halves_up():

@@ -103,10 +103,11 @@ class Predicted:
     def __init__(self, scenario, theory=None, start=None):
         self.scenario = abm.load(scenario)
         self.rows = {row[1]: row for row in predict_census(self.scenario, theory, start)}
-        self.columns = Layout(self.scenario).species
+        self.layout = Layout(self.scenario)
+        self.columns = self.layout.populations
 
     def n(self, time, species=0):
-        return self.rows[time][self.columns[species].genotypes] / self.scenario.scale
+        return self.layout.genotypes(self.rows[time], species) / self.scenario.scale
 
     def N(self, time, species=0):
         return self.n(time, species).sum()
@@ -116,7 +117,7 @@ class Predicted:
         return self.n(time, species) @ genetics.copies[:, 0] / genetics.ploidy / self.N(time, species)
 
     def adults(self, time, species=0):
-        return self.rows[time][self.columns[species].adults] / self.scenario.scale
+        return self.layout.adult_genotypes(self.rows[time], species) / self.scenario.scale
 
     def mean_size(self, time, species=0):
         return self.rows[time][self.columns[species].mean_size]

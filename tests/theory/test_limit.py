@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 import abm
-from abm.scenario.environment_path import environment_path
+from abm.model.environment import environment_path
 from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.state import first_state

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from abm.scenario.environment_path import environment_path
-from abm.scenario.expression import Expression, Variable, evaluate, variables
-from abm.scenario.model import Scenario
-from abm.scenario.schedule import environment_times
+from abm.model.environment import environment_path
+from abm.model.expression import Expression, Variable, evaluate, variables
+from abm.model.scenario import Scenario
+from abm.model.schedule import environment_times
 from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.state import Array, State, first_state

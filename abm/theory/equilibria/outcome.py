@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from abm.scenario.model import Species
+from abm.model.species import Species
+from abm.report.words import listed
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.search import Survey
 from abm.theory.state import Array, State
-from abm.theory.words import listed
 
 MOST_NAMED = 12
 FLUCTUATIONS = {"cycle": "cycles", "chaos": "chaos", "runaway": "runaway"}

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from abm.scenario.model import Scenario
+from abm.model.scenario import Scenario
 from abm.theory.equilibria.space import System, Units
 from abm.theory.genes import ratio
 from abm.theory.state import Array, State, total

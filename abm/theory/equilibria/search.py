@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abm.scenario.model import Scenario
+from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.completion import Search, complete
 from abm.theory.equilibria.conditions import held_start

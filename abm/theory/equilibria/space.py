@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError
-from abm.scenario.model import Rates, Species
+from abm.model.species import Rates, Species
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.equilibrium import Margin
 from abm.theory.feeding import NODES, PANELS

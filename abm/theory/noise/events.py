@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from abm.scenario.model import HALF, Add, Cap, Event, Keep, Set
+from abm.model.events import Add, Cap, Event, Keep, Set
+from abm.model.population import HALF
 from abm.theory.events import apply_events
 from abm.theory.noise.jumps import ROUNDING
 from abm.theory.noise.shocks import Shocks
@@ -29,7 +30,7 @@ def run_events(
                 settings = zip(acted.settings, state.settings, strict=True)
                 state = replace(state, settings=tuple(np.where(due, new, old) for new, old in settings))
                 continue
-            i, densities = action.species, list(state.densities)
+            i, densities = action.population, list(state.densities)
             densities[i] = np.where(due, _finite(action, state, acted.densities[i], shocks), densities[i])
             gained = sum_over_sexes(densities[i] - state.densities[i], state.scenario.species[i])
             if isinstance(action, Add):
@@ -47,7 +48,7 @@ def without(added: Sequence[Array | float], state: State) -> State:
 
 
 def _finite(action: Keep | Cap | Add, state: State, after: Array, shocks: Shocks | None) -> Array:
-    species, before = state.scenario.species[action.species], state.densities[action.species]
+    species, before = state.scenario.species[action.population], state.densities[action.population]
     if isinstance(action, Add):
         scale, gained = state.scenario.scale, sum_over_sexes(after - before, species)
         if shocks is None:

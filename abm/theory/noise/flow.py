@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.scenario.expression import Expression, Operation, uses
-from abm.scenario.model import Rates, Scenario
+from abm.model.expression import Expression, Operation, uses
+from abm.model.scenario import Scenario
+from abm.model.species import Rates
 from abm.theory import limit
 from abm.theory.genes import ratio
 from abm.theory.noise.events import AnyState

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from abm.scenario.expression import Variable
-from abm.scenario.model import Generations
+from abm.model.expression import Variable
+from abm.model.species import Generations
 from abm.theory import stages
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio

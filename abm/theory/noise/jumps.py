@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 
 import numpy as np
 
-from abm.scenario.expression import Constant, Expression, Operation, Variable, apply, constant, uses
-from abm.scenario.model import Larvae, Scenario
+from abm.model.expression import Constant, Expression, Operation, Variable, apply, constant, uses
+from abm.model.scenario import Scenario
+from abm.model.species import Larvae
 from abm.theory.noise.shocks import departures
-from abm.theory.softening import LOGIC
+from abm.theory.smoothing import LOGIC
 from abm.theory.state import Array, Known, State
 
 LEANS = (0, 1, -1)  # the deterministic path comes first

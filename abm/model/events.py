@@ -1,0 +1,60 @@
+"""Events, and what they do. A `population` is an index into `Scenario.populations`."""
+
+from dataclasses import dataclass
+
+from abm.model.expression import Expression
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A stored value, for each kind, that events overwrite. Expressions that depend on it read it."""
+
+    population: int  # NOBODY for a food pool's, which has one value
+    initial: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Set:
+    """Work out every expression, then store each in the setting of that index."""
+
+    assignments: tuple[tuple[int, Expression], ...]
+
+
+@dataclass(frozen=True)
+class Keep:
+    population: int
+    probability: Expression  # held to the range 0 to 1
+
+
+@dataclass(frozen=True)
+class Cap:
+    population: int
+    density: Expression
+
+
+@dataclass(frozen=True)
+class Add:
+    """Each genotype gains `whole(density * scale) + count` individuals with no parents."""
+
+    population: int
+    density: Expression
+    counts: tuple[int, ...]
+
+
+Action = Set | Keep | Cap | Add
+
+
+@dataclass(frozen=True)
+class Condition:
+    expression: Expression  # true unless 0
+    population: int  # whose traits and numbers it names unqualified; or NOBODY
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str | None
+    at: float  # the first time
+    every: float | None
+    until: float  # inclusive
+    when: Condition | None
+    actions: tuple[Action, ...]  # in order; each sees the population as the one before left it

@@ -1,0 +1,123 @@
+"""A checked formula: a tree of operations, with every trait written out and every constant folded."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Role = Literal["N", "n", "p", "adults", "eaten", "size", "t", "environment", "noise", "setting"]
+NOBODY = -1  # in place of a population's index: the owner of shared food, the time and the environment
+
+
+@dataclass(frozen=True)
+class Constant:
+    """One number for all, or one for each kind (genotype and sex) of the species."""
+
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Something that only a running population knows.
+
+    `N`, `n` (of genotype `index`) and `adults` are densities of `population`, and `p` is the frequency of its
+    allele `index`. `eaten` and `size` are the individual's own. `environment`, `noise` and `setting` index
+    the scenario's tuples of those names; a setting has a value for each kind.
+    """
+
+    role: Role
+    population: int = NOBODY
+    index: int = 0
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    operands: tuple["Expression", ...]
+    size: int = field(compare=False, repr=False)
+    depth: int = field(compare=False, repr=False)
+
+
+Expression = Constant | Variable | Operation
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: test(*operands) * 1.0
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "power": np.power,
+    "modulo": np.mod,
+    "min": np.minimum,
+    "max": np.maximum,
+    "less": _truth(np.less),
+    "at_most": _truth(np.less_equal),
+    "equal": _truth(np.equal),
+    "and": _truth(np.logical_and),
+    "or": _truth(np.logical_or),
+    "not": _truth(np.logical_not),
+    "negative": np.negative,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "floor": np.floor,
+    "where": lambda condition, yes, no: np.where(np.not_equal(condition, 0), yes, no),
+}
+
+
+def constant(values: ArrayLike) -> Constant:
+    numbers = tuple(np.asarray(values, float).ravel().tolist())
+    return Constant(numbers[:1] if len(set(numbers)) == 1 else numbers)
+
+
+def apply(name: str, *operands: Expression) -> Expression:
+    """The operation on these operands, worked out now as far as constants allow."""
+    first = operands[0]
+    if name == "where" and isinstance(first, Constant) and len(first.values) == 1:
+        return operands[1] if first.values[0] else operands[2]
+    inner = [operand for operand in operands if isinstance(operand, Operation)]
+    size, depth = sum(each.size for each in inner), max((each.depth for each in inner), default=0)
+    operation = Operation(name, operands, size + 1, depth + 1)
+    if all(isinstance(operand, Constant) for operand in operands):
+        return constant(evaluate(operation, dict[Variable, float]().__getitem__))
+    return operation
+
+
+def evaluate(expression: Expression, value_of: Callable[[Variable], ArrayLike]) -> NDArray[np.float64]:
+    """The value, with kinds along the last axis if it differs among them. It may be NaN or infinite."""
+
+    def visit(node: Expression) -> Any:
+        if isinstance(node, Operation):
+            return OPERATIONS[node.name](*map(visit, node.operands))
+        if isinstance(node, Variable):
+            return value_of(node)
+        return node.values[0] if len(node.values) == 1 else np.array(node.values)
+
+    with np.errstate(all="ignore"):
+        return np.asarray(visit(expression), float)
+
+
+def leaves(expression: Expression) -> Iterator[Constant | Variable]:
+    pending = [expression]
+    while pending:
+        if isinstance(node := pending.pop(), Operation):
+            pending += reversed(node.operands)
+        else:
+            yield node
+
+
+def variables(expression: Expression) -> set[Variable]:
+    return {leaf for leaf in leaves(expression) if isinstance(leaf, Variable)}
+
+
+def uses(expression: Expression, *roles: Role) -> bool:
+    return any(variable.role in roles for variable in variables(expression))

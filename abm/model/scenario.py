@@ -1,0 +1,93 @@
+"""A scenario once checked. Nothing downstream checks it again, and nothing can change it.
+
+An expression gives a value for each kind of individual (see `Structure`). One that concerns a whole population (food,
+a cap, a condition) is the same for all kinds, and one that concerns a genotype (immigration, `add`) for both sexes.
+Numbers of individuals and food are per unit of scale, unless they are named as counts.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, Literal
+
+import tomli_w
+
+from abm.model import limits
+from abm.model.events import Condition, Event, Setting
+from abm.model.expression import Expression
+from abm.model.population import LocalPopulation
+from abm.model.species import Generations, Species
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Food for larvae. A species with food of its own has a pool to itself."""
+
+    name: str | None  # None unless it stands under [food]
+    population: int  # whose formula `amount` is; NOBODY under [food]
+    amount: Expression  # below 0 counts as 0
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A checked, immutable scenario. `abm.load` makes one."""
+
+    name: str
+    question: str
+    citation: str
+    duration: float
+    scale: float
+    replicates: int
+    seed: int | None
+    record_every: float
+    max_individuals: int | None  # over all species together
+    species: tuple[Species, ...] = field(repr=False)
+    populations: tuple[LocalPopulation, ...] = field(repr=False)  # one of each species, in the same order
+    pools: tuple[Pool, ...] = field(repr=False)
+    environment: Mapping[str, Expression] = field(repr=False)  # read it through `environment_path`
+    noises: tuple[float, ...] = field(repr=False)  # the autocorrelation of each standard normal process
+    environment_step: float = field(repr=False)
+    settings: tuple[Setting, ...] = field(repr=False)
+    events: tuple[Event, ...] = field(repr=False)
+    stop_when: Literal["fixed", "extinct"] | Condition | None = field(repr=False)
+    source: str = field(repr=False)  # the file or catalogue name, for messages
+    document: Mapping[str, Any] = field(repr=False)  # as written, with the overrides
+
+    @property
+    def discrete(self) -> bool:
+        return isinstance(self.species[0].cycle, Generations)
+
+    @property
+    def stops_from(self) -> float:
+        """The time from which `stop_when` is tested."""
+        return max((event.at for event in self.events if event.every is None), default=0.0)
+
+    def individual_limit(self, engine: str) -> int:
+        return self.max_individuals or limits.DEFAULT_INDIVIDUALS[engine]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A fresh copy of the scenario as written, which `abm.load` takes back."""
+        return dict(unfrozen(self.document))
+
+    def to_toml(self) -> str:
+        """The text of a file that loads as this scenario."""
+        return tomli_w.dumps(self.to_dict())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_toml() == other.to_toml()
+
+    def __hash__(self) -> int:
+        return hash(self.to_toml())
+
+
+def frozen(document: Any) -> Any:
+    """Nested tables and arrays, made read-only."""
+    if isinstance(document, Mapping):
+        return MappingProxyType({name: frozen(each) for name, each in document.items()})
+    return tuple(map(frozen, document)) if isinstance(document, list) else document
+
+
+def unfrozen(document: Any) -> Any:
+    if isinstance(document, Mapping):
+        return {name: unfrozen(each) for name, each in document.items()}
+    return list(map(unfrozen, document)) if isinstance(document, tuple) else document

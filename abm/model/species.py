@@ -1,0 +1,78 @@
+"""A species: its structure, and the life cycle that all its individuals follow."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from abm.model.expression import Expression
+from abm.model.genetics import Genetics
+from abm.model.structure import Structure
+
+
+@dataclass(frozen=True)
+class Larvae:
+    """A larva eats `share * (1 + cv * z)`, and pupates if that exceeds both its threshold and 0."""
+
+    pool: int  # index into `Scenario.pools`
+    ability: Expression  # below 0 counts as 0
+    threshold: Expression
+    cv: Expression
+    size: Expression  # may use `eaten`
+
+
+@dataclass(frozen=True)
+class Generations:
+    """A life cycle in discrete generations."""
+
+    survival: Expression
+    larvae: Larvae | None
+    max_adults: Expression | None
+    max_by_sex: tuple[Expression | None, Expression | None]  # females, males
+    fecundity: Expression  # may use `adults`, and with larvae `size` and `eaten`; so may `siring`
+    fecundity_cv: Expression  # below 0 counts as 0
+    siring_cv: Expression
+    newborns: Expression | None  # may use `adults`
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A life cycle in continuous time.
+
+    A negative rate is added, with its sign turned, to the opposite one, and the birth rate that results is
+    the default weight as a sire. Males bear no young: their `birth` is ignored, and a negative `death` is 0.
+    """
+
+    birth: Expression
+    death: Expression
+
+
+@dataclass(frozen=True)
+class Species:
+    name: str
+    structure: Structure
+    mutation: float
+    cycle: Generations | Rates
+    # None means a male's is 1, and a hermaphrodite's is its birth rate or its fecundity (gamma draw included).
+    siring: Expression | None
+    immigration: Expression | None  # the mean, or the rate, of each genotype; below 0 counts as 0
+    traits: Mapping[str, Expression]  # with the preset's defaults and derived traits
+    observe: Mapping[str, Expression]
+    model: str | None
+    as_published: bool  # a preset with only its genes, start, traits and `observe` chosen, and no mutation
+    written: Mapping[str, Any] = field(repr=False)  # its table in the file, laid over the preset's
+
+    @property
+    def genetics(self) -> Genetics:
+        return self.structure.genetics
+
+    @property
+    def sexes(self) -> int:  # TEMPORARY
+        return self.structure.axes["sex"]
+
+    @property
+    def kinds(self) -> int:  # TEMPORARY
+        return self.structure.kinds
+
+    @property
+    def larvae(self) -> Larvae | None:
+        return self.cycle.larvae if isinstance(self.cycle, Generations) else None

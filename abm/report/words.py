@@ -1,0 +1,35 @@
+"""Numbers and lists as they read in a sentence."""
+
+import math
+from collections.abc import Iterable
+
+
+def number(value: float, digits: int = 4) -> str:
+    """To so many significant digits, or whole and with commas if it has that many before its point."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) - 0.05 <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def beside_one(value: float, digits: int = 4) -> str:
+    """With more digits where it would round to ±1, since a frequency or a factor of exactly 1 means something else."""
+    gap = abs(1 - abs(value))
+    if abs(float(text := f"{value + 0.0:.{digits}g}")) != 1 or gap < 1e-9:
+        return text
+    return f"{value:.{2 + (abs(value) > 1) + int(-math.log10(gap))}g}"
+
+
+def time_named(time: float, discrete: bool) -> str:
+    return f"{'generation' if discrete else 'time'} {time:,.10g}"
+
+
+def listed(items: Iterable[str], word: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {word} {last}" if first else last
+
+
+def yes_or_no(holds: bool | None) -> str:
+    return "" if holds is None else "yes" if holds else "no"
+
+
+def unbroken(state: str) -> str:
+    """For a table's cell, in which `N = 500` should stay on one line."""
+    return state.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")

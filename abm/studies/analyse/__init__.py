@@ -1,0 +1,1 @@
+"""Equilibria, their stability, and why a scenario ends as it does."""

@@ -1,0 +1,1 @@
+"""Larvae on measured amounts of food."""

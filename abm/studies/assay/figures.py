@@ -1,0 +1,59 @@
+"""The report of a larval assay."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
+
+from abm.model.scenario import Scenario
+from abm.report.page import Caption, Section, write_page
+from abm.report.sections import closing, opening
+from abm.report.style import colour, label_axes, literal, new_figure, plain_ticks
+
+AXES = {"viability": "Adults per larva", "mean_size": "Mean adult size"}
+HEADINGS = {
+    "genotype": "Genotype",
+    "competitor": "Against",
+    "food": "Food, g",
+    "viability": "Viability",
+    "viability_predicted": "Predicted viability",
+    "mean_size": "Size",
+    "mean_size_predicted": "Predicted size",
+}
+
+
+def write_assay_report(path: Path, scenario: Scenario, summary: pd.DataFrame) -> None:
+    figure, axes = new_figure(2, height=3.9)
+    for ax, quantity in zip(axes, AXES, strict=True):
+        draw_assay(ax, summary, quantity)
+    facts = {"Duration": None, "Scale": None, "larvae a vial": summary["larvae"].max(), "vials": scenario.replicates}
+    caption = (
+        "Points are the means of simulated vials, with 95% intervals. Lines join the equations' values, which are "
+        "those of an infinite vial with the same food for each larva. Size is the mean over all adults that emerged."
+    )
+    table = summary[list(HEADINGS)].round({"viability_predicted": 5}).rename(columns=HEADINGS)
+    sections = [
+        opening(scenario, facts),
+        Section("Viability and size against food", [figure, Caption(caption)]),
+        Section("The values", [table if any(table["Against"]) else table.drop(columns="Against")]),
+        closing(scenario),
+    ]
+    write_page(path, scenario.name, sections, "A larval assay")
+
+
+def draw_assay(ax: Axes, summary: pd.DataFrame, quantity: str) -> Axes:
+    genotypes = list(summary["genotype"].unique())
+    for (genotype, competitor), rows in summary.groupby(["genotype", "competitor"], sort=False):
+        ink, food, mean = colour(genotypes.index(genotype)), rows["food"], rows[quantity]
+        ax.plot(food, rows[f"{quantity}_predicted"], "--" if competitor else "-", color=ink, linewidth=1.1)
+        ax.vlines(food, rows[f"{quantity}_low"], rows[f"{quantity}_high"], ink, linewidth=1)
+        label = literal(f"{genotype} against {competitor}" if competitor else genotype)
+        ax.plot(food, mean, "o", color=ink, markerfacecolor="white" if competitor else ink, markersize=4.5, label=label)
+    if 0 < 10 * summary["food"].min() < summary["food"].max():
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    plain_ticks(ax.xaxis)
+    label_axes(ax, "Food in the vial, g", AXES[quantity], HEADINGS[quantity])
+    ax.legend(frameon=False, fontsize=9)
+    return ax

@@ -1,0 +1,155 @@
+"""The last three elements of ODD: the start, the input and the submodels."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from abm.model.events import Event
+from abm.model.expression import Constant
+from abm.model.population import LocalPopulation
+from abm.model.scenario import Scenario
+from abm.model.species import Species
+from abm.report.words import listed
+from abm.scenario.schema import NoiseTable
+from abm.studies.describe.life_cycle import processes
+from abm.studies.describe.markdown import bullets, code, inline, number, steps, table, text, written
+
+NOTATION = (
+    "In a formula, `N` is the density of the individual's own species, `n_X` that of genotype X and `p_X` the "
+    "frequency of allele X; `species.N` and the like are another species'. `adults` is the density of adults of both "
+    "sexes, `copies_X` the individual's copies of allele X, `female` 1 or 0, and `t` the time. `**` is a power, "
+    "`log` is natural, and `where(c, a, b)` is a if c is true and otherwise b."
+)
+MEANINGS = {
+    "leon": {"R": "growth per head when rare", "K": "carrying capacity", "alpha": "weight of the other species"},
+    "mallet": {
+        "b": "birth rate when rare",
+        "d": "death rate when rare",
+        "beta": "fall in the birth rate with density",
+        "delta": "rise in the death rate with density",
+        "r": "growth rate when rare",
+        "c": "fall in the growth rate with density",
+        "K": "equilibrium density",
+    },
+    "mueller": {
+        "alpha": "competitive ability of a larva",
+        "m": "food needed to pupate (g)",
+        "a": "sensitivity of fecundity to adult density",
+        "B": "food per unit of scale (g)",
+        "V": "probability that an egg hatches",
+        "sigma": "coefficient of variation of the food eaten",
+        "size_model": "size follows the food eaten beyond `m_ref` (1) or beyond `m` (2)",
+        "m_ref": "reference amount of food (g)",
+        "fertility": "multiplier of fecundity",
+    },
+    "wright_fisher": {"w": "relative fitness", "N0": "newborns per generation and unit of scale"},
+}
+
+
+def initialization(scenario: Scenario) -> Iterator[str]:
+    yield f"At time 0 each replicate has these founders{', as newborns' if scenario.discrete else ''}."
+    yield bullets(map(_founders, scenario.populations))
+
+
+def input_data(scenario: Scenario) -> Iterator[str]:
+    yield "The model reads no data that change with time."
+    if scenario.environment:
+        step = "each generation" if scenario.discrete else f"every {number(scenario.environment_step)} units of time"
+        yield f"It makes its own environment, which takes new values {step} and is constant in between."
+        yield bullets(f"{code(name)} {_weather(value)}." for name, value in scenario.document["environment"].items())
+
+
+def submodels(scenario: Scenario) -> Iterator[str]:
+    yield NOTATION
+    for species in scenario.species:
+        yield f"### Species {code(species.name)}"
+        yield from (f"**{process.name}.** {process.details}" for process in processes(scenario, species))
+        if species.traits:
+            yield _traits(species)
+        if observed := species.written.get("observe"):
+            yield table(["Observed", "Value"], ([code(name), written(value)] for name, value in observed.items()))
+    if food := scenario.document.get("food"):
+        yield "### Food"
+        yield table(["Pool", "Amount per unit of scale"], ([code(name), written(each)] for name, each in food.items()))
+    if scenario.events:
+        yield "### Interventions"
+        pairs = zip(scenario.events, scenario.document["events"], strict=True)
+        yield steps(_intervention(event, given) for event, given in pairs)
+
+
+def _founders(population: LocalPopulation) -> str:
+    species = population.species
+    start, genotypes = population.start, species.genetics.genotypes
+    total, density = sum(start.founders), sum(start.density)
+    if start.sample and total:
+        chances = zip(genotypes, start.density, strict=True)
+        shares = ", ".join(f"{text(name)}: {each / density:.6g}" for name, each in chances if each)
+        genes = f", each of which draws its genotype with these chances ({shares})"
+    else:
+        counts = [f"{count:,} {text(name)}" for name, count in zip(genotypes, start.founders, strict=True) if count]
+        genes = f" ({listed(counts)})" if counts and len(genotypes) > 1 else ""
+    sex = " Each gets its sex from a fair coin." if species.sexes == 2 and total else ""
+    return f"{code(species.name)}: {total:,} individual{'s' * (total != 1)}{genes}.{sex}"
+
+
+def _weather(value: Any) -> str:
+    if not isinstance(value, Mapping):
+        return f"is {written(value)}"
+    noise = NoiseTable.model_validate(dict(value))
+    return (
+        f"is {noise.distribution} noise with mean {number(noise.mean)}, standard deviation {number(noise.sd)} and "
+        f"autocorrelation {number(noise.autocorrelation)} from one step to the next. It is stationary from the start, "
+        "and each replicate draws its own path"
+    )
+
+
+def _traits(species: Species) -> str:
+    meanings = MEANINGS.get(species.model or "", {})
+    rows = [[code(name), _trait(species, name), meanings.get(name, "")] for name in species.traits]
+    columns = 3 if meanings else 2
+    return table(["Trait", "Value", "Meaning"][:columns], (row[:columns] for row in rows))
+
+
+def _trait(species: Species, name: str) -> str:
+    """As written and, if that is a formula of other fixed traits, what it comes to."""
+    given, value = species.written["traits"][name], species.traits[name]
+    entries = given.values() if isinstance(given, Mapping) else [given]
+    if not isinstance(value, Constant) or not any(isinstance(entry, str) for entry in entries):
+        return written(given)
+    return f"{written(given)}, which is {_by_kind(species, value.values)}"
+
+
+def _by_kind(species: Species, values: tuple[float, ...]) -> str:
+    if len(values) == 1:
+        return f"{values[0]:.6g}"
+    kinds = list(species.genetics.genotypes)
+    if species.sexes == 2 and values[::2] != values[1::2]:
+        kinds = [f"{genotype} {sex}" for genotype in kinds for sex in ("female", "male")]
+    pairs = zip(kinds, values[:: len(values) // len(kinds)], strict=True)
+    return ", ".join(f"{text(kind)}: {value:.6g}" for kind, value in pairs)
+
+
+def _intervention(event: Event, given: Mapping[str, Any]) -> str:
+    when = f"At time {number(event.at)}"
+    if event.every is not None:
+        until = f" up to time {number(event.until)}" if "until" in given else ""
+        when += f" and at intervals of {number(event.every)} after that{until}"
+    if event.when is not None:
+        when += f", if {written(given['when'])} is true"
+    if (names := given.get("species")) is not None:
+        when += f", in {listed(map(code, names if isinstance(names, tuple) else [names]))}"
+    actions = [f"{code(name)} becomes {inline(value)}" for name, value in given.get("set", {}).items()]
+    if "keep" in given:
+        actions.append(f"each individual stays with probability {inline(given['keep'])}")
+    if "cap" in given:
+        actions.append(f"a random sample of at most {inline(given['cap'])} per unit of scale stays, of each species")
+    if "add" in given:
+        actions.append(f"individuals are added ({_added(given['add'])})")
+    return f"{f'**{text(event.name)}.** ' if event.name else ''}{when}: {'; then '.join(actions)}."
+
+
+def _added(amount: Any) -> str:
+    if not isinstance(amount, Mapping):
+        return f"{written(amount)} per unit of scale"
+    if "count" in amount:
+        return f"exactly {written(amount['count'])}"
+    return ", ".join(f"{text(genotype)}: {_added(each)}" for genotype, each in amount.items())

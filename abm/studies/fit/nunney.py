@@ -1,0 +1,171 @@
+"""Nunney's model of larval survival, fitted to an assay by maximum likelihood.
+
+A larva survives with probability V Φ((1 − m V larvae / food) / sigma). The search is over the logarithms of
+V, m and sigma, and the intervals come from the profile likelihood.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, brentq, minimize
+from scipy.special import chdtrc, chdtri, fdtri, log_ndtr, ndtr, xlogy
+
+from abm.studies.fit.least_squares import Status
+
+NAMES = ("V", "m", "sigma")
+LEVEL = 0.95
+STARTS = 8
+TOLERANCES = {"maxfun": 500, "ftol": 1e-10, "xtol": 1e-10, "gtol": 1e-7}
+Interval = tuple[float | None, float | None]  # None where the data set no limit
+
+
+@dataclass(frozen=True)
+class Survival:
+    status: Status
+    problems: tuple[str, ...] = ()
+    best: Mapping[str, float] = field(default_factory=dict)  # draws the curve, even if other values do as well
+    intervals: Mapping[str, Interval] = field(default_factory=lambda: dict.fromkeys(NAMES, (None, None)))
+    deviance: float = math.nan
+    dispersion: float = 1.0  # above 1 if the vials differ by more than chance; the intervals allow for it
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        return {name: None if None in self.intervals[name] else self.best[name] for name in NAMES}
+
+    def survival(self, food_per_larva: ArrayLike) -> np.ndarray:
+        return _survival(np.log([self.best.get(name, math.nan) for name in NAMES]), 1 / np.asarray(food_per_larva))
+
+
+def fit_nunney(rows: pd.DataFrame) -> Survival:
+    likelihood = Likelihood(rows)
+    if (levels := len(likelihood.crowding)) < len(NAMES):
+        return _undetermined(f"they need at least 3 different amounts of food per larva, and there are {levels}")
+    if not likelihood.alive.any():
+        return _undetermined("no larva survived")
+    optima = sorted(map(likelihood.minimised, likelihood.starts()), key=lambda found: found.fun)
+    best = optima[0]
+    dispersion = _dispersion(rows, best.x)
+    cutoff = dispersion * fdtri(1, len(rows) - len(NAMES), LEVEL) if dispersion > 1 else chdtri(1, 1 - LEVEL)
+    profile = Profile(likelihood, optima, best.fun + cutoff)
+    intervals = {name: (profile.limit(i, 0), profile.limit(i, 1)) for i, name in enumerate(NAMES)}
+    intervals["V"] = (intervals["V"][0], intervals["V"][1] or 1.0)
+    status: Status = "converged"
+    problems: tuple[str, ...] = ()
+    if unlimited := [name for name in NAMES if None in intervals[name]]:
+        status = "undetermined"
+        problems = (
+            f"The data can't determine {' or '.join(unlimited)}. The food per larva must run from where nearly all "
+            "starve to where more makes no difference, with several amounts between.",
+        )
+    elif profile.lowest < best.fun - 1e-3 * dispersion:
+        status, problems = "not_converged", ("The fit did not converge: the likelihood has a higher peak elsewhere.",)
+    estimates = dict(zip(NAMES, np.exp(best.x).tolist(), strict=True))
+    return Survival(status, problems, estimates, intervals, _deviance(rows, best.x), dispersion)
+
+
+class Likelihood:
+    """Minus twice its logarithm, with the vials of equal crowding pooled."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        crowding = (rows["larvae"] / rows["food"]).map(lambda value: float(f"{value:.10g}"))
+        pooled = rows.groupby(crowding).sum()
+        self.crowding = pooled.index.to_numpy(float)  # larvae a gram, ascending
+        self.alive = pooled["survivors"].to_numpy()
+        self.dead = pooled["larvae"].to_numpy() - self.alive
+        # Measured from a perfect fit, so that large counts leave the optimiser its precision.
+        self.perfect = _log_likelihood(self.alive, self.dead, self.alive / (self.alive + self.dead))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.log([[1e-6, 1], [1e-4 / self.crowding[-1], 1e6 / self.crowding[0]], [1e-3, 100]])
+
+    def __call__(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
+        """The value and its gradient. Logarithms throughout keep the far tails from rounding to 0."""
+        hatching, threshold, sigma = np.exp(logs)
+        need = threshold * hatching * self.crowding / sigma
+        z = np.clip(1 / sigma - need, -1e4, 1e4)
+        log_fed = log_ndtr(z)
+        log_alive = logs[0] + log_fed
+        log_dead = np.logaddexp(math.log(max(1 - hatching, 1e-15)), logs[0] + log_ndtr(-z))
+        by_log_alive = self.alive - self.dead * np.exp(log_alive - log_dead)
+        by_z = by_log_alive * np.exp(-(z**2) / 2 - log_fed) / math.sqrt(2 * math.pi)
+        gradient = np.array([by_log_alive.sum() - by_z @ need, -by_z @ need, -by_z @ z])
+        return -2 * (self.alive @ log_alive + self.dead @ log_dead - self.perfect), -2 * gradient
+
+    def starts(self) -> list[np.ndarray]:
+        """The most promising points of a coarse grid."""
+        top = float(np.max((self.alive + 0.5) / (self.alive + self.dead + 1)))
+        halfway = np.geomspace(0.03 / self.crowding[-1], 3 / self.crowding[0], 16)  # food at which half starve
+        grid = product((0.9 * top, (1 + top) / 2), halfway, (0.05, 0.2, 0.6, 2))
+        points = [np.log([hatching, food / hatching, sigma]) for hatching, food, sigma in grid]
+        return sorted(points, key=lambda logs: self(logs)[0])[:STARTS]
+
+    def minimised(self, start: np.ndarray, held: int | None = None) -> OptimizeResult:
+        bounds = self.bounds
+        if held is not None:
+            bounds[held] = start[held]
+        start = np.clip(start, *bounds.T)
+        return minimize(self, start, jac=True, method="TNC", bounds=bounds, options=TOLERANCES)
+
+
+class Profile:
+    """How far each parameter can go, with the others refitted, before the fit is worse than `worst`."""
+
+    def __init__(self, likelihood: Likelihood, optima: list[OptimizeResult], worst: float) -> None:
+        self.likelihood, self.worst = likelihood, worst
+        self.plausible = [found.x for found in optima if found.fun <= worst]
+        self.lowest = optima[0].fun
+
+    def limit(self, index: int, side: int) -> float | None:
+        """The lower limit on side 0, the upper on side 1; None if the end of the range is still plausible."""
+        direction, end = 2 * side - 1, self.likelihood.bounds[index, side]
+        inside = max(self.plausible, key=lambda logs: direction * logs[index])
+        step = 0.02
+        while inside[index] != end:
+            trial = inside[index] + direction * step if step < abs(end - inside[index]) else end
+            found = self._refitted(inside, index, trial)
+            if found.fun > self.worst:
+                return math.exp(self._crossing(inside, index, trial))
+            inside, step = found.x, min(2 * step, 1)
+        return None
+
+    def _crossing(self, inside: np.ndarray, index: int, outside: float) -> float:
+        def excess(value: float) -> float:
+            return self._refitted(inside, index, value).fun - self.worst
+
+        return brentq(excess, inside[index], outside, xtol=1e-6)
+
+    def _refitted(self, start: np.ndarray, index: int, value: float) -> OptimizeResult:
+        found = self.likelihood.minimised(np.where(np.arange(len(NAMES)) == index, value, start), held=index)
+        self.lowest = min(self.lowest, found.fun)
+        return found
+
+
+def _undetermined(reason: str) -> Survival:
+    return Survival("undetermined", (f"The data can't determine V, m and sigma: {reason}.",))
+
+
+def _survival(logs: np.ndarray, crowding: ArrayLike) -> np.ndarray:
+    hatching, threshold, sigma = np.exp(logs)
+    return hatching * ndtr((1 - threshold * hatching * np.asarray(crowding)) / sigma)
+
+
+def _log_likelihood(alive: np.ndarray, dead: np.ndarray, chance: np.ndarray) -> float:
+    return float(np.sum(xlogy(alive, chance) + xlogy(dead, 1 - chance)))
+
+
+def _deviance(rows: pd.DataFrame, logs: np.ndarray) -> float:
+    food, larvae, alive = rows.to_numpy().T
+    perfect = _log_likelihood(alive, larvae - alive, alive / larvae)
+    return max(0.0, 2 * (perfect - _log_likelihood(alive, larvae - alive, _survival(logs, larvae / food))))
+
+
+def _dispersion(rows: pd.DataFrame, logs: np.ndarray) -> float:
+    """The deviance for each degree of freedom if it is significantly above 1, and otherwise 1."""
+    deviance, freedom = _deviance(rows, logs), len(rows) - len(NAMES)
+    return deviance / freedom if freedom and math.isfinite(deviance) and chdtrc(freedom, deviance) < 1 - LEVEL else 1.0

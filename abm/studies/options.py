@@ -1,0 +1,79 @@
+"""Reading the arguments that the public functions share."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, get_args
+
+from abm.errors import InputError, suggest
+from abm.model.scenario import Scenario
+from abm.scenario.building import blaming
+from abm.scenario.loading import seeded
+from abm.scenario.overrides import parse_value
+from abm.studies.user_code import Agents, agent_classes
+from abm.tables.records import Engine, Job, Level
+
+Overrides = Mapping[str, Any] | str | Sequence[str]
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def explains_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Refuses a keyword that is not known with an InputError, which offers the nearest."""
+    known = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
+        for name in keywords:
+            if name not in known:
+                advice = "The result's `to_dict()` is the JSON." if name == "json" else suggest(name, known)
+                raise InputError(f"`{function.__name__}` has no option `{name[:80]}`. {advice}")
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def changes(set: Overrides | None = None, overrides: Overrides | None = None, **keys: float | None) -> dict[str, Any]:
+    """The scenario's keys that the arguments change, and their values. `keys` are such as `scale` and `seed`."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    return read_overrides(overrides) | read_overrides(set) | given
+
+
+def make_job(scenario: Scenario, engine: Engine | None, agent: Agents | None, record: Level = "trajectories") -> Job:
+    """Seeded, with the user's agent classes loaded."""
+    check_choice("record", record, get_args(Level))
+    if engine is not None:
+        check_choice("engine", engine, get_args(Engine))
+    if agent and engine == "fast":
+        raise InputError("Your own agents run on the Mesa engine. Leave out `--engine fast`.")
+    agents = agent_classes(scenario, agent)
+    return Job(seeded(scenario), record, engine or ("mesa" if agents else "fast"), agents)
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"`{name}` can't be {value!r}. {suggest(str(value), choices)}")
+
+
+def read_overrides(given: Overrides | None) -> dict[str, Any]:
+    """From a dict of dotted keys and their values, or from texts as `--set` takes them."""
+    if given is None or isinstance(given, Mapping):
+        return dict(given or {})
+    overrides: dict[str, Any] = {}
+    for text in given if isinstance(given, list | tuple) else [given]:
+        key, value = _sides(text)
+        overrides.pop(key, None)  # a key set twice takes effect at its later place
+        with blaming(f"--set {key}"):
+            overrides[key] = parse_value(value)
+    return overrides
+
+
+def _sides(text: Any) -> tuple[str, str]:
+    if not isinstance(text, str):
+        raise InputError('`set` maps dotted keys to values, as in {"species.fly.traits.B": 0.03}.')
+    key, _, value = text.partition("=")
+    if not key.strip() or not value.strip():
+        raise InputError(
+            f"--set {text[:80]}: write a key, = and a value with no spaces, as in --set species.fly.traits.B=0.03."
+        )
+    return key.strip(), value

@@ -1,0 +1,171 @@
+"""What the results of a run and of a sweep have in common: tables, read when first asked for."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from abm.ensemble.provenance import scenario_digest
+from abm.errors import InputError
+from abm.model.scenario import Scenario
+from abm.scenario.loading import load
+from abm.studies.result import Result
+from abm.tables.files import SCENARIO, Folder, folder_path
+from abm.tables.folder.reading import REPORT
+from abm.tables.folder.store import Tables
+from abm.tables.folder.streams import Cutter
+
+MOST_LINES = 40
+SOLVER_STEPS = 50_000  # that a report waits for one prediction
+REPORTED = {"name", "complete", "seed", "engine", "record", "grid", "replicates", "finished", "limits"}
+
+
+class Recorded(Result):
+    def __init__(self, tables: Tables, scenario: Scenario | None = None) -> None:
+        self._tables, self._manifest, self._scenario = tables, tables.manifest, scenario
+
+    @property
+    def scenario(self) -> Scenario:
+        """As it was run, with its seed and overrides. A folder's tables open even without it."""
+        if self._scenario is None:
+            assert self.folder is not None
+            scenario = load(path := self.folder / SCENARIO)
+            if scenario_digest(scenario) != self._manifest.scenario_sha256:
+                raise InputError(
+                    f"{path} was edited after the run, so it can't be drawn beside the tables, which still open. "
+                    "Undo the change, and edit a copy."
+                )
+            self._scenario = replace(scenario, name=self._manifest.name)
+        return self._scenario
+
+    @property
+    def folder(self) -> Path | None:
+        """The run folder, or None if the result is only in memory."""
+        return self._tables.folder
+
+    @property
+    def complete(self) -> bool:
+        """False if the work was interrupted, or if a run (not a sweep's point) passed a limit."""
+        return self._manifest.complete
+
+    @property
+    def seed(self) -> int:
+        return self._manifest.seed
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """An estimate and its 95% interval for each species and quantity."""
+        return self._tables.summary().to_pandas()
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """How each replicate ended."""
+        return self._whole("outcomes")
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame | None:
+        """Each replicate's censuses, or None if only outcomes were recorded."""
+        return self._whole("trajectories")
+
+    @cached_property
+    def individuals(self) -> pd.DataFrame | None:
+        """The pedigree, or None unless it was recorded."""
+        return self._whole("individuals")
+
+    def pieces(self, table: str = "trajectories") -> Iterator[pd.DataFrame]:
+        """A table too large for memory, in order, as frames of a few thousand rows."""
+        if table not in self._manifest.columns:
+            raise InputError(f"There is no table `{table}`. Choose from: {', '.join(self._manifest.columns)}.")
+        cutter = Cutter(self._tables.pieces(table), self._tables.schema(table))
+        return (block.to_pandas(use_threads=False) for block in cutter.blocks())
+
+    def write_report(self, path: Folder | None = None) -> Path:
+        """Write the self-contained page; by default, as report.html in the run folder."""
+        if path is None:
+            if self.folder is None:
+                raise InputError("This result has no folder. Give the report a path, as in 'report.html'.")
+            path = self.folder / REPORT
+        self._write_report(file := folder_path(path))
+        return file
+
+    def to_dict(self) -> dict[str, Any]:
+        manifest = self._manifest
+        return {
+            **manifest.model_dump(mode="json", include=REPORTED),
+            "folder": None if self.folder is None else str(self.folder),
+            "summary": self.summary.astype(object).where(self.summary.notna(), None).to_dict("records"),
+        }
+
+    def __str__(self) -> str:
+        facts = self._facts()
+        with suppress(InputError):  # the summary stands without a folder's scenario
+            facts |= {"duration": f"{self.scenario.duration:.10g}", "scale": f"{self.scenario.scale:g}"}
+        fixed = (
+            f"{fact} {value}"
+            for fact, value in (facts | {"seed": self.seed}).items()
+            if fact not in self._manifest.grid
+        )
+        lines = [self._manifest.name, ", ".join(fixed), ""]
+        lines += [self._digest(), *(f"\n{note}" for note in self._warnings())]
+        if self.folder is not None:
+            lines.append(f"\nThe tables are in {shown(self.folder)}")
+        return "\n".join(lines)
+
+    @abstractmethod
+    def _write_report(self, path: Path) -> None: ...
+
+    @abstractmethod
+    def _digest(self) -> str:
+        """The summary, cut to what a terminal can show."""
+
+    def _facts(self) -> dict[str, Any]:
+        manifest = self._manifest
+        finished = f"{manifest.finished:,}" + (
+            "" if manifest.finished == manifest.planned else f" of {manifest.planned:,}"
+        )
+        return {"replicates": finished, "engine": manifest.engine}
+
+    def _warnings(self) -> list[str]:
+        if self._manifest.checkpoint is None:
+            return []
+        return ["Incomplete: these are the replicates finished so far. The same command with --resume does the rest."]
+
+    def _agent_notes(self) -> list[str]:
+        if not self._manifest.agents:
+            return []
+        return ["The prediction follows the scenario alone: it knows nothing of what your agent class changes."]
+
+    def _whole(self, table: str) -> pd.DataFrame | None:
+        if table not in self._manifest.columns:
+            return None
+        return pa.Table.from_batches(self._tables.pieces(table), self._tables.schema(table)).to_pandas()
+
+
+def shown(path: Path) -> Path:
+    """Relative, if it lies under the working folder."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def estimates_text(summary: pd.DataFrame, labels: list[str]) -> str:
+    """Rows of the summary under these columns, each with its estimate and interval."""
+    rows = [[*labels, "estimate", "95% interval"]]
+    for row in summary.head(MOST_LINES).to_dict("records"):
+        interval = "" if pd.isna(row["low"]) else f"{_rounded(row['low'])} to {_rounded(row['high'])}"
+        rows.append([*(str(row[name]) for name in labels), _rounded(row["estimate"]), interval])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if len(summary) > MOST_LINES:
+        lines.append(f"... and {len(summary) - MOST_LINES:,} more rows in the summary")
+    return "\n".join(lines)
+
+
+def _rounded(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,1 @@
+"""Replicate populations, beside the prediction."""

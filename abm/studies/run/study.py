@@ -1,0 +1,90 @@
+"""Simulating an ensemble."""
+
+from typing import Any
+
+from abm.ensemble.workers import Workers
+from abm.errors import LimitError
+from abm.scenario.loading import Source, load
+from abm.studies.conduct import conduct, seeded_as_before
+from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.run.result import RunResult
+from abm.studies.user_code import Agents
+from abm.tables.files import Folder
+from abm.tables.folder.manifest import TableFormat
+from abm.tables.records import Engine, Level
+
+
+class RunCutShort(LimitError):
+    """A limit that a run passed. `result` holds what it finished."""
+
+    result: RunResult
+
+
+@explains_keywords
+def run(
+    scenario: Source,
+    *,
+    record: Level = "trajectories",
+    format: TableFormat = "csv",
+    out: Folder | None = None,
+    resume: bool = False,
+    report: bool = True,
+    no_report: bool = False,
+    progress: bool = False,
+    set: Overrides | None = None,
+    overrides: Overrides | None = None,
+    scale: float | None = None,
+    duration: float | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    engine: Engine | None = None,
+    agent: Agents | None = None,
+) -> RunResult:
+    """Simulate replicate populations of a scenario.
+
+    Args:
+        scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
+        record: "outcomes", "trajectories" or "individuals". Each adds a table to the one before.
+        format: Of the folder's tables: "csv" or "parquet".
+        out: A new folder, to which the tables stream. Without it they are held in memory.
+        resume: Keep the replicates that are finished in `out`, and do the rest.
+        report, no_report: `report=False`, or `no_report=True`, skips report.html.
+        progress: Show a bar on standard error.
+        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
+        scale, duration, seed, replicates: Replace the scenario's.
+        workers: How many cores to use; by default, all.
+        cluster: A Dask scheduler's address, client or cluster, to simulate there.
+        engine: "fast" (the default) or "mesa".
+        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
+
+    Returns:
+        The run, with the frames `summary`, `outcomes`, `trajectories` and `individuals`.
+
+    Raises:
+        LimitError: A replicate passed a limit. The error's `result` holds those that finished.
+
+    Example:
+        >>> result = abm.run("mueller-table3", replicates=5, duration=10, seed=1)
+        >>> len(result.outcomes), len(result.trajectories)
+        (5, 55)
+    """
+    checked = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
+    job = make_job(seeded_as_before(checked, out) if resume else checked, engine, agent, record)
+    tables, ran = (
+        conduct(job, {}, Workers(workers, cluster), format, out, resume=resume, progress=progress),
+        job.scenario,
+    )
+    result = RunResult(tables, ran)
+    if report and not no_report and out is not None:
+        result.write_report()
+    for limit in tables.manifest.limits:
+        kept = "this error's `result`" if out is None else out
+        error = RunCutShort(
+            f"{ran.source}: replicate {limit.replicate} passed a limit. {limit.message}\n"
+            f"The run is incomplete: {limit.replicate:,} of {ran.replicates:,} replicates finished, and are in {kept}."
+        )
+        error.result = result
+        raise error
+    return result

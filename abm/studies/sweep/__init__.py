@@ -1,0 +1,1 @@
+"""A run at each point of a grid."""

@@ -1,0 +1,108 @@
+"""A theory's paths, as quantities: its own, or many at once that are disturbed along the way."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.model.environment import environment_path
+from abm.model.scenario import Scenario
+from abm.model.schedule import moments
+from abm.studies.validate.quantities import Quantity, measure
+from abm.studies.validate.variants import lasting
+from abm.tables.records import Floats, Layout
+from abm.theory.dynamics import Dynamics
+from abm.theory.events import apply_events
+from abm.theory.path import Visit
+from abm.theory.prediction import predict_census, record_census
+from abm.theory.state import State, first_state, share_between_sexes
+
+MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given up, and are NaN
+ACCURACY = 1e-6
+VALUES_A_BATCH = 5_000_000
+
+# From a time's index, a species' index and its densities by path and genotype, to those that it goes on from.
+Disturbance = Callable[[int, int, Floats], Floats]
+
+
+class Law(NamedTuple):
+    """A scenario's equations under one theory. Times are rising, and begin at 0."""
+
+    scenario: Scenario
+    theory: str
+
+    def census(self, times: Floats) -> Floats:
+        return predict_census(lasting(self.scenario, times[-1]), self.theory, times=times)
+
+    def path(self, times: Floats, quantities: Sequence[Quantity]) -> Floats:
+        """By time and quantity."""
+        return measure(self.scenario, self.census(times), quantities)
+
+    def disturbed(
+        self, times: Floats, quantities: Sequence[Quantity], paths: int, disturb: Disturbance, *, first: bool = False
+    ) -> Floats:
+        """By path, time and quantity. A disturbance follows its time's events and census, unless it comes `first`."""
+        rows, batches = self._walk(times, paths, disturb, first), []
+        while batch := list(islice(rows, 1 + VALUES_A_BATCH // (paths * Layout(self.scenario).census_width))):
+            batches.append(measure(self.scenario, np.stack(batch, axis=1), quantities))
+        return np.concatenate(batches, axis=1)
+
+    def _walk(self, times: Floats, paths: int, disturb: Disturbance, first: bool) -> Iterator[Floats]:
+        scenario = lasting(self.scenario, times[-1])
+        dynamics, environment, layout = Dynamics(scenario, self.theory), environment_path(scenario), Layout(scenario)
+        founders = [np.tile(population.start.density, (paths, 1)) for population in scenario.populations]
+        state, index = replace(first_state(scenario, environment[0], founders), strict=False), 0
+        for moment in moments(scenario, times):
+            if moment.time > state.time:
+                state = _solved(dynamics, state, moment.time)
+            state = replace(state, environment=environment[moment.environment_row])
+            if moment.recorded and first:
+                state = _disturbed(state, index, disturb)
+            state = counted = dynamics.admissible(apply_events(state, moment.events))
+            if moment.recorded and not first:
+                state = dynamics.admissible(_disturbed(state, index, disturb))
+            cohorts = dynamics.cohorts(state) if scenario.discrete and moment.time < scenario.duration else None
+            if moment.recorded:
+                rows = np.full((paths, layout.census_width), np.nan)
+                record_census(rows, layout, Visit(moment, counted, cohorts))
+                yield rows
+                index += 1
+            if cohorts:
+                state = dynamics.step(state, cohorts)
+
+
+def _disturbed(state: State, index: int, disturb: Disturbance) -> State:
+    """A census does not tell the sexes apart, so each genotype keeps its sex ratio."""
+    densities = []
+    for i, (species, before) in enumerate(zip(state.scenario.species, state.by_genotype, strict=True)):
+        sex_ratio = np.nan_to_num(state.densities[i] / share_between_sexes(before, species), nan=1)
+        densities.append(share_between_sexes(disturb(index, i, before), species) * sex_ratio)
+    return replace(state, densities=tuple(densities))
+
+
+def _solved(dynamics: Dynamics, state: State, end: float) -> State:
+    from scipy.integrate import RK45
+
+    start = np.concatenate(state.densities, axis=-1)
+    edges = np.cumsum([each.shape[-1] for each in state.densities])[:-1]
+
+    def state_at(time: float, flat: Floats) -> State:
+        kinds = np.maximum(flat, 0).reshape(start.shape)
+        return replace(state, time=time, densities=tuple(np.split(kinds, edges, axis=-1)))
+
+    def rates(time: float, flat: Floats) -> Floats:
+        return np.concatenate(dynamics.rates(state_at(time, flat)), axis=-1).ravel()
+
+    if np.isfinite(start).all() and np.isfinite(rates(state.time, start.ravel())).all():
+        sizes = np.concatenate([np.full(each.shape, each.max() or 1) for each in state.densities], axis=-1).ravel()
+        accuracy = {"rtol": ACCURACY, "atol": ACCURACY * sizes / 100}
+        solver = RK45(rates, state.time, start.ravel(), end, first_step=end - state.time, **accuracy)
+        for _ in range(MOST_SOLVER_STEPS):
+            solver.step()
+            if solver.status == "finished":
+                return state_at(end, solver.y)
+            if solver.status == "failed":
+                break
+    return state_at(end, np.full(start.size, np.nan))

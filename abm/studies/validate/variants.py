@@ -1,0 +1,68 @@
+"""The copies of a scenario that a verdict works with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from abm.errors import InputError
+from abm.model.events import Add
+from abm.model.expression import variables
+from abm.model.scenario import Scenario
+from abm.scenario.building import build
+from abm.scenario.loading import load
+
+
+def has_counts(scenario: Scenario) -> bool:
+    starts = (population.start for population in scenario.populations)
+    additions = (action for event in scenario.events for action in event.actions if isinstance(action, Add))
+    founded = any(counted and n for start in starts for counted, n in zip(start.counted, start.founders, strict=True))
+    return founded or any(any(addition.counts) for addition in additions)
+
+
+def in_the_limit(scenario: Scenario) -> Scenario:
+    """What an infinite habitat sees: a `count` is nobody. No replicate stops early."""
+    document = scenario.to_dict()
+    document.pop("stop_when", None)
+    for table in document["species"].values():
+        table["start"] = _without_counts(table["start"])
+    for event in document.get("events", []):
+        if "add" in event:
+            event["add"] = _without_counts(event["add"])
+    return build(document, scenario.source)
+
+
+def _without_counts(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    return {key: 0 if key == "count" else _without_counts(each) for key, each in value.items()}
+
+
+def lasting(scenario: Scenario, duration: float) -> Scenario:
+    return scenario if duration == scenario.duration else load(scenario, {"duration": float(duration)})
+
+
+def at_scale(scenario: Scenario, scale: float) -> Scenario:
+    try:
+        return load(scenario, {"scale": scale})
+    except InputError:  # a rare allele rounds to no copies, so let chance decide
+        document: dict[str, Any] = {**scenario.to_dict(), "scale": scale}
+        for table in document["species"].values():
+            table["start"]["sample"] = True
+        return build(document, scenario.source)
+
+
+def in_the_environment_of(original: Scenario, other: Scenario) -> Scenario:
+    """`other`, with each noise drawing the same numbers as its namesake in `original`."""
+    document: dict[str, Any] = {**other.to_dict(), "seed": original.seed}
+    own, noises = document.get("environment", {}), _noise_names(other)
+    if noises:
+        # A noise's draws follow its place in the table, so the places of those that `other` lacks are filled.
+        filler = {"distribution": "normal", "mean": 0, "sd": 0}
+        places = (name if name in noises else f"unused_noise_{i}" for i, name in enumerate(_noise_names(original)))
+        document["environment"] = {name: own.get(name, filler) for name in places} | own
+    return build(document, other.source)
+
+
+def _noise_names(scenario: Scenario) -> list[str]:
+    written = scenario.document.get("environment", {})
+    noises = {name: variables(scenario.environment[name]) for name in written if isinstance(written[name], Mapping)}
+    return sorted(noises, key=lambda name: min(variable.index for variable in noises[name]))

@@ -1,0 +1,130 @@
+"""What each recorded value is. Every column's name and label comes from here, and so does its unit."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from abm.model.scenario import Scenario
+from abm.model.species import Species
+
+
+class Unit(Enum):
+    INDIVIDUALS = auto()  # in proportion to the scale. A tolerance is a share of the population's number
+    SHARE = auto()  # from 0 to 1. A tolerance is a difference
+    TIME = auto()
+    OWN = auto()  # whatever the user's formula gives. A tolerance is a share of the value
+
+
+class Meaning(Enum):
+    """A pattern for the name, one for the label, and the unit. `{}` stands for a quantity's `subject`."""
+
+    # Of a census.
+    NUMBER = "N", "Number", Unit.INDIVIDUALS
+    GENOTYPE = "n_{}", "Number of {}", Unit.INDIVIDUALS
+    FREQUENCY = "p_{}", "Frequency of {}", Unit.SHARE
+    MEAN = "mean_{}", "Mean {}", Unit.OWN
+    SD = "sd_{}", "Standard deviation of {}", Unit.OWN
+    ENVIRONMENT = "env_{}", "{}", Unit.OWN
+    ADULTS = "adults", "Adults", Unit.INDIVIDUALS
+    ADULT_GENOTYPE = "adults_{}", "Adults of {}", Unit.INDIVIDUALS
+    ADULT_SIZE = "mean_size", "Mean adult size", Unit.OWN
+    # Worked out from a census, and in no column.
+    HETEROZYGOSITY = "heterozygosity", "Heterozygosity", Unit.SHARE
+    VIABILITY = "viability", "Adults per egg", Unit.SHARE
+    # Of an outcome.
+    ENDED_AT = "ended_at", "Time of ending", Unit.TIME
+    EXTINCT_AT = "extinct_at", "Time of extinction", Unit.TIME
+    FIXED_AT = "fixed_at", "Time of fixation", Unit.TIME
+    # Of the outcomes of an ensemble.
+    EXTINCT = "extinct", "Probability of extinction", Unit.SHARE
+    FIXED = "fixed_{}", "Probability that {} is fixed", Unit.SHARE
+    STOPPED = "stopped", "Probability of stopping", Unit.SHARE
+    TIME_TO_EXTINCTION = "time_to_extinction", "Time to extinction, if extinct", Unit.TIME
+    TIME_TO_FIXATION = "time_to_fixation", "Time to fixation, if fixed", Unit.TIME
+
+    def __init__(self, pattern: str, label: str, unit: Unit) -> None:
+        self.pattern, self.label, self.unit = pattern, label, unit
+
+    def column(self, subject: str = "") -> str:
+        return self.pattern.format(subject)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    species: str
+    meaning: Meaning
+    subject: str = ""  # the allele, genotype, observed value or environment value that it is of
+
+    @property
+    def name(self) -> str:
+        """Its column, or its row of the summary."""
+        return self.meaning.column(self.subject)
+
+    @property
+    def label(self) -> str:
+        return self.meaning.label.format(self.subject)
+
+    @property
+    def final_label(self) -> str:
+        """As an outcome or a summary has it, where a value of the census is the last one."""
+        if self.meaning in (Meaning.NUMBER, Meaning.FREQUENCY):
+            return f"Final {self.label[0].lower()}{self.label[1:]}"
+        return self.label
+
+    @property
+    def unit(self) -> Unit:
+        return self.meaning.unit
+
+    @property
+    def scales(self) -> bool:
+        return self.unit is Unit.INDIVIDUALS
+
+    @property
+    def whole(self) -> "Quantity":
+        """The number of the individuals that it describes, or is a part of."""
+        of_adults = self.meaning in (Meaning.ADULTS, Meaning.ADULT_GENOTYPE)
+        return Quantity(self.species, Meaning.ADULTS if of_adults else Meaning.NUMBER)
+
+    def __str__(self) -> str:
+        return f"{self.name} of {self.species}"
+
+
+def frequencies(species: str, alleles: Iterable[str]) -> list[Quantity]:
+    return [Quantity(species, Meaning.FREQUENCY, allele) for allele in alleles]
+
+
+def number_and_frequencies(species: Species) -> list[Quantity]:
+    return [Quantity(species.name, Meaning.NUMBER), *frequencies(species.name, species.genetics.alleles)]
+
+
+def census_quantities(scenario: Scenario, species: Species, observed: Iterable[str]) -> list[Quantity]:
+    """The columns of the trajectories that apply to this species, given the names of all that it observes."""
+    genotypes = species.genetics.genotypes
+    found = [(Meaning.NUMBER, ""), *((Meaning.GENOTYPE, genotype) for genotype in genotypes)]
+    found += [(Meaning.FREQUENCY, allele) for allele in species.genetics.alleles]
+    found += [(moment, name) for name in observed for moment in (Meaning.MEAN, Meaning.SD)]
+    found += [(Meaning.ENVIRONMENT, name) for name in scenario.environment]
+    if scenario.discrete:
+        found += [(Meaning.ADULTS, ""), *((Meaning.ADULT_GENOTYPE, genotype) for genotype in genotypes)]
+    if species.larvae:
+        found.append((Meaning.ADULT_SIZE, ""))
+    return [Quantity(species.name, meaning, subject) for meaning, subject in found]
+
+
+def summary_quantities(species: str, alleles: Sequence[str]) -> list[Quantity]:
+    """The rows of the summary. It takes names, since a run folder's summary must open without its scenario."""
+    found = [(Meaning.NUMBER, ""), *((Meaning.FREQUENCY, allele) for allele in alleles), (Meaning.EXTINCT, "")]
+    found += [(Meaning.FIXED, allele) for allele in alleles]
+    found += [(Meaning.STOPPED, ""), (Meaning.TIME_TO_EXTINCTION, "")]
+    if len(alleles) > 1:
+        found.append((Meaning.TIME_TO_FIXATION, ""))
+    return [Quantity(species, meaning, subject) for meaning, subject in found]
+
+
+def observed_by_agents(scenario: Scenario, columns: Collection[str]) -> list[str]:
+    """What agent classes observed in a stored run, which keeps no record of it but these columns."""
+    known = {
+        each.name for species in scenario.species for each in census_quantities(scenario, species, species.observe)
+    }
+    names = (column.removeprefix(Meaning.MEAN.column()) for column in columns if column not in known)
+    return [name for name in names if Meaning.MEAN.column(name) in columns and Meaning.SD.column(name) in columns]

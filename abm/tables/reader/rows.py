@@ -1,0 +1,115 @@
+"""Which rows under a table's header hold its data."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from abm.errors import InputError
+from abm.report.words import listed
+from abm.tables.reader.headers import Header, tidy
+from abm.tables.reader.numerals import is_missing, is_number, numeral
+from abm.tables.reader.sheets import Row, cell_mistake
+
+SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+SPLIT_THOUSANDS = re.compile(r"(^|,)-?[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)")
+UNITS = "the columns' units"
+
+
+@dataclass(frozen=True)
+class Body:
+    rows: Sequence[Row]  # each at least as wide as the header
+    units: Mapping[str, str]  # by column, from a row of them under the header
+    notes: tuple[str, ...]  # about the rows that hold no data
+
+
+def read_body(header: Header) -> Body:
+    below = [row for row in islice(header.sheet.rows(), header.position + 1, None) if any(map(tidy, row[1]))]
+    even = len({len(cells) for _, cells in below}) == 1
+    labels = Counter(label for _, cells in below for label in _summary_labels(header, cells))
+    rows: list[Row] = []
+    units: dict[str, str] = {}
+    skipped: dict[str, list[int]] = {}
+    for number, written in below:
+        _check_quotes(header, number, written)
+        cells = [*written, *[""] * (len(header.titles) - len(written))]
+        reason = _why_not_data(header, cells, labels, first=number == below[0][0])
+        if reason == UNITS:
+            units = {name: _unit(cells[place]) for name, (place, *_) in header.places.items()}
+        if reason:
+            skipped.setdefault(reason, []).append(number)
+        else:
+            _check_width(header, number, written, even)
+            rows.append((number, cells))
+    if not rows:
+        raise InputError(f"{header.sheet.source} has no rows of data under its header.")
+    return Body(rows, units, tuple(f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items()))
+
+
+def rows_named(numbers: Sequence[int]) -> str:
+    """Such as `rows 3, 4 and 9`."""
+    shown = [str(number) for number in numbers[:20]]
+    if len(numbers) > len(shown):
+        shown.append(f"{len(numbers) - len(shown):,} more")
+    return f"row{'s' * (len(shown) > 1)} {listed(shown)}"
+
+
+def _unit(cell: Any) -> str:
+    return "" if is_missing(numeral(cell)) else tidy(cell).strip("()[] ")
+
+
+def _summary_labels(header: Header, cells: Sequence[Any]) -> list[str]:
+    text = [header.places[name][0] for name in header.wanted.text if name in header.places]
+    words = (cell.strip() for place, cell in enumerate(cells) if isinstance(cell, str) and place not in text)
+    return [word for word in words if SUMMARY.fullmatch(word)]
+
+
+def _why_not_data(header: Header, cells: Sequence[Any], labels: Mapping[str, int], first: bool) -> str | None:
+    read = {place: cells[place] for place, *_ in header.places.values()}
+    opening = tidy(read.get(0, ""))
+    if opening.startswith("#") and not SPREADSHEET_ERROR.fullmatch(opening):
+        return "a comment"
+    if labels and any(labels[label] == 1 for label in _summary_labels(header, cells)):
+        return "a total or a mean of other rows"
+    if all(tidy(cell).casefold() == header.titles[place].casefold() for place, cell in read.items()):
+        return "the header again"
+    if any(is_number(numeral(cell)) for cell in read.values()):
+        return None
+    filled = [tidy(cell) for cell in read.values() if not is_missing(numeral(cell))]
+    if not filled:
+        return "no values in the columns that are read"
+    if first and all(len(text) <= 20 and not text[0].isdigit() for text in filled):
+        return UNITS
+    return "a remark, with no numbers" if len(filled) < max(2, len(header.wanted.required)) else None
+
+
+def _check_quotes(header: Header, number: int, cells: Sequence[Any]) -> None:
+    if (separator := header.sheet.separator) is None:
+        return
+    for place, cell in enumerate(cells):
+        if any(line.count(separator) >= max(2, len(header.titles) - 1) for line in cell.split("\n")[1:]):
+            title = header.titles[min(place, len(header.titles) - 1)]
+            cause = 'a quote (") opens here and swallows the rows below. Close it or remove it.'
+            raise cell_mistake(header.sheet.source, number, title, cause)
+
+
+def _check_width(header: Header, number: int, cells: Sequence[Any], even: bool) -> None:
+    """Refuse a line of text whose cells may have slid into the wrong columns."""
+    separator, width = header.sheet.separator, len(header.titles)
+    if separator is None or len(cells) == width:
+        return
+    if separator == " ":
+        slid = sum(map(bool, cells)) != sum(map(bool, header.titles))
+        advice = "Where spaces part the cells, write NA for a missing one and quote a name that has a space."
+    else:
+        spilled = any(is_number(numeral(cell)) for cell in cells[width:])
+        split = separator == "," and len(cells) > width and not even and SPLIT_THOUSANDS.search(",".join(cells))
+        slid = spilled or bool(split)
+        advice = 'Give every column a title, and put quotes around a number that has a comma, as in "1,200".'
+    if slid:
+        raise InputError(
+            f"{header.sheet.source}, row {number}: it has {len(cells)} cells and the header has {width}. {advice}"
+        )

@@ -1,0 +1,68 @@
+"""Formulas with each jump replaced by a steep ramp.
+
+Where rates push a population onto a threshold from both sides, as `where(N > 100, 2, 0)` may, a large
+population slides along it. No solver can follow the jump, but a stiff one follows the ramp to the same path.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from abm.model.expression import OPERATIONS, Expression, Operation, Variable, evaluate, uses
+
+LOGIC = ("less", "at_most", "and", "or", "not")
+TINY = 1e-300
+
+
+def evaluate_softly(
+    expression: Expression, value_of: Callable[[Variable], ArrayLike], width: float
+) -> NDArray[np.float64]:
+    """As `evaluate`, but what depends on the populations turns over this relative width."""
+
+    def value(node: Expression) -> Any:
+        if not isinstance(node, Operation) or not uses(node, "N", "n", "p"):
+            return evaluate(node, value_of)
+        match node.name, node.operands:
+            case "less", (low, high):
+                return exceeds(high, low)
+            case "at_most", (low, high):
+                return 1 - exceeds(low, high)
+            case "and", (left, right):
+                return truth(left) * truth(right)
+            case "or", (left, right):
+                return 1 - (1 - truth(left)) * (1 - truth(right))
+            case "not", (operand,):
+                return 1 - truth(operand)
+            case "where", (condition, yes, no):
+                weight = truth(condition)
+                return np.where(weight > 0, weight * value(yes), 0) + np.where(weight < 1, (1 - weight) * value(no), 0)
+            case "floor", (operand,):
+                return floor(operand)
+            case "modulo", (left, right):
+                return value(left) - value(right) * floor(Operation("divide", (left, right), node.size, node.depth))
+        return OPERATIONS[node.name](*map(value, node.operands))
+
+    def truth(node: Expression) -> Any:
+        return value(node) if isinstance(node, Operation) and node.name in LOGIC else (value(node) != 0) * 1.0
+
+    def magnitude(node: Expression) -> Any:
+        if isinstance(node, Operation) and node.name in ("add", "subtract"):
+            return sum(map(magnitude, node.operands))
+        return np.abs(value(node))
+
+    def exceeds(high: Expression, low: Expression) -> Any:
+        return _ramp((value(high) - value(low)) / (width * (magnitude(high) + magnitude(low)) + TINY))
+
+    def floor(node: Expression) -> Any:
+        number = value(node)
+        whole = np.floor(number)
+        return whole + _ramp(1 - (whole + 1 - number) / np.minimum(1, width * (1 + np.abs(number))))
+
+    with np.errstate(all="ignore"):
+        return np.asarray(value(expression), float)
+
+
+def _ramp(position: Any) -> Any:
+    return np.clip(position, 0, 1)

@@ -1,1 +1,0 @@
-"""Whether individuals converge to a prediction, and how much they drift."""

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from abm.studies.analyse.readings.competitor import Competitor
+from tests.studies.analyse.support import read, said
+from tests.theory import cases
+from validation.papers_leon import RESOURCES, RIVAL_K, resource_curve, resource_optima
+
+FITNESS_SET = cases.reference("leon")["fitness_set"]
+
+
+@pytest.mark.parametrize("name", cases.LEON)
+def test_conditions_match_the_reference(name):
+    case, values = cases.LEON[name], read(cases.leon(name))["leon"].values
+    expected = case["global_conditions"]
+    assert list(values["K_star"].values()) == approx(expected["K_star"], rel=1e-7)
+    assert values.get("global_conditions") == expected.get("holds")
+    shared = [each for each in case["equilibria"] if each["N"] and each.get("M", 1)]
+    assert len(values["local_conditions"]) == len(shared)
+    for point in shared:
+        (local,) = (
+            each
+            for each in values["local_conditions"]
+            if (each["state"]["one"]["N"], each["state"]["one"]["p_A"]) == approx((point["N"], point.get("p", 1)))
+        )
+        assert local["hold"] == point["stable"]
+        for species in local["species"].values():
+            if species["genetic_eigenvalue"] is not None:
+                assert any(species["genetic_eigenvalue"] == approx(re, abs=2e-6) for re, _ in point["eigenvalues"])
+        if "W" in point:
+            assert list(local["species"]["one"]["fitness"].values()) == approx(point["W"][0])
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("overdominance", "both alleles stay"),
+        ("highest_K_wins", "AA, with the highest K (1,000), takes over"),
+        ("underdominance_low", "the start decides"),
+        ("double_polymorphism", "All four global conditions hold"),
+        ("exclusion", "Global condition 4 fails"),
+        ("induced_polymorphism", "The rival induces a polymorphism"),
+        ("induced_polymorphism", "Global condition 2 can't hold"),
+        ("induced_polymorphism_fails", "must also be common enough"),
+        ("dominance_reversal", "favours aa (the highest K) when the species is abundant, but AA"),
+    ],
+)
+def test_says_what_happens(name, words):
+    assert words in said(read(cases.leon(name))["leon"])
+
+
+def test_the_interior_point_lies_in_both_admissible_regions_on_both_curves():
+    regions = read("leon-double-polymorphism")["leon"].frames["regions"]
+    for _, grid in regions.groupby("species"):
+        near = grid[np.hypot(grid["N"] - 670.36, grid["M"] - 520.74) < 15]
+        assert (near["admissible"] > 0).all()
+        assert near["curve"].min() < 0 < near["curve"].max()
+        assert (grid.loc[grid["N"] + grid["M"] < 600, "admissible"] < 0).all()
+
+
+def test_the_rule_for_a_rare_species_is_flagged_where_it_misleads():
+    traits = {"R": 0.5, "K": {"AA": 500, "Aa": 600, "aa": 757}, "alpha": {"AA": 0.2, "Aa": 0.4, "aa": 0.5}}
+    changes = {"species.beetle.traits": traits, "species.weevil.traits.K": 735}
+    reading = read("leon-dominance-reversal", changes, search=False)["leon"]
+    assert reading.values["fitness_set"]["beetle"] == {"abundant": ["aa"], "rare": ["aa"], "rare_exact": ["AA"]}
+    assert "AA would grow fastest" in said(reading)
+
+
+def test_resource_curve_and_its_optima():
+    given = dict(FITNESS_SET["parameters"])
+    assert given.pop("KB") == RIVAL_K
+    assert all(np.array_equal(given[name], value) for name, value in RESOURCES.items())
+    points = FITNESS_SET["curve"]
+    curve = resource_curve([point["share"] for point in points], **given)
+    for column in "K", "alpha":
+        assert curve[column].tolist() == approx([point[column] for point in points])
+    assert resource_optima()["share"].tolist() == approx(
+        [each["share"] for each in FITNESS_SET["optima"].values()], abs=1e-5
+    )
+
+
+def three(low, high):
+    return st.lists(st.floats(low, high), min_size=3, max_size=3).map(np.array)
+
+
+@given(three(0.05, 1), three(10, 5000))
+def test_K_star_is_the_most_that_any_frequency_allows(R, K):
+    p = np.linspace(0, 1, 20_001)[:, None]
+    shares = np.hstack([p**2, 2 * p * (1 - p), (1 - p) ** 2])
+    best = ((shares @ R) / (shares @ (R / K))).max()
+    assert Competitor("one", ("AA", "Aa", "aa"), R, K, np.zeros(3)).best_K == approx(best, rel=1e-5)

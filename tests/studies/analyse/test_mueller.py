@@ -1,0 +1,86 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import abm
+from abm.studies.analyse.readings.boundary import stable_ranges
+from abm.studies.analyse.readings.vial import TRAITS, eigenvalue, equilibrium_eggs, invasion
+from abm.theory.equilibria.search import find_equilibria
+from tests.studies.analyse.support import read, said
+from tests.theory.cases import MUELLER
+
+DEFAULTS = dict(zip(TRAITS, (1, 3e-4, 0.3, 0.06, 0.75, 0.35, 1, 3e-4, 1), strict=True))
+
+
+def traits(**changes):
+    return {name: np.full(2, float(value)) for name, value in (DEFAULTS | changes).items()}
+
+
+@cache
+def table3(model):
+    return read({1: "mueller-table3-model1", 2: "mueller-table3"}[model])["mueller"]
+
+
+@pytest.mark.parametrize("model", [1, 2])
+def test_table_2(model):
+    expected = MUELLER["table2_alpha_Aa_needed_to_invade"][f"model{model}"]
+    entry = table3(model).values["species"]["fly"]["invasion"][0]
+    assert (entry["allele"], entry["resident"]) == ("A", "aa")
+    assert entry["alpha_needed"] == approx(expected["value"], rel=1e-6)
+    resident = traits(alpha=1.1, size_model=model)
+    loses, wins = (
+        invasion(resident, traits(alpha=alpha, m=2e-4, size_model=model), equilibrium_eggs(resident), 2)
+        for alpha in expected["printed_between"]
+    )
+    assert loses < 1 < wins
+
+
+@pytest.mark.parametrize("model", [1, 2])
+def test_table_3(model):
+    expected = MUELLER[f"table3_model{model}"]["equilibrium"]
+    (found,) = table3(model).values["species"]["fly"]["equilibria"]
+    assert found["adults"] == approx(expected["adults"], rel=1e-6)
+    for part, key in ("viability", "viability"), ("fecundity", "fecundity"), ("size", "mean_size"):
+        assert [each[part] for each in found["genotypes"].values()] == approx(expected[key], rel=1e-6)
+    assert "protected, with no overdominance" in said(table3(model))
+
+
+@pytest.mark.parametrize("model", [1, 2])
+def test_the_boundary_in_m(model):
+    reading, largest = table3(model), MUELLER["largest_stable_m_at_a_0.3"][f"model{model}"]
+    assert reading.values["species"]["fly"]["stable_m"] == [approx((0, largest), rel=1e-6)]
+    grid = reading.frames["stability"]
+    assert grid.loc[grid["m"] > 0, "eggs"].notna().all()
+    assert (grid.loc[(grid["a"] == 0) & (grid["m"] > 1e-4), "eigenvalue"] < -1).all()
+
+
+@pytest.mark.parametrize("case", MUELLER["one_genotype"], ids=lambda case: f"{case['eggs']:.0f}")
+def test_one_genotype(case):
+    given = traits(size_model=case["size_model"], m=case["m"], a=case["a"])
+    eggs = equilibrium_eggs(given)
+    assert (eggs, eigenvalue(given, eggs)) == approx((case["eggs"], case["eigenvalue"]), rel=2e-6)
+
+
+def test_size_model_1_loses_stability_at_small_m_only_with_weak_crowding():
+    assert stable_ranges(traits(a=0.2), 1e-3)[0][0] > 1e-4
+    assert stable_ranges(traits(a=0.3), 1e-3)[0][0] == 0
+
+
+@pytest.mark.parametrize("changes", [{"fertility": 0}, {"B": 0}, {"V": 0}, {"a": 0, "sigma": 0, "m": 5e-3}])
+def test_no_equilibrium_is_invented(changes):
+    assert np.isnan(equilibrium_eggs(traits(**changes)))
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_invasion_agrees_with_the_search_when_the_sexes_differ(ploidy):
+    own = {
+        "m": "where(female, 3.3e-4, 2.7e-4 - 5e-5*copies_A)",
+        "V": "0.75 - 0.02*copies_A",
+        "alpha": "1 + 0.1*copies_A",
+    }
+    scenario = abm.load("mueller-table3", {"species.fly.traits": own, "species.fly.ploidy": ploidy})
+    (resident,) = (each for each in find_equilibria(scenario) if each.size(0) and each.frequencies(0)[0] == 0)
+    entry = read(scenario, search=False)["mueller"].values["species"]["fly"]["invasion"][0]
+    assert entry["growth"] == approx(resident.invasions[0].growth, rel=1e-5)
