@@ -10,7 +10,7 @@ import pytest
 import abm
 
 LAYERS = [
-    {"errors", "version"},
+    {"errors", "text", "version"},
     {"model"},
     {"scenario", "tables"},
     {"agents", "compiled", "theory"},

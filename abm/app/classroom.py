@@ -18,8 +18,8 @@ from abm.scenario.catalogue import catalogue
 from abm.scenario.document import parse_toml, thaw
 from abm.scenario.loading import load
 from abm.scenario.overrides import parse_value
-from abm.scenario.text import decode
 from abm.studies.user_code import agent_classes
+from abm.text import decode
 
 STEP_SECONDS, FRAME_SECONDS = 2.0, 0.5  # the longest that the page waits for a step, and for a frame of play
 LONG_RUN_SECONDS = 120

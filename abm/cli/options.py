@@ -182,7 +182,7 @@ def _number(context: click.Context, flag: click.Parameter, text: str | None) -> 
             return kind(text)
         except ValueError:
             continue
-    from abm.scenario.text import slip_in
+    from abm.text import slip_in
 
     raise click.BadParameter(f"{text[:80]!r} is not a number. {slip_in(text)}".strip())
 

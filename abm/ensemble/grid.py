@@ -14,8 +14,9 @@ from abm.model import limits
 from abm.scenario.building import blaming
 from abm.scenario.document import thaw
 from abm.scenario.overrides import parse_value, split_key
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.tables.folder.points import label
+from abm.text import quoted
 
 Grid = dict[str, list[Any]]
 Vary = Mapping[str, Any] | str | Iterable[str]

@@ -1,7 +1,6 @@
-"""Numbers and lists as they read in a sentence."""
+"""Numbers as people read them. Nothing here needs matplotlib, so a summary prints at once."""
 
 import math
-from collections.abc import Iterable
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -19,11 +18,6 @@ def beside_one(value: float, digits: int = 4) -> str:
 
 def time_named(time: float, discrete: bool) -> str:
     return f"{'generation' if discrete else 'time'} {time:,.10g}"
-
-
-def listed(items: Iterable[str], word: str = "and") -> str:
-    *first, last = items
-    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def yes_or_no(holds: bool | None) -> str:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from abm.model import limits
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.syntax import syntax_advice
-from abm.scenario.text import decode, slip_in
+from abm.text import decode, quoted, slip_in
 
 DEEPEST = 12  # no valid scenario nests half as far
 # tomllib needs gigabytes for a dotted key of thousands of parts.

@@ -10,9 +10,10 @@ from abm.model.genetics import Genetics
 from abm.model.population import Start
 from abm.model.structure import Structure
 from abm.scenario.presets import PRESETS, Request
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, SpeciesTable, read_table
 from abm.scenario.start import read_genetics, read_start
+from abm.text import quoted
 
 NOT_LIFE_CYCLE = {"model", "ploidy", "alleles", "mutation", "start", "traits", "observe"}
 DISCRETE_KEYS = ("fecundity", "survival", "larvae", "max_adults", "newborns", "fecundity_cv", "siring_cv")

@@ -7,8 +7,9 @@ from typing import Any
 from abm.errors import suggest
 from abm.model.expression import Expression, Variable, apply, constant
 from abm.scenario.formula import Formula
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import NoiseTable, read_table
+from abm.text import quoted
 
 
 def read_environment(table: Mapping[str, Any]) -> tuple[dict[str, Expression], tuple[float, ...]]:

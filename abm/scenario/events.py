@@ -8,10 +8,11 @@ from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.expression import NOBODY, Constant, Role
 from abm.model.schedule import DECIMALS
 from abm.scenario.budget import OVERHEAD
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import EventTable
 from abm.scenario.scope import Scope
 from abm.scenario.start import by_genotype, read_count
+from abm.text import quoted
 
 NOW: tuple[Role, ...] = ("t",)  # an event knows its time, in continuous time too
 

@@ -10,8 +10,8 @@ from functools import reduce
 from abm.errors import suggest
 from abm.model import limits
 from abm.model.expression import Expression, Operation, apply, constant
-from abm.scenario.problem import Problem, quoted
-from abm.scenario.text import slip_in
+from abm.scenario.problem import Problem
+from abm.text import quoted, slip_in
 
 FUNCTIONS = {
     "exp": 1,

@@ -9,8 +9,9 @@ from abm.errors import suggest
 from abm.scenario.document import thaw
 from abm.scenario.draft import draft_species
 from abm.scenario.formula import words_in
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, read_table
+from abm.text import quoted
 
 PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."']+))\s*(?:\.(?!$)|$)""")
 

@@ -7,8 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from abm.errors import suggest
 from abm.model import limits
-from abm.scenario.problem import Problem, quoted
-from abm.scenario.text import slip_in
+from abm.scenario.problem import Problem
+from abm.text import quoted, slip_in
 
 FORMAT = 1
 NOT_SUPPORTED = {"loci": "linked loci", "demes": "demes"}

@@ -14,9 +14,10 @@ from abm.scenario.budget import OVERHEAD, Budget
 from abm.scenario.by_kind import differing_axes, one_per_genotype
 from abm.scenario.draft import Draft
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, Formula, within_limits, words_in
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, number
 from abm.scenario.start import by_genotype
+from abm.text import quoted
 
 BUILT_IN = {*FUNCTIONS, *KEYWORDS, "pi", "N", "t", "female", "adults", "size", "eaten"}
 ONE_KIND = Structure(Genetics(1, ("",)), separate_sexes=False)  # for the formulas that NOBODY owns

@@ -6,9 +6,10 @@ from abm.errors import suggest
 from abm.model.expression import NOBODY, Constant, Expression, Role
 from abm.model.scenario import Pool, frozen
 from abm.model.species import Generations, Larvae, Rates, Species
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import BySexTable, read_table
 from abm.scenario.scope import Scope
+from abm.text import quoted
 
 
 def read_species(scope: Scope, owner: int, pools: list[Pool]) -> Species:

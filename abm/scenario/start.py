@@ -9,8 +9,9 @@ import numpy as np
 from abm.errors import suggest
 from abm.model.genetics import Genetics
 from abm.model.population import Start, whole
-from abm.scenario.problem import Problem, quoted
+from abm.scenario.problem import Problem
 from abm.scenario.schema import SpeciesTable, number
+from abm.text import quoted
 
 RESERVED = ("N", "count", "sample")
 MOST_FOUNDERS = 1e15  # whole numbers stay exact in a float

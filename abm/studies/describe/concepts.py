@@ -6,8 +6,8 @@ from abm.model.events import Cap, Keep
 from abm.model.expression import Constant, Expression, variables
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
-from abm.report.words import listed
 from abm.studies.describe.markdown import bullets, code, number
+from abm.text import listed
 
 SOURCES = {
     "leon": "León's (1974) density-dependent selection and competition",

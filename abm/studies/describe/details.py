@@ -8,10 +8,10 @@ from abm.model.expression import Constant
 from abm.model.population import LocalPopulation
 from abm.model.scenario import Scenario
 from abm.model.species import Species
-from abm.report.words import listed
 from abm.scenario.schema import NoiseTable
 from abm.studies.describe.life_cycle import processes
 from abm.studies.describe.markdown import bullets, code, inline, number, steps, table, text, written
+from abm.text import listed
 
 NOTATION = (
     "In a formula, `N` is the density of the individual's own species, `n_X` that of genotype X and `p_X` the "

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from abm.model.expression import Constant, Expression
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
-from abm.report.words import listed
 from abm.scenario.schema import LarvaeTable
 from abm.studies.describe.markdown import code, inline, number
+from abm.text import listed
 
 # In the order in which they happen.
 PROCESSES = {

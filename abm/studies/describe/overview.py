@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from abm.model.scenario import Scenario
 from abm.model.species import Species
-from abm.report.words import listed
 from abm.studies.describe.life_cycle import PROCESSES, processes
 from abm.studies.describe.markdown import bullets, code, number, steps, text, written
+from abm.text import listed
 
 
 def purpose(scenario: Scenario) -> Iterator[str]:

@@ -43,7 +43,7 @@ def describe(
         A string of Markdown, which a notebook displays formatted.
 
     Example:
-        >>> "Initialisation" in abm.describe("buri")
+        >>> "Design concepts" in abm.describe("buri")
         True
     """
     text = odd_description(load(scenario, changes(set, overrides, scale=scale, duration=duration, seed=seed)))

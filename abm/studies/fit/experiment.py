@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.scenario.problem import quoted
 from abm.tables.reader.headers import loose, split_unit
 from abm.tables.reader.user_table import UserTable, Wanted, rows_named
+from abm.text import quoted
 
 SUFFIXED = re.compile(r"(.+?)[\s_.\-–]+(change|se)", re.IGNORECASE)
 LARGEST = 1e20  # products of several numbers stay within a float's range

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from abm.errors import InputError, suggest
 from abm.scenario.presets import AYALA
-from abm.scenario.problem import quoted
 from abm.studies.fit.competition import fit_model
 from abm.studies.fit.competition_result import CompetitionFit
 from abm.studies.fit.examples import CREDIT, example_path
@@ -22,6 +21,7 @@ from abm.studies.result import progress_bar
 from abm.tables.files import Folder, claim_folder
 from abm.tables.reader.headers import loose
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
+from abm.text import quoted
 
 MODELS = (*AYALA, "nunney", "all")
 

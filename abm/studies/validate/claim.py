@@ -8,11 +8,11 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.model.scenario import Scenario
-from abm.scenario.problem import quoted
 from abm.studies.validate.paths import Law
 from abm.studies.validate.quantities import Quantity, census_quantities
 from abm.studies.validate.variants import in_the_environment_of, in_the_limit
 from abm.tables.records import Floats
+from abm.text import quoted
 from abm.theory.prediction import choose_theory
 
 THEORY_NAMES = {

@@ -8,7 +8,6 @@ from typing import Any
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
-from abm.scenario.problem import quoted
 from abm.studies.options import (
     Overrides,
     changes,
@@ -24,6 +23,7 @@ from abm.studies.validate.result import Validation, make_validation, write_valid
 from abm.studies.validate.trial import prepare
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Engine
+from abm.text import quoted
 
 TOLERANCE = 0.005
 WIDEST_TOLERANCE = 0.2

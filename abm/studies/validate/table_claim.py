@@ -10,12 +10,12 @@ import pandas as pd
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, record_times
-from abm.scenario.problem import quoted
 from abm.studies.validate.claim import Table
 from abm.studies.validate.counts import per_unit_of_scale
 from abm.studies.validate.quantities import Quantity, all_quantities
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
 from abm.tables.records import Floats
+from abm.text import quoted
 
 Function = Callable[[Scenario, Floats], Any]
 HUGE = 1e100  # as wrong as any larger number, and its square can be worked out

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.report.words import listed, time_named
+from abm.report.words import time_named
 from abm.studies.validate.course import Difference
 from abm.studies.validate.effort import MOST_REPLICATES, RATIO
 from abm.studies.validate.grid import round_number
 from abm.studies.validate.horizon import largest_scale
 from abm.studies.validate.judge import FEWEST_REPLICATES, Doubt, Judgement
 from abm.studies.validate.trial import Trial
+from abm.text import listed
 
 WIDEST_ADVISED = 0.1  # a wider tolerance is not worth suggesting
 MOST_ADVISED = 1e14  # nor a larger budget, which is a month on a core

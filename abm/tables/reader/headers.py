@@ -8,8 +8,8 @@ from itertools import islice
 from typing import Any
 
 from abm.errors import InputError
-from abm.scenario.problem import quoted
 from abm.tables.reader.sheets import Sheet
+from abm.text import quoted
 
 HEADER_WITHIN = 200  # rows
 COLUMNS = 20_000

@@ -8,10 +8,10 @@ from itertools import islice
 from typing import Any
 
 from abm.errors import InputError
-from abm.report.words import listed
 from abm.tables.reader.headers import Header, tidy
 from abm.tables.reader.numerals import is_missing, is_number, numeral
 from abm.tables.reader.sheets import Row, cell_mistake
+from abm.text import listed
 
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")

@@ -13,8 +13,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from abm.errors import InputError, suggest
-from abm.scenario.problem import quoted
-from abm.scenario.text import decode
+from abm.text import decode, quoted
 
 FILE_BYTES = 20_000_000
 UNPACKED_BYTES = 100_000_000  # of a workbook

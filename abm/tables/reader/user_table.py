@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from abm.errors import InputError
-from abm.scenario.problem import quoted
 from abm.tables.reader import numerals
 from abm.tables.reader.headers import Choice, Header, Wanted, find_header, loose, split_unit, tidy
 from abm.tables.reader.numerals import MARKS, numeral
 from abm.tables.reader.rows import read_body, rows_named
 from abm.tables.reader.sheets import Data, Row, cell_mistake, sheets_of
+from abm.text import quoted
 
 __all__ = ["Data", "UserTable", "Wanted", "read_user_table", "rows_named"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.model.species import Species
-from abm.report.words import listed
+from abm.text import listed
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.search import Survey
 from abm.theory.state import Array, State

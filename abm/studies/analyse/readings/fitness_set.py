@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from abm.report.words import listed
 from abm.studies.analyse.readings.competitor import Competitor
 from abm.studies.analyse.readings.reading import Reading
+from abm.text import listed
 from abm.theory.state import Array
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.report.words import listed, number, unbroken, yes_or_no
+from abm.report.words import number, unbroken, yes_or_no
 from abm.studies.analyse.readings import fitness_set
 from abm.studies.analyse.readings.competitor import Competitor, genotype_lines, read_competitors, regions
 from abm.studies.analyse.readings.reading import Reading
@@ -18,6 +18,7 @@ from abm.studies.analyse.readings.support import (
     polymorphic,
     size,
 )
+from abm.text import listed
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.state import State
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.report.words import listed, unbroken, yes_or_no
+from abm.report.words import unbroken, yes_or_no
 from abm.studies.analyse.readings.coevolution import NEGLIGIBLE, Coevolution, point
 from abm.studies.analyse.readings.reading import Reading
 from abm.studies.analyse.readings.support import MOST_TOLD, DoesNotApply, all_present, coordinates, in_words
+from abm.text import listed
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.state import Array, State
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from abm.model.species import Species
-from abm.report.words import beside_one, listed, number, yes_or_no
+from abm.report.words import beside_one, number, yes_or_no
 from abm.studies.analyse.readings.boundary import stability_map, stable_ranges
 from abm.studies.analyse.readings.reading import Reading
 from abm.studies.analyse.readings.support import (
@@ -22,6 +22,7 @@ from abm.studies.analyse.readings.support import (
     size,
 )
 from abm.studies.analyse.readings.vial import TRAITS, Traits, eigenvalue, equilibrium_eggs, invasion
+from abm.text import listed
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.papers.mueller import components
 from abm.theory.state import Array, State

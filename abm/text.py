@@ -1,7 +1,8 @@
-"""Text as editors save it, and the typographic slips that it may hold."""
+"""Users' text: as editors save it, with the slips that it may hold, and as a message gives it back."""
 
 import codecs
 import re
+from collections.abc import Iterable
 
 DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
 SLIPS = {
@@ -37,3 +38,14 @@ def slip_in(text: str) -> str:
             "numbers take no thousands separator."
         )
     return ""
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return f"`{text[:77]}...`" if len(text) > 80 else f"`{text}`"
+
+
+def listed(items: Iterable[str], word: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {word} {last}" if first else last
