@@ -1,8 +1,8 @@
-"""A layer imports only those above it, and packages of one layer never import each other."""
+"""Who may import whom: see docs/architecture.md."""
 
 import ast
-import subprocess
-import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -21,46 +21,70 @@ LAYERS = [
 APART = {("ensemble", "theory"), ("report", "theory"), ("report", "agents"), ("report", "compiled")}
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
 PACKAGE = Path(abm.__file__).parent
+SOURCES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path.read_text("utf-8")
+    for path in PACKAGE.rglob("*.py")
+}
+STUDIES = sorted(path.parent.name for path in PACKAGE.glob("studies/*/study.py"))
 
 
-def packages_imported(source):
-    """Late imports count too, and so do modules named in a string."""
-    names = []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.ImportFrom):
-            assert node.level == 0, "imports are absolute"
-            names += [f"{node.module}.{alias.name}" for alias in node.names]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
-            names += [ast.unparse(node.args[0]).strip("f'")]
-    parts = [name.split(".") for name in names]
-    return {part[1] if part[1:] and part[1] in LEVEL else "studies" for part in parts if part[0] == "abm"}
+def modules_imported(node, for_types=True):
+    """Of abm. Late imports count too; those under TYPE_CHECKING only `for_types`."""
+    if isinstance(node, ast.ImportFrom):
+        assert node.level == 0, "imports are absolute"
+        names = (f"{node.module}.{alias.name}" for alias in node.names)
+        return {name if name in SOURCES else node.module for name in names} & SOURCES.keys()
+    if isinstance(node, ast.Import):
+        return {alias.name for alias in node.names} & SOURCES.keys()
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING" and not for_types:
+        return set()
+    return {name for child in ast.iter_child_nodes(node) for name in modules_imported(child, for_types)}
 
 
-def allowed(package, other):
-    return other == package or (LEVEL[other] < LEVEL[package] and (package, other) not in APART)
+def imports_under(package):
+    """Each module of the package, beside each that it imports."""
+    inside = [name for name in SOURCES if f"{name}.".startswith(f"{package}.")]
+    return [(name, other) for name in inside for other in modules_imported(ast.parse(SOURCES[name]))]
+
+
+def allowed(module, other):
+    # `abm` itself gives the studies.
+    package, imported = ("studies" if name == "abm" else name.split(".")[1] for name in (module, other))
+    return imported == package or (LEVEL[imported] < LEVEL[package] and (package, imported) not in APART)
 
 
 @pytest.mark.parametrize("package", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py")))
 def test_a_package_imports_only_the_layers_above_it(package):
-    for path in (PACKAGE / package).rglob("*.py"):
-        assert not [other for other in packages_imported(path.read_text("utf-8")) if not allowed(package, other)], path
+    assert [pair for pair in imports_under(f"abm.{package}") if not allowed(*pair)] == []
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_study_imports_no_other_study(study):
+    others = tuple(f"abm.studies.{other}." for other in STUDIES if other != study)
+    assert [pair for pair in imports_under(f"abm.studies.{study}") if f"{pair[1]}.".startswith(others)] == []
+
+
+def test_no_files_import_each_other_in_a_circle_at_run_time():
+    graph = {name: modules_imported(ast.parse(source), for_types=False) - {name} for name, source in SOURCES.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(SOURCES)  # a circle raises an error that lists it
 
 
 def test_a_late_import_would_be_noticed():
-    assert packages_imported("def f():\n    from abm.theory import x\n    import abm") == {"theory", "studies"}
-    assert not allowed("compiled", "theory")
-    assert not allowed("ensemble", "theory")
+    late = ast.parse("def f():\n    from abm.theory import limit\n    import abm")
+    assert modules_imported(late) == {"abm.theory.limit", "abm"}
+    assert not allowed("abm.compiled.simulation", "abm.theory.limit")
+    assert not allowed("abm.ensemble.plan", "abm.theory.limit")
+    assert not allowed("abm.report.page", "abm")
 
 
 def test_no_engine_knows_a_preset():
-    for path in [*(PACKAGE / "compiled").rglob("*.py"), *(PACKAGE / "agents").rglob("*.py")]:
-        assert "scenario.presets" not in path.read_text("utf-8")
-        assert "species.model" not in path.read_text("utf-8")
+    for name, source in SOURCES.items():
+        if name.startswith(("abm.compiled", "abm.agents")):
+            assert "scenario.presets" not in source
+            assert "species.model" not in source
 
 
-def test_help_imports_nothing_heavy():
-    script = "import sys, abm.cli; abm.cli.main(['--help'], standalone_mode=False); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"numpy", "pandas", "numba", "pydantic", "matplotlib", "mesa"} & set(modules)
+def test_no_two_classes_share_a_name():
+    statements = (node for source in SOURCES.values() for node in ast.parse(source).body)
+    names = Counter(node.name for node in statements if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

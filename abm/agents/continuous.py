@@ -1,7 +1,7 @@
 """Continuous time, exactly: one birth, death or arrival after another (Gillespie's direct method)."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from abm.agents import hooks
@@ -11,11 +11,9 @@ from abm.agents.lottery import Lottery
 from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
 from abm.agents.world import World
 
-Batch = Sequence[Individual]
-
 
 class Process(NamedTuple):
-    """Something that may happen in a species, and to whom, each at its own rate."""
+    """Something that may happen in a population, and to whom, each at its own rate."""
 
     happen: Callable[[Group, Any, Lottery[Any]], None]
     group: Group
@@ -52,7 +50,7 @@ def _processes(group: Group) -> Iterator[Process]:
         yield Process(_arrive, group, Lottery(([genes], density * scale) for genes, density in arrivals))
 
 
-def _batches(group: Group) -> list[Batch]:
+def _batches(group: Group) -> list[list[Individual]]:
     """Individuals with the same rates: all of a kind, unless a subclass gives each its own."""
     if "birth_rate" in group.overridden or "death_rate" in group.overridden:
         return [[individual] for alike in group.kinds for individual in alike]

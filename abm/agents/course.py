@@ -1,4 +1,4 @@
-"""The course of one replicate, from its founders to its end."""
+"""The course of one replicate, from its founders to its end, with the scenario's interventions."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.agents.continuous import NextEvent
-from abm.agents.events import holds, intervene
 from abm.agents.generations import live_one_generation
 from abm.agents.world import World
+from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.schedule import Moment, moments
 from abm.tables.records import Ending
 
@@ -33,7 +33,7 @@ class Course:
         world = self.world
         world.environment = self._environment[0].tolist()
         for group in world.groups:
-            start = world.scenario.populations[group.index].start
+            start = group.population.start
             founders, number = list(start.founders), sum(start.founders)
             world.check_room(group, world.size + number)
             if start.sample and number:
@@ -75,7 +75,7 @@ class Course:
             world.environment = self._environment[moment.environment_row].tolist()
             world.take_census()
             for event in moment.events:
-                intervene(world, event)
+                _intervene(world, event)
             self.take_stock()
         if self.ending is None and moment.time >= world.scenario.duration:
             self.ending = Ending.DURATION
@@ -92,7 +92,7 @@ class Course:
             case "fixed":
                 return all(len(group) == 0 or group.fixed_at is not None for group in self.world.groups)
             case condition:
-                return holds(self.world, condition, "stop_when")
+                return _holds(self.world, condition, "stop_when")
 
     def _next_moment(self) -> Moment:
         self._moments = self._moments or islice(moments(self.world.scenario), self._moments_passed, None)
@@ -101,3 +101,37 @@ class Course:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_moments": None}  # a generator can't be copied, so a copy finds its place again
+
+
+def _holds(world: World, condition: Condition, key: str) -> bool:
+    return world.formulas.for_all(condition.expression, condition.population, key) != 0
+
+
+def _intervene(world: World, event: Event) -> None:
+    if event.when is None or _holds(world, event.when, "when"):
+        for action in event.actions:
+            _act(world, action)
+            world.take_census()  # each action sees what the one before has left
+
+
+def _act(world: World, action: Action) -> None:
+    formulas = world.formulas
+    if isinstance(action, Set):
+        values = [(setting, formulas.by_kind(formula)) for setting, formula in action.assignments]
+        for setting, by_kind in values:
+            world.settings[setting] = np.array(by_kind)
+        return
+
+    group = world.groups[action.population]
+    match action:
+        case Keep():
+            for individual in group:
+                if world.random.random() >= formulas.needed_by(individual, action.probability, "keep"):
+                    individual.remove()
+        case Cap() if len(group):
+            group.thin(list(group), world.number(formulas.for_all(action.density, group.index, "cap")))
+        case Add():
+            densities = formulas.by_genotype(action.density, group, "add")
+            numbers = [world.number(density) + count for density, count in zip(densities, action.counts, strict=True)]
+            world.check_room(group, world.size + sum(numbers))
+            group.add_strangers(numbers)

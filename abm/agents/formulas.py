@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from abm.errors import not_finite
-from abm.model.expression import Expression, Variable, evaluate
+from abm.model.expression import NOBODY, Expression, Variable, evaluate
 
 if TYPE_CHECKING:
     from abm.agents.group import Group
@@ -31,19 +31,21 @@ class Formulas:
         value = self.of(individual, formula)
         return value if math.isfinite(value) else self.finite(value, individual._group.index, key)
 
-    def for_all(self, formula: Expression, species: int, key: str) -> float:
-        """A value of a whole population. `species` is whose it is, or -1."""
-        return self.finite(self.by_kind(formula)[0], species, key)
+    def for_all(self, formula: Expression, population: int, key: str) -> float:
+        """A value of a whole population. `population` is whose it is, or NOBODY."""
+        return self.finite(self.by_kind(formula)[0], population, key)
 
     def by_genotype(self, formula: Expression, group: "Group", key: str) -> list[float]:
         values = self.by_kind(formula)
-        values = values[:: group.species.sexes] if len(values) > 1 else values * len(group.census)
-        return [self.finite(value, group.index, key) for value in values]
+        if len(values) == 1:
+            return [self.finite(values[0], group.index, key)] * len(group.census)
+        return [self.finite(values[group.structure.kind(g)], group.index, key) for g in range(len(group.census))]
 
-    def finite(self, value: float, species: int, key: str) -> float:
+    def finite(self, value: float, population: int, key: str) -> float:
         if math.isfinite(value):
             return value
-        raise not_finite(None if species < 0 else self.world.scenario.species[species].name, key, self.world.now)
+        owner = None if population == NOBODY else self.world.groups[population].species.name
+        raise not_finite(owner, key, self.world.now)
 
     def by_kind(self, formula: Expression, individual: "Individual | None" = None) -> list[float]:
         """One value for each kind, or just one if it is the same for all."""

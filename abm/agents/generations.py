@@ -2,16 +2,16 @@
 
 from abm.agents import hooks
 from abm.agents.group import Group
-from abm.agents.individual import SEXES, Individual
-from abm.agents.lottery import SkewedLottery
+from abm.agents.individual import Individual
+from abm.agents.lottery import SkewedLottery, Weight, in_proportion
 from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
-from abm.agents.weights import Weight, in_proportion
 from abm.agents.world import World
 from abm.model.expression import Expression
+from abm.model.structure import SEXES
 
 
 def live_one_generation(world: World) -> None:
-    """All species take each step together. No census is taken on the way, so `N` keeps its value."""
+    """All populations take each step together. No census is taken on the way, so `N` keeps its value."""
     for group in world.groups:
         group.adults = None
         _survive(group)
@@ -83,7 +83,7 @@ def _crowd(group: Group) -> None:
 
 
 def _breed(group: Group, adults: list[Individual], born_already: int) -> int:
-    """Add the species' newborns and immigrants, and say how many they are."""
+    """Add the population's newborns and immigrants, and say how many they are."""
     world = group.world
     mated = group.species.genetics.ploidy == 1 or any(can_sire(group, adult) for adult in adults)
     fecundity = {adult: _fecundity(group, adult) for adult in adults if adult.female and mated}

@@ -1,13 +1,12 @@
-"""The living members of one species."""
+"""The living members of one population."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
-
 from abm.agents import hooks
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
+from abm.model.population import LocalPopulation
 from abm.model.species import Generations, Larvae, Rates, Species
 
 if TYPE_CHECKING:
@@ -15,20 +14,20 @@ if TYPE_CHECKING:
 
 
 class Group:
-    """Members are filed by *kind*, a genotype and sex, since most formulas are the same for all of a kind."""
+    """Members are filed by kind, since most formulas are the same for all of a kind."""
 
     def __init__(self, world: "World", index: int, agent: type[Individual]) -> None:
         self.world, self.index, self.agent = world, index, agent
         self.overridden = hooks.overridden(agent)
+        self.structure = self.population.structure
         genotypes = self.species.genetics.genes
         self.genotype_index = {order: g for g, genes in enumerate(genotypes) for order in (genes, genes[::-1])}
-        self.kinds: list[list[Individual]] = [[] for _ in range(self.species.kinds)]
+        self._genotype_of_kind: list[int] = self.structure.genotype.tolist()
+        self.kinds: list[list[Individual]] = [[] for _ in range(self.structure.kinds)]
         self._places: dict[Individual, int] = {}  # where each stands in the list of its kind
 
-        self.by_kind, self.census = (
-            [0] * len(self.kinds),
-            [0] * len(genotypes),
-        )  # as last counted; the second by genotype
+        self.census_by_kind = [0] * len(self.kinds)  # as last counted
+        self.census = [0] * len(genotypes)  # the same, by genotype
         self.extinct_at: float | None = None
         self.fixed_at: float | None = None
         self._alleles: set[int] = set()
@@ -38,8 +37,12 @@ class Group:
         self.adults: list[Individual] | None = None  # of the latest generation
 
     @property
+    def population(self) -> LocalPopulation:
+        return self.world.scenario.populations[self.index]
+
+    @property
     def species(self) -> Species:
-        return self.world.scenario.species[self.index]
+        return self.world.scenario.populations[self.index].species
 
     @property
     def generations(self) -> Generations:
@@ -94,11 +97,13 @@ class Group:
             self.world.dead.append((individual, self.world.date))
 
     def count(self) -> None:
-        self.by_kind = [len(alike) for alike in self.kinds]
-        self.census = self.species.structure.sum_over_sexes(np.array(self.by_kind)).tolist()
+        self.census_by_kind = [len(alike) for alike in self.kinds]
+        self.census = [0] * len(self.census)
+        for genotype, number in zip(self._genotype_of_kind, self.census_by_kind, strict=True):
+            self.census[genotype] += number
 
     def note_losses(self) -> None:
-        """Keep the times since which the species has been extinct, or has had one and the same allele."""
+        """Keep the times since which the population has been extinct, or has had one and the same allele."""
         genotypes = zip(self.species.genetics.genes, self.census, strict=True)
         alleles = {allele for genes, number in genotypes if number for allele in genes}
         if alleles != self._alleles or (not alleles and self.extinct_at is None):

@@ -7,11 +7,10 @@ import mesa
 
 from abm.errors import suggest
 from abm.model.expression import Expression
+from abm.model.structure import FEMALE, SEXES
 
 if TYPE_CHECKING:
     from abm.agents.group import Group
-
-SEXES = ("female", "male")
 
 
 class Individual(mesa.Agent):
@@ -32,10 +31,11 @@ class Individual(mesa.Agent):
         self, group: "Group", genes: tuple[int, ...], mother: "Individual | None", father: "Individual | None"
     ) -> None:
         super().__init__(group.world.model)
+        # The engine reads these. The underscores keep them out of a subclass's way.
         self._group = group
         self._genes = genes
-        self._sex = 0 if group.species.sexes == 1 else self.random.getrandbits(1)
-        self._kind = group.genotype_index[genes] * group.species.sexes + self._sex
+        self._sex = self.random.getrandbits(1) if group.structure.separate_sexes else FEMALE
+        self._kind = group.structure.kind(group.genotype_index[genes], self._sex)
         # Only their numbers are kept, so that the dead can leave memory.
         self.mother_id = None if mother is None else mother.unique_id
         self.father_id = None if father is None else father.unique_id
@@ -101,12 +101,12 @@ class Individual(mesa.Agent):
     @property
     def female(self) -> bool:
         """Whether it can bear young. A hermaphrodite can."""
-        return self._sex == 0
+        return self._sex == FEMALE
 
     @property
     def sex(self) -> str | None:
         """`female` or `male`, and None for a hermaphrodite."""
-        return None if self._group.species.sexes == 1 else SEXES[self._sex]
+        return SEXES[self._sex] if self._group.structure.separate_sexes else None
 
     @property
     def traits(self) -> "Traits":

@@ -1,14 +1,45 @@
 """Drawing one of many, each with its own weight."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from functools import cached_property
 from random import Random
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from abm.agents.weights import Weight, in_proportion
+from numpy.random import Generator
 
 Entrant = TypeVar("Entrant")
+
+MILD_CV = 3  # up to here, not even the product of two gamma draws underflows
+
+
+class Weight(NamedTuple):
+    """The number `factor * exp(exponent)`, since gamma draws of a large cv go far below the smallest float."""
+
+    factor: float
+    exponent: Decimal | int = 0  # even this may be beyond a float's range
+
+    def __float__(self) -> float:
+        return self.factor * math.exp(self.exponent)
+
+    def times_gamma(self, cv: float, rng: Generator) -> "Weight":
+        """Multiplied by a gamma draw with mean 1 and this coefficient of variation."""
+        if cv < 1e-100:  # also what is too small to square
+            return self
+        shape = 1 / (cv * cv)
+        if cv <= MILD_CV:
+            return Weight(self.factor * rng.gamma(shape, cv * cv), self.exponent)
+        # Gamma(shape) is distributed as Gamma(shape + 1) * exp(-E / shape), for a standard exponential E.
+        exponent = Decimal(2 * math.log(cv)) - Decimal(rng.standard_exponential()) * Decimal(cv) ** 2
+        return Weight(self.factor * rng.gamma(shape + 1), self.exponent + exponent)
+
+
+def in_proportion(weights: Sequence[Weight]) -> list[float]:
+    """Floats in the same ratios. Only a weight that is negligible beside another underflows."""
+    largest = max((weight.exponent for weight in weights if weight.factor > 0), default=0)
+    return [factor * math.exp(exponent - largest) if factor > 0 else 0.0 for factor, exponent in weights]
 
 
 class Lottery(Generic[Entrant]):

@@ -7,6 +7,7 @@ import numpy as np
 from abm.agents import hooks
 from abm.agents.group import Group
 from abm.agents.world import World
+from abm.tables.quantities import Meaning
 
 
 def observations(group: Group) -> dict[str, float]:
@@ -17,7 +18,7 @@ def observations(group: Group) -> dict[str, float]:
         samples[name] = [value for each in group if (value := hooks.observed(each, name)) is not None]
     found = {}
     for name, values in samples.items():
-        found[f"mean_{name}"], found[f"sd_{name}"] = _mean_and_sd(values)
+        found[Meaning.MEAN.column(name)], found[Meaning.SD.column(name)] = _mean_and_sd(values)
     return found
 
 
@@ -28,15 +29,17 @@ def readings(world: World) -> dict[str, float]:
         prefix = f"{group.species.name}." if len(world.groups) > 1 else ""
         found |= {prefix + name: value for name, value in (_numbers(group) | observations(group)).items()}
     environment = zip(world.scenario.environment, world.environment, strict=True)
-    return found | {f"env_{name}": value for name, value in environment}
+    return found | {Meaning.ENVIRONMENT.column(name): value for name, value in environment}
 
 
 def _numbers(group: Group) -> dict[str, float]:
     genetics = group.species.genetics
-    found: dict[str, float] = {"N": len(group)}
-    found |= {f"n_{genotype}": number for genotype, number in zip(genetics.genotypes, group.census, strict=True)}
+    found: dict[str, float] = {Meaning.NUMBER.column(): len(group)}
+    for genotype, number in zip(genetics.genotypes, group.census, strict=True):
+        found[Meaning.GENOTYPE.column(genotype)] = number
     for allele, copies in zip(genetics.alleles, group.census @ genetics.copies, strict=True):
-        found[f"p_{allele}"] = float(copies / (genetics.ploidy * len(group))) if len(group) else math.nan
+        frequency = float(copies / (genetics.ploidy * len(group))) if len(group) else math.nan
+        found[Meaning.FREQUENCY.column(allele)] = frequency
     return found
 
 

@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.agents.individual import Individual
 from abm.agents.population import Population
 from abm.agents.readings import observations
 from abm.errors import LimitError
-from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Job, Layout, Records
+from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Job, Layout, Records
 
 SECONDS_BETWEEN_CHUNKS = 0.2  # this engine is slow enough that time alone keeps a chunk small
 
@@ -39,7 +38,7 @@ class Replicate(Population):
         self.groups = self._world.groups
         self._number, self._layout = number, Layout(job.scenario, job.agents)
         self._keeps_census = job.record != "outcomes"
-        self.rows: list[NDArray[np.float64]] = []  # of the census
+        self.rows: list[Floats] = []  # of the census
         self._awaits_adults = False  # true of the last row, until its newborns have grown up
         self._attempt(self._course.begin)
 
@@ -72,26 +71,26 @@ class Replicate(Population):
             self._awaits_adults = self.running and self._world.scenario.discrete
         return due
 
-    def _census(self) -> NDArray[np.float64]:
+    def _census(self) -> Floats:
         row = np.full(self._layout.census_width, np.nan)
         row[:2] = self._number, self.now
         row[self._layout.environment] = self._world.environment
-        for group, columns in zip(self.groups, self._layout.populations, strict=True):
-            row[columns.kinds] = group.by_kind
-            row[columns.observed] = list(observations(group).values())
+        for group, places in zip(self.groups, self._layout.populations, strict=True):
+            row[places.kinds] = group.census_by_kind
+            row[places.observed] = list(observations(group).values())
         return row
 
-    def _fill_in_adults(self, row: NDArray[np.float64]) -> None:
-        for group, columns in zip(self.groups, self._layout.populations, strict=True):
+    def _fill_in_adults(self, row: Floats) -> None:
+        for group, places in zip(self.groups, self._layout.populations, strict=True):
             adults = group.adults or []
-            row[columns.adults] = np.bincount([adult._kind for adult in adults], minlength=len(group.kinds))
+            row[places.adults] = np.bincount([adult._kind for adult in adults], minlength=len(group.kinds))
             if adults and group.species.larvae:
-                row[columns.mean_size] = sum(adult.size or 0.0 for adult in adults) / len(adults)
+                row[places.mean_size] = sum(adult.size or 0.0 for adult in adults) / len(adults)
 
     def _outcome(self) -> list[float | None]:
         row: list[float | None] = [self._number, self.now, self._course.ending]
         for group in self.groups:
-            row += [*group.by_kind, group.extinct_at, group.fixed_at]
+            row += [*group.census_by_kind, group.extinct_at, group.fixed_at]
         return row
 
     def _take_pedigree(self) -> list[tuple[float | None, ...]]:
@@ -112,13 +111,13 @@ class Replicate(Population):
             individual.mother_id,
             individual.father_id,
             group.genotype_index[individual._genes],
-            individual._sex if group.species.sexes == 2 else None,
+            individual._sex if group.structure.separate_sexes else None,
             individual.born,
             died,
             individual.size if group.species.larvae else None,
         )
 
 
-def _table(rows: list[Any], width: int) -> NDArray[np.float64]:
+def _table(rows: list[Any], width: int) -> Floats:
     """None becomes NaN."""
     return np.array(rows, dtype=float).reshape(-1, width)

@@ -1,4 +1,4 @@
-"""Everything that exists in one replicate: the species, the clock and the environment."""
+"""Everything that exists in one replicate: the populations, the clock and the environment."""
 
 from typing import TYPE_CHECKING
 
@@ -27,8 +27,8 @@ class World:
         self.settings = [np.array(setting.initial) for setting in self.scenario.settings]  # what events have set
         self.formulas = Formulas(self)
         self.groups = [
-            Group(self, index, job.agents.get(species.name, Individual))
-            for index, species in enumerate(self.scenario.species)
+            Group(self, index, job.agents.get(population.species.name, Individual))
+            for index, population in enumerate(self.scenario.populations)
         ]
         self.dead: list[tuple[Individual, float]] | None = [] if job.record == "individuals" else None
 
@@ -50,7 +50,7 @@ class World:
         return list(self.rng.poisson(np.clip(means, 0, COUNTLESS)).tolist())
 
     def check_room(self, group: Group, total: int) -> None:
-        """Call this before the newcomers of `group` are made, with the size that all species would reach."""
+        """Call this before the newcomers of `group` are made, with the size that all populations would reach."""
         limit = self.scenario.individual_limit("mesa")
         if total > limit:
             raise too_many(group.species.name, self.date, limit)

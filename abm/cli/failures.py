@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import click
 
-from abm.cli.printing import ANSWERED, print_json
+from abm.cli.output import ANSWERED, print_json
 from abm.errors import AbmError
 
 FAILED = 2

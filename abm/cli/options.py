@@ -1,41 +1,16 @@
-"""The flags that commands share. Each decorator hands the command keyword arguments ready for its study.
+"""The flags that commands share. Each decorator hands the command keyword arguments ready for its study."""
 
-@click.command()
-@simulation_options
-@output_options
-def command(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
-    from abm.studies.drift.study import drift
-
-    show(drift(scenario, out=output_folder(out, scenario, "drift"), progress=True, **options), as_json)
-"""
-
-import re
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial, wraps
-from itertools import count
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
-from abm.cli.printing import reserved_for_json, show
-
-__all__ = [
-    "agent_option",
-    "json_option",
-    "output_folder",
-    "output_options",
-    "scenario_flags",
-    "scenario_options",
-    "show",
-    "simulation_options",
-    "theory_option",
-]
+from abm.cli.output import reserved_for_json
+from abm.text import slip_in
 
 Command = Callable[..., Any]
-RUNS = Path("runs")
-LONGEST_NAME = 60
 
 
 def scenario_options(command: Command) -> Command:
@@ -44,7 +19,7 @@ def scenario_options(command: Command) -> Command:
 
 
 def scenario_flags(command: Command) -> Command:
-    """Gives those of `set` (a dict), `scale`, `duration` and `seed` that were typed."""
+    """Gives `set` (a dict), `scale`, `duration` and `seed`. Each is None unless it was typed."""
     flags = _flags(
         click.option(
             "--set",
@@ -57,11 +32,11 @@ def scenario_flags(command: Command) -> Command:
         click.option("--duration", metavar="NUMBER", callback=_number, help="Generations, or units of time."),
         click.option("--seed", metavar="INTEGER", callback=_number, help="Repeat the same random numbers."),
     )
-    return flags(_without_unset(command, "set", "scale", "duration", "seed"))
+    return flags(command)
 
 
 def simulation_options(command: Command) -> Command:
-    """All of `scenario_options`, and those of `replicates`, `workers`, `cluster`, `engine` and `agent` typed."""
+    """All of `scenario_options`, and `replicates`, `workers`, `cluster`, `engine` and `agent`."""
     flags = _flags(
         click.option("--replicates", metavar="INTEGER", callback=_number, help="How many populations to simulate."),
         click.option("--workers", type=click.IntRange(min=1), metavar="INTEGER", help="Cores to use; by default, all."),
@@ -69,7 +44,7 @@ def simulation_options(command: Command) -> Command:
         click.option("--engine", type=click.Choice(["fast", "mesa"]), help="Compiled (the default), or Mesa agents."),
         agent_option,
     )
-    return scenario_options(flags(_without_unset(command, "replicates", "workers", "cluster", "engine", "agent")))
+    return scenario_options(flags(command))
 
 
 def agent_option(command: Command) -> Command:
@@ -112,40 +87,19 @@ def output_options(command: Command) -> Command:
     )(json_option(command))
 
 
-def output_folder(out: Path | None, source: str, command: str = "run", *, resume: bool = False) -> Path:
-    """`out` if given. Otherwise the next of runs/NAME, runs/NAME-2, ..., or with `resume` the latest of them."""
-    if out is not None:
-        return out
-    stem = re.sub(r"[^\w-]+", "-", Path(source).stem)[:LONGEST_NAME].strip("-") or "scenario"
-    name = stem if command == "run" else f"{stem}-{command}"
-    matches = (re.fullmatch(rf"{re.escape(name)}(?:-([1-9][0-9]*))?", path.name) for path in RUNS.glob(f"{name}*"))
-    latest = max((int(match[1] or 1) for match in matches if match), default=0)
-    if resume and latest:
-        return _numbered(name, latest)
-    return next(folder for number in count(latest + 1) if _reserve(folder := _numbered(name, number)))
-
-
-def _numbered(name: str, number: int) -> Path:
-    return RUNS / (name if number == 1 else f"{name}-{number}")
-
-
-def _reserve(folder: Path) -> bool:
-    """Made at once, so that commands started together get a folder each. It goes again if nothing is put in it."""
-    made = [folder] if RUNS.exists() else [folder, RUNS]
-    try:
-        folder.mkdir(parents=True)
-    except FileExistsError:
-        if not RUNS.is_dir():  # a broken link, which no other number would mend
-            raise
-        return False
-    click.get_current_context().call_on_close(partial(_remove_if_empty, made))
-    return True
-
-
-def _remove_if_empty(folders: list[Path]) -> None:
-    with suppress(OSError):
-        for folder in folders:
-            folder.rmdir()
+def recording_options(command: Command) -> Command:
+    """Gives `record`, `format` and `resume`."""
+    record = click.option(
+        "--record",
+        type=click.Choice(["outcomes", "trajectories", "individuals"]),
+        default="trajectories",
+        help="Each level adds a table to the one before; by default, trajectories.",
+    )
+    table_format = click.option(
+        "--format", type=click.Choice(["csv", "parquet"]), default="csv", help="Of the tables; by default, csv."
+    )
+    resume = click.option("--resume", is_flag=True, help="Keep the folder's finished replicates, and do the rest.")
+    return record(table_format(resume(command)))
 
 
 def _flags(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -155,14 +109,6 @@ def _flags(*decorators: Callable[[Command], Command]) -> Callable[[Command], Com
         return command
 
     return decorate
-
-
-def _without_unset(command: Command, *names: str) -> Command:
-    @wraps(command)
-    def given_only(**arguments: Any) -> Any:
-        return command(**{name: value for name, value in arguments.items() if value is not None or name not in names})
-
-    return given_only
 
 
 def _overrides(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:
@@ -182,9 +128,14 @@ def _number(context: click.Context, flag: click.Parameter, text: str | None) -> 
             return kind(text)
         except ValueError:
             continue
-    from abm.text import slip_in
-
     raise click.BadParameter(f"{text[:80]!r} is not a number. {slip_in(text)}".strip())
+
+
+def number_list(context: click.Context, flag: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.strip("[] ").split(",")]
+    except ValueError:
+        raise click.BadParameter("write numbers with commas between them, as in 1,4,16,64.") from None
 
 
 def _folder(context: click.Context, flag: click.Parameter, text: str | None) -> Path | None:

@@ -25,11 +25,11 @@ CELLS = 2**17  # encoded at a time
 
 
 @dataclass
-class Desk:
+class Workplace:
     """What a task finds where it runs."""
 
     spool: Path | None = None  # for rows that outgrow the buffer
-    cancelled: Callable[[], bool] = bool
+    cancelled: Callable[[], bool] = lambda: False
     done: float = 0.0  # replicates, with a fraction for the one under way; only a thread's can be seen from outside
 
 
@@ -47,14 +47,14 @@ class Batch:
     def size(self) -> int:
         return sum(spool.size for spool in self.spools.values())
 
-    def add(self, records: Records, encode: Encode, species: int) -> None:
+    def add(self, records: Records, encode: Encode, populations: int) -> None:
         tables = {"outcomes": records.outcomes, "trajectories": records.census, "individuals": records.individuals}
         for name, spool in self.spools.items():
             rows = tables[name]
             step = max(CELLS // rows.shape[1], 64) if len(rows) else 1
             for first in range(0, len(rows), step):
                 spool.write(encode(name, rows[first : first + step]))
-        self.rows += species * (len(records.outcomes) + len(records.census)) + len(records.individuals)
+        self.rows += populations * (len(records.outcomes) + len(records.census)) + len(records.individuals)
         self.count += len(records.outcomes)
         self.failure = records.failure
 
@@ -63,32 +63,34 @@ def engine_of(job: Job) -> Simulate:
     return import_module(ENGINES[job.engine]).simulate
 
 
-def simulate_batch(desk: Desk, job: Job, replicates: range, encode: Encode) -> Batch:
+def simulate_batch(workplace: Workplace, job: Job, replicates: range, encode: Encode) -> Batch:
     try:
-        return _encoded(desk, job, replicates, encode, engine_of(job))
+        return _encoded(workplace, job, replicates, encode, engine_of(job))
     except LimitError:
         # An environment that is not finite comes with no rows, and may take earlier replicates' with it.
         place, message = next(_failing_environments(job, replicates), (0, None))
         if message is None:
             raise
     if place:
-        return simulate_batch(desk, job, replicates[:place], encode)
-    return _encoded(desk, job, replicates, encode, lambda *_: iter([_stillborn(job, replicates[0], message)]))
+        return simulate_batch(workplace, job, replicates[:place], encode)
+    return _encoded(
+        workplace, job, replicates, encode, lambda *_: iter([_failed_at_start(job, replicates[0], message)])
+    )
 
 
-def _encoded(desk: Desk, job: Job, replicates: range, encode: Encode, simulate: Simulate) -> Batch:
-    batch = Batch({name: Spool(desk.spool) for name in TABLES[job.record]})
-    ties, species, started = TieBreaker(), len(job.scenario.species), time.perf_counter()
+def _encoded(workplace: Workplace, job: Job, replicates: range, encode: Encode, simulate: Simulate) -> Batch:
+    batch = Batch({name: Spool(workplace.spool) for name in TABLES[job.record]})
+    ties, populations, started = TieBreaker(), len(job.scenario.populations), time.perf_counter()
     for records in simulate(job, replicates):
         enough = len(records.outcomes) > 0 and (batch.seconds > LONGEST or batch.size > LARGEST)
         if enough:
             records = _finished_only(records)
-        if species > 1:
+        if populations > 1:
             records = replace(records, individuals=ties.ordered(records))
-        batch.add(records, encode, species)
+        batch.add(records, encode, populations)
         batch.seconds = time.perf_counter() - started
-        desk.done = max(desk.done, batch.count + _under_way(job, records))
-        if enough or desk.cancelled():
+        workplace.done = max(workplace.done, batch.count + _under_way(job, records))
+        if enough or workplace.cancelled():
             break
     return batch
 
@@ -114,7 +116,7 @@ def _failing_environments(job: Job, replicates: range) -> Iterator[tuple[int, st
             yield place, str(error)
 
 
-def _stillborn(job: Job, replicate: int, message: str) -> Records:
+def _failed_at_start(job: Job, replicate: int, message: str) -> Records:
     layout = Layout(job.scenario, job.agents)
     outcome = np.full((1, layout.outcome_width), np.nan)
     outcome[0, :3] = replicate, 0, Ending.LIMIT

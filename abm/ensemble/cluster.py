@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from abm.ensemble.batch import Batch, Desk
-from abm.ensemble.pickling import parcel, run_parcel
+from abm.ensemble.batch import Batch, Workplace
+from abm.ensemble.pickling import pickled_work, run_pickled
 from abm.ensemble.pools import Pool, Task, Work, WorkerError
 from abm.ensemble.spool import BUFFER, Spool
 from abm.errors import InputError
@@ -22,20 +22,20 @@ try:
 except ImportError:
     raise InputError('--cluster needs Dask. In the folder of abm, run: pip install ".[cluster]"') from None
 
-PATIENCE = 5  # seconds for a scheduler to answer
-HEADCOUNT = 2.0  # seconds between counts of the workers, who come and go
+TIMEOUT = 5  # seconds for a scheduler to answer
+RECOUNT_INTERVAL = 2.0  # seconds between counts of the workers, who come and go
 ATTEMPTS = 3
 
 
 class Cluster(Pool):
     def __init__(self, cluster: Any) -> None:
         self._address = _address_of(cluster)
-        self._counted, self._threads = -HEADCOUNT, -1
+        self._counted, self._threads = -RECOUNT_INTERVAL, -1
         security = getattr(cluster, "security", None) or distributed.Security()
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
                 thread.submit(asyncio.run, _greet(self._address, security)).result()
-            self._client = distributed.Client(self._address, timeout=PATIENCE, set_as_default=False, security=security)
+            self._client = distributed.Client(self._address, timeout=TIMEOUT, set_as_default=False, security=security)
         except Exception:  # whatever else listens there may say anything
             raise InputError(
                 f"No Dask scheduler answers at {self._address}. Start one with `dask scheduler`, and give "
@@ -44,7 +44,7 @@ class Cluster(Pool):
 
     @property
     def size(self) -> int:
-        if time.monotonic() - self._counted > HEADCOUNT:
+        if time.monotonic() - self._counted > RECOUNT_INTERVAL:
             with self._explained():
                 threads = sum(self._client.nthreads().values())
             if threads == 0 and self._threads != 0:
@@ -52,10 +52,10 @@ class Cluster(Pool):
             self._counted, self._threads = time.monotonic(), threads
         return max(1, self._threads)
 
-    def submit(self, work: Work, desk: Desk) -> Task:
+    def submit(self, work: Work, workplace: Workplace) -> Task:
         with self._explained():
-            future = self._client.submit(_launcher(), parcel(work), desk.spool is not None, pure=False)
-        return Task(work, desk, future)
+            future = self._client.submit(_launcher(), pickled_work(work), workplace.spool is not None, pure=False)
+        return Task(work, workplace, future)
 
     def wait(self, task: Task, seconds: float) -> bool:
         with self._explained(), suppress(TimeoutError):
@@ -72,9 +72,9 @@ class Cluster(Pool):
             if not isinstance(result, Batch):
                 return result
             with suppress(_WorkerLost), self._explained():
-                spools = {name: self._fetch(worker, remote, task.desk) for name, remote in result.spools.items()}
+                spools = {name: self._fetch(worker, remote, task.workplace) for name, remote in result.spools.items()}
                 return replace(result, spools=spools)
-            task = self.submit(task.work, task.desk)
+            task = self.submit(task.work, task.workplace)
         raise WorkerError(f"The workers at {self._address} keep leaving before their rows can be fetched.")
 
     def cancel(self, task: Task) -> None:
@@ -82,15 +82,15 @@ class Cluster(Pool):
 
     def close(self) -> None:
         with suppress(OSError):
-            self._client.close(timeout=PATIENCE)
+            self._client.close(timeout=TIMEOUT)
 
-    def _fetch(self, worker: str, remote: Spool, desk: Desk) -> Spool:
+    def _fetch(self, worker: str, remote: Spool, workplace: Workplace) -> Spool:
         """Rows that outgrew the buffer lie on the worker's disk, and come over a piece at a time."""
         if remote.file is None:
             return remote
         if worker not in self._client.nthreads():  # calling one that has gone takes half a minute to fail
             raise _WorkerLost
-        local = Spool(desk.spool)
+        local = Spool(workplace.spool)
         while local.size < remote.spilled:
             try:
                 pieces = self._client.run(_read_piece, remote.file, local.size, workers=[worker])
@@ -132,7 +132,7 @@ def _address_of(cluster: Any) -> str:
 async def _greet(address: str, security: distributed.Security) -> None:
     """A client's own timeout doesn't cover a port that accepts and stays silent, as the dashboard's does."""
     connection = security.get_connection_args("client")
-    async with asyncio.timeout(PATIENCE), distributed.rpc(address, connection_args=connection) as server:
+    async with asyncio.timeout(TIMEOUT), distributed.rpc(address, connection_args=connection) as server:
         if (await server.identity())["type"] != "Scheduler":
             raise ConnectionError
 
@@ -158,8 +158,8 @@ def serve(packed: bytes, spooled: bool) -> tuple[str, Any]:
     """Runs on a worker, whose own folder goes when it does."""
     worker = distributed.get_worker()
     state = worker.state.tasks[worker.get_current_task()]
-    desk = Desk(Path(worker.local_directory) if spooled else None, lambda: state.state == "cancelled")
-    return worker.address, run_parcel(packed, desk)
+    workplace = Workplace(Path(worker.local_directory) if spooled else None, lambda: state.state == "cancelled")
+    return worker.address, run_pickled(packed, workplace)
 
 
 def _read_piece(path: Path, offset: int) -> bytes:

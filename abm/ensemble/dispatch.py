@@ -8,14 +8,14 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from abm.ensemble.batch import Batch, Desk, Encode, simulate_batch
+from abm.ensemble.batch import Batch, Encode, Workplace, simulate_batch
 from abm.ensemble.pools import Pool, Task
 from abm.ensemble.spool import BUFFER
 from abm.tables.records import Job
 
 Progress = Callable[[float], None]
 
-BRIEFEST, TARGET = 0.02, 0.25  # seconds of work in a batch
+BATCH_SECONDS, LEAST_SECONDS = 0.25, 0.02  # of work in a batch: as a rule, and at the end of a job
 AHEAD = 4  # batches dealt for each worker, so that one slow replicate leaves nobody idle
 POLL = 0.1  # seconds
 
@@ -89,7 +89,7 @@ class _Queue:
 
     def done(self) -> float:
         started = islice(self._shares, AHEAD * self._pool.size)
-        return self._taken + sum(share.task.desk.done for share in started if share.task)
+        return self._taken + sum(share.task.workplace.done for share in started if share.task)
 
     def abandon(self) -> None:
         while self._shares:
@@ -116,10 +116,10 @@ class _Queue:
         share.replicates = share.replicates[:size]
         job, encode = share.assignment.job, share.assignment.encode
         work = partial(simulate_batch, job=job, replicates=share.replicates, encode=encode)
-        share.task = self._pool.submit(work, Desk(self._spool))
+        share.task = self._pool.submit(work, Workplace(self._spool))
 
     def _batch_size(self, remaining: int) -> int:
         """Batches shrink towards the end, so that the workers finish together."""
         seconds = max(self._seconds, 1e-7)
-        fair = remaining if self._coming else max(remaining / (2 * self._pool.size), BRIEFEST / seconds)
-        return max(1, int(min(fair, TARGET / seconds, BUFFER / max(self._bytes, 1))))
+        fair = remaining if self._coming else max(remaining / (2 * self._pool.size), LEAST_SECONDS / seconds)
+        return max(1, int(min(fair, BATCH_SECONDS / seconds, BUFFER / max(self._bytes, 1))))

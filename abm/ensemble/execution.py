@@ -4,9 +4,8 @@ from contextlib import closing
 
 from abm.ensemble.batch import Batch
 from abm.ensemble.dispatch import Progress, in_order
-from abm.ensemble.plan import Plan
+from abm.ensemble.plan import Plan, check_rows
 from abm.ensemble.pools import Pool
-from abm.ensemble.sizes import check_rows
 from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest
 from abm.tables.folder.store import Store
 

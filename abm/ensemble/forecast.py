@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from abm.ensemble.batch import Desk, engine_of
+from abm.ensemble.batch import Workplace, engine_of
 from abm.ensemble.pools import Pool
 from abm.ensemble.workers import Workers
 from abm.errors import AbmError
@@ -23,7 +23,7 @@ def choose_pool(workers: Workers, jobs: Sequence[Job], replicates: int) -> Pool:
         engine_of(jobs[0])  # imported once, not by several threads at a time
         return workers.pool("fast")
     tester = workers.alone() if workers.automatic else workers.pool("mesa")
-    trials = [tester.submit(partial(_time_replicate, job=job), Desk()) for job in jobs]
+    trials = [tester.submit(partial(_time_replicate, job=job), Workplace()) for job in jobs]
     for trial in trials:
         while not tester.wait(trial, TRIAL):
             continue
@@ -48,16 +48,16 @@ def spoken(seconds: float) -> str:
     return f"{round(seconds, -1):.0f} seconds"
 
 
-def _time_replicate(desk: Desk, job: Job) -> float:
+def _time_replicate(workplace: Workplace, job: Job) -> float:
     """Seconds for one replicate. A quick one is timed again, since the first also pays for what is cached."""
     try:
-        first = _trial(desk, job)
-        return min(first, _trial(desk, job)) if first < TRIAL else first
+        first = _trial(workplace, job)
+        return min(first, _trial(workplace, job)) if first < TRIAL else first
     except AbmError:
         return 0.0  # the job itself reports it, in its turn
 
 
-def _trial(desk: Desk, job: Job) -> float:
+def _trial(workplace: Workplace, job: Job) -> float:
     """The founding, and then as much of the rest as fits in the trial, scaled up to the duration."""
     from abm.agents.simulation import Replicate
 
@@ -67,6 +67,6 @@ def _trial(desk: Desk, job: Job) -> float:
     while replicate.running:
         replicate.advance()
         elapsed = time.perf_counter() - founded
-        if replicate.running and replicate.now and (elapsed > TRIAL or desk.cancelled()):
+        if replicate.running and replicate.now and (elapsed > TRIAL or workplace.cancelled()):
             return founded - started + elapsed * job.scenario.duration / replicate.now
     return time.perf_counter() - started

@@ -20,24 +20,24 @@ USER_CODE = "user_code_"  # begins the name of a module that was loaded from a p
 REGISTRY = threading.Lock()  # cloudpickle's list of modules to send by value is global
 
 
-def parcel(work: Callable[..., Any]) -> bytes:
+def pickled_work(work: Callable[..., Any]) -> bytes:
     """A function, pickled together with the users' modules that it reaches, and their source for tracebacks."""
     with REGISTRY, BytesIO() as file:
-        packer = _Packer(file)
+        pickler = _Pickler(file)
         try:
-            packer.dump(work)
+            pickler.dump(work)
         except Exception as error:
             raise AbmError(
                 f"Your agent class can't be sent to other processes: {error}. "
                 "Keep open files and the like out of it, or use --workers 1."
             ) from None
         finally:
-            for module in packer.registered:
+            for module in pickler.registered:
                 cloudpickle.unregister_pickle_by_value(module)
-        return cloudpickle.dumps((file.getvalue(), packer.sources))
+        return cloudpickle.dumps((file.getvalue(), pickler.sources))
 
 
-def run_parcel(packed: bytes, *arguments: Any) -> Any:
+def run_pickled(packed: bytes, *arguments: Any) -> Any:
     pickled, sources = cloudpickle.loads(packed)
     for name, lines in sources.items():
         linecache.cache[name] = (len("".join(lines)), None, lines, name)
@@ -48,7 +48,7 @@ def run_parcel(packed: bytes, *arguments: Any) -> Any:
     return work(*arguments)
 
 
-class _Packer(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: BytesIO) -> None:
         super().__init__(file)
         self.registered: list[ModuleType] = []

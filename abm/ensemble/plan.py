@@ -12,16 +12,18 @@ import pyarrow as pa
 from abm.ensemble.dispatch import Assignment
 from abm.ensemble.grid import Grid, describe, points, stream_of
 from abm.ensemble.provenance import agent_digest, scenario_digest, versions
-from abm.ensemble.sizes import check_founders, check_rows, expected_rows
-from abm.errors import InputError
+from abm.errors import InputError, too_many
+from abm.model import limits
 from abm.model.scenario import Scenario
+from abm.model.schedule import record_count, tick_count
 from abm.scenario.loading import load
 from abm.tables.columns import TABLES, Columns
-from abm.tables.folder.manifest import Manifest, TableFormat, kinds
+from abm.tables.folder.manifest import Manifest, TableFormat, column_types
 from abm.tables.folder.points import label, points_table
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
 from abm.tables.records import Floats, Job
 
+ROWS_IN_MEMORY = 50_000_000  # several gigabytes
 TAKEN = {"replicates": "Use --replicates.", "species": "Vary a key inside a species."}  # each names a column
 
 
@@ -50,17 +52,18 @@ class Encoder:
 
 class Plan:
     def __init__(self, job: Job, grid: Grid, table_format: TableFormat, in_memory: bool) -> None:
-        for key in grid.keys() & TAKEN:
-            raise InputError(f"--vary {key}: this key can't be varied. {TAKEN[key]}")
+        for key in grid:
+            if key in TAKEN:
+                raise InputError(f"--vary {key}: this key can't be varied. {TAKEN[key]}")
         self.job, self.grid, self.in_memory = job, grid, in_memory
         self._keys = points_table(grid)
         keys = pa.table(self._keys).schema
         self._schemas = dict.fromkeys(TABLES[job.record], keys)
         self._alleles: dict[str, dict[str, None]] = {species.name: {} for species in job.scenario.species}
         self._labels = {label(value) for values in grid.values() for value in values}
-        self._survey()
+        self._check_points()
         if not grid:  # a sweep marks such a point, and goes on
-            check_founders(job)
+            _check_founders(job)
         self._stream = CsvStream(is_plain(self._labels)) if table_format == "csv" and not in_memory else ArrowStream()
         self.manifest = self._manifest(table_format)
 
@@ -69,8 +72,9 @@ class Plan:
 
     def ends(self) -> list[Job]:
         """The jobs at the first and last corners of the grid, which stand for the rest."""
-        corners = [{key: values[end] for key, values in self.grid.items()} for end in (0, -1)]
-        return [self.job_at(corner) for corner in corners[: 2 if self.grid else 1]]
+        if not self.grid:
+            return [self.job]
+        return [self.job_at({key: values[end] for key, values in self.grid.items()}) for end in (0, -1)]
 
     def assignments(self, first_point: int, first_replicate: int) -> Iterator[Assignment]:
         """Made as they are needed: a large grid's scenarios would fill the memory."""
@@ -80,13 +84,13 @@ class Plan:
             replicates = range(first_replicate if place == first_point else 0, job.scenario.replicates)
             yield Assignment(job, replicates, Encoder(job, keys, self._schemas, self._stream))
 
-    def _survey(self) -> None:
+    def _check_points(self) -> None:
         """Check every point, and take the union of their columns."""
         count = math.prod(map(len, self.grid.values()))
-        check_rows(count * min(map(expected_rows, self.ends())), self.in_memory)  # at once, if it is far too many
+        check_rows(count * min(map(_expected_rows, self.ends())), self.in_memory)  # at once, if it is far too many
         rows, shapes = 0, set()
         for job in map(self.job_at, points(self.grid)):
-            rows += expected_rows(job)
+            rows += _expected_rows(job)
             columns = Columns(job.scenario, job.agents)
             if (shape := _shape(columns)) not in shapes:
                 shapes.add(shape)
@@ -117,7 +121,7 @@ class Plan:
             scenario_sha256=scenario_digest(scenario),
             agents={name: agent_digest(agent) for name, agent in sorted(self.job.agents.items())},
             alleles={name: list(alleles) for name, alleles in self._alleles.items()},
-            columns={table: kinds(schema) for table, schema in self._schemas.items()},
+            columns={table: column_types(schema) for table, schema in self._schemas.items()},
         )
 
 
@@ -133,3 +137,34 @@ def _shape(columns: Columns) -> tuple[Any, ...]:
     scenario = columns.scenario
     species = ((each.name, each.genetics, tuple(each.observe), each.larvae is None) for each in scenario.species)
     return (scenario.discrete, tuple(scenario.environment), *species)
+
+
+def _expected_rows(job: Job) -> int:
+    """Known before the work: replicates that may stop early count until they may, and numbers stay as they start."""
+    scenario = job.scenario
+    end = scenario.duration if scenario.stop_when is None else min(scenario.stops_from, scenario.duration)
+    times = record_count(scenario) if scenario.stop_when is None else tick_count(0, scenario.record_every, end)
+    rows = len(scenario.populations) * (1 if job.record == "outcomes" else 1 + times)
+    if job.record == "individuals":
+        founders = sum(sum(population.start.founders) for population in scenario.populations)
+        rows += founders * (math.floor(end) + 1 if scenario.discrete else 1)
+    return rows * scenario.replicates
+
+
+def _check_founders(job: Job) -> None:
+    limit, founders = job.scenario.individual_limit(job.engine), 0
+    for population in job.scenario.populations:
+        founders += sum(population.start.founders)
+        if founders > limit:
+            raise InputError(f"{job.scenario.source}: {too_many(population.species.name, 0, limit)}")
+
+
+def check_rows(rows: int, in_memory: bool) -> None:
+    advice = "Use fewer replicates, a larger `record_every` or a lower --record level"
+    if rows > limits.OUTPUT_ROWS:
+        raise InputError(f"The tables come to {rows:,} rows, and the limit is {limits.OUTPUT_ROWS:,}. {advice}.")
+    if in_memory and rows > ROWS_IN_MEMORY:
+        raise InputError(
+            f"The tables come to {rows:,} rows, and the limit in memory is {ROWS_IN_MEMORY:,}. "
+            f"{advice}; or give `out`, a folder to stream them to."
+        )

@@ -10,11 +10,11 @@ from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
 
-from abm.ensemble.batch import Desk
-from abm.ensemble.pickling import parcel, run_parcel
+from abm.ensemble.batch import Workplace
+from abm.ensemble.pickling import pickled_work, run_pickled
 from abm.errors import AbmError
 
-Work = Callable[[Desk], Any]
+Work = Callable[[Workplace], Any]
 
 
 class WorkerError(AbmError):
@@ -24,7 +24,7 @@ class WorkerError(AbmError):
 @dataclass
 class Task:
     work: Work
-    desk: Desk
+    workplace: Workplace
     future: Any
 
 
@@ -35,7 +35,7 @@ class Pool(ABC):
         """How many tasks run at once."""
 
     @abstractmethod
-    def submit(self, work: Work, desk: Desk) -> Task: ...
+    def submit(self, work: Work, workplace: Workplace) -> Task: ...
 
     @abstractmethod
     def close(self) -> None:
@@ -77,12 +77,12 @@ class Threads(LocalPool):
         self._executor = futures.ThreadPoolExecutor(size, "abm")
         self._closed = threading.Event()
 
-    def submit(self, work: Work, desk: Desk) -> Task:
-        desk.cancelled = self._closed.is_set
-        return Task(work, desk, self._executor.submit(work, desk))
+    def submit(self, work: Work, workplace: Workplace) -> Task:
+        workplace.cancelled = self._closed.is_set
+        return Task(work, workplace, self._executor.submit(work, workplace))
 
     def cancel(self, task: Task) -> None:
-        task.desk.cancelled = lambda: True
+        task.workplace.cancelled = lambda: True
         task.future.cancel()
 
     def close(self) -> None:
@@ -99,9 +99,11 @@ class Processes(LocalPool):
         self._size = size
         self._executor = ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),))
 
-    def submit(self, work: Work, desk: Desk) -> Task:
+    def submit(self, work: Work, workplace: Workplace) -> Task:
         try:
-            return Task(work, desk, self._executor.submit(run_parcel, parcel(work), Desk(desk.spool)))
+            return Task(
+                work, workplace, self._executor.submit(run_pickled, pickled_work(work), Workplace(workplace.spool))
+            )
         except futures.BrokenExecutor:
             raise _dead_worker() from None
 

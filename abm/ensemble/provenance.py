@@ -38,20 +38,20 @@ def agent_digest(agent: type) -> str:
             content.update(Path(file).read_bytes())
         else:  # a notebook has no file, and a script changes when it gains resume=True
             members = {name: member for name, member in vars(base).items() if not name.startswith("__")}
-            content.update(repr(list(_essence([*members.items(), vars(base).get("__init__")], set()))).encode())
+            content.update(repr(list(_code_and_values([*members.items(), vars(base).get("__init__")], set()))).encode())
     return f"{agent.__name__} {content.hexdigest()}"
 
 
-def _essence(thing: Any, seen: set[FunctionType]) -> Iterator[Any]:
+def _code_and_values(thing: Any, seen: set[FunctionType]) -> Iterator[Any]:
     """Code, and the plain values that it names, without line numbers or addresses."""
     if isinstance(thing, str | bytes | int | float):
         yield thing
     elif isinstance(thing, list | tuple):
         for part in thing:
-            yield from _essence(part, seen)
+            yield from _code_and_values(part, seen)
     elif isinstance(thing, CodeType):
-        yield from _essence([thing.co_code, thing.co_names, thing.co_consts], seen)
+        yield from _code_and_values([thing.co_code, thing.co_names, thing.co_consts], seen)
     elif isinstance(thing, FunctionType) and thing not in seen:
         seen.add(thing)
         named = [thing.__globals__.get(name) for name in thing.__code__.co_names]
-        yield from _essence([thing.__code__, [each for each in named if not isinstance(each, list)]], seen)
+        yield from _code_and_values([thing.__code__, [each for each in named if not isinstance(each, list)]], seen)

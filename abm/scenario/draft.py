@@ -16,6 +16,7 @@ from abm.scenario.start import read_genetics, read_start
 from abm.text import quoted
 
 NOT_LIFE_CYCLE = {"model", "ploidy", "alleles", "mutation", "start", "traits", "observe"}
+HERMAPHRODITE = {"sexes": "hermaphrodite"}  # saying what is the default changes no preset
 DISCRETE_KEYS = ("fecundity", "survival", "larvae", "max_adults", "newborns", "fecundity_cv", "siring_cv")
 
 
@@ -59,16 +60,12 @@ def draft_species(name: str, file: FileTable) -> Draft:
         written = _overlay({**preset.life_cycle, "traits": defaults}, written)
         preset_traits = {*preset.required, *defaults}
         life_cycle = {k: value for k, value in written.items() if k not in NOT_LIFE_CYCLE}
-        untouched = {"sexes": "hermaphrodite", **life_cycle} == {
-            "sexes": "hermaphrodite",
-            **preset.life_cycle,
-        }
+        untouched = HERMAPHRODITE | life_cycle == HERMAPHRODITE | dict(preset.life_cycle)
         if untouched and (missing := [trait for trait in preset.required if trait not in table.traits]):
-            strangers = [trait for trait in table.traits if trait not in preset_traits]
-            note = (
-                f" It has no trait {quoted(strangers[0])}. {suggest(strangers[0], preset_traits)}" if strangers else ""
-            )
-            raise Problem(f"{key}.traits", f"the `{table.model}` preset needs {', '.join(missing)}.{note}")
+            message = f"the `{table.model}` preset needs {', '.join(missing)}."
+            if unknown := [trait for trait in table.traits if trait not in preset_traits]:
+                message += f" It has no trait {quoted(unknown[0])}. {suggest(unknown[0], preset_traits)}"
+            raise Problem(f"{key}.traits", message)
     _check_time(written, key)
     return Draft(name, read_table(SpeciesTable, written, key), written, genetics, start, preset_traits, untouched)
 

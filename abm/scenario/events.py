@@ -1,5 +1,6 @@
 """Reading events and the condition for stopping."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -56,7 +57,9 @@ def _event(scope: Scope, table: EventTable, key: str) -> Event:
     if table.add is not None:
         actions += _additions(scope, species, table.add, f"{key}.add")
     at = round(table.at if table.at is not None else table.every or 0, DECIMALS)
-    until = at if table.every is None else float("inf") if table.until is None else round(table.until, DECIMALS)
+    until = at
+    if table.every is not None:
+        until = math.inf if table.until is None else round(table.until, DECIMALS)
     if until < at:
         raise Problem(f"{key}.until", f"comes before the event first happens, at {at:g}.")
     when = None if table.when is None else _condition(scope, table.when, f"{key}.when", species, NOW)
@@ -65,7 +68,9 @@ def _event(scope: Scope, table: EventTable, key: str) -> Event:
 
 def _species(scope: Scope, table: EventTable, key: str) -> list[int]:
     names = [draft.name for draft in scope.drafts]
-    chosen = names if table.species is None else table.species if isinstance(table.species, list) else [table.species]
+    if table.species is None:
+        return list(range(len(names)))
+    chosen = table.species if isinstance(table.species, list) else [table.species]
     for name in chosen or [""]:
         if name not in names:
             raise Problem(f"{key}.species", f"there is no species {quoted(name)}. {suggest(str(name), names)}")
@@ -115,5 +120,6 @@ def _additions(scope: Scope, species: list[int], value: Any, key: str) -> list[A
         counts = {g: read_count(*entry) for g, entry in by_genotype(own, genetics[owner], key).items()}
         scaled = {name: amount for name, amount in own.items() if not isinstance(amount, Mapping)}
         unscaled = tuple(counts.get(g) or 0 for g in range(len(genetics[owner].genotypes)))
-        additions += [Add(owner, scope.amounts(scaled, key, owner, NOW), unscaled)] if own else []
+        if own:
+            additions.append(Add(owner, scope.amounts(scaled, key, owner, NOW), unscaled))
     return additions

@@ -59,9 +59,11 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> f
 def _mentions(document: dict[str, Any]) -> dict[str, set[str]]:
     """For each species with a preset and traits, the names in the formulas that can see those traits."""
     species, shared = document.get("species"), words_in([document.get("events"), document.get("stop_when")])
+    if not isinstance(species, dict):
+        return {}
     return {
         name: shared | words_in({**table, "alleles": None})
-        for name, table in (species.items() if isinstance(species, dict) else ())
+        for name, table in species.items()
         if isinstance(table, dict) and "model" in table and isinstance(table.get("traits"), dict)
     }
 

@@ -54,11 +54,8 @@ def mallet(request: Request) -> Preset:
     defaults: dict[str, Any] = {"d": 0, "beta": 0} | {f"alpha_{genotype}": 1 for genotype in weighted}
     given = set(request.traits)
     if not given & {"r", "K", "c"}:
-        return Preset(
-            life_cycle,
-            ("b", "d", "beta", "delta") if not given & {"b", "delta"} else ("b",),
-            defaults | {"delta": 0},
-        )
+        required = ("b",) if given & {"b", "delta"} else ("b", "d", "beta", "delta")
+        return Preset(life_cycle, required, defaults | {"delta": 0})
     if given & {"b", "delta"} or "r" not in given or len(given & {"K", "c"}) != 1:
         raise Problem(
             f"{request.key}.traits",
@@ -66,11 +63,9 @@ def mallet(request: Request) -> Preset:
             "and then neither `b` nor `delta`.",
         )
     defaults |= {"b": "r + d", "delta": "c - beta"}
-    return (
-        Preset(life_cycle, ("r", "K"), defaults | {"c": "r/K"})
-        if "K" in given
-        else Preset(life_cycle, ("r", "c"), defaults)
-    )
+    if "K" in given:
+        return Preset(life_cycle, ("r", "K"), defaults | {"c": "r/K"})
+    return Preset(life_cycle, ("r", "c"), defaults)
 
 
 def mueller(request: Request) -> Preset:

@@ -43,16 +43,18 @@ Whole = Annotated[int, BeforeValidator(as_number)]
 Time = Annotated[Number, Field(ge=0, le=limits.DURATION)]
 Interval = Annotated[Number, Field(ge=limits.SHORTEST_INTERVAL, le=limits.DURATION)]
 Values = Annotated[dict[str, Any], Field(max_length=limits.TRAITS)]
-Formula = Any  # checked when it is parsed
+FormulaValue = Any  # checked when it is parsed
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(coerce_numbers_to_str=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def known_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
+        if not isinstance(table, dict):
+            return table  # pydantic refuses it
+        for key in table:
             if key in NOT_SUPPORTED:
                 raise ValueError(f"`{key}` is not supported: this release has no {NOT_SUPPORTED[key]}. Remove it.")
             if key not in cls.model_fields:
@@ -72,63 +74,63 @@ class UnknownKey(ValueError):
     """Its arguments are the key and the advice."""
 
 
-class LarvaeTable(Table):
-    food: Formula
-    ability: Formula = 1
-    threshold: Formula = 0
-    cv: Formula = 0
-    size: Formula = "eaten"
+class LarvaeTable(TomlTable):
+    food: FormulaValue
+    ability: FormulaValue = 1
+    threshold: FormulaValue = 0
+    cv: FormulaValue = 0
+    size: FormulaValue = "eaten"
 
 
-class BySexTable(Table):
-    female: Formula = None
-    male: Formula = None
+class BySexTable(TomlTable):
+    female: FormulaValue = None
+    male: FormulaValue = None
 
 
-class SpeciesTable(Table):
+class SpeciesTable(TomlTable):
     model: str | None = None
     ploidy: Annotated[Whole, Field(ge=1, le=2)] = 2
     alleles: Annotated[list[str], Field(min_length=1, max_length=limits.ALLELES)] = ["A"]
-    mutation: Formula = 0
+    mutation: FormulaValue = 0
     start: dict[str, Any]
     traits: Values = {}
     observe: Values = {}
     sexes: Literal["hermaphrodite", "separate"] = "hermaphrodite"
-    siring: Formula = None
-    immigration: Formula = None
-    survival: Formula = 1
+    siring: FormulaValue = None
+    immigration: FormulaValue = None
+    survival: FormulaValue = 1
     larvae: LarvaeTable | None = None
-    max_adults: Formula = None
-    fecundity: Formula = None
-    fecundity_cv: Formula = 0
-    siring_cv: Formula = 0
-    newborns: Formula = None
-    birth: Formula = None
-    death: Formula = None
+    max_adults: FormulaValue = None
+    fecundity: FormulaValue = None
+    fecundity_cv: FormulaValue = 0
+    siring_cv: FormulaValue = 0
+    newborns: FormulaValue = None
+    birth: FormulaValue = None
+    death: FormulaValue = None
 
     @classmethod
     def advice(cls, key: str) -> str:
         return f"{super().advice(key)} A trait goes in the species' `traits` table."
 
 
-class NoiseTable(Table):
+class NoiseTable(TomlTable):
     distribution: Literal["normal", "lognormal"]
     mean: Number
     sd: Annotated[Number, Field(ge=0)]
     autocorrelation: Annotated[Number, Field(ge=-1, le=1)] = 0
 
 
-class EventTable(Table):
+class EventTable(TomlTable):
     name: str | None = None
     at: Time | None = None
     every: Interval | None = None
     until: Time | None = None
-    when: Formula = None
+    when: FormulaValue = None
     species: Any = None
     set: Values = {}
-    keep: Formula = None
-    cap: Formula = None
-    add: Formula = None
+    keep: FormulaValue = None
+    cap: FormulaValue = None
+    add: FormulaValue = None
 
     @model_validator(mode="after")
     def complete(self) -> Self:
@@ -141,7 +143,7 @@ class EventTable(Table):
         return self
 
 
-class FileTable(Table):
+class FileTable(TomlTable):
     format: Whole = FORMAT
     name: str | None = None
     question: str = ""
@@ -157,7 +159,7 @@ class FileTable(Table):
     environment: Values = {}
     environment_step: Interval = 1
     events: Annotated[list[EventTable], Field(max_length=limits.EVENTS)] = []
-    stop_when: Formula = None
+    stop_when: FormulaValue = None
 
     @model_validator(mode="before")
     @classmethod
@@ -187,7 +189,7 @@ COMPLAINTS = {
     "int_parsing_size": "{found} is too large.",
     "too_short": "is empty. Give at least one entry.",
 }
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=TomlTable)
 
 
 def read_table(schema: type[T], table: Any, key: str = "") -> T:

@@ -206,8 +206,10 @@ class Scope:
             self.budget.spend(OVERHEAD * len(formula.words), key)
             return formula.resolve(meaning_of)
         if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-            advice = " Values by genotype go in a table: { AA = 1, Aa = 2, aa = 3 }." * isinstance(value, list)
-            raise Problem(key, f"expected a finite number or a formula in quotes, not {quoted(value)}.{advice}")
+            message = f"expected a finite number or a formula in quotes, not {quoted(value)}."
+            if isinstance(value, list):
+                message += " Values by genotype go in a table: { AA = 1, Aa = 2, aa = 3 }."
+            raise Problem(key, message)
         return constant(value)
 
     def _meaning(self, name: str, key: str, owner: int) -> Expression:

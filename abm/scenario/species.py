@@ -18,13 +18,13 @@ def read_species(scope: Scope, owner: int, pools: list[Pool]) -> Species:
     table, key = draft.table, draft.key
     traits = {name: scope.trait(owner, name) for name in table.traits}
     of_parents: tuple[Role, ...] = ()
+    cycle: Generations | Rates
     if draft.discrete:
         of_parents = ("adults", "size", "eaten") if table.larvae else ("adults",)
-    cycle = (
-        _generations(scope, owner, pools, of_parents)
-        if draft.discrete
-        else Rates(*(scope.expression(getattr(table, rate), f"{key}.{rate}", owner) for rate in ("birth", "death")))
-    )
+        cycle = _generations(scope, owner, pools, of_parents)
+    else:
+        birth = scope.expression(table.birth, f"{key}.birth", owner)
+        cycle = Rates(birth, scope.expression(table.death, f"{key}.death", owner))
     siring = immigration = None
     if table.siring is not None:
         siring = scope.expression(table.siring, f"{key}.siring", owner, of_parents)

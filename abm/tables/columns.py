@@ -50,8 +50,8 @@ class Columns:
         genotypes = (_named(Meaning.GENOTYPE, g.genotypes, n) for g, n in zip(self.genetics, counts, strict=True))
         environment = _named(Meaning.ENVIRONMENT, self.scenario.environment, census[:, self.layout.environment])
         cells = {
-            "replicate": numbers(self._for_each_species(census[:, 0]), COUNT),
-            "time": numbers(self._for_each_species(census[:, 1]), self.time),
+            "replicate": numbers(self._for_each_population(census[:, 0]), COUNT),
+            "time": numbers(self._for_each_population(census[:, 1]), self.time),
             "species": self._species_column(len(census)),
             **_union((_total(Meaning.NUMBER, n) for n in counts), self.count),
             **_union(genotypes, self.count),
@@ -80,10 +80,10 @@ class Columns:
             for first, genetics, place, n in zip(_starts(alleles), self.genetics, places, counts, strict=True)
         ]
         return {
-            "replicate": numbers(self._for_each_species(outcomes[:, 0]), COUNT),
+            "replicate": numbers(self._for_each_population(outcomes[:, 0]), COUNT),
             "species": self._species_column(len(outcomes)),
-            Meaning.ENDED_AT.column(): numbers(self._for_each_species(outcomes[:, 1]), self.time),
-            "ended_by": _labels(self._for_each_species(outcomes[:, 2]), [ENDINGS]),
+            Meaning.ENDED_AT.column(): numbers(self._for_each_population(outcomes[:, 1]), self.time),
+            "ended_by": _labels(self._for_each_population(outcomes[:, 2]), [ENDINGS]),
             **_union((_total(Meaning.NUMBER, n) for n in counts), self.count),
             **_union(map(_frequencies, self.genetics, counts), REAL),
             **_union(({Meaning.EXTINCT_AT.column(): outcomes[:, at.extinct_at]} for at in places), self.time),
@@ -105,22 +105,22 @@ class Columns:
             "size": numbers(raw["size"], REAL),
         }
 
-    def _for_each_species(self, values: Floats) -> Floats:
+    def _for_each_population(self, values: Floats) -> Floats:
         return _interleaved([values] * len(self.names))
 
     def _species_column(self, rows: int) -> pa.Array:
         return pa.array(self.names, TEXT).take(np.tile(np.arange(len(self.names)), rows))
 
 
-def numbers(values: Floats, kind: pa.DataType) -> pa.Array:
+def numbers(values: Floats, dtype: pa.DataType) -> pa.Array:
     """A column in which NaN is an empty cell."""
     values = np.ascontiguousarray(values)
     empty = np.isnan(values)
     with np.errstate(invalid="ignore"):  # whatever NaN becomes as an integer stays hidden
-        data = values.astype(np.int64) if kind == COUNT else values
+        data = values.astype(np.int64) if dtype == COUNT else values
     # Ten times quicker than pa.array(mask=...), which visits each cell.
     filled = pa.py_buffer(np.packbits(~empty, bitorder="little")) if empty.any() else None
-    return pa.Array.from_buffers(kind, len(data), [filled, pa.py_buffer(data)])
+    return pa.Array.from_buffers(dtype, len(data), [filled, pa.py_buffer(data)])
 
 
 def _labels(indices: Floats, groups: Sequence[Sequence[str]]) -> pa.Array:
@@ -131,14 +131,14 @@ def _starts(groups: Sequence[Sequence[str]]) -> list[int]:
     return list(accumulate(map(len, groups[:-1]), initial=0))
 
 
-def _union(by_species: Iterable[Named], kind: pa.DataType) -> Cells:
+def _union(by_species: Iterable[Named], dtype: pa.DataType) -> Cells:
     tables = list(by_species)
     cells = {}
     for table in tables:
         for name, values in table.items():
             if name not in cells:
                 empty = np.broadcast_to(np.nan, values.shape)
-                cells[name] = numbers(_interleaved([each.get(name, empty) for each in tables]), kind)
+                cells[name] = numbers(_interleaved([each.get(name, empty) for each in tables]), dtype)
     return cells
 
 

@@ -66,7 +66,7 @@ def test_underdominance_makes_a_threshold():
     assert last(mean("leon-underdominance", **{"species.beetle.start.p_A": 0.55})[0]["p_A"]) > 0.99
 
 
-def test_exclusion():
+def test_the_beetle_excludes_the_weevil():
     beetle, weevil = mean("leon-exclusion")
     assert last(weevil["N"]) == 0 < last(beetle["N"])
 
@@ -103,7 +103,7 @@ def test_without_the_toxins_polymorphism_one_species_is_lost(p):
     assert min(last(each["N"]) for each in both) < 10
 
 
-def test_overshoot_alternates():
+def test_overshooting_numbers_alternate_between_generations():
     changes = np.diff(mean("levin-udovic-overshoot", 1)[0]["N"].tail(20))
     assert (np.abs(changes) > 200).all()
     assert (changes[1:] * changes[:-1] < 0).all()
@@ -128,7 +128,7 @@ def test_figure_3_slows_as_numbers_rise():
     assert last(microbe["N"]) > 95
 
 
-def test_figure_4_falls():
+def test_in_figure_4_numbers_fall_as_the_allele_spreads():
     microbe, _ = mean("mallet-fig4", 4)
     assert last(microbe["p_A"]) > 0.9
     assert last(microbe["N"]) < 55

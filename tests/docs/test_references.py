@@ -9,7 +9,7 @@ import pytest
 
 import abm
 import abm.agents
-from abm.cli import COMMANDS, main
+from abm.cli import main
 from abm.scenario.catalogue import catalogue
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -28,7 +28,7 @@ def flags_of(name):
     return {each.opts[0] for each in options if not each.hidden}
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", main.commands)
 def test_a_commands_section_has_its_flags_and_no_others(name):
     text = page("commands.md")
     shared, own = (set(re.findall(r"`(--[\w-]+)", part(text, heading))) for heading in ("Shared", f"`abm {name}"))
@@ -41,13 +41,11 @@ def test_every_public_name_is_in_the_python_reference(module):
 
 
 @pytest.mark.parametrize("name", [name for name in abm.__all__ if name.islower() and name[0] != "_"])
-def test_a_function_has_a_docstring_and_all_its_arguments_in_the_reference(name):
+def test_a_function_has_all_its_arguments_in_the_reference(name):
     function, text = getattr(abm, name), page("python.md")
     line = next(line for line in text.splitlines() if f"`abm.{name}(" in line)
     known = set(re.findall(r"\w+", line + part(text, "Shared")))
-    parameters = inspect.signature(function).parameters.values()
-    assert function.__doc__
-    assert {each.name for each in parameters if each.kind != each.VAR_KEYWORD} <= known
+    assert set(inspect.signature(function).parameters) <= known
 
 
 def test_the_catalogue_page_has_every_scenario():

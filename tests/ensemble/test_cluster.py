@@ -8,7 +8,7 @@ import pytest
 
 import abm
 from abm.ensemble.cluster import Cluster
-from tests.ensemble.cases import DRIFT, FRAGILE_AGENT, TWO_SPECIES, cli, contents
+from tests.small_runs import DRIFT, FRAGILE_AGENT, TWO_SPECIES, cli, contents
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -44,7 +44,7 @@ def test_a_students_line_is_shown_though_workers_lack_the_file(tmp_path, cluster
         abm.run(DRIFT, agent="fly=my.py:Fly", cluster=cluster)
 
 
-def test_a_worker_is_lost_in_the_middle_of_a_replicate(tmp_path, cluster):
+def test_the_run_survives_a_worker_lost_in_the_middle_of_a_replicate(tmp_path, cluster):
     (tmp_path / "my.py").write_text(FRAGILE_AGENT.format(poison=str(tmp_path / "poison")))
     options = {"agent": "fly=my.py:Fragile", "report": False}
     abm.run(DRIFT, out="near", workers=1, **options)
@@ -54,14 +54,14 @@ def test_a_worker_is_lost_in_the_middle_of_a_replicate(tmp_path, cluster):
     assert contents(tmp_path / "far") == contents(tmp_path / "near")
 
 
-def test_a_worker_is_lost_with_rows_on_its_disk(tmp_path, cluster, monkeypatch):
+def test_the_run_survives_a_worker_lost_with_rows_on_its_disk(tmp_path, cluster, monkeypatch):
     fetch, lost = Cluster._fetch, []
 
-    def lose_then_fetch(pool, worker, remote, desk):
+    def lose_then_fetch(pool, worker, remote, workplace):
         if remote.file is not None and not lost:
             lost.append(worker)
             pool._client.restart_workers([worker])
-        return fetch(pool, worker, remote, desk)
+        return fetch(pool, worker, remote, workplace)
 
     monkeypatch.setattr(Cluster, "_fetch", lose_then_fetch)
     abm.run(DRIFT, out="far", cluster=cluster, **LONG)
@@ -104,8 +104,8 @@ def test_a_scheduler_that_goes_leaves_a_run_that_resumes(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("listening", [False, True])
-def test_a_scheduler_that_is_not_there(tmp_path, saved, monkeypatch, listening):
-    monkeypatch.setattr("abm.ensemble.cluster.PATIENCE", 0.3)
+def test_a_scheduler_that_is_not_there_is_reported(tmp_path, saved, monkeypatch, listening):
+    monkeypatch.setattr("abm.ensemble.cluster.TIMEOUT", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         if listening:  # but silent

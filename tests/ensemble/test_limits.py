@@ -3,7 +3,7 @@ import json
 import pytest
 
 import abm
-from tests.ensemble.cases import DRIFT, RUNAWAY, cli, contents
+from tests.small_runs import DRIFT, RUNAWAY, cli, contents
 
 
 def test_a_run_keeps_what_came_before_the_limit(tmp_path, saved, request):

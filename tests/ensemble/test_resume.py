@@ -13,7 +13,7 @@ import abm
 from abm.ensemble import dispatch
 from abm.ensemble.provenance import agent_digest
 from abm.tables.folder.writing import FolderStore
-from tests.ensemble.cases import DRIFT, FRAGILE_AGENT, TWO_SPECIES, cli, contents
+from tests.small_runs import DRIFT, FRAGILE_AGENT, TWO_SPECIES, cli, contents
 
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses signals and resource limits")
 
@@ -21,7 +21,7 @@ POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses signals and res
 SIGNALLED = """
 import os, signal
 from abm.cli import main
-from abm.tables.writing import FolderStore
+from abm.tables.folder.writing import FolderStore
 
 def append(store, *arguments, usual=FolderStore.append):
     if store.manifest.finished:
@@ -31,6 +31,7 @@ def append(store, *arguments, usual=FolderStore.append):
     usual(store, *arguments)
 
 FolderStore.append = append
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 main()
 """
 
@@ -62,7 +63,7 @@ def test_a_kill_at_any_moment_loses_no_finished_replicate(tmp_path, monkeypatch,
         copies.append(shutil.copytree("whole", tmp_path / f"kill{len(copies)}", ignore=lambda *_: [".spool"]))
 
     with monkeypatch.context() as patch:
-        patch.setattr("abm.tables.folder.writing.THRIFT", 0)
+        patch.setattr("abm.tables.folder.writing.SAVE_COST_RATIO", 0)
         patch.setattr(Path, "replace", lambda draft, path: (copy(), replace(draft, path), copy()))
         whole = abm.sweep(TWO_SPECIES, out="whole", report=False, **options)
     finished = set()
@@ -93,7 +94,9 @@ def test_ctrl_c_leaves_plain_tables_and_resume_does_only_the_rest(
 
     simulate, asked = dispatch.simulate_batch, []
     monkeypatch.setattr(
-        dispatch, "simulate_batch", lambda desk, **task: asked.extend(task["replicates"]) or simulate(desk, **task)
+        dispatch,
+        "simulate_batch",
+        lambda workplace, **task: asked.extend(task["replicates"]) or simulate(workplace, **task),
     )
     assert cli(*command, "--resume").exit_code == 0
     assert sorted(asked) == list(range(5, 12))
@@ -103,7 +106,7 @@ def test_ctrl_c_leaves_plain_tables_and_resume_does_only_the_rest(
 
 @POSIX
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
-def test_a_real_signal(tmp_path, saved, stop):
+def test_a_run_stopped_by_a_real_signal_resumes_to_the_same_bytes(tmp_path, saved, stop):
     command = ["run", saved(DRIFT), "--no-report"]
     script = SIGNALLED.format(stop=stop)
     done = subprocess.run([sys.executable, "-c", script, *command, "--out", "cut"], capture_output=True, timeout=600)
@@ -117,12 +120,12 @@ def test_a_real_signal(tmp_path, saved, stop):
 
 
 @POSIX
-def test_a_full_disk(tmp_path, saved, monkeypatch):
+def test_a_run_stopped_by_a_full_disk_resumes_to_the_same_bytes(tmp_path, saved, monkeypatch):
     import resource
 
     command = ["run", saved(DRIFT), "--replicates", 60, "--no-report"]
     assert cli(*command, "--out", "whole").exit_code == 0
-    monkeypatch.setattr("abm.ensemble.dispatch.TARGET", 0)
+    monkeypatch.setattr("abm.ensemble.dispatch.BATCH_SECONDS", 0)
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, usual[1]))
     try:
@@ -136,12 +139,12 @@ def test_a_full_disk(tmp_path, saved, monkeypatch):
     assert contents(tmp_path / "cut") == contents(tmp_path / "whole")
 
 
-def test_a_disk_too_full_even_for_the_checkpoint(tmp_path, monkeypatch, small_batches):
+def test_a_run_resumes_from_a_disk_too_full_even_for_the_checkpoint(tmp_path, monkeypatch, small_batches):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr("abm.tables.folder.writing.THRIFT", 0)
+        patch.setattr("abm.tables.folder.writing.SAVE_COST_RATIO", 0)
         at_append(patch, 4, lambda: patch.setattr(Path, "write_bytes", full))
         abm.run(DRIFT, out="cut", report=False)
     assert len(abm.read_run("cut").outcomes) == 3

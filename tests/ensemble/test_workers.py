@@ -11,7 +11,7 @@ from abm.ensemble.forecast import choose_pool
 from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
 from abm.studies.options import make_job
-from tests.ensemble.cases import CONTINUOUS, DRIFT, FRAGILE_AGENT, TWO_SPECIES, contents
+from tests.small_runs import CONTINUOUS, DRIFT, FRAGILE_AGENT, TWO_SPECIES, contents
 
 AGENT = """
 import abm.agents
@@ -122,7 +122,7 @@ def test_the_trial_behind_the_forecast_takes_only_the_records_of_the_job(monkeyp
 
 @pytest.mark.parametrize(("seconds", "wait"), [(50.0, "10 minutes"), (1e20, "3.8e+13 years")])
 def test_a_long_job_on_mesa_is_announced(monkeypatch, capsys, seconds, wait):
-    monkeypatch.setattr("abm.ensemble.forecast._time_replicate", lambda desk, job: seconds)
+    monkeypatch.setattr("abm.ensemble.forecast._time_replicate", lambda workplace, job: seconds)
     with Workers(1) as workers:
         gather(make_job(abm.load(DRIFT), {"engine": "mesa"}), range(12), workers)
     assert f"will take about {wait}" in capsys.readouterr().err

@@ -130,14 +130,14 @@ def message(tmp_path, text, overrides=None):
 
 
 @pytest.mark.parametrize(("overrides", "key", "fix"), MISTAKES)
-def test_a_bad_value(tmp_path, overrides, key, fix):
+def test_a_bad_value_is_refused_with_its_key_and_the_fix(tmp_path, overrides, key, fix):
     text = message(tmp_path, GOOD, overrides)
     assert key in text
     assert fix in text
 
 
 @pytest.mark.parametrize(("formula", "fix"), FORMULAS, ids=lambda text: text[:20])
-def test_a_bad_formula(tmp_path, formula, fix):
+def test_a_bad_formula_is_refused_with_its_key_and_the_fix(tmp_path, formula, fix):
     text = message(tmp_path, GOOD, {"species.fly.fecundity": formula})
     assert "species.fly.fecundity" in text
     assert fix in text
@@ -156,7 +156,7 @@ def test_a_bad_formula(tmp_path, formula, fix):
     ],
     ids=range(7),
 )
-def test_a_bad_file(tmp_path, text, cause):
+def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, cause):
     assert cause in message(tmp_path, text)
 
 

@@ -72,20 +72,20 @@ def use(*arguments):
 
 @settings(max_examples=600)
 @given(DOCUMENTS, st.data())
-def test_a_damaged_value(document, data):
+def test_a_damaged_value_runs_or_is_refused_with_our_own_error(document, data):
     key = data.draw(st.sampled_from(list(keys_of(document)))) + data.draw(st.just("") | WORDS.map(".{}".format))
     use(document, {key: data.draw(JUNK)})
 
 
 @settings(max_examples=600)
 @given(st.lists(TOKENS, max_size=8).map("".join))
-def test_a_damaged_formula(formula):
+def test_a_damaged_formula_runs_or_is_refused_with_our_own_error(formula):
     use(LIFE_CYCLES["leon"], {"species.x.survival": formula})
 
 
 @settings(max_examples=300)
 @given(document=DOCUMENTS, at=st.floats(0, 1), lost=st.integers(0, 9), noise=st.binary(max_size=3))
-def test_a_damaged_file(tmp_path_factory, document, at, lost, noise):
+def test_a_damaged_file_runs_or_is_refused_with_our_own_error(tmp_path_factory, document, at, lost, noise):
     data, path = tomli_w.dumps(document).encode(), tmp_path_factory.getbasetemp() / "damaged.toml"
     place = int(at * len(data))
     path.write_bytes(data[:place] + noise + data[place + lost :])

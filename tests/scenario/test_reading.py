@@ -7,8 +7,7 @@ import pytest
 import abm
 from abm.model.environment import environment_path
 from abm.model.expression import evaluate
-from abm.model.schedule import record_count, record_times
-from tests.engines.ensembles import genotypes, has_mean, one_species, two_alleles
+from tests.engines.ensembles import genotypes, one_species, two_alleles
 
 FILE = 'name = "Café"\nduration = 5\n\n[species.fly]\nstart = { N = 10 }\nfecundity = "2/(1 + N/10)"  # crowding\n'
 
@@ -36,7 +35,7 @@ def founders(start, scale=1, **species):
         ({"aa": "N", "aA": "where(female, 1, 2)", "AA": "3"}, [3, 3, 1, 2, 7, 7]),
     ],
 )
-def test_formulas(formula, value):
+def test_a_formula_has_the_value_that_it_reads_as(formula, value):
     assert trait(formula) == value
 
 
@@ -129,23 +128,3 @@ def test_mallets_two_forms_are_one_model():
     )
     first, second = (abm.load(two_alleles(1, model="mallet", start={"AA": 1}, traits=form)) for form in forms)
     assert first.species[0].cycle == second.species[0].cycle
-
-
-@pytest.mark.parametrize(
-    ("duration", "every", "times"), [(0.3, 0.1, [0, 0.1, 0.2, 0.3]), (1, 0.7, [0, 0.7, 1]), (0, 1, [0])]
-)
-def test_the_first_and_last_times_are_recorded(duration, every, times):
-    scenario = abm.load(one_species(duration, {"record_every": every}, start={"N": 1}, birth=0, death=0))
-    assert (record_times(scenario).tolist(), record_count(scenario)) == (times, len(times))
-
-
-@pytest.mark.parametrize(("distribution", "rho"), [("normal", -0.4), ("lognormal", 0.5)])
-def test_noise_has_its_mean_sd_and_autocorrelation_from_the_start(distribution, rho):
-    noise = {"distribution": distribution, "mean": 2, "sd": 1.5, "autocorrelation": rho}
-    scenario = abm.load(one_species(6, {"seed": 1, "environment": {"e": noise}}, start={"N": 1}, fecundity=1))
-    z = (np.array([environment_path(scenario, k)[:, 0] for k in range(8000)]) - 2) / 1.5
-    for t in 0, 5:
-        assert has_mean(z[:, t], 0)
-        assert has_mean(z[:, t] ** 2, 1)
-        assert has_mean(z[:, t] * z[:, t + 1], rho)
-        assert not has_mean(z[:, t] * z[:, t + 1], 0)

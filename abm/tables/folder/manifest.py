@@ -15,8 +15,8 @@ from abm.tables.records import Engine, Level
 FORMAT = 1
 MANIFEST = "run.json"
 TableFormat = Literal["csv", "parquet"]
-Table = Annotated[str, Field(pattern="^[a-z]+$")]  # it names a file
-Kind = Literal["int64", "double", "string", "bool"]
+TableName = Annotated[str, Field(pattern="^[a-z]+$")]  # it names a file
+ColumnType = Literal["int64", "double", "string", "bool"]
 
 
 class Frozen(BaseModel):
@@ -55,7 +55,7 @@ class Manifest(Frozen):
     scenario_sha256: str
     agents: dict[str, str]  # by species: the class, and a digest of its code
     alleles: dict[str, list[str]]  # by species
-    columns: dict[Table, dict[str, Kind]]  # by table
+    columns: dict[TableName, dict[str, ColumnType]]  # by table
 
     @property
     def points(self) -> int:
@@ -73,7 +73,7 @@ class Manifest(Frozen):
             draft.write_bytes(self.model_dump_json(indent=2).encode() + b"\n")
 
 
-def kinds(schema: pa.Schema) -> dict[str, Any]:
+def column_types(schema: pa.Schema) -> dict[str, Any]:
     return {field.name: str(field.type) for field in schema}
 
 

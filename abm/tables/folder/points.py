@@ -23,10 +23,10 @@ def label(value: Any) -> str:
 
 
 def _cells(values: Sequence[Any]) -> pa.Array:
-    kinds = set(map(type, values))
-    if kinds == {int, float}:
+    types = set(map(type, values))
+    if types == {int, float}:
         return pa.array(map(float, values))
-    return pa.array(values if kinds in ({int}, {float}, {bool}) else map(label, values))
+    return pa.array(values if types in ({int}, {float}, {bool}) else map(label, values))
 
 
 def _inline(value: Any) -> str:

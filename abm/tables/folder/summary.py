@@ -18,7 +18,7 @@ COLUMNS = {"species": TEXT, "quantity": TEXT, "estimate": REAL, "low": REAL, "hi
 BLOCK = 2**14  # outcomes at a time. Fixed, so that sums round alike however the run was cut
 
 
-class Moments:
+class RunningSums:
     """The count, sum and sum of squared deviations of each quantity (columns) at each point (rows)."""
 
     def __init__(self, points: int, quantities: int) -> None:
@@ -39,7 +39,7 @@ def summary_table(manifest: Manifest, outcomes: Iterable[pa.RecordBatch]) -> pa.
     """A replicate that passed a limit is in no estimate."""
     species = list(manifest.alleles)
     quantities = [each for name, alleles in manifest.alleles.items() for each in summary_quantities(name, alleles)]
-    moments = Moments(manifest.points, len(quantities))
+    sums = RunningSums(manifest.points, len(quantities))
     cutter = Cutter(outcomes, manifest.arrow_schema("outcomes"))
     states = list(_states(manifest))
     for point, (finished, status) in enumerate(states):
@@ -48,15 +48,16 @@ def summary_table(manifest: Manifest, outcomes: Iterable[pa.RecordBatch]) -> pa.
             block = cutter.take(min(step, finished - first) * len(species))
             for place, quantity in enumerate(quantities):
                 values = _values(block, quantity)[species.index(quantity.species) :: len(species)]
-                moments.add((point, place), values)
+                sums.add((point, place), values)
         if status == "limit":
             cutter.take(len(species))
-    return _table(manifest, quantities, moments, [status for _, status in states])
+    return _table(manifest, quantities, sums, [status for _, status in states])
 
 
 def summary_schema(manifest: Manifest) -> pa.Schema:
     keys = [(key, manifest.columns["outcomes"][key]) for key in manifest.grid]
-    return pa.schema([*keys, *COLUMNS.items(), *([("status", TEXT)] if keys else [])])
+    columns = COLUMNS | {"status": TEXT} if keys else COLUMNS
+    return pa.schema([*keys, *columns.items()])
 
 
 def _states(manifest: Manifest) -> Iterator[tuple[int, str]]:
@@ -97,11 +98,11 @@ def _method(manifest: Manifest, quantity: Quantity) -> str:
     return "probability" if quantity.unit is Unit.SHARE else "mean"
 
 
-def _table(manifest: Manifest, quantities: list[Quantity], moments: Moments, statuses: list[str]) -> pa.Table:
-    points, places = np.indices(moments.count.shape).reshape(2, -1)
-    count, total = moments.count.ravel(), moments.total.ravel()
+def _table(manifest: Manifest, quantities: list[Quantity], sums: RunningSums, statuses: list[str]) -> pa.Table:
+    points, places = np.indices(sums.count.shape).reshape(2, -1)
+    count, total = sums.count.ravel(), sums.total.ravel()
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean, sd = total / count, np.sqrt(moments.squares.ravel() / (count - 1))
+        mean, sd = total / count, np.sqrt(sums.squares.ravel() / (count - 1))
     intervals = {
         "mean": np.maximum(mean_interval(mean, sd, count), 0),
         "frequency": frequency_interval(mean, sd, count),

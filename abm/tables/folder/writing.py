@@ -21,7 +21,7 @@ from abm.tables.folder.store import Encoded, Store, settled
 from abm.tables.folder.streams import write_csv, write_parquet
 
 LOCK, SPOOL = ".lock", ".spool"
-THRIFT = 20  # run.json is rewritten only so often that it takes one part in this many of the time
+SAVE_COST_RATIO = 20  # run.json is rewritten only so often that it takes one part in this many of the time
 
 UNCHANGED = {
     "engine": "engine",
@@ -67,7 +67,7 @@ class FolderStore(RunFolder, Store):
         self.manifest = after.model_copy(update={"checkpoint": after.checkpoint.model_copy(update={"sizes": sizes})})
         if (now := time.monotonic()) >= self._next_save:
             self.manifest.save(self.folder)
-            self._next_save = now + min(1, THRIFT * (time.monotonic() - now))
+            self._next_save = now + min(1, SAVE_COST_RATIO * (time.monotonic() - now))
 
     def finish(self) -> None:
         self.manifest.save(self.folder)
@@ -121,7 +121,9 @@ class FolderStore(RunFolder, Store):
             write(summary.to_batches(), summary.schema, draft)
 
     def _write_parquet(self) -> None:
-        for table in self.manifest.columns if self.manifest.table_format == "parquet" else ():
+        if self.manifest.table_format != "parquet":
+            return
+        for table in self.manifest.columns:
             with replacing(self.path(table)) as draft:
                 write_parquet(self.pieces(table), self.schema(table), draft)
 

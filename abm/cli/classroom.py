@@ -25,9 +25,7 @@ FIRST_PORT, PORTS_TRIED = 8765, 20
     "--port", type=click.IntRange(0, 65535), metavar="INTEGER", help=f"By default {FIRST_PORT}, or the next free one."
 )
 @click.option("--no-browser", is_flag=True, help="Print the address, and open no browser.")
-def command(
-    scenario: str, agent: list[str] | None, host: str, port: int | None, no_browser: bool, **options: Any
-) -> None:
+def app(scenario: str, agent: list[str] | None, host: str, port: int | None, no_browser: bool, **options: Any) -> None:
     """Watch a population live in a browser, with sliders."""
     if find_spec("solara") is None:
         raise InputError(

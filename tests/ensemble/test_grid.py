@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import abm
 from abm.ensemble.grid import read_grid, stream_of
-from tests.ensemble.cases import DRIFT, cli
+from tests.small_runs import DRIFT, cli
 
 W, N = "species.fly.traits.w", "species.fly.start.N"
 
@@ -28,7 +28,7 @@ W, N = "species.fly.traits.w", "species.fly.start.N"
         (range(2), [0, 1]),
     ],
 )
-def test_values(given, values):
+def test_an_axis_is_read_from_a_range_an_array_or_one_value(given, values):
     assert repr(read_grid({"key": given})) == repr({"key": values})
 
 

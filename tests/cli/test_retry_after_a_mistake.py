@@ -9,13 +9,13 @@ SMALL = ["buri", "--duration", "2", "--replicates", "2", "--workers", "1", "--no
 
 
 @pytest.mark.parametrize("command", [["run"], ["run", "--format", "parquet"], ["sweep", "--vary", "scale=[1,2]"]])
-def test_after_a_mistake_in_an_agent_class(abm_command, command):
+def test_a_corrected_agent_class_can_use_the_same_folder(abm_command, command):
     for survival, status in ("1 / 0", 2), ("1", 0):
         Path("my.py").write_text(AGENT.format(survival))
         assert abm_command(*command, *SMALL, "--agent", "fly=my.py:Fly").exit_code == status
 
 
-def test_after_too_many_founders(abm_command):
+def test_too_many_founders_leave_no_folder(abm_command):
     refused = abm_command("run", *SMALL, "--scale", "1e9")
     assert refused.exit_code == 2
     assert "`fly`" in refused.stderr and "time 0" in refused.stderr

@@ -4,7 +4,7 @@ from scipy import stats
 
 import abm
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
-from tests.ensemble.cases import CONTINUOUS, DRIFT
+from tests.small_runs import CONTINUOUS, DRIFT
 
 
 @pytest.mark.parametrize("successes", [0, 1, 17, 40])

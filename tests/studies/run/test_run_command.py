@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import abm
-from tests.ensemble.cases import DRIFT, TWO_SPECIES, cli, contents
+from tests.small_runs import DRIFT, TWO_SPECIES, cli, contents
 
 
 def test_a_run_shows_progress_then_a_summary_and_its_files(tmp_path, saved):

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abm.cli.failures import explained
-from abm.cli.options import output_folder, output_options, show, simulation_options
+from abm.cli.options import output_options, simulation_options
+from abm.cli.output import output_folder, show
 from abm.errors import InputError
 
 
@@ -38,11 +39,12 @@ def fail(error):
     raise error
 
 
-def test_only_the_flags_that_were_typed_reach_the_function():
+def test_flags_reach_the_function_as_values_and_those_not_typed_as_none():
     seen = {}
     invoke(seen.update, "x", "--set", "a.b={AA=1}", "--set", "c=N == 2", "--scale", "1e3", "--seed", "0", "--no-report")
     expected = {"set": {"a.b": {"AA": 1}, "c": "N == 2"}, "scale": 1000, "seed": 0, "report": False}
-    assert seen == expected | {"scenario": "x", "out": None, "as_json": False}
+    not_typed = dict.fromkeys(["duration", "replicates", "workers", "cluster", "engine", "agent", "out"])
+    assert seen == expected | not_typed | {"scenario": "x", "as_json": False}
 
 
 @pytest.mark.parametrize(
@@ -96,7 +98,8 @@ def test_json_is_strict_and_stands_alone():
 def test_a_child_process_cannot_spoil_the_json():
     script = """
 import click, subprocess, sys
-from abm.cli.options import json_option, show
+from abm.cli.options import json_option
+from abm.cli.output import show
 @click.command()
 @json_option
 def command(as_json):
@@ -131,7 +134,7 @@ def test_a_misspelt_command_gets_the_near_one(abm_command):
 def test_help_imports_nothing_heavy():
     script = "import sys, abm.cli; abm.cli.main(['--help'], standalone_mode=False); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "abm.cli.describe" in words
+    assert "abm.cli.studies" in words
     assert not {"numpy", "pandas", "pydantic", "matplotlib", "numba", "mesa"} & set(words)
 
 

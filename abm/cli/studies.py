@@ -1,0 +1,202 @@
+"""A command for each study. `abm` imports a study on first use, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import abm
+from abm.cli.options import (
+    json_option,
+    number_list,
+    output_options,
+    recording_options,
+    scenario_options,
+    simulation_options,
+    theory_option,
+)
+from abm.cli.output import output_folder, show
+
+if TYPE_CHECKING:
+    from abm.studies.recorded import Recorded
+
+EXIT_STATUS = {"converges": 0, "differs": 1, "inconclusive": 3}
+
+
+@click.command()
+@simulation_options
+@recording_options
+@output_options
+def run(scenario: str, out: Path | None, report: bool, as_json: bool, **options: Any) -> None:
+    """Simulate replicate populations, beside the prediction.
+
+    SCENARIO is a file, or a name from `abm list`. The tables and report.html go to a run folder.
+    """
+    from abm.studies.run.study import RunCutShort
+
+    folder = output_folder(out, scenario, resume=options["resume"])
+    try:
+        result = abm.run(scenario, out=folder, report=False, progress=True, **options)
+    except RunCutShort as error:
+        if report:
+            error.result.write_report()
+        if as_json:
+            show(error.result.to_dict() | {"error": str(error)}, as_json)
+        raise
+    _conclude(result, report, as_json)
+
+
+@click.command()
+@scenario_options
+@theory_option
+@output_options
+def predict(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Work out the deterministic prediction.
+
+    SCENARIO is a file or a catalogue name. Writes prediction.csv, scenario.toml and report.html.
+    """
+    show(abm.predict(scenario, out=output_folder(out, scenario, "predict"), **options), as_json)
+
+
+@click.command()
+@simulation_options
+@theory_option
+@click.option("--against", metavar="X", help="Your own prediction: a scenario, a CSV file or file.py:function.")
+@click.option("--tolerance", type=float, metavar="NUMBER", help="Share of N, and gap in frequency; by default 0.005.")
+@click.option("--budget", type=float, metavar="NUMBER", help="Most individual-generations: 1e10, or 5e6 under Mesa.")
+@click.option("--scales", metavar="A,B,...", callback=number_list, help="Simulate at just these, as in 1,4,16,64.")
+@output_options
+def validate(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Test whether large populations converge to a prediction.
+
+    SCENARIO is a file or a catalogue name. Scales and replicates are raised within the budget until the verdict
+    is clear, unless --replicates or --scales fixes the effort. Exit status: 0 converges, 1 differs, 3 inconclusive.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    validation = abm.validate(scenario, out=output_folder(out, scenario, "validate"), progress=True, **given)
+    show(validation, as_json)
+    sys.exit(EXIT_STATUS[validation.verdict])
+
+
+@click.command()
+@simulation_options
+@output_options
+def drift(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Measure genetic drift and the effective size.
+
+    SCENARIO is a file or a catalogue name. Gives, with 95% intervals, the effective size, the variance among
+    replicates, the decay of heterozygosity, and the chances and times of fixation and extinction.
+    """
+    show(abm.drift(scenario, out=output_folder(out, scenario, "drift"), progress=True, **options), as_json)
+
+
+@click.command()
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=VALUES",
+    help="A dotted key, and a TOML array or low:high:count[:log]. Several make a grid.",
+)
+@simulation_options
+@recording_options
+@output_options
+def sweep(scenario: str, out: Path | None, report: bool, as_json: bool, **options: Any) -> None:
+    """Run a scenario over a grid of values.
+
+    For example: abm sweep mueller-table3 --vary species.fly.traits.B=0.03:0.06:4
+    """
+    folder = output_folder(out, scenario, "sweep", resume=options["resume"])
+    _conclude(abm.sweep(scenario, out=folder, report=False, progress=True, **options), report, as_json)
+
+
+@click.command()
+@theory_option
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="A dotted key, and a TOML array or low:high:count[:log]. One gives a bifurcation diagram, two a map.",
+)
+@simulation_options
+@output_options
+def analyse(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Find equilibria, their stability, and what can invade.
+
+    SCENARIO is a file or a catalogue name. The flags for simulating concern only the few paths that the
+    report draws on its phase plane.
+    """
+    show(abm.analyse(scenario, out=output_folder(out, scenario, "analyse"), progress=True, **options), as_json)
+
+
+@click.command()
+@click.option("--food", metavar="VALUES", help="Grams a vial, as [0.02,0.04] or low:high:count[:log].")
+@click.option("--larvae", type=int, default=100, metavar="INTEGER", help="Larvae in a vial; by default, 100.")
+@click.option("--genotype", multiple=True, metavar="NAME", help="Test this one, as AA or fly.AA. Repeatable.")
+@click.option("--competitor", metavar="NAME", help="Also test each genotype mixed with this one.")
+@click.option("--share", type=float, default=0.5, metavar="NUMBER", help="The competitor's part of the larvae (0.5).")
+@simulation_options
+@output_options
+def assay(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Rear larvae on measured food: viability and adult size.
+
+    Simulates --replicates vials for each genotype and amount of food, beside the equations, and writes counts that
+    `abm fit --model nunney` takes. By default every genotype is tested, from starvation to plenty. --scale
+    multiplies both larvae and food; --duration has no effect.
+
+    Try: abm assay mueller-table3 --competitor aa
+    """
+    show(abm.assay(scenario, out=output_folder(out, scenario, "assay"), progress=True, **options), as_json)
+
+
+@click.command()
+@click.argument("data")
+@click.option(
+    "--model",
+    multiple=True,
+    default=["all"],
+    metavar="NAME",
+    help="ayala1 to ayala11, nunney, or all that suit the table (the default). Repeatable, or as ayala1,ayala7.",
+)
+@click.option("--unweighted", is_flag=True, help="Weight all rows equally, whatever their standard errors.")
+@click.option("--sheet", metavar="NAME", help="Which sheet of a workbook to read.")
+@click.option("--decimal", metavar="point|comma", help="The decimal mark, where a number such as 1,200 is ambiguous.")
+@output_options
+def fit(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Fit models to laboratory data, and write each as a scenario.
+
+    DATA is a CSV, TSV or xlsx file. For competition it has the columns SPECIES and SPECIES_change for one or two
+    species, and optionally SPECIES_se and replicates. For nunney it has food (grams), larvae and survivors.
+
+    Try: abm fit ayala1973 --model all
+    """
+    show(abm.fit(data, out=output_folder(out, data, "fit"), progress=True, **options), as_json)
+
+
+@click.command()
+@scenario_options
+@click.option(
+    "--out",
+    metavar="PATH",
+    type=click.Path(path_type=Path),
+    help="Write a new file (NAME.md), or description.md in a new folder.",
+)
+@click.option("--no-report", is_flag=True, expose_value=False, hidden=True)  # so that one set of flags suits all
+@json_option
+def describe(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Describe a scenario, for a methods section.
+
+    Prints Markdown that follows the ODD protocol, with the scenario's own schedule, formulas and values.
+    """
+    description = abm.describe(scenario, out=out, **options)
+    show(description if as_json or out is None else f"The description is in {out}", as_json)
+
+
+def _conclude(result: "Recorded", report: bool, as_json: bool) -> None:
+    """The results are printed first, since figures take a while."""
+    from abm.studies.recorded import shown
+
+    show(result, as_json)
+    if report:
+        click.echo(f"The report is {shown(result.write_report())}")
