@@ -63,7 +63,7 @@ def test_a_replicate_does_not_depend_on_the_others_or_on_what_is_recorded():
 
 
 def test_gather_gives_the_engines_rows_in_order(small_batches):
-    job, told = make_job(abm.load(DRIFT), {}), []
+    job, told = make_job(abm.load(DRIFT), None, None), []
     with Workers(2) as workers:
         records = gather(job, range(5, 25), workers, told.append)
         assert not len(gather(job, range(0), workers).outcomes)
@@ -116,7 +116,7 @@ def test_the_trial_behind_the_forecast_takes_only_the_records_of_the_job(monkeyp
     monkeypatch.setattr("abm.agents.simulation.Replicate._census", lambda self: recorded.append(self.now))
     scenario = abm.load({"duration": 2, "species": {"fly": {"start": {"N": 5}, "birth": 0.1, "death": 0.1}}})
     with Workers(1) as workers:
-        choose_pool(workers, [make_job(scenario, {"engine": "mesa", "seed": 1})], 100)
+        choose_pool(workers, [make_job(scenario, "mesa", None)], 100)
     assert set(recorded) == {0, 1, 2}
 
 
@@ -124,7 +124,7 @@ def test_the_trial_behind_the_forecast_takes_only_the_records_of_the_job(monkeyp
 def test_a_long_job_on_mesa_is_announced(monkeypatch, capsys, seconds, wait):
     monkeypatch.setattr("abm.ensemble.forecast._time_replicate", lambda workplace, job: seconds)
     with Workers(1) as workers:
-        gather(make_job(abm.load(DRIFT), {"engine": "mesa"}), range(12), workers)
+        gather(make_job(abm.load(DRIFT), "mesa", None), range(12), workers)
     assert f"will take about {wait}" in capsys.readouterr().err
 
 

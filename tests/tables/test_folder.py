@@ -74,7 +74,7 @@ def test_the_guard_can_be_undone(text):
 
 
 def test_write_table_guards_text_and_not_numbers(tmp_path):
-    write_table(pd.DataFrame({"=name": ["-A1+1", "+"], "x": [-1.5, np.nan]}), tmp_path / "t.csv")
+    write_table(pd.DataFrame({"=name": ["-A1+1", "+"], "x": [-1.5, None]}), tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "'=name,x\n'-A1+1,-1.5\n+,\n"
 
 
