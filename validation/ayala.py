@@ -15,6 +15,7 @@ from validation.study import markdown_table, save_figure, write_section
 
 PAGE = "papers/ayala.md"
 PAPER = json.loads((Path(__file__).parents[1] / "tests" / "reference" / "ayala.json").read_text(encoding="utf-8"))
+MODELS = list(PAPER["models"])
 SPECIES = ("willistoni", "pseudoobscura")
 # The paper's cultures: three starts each, averaged from week 10 to week 52.
 MIXED = ((200, 800), (500, 500), (800, 200))
@@ -26,20 +27,18 @@ REPLICATES = 100
 def main() -> None:
     result = abm.fit("ayala1973")
     fits = result.to_dict()["models"]
-    write_section(PAGE, "table-ix", markdown_table(pd.DataFrame(table_ix(result, model) for model in PAPER["models"])))
-    write_section(
-        PAGE, "table-x", markdown_table(pd.DataFrame(table_x(fits[model], model) for model in PAPER["models"]))
-    )
+    write_section(PAGE, "table-ix", markdown_table(pd.DataFrame(table_ix(result, model) for model in MODELS)))
+    write_section(PAGE, "table-x", markdown_table(pd.DataFrame(table_x(fits[model], model) for model in MODELS)))
     observed = culture_row("observed", PAPER["observed"])
-    simulated = [culture_row(number(model), cultures(result.scenarios[model])) for model in PAPER["models"]]
+    simulated = [culture_row(model_number(model), cultures(result.scenarios[model])) for model in MODELS]
     write_section(PAGE, "cultures", markdown_table(pd.DataFrame([observed, *simulated])))
     save_figure(isoclines(result), "ayala-isoclines")
 
 
 def table_ix(result: Any, model: str) -> dict[str, Any]:
-    printed, fits = PAPER["models"][model]["printed"], result._fits[model].species.values()
+    printed, fits = PAPER["models"][model]["printed"], result.fits[model].species.values()
     return {
-        "Model": number(model),
+        "Model": model_number(model),
         "Rank by AICc": result.ranking.index(model) + 1,
         "R²": pair((fit.r_squared for fit in fits), ".3f"),
         "R² printed": pair(printed["r_squared"].values(), ".3f"),
@@ -49,7 +48,7 @@ def table_ix(result: Any, model: str) -> dict[str, Any]:
 
 
 def table_x(fit: Mapping[str, Any], model: str) -> dict[str, Any]:
-    printed, row = PAPER["models"][model]["printed"], {"Model": number(model)}
+    printed, row = PAPER["models"][model]["printed"], {"Model": model_number(model)}
     for key in "capacity", "equilibrium":
         row[key.title()] = pair((fit[key] or {}).values())
         row[f"{key.title()} printed"] = pair((printed[key] or {}).values())
@@ -100,7 +99,7 @@ def isoclines(result: Any) -> Figure:
     return figure
 
 
-def number(model: str) -> str:
+def model_number(model: str) -> str:
     return model.removeprefix("ayala")
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abm import InputError
-from abm.studies.fit.larval_counts import ASSAY_COLUMNS
+from abm.studies.fit.larval_survival import LARVAL_COLUMNS
 from abm.tables.reader import sheets
 from abm.tables.reader.user_table import Wanted, read_user_table
 
@@ -64,7 +64,7 @@ def test_a_table_reads_the_same_however_it_is_written(read, spelling):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
-def test_encodings_and_line_endings(read, encoding, ending):
+def test_a_table_reads_the_same_in_any_encoding_and_with_any_line_ending(read, encoding, ending):
     assert_expected(read(CLEAN.replace("\n", ending).encode(encoding)))
 
 
@@ -117,12 +117,12 @@ def test_an_ambiguous_number_needs_the_option(read, content):
 
 
 def test_a_count_settles_its_own_separator(read):
-    assert read("food;larvae;survivors\n1;1.200;1.100", ASSAY_COLUMNS).frame.loc[2].tolist() == [1, 1200, 1100]
+    assert read("food;larvae;survivors\n1;1.200;1.100", LARVAL_COLUMNS).frame.loc[2].tolist() == [1, 1200, 1100]
 
 
 @pytest.mark.parametrize("header", ["Food (mg),larvae,survivors", "food,larvae,survivors\n[mg],-,number"])
 def test_units_are_converted(read, header):
-    assert read(f"{header}\n60,100,70", ASSAY_COLUMNS).frame["food"].tolist() == [0.06]
+    assert read(f"{header}\n60,100,70", LARVAL_COLUMNS).frame["food"].tolist() == [0.06]
 
 
 def test_every_row_that_is_not_data_is_named(read):
@@ -157,7 +157,7 @@ def test_a_mistake_is_named_with_its_place(read, content, message):
         read(content)
 
 
-def test_limits(read):
+def test_a_file_with_too_many_bytes_or_rows_is_refused(read):
     with pytest.raises(InputError, match="limit of 20,000,000 bytes"):
         read(b"0" * (sheets.FILE_BYTES + 1))
     with pytest.raises(InputError, match="limit of 200,000 rows"):

@@ -9,18 +9,8 @@ from matplotlib.ticker import LogLocator
 from abm.model.scenario import Scenario
 from abm.report.page import Caption, Section, write_page
 from abm.report.sections import closing, opening
-from abm.report.style import colour, label_axes, literal, new_figure, plain_ticks
-
-AXES = {"viability": "Adults per larva", "mean_size": "Mean adult size"}
-HEADINGS = {
-    "genotype": "Genotype",
-    "competitor": "Against",
-    "food": "Food, g",
-    "viability": "Viability",
-    "viability_predicted": "Predicted viability",
-    "mean_size": "Size",
-    "mean_size_predicted": "Predicted size",
-}
+from abm.report.style import axes_or_new, colour, label_axes, literal, new_figure, plain_ticks
+from abm.studies.assay.words import AXES, CAPTION, HEADINGS
 
 
 def write_assay_report(path: Path, scenario: Scenario, summary: pd.DataFrame) -> None:
@@ -28,21 +18,18 @@ def write_assay_report(path: Path, scenario: Scenario, summary: pd.DataFrame) ->
     for ax, quantity in zip(axes, AXES, strict=True):
         draw_assay(ax, summary, quantity)
     facts = {"Duration": None, "Scale": None, "larvae a vial": summary["larvae"].max(), "vials": scenario.replicates}
-    caption = (
-        "Points are the means of simulated vials, with 95% intervals. Lines join the equations' values, which are "
-        "those of an infinite vial with the same food for each larva. Size is the mean over all adults that emerged."
-    )
     table = summary[list(HEADINGS)].round({"viability_predicted": 5}).rename(columns=HEADINGS)
     sections = [
         opening(scenario, facts),
-        Section("Viability and size against food", [figure, Caption(caption)]),
+        Section("Viability and size against food", [figure, Caption(CAPTION)]),
         Section("The values", [table if any(table["Against"]) else table.drop(columns="Against")]),
         closing(scenario),
     ]
     write_page(path, scenario.name, sections, "A larval assay")
 
 
-def draw_assay(ax: Axes, summary: pd.DataFrame, quantity: str) -> Axes:
+def draw_assay(ax: Axes | None, summary: pd.DataFrame, quantity: str) -> Axes:
+    ax = axes_or_new(ax)
     genotypes = list(summary["genotype"].unique())
     for (genotype, competitor), rows in summary.groupby(["genotype", "competitor"], sort=False):
         ink, food, mean = colour(genotypes.index(genotype)), rows["food"], rows[quantity]

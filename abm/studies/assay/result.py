@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm.model.scenario import Scenario
+from abm.studies.assay.words import AXES, summary_lines
 from abm.studies.options import check_choice
 from abm.studies.result import Result
 from abm.tables.files import write_result, write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-PRINTED = ["food", "viability", "viability_predicted", "mean_size", "mean_size_predicted"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,11 +27,10 @@ class Assay(Result):
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "viability") -> "Axes":
         """Draw `viability` or `mean_size` against food: simulated points, and the equations' lines."""
-        from abm.report.style import axes_or_new
         from abm.studies.assay.figures import draw_assay
 
-        check_choice("quantity", quantity, ("viability", "mean_size"))
-        return draw_assay(axes_or_new(ax), self.summary, quantity)
+        check_choice("quantity", quantity, tuple(AXES))
+        return draw_assay(ax, self.summary, quantity)
 
     def to_dict(self) -> dict[str, Any]:
         rows = self.summary.astype(object).where(self.summary.notna() & (self.summary != ""), None)
@@ -46,21 +44,7 @@ class Assay(Result):
         }
 
     def __str__(self) -> str:
-        scenario = self.scenario
-        lines = [scenario.name, f"Larval assay, {scenario.replicates:,} vials for each amount, seed {scenario.seed}"]
-        for (genotype, competitor, larvae), rows in self.summary.groupby(
-            ["genotype", "competitor", "larvae"], sort=False
-        ):
-            lines += ["", f"{larvae:,} larvae of {genotype}, {f'against {competitor}' if competitor else 'alone'}"]
-            headings = ["food, g", "viability", "predicted", "size", "predicted"]
-            formats = ["{:.4g}".format, "{:.3f}".format, "{:.3f}".format, "{:#.3g}".format, "{:#.3g}".format]
-            lines.append(
-                rows[PRINTED].to_string(index=False, header=headings, formatters=formats, na_rep="", col_space=10)
-            )
-        if self.folder is not None:
-            files = ", ".join(f"{file} ({genotype})" for genotype, file in _count_files(self).items())
-            lines += ["", f"The files are in {self.folder}", f"For abm fit --model nunney: {files}"]
-        return "\n".join(lines)
+        return "\n".join(summary_lines(self.scenario, self.summary, self.folder, _count_files(self)))
 
 
 def write_assay(assay: Assay, folder: Path, report: bool) -> None:

@@ -1,30 +1,37 @@
-"""The vials of a larval assay. Each is a scenario of one generation, for the engines and the theory alike."""
+"""What goes into the vials of a larval assay: which genotypes, how many larvae and how much food."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, cast
 
+import numpy as np
+
+from abm.ensemble.grid import read_values
 from abm.errors import InputError, suggest
-from abm.model.scenario import Scenario, unfrozen
-from abm.scenario.loading import load
+from abm.model.population import whole
+from abm.model.scenario import Scenario
+from abm.scenario.building import blaming
+from abm.theory.dynamics import Dynamics
+from abm.theory.equilibria.conditions import held_start
 
-# All else in a species' table is about breeding, or about adults.
-LARVAL_KEYS = ("ploidy", "alleles", "sexes", "survival", "larvae", "traits")
-SHARED_KEYS = ("name", "seed", "max_individuals", "environment", "food")
 MOST_STRAINS = 24
+USUAL_AMOUNTS, MOST_AMOUNTS = 12, 200
+STARVING, PLENTY = 0.4, 5  # the ends of the usual amounts of food, as multiples of what the larvae need
 
 
 @dataclass(frozen=True)
 class Strain:
-    """One genotype of one species."""
+    """One genotype in one population."""
 
-    species: int
+    population: int
     genotype: int
     label: str  # no longer than it takes to tell it from the others
 
 
 @dataclass(frozen=True)
-class Vial:
+class AssayVial:
     food: float  # per unit of scale
     tested: Strain
     larvae: int  # of the tested strain; a count
@@ -36,7 +43,7 @@ class Strains:
     """The genotypes that have larvae, and the names that users may give them."""
 
     def __init__(self, scenario: Scenario) -> None:
-        feeding = {i: species for i, species in enumerate(scenario.species) if species.larvae}
+        feeding = {i: each.species for i, each in enumerate(scenario.populations) if each.species.larvae}
         if not feeding:
             raise InputError(
                 f"{scenario.source}: no species has larvae to assay. "
@@ -45,7 +52,8 @@ class Strains:
         self.all: list[Strain] = []
         self._named: dict[str, list[Strain]] = {}
         for i, species in feeding.items():
-            genotypes, prefix = species.genetics.genotypes, f"{species.name}." if len(feeding) > 1 else ""
+            genotypes = species.genetics.genotypes
+            prefix = f"{species.name}." if len(feeding) > 1 else ""
             labels = [prefix + genotype for genotype in genotypes] if len(genotypes) > 1 else [species.name]
             strains = [Strain(i, g, label) for g, label in enumerate(labels)]
             self.all += strains
@@ -56,8 +64,8 @@ class Strains:
 
     def tested(self, names: str | Sequence[str] | None) -> list[Strain]:
         """Those named, or all. A species' name stands for all its genotypes."""
-        given = list(names) if isinstance(names, list | tuple) else [] if names is None else [names]
-        strains = list(dict.fromkeys(strain for name in given for strain in self._find(name))) or self.all
+        given = names if isinstance(names, list | tuple | None) else [names]
+        strains = list(dict.fromkeys(strain for name in given or () for strain in self._find(name))) or self.all
         if len(strains) > MOST_STRAINS:
             raise InputError(f"An assay takes at most {MOST_STRAINS} genotypes. Choose them with --genotype.")
         return strains
@@ -75,32 +83,54 @@ class Strains:
         return list(dict.fromkeys(self._named[name]))
 
 
-def vial_scenario(scenario: Scenario, vial: Vial, scale: float) -> Scenario:
-    """The scenario's larvae on the vial's food, with no events, no limit on adults and no breeding.
-
-    Other strains get the size 0, so a census' `mean_size` times its adults is the tested strain's total size.
-    """
-    text = scenario.to_toml()
-    pool, tested, size = (_unused(name, text) for name in ("vial", "tested_strain", "adult_size"))
-    document = {key: value for key, value in scenario.to_dict().items() if key in SHARED_KEYS}
-    document |= {"duration": 1, "scale": scale, "food": {**document.get("food", {}), pool: vial.food}, "species": {}}
-    placed = [(vial.tested, vial.larvae), (vial.competitor, vial.competitors)]
-    for i, species in enumerate(scenario.species):
-        genotypes = species.genetics.genotypes
-        table: dict[str, Any] = {key: unfrozen(species.written[key]) for key in LARVAL_KEYS if key in species.written}
-        start = {genotypes[each.genotype]: {"count": n} for each, n in placed if each and each.species == i}
-        table |= {"fecundity": 0, "start": start or {"N": {"count": 0}}}
-        if species.larvae:
-            mask = {
-                name: int((i, g) == (vial.tested.species, vial.tested.genotype)) for g, name in enumerate(genotypes)
-            }
-            table["traits"] = {**table.get("traits", {}), tested: mask, size: table["larvae"].get("size", "eaten")}
-            table["larvae"] |= {"food": pool, "size": f"where({tested}, {size}, 0)"}
-        document["species"][species.name] = table
-    return load(document)
+def larvae_in_a_vial(larvae: float, scale: float, limit: int) -> int:
+    if not _is_number(larvae) or not 0.5 <= larvae * scale <= limit:
+        raise InputError(f"`larvae` times `scale` is a number from 1 to {limit:,}, but `larvae` is {larvae!r}.")
+    return whole(larvae * scale)
 
 
-def _unused(name: str, text: str) -> str:
-    while name in text:
-        name += "_"
-    return name
+def given_food(food: Any) -> list[float]:
+    with blaming("--food"):
+        amounts = read_values(food)
+    if not all(_is_number(amount) and amount >= 0 for amount in amounts):
+        raise InputError("`food` takes grams, none of them negative, as in [0.02,0.04] or 0.01:0.1:10.")
+    if len(amounts) > MOST_AMOUNTS:
+        raise InputError(f"`food` takes at most {MOST_AMOUNTS} amounts, not {len(amounts):,}.")
+    return sorted(map(float, amounts))
+
+
+def usual_food(scenario: Scenario, strains: list[Strain], larvae: float) -> list[float]:
+    """From well under what the most frugal strain needs, to several times what the hungriest does."""
+    start = held_start(Dynamics(scenario))
+    needs = []
+    for strain in strains:
+        species = scenario.populations[strain.population].species
+        assert species.larvae
+        thresholds = np.broadcast_to(start.value(species.larvae.threshold), species.structure.kinds)
+        needs.append(larvae * thresholds[species.structure.kind(strain.genotype)])
+    needs = [need for need in needs if 0 < need < math.inf]
+    if not needs:
+        raise InputError("These larvae have no threshold from which to choose amounts of food. Give them with --food.")
+    amounts = np.geomspace(STARVING * min(needs), PLENTY * max(needs), USUAL_AMOUNTS)
+    return [float(f"{amount:.2g}") for amount in amounts]
+
+
+def fill_vials(
+    amounts: list[float], tested: list[Strain], crowd: int, rival: Strain | None, share: float
+) -> list[AssayVial]:
+    if not _is_number(share) or not 0 < share < 1:
+        raise InputError(f"`share` is the competitor's part of the larvae, between 0 and 1, not {share!r}.")
+    vials = [AssayVial(amount, strain, crowd) for strain in tested for amount in amounts]
+    if rival is None:
+        return vials
+    rivals = whole(share * crowd)
+    if not 0 < rivals < crowd:
+        raise InputError(f"A share of {share:g} of {crowd} larvae leaves one side with none. Raise `larvae`.")
+    if tested == [rival]:
+        raise InputError(f"`{rival.label}` can't be told from itself as a competitor. Test another genotype.")
+    mixed = (replace(vial, larvae=crowd - rivals, competitor=rival, competitors=rivals) for vial in vials)
+    return vials + [vial for vial in mixed if vial.tested != rival]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(-1e300 < cast(float, value) < 1e300)

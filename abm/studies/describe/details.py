@@ -8,9 +8,10 @@ from abm.model.expression import Constant
 from abm.model.population import LocalPopulation
 from abm.model.scenario import Scenario
 from abm.model.species import Species
+from abm.model.structure import SEXES, Structure
 from abm.scenario.schema import NoiseTable
 from abm.studies.describe.life_cycle import processes
-from abm.studies.describe.markdown import bullets, code, inline, number, steps, table, text, written
+from abm.studies.describe.markdown import bullets, code, exact, inline, steps, table, text, written
 from abm.text import listed
 
 NOTATION = (
@@ -19,7 +20,7 @@ NOTATION = (
     "sexes, `copies_X` the individual's copies of allele X, `female` 1 or 0, and `t` the time. `**` is a power, "
     "`log` is natural, and `where(c, a, b)` is a if c is true and otherwise b."
 )
-MEANINGS = {
+TRAIT_MEANINGS = {
     "leon": {"R": "growth per head when rare", "K": "carrying capacity", "alpha": "weight of the other species"},
     "mallet": {
         "b": "birth rate when rare",
@@ -53,16 +54,18 @@ def initialization(scenario: Scenario) -> Iterator[str]:
 def input_data(scenario: Scenario) -> Iterator[str]:
     yield "The model reads no data that change with time."
     if scenario.environment:
-        step = "each generation" if scenario.discrete else f"every {number(scenario.environment_step)} units of time"
+        step = "each generation" if scenario.discrete else f"every {exact(scenario.environment_step)} units of time"
         yield f"It makes its own environment, which takes new values {step} and is constant in between."
-        yield bullets(f"{code(name)} {_weather(value)}." for name, value in scenario.document["environment"].items())
+        yield bullets(
+            f"{code(name)} {_environment_value(value)}." for name, value in scenario.document["environment"].items()
+        )
 
 
 def submodels(scenario: Scenario) -> Iterator[str]:
     yield NOTATION
     for species in scenario.species:
         yield f"### Species {code(species.name)}"
-        yield from (f"**{process.name}.** {process.details}" for process in processes(scenario, species))
+        yield from (f"**{process}.** {details}" for process, details in processes(scenario, species).items())
         if species.traits:
             yield _traits(species)
         if observed := species.written.get("observe"):
@@ -87,26 +90,27 @@ def _founders(population: LocalPopulation) -> str:
     else:
         counts = [f"{count:,} {text(name)}" for name, count in zip(genotypes, start.founders, strict=True) if count]
         genes = f" ({listed(counts)})" if counts and len(genotypes) > 1 else ""
-    sex = " Each gets its sex from a fair coin." if species.sexes == 2 and total else ""
-    return f"{code(species.name)}: {total:,} individual{'s' * (total != 1)}{genes}.{sex}"
+    sex = " Each gets its sex from a fair coin." if species.structure.separate_sexes and total else ""
+    return f"{code(species.name)}: {total:,} {'individual' if total == 1 else 'individuals'}{genes}.{sex}"
 
 
-def _weather(value: Any) -> str:
+def _environment_value(value: Any) -> str:
     if not isinstance(value, Mapping):
         return f"is {written(value)}"
     noise = NoiseTable.model_validate(dict(value))
     return (
-        f"is {noise.distribution} noise with mean {number(noise.mean)}, standard deviation {number(noise.sd)} and "
-        f"autocorrelation {number(noise.autocorrelation)} from one step to the next. It is stationary from the start, "
+        f"is {noise.distribution} noise with mean {exact(noise.mean)}, standard deviation {exact(noise.sd)} and "
+        f"autocorrelation {exact(noise.autocorrelation)} from one step to the next. It is stationary from the start, "
         "and each replicate draws its own path"
     )
 
 
 def _traits(species: Species) -> str:
-    meanings = MEANINGS.get(species.model or "", {})
-    rows = [[code(name), _trait(species, name), meanings.get(name, "")] for name in species.traits]
-    columns = 3 if meanings else 2
-    return table(["Trait", "Value", "Meaning"][:columns], (row[:columns] for row in rows))
+    meanings = TRAIT_MEANINGS.get(species.model or "", {})
+    values = {name: [code(name), _trait(species, name)] for name in species.traits}
+    if not meanings:
+        return table(["Trait", "Value"], values.values())
+    return table(["Trait", "Value", "Meaning"], ([*row, meanings.get(name, "")] for name, row in values.items()))
 
 
 def _trait(species: Species, name: str) -> str:
@@ -115,24 +119,25 @@ def _trait(species: Species, name: str) -> str:
     entries = given.values() if isinstance(given, Mapping) else [given]
     if not isinstance(value, Constant) or not any(isinstance(entry, str) for entry in entries):
         return written(given)
-    return f"{written(given)}, which is {_by_kind(species, value.values)}"
+    return f"{written(given)}, which is {_by_kind(species.structure, value.values)}"
 
 
-def _by_kind(species: Species, values: tuple[float, ...]) -> str:
+def _by_kind(structure: Structure, values: tuple[float, ...]) -> str:
     if len(values) == 1:
         return f"{values[0]:.6g}"
-    kinds = list(species.genetics.genotypes)
-    if species.sexes == 2 and values[::2] != values[1::2]:
-        kinds = [f"{genotype} {sex}" for genotype in kinds for sex in ("female", "male")]
-    pairs = zip(kinds, values[:: len(values) // len(kinds)], strict=True)
-    return ", ".join(f"{text(kind)}: {value:.6g}" for kind, value in pairs)
+    by_sex = structure.separate_sexes and "sex" in structure.differs_along(values)
+    shown = {}
+    for genotype, sex, value in zip(structure.genotype, structure.sex, values, strict=True):
+        name = structure.genetics.genotypes[genotype]
+        shown[f"{name} {SEXES[sex]}" if by_sex else name] = value
+    return ", ".join(f"{text(name)}: {value:.6g}" for name, value in shown.items())
 
 
 def _intervention(event: Event, given: Mapping[str, Any]) -> str:
-    when = f"At time {number(event.at)}"
+    when = f"At time {exact(event.at)}"
     if event.every is not None:
-        until = f" up to time {number(event.until)}" if "until" in given else ""
-        when += f" and at intervals of {number(event.every)} after that{until}"
+        until = f" up to time {exact(event.until)}" if "until" in given else ""
+        when += f" and at intervals of {exact(event.every)} after that{until}"
     if event.when is not None:
         when += f", if {written(given['when'])} is true"
     if (names := given.get("species")) is not None:
@@ -144,7 +149,8 @@ def _intervention(event: Event, given: Mapping[str, Any]) -> str:
         actions.append(f"a random sample of at most {inline(given['cap'])} per unit of scale stays, of each species")
     if "add" in given:
         actions.append(f"individuals are added ({_added(given['add'])})")
-    return f"{f'**{text(event.name)}.** ' if event.name else ''}{when}: {'; then '.join(actions)}."
+    title = f"**{text(event.name)}.** " if event.name else ""
+    return f"{title}{when}: {'; then '.join(actions)}."
 
 
 def _added(amount: Any) -> str:

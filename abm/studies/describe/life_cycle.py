@@ -1,13 +1,12 @@
 """The steps of a species' life cycle that its scenario really has: in brief, and with their formulas."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 from abm.model.expression import Constant, Expression
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.scenario.schema import LarvaeTable
-from abm.studies.describe.markdown import code, inline, number
+from abm.studies.describe.markdown import code, exact, inline
 from abm.text import listed
 
 # In the order in which they happen.
@@ -23,38 +22,33 @@ PROCESSES = {
 }
 
 
-@dataclass(frozen=True)
-class Process:
-    name: str  # one of PROCESSES
-    details: str
-
-
-def processes(scenario: Scenario, species: Species) -> list[Process]:
+def processes(scenario: Scenario, species: Species) -> dict[str, str]:
+    """Those of PROCESSES that the species has, each with its details."""
     cycle = species.cycle
-    found = list(_generation(scenario, species, cycle) if isinstance(cycle, Generations) else _rates(species))
-    found.append(Process("Mating and inheritance", _inheritance(species, scenario.discrete)))
+    found = _generation(scenario, species, cycle) if isinstance(cycle, Generations) else _rates(species)
+    found["Mating and inheritance"] = _inheritance(species, scenario.discrete)
     if species.immigration is not None:
         amount = f"{inline(species.written['immigration'])} times the scale"
         how = f"A Poisson number of newborns joins the offspring, with mean {amount}."
-        found.append(Process("Immigration", how if scenario.discrete else f"Individuals arrive at rate {amount}."))
+        found["Immigration"] = how if scenario.discrete else f"Individuals arrive at rate {amount}."
     return found
 
 
-def _always(expression: Expression, value: float) -> bool:
+def always(expression: Expression, value: float) -> bool:
     return expression == Constant((value,))
 
 
-def _generation(scenario: Scenario, species: Species, cycle: Generations) -> Iterator[Process]:
-    given = species.written
+def _generation(scenario: Scenario, species: Species, cycle: Generations) -> dict[str, str]:
+    given, found = species.written, {}
     if "survival" in given:
         chance = inline(given["survival"])
-        yield Process("Survival", f"Each newborn survives with probability {chance}, held to the range 0 to 1.")
+        found["Survival"] = f"Each newborn survives with probability {chance}, held to the range 0 to 1."
     if cycle.larvae:
-        yield Process("Larval competition", _larvae(scenario, species, cycle.larvae.pool))
+        found["Larval competition"] = _larvae(scenario, species, cycle.larvae.pool)
     if (cap := given.get("max_adults", {})) != {}:
         caps = [f"{inline(cap[sex])} {sex}s" for sex in cap] if isinstance(cap, Mapping) else [f"{inline(cap)} adults"]
-        yield Process("Cap on adults", f"At most {listed(caps)} per unit of scale stay, as a random sample.")
-    yield Process("Reproduction", _reproduction(species, cycle))
+        found["Cap on adults"] = f"At most {listed(caps)} per unit of scale stay, as a random sample."
+    return found | {"Reproduction": _reproduction(species, cycle)}
 
 
 def _larvae(scenario: Scenario, species: Species, pool: int) -> str:
@@ -73,9 +67,9 @@ def _larvae(scenario: Scenario, species: Species, pool: int) -> str:
 
 
 def _reproduction(species: Species, cycle: Generations) -> str:
-    given, mother = species.written, "female" if species.sexes == 2 else "adult"
+    given, mother = species.written, "female" if species.structure.separate_sexes else "adult"
     words = f"Each {mother}'s fecundity is {inline(given['fecundity'])}; a negative value counts as 0."
-    if not _always(cycle.fecundity_cv, 0):
+    if not always(cycle.fecundity_cv, 0):
         words += f" That is multiplied by {_gamma(given['fecundity_cv'])}."
     if cycle.newborns is None:
         return f"{words} The number of its offspring is Poisson, with that mean."
@@ -89,39 +83,38 @@ def _gamma(cv: object) -> str:
     return f"its own gamma draw, with mean 1 and coefficient of variation {inline(cv)}"
 
 
-def _rates(species: Species) -> Iterator[Process]:
-    mother, given = "female" if species.sexes == 2 else "individual", species.written
-    yield Process("Birth", f"Each {mother} has one offspring at a time, at rate {inline(given['birth'])}.")
-    males = " Males bear no young, and their negative death rate counts as 0." if species.sexes == 2 else ""
-    yield Process(
-        "Death",
-        f"Each individual dies at rate {inline(given['death'])}. A negative birth or death rate counts as 0 and is "
-        f"added, with its sign turned, to the opposite rate.{males}",
-    )
+def _rates(species: Species) -> dict[str, str]:
+    given, separate = species.written, species.structure.separate_sexes
+    mother = "female" if separate else "individual"
+    males = " Males bear no young, and their negative death rate counts as 0." if separate else ""
+    return {
+        "Birth": f"Each {mother} has one offspring at a time, at rate {inline(given['birth'])}.",
+        "Death": f"Each individual dies at rate {inline(given['death'])}. A negative birth or death rate counts as 0 "
+        f"and is added, with its sign turned, to the opposite rate.{males}",
+    }
 
 
 def _inheritance(species: Species, discrete: bool) -> str:
     words = "An offspring is a clone of its mother." if species.genetics.ploidy == 1 else _mating(species, discrete)
     if species.mutation:
         words += (
-            f" Each copy passed on mutates with probability {number(species.mutation)}, "
+            f" Each copy passed on mutates with probability {exact(species.mutation)}, "
             "into any other allele with equal chance."
         )
-    return words + (" Its sex is set by a fair coin." if species.sexes == 2 else "")
+    return words + (" Its sex is set by a fair coin." if species.structure.separate_sexes else "")
 
 
 def _mating(species: Species, discrete: bool) -> str:
     given = species.written
-    among = "the adult males" if discrete else "the living males"
-    if species.sexes == 1:
-        among = f"all {'adults' if discrete else 'the living'} (its mother too, so selfing happens by chance)"
-    if species.siring is not None:
-        weight = f"with weight {inline(given['siring'])}"
-    elif species.sexes == 2:
+    if species.structure.separate_sexes:
+        among = "the adult males" if discrete else "the living males"
         weight = "with equal weights"
     else:
+        among = f"all {'adults' if discrete else 'the living'} (its mother too, so selfing happens by chance)"
         weight = f"with each one's {'fecundity' if discrete else 'birth rate'} as its weight"
-    if isinstance(species.cycle, Generations) and not _always(species.cycle.siring_cv, 0):
+    if species.siring is not None:
+        weight = f"with weight {inline(given['siring'])}"
+    if isinstance(species.cycle, Generations) and not always(species.cycle.siring_cv, 0):
         weight += f", each weight multiplied by {_gamma(given['siring_cv'])}"
     return (
         f"Each offspring has its own sire, drawn from {among} {weight}. With no sire of positive weight, nobody is "

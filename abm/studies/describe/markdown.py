@@ -9,12 +9,13 @@ def text(words: str) -> str:
     return re.sub(r"[\\`*_\[\]<>&$~#]", r"\\\g<0>", " ".join(words.split()))
 
 
-def number(value: float) -> str:
+def exact(value: float) -> str:
+    """A user's own number, with every digit that they are likely to have typed."""
     return f"{value:.12g}"
 
 
 def code(value: object) -> str:
-    words = number(value) if isinstance(value, float) else " ".join(str(value).split())
+    words = exact(value) if isinstance(value, float) else " ".join(str(value).split())
     fence = "`" * (1 + max(map(len, re.findall("`+", words)), default=0))
     return f"{fence} {words} {fence}" if "`" in words else f"`{words}`"
 
@@ -23,7 +24,7 @@ def written(value: Any) -> str:
     """A number or a formula as the file gives it, or a table of them."""
     if isinstance(value, Mapping):
         return ", ".join(f"{text(name)}: {written(each)}" for name, each in value.items())
-    return number(value) if isinstance(value, int | float) and not isinstance(value, bool) else code(value)
+    return exact(value) if isinstance(value, int | float) and not isinstance(value, bool) else code(value)
 
 
 def inline(value: Any) -> str:

@@ -1,103 +1,181 @@
-"""Figures of a competition fit: the observed changes under the fitted isoclines, and the residuals."""
+"""The observed values beside the fitted ones, the residuals, and the report's page."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from abm.report.page import Callout, Caption, Section
-from abm.report.style import GREY, INK, RULE, colour, label_axes, literal, new_figure
+from abm.report.page import Block, Callout, Caption, Code, Section, write_page
+from abm.report.style import GREY, INK, RULE, axes_or_new, colour, label_axes, literal, new_figure
+from abm.scenario.presets import AYALA
+from abm.studies.fit import words
+from abm.studies.fit.competition.data import CompetitionData
+from abm.studies.fit.competition.growth import per_head
+from abm.studies.fit.competition.ranking import ModelFit
+from abm.studies.fit.larval_survival import SurvivalFit
 
-MOST_ARROWS = 300
+if TYPE_CHECKING:
+    from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
+
 MOST_POINTS = 1000  # more are drawn as an image, which keeps the page small
 MARKERS = "os"
 
 
-@dataclass(frozen=True)
-class Plane:
-    model: str
-    starts: pd.DataFrame  # a column for each species
-    changes: pd.DataFrame
-    grid: np.ndarray  # numbers of each species, along the first axis
-    growth: np.ndarray | None  # per head at those numbers; None if there is no fit
-    equilibria: Sequence[tuple[Sequence[float], bool]]  # each with whether it is stable
+def _write_report(path: Path, result: "Fit", sections: Iterable[Section]) -> None:
+    notes = Section("", [" ".join(result.notes)] if result.notes else [])
+    write_page(path, f"Models fitted to {result.source.name}", [notes, *sections], result.source.credit)
 
 
-def ranking_section(overview: pd.DataFrame, weights: Mapping[str, str]) -> Section:
-    ranked = overview[overview["rank"].notna()]
-    if ranked.empty:
-        verdict = Callout("No model could be ranked. Each one's section says why.", "caution")
-    else:
-        close = ranked["model"][ranked["AICc"] <= ranked["AICc"].min() + 2].tolist()
-        rivals = f" Within 2 of it, and so about as good: {', '.join(close[1:])}." if close[1:] else ""
-        verdict = Callout(f"{close[0]} has the lowest AICc.{rivals}")
-    caption = Caption(
-        f"Values are for {', then '.join(weights)}. The capacity is a species' equilibrium alone. Weights: "
-        f"{'; '.join(dict.fromkeys(weights.values()))}. AICc judges one step ahead, so look at the isoclines and the "
-        "cautions too before you trust a model over many steps."
-    )
-    return Section("Ranking", [verdict, overview, caption] if len(overview) > 1 else [overview, caption])
+def _draw_points(ax: Axes, x: pd.Series, y: pd.Series, label: str | None = None, index: int = 0) -> None:
+    style = {"color": colour(index), "marker": MARKERS[index], "s": 20, "alpha": 0.8, "linewidths": 0}
+    ax.scatter(x, y, label=label, rasterized=len(x) > MOST_POINTS, **style)  # type: ignore[arg-type]
 
 
-def model_figure(plane: Plane, residuals: pd.DataFrame) -> Figure:
+# Competition
+
+MOST_ARROWS = 300
+LONGEST_NAME = 30  # of a species, in a legend
+
+
+def write_competition_report(path: Path, result: "CompetitionFit") -> None:
+    overview = words.competition_overview(result)
+    blocks: list[Block] = [overview, Caption(words.competition_caption(result.data))]
+    if len(overview) > 1:
+        ranked = overview[overview["rank"].notna()]
+        verdict = Callout(words.UNRANKED, "caution") if ranked.empty else Callout(words.competition_verdict(ranked))
+        blocks.insert(0, verdict)
+    models = [_model_section(result, fit) for fit in result.fits.values()]
+    _write_report(path, result, [Section("Ranking", blocks), *models])
+
+
+def _model_section(result: "CompetitionFit", fit: ModelFit) -> Section:
+    model = fit.model
+    blocks: list[Block] = [f"Change per head in a step: {AYALA[model]}"]
+    blocks += [Callout(problem, "bad") for problem in words.competition_problems(fit)]
+    if fit.status != "undetermined":
+        blocks.append(_model_figure(result.data, fit, result.residuals[result.residuals["model"] == model]))
+        blocks.append(result.parameters[result.parameters["model"] == model].drop(columns="model"))
+        if cautions := " ".join(words.competition_cautions(result, fit)):
+            blocks.append(Callout(cautions, "caution"))
+        blocks.append(Code(f"{model}.toml", result.scenario_texts[model]))
+    return Section(model, blocks)
+
+
+def _model_figure(data: CompetitionData, fit: ModelFit, residuals: pd.DataFrame) -> Figure:
     figure, (left, right) = new_figure(2, height=4)
-    draw_plane(left, plane)
-    for index, name in enumerate(plane.starts):
+    draw_competition(left, data, fit)
+    for index, name in enumerate(data.starts):
         own = residuals[residuals["species"] == name]
-        draw_points(right, own["fitted"], own["standardised"], literal(name, 30), index)
+        _draw_points(right, own["fitted"], own["standardised"], literal(name, LONGEST_NAME), index)
     right.axhline(0, color=GREY, linewidth=0.8)
     label_axes(right, "Fitted change", "Standardised residual", "Residuals")
     right.legend(frameon=False, fontsize=9, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16))
     return figure
 
 
-def draw_points(ax: Axes, x: pd.Series, y: pd.Series, label: str | None = None, index: int = 0) -> None:
-    style = {"color": colour(index), "marker": MARKERS[index], "s": 20, "alpha": 0.8, "linewidths": 0}
-    ax.scatter(x, y, label=label, rasterized=len(x) > MOST_POINTS, **style)  # type: ignore[arg-type]
-
-
-def draw_plane(ax: Axes, plane: Plane) -> None:
-    (_draw_pair if plane.starts.shape[1] == 2 else _draw_alone)(ax, plane)
+def draw_competition(ax: Axes | None, data: CompetitionData, fit: ModelFit) -> Axes:
+    ax = axes_or_new(ax)
+    reach = np.fmax(data.largest, (data.starts + data.changes).max().to_numpy())
+    grid = np.array(np.meshgrid(*(np.linspace(top * 1e-3, top * 1.1, 150) for top in reach)))  # species come first
+    if len(data.species) == 2:
+        _draw_pair(ax, data, fit, grid)
+    else:
+        _draw_alone(ax, data, fit, grid)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(edgecolor=RULE, fontsize=9)
+    return ax
 
 
-def _draw_alone(ax: Axes, plane: Plane) -> None:
-    (name,) = plane.starts
+def _draw_alone(ax: Axes, data: CompetitionData, fit: ModelFit, grid: np.ndarray) -> None:
+    (name,) = data.starts
     ax.axhline(0, color=GREY, linewidth=0.8)
-    draw_points(ax, plane.starts[name], plane.changes[name], "observed")
-    if plane.growth is not None:
-        ax.plot(plane.grid[0], plane.grid[0] * plane.growth[0], color=INK, label="fitted")
-    _mark_equilibria(ax, plane)
-    label_axes(ax, f"{name} at the start", "Change in a step", plane.model)
+    _draw_points(ax, data.starts[name], data.changes[name], "observed")
+    if fit.status != "undetermined":
+        ax.plot(grid[0], grid[0] * per_head(fit.growths, grid)[0], color=INK, label="fitted")
+    _mark_equilibria(ax, fit, grid.max(axis=1))
+    label_axes(ax, f"{name} at the start", "Change in a step", fit.model)
 
 
-def _draw_pair(ax: Axes, plane: Plane) -> None:
-    changes = plane.changes.mask(plane.starts == 0, 0)
-    arrows = np.column_stack([plane.starts, changes])
+def _draw_pair(ax: Axes, data: CompetitionData, fit: ModelFit, grid: np.ndarray) -> None:
+    arrows = np.column_stack([data.starts, data.changes.mask(data.starts == 0, 0)])
     arrows = arrows[np.isfinite(arrows).all(axis=1)]
     arrows = arrows[:: 1 + len(arrows) // MOST_ARROWS]
     if len(arrows):
         ax.quiver(*arrows.T, angles="xy", scale_units="xy", scale=1, color=GREY, width=0.004)
         ax.plot(*arrows.T[:2], ".", color=GREY, markersize=4, label="observed change")
-    for index, name in enumerate(plane.starts):
-        if plane.growth is not None and np.nanmin(plane.growth[index]) < 0 < np.nanmax(plane.growth[index]):
-            ax.contour(*plane.grid, plane.growth[index], [0], colors=colour(index), linewidths=2)
-            ax.plot([], [], color=colour(index), linewidth=2, label=f"{literal(name, 30)} isocline")
-    _mark_equilibria(ax, plane)
-    right, top = plane.grid.max(axis=(1, 2))
+    if fit.status != "undetermined":
+        for index, (name, growth) in enumerate(zip(data.starts, per_head(fit.growths, grid), strict=True)):
+            if np.nanmin(growth) < 0 < np.nanmax(growth):
+                ax.contour(*grid, growth, [0], colors=colour(index), linewidths=2)
+                ax.plot([], [], color=colour(index), linewidth=2, label=f"{literal(name, LONGEST_NAME)} isocline")
+    right, top = limits = grid.max(axis=(1, 2))
+    _mark_equilibria(ax, fit, limits)
     ax.set(xlim=(-0.02 * right, right), ylim=(-0.02 * top, top))  # a species alone has its arrows along an axis
     ax.grid(visible=False)
-    first, second = plane.starts
-    label_axes(ax, f"Number of {first}", f"Number of {second}", plane.model)
+    first, second = data.starts
+    label_axes(ax, f"Number of {first}", f"Number of {second}", fit.model)
 
 
-def _mark_equilibria(ax: Axes, plane: Plane) -> None:
-    tops = plane.grid.reshape(len(plane.grid), -1).max(axis=1)
+def _mark_equilibria(ax: Axes, fit: ModelFit, limits: np.ndarray) -> None:
+    in_view = [each for each in fit.equilibria if (each.numbers <= limits).all()]
     for stable, label, fill in (True, "stable equilibrium", INK), (False, "unstable equilibrium", "white"):
-        points = [(*at, 0)[:2] for at, is_stable in plane.equilibria if is_stable == stable and (at <= tops).all()]
+        points = [(*each.numbers, 0)[:2] for each in in_view if each.stable == stable]  # a lone species' is at y = 0
         if points:
             ax.plot(*np.transpose(points), "o", color=INK, markerfacecolor=fill, zorder=6, label=label)
+
+
+# Larval survival
+
+FOOD = "Food per larva (mg)"
+MG_PER_GRAM = 1000
+CURVE_MARGIN = 1.3  # the curve runs this many times past the data
+LOG_AXIS_SPAN = 30  # the most food over the least, above which the axis is logarithmic
+
+
+def write_larval_report(path: Path, result: "LarvalFit") -> None:
+    blocks: list[Block] = [Callout(problem, "bad") for problem in words.larval_problems(result.fit)]
+    blocks.append(_survival_figure(result.residuals, result.fit))
+    blocks += [result.parameters.drop(columns="model"), Caption(words.LARVAL_CAPTION)]
+    blocks += [Callout(caution, "caution") for caution in words.larval_cautions(result.fit)]
+    blocks += [Code(f"{model}.toml", text) for model, text in result.scenario_texts.items()]
+    _write_report(path, result, [Section("Nunney's model of larval survival", blocks)])
+
+
+def _survival_figure(vials: pd.DataFrame, fit: SurvivalFit) -> Figure:
+    has_residuals = fit.status != "undetermined"
+    figure, axes = new_figure(2 if has_residuals else 1, height=3.8)
+    draw_larval_survival(axes[0], vials, fit)
+    if has_residuals:
+        axes[1].axhline(0, color=GREY, linewidth=0.8)
+        _draw_points(axes[1], _milligrams(vials), vials["standardised"])
+        _scale_food_axis(axes[1], vials)
+        label_axes(axes[1], FOOD, "Standardised residual", "Residuals")
+    return figure
+
+
+def draw_larval_survival(ax: Axes | None, vials: pd.DataFrame, fit: SurvivalFit) -> Axes:
+    ax = axes_or_new(ax)
+    _draw_points(ax, _milligrams(vials), vials["survivors"] / vials["larvae"], "observed")
+    if fit.status != "undetermined":
+        observed = vials["food"] / vials["larvae"]
+        grams = np.geomspace(observed.min() / CURVE_MARGIN, observed.max() * CURVE_MARGIN, 200)
+        ax.plot(MG_PER_GRAM * grams, fit.survival(grams), color=INK, label="fitted")
+    _scale_food_axis(ax, vials)
+    ax.set_ylim(-0.03, 1.03)
+    ax.legend(edgecolor=RULE, fontsize=9)
+    label_axes(ax, FOOD, "Share that survived", "Survival")
+    return ax
+
+
+def _milligrams(vials: pd.DataFrame) -> pd.Series:
+    return MG_PER_GRAM * vials["food"] / vials["larvae"]
+
+
+def _scale_food_axis(ax: Axes, vials: pd.DataFrame) -> None:
+    if _milligrams(vials).max() > LOG_AXIS_SPAN * _milligrams(vials).min():
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")

@@ -12,24 +12,43 @@ import tomli_w
 from abm.scenario.presets import ayala_parameters
 from abm.scenario.problem import Problem
 from abm.scenario.scope import check_name
-from abm.studies.fit.competition import ModelFit
-from abm.studies.fit.experiment import Experiment
-from abm.studies.fit.growth import SYMBOLS, Growth
-from abm.studies.fit.isoclines import per_head
+from abm.studies.fit import words
+from abm.studies.fit.competition.data import CompetitionData
+from abm.studies.fit.competition.growth import PARAMETERS, GrowthCurve, per_head
+from abm.studies.fit.competition.ranking import ModelFit
+from abm.studies.fit.larval_survival import NUNNEY, SurvivalFit
+
+
+def _heading(model: str, citation: str) -> dict[str, Any]:
+    return {"name": f"The {model} model, as fitted", "citation": citation.encode(errors="replace").decode()}
+
+
+def _species_table(model: str, start: float, traits: Mapping[str, float]) -> dict[str, Any]:
+    rounded = {name: float(f"{value:.12g}") for name, value in traits.items()}
+    return {"model": model, "start": {"N": start}, "traits": rounded}
+
+
+def _commented_toml(remarks: Sequence[str], document: Mapping[str, Any]) -> str:
+    printable = ("".join(filter(str.isprintable, remark)) for remark in remarks)
+    comments = [f"# {line}\n" for remark in printable for line in textwrap.wrap(remark, 110)]
+    return "".join(comments) + tomli_w.dumps(document)
+
+
+# Competition
 
 DURATION = 52  # a year of Ayala's weekly transfers
 FEWEST, MOST = 50, 20_000  # individuals of a species: with fewer chance rules, and with more a run is slow
 HEADROOM = 2  # how far past the data and the fit's own equilibria a population is followed
-THRESHOLDS_A_VIAL = 200  # the `mueller` preset's B over its m
 
 
-def competition_scenario(fit: ModelFit, experiment: Experiment, citation: str) -> str:
+def competition_scenario(fit: ModelFit, data: CompetitionData, citation: str) -> str:
     names = safe_names(fit.species)
     landmarks = [[each.get(name) or 0 for name in names] for each in (fit.capacity, fit.equilibrium or {})]
-    ceiling = HEADROOM * np.maximum(experiment.largest, np.max(landmarks, axis=0))
-    path = _best_path(fit, experiment, ceiling)
+    ceiling = HEADROOM * np.maximum(data.largest, np.max(landmarks, axis=0))
+    path = _best_path(fit, data, ceiling)
     duration, scale = max(1, len(path) - 1), _scale(path)
-    remarks = [*fit.problems, *(f"{safe} is `{name}` in the table." for name, safe in names.items() if safe != name)]
+    remarks = words.competition_problems(fit)
+    remarks += [f"{safe} is `{name}` in the table." for name, safe in names.items() if safe != name]
     document = _heading(fit.model, citation) | {"duration": duration, "scale": scale}
     if scale != 1:
         remarks.append("Numbers are in the table's units; `scale` turns them into a practical number of individuals.")
@@ -40,27 +59,17 @@ def competition_scenario(fit: ModelFit, experiment: Experiment, citation: str) -
         document["stop_when"] = " or ".join(
             f"{safe}.N > {top:.4g}" for safe, top in zip(names.values(), ceiling, strict=True)
         )
+    unfitted = dict.fromkeys(ayala_parameters(fit.model), 0.0)  # a lone species has no parameters for a rival
     document["species"] = {
-        safe: _species(fit.model, start, dict.fromkeys(ayala_parameters(fit.model), 0.0) | dict(growth.parameters))
+        safe: _species_table(fit.model, start, {**unfitted, **growth.parameters})
         for safe, start, growth in zip(names.values(), path[0].tolist(), fit.growths, strict=True)
     }
-    return _text(remarks, document)
-
-
-def larval_scenario(parameters: Mapping[str, float], problems: Sequence[str], citation: str) -> str:
-    threshold = parameters["m"]
-    traits = {**parameters, "m_ref": threshold, "B": THRESHOLDS_A_VIAL * threshold}
-    remark = (
-        f"Only V, m and sigma are fitted. The food B is {THRESHOLDS_A_VIAL} times m, as in the preset, and adult "
-        "size and fecundity are those of Drosophila in Mueller (1988)."
-    )
-    document = _heading("nunney", citation) | {"duration": 50, "scale": 10}
-    return _text([*problems, remark], document | {"species": {"fly": _species("mueller", 100, traits)}})
+    return _commented_toml(remarks, document)
 
 
 def safe_names(names: Iterable[str]) -> dict[str, str]:
     """For each of the user's names, one that a scenario accepts: the same, where it can be."""
-    taken, safe = dict.fromkeys(SYMBOLS[2:], "a trait"), {}
+    taken, safe = dict.fromkeys(PARAMETERS, "a trait"), {}
     for name in names:
         letters = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in name[:60])
         candidate = re.sub("_+", "_", letters).strip("_") or "species"
@@ -78,9 +87,9 @@ def _is_free(name: str, taken: Mapping[str, str]) -> bool:
     return True
 
 
-def _best_path(fit: ModelFit, experiment: Experiment, ceiling: np.ndarray) -> np.ndarray:
+def _best_path(fit: ModelFit, data: CompetitionData, ceiling: np.ndarray) -> np.ndarray:
     """The model's course from the first start that leads to its equilibrium, or else from the longest-lived."""
-    typical = experiment.starts.where(experiment.starts > 0).median().to_numpy()
+    typical = data.starts.where(data.starts > 0).median().to_numpy()
     if fit.equilibrium is None:
         return max((_path(fit.growths, typical * share, ceiling) for share in (1, 0.5, 0.1)), key=len)
     target = np.array(list(fit.equilibrium.values()))
@@ -91,7 +100,7 @@ def _best_path(fit: ModelFit, experiment: Experiment, ceiling: np.ndarray) -> np
     return _path(fit.growths, target, ceiling)
 
 
-def _path(growths: Sequence[Growth], start: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
+def _path(growths: Sequence[GrowthCurve], start: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
     """The numbers at each step, for as long as they stay under the ceiling."""
     path = [np.array([float(f"{number:.3g}") for number in start])]
     while len(path) <= DURATION:
@@ -102,7 +111,7 @@ def _path(growths: Sequence[Growth], start: np.ndarray, ceiling: np.ndarray) -> 
     return np.array(path)
 
 
-def _can_run_away(growths: Sequence[Growth], ceiling: np.ndarray) -> bool:
+def _can_run_away(growths: Sequence[GrowthCurve], ceiling: np.ndarray) -> bool:
     """Whether a species grows anywhere past its ceiling, with its rival under its own."""
     rivals = ceiling[::-1] if len(growths) == 2 else [0.0]
     beyond, under = np.geomspace(1, 100, 30)[:, None], np.linspace(0, 1, 30)
@@ -119,19 +128,22 @@ def _scale(path: np.ndarray) -> float:
         return 1
     # Where the species differ greatly in number, the rarer must still be there.
     wanted = max(MOST / 10 / peak, FEWEST / rarest)
-    return float(f"1e{min(math.ceil(math.log10(wanted)), math.floor(math.log10(10 * MOST / peak)))}")
+    power = min(math.ceil(math.log10(wanted)), math.floor(math.log10(10 * MOST / peak)))
+    return float(f"1e{power}")
 
 
-def _heading(model: str, citation: str) -> dict[str, Any]:
-    return {"name": f"The {model} model, as fitted", "citation": citation.encode(errors="replace").decode()}
+# Larval survival
+
+THRESHOLDS_A_VIAL = 200  # the `mueller` preset's B over its m
 
 
-def _species(model: str, start: float, traits: Mapping[str, float]) -> dict[str, Any]:
-    rounded = {name: float(f"{value:.12g}") for name, value in traits.items()}
-    return {"model": model, "start": {"N": start}, "traits": rounded}
-
-
-def _text(remarks: Sequence[str], document: Mapping[str, Any]) -> str:
-    printable = ("".join(filter(str.isprintable, remark)) for remark in remarks)
-    comments = [f"# {line}\n" for remark in printable for line in textwrap.wrap(remark, 110)]
-    return "".join(comments) + tomli_w.dumps(document)
+def larval_scenario(fit: SurvivalFit, citation: str) -> str:
+    threshold = fit.best["m"]
+    traits = {**fit.best, "m_ref": threshold, "B": THRESHOLDS_A_VIAL * threshold}
+    remark = (
+        f"Only V, m and sigma are fitted. The food B is {THRESHOLDS_A_VIAL} times m, as in the preset, and adult "
+        "size and fecundity are those of Drosophila in Mueller (1988)."
+    )
+    fly = _species_table("mueller", 100, traits)
+    document = _heading(NUNNEY, citation) | {"duration": 50, "scale": 10, "species": {"fly": fly}}
+    return _commented_toml([*words.larval_problems(fit), remark], document)

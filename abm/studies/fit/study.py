@@ -3,19 +3,16 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 
-from abm.errors import InputError, suggest
+from abm.errors import InputError
 from abm.scenario.presets import AYALA
-from abm.studies.fit.competition import fit_model
-from abm.studies.fit.competition_result import CompetitionFit
-from abm.studies.fit.examples import CREDIT, example_path
-from abm.studies.fit.experiment import competition_columns, read_experiment, species_columns
-from abm.studies.fit.larval_counts import ASSAY_COLUMNS, read_assay
-from abm.studies.fit.larval_result import LarvalFit
-from abm.studies.fit.nunney import fit_nunney
-from abm.studies.fit.result import Fit, Origin
+from abm.studies.fit.competition.data import read_competition_data, species_titles, wanted_for_competition
+from abm.studies.fit.competition.ranking import fit_model
+from abm.studies.fit.larval_survival import LARVAL_COLUMNS, NUNNEY, fit_survival, read_larval_counts
+from abm.studies.fit.result import CompetitionFit, DataSource, Fit, LarvalFit
 from abm.studies.options import explains_keywords
 from abm.studies.result import progress_bar
 from abm.tables.files import Folder, claim_folder
@@ -23,7 +20,10 @@ from abm.tables.reader.headers import loose
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
 from abm.text import quoted
 
-MODELS = (*AYALA, "nunney", "all")
+MODELS = (*AYALA, NUNNEY, "all")
+EXAMPLES = {path.stem: path for path in Path(__file__).with_name("examples").glob("*.csv")}
+CREDIT = "Ayala, Gilpin & Ehrenfeld (1973), Theoretical Population Biology 4(3), Tables VI and VII (CC BY 4.0)"
+SLOW_ROWS = 5_000  # a shorter table is fitted too soon to need a progress bar
 
 
 @explains_keywords
@@ -60,27 +60,26 @@ def fit(
         >>> abm.fit("ayala1973", ["ayala1", "ayala7"]).summary["model"].tolist()
         ['ayala7', 'ayala1']
     """
-    models, example = _models(model), example_path(data)
-    table = read_user_table(
-        data if example is None else example, partial(_columns, models), sheet=sheet, decimal=decimal
-    )
-    origin = _origin(data, table, is_example=example is not None)
+    models, example = _models(model), _example_path(data)
+    table = read_user_table(example or data, partial(_wanted, models), sheet=sheet, decimal=decimal)
+    source = _source(data, table, is_example=example is not None)
     result: Fit
-    if _is_assay(models, table.titles):
-        assay = read_assay(table)
+    if _is_larval(models, table.titles):
+        counts = read_larval_counts(table)
         folder = None if out is None else claim_folder(out)
-        result = LarvalFit(origin, assay, fit_nunney(assay.rows))
+        result = LarvalFit(source, counts, fit_survival(counts.rows))
     else:
-        experiment = read_experiment(table, weighted=not unweighted)
+        changes = read_competition_data(table, weighted=not unweighted)
         folder = None if out is None else claim_folder(out)
-        fits, chosen = [], list(AYALA) if "all" in models else models
-        with progress_bar(len(chosen), progress and len(table.frame) > 5_000, "Models") as advance:
+        chosen = list(AYALA) if "all" in models else models
+        fits = []
+        with progress_bar(len(chosen), progress and len(table.frame) > SLOW_ROWS, "Models") as advance:
             for name in chosen:
-                fits.append(fit_model(name, experiment))
+                fits.append(fit_model(name, changes))
                 advance(1)
-        result = CompetitionFit(origin, experiment, fits)
+        result = CompetitionFit(source, changes, fits)
     if folder is not None:
-        result._write(folder, report and not no_report)
+        result.write_to(folder, report and not no_report)
     return result
 
 
@@ -89,25 +88,36 @@ def _models(model: str | Iterable[str]) -> list[str]:
     names = list(dict.fromkeys(name for text in texts for name in re.findall(r"[^\s,]+", str(text).lower())))
     for name in names or [""]:
         if name not in MODELS:
-            advice = suggest(name, MODELS)
-            choices = "The models are ayala1 to ayala11, nunney and all."
-            raise InputError(f"There is no model {quoted(name)}. {advice if advice.startswith('Did') else choices}")
-    if "nunney" in names and set(names) & set(AYALA):
+            near = get_close_matches(name[:100], MODELS, n=1)
+            advice = f"Did you mean `{near[0]}`?" if near else "The models are ayala1 to ayala11, nunney and all."
+            raise InputError(f"There is no model {quoted(name)}. {advice}")
+    if NUNNEY in names and set(names) & set(AYALA):
         raise InputError("`nunney` and the competition models take different tables. Fit them one after the other.")
     return names
 
 
-def _is_assay(models: Sequence[str], titles: Sequence[str]) -> bool:
+def _example_path(data: Data) -> Path | None:
+    """The example that `data` names. A file of that name comes first."""
+    if not isinstance(data, str | os.PathLike) or os.path.isfile(os.path.expanduser(data)):
+        return None
+    name = os.fspath(data)
+    if name not in EXAMPLES and not os.path.exists(os.path.expanduser(name)):
+        examples = " and ".join(sorted(EXAMPLES))
+        raise InputError(f"{name}: there is no such file or example. The examples are {examples}.")
+    return EXAMPLES.get(name)
+
+
+def _is_larval(models: Sequence[str], titles: Sequence[str]) -> bool:
     if models != ["all"]:
-        return "nunney" in models
-    return not species_columns(titles) and any(loose(title).startswith(("larvae", "survivors")) for title in titles)
+        return NUNNEY in models
+    return not species_titles(titles) and any(loose(title).startswith(("larvae", "survivors")) for title in titles)
 
 
-def _columns(models: Sequence[str], titles: Sequence[str]) -> Wanted:
-    return ASSAY_COLUMNS if _is_assay(models, titles) else competition_columns(titles)
+def _wanted(models: Sequence[str], titles: Sequence[str]) -> Wanted:
+    return LARVAL_COLUMNS if _is_larval(models, titles) else wanted_for_competition(titles)
 
 
-def _origin(data: Data, table: UserTable, is_example: bool) -> Origin:
+def _source(data: Data, table: UserTable, is_example: bool) -> DataSource:
     name = Path(data).name if isinstance(data, str | os.PathLike) else "a table"
     ignored = [f"Ignored columns: {', '.join(map(quoted, table.ignored[:20]))}."] if table.ignored else []
-    return Origin(name, CREDIT if is_example else "", (*table.notes, *ignored))
+    return DataSource(name, CREDIT if is_example else "", [*table.notes, *ignored])

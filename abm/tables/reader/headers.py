@@ -8,13 +8,15 @@ from itertools import islice
 from typing import Any
 
 from abm.errors import InputError
+from abm.tables.quantities import Meaning
 from abm.tables.reader.sheets import Sheet
 from abm.text import quoted
 
 HEADER_WITHIN = 200  # rows
-COLUMNS = 20_000
+MOST_COLUMNS = 20_000
 INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]")
-LABELLED = re.compile(r"(p|n|adults)_(.+)", re.IGNORECASE)  # what follows is an allele or a genotype
+OF_GENES = (Meaning.FREQUENCY, Meaning.GENOTYPE, Meaning.ADULT_GENOTYPE)  # these name an allele or a genotype
+GENE_TITLES = {meaning: re.compile(meaning.column("(.+)"), re.IGNORECASE) for meaning in OF_GENES}
 WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -36,7 +38,7 @@ Choice = Wanted | Callable[[Sequence[str]], Wanted]
 class Header:
     sheet: Sheet
     position: int  # among the sheet's rows
-    number: int  # as the user sees it
+    number: int  # as the user sees it; -1 in a frame, whose header is not a row
     titles: Sequence[str]
     wanted: Wanted
     places: Mapping[str, Sequence[int]]  # where each wanted column stands; more than once is a mistake
@@ -58,10 +60,12 @@ def spelling(title: str) -> str:
 
 
 def loose(title: str) -> str:
-    """What is left of a title when letter case counts only in the names of alleles and genotypes."""
-    if labelled := LABELLED.fullmatch(spelling(title)):
-        return f"{labelled[1].lower()}_{labelled[2]}"
-    return re.sub(r"[_.]", "", spelling(title)).casefold()
+    """A title for loose matching, in which letter case counts only in the names of alleles and genotypes."""
+    spelt = spelling(title)
+    for meaning, pattern in GENE_TITLES.items():
+        if found := pattern.fullmatch(spelt):
+            return meaning.column(found[1])
+    return re.sub(r"[_.]", "", spelt).casefold()
 
 
 def split_unit(title: str) -> tuple[str, str]:
@@ -77,21 +81,22 @@ def find_header(sheets: Sequence[Sheet], choice: Choice) -> Header:
         raise InputError(f"{sheets[0].source} is empty.")
     complete = [header for header in nearest if not header.missing]
     if not complete:
-        raise _no_header(max(nearest, key=_merit))
+        raise _no_header(max(nearest, key=_resemblance))
     names = [header.sheet.name for header in complete if header.sheet.name is not None]
     if len(names) > 1:
         raise InputError(
             f"{complete[0].sheet.source} is not the only sheet with such a table: see also "
             f"{', '.join(map(quoted, names[1:10]))}. Save one as its own file. `abm fit` also takes --sheet."
         )
-    _check_titles(best := max(complete, key=_merit))
+    best = max(complete, key=_resemblance)
+    _check_titles(best)
     return best
 
 
 def _best_row(sheet: Sheet, choice: Choice) -> Header | None:
     headers = []
     for position, (number, cells) in enumerate(islice(sheet.rows(), HEADER_WITHIN)):
-        titles = [tidy(cell) for cell in cells[:COLUMNS]]
+        titles = [tidy(cell) for cell in cells[:MOST_COLUMNS]]
         if not any(titles):
             continue
         wanted = choice if isinstance(choice, Wanted) else choice(titles)
@@ -99,11 +104,11 @@ def _best_row(sheet: Sheet, choice: Choice) -> Header | None:
         if not header.missing and len(header.places) > 1:  # one name alone may be a line such as `Time, 14:30`
             return header
         headers.append(header)
-    return max(headers, key=_merit, default=None)
+    return max(headers, key=_resemblance, default=None)
 
 
-def _merit(header: Header) -> tuple[bool, int, bool, bool]:
-    """How much a row looks like the header that was meant."""
+def _resemblance(header: Header) -> tuple[bool, int, bool, bool]:
+    """How much a row looks like the header that was meant, as a key for sorting."""
     worded = sum(title[:1].isalpha() for title in header.titles)
     return not header.missing, len(header.places), header.sheet.separator != " ", worded > 1
 

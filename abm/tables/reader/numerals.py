@@ -77,7 +77,8 @@ def mark_by_neighbours(column: Sequence[str | float], counts: bool, separator: s
     if len(signs) != 1:
         return set()
     plain = _plain_sizes(column, set(doubtful))
-    # No format pads 1.2 to 1.200 and leaves 800 bare, and one that groups 1,200 would group 1400 too.
+    # Beside a plain 800, 1.200 is 1200, since a format that padded 1.2 would pad 800 too.
+    # Beside a plain 1400 it is not, since a format that grouped thousands would group both.
     padded = any(cell.endswith("0") for cell in doubtful) and any(size >= 10 for size in plain)
     grouped = bool(plain) and max(plain) < 1000 and (padded or (separator == "," and signs == {","}))
     if grouped or (counts and (plain or not all(cell.endswith("000") for cell in doubtful))):
@@ -88,5 +89,6 @@ def mark_by_neighbours(column: Sequence[str | float], counts: bool, separator: s
 
 
 def _plain_sizes(column: Iterable[str | float], doubtful: Collection[str]) -> list[float]:
+    """The sizes of the whole numbers that read only one way, apart from 0."""
     numbers = (value(cell, ".") for cell in column if cell not in doubtful)
-    return [abs(number) for number in numbers if number is not None and number and number.is_integer()]
+    return [abs(number) for number in numbers if number and number.is_integer()]

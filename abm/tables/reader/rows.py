@@ -17,6 +17,7 @@ SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 SPLIT_THOUSANDS = re.compile(r"(^|,)-?[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)")
 UNITS = "the columns' units"
+LONGEST_UNIT = 20  # characters
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Body:
 
 def read_body(header: Header) -> Body:
     below = [row for row in islice(header.sheet.rows(), header.position + 1, None) if any(map(tidy, row[1]))]
-    even = len({len(cells) for _, cells in below}) == 1
+    equal_widths = len({len(cells) for _, cells in below}) == 1
     labels = Counter(label for _, cells in below for label in _summary_labels(header, cells))
     rows: list[Row] = []
     units: dict[str, str] = {}
@@ -42,7 +43,7 @@ def read_body(header: Header) -> Body:
         if reason:
             skipped.setdefault(reason, []).append(number)
         else:
-            _check_width(header, number, written, even)
+            _check_width(header, number, written, equal_widths)
             rows.append((number, cells))
     if not rows:
         raise InputError(f"{header.sheet.source} has no rows of data under its header.")
@@ -54,7 +55,7 @@ def rows_named(numbers: Sequence[int]) -> str:
     shown = [str(number) for number in numbers[:20]]
     if len(numbers) > len(shown):
         shown.append(f"{len(numbers) - len(shown):,} more")
-    return f"row{'s' * (len(shown) > 1)} {listed(shown)}"
+    return f"{'rows' if len(shown) > 1 else 'row'} {listed(shown)}"
 
 
 def _unit(cell: Any) -> str:
@@ -81,7 +82,7 @@ def _why_not_data(header: Header, cells: Sequence[Any], labels: Mapping[str, int
     filled = [tidy(cell) for cell in read.values() if not is_missing(numeral(cell))]
     if not filled:
         return "no values in the columns that are read"
-    if first and all(len(text) <= 20 and not text[0].isdigit() for text in filled):
+    if first and all(len(text) <= LONGEST_UNIT and not text[0].isdigit() for text in filled):
         return UNITS
     return "a remark, with no numbers" if len(filled) < max(2, len(header.wanted.required)) else None
 
@@ -96,7 +97,7 @@ def _check_quotes(header: Header, number: int, cells: Sequence[Any]) -> None:
             raise cell_mistake(header.sheet.source, number, title, cause)
 
 
-def _check_width(header: Header, number: int, cells: Sequence[Any], even: bool) -> None:
+def _check_width(header: Header, number: int, cells: Sequence[Any], equal_widths: bool) -> None:
     """Refuse a line of text whose cells may have slid into the wrong columns."""
     separator, width = header.sheet.separator, len(header.titles)
     if separator is None or len(cells) == width:
@@ -106,8 +107,8 @@ def _check_width(header: Header, number: int, cells: Sequence[Any], even: bool) 
         advice = "Where spaces part the cells, write NA for a missing one and quote a name that has a space."
     else:
         spilled = any(is_number(numeral(cell)) for cell in cells[width:])
-        split = separator == "," and len(cells) > width and not even and SPLIT_THOUSANDS.search(",".join(cells))
-        slid = spilled or bool(split)
+        extra_comma = separator == "," and len(cells) > width and not equal_widths
+        slid = spilled or (extra_comma and bool(SPLIT_THOUSANDS.search(",".join(cells))))
         advice = 'Give every column a title, and put quotes around a number that has a comma, as in "1,200".'
     if slid:
         raise InputError(

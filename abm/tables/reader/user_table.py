@@ -17,9 +17,10 @@ from abm.text import quoted
 
 __all__ = ["Data", "UserTable", "Wanted", "read_user_table", "rows_named"]
 
-RESCALED = re.compile(r"%|per ?cent|\d{3}|10\^|thousand|million|log", re.IGNORECASE)
+RESCALED = re.compile(r"%|per ?cent|\d{3}|10\^|thousand|million|log", re.IGNORECASE)  # in a unit
+LARGEST = 1e20  # products of several numbers stay within a float's range
 
-Columns = Mapping[str, Mapping[int, str | float]]  # each column's numerals, by row
+Numerals = Mapping[str, Mapping[int, str | float]]  # by column, and then by row
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ class UserTable:
         if faulty.any():
             row = faulty.idxmax()
             raise self.mistake(row, column, f"{self.frame.at[row, column]:g} {cause}")
+
+    def check_magnitudes(self) -> None:
+        for name, column in self.frame.items():
+            self.refuse(column.abs() > LARGEST, name, f"is over the limit of {LARGEST:g}. Use a larger unit.")
+            if 0 < column.abs().max() < 1 / LARGEST:
+                self.refuse(column.abs() > 0, name, f"is under the limit of {1 / LARGEST:g}. Use a smaller unit.")
 
     def reasons(self, faults: Mapping[str, pd.Series]) -> dict[int, str]:
         """For each row that has any of these faults, the first."""
@@ -58,12 +65,12 @@ def read_user_table(data: Data, wanted: Choice, *, sheet: str | None = None, dec
     places = {name: found[0] for name, found in header.places.items()}
     numeric = {name: _numerals(rows, place) for name, place in places.items() if name not in header.wanted.text}
     mark = mark or _settle_mark(header, numeric, rows)
-    columns = {
-        name: _numbers(header, name, numeric[name], mark, _unit_factor(header, name, body.units))
-        if name in numeric
-        else [tidy(cells[place]) or None for _, cells in rows]
-        for name, place in places.items()
-    }
+    columns: dict[str, Sequence[float | str | None]] = {}
+    for name, place in places.items():
+        if name in numeric:
+            columns[name] = _numbers(header, name, numeric[name], mark, _unit_factor(header, name, body.units))
+        else:
+            columns[name] = [tidy(cells[place]) or None for _, cells in rows]
     frame = pd.DataFrame(columns, index=pd.Index([number for number, _ in rows], name="row"))
     ignored = tuple(title for place, title in enumerate(header.titles) if title and place not in places.values())
     return UserTable(header.sheet.source, frame, tuple(header.titles), ignored, body.notes)
@@ -82,9 +89,10 @@ def _numerals(rows: Sequence[Row], place: int) -> dict[int, str | float]:
     return {number: numeral(cells[place]) for number, cells in rows}
 
 
-def _settle_mark(header: Header, columns: Columns, rows: Sequence[Row]) -> str:
+def _settle_mark(header: Header, columns: Numerals, rows: Sequence[Row]) -> str:
     """The table's decimal mark: from a cell that reads only one way, or else from the look of the columns."""
     cells = [(row, name, cell) for name, column in columns.items() for row, cell in column.items()]
+    # For each mark, the first cell that must have it.
     witnesses = {mark: (row, name, cell) for row, name, cell in reversed(cells) if (mark := numerals.only_mark(cell))}
     if len(witnesses) > 1:
         (row, name, cell), (other_row, other_name, other) = witnesses[","], witnesses["."]
@@ -96,14 +104,11 @@ def _settle_mark(header: Header, columns: Columns, rows: Sequence[Row]) -> str:
     doubtful = next((found for found in cells if numerals.is_ambiguous(found[2])), None)
     if witnesses or doubtful is None:
         return next(iter(witnesses), ".")
-    marks = {
-        mark
-        for name, column in columns.items()
-        for mark in numerals.mark_by_neighbours(
-            [*column.values()], name in header.wanted.counts, header.sheet.separator
-        )
-    }
-    marks = marks or {mark for _, row in rows for cell in row if (mark := numerals.only_mark(numeral(cell)))}
+    marks: set[str] = set()
+    for name, column in columns.items():
+        marks |= numerals.mark_by_neighbours([*column.values()], name in header.wanted.counts, header.sheet.separator)
+    if not marks:  # the columns that are not read may show it
+        marks = {mark for _, row in rows for cell in row if (mark := numerals.only_mark(numeral(cell)))}
     if len(marks) == 1:
         return marks.pop()
     row, name, cell = doubtful

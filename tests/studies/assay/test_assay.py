@@ -23,7 +23,7 @@ def errors(summary, quantity):
 
 
 @pytest.mark.parametrize("row", cases.MUELLER["larval_assay"]["rows"], ids=lambda row: str(row["larvae"]))
-def test_matches_the_reference(row):
+def test_viability_and_size_match_the_reference_values(row):
     scenario = cases.mueller(cases.MUELLER["larval_assay"]["parameters"])
     summary = abm.assay(scenario, food=0.06, larvae=row["larvae"], genotype="AA", replicates=200, seed=1).summary
     assert summary["viability_predicted"].item() == approx(row["viability"], rel=1e-6)

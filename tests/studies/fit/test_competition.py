@@ -168,6 +168,6 @@ def test_a_fit_whose_best_lies_at_a_limit_has_not_converged():
         (ayala_table()[list(SPECIES)], "`<species>_change`"),
     ],
 )
-def test_mistakes(table, message):
+def test_a_mistake_in_the_table_is_refused_with_its_cause(table, message):
     with pytest.raises(abm.InputError, match=re.escape(message)):
         abm.fit(table)

@@ -88,6 +88,6 @@ def test_a_row_with_no_information_is_named(cells):
         (expected_assay().rename(columns={"food": "food (ml)"}), "the unit `ml`"),
     ],
 )
-def test_mistakes(table, message):
+def test_a_mistake_in_the_counts_is_refused_with_its_cause(table, message):
     with pytest.raises(abm.InputError, match=re.escape(message)):
         abm.fit(table)

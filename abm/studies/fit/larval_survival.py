@@ -1,4 +1,4 @@
-"""Nunney's model of larval survival, fitted to an assay by maximum likelihood.
+"""Nunney's model of larval survival, fitted to counts from vials by maximum likelihood.
 
 A larva survives with probability V Φ((1 − m V larvae / food) / sigma). The search is over the logarithms of
 V, m and sigma, and the intervals come from the profile likelihood.
@@ -15,23 +15,53 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, brentq, minimize
 from scipy.special import chdtrc, chdtri, fdtri, log_ndtr, ndtr, xlogy
 
-from abm.studies.fit.least_squares import Status
+from abm.studies.fit import Status
+from abm.tables.reader.user_table import UserTable, Wanted
 
+NUNNEY = "nunney"
+GRAMS = {"g": 1.0, "gram": 1.0, "grams": 1.0, "mg": 1e-3, "ug": 1e-6, "μg": 1e-6, "kg": 1e3}
+LARVAL_COLUMNS = Wanted(("food", "larvae", "survivors"), counts=("larvae",), units={"food": GRAMS})
 NAMES = ("V", "m", "sigma")
 LEVEL = 0.95
 STARTS = 8
 TOLERANCES = {"maxfun": 500, "ftol": 1e-10, "xtol": 1e-10, "gtol": 1e-7}
+SAME_PEAK = 1e-3  # a smaller gain in deviance is the optimiser's error
+LOWER, UPPER = 0, 1
 Interval = tuple[float | None, float | None]  # None where the data set no limit
 
 
 @dataclass(frozen=True)
-class Survival:
+class LarvalCounts:
+    rows: pd.DataFrame  # each vial's `food`, `larvae` and `survivors`, indexed by the user's row numbers
+    left_out: Mapping[int, str]  # the reason for each of the other rows
+    fractional: bool  # some `survivors` are not whole
+
+
+def read_larval_counts(table: UserTable) -> LarvalCounts:
+    frame = table.frame[list(LARVAL_COLUMNS.required)]
+    food, larvae, survivors = (frame[name] for name in frame)
+    table.check_magnitudes()
+    table.refuse(food < 0, "food", "is negative.")
+    table.refuse(survivors < 0, "survivors", "is negative.")
+    table.refuse(survivors > larvae, "survivors", "is more than the row's `larvae`.")
+    table.refuse((survivors > 0) & (food == 0), "survivors", "survive with no food, which the model rules out.")
+    fractional = survivors % 1 > 0
+    if survivors.max() <= 1:
+        table.refuse(fractional, "survivors", "looks like a proportion. Give the number of survivors.")
+    faults = {f"`{name}` is missing": frame[name].isna() for name in frame}
+    faults |= {"there are no larvae": larvae == 0, "there is no food, so none can survive": food == 0}
+    left_out = table.reasons(faults)
+    return LarvalCounts(frame.drop(index=list(left_out)), left_out, bool(fractional.any()))
+
+
+@dataclass(frozen=True)
+class SurvivalFit:
     status: Status
-    problems: tuple[str, ...] = ()
     best: Mapping[str, float] = field(default_factory=dict)  # draws the curve, even if other values do as well
     intervals: Mapping[str, Interval] = field(default_factory=lambda: dict.fromkeys(NAMES, (None, None)))
     deviance: float = math.nan
     dispersion: float = 1.0  # above 1 if the vials differ by more than chance; the intervals allow for it
+    obstacle: str = ""  # why no fit was tried
 
     @property
     def parameters(self) -> dict[str, float | None]:
@@ -40,36 +70,40 @@ class Survival:
     def survival(self, food_per_larva: ArrayLike) -> np.ndarray:
         return _survival(np.log([self.best.get(name, math.nan) for name in NAMES]), 1 / np.asarray(food_per_larva))
 
+    def residuals(self, rows: pd.DataFrame) -> pd.DataFrame:
+        chance = self.survival(rows["food"] / rows["larvae"])
+        frame = rows.assign(fitted=rows["larvae"] * chance)
+        frame["residual"] = frame["survivors"] - frame["fitted"]
+        frame["standardised"] = frame["residual"] / np.sqrt((frame["fitted"] * (1 - chance)).clip(lower=1e-12))
+        return frame.reset_index()
 
-def fit_nunney(rows: pd.DataFrame) -> Survival:
+
+def fit_survival(rows: pd.DataFrame) -> SurvivalFit:
     likelihood = Likelihood(rows)
     if (levels := len(likelihood.crowding)) < len(NAMES):
-        return _undetermined(f"they need at least 3 different amounts of food per larva, and there are {levels}")
+        obstacle = f"they need at least 3 different amounts of food per larva, and there are {levels}"
+        return SurvivalFit("undetermined", obstacle=obstacle)
     if not likelihood.alive.any():
-        return _undetermined("no larva survived")
+        return SurvivalFit("undetermined", obstacle="no larva survived")
     optima = sorted(map(likelihood.minimised, likelihood.starts()), key=lambda found: found.fun)
     best = optima[0]
-    dispersion = _dispersion(rows, best.x)
-    cutoff = dispersion * fdtri(1, len(rows) - len(NAMES), LEVEL) if dispersion > 1 else chdtri(1, 1 - LEVEL)
+    deviance, freedom = _deviance(rows, best.x), len(rows) - len(NAMES)
+    dispersion = _dispersion(deviance, freedom)
+    cutoff = dispersion * fdtri(1, freedom, LEVEL) if dispersion > 1 else chdtri(1, 1 - LEVEL)
     profile = Profile(likelihood, optima, best.fun + cutoff)
-    intervals = {name: (profile.limit(i, 0), profile.limit(i, 1)) for i, name in enumerate(NAMES)}
-    intervals["V"] = (intervals["V"][0], intervals["V"][1] or 1.0)
+    intervals = {name: (profile.limit(i, LOWER), profile.limit(i, UPPER)) for i, name in enumerate(NAMES)}
+    intervals["V"] = (intervals["V"][LOWER], intervals["V"][UPPER] or 1.0)  # a share has a limit of its own
     status: Status = "converged"
-    problems: tuple[str, ...] = ()
-    if unlimited := [name for name in NAMES if None in intervals[name]]:
+    if any(None in interval for interval in intervals.values()):
         status = "undetermined"
-        problems = (
-            f"The data can't determine {' or '.join(unlimited)}. The food per larva must run from where nearly all "
-            "starve to where more makes no difference, with several amounts between.",
-        )
-    elif profile.lowest < best.fun - 1e-3 * dispersion:
-        status, problems = "not_converged", ("The fit did not converge: the likelihood has a higher peak elsewhere.",)
+    elif profile.lowest < best.fun - SAME_PEAK * dispersion:
+        status = "not_converged"
     estimates = dict(zip(NAMES, np.exp(best.x).tolist(), strict=True))
-    return Survival(status, problems, estimates, intervals, _deviance(rows, best.x), dispersion)
+    return SurvivalFit(status, estimates, intervals, deviance, dispersion)
 
 
 class Likelihood:
-    """Minus twice its logarithm, with the vials of equal crowding pooled."""
+    """Minus twice the log-likelihood, with the vials of equal crowding pooled."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
         crowding = (rows["larvae"] / rows["food"]).map(lambda value: float(f"{value:.10g}"))
@@ -122,8 +156,8 @@ class Profile:
         self.lowest = optima[0].fun
 
     def limit(self, index: int, side: int) -> float | None:
-        """The lower limit on side 0, the upper on side 1; None if the end of the range is still plausible."""
-        direction, end = 2 * side - 1, self.likelihood.bounds[index, side]
+        """A parameter's LOWER or UPPER limit; None if the end of the range is still plausible."""
+        direction, end = 1 if side == UPPER else -1, self.likelihood.bounds[index, side]
         inside = max(self.plausible, key=lambda logs: direction * logs[index])
         step = 0.02
         while inside[index] != end:
@@ -146,10 +180,6 @@ class Profile:
         return found
 
 
-def _undetermined(reason: str) -> Survival:
-    return Survival("undetermined", (f"The data can't determine V, m and sigma: {reason}.",))
-
-
 def _survival(logs: np.ndarray, crowding: ArrayLike) -> np.ndarray:
     hatching, threshold, sigma = np.exp(logs)
     return hatching * ndtr((1 - threshold * hatching * np.asarray(crowding)) / sigma)
@@ -165,7 +195,6 @@ def _deviance(rows: pd.DataFrame, logs: np.ndarray) -> float:
     return max(0.0, 2 * (perfect - _log_likelihood(alive, larvae - alive, _survival(logs, larvae / food))))
 
 
-def _dispersion(rows: pd.DataFrame, logs: np.ndarray) -> float:
+def _dispersion(deviance: float, freedom: int) -> float:
     """The deviance for each degree of freedom if it is significantly above 1, and otherwise 1."""
-    deviance, freedom = _deviance(rows, logs), len(rows) - len(NAMES)
     return deviance / freedom if freedom and math.isfinite(deviance) and chdtrc(freedom, deviance) < 1 - LEVEL else 1.0

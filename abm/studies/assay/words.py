@@ -1,0 +1,44 @@
+"""What a larval assay says: its printed summary, and its report's labels."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from abm.model.scenario import Scenario
+from abm.tables.quantities import Meaning
+
+AXES = {Meaning.VIABILITY.column(): "Adults per larva", Meaning.ADULT_SIZE.column(): Meaning.ADULT_SIZE.label}
+HEADINGS = {
+    "genotype": "Genotype",
+    "competitor": "Against",
+    "food": "Food, g",
+    "viability": "Viability",
+    "viability_predicted": "Predicted viability",
+    "mean_size": "Size",
+    "mean_size_predicted": "Predicted size",
+}
+CAPTION = (
+    "Points are the means of simulated vials, with 95% intervals. Lines join the equations' values, which are "
+    "those of an infinite vial with the same food for each larva. Size is the mean over all adults that emerged."
+)
+PRINTED = ["food", "viability", "viability_predicted", "mean_size", "mean_size_predicted"]
+PRINTED_HEADINGS = ["food, g", "viability", "predicted", "size", "predicted"]
+PRINTED_FORMATS = ["{:.4g}".format, "{:.3f}".format, "{:.3f}".format, "{:#.3g}".format, "{:#.3g}".format]
+
+
+def summary_lines(
+    scenario: Scenario, summary: pd.DataFrame, folder: Path | None, count_files: Mapping[str, str]
+) -> Iterator[str]:
+    yield scenario.name
+    yield f"Larval assay, {scenario.replicates:,} vials for each amount, seed {scenario.seed}"
+    for (genotype, competitor, larvae), rows in summary.groupby(["genotype", "competitor", "larvae"], sort=False):
+        company = f"against {competitor}" if competitor else "alone"
+        yield f"\n{larvae:,} larvae of {genotype}, {company}"
+        yield rows[PRINTED].to_string(
+            index=False, header=PRINTED_HEADINGS, formatters=PRINTED_FORMATS, na_rep="", col_space=10
+        )
+    if folder is not None:
+        files = ", ".join(f"{file} ({genotype})" for genotype, file in count_files.items())
+        yield f"\nThe files are in {folder}"
+        yield f"For abm fit --model nunney: {files}"

@@ -1,0 +1,238 @@
+"""The seven elements of ODD in order, and the first four: the overview and the design concepts."""
+
+from collections.abc import Iterator
+
+from abm.model.events import Cap, Keep
+from abm.model.expression import Expression, variables
+from abm.model.population import LocalPopulation
+from abm.model.scenario import Scenario
+from abm.model.species import Generations, Species
+from abm.scenario.presets import AYALA
+from abm.studies.describe.details import initialization, input_data, submodels
+from abm.studies.describe.life_cycle import PROCESSES, always, processes
+from abm.studies.describe.markdown import bullets, code, exact, steps, text, written
+from abm.text import listed
+from abm.version import __version__
+
+PROTOCOL = (
+    "Grimm, V. et al. (2020). The ODD protocol for describing agent-based and other simulation models: a second "
+    "update to improve clarity, replication, and structural realism. *Journal of Artificial Societies and Social "
+    "Simulation* 23(2): 7. doi:10.18564/jasss.4259"
+)
+SOURCES = {
+    "leon": "León's (1974) density-dependent selection and competition",
+    "mallet": "Mallet's (2012) logistic births and deaths",
+    "mueller": "Mueller's (1988) larval competition and adult crowding",
+    "wright_fisher": "the Wright-Fisher model",
+    **{model: f"model {place} of Ayala, Gilpin and Ehrenfeld (1973)" for place, model in enumerate(AYALA, 1)},
+}
+
+
+def odd_description(scenario: Scenario) -> str:
+    elements = {
+        "Purpose and patterns": purpose,
+        "Entities, state variables and scales": entities,
+        "Process overview and scheduling": schedule,
+        "Design concepts": design_concepts,
+        "Initialization": initialization,
+        "Input data": input_data,
+        "Submodels": submodels,
+    }
+    paragraphs = [
+        f"# {text(scenario.name)}",
+        "This description follows the ODD protocol (Overview, Design concepts, Details; Grimm et al. 2020). "
+        f"The model is implemented in abm {__version__}.",
+    ]
+    for place, (heading, element) in enumerate(elements.items(), 1):
+        paragraphs += [f"## {place}. {heading}", *element(scenario)]
+    return "\n\n".join([*paragraphs, "## Reference", PROTOCOL]) + "\n"
+
+
+def purpose(scenario: Scenario) -> Iterator[str]:
+    names = listed(code(species.name) for species in scenario.species)
+    evolving = any(len(species.genetics.alleles) > 1 for species in scenario.species)
+    patterns = "numbers and allele frequencies" if evolving else "numbers"
+    if scenario.question:
+        yield f"The question is: {text(scenario.question)}"
+    yield (
+        f"The model follows the {patterns} of {names} as they arise from the births and deaths of individuals. "
+        "Its patterns are the paths of those quantities, their spread among replicates, and how near their mean "
+        "comes to the deterministic model of the same life cycle."
+    )
+    if scenario.citation:
+        yield f"Source: {text(scenario.citation).rstrip('.')}."
+
+
+def entities(scenario: Scenario) -> Iterator[str]:
+    yield "The entities are individuals, in one well-mixed habitat with no space."
+    yield bullets(map(_individuals, scenario.species))
+    shared = [f"the food pool {code(pool.name)}" for pool in scenario.pools if pool.name]
+    shared += [f"the environment value {code(name)}" for name in scenario.environment]
+    if shared:
+        yield f"The habitat's state is {listed(shared)}."
+    time = "Time passes in discrete generations that do not overlap" if scenario.discrete else "Time is continuous"
+    span = f"{exact(scenario.duration)} {'generations' if scenario.discrete else 'units of time'}"
+    yield (
+        f"{time}, and a replicate lasts {'' if scenario.stop_when is None else 'at most '}{span}. The size of the "
+        f"habitat, or *scale*, is {exact(scenario.scale)}. A density is a count divided by the scale. A number of "
+        "individuals that is given per unit of scale is multiplied by it, and rounded to the nearest whole one."
+    )
+
+
+def schedule(scenario: Scenario) -> Iterator[str]:
+    yield from _generation(scenario) if scenario.discrete else _continuous(scenario)
+    if scenario.stop_when is not None:
+        named = {"fixed": "no species has more than one allele", "extinct": "every species is extinct"}
+        rule = scenario.document["stop_when"]
+        yield (
+            f"A replicate stops as soon as {named.get(rule) or f'{written(rule)} is true'}. That is tested after every "
+            f"{'generation' if scenario.discrete else 'event'}, from time {exact(scenario.stops_from)} on."
+        )
+
+
+def _individuals(species: Species) -> str:
+    sort, state = "diploid hermaphrodites", ["genotype"]
+    if species.structure.separate_sexes:
+        sort, state = "diploid females and males", ["genotype", "sex"]
+    if species.genetics.ploidy == 1:
+        sort = "haploid clones"
+    if species.larvae:
+        state += ["food eaten as a larva", "adult size"]
+    alleles = [text(allele) for allele in species.genetics.alleles]
+    genes = f"with alleles {listed(alleles)} at one locus" if alleles[1:] else f"all with the one allele {alleles[0]}"
+    return f"{code(species.name)}: {sort}, {genes}. An individual's state is its {listed(state)}."
+
+
+def _processes(scenario: Scenario) -> Iterator[str]:
+    by_species = {code(species.name): processes(scenario, species) for species in scenario.species}
+    for process, in_brief in PROCESSES.items():
+        if owners := [name for name, own in by_species.items() if process in own]:
+            whose = f" ({listed(owners)})" if len(owners) < len(by_species) else ""
+            yield f"**{process}**{whose}: {in_brief}."
+
+
+def _generation(scenario: Scenario) -> Iterator[str]:
+    together = " All species take each step together." if len(scenario.species) > 1 else ""
+    yield f"Each generation has these steps, in this order.{together}"
+    first = []
+    if scenario.environment:
+        first.append("**Environment**: it takes this generation's values.")
+    if scenario.events:
+        first.append("**Interventions**: those that are due act on the newborns, in the order listed.")
+    census = "**Census**: the newborns are counted. Formulas see these densities and frequencies until the next census."
+    yield steps([*first, census, *_processes(scenario), "**Turnover**: all adults die."])
+
+
+def _continuous(scenario: Scenario) -> Iterator[str]:
+    yield (
+        "Events happen one at a time, as an exact Markov process with no time step. The wait for the next is "
+        "exponential with the sum of all rates, the event is chosen in proportion to its rate, and the rates are "
+        "then brought up to date. The processes are:"
+    )
+    yield bullets(_processes(scenario))
+    fixed = []
+    if scenario.environment:
+        fixed.append(f"the environment changes (every {exact(scenario.environment_step)})")
+    if scenario.events:
+        fixed.append("the interventions that are due act, in the order listed")
+    if fixed:
+        yield f"At set times {', then '.join(fixed)}. A record that falls at the same time comes afterwards."
+
+
+def design_concepts(scenario: Scenario) -> Iterator[str]:
+    concepts = {
+        "Basic principles": _principles(scenario),
+        "Emergence": "Numbers, genotype frequencies, drift and extinction emerge from the fates of individuals, "
+        "within the rules and any fixed numbers given under Submodels.",
+        "Adaptation, objectives, learning, prediction and sensing": "Individuals make no decisions. Their rates and "
+        "chances follow from the formulas, and populations adapt only by natural selection.",
+        "Interaction": " ".join(_interaction(scenario, species) for species in scenario.species),
+        "Stochasticity": f"Chance decides {listed(dict.fromkeys(_chances(scenario)))}. Replicates are independent.",
+        "Collectives": "There are none below the population of each species.",
+        "Observation": _observation(scenario),
+    }
+    yield bullets(f"**{name}.** {words}" for name, words in concepts.items())
+
+
+def _principles(scenario: Scenario) -> str:
+    words = ["An individual's genotype and surroundings set its chances of surviving and breeding."]
+    for species in scenario.species:
+        if species.model:
+            changed = "" if species.as_published else ", with changes"
+            words.append(f"The life cycle of {code(species.name)} follows {SOURCES[species.model]}{changed}.")
+    return " ".join(words)
+
+
+def _formulas(species: Species) -> Iterator[Expression]:
+    parts = [*vars(species.cycle).values(), species.siring, species.immigration]
+    if species.larvae:
+        parts += vars(species.larvae).values()
+    if isinstance(species.cycle, Generations):
+        parts += species.cycle.max_by_sex
+    return (part for part in parts if isinstance(part, Expression))
+
+
+def _interaction(scenario: Scenario, species: Species) -> str:
+    cycle = species.cycle
+    seen = {variable for formula in _formulas(species) for variable in variables(formula)}
+    felt = sorted({variable.population for variable in seen if variable.role in ("N", "n", "p", "adults")})
+    ways = ["mating"] if species.genetics.ploidy == 2 else []
+    if species.larvae:
+        ways.append("competition for larval food")
+    if isinstance(cycle, Generations) and (cycle.newborns or cycle.max_adults or any(cycle.max_by_sex)):
+        ways.append("competition for a limited number of places")
+    if felt:
+        names = (code(scenario.populations[i].species.name) for i in felt)
+        ways.append(f"the densities or frequencies of {listed(names)}")
+    affected = f"are affected by others through {listed(ways)}" if ways else "live independently of others"
+    return f"Individuals of {code(species.name)} {affected}."
+
+
+def _chances(scenario: Scenario) -> Iterator[str]:
+    for population in scenario.populations:
+        yield from _chances_in(population)
+    if any(isinstance(action, Keep | Cap) for event in scenario.events for action in event.actions):
+        yield "who survives an intervention"
+    if scenario.noises:
+        yield "the environment"
+
+
+def _chances_in(population: LocalPopulation) -> Iterator[str]:
+    species, cycle = population.species, population.species.cycle
+    if isinstance(cycle, Generations):
+        if not always(cycle.survival, 1):
+            yield "survival"
+        if cycle.larvae and not always(cycle.larvae.cv, 0):
+            yield "the food that each larva eats"
+        if cycle.max_adults or any(cycle.max_by_sex):
+            yield "which adults stay"
+        yield "each parent's number of offspring"
+    else:
+        yield "the time of each birth and death"
+    if species.genetics.ploidy == 2:
+        yield from ("sires", "the gene copies passed on")
+    if species.structure.separate_sexes:
+        yield "sex"
+    if species.mutation:
+        yield "mutation"
+    if species.immigration is not None:
+        yield "immigration"
+    if population.start.sample:
+        yield "the founders' genes"
+
+
+def _observation(scenario: Scenario) -> str:
+    recorded = ["the number of each genotype", "allele frequencies"]
+    if scenario.discrete:
+        recorded.append("the adults of each genotype")
+    if any(species.larvae for species in scenario.species):
+        recorded.append("their mean size")
+    if observed := [code(name) for species in scenario.species for name in species.observe]:
+        recorded.append(f"the mean and standard deviation of {listed(dict.fromkeys(observed))}")
+    if scenario.environment:
+        recorded.append("the environment")
+    seed = "" if scenario.seed is None else f", from seed {scenario.seed}"
+    return (
+        f"A record is made at time 0, at intervals of {exact(scenario.record_every)} and at the end. It holds "
+        f"{listed(recorded)}. The number of replicates is {scenario.replicates:,}{seed}."
+    )

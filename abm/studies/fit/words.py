@@ -1,0 +1,200 @@
+"""What `fit` says: the printed summary, notes about the table, warnings about a fit, and the report's captions."""
+
+import math
+import shlex
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from abm.report.words import number
+from abm.studies.fit.competition.data import EQUAL_WEIGHTS, CompetitionData
+from abm.studies.fit.competition.ranking import ModelFit
+from abm.studies.fit.larval_survival import NUNNEY, LarvalCounts, SurvivalFit
+from abm.tables.reader.user_table import rows_named
+
+if TYPE_CHECKING:
+    from abm.studies.fit.result import CompetitionFit, DataSource, Fit, LarvalFit
+
+
+def citation(source: "DataSource") -> str:
+    return f"Fitted to {source.credit or source.name}"
+
+
+def _closing(result: "Fit") -> Iterator[str]:
+    yield from result.notes
+    if result.folder:
+        yield f"Written to {result.folder}"
+        if runnable := [model for model in result.summary["model"] if model in result.scenario_texts]:
+            best = result.folder / f"{runnable[0]}.toml"
+            yield f"Try: abm run {shlex.quote(best.as_posix())}"
+
+
+def _left_out(reasons: Mapping[int, str], species: str = "") -> list[str]:
+    """A sentence for each reason."""
+    by_reason: dict[str, list[int]] = {}
+    for row, reason in sorted(reasons.items()):
+        by_reason.setdefault(reason, []).append(row)
+    whose = f" for {species}" if species else ""
+    return [f"Left out {rows_named(rows)}{whose}: {reason}." for reason, rows in by_reason.items()]
+
+
+def _printed_table(frame: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        if pd.isna(value):
+            return "-"
+        return _without_commas(value) if isinstance(value, float) else str(value)
+
+    return frame.astype(object).map(cell).to_string(index=False)
+
+
+def _without_commas(value: float, digits: int = 4, exponent_from: float = 1e5) -> str:
+    """`number` for these tables, where a comma parts the species' values."""
+    return number(value, digits).replace(",", "") if abs(value) < exponent_from else f"{value:.4g}"
+
+
+# Competition
+
+MOST_DETAILED = 3  # with more models, the terminal shows the parameters of the best alone
+LOWEST_T = 2  # the paper's criterion
+FAR = 2  # times the largest starting number
+AS_GOOD = 2  # a difference in AICc
+UNRANKED = "No model could be ranked. Each one's section says why."
+FAILURES = {
+    "undetermined": "The data can't determine the parameters of",
+    "not_converged": "The fit did not converge for",
+}
+
+
+def competition_summary(result: "CompetitionFit") -> str:
+    species = " and ".join(f"{each.name} ({len(each.rows)} rows)" for each in result.data.species)
+    lines = [citation(result.source), f"Species: {species}", "", _printed_table(competition_overview(result))]
+    detailed = list(result.fits)
+    if len(detailed) > MOST_DETAILED:
+        detailed = detailed[:1]
+    if len(parameters := result.parameters[result.parameters["model"].isin(detailed)]):
+        lines += ["", _printed_table(parameters), ""]
+    models_by_remark: dict[str, list[str]] = {}
+    for model, fit in result.fits.items():
+        for remark in [*competition_problems(fit), *competition_cautions(result, fit, in_full=model in detailed)]:
+            models_by_remark.setdefault(remark, []).append(model)
+    lines += [f"{', '.join(models)}: {remark}" for remark, models in models_by_remark.items()]
+    return "\n".join([*lines, *_closing(result)])
+
+
+def competition_overview(result: "CompetitionFit") -> pd.DataFrame:
+    """The summary for people: each cell gives the species' values in turn."""
+
+    def cells(measure: str, shown: Callable[[float], str]) -> Iterator[str]:
+        for row in result.summary[[f"{measure}_{name}" for name in result.data.starts]].to_numpy():
+            values = ["-" if math.isnan(value) else shown(value) for value in row]
+            yield ", ".join(values) if np.isfinite(row).any() else "-"
+
+    def individuals(value: float) -> str:
+        return _without_commas(value, digits=3 if value >= 100 else 4, exponent_from=1e6)  # whole from 100 up
+
+    overview = result.summary[["rank", "model", "status"]].assign(AICc=result.summary["aicc"].round(1))
+    overview["R²"] = list(cells("r_squared", "{:.3f}".format))
+    for measure in "capacity", "equilibrium":
+        overview[measure] = list(cells(measure, individuals))
+    return overview
+
+
+def competition_verdict(ranked: pd.DataFrame) -> str:
+    """From the overview's rows that have a rank."""
+    best, *close = ranked["model"][ranked["AICc"] <= ranked["AICc"].min() + AS_GOOD]
+    rivals = f" Within {AS_GOOD} of it, and so about as good: {', '.join(close)}." if close else ""
+    return f"{best} has the lowest AICc.{rivals}"
+
+
+def competition_caption(data: CompetitionData) -> str:
+    weights = dict.fromkeys(each.weights for each in data.species)
+    return (
+        f"Values are for {', then '.join(data.starts)}. The capacity is a species' equilibrium alone. Weights: "
+        f"{'; '.join(weights)}. AICc judges one step ahead, so look at the isoclines and the "
+        "cautions too before you trust a model over many steps."
+    )
+
+
+def competition_notes(data: CompetitionData) -> Iterator[str]:
+    for each in data.species:
+        yield from _left_out(each.left_out, each.name)
+        if data.weighted and each.weights == EQUAL_WEIGHTS:
+            yield f"There are no standard errors in a column `{each.name}_se`, so its rows have equal weights."
+        if impossible := each.rows.index[each.rows["change"] < -each.rows["own"]].tolist():
+            yield f"In {rows_named(impossible)}, {each.name} loses more than it starts with. Check the table."
+        if len(each.rows) > 2 and (each.rows["change"] > 0).all():
+            yield f"No change of {each.name} is negative. A change is the final number less the starting one."
+
+
+def competition_problems(fit: ModelFit) -> list[str]:
+    return [f"{FAILURES[each.status]} {name}: {each.problem}." for name, each in fit.species.items() if each.problem]
+
+
+def competition_cautions(result: "CompetitionFit", fit: ModelFit, in_full: bool = True) -> Iterator[str]:
+    """What to know before trusting a fit. If not `in_full`, only what bears on its comparison with the others."""
+    for species, largest in zip(result.data.species, result.data.largest, strict=True):
+        unused = fit.species[species.name].data.left_out
+        by_this_model = {row: reason for row, reason in unused.items() if row not in species.left_out}
+        yield from _left_out(by_this_model, species.name)
+        if in_full:
+            yield from _species_cautions(fit, species.name, largest)
+    if in_full and fit.status != "undetermined" and fit.equilibrium is None:
+        yield f"There is no stable equilibrium{' with both species' if len(fit.species) == 2 else ''}."
+    if fit.status == "converged" and fit.model not in result.ranking:
+        reason = "it uses fewer rows than the others" if math.isfinite(fit.aicc) else "there are too few rows for AICc"
+        yield f"Not ranked: {reason}."
+
+
+def _species_cautions(fit: ModelFit, name: str, largest: float) -> Iterator[str]:
+    own, capacity = fit.species[name], fit.capacity[name]
+    if weak := [parameter for parameter, t in own.t_values.items() if abs(t) < LOWEST_T]:
+        yield f"Poorly determined for {name}, with |t| below {LOWEST_T}: {', '.join(weak)}."
+    if own.growth and capacity is None:
+        yield f"Alone, {name} has no capacity: its fitted growth never falls through 0."
+    if capacity and capacity > FAR * largest:
+        yield f"The capacity of {name} lies far beyond the starting numbers."
+    if runaway := fit.runaway[name]:
+        yield f"Alone, {name} grows without end from above {runaway:.4g}."
+
+
+# Larval survival
+
+LARVAL_CAPTION = (
+    "V is the share of larvae that compete for food, m the grams that one needs to pupate, and sigma the coefficient "
+    "of variation of what it eats. The intervals are 95%, from the profile likelihood; an empty end is one that the "
+    "data leave open."
+)
+
+
+def larval_summary(result: "LarvalFit") -> str:
+    heading = f"{citation(result.source)}: {NUNNEY} ({len(result.data.rows)} rows), with 95% intervals and m in grams"
+    table = _printed_table(result.parameters.drop(columns="model"))
+    return "\n".join([heading, table, *larval_problems(result.fit), *larval_cautions(result.fit), *_closing(result)])
+
+
+def larval_notes(data: LarvalCounts) -> Iterator[str]:
+    yield from _left_out(data.left_out)
+    if data.fractional:
+        yield "Some `survivors` are not whole. Means of vials widen the intervals: give each vial a row."
+
+
+def larval_problems(fit: SurvivalFit) -> Iterator[str]:
+    if fit.obstacle:
+        yield f"The data can't determine V, m and sigma: {fit.obstacle}."
+    elif unknown := [name for name, estimate in fit.parameters.items() if estimate is None]:
+        yield (
+            f"The data can't determine {' or '.join(unknown)}. The food per larva must run from where nearly all "
+            "starve to where more makes no difference, with several amounts between."
+        )
+    elif fit.status == "not_converged":
+        yield "The fit did not converge: the likelihood has a higher peak elsewhere."
+
+
+def larval_cautions(fit: SurvivalFit) -> Iterator[str]:
+    if fit.dispersion > 1:
+        yield (
+            f"The counts vary about the curve {number(fit.dispersion, 2)} times as much as chance alone would make "
+            "them, and the intervals are widened to match. Look at the residuals."
+        )
