@@ -56,9 +56,8 @@ def input_data(scenario: Scenario) -> Iterator[str]:
     if scenario.environment:
         step = "each generation" if scenario.discrete else f"every {exact(scenario.environment_step)} units of time"
         yield f"It makes its own environment, which takes new values {step} and is constant in between."
-        yield bullets(
-            f"{code(name)} {_environment_value(value)}." for name, value in scenario.document["environment"].items()
-        )
+        given = scenario.document["environment"]
+        yield bullets(f"{code(name)} {_environment_value(value)}." for name, value in given.items())
 
 
 def submodels(scenario: Scenario) -> Iterator[str]:

@@ -30,10 +30,10 @@ SOURCES = {
 
 def odd_description(scenario: Scenario) -> str:
     elements = {
-        "Purpose and patterns": purpose,
-        "Entities, state variables and scales": entities,
-        "Process overview and scheduling": schedule,
-        "Design concepts": design_concepts,
+        "Purpose and patterns": _purpose,
+        "Entities, state variables and scales": _entities,
+        "Process overview and scheduling": _schedule,
+        "Design concepts": _design_concepts,
         "Initialization": initialization,
         "Input data": input_data,
         "Submodels": submodels,
@@ -48,7 +48,7 @@ def odd_description(scenario: Scenario) -> str:
     return "\n\n".join([*paragraphs, "## Reference", PROTOCOL]) + "\n"
 
 
-def purpose(scenario: Scenario) -> Iterator[str]:
+def _purpose(scenario: Scenario) -> Iterator[str]:
     names = listed(code(species.name) for species in scenario.species)
     evolving = any(len(species.genetics.alleles) > 1 for species in scenario.species)
     patterns = "numbers and allele frequencies" if evolving else "numbers"
@@ -63,7 +63,7 @@ def purpose(scenario: Scenario) -> Iterator[str]:
         yield f"Source: {text(scenario.citation).rstrip('.')}."
 
 
-def entities(scenario: Scenario) -> Iterator[str]:
+def _entities(scenario: Scenario) -> Iterator[str]:
     yield "The entities are individuals, in one well-mixed habitat with no space."
     yield bullets(map(_individuals, scenario.species))
     shared = [f"the food pool {code(pool.name)}" for pool in scenario.pools if pool.name]
@@ -79,7 +79,7 @@ def entities(scenario: Scenario) -> Iterator[str]:
     )
 
 
-def schedule(scenario: Scenario) -> Iterator[str]:
+def _schedule(scenario: Scenario) -> Iterator[str]:
     yield from _generation(scenario) if scenario.discrete else _continuous(scenario)
     if scenario.stop_when is not None:
         named = {"fixed": "no species has more than one allele", "extinct": "every species is extinct"}
@@ -91,15 +91,15 @@ def schedule(scenario: Scenario) -> Iterator[str]:
 
 
 def _individuals(species: Species) -> str:
-    sort, state = "diploid hermaphrodites", ["genotype"]
-    if species.structure.separate_sexes:
-        sort, state = "diploid females and males", ["genotype", "sex"]
-    if species.genetics.ploidy == 1:
-        sort = "haploid clones"
+    separate = species.structure.separate_sexes
+    diploids = "diploid females and males" if separate else "diploid hermaphrodites"
+    sort = diploids if species.genetics.ploidy == 2 else "haploid clones"
+    state = ["genotype", "sex"] if separate else ["genotype"]
     if species.larvae:
         state += ["food eaten as a larva", "adult size"]
-    alleles = [text(allele) for allele in species.genetics.alleles]
-    genes = f"with alleles {listed(alleles)} at one locus" if alleles[1:] else f"all with the one allele {alleles[0]}"
+    alleles = species.genetics.alleles
+    names = listed(map(text, alleles))
+    genes = f"with alleles {names} at one locus" if len(alleles) > 1 else f"all with the one allele {names}"
     return f"{code(species.name)}: {sort}, {genes}. An individual's state is its {listed(state)}."
 
 
@@ -139,7 +139,7 @@ def _continuous(scenario: Scenario) -> Iterator[str]:
         yield f"At set times {', then '.join(fixed)}. A record that falls at the same time comes afterwards."
 
 
-def design_concepts(scenario: Scenario) -> Iterator[str]:
+def _design_concepts(scenario: Scenario) -> Iterator[str]:
     concepts = {
         "Basic principles": _principles(scenario),
         "Emergence": "Numbers, genotype frequencies, drift and extinction emerge from the fates of individuals, "

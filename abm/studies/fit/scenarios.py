@@ -19,25 +19,22 @@ from abm.studies.fit.competition.ranking import ModelFit
 from abm.studies.fit.larval_survival import NUNNEY, SurvivalFit
 
 
-def _heading(model: str, citation: str) -> dict[str, Any]:
-    return {"name": f"The {model} model, as fitted", "citation": citation.encode(errors="replace").decode()}
-
-
 def _species_table(model: str, start: float, traits: Mapping[str, float]) -> dict[str, Any]:
     rounded = {name: float(f"{value:.12g}") for name, value in traits.items()}
     return {"model": model, "start": {"N": start}, "traits": rounded}
 
 
-def _commented_toml(remarks: Sequence[str], document: Mapping[str, Any]) -> str:
+def _scenario_text(model: str, citation: str, remarks: Sequence[str], document: dict[str, Any]) -> str:
+    heading = {"name": f"The {model} model, as fitted", "citation": citation.encode(errors="replace").decode()}
     printable = ("".join(filter(str.isprintable, remark)) for remark in remarks)
     comments = [f"# {line}\n" for remark in printable for line in textwrap.wrap(remark, 110)]
-    return "".join(comments) + tomli_w.dumps(document)
+    return "".join(comments) + tomli_w.dumps(heading | document)
 
 
 # Competition
 
 DURATION = 52  # a year of Ayala's weekly transfers
-FEWEST, MOST = 50, 20_000  # individuals of a species: with fewer chance rules, and with more a run is slow
+FEWEST, MOST = 50, 20_000  # individuals of a species: with fewer, chance dominates; with more, a run is slow
 HEADROOM = 2  # how far past the data and the fit's own equilibria a population is followed
 
 
@@ -48,23 +45,22 @@ def competition_scenario(fit: ModelFit, data: CompetitionData, citation: str) ->
     path = _best_path(fit, data, ceiling)
     duration, scale = max(1, len(path) - 1), _scale(path)
     remarks = words.competition_problems(fit)
-    remarks += [f"{safe} is `{name}` in the table." for name, safe in names.items() if safe != name]
-    document = _heading(fit.model, citation) | {"duration": duration, "scale": scale}
+    remarks += [words.RENAMED.format(safe=safe, name=name) for name, safe in names.items() if safe != name]
+    document: dict[str, Any] = {"duration": duration, "scale": scale}
     if scale != 1:
-        remarks.append("Numbers are in the table's units; `scale` turns them into a practical number of individuals.")
+        remarks.append(words.RESCALED)
     if path[0].min() * scale < 1:
-        remarks.append("The rarer species starts with less than one individual. Raise `scale` to simulate it.")
+        remarks.append(words.TOO_RARE)
     if _can_run_away(fit.growths, ceiling) or duration < DURATION:
-        remarks.append("The fitted growth has no limit far beyond the data, so a population that gets there stops.")
-        document["stop_when"] = " or ".join(
-            f"{safe}.N > {top:.4g}" for safe, top in zip(names.values(), ceiling, strict=True)
-        )
+        remarks.append(words.RUNS_AWAY)
+        too_many = (f"{safe}.N > {top:.4g}" for safe, top in zip(names.values(), ceiling, strict=True))
+        document["stop_when"] = " or ".join(too_many)
     unfitted = dict.fromkeys(ayala_parameters(fit.model), 0.0)  # a lone species has no parameters for a rival
     document["species"] = {
         safe: _species_table(fit.model, start, {**unfitted, **growth.parameters})
         for safe, start, growth in zip(names.values(), path[0].tolist(), fit.growths, strict=True)
     }
-    return _commented_toml(remarks, document)
+    return _scenario_text(fit.model, citation, remarks, document)
 
 
 def safe_names(names: Iterable[str]) -> dict[str, str]:
@@ -138,12 +134,7 @@ THRESHOLDS_A_VIAL = 200  # the `mueller` preset's B over its m
 
 
 def larval_scenario(fit: SurvivalFit, citation: str) -> str:
-    threshold = fit.best["m"]
-    traits = {**fit.best, "m_ref": threshold, "B": THRESHOLDS_A_VIAL * threshold}
-    remark = (
-        f"Only V, m and sigma are fitted. The food B is {THRESHOLDS_A_VIAL} times m, as in the preset, and adult "
-        "size and fecundity are those of Drosophila in Mueller (1988)."
-    )
-    fly = _species_table("mueller", 100, traits)
-    document = _heading(NUNNEY, citation) | {"duration": 50, "scale": 10, "species": {"fly": fly}}
-    return _commented_toml([*words.larval_problems(fit), remark], document)
+    traits = {**fit.best, "m_ref": fit.best["m"], "B": THRESHOLDS_A_VIAL * fit.best["m"]}
+    document = {"duration": 50, "scale": 10, "species": {"fly": _species_table("mueller", 100, traits)}}
+    remarks = [*words.larval_problems(fit), words.ONLY_SURVIVAL_FITTED.format(thresholds=THRESHOLDS_A_VIAL)]
+    return _scenario_text(NUNNEY, citation, remarks, document)

@@ -65,6 +65,11 @@ FAILURES = {
     "undetermined": "The data can't determine the parameters of",
     "not_converged": "The fit did not converge for",
 }
+# Comments at the head of a scenario.
+RENAMED = "{safe} is `{name}` in the table."
+RESCALED = "Numbers are in the table's units; `scale` turns them into a practical number of individuals."
+TOO_RARE = "The rarer species starts with less than one individual. Raise `scale` to simulate it."
+RUNS_AWAY = "The fitted growth has no limit far beyond the data, so a population that gets there stops."
 
 
 def competition_summary(result: "CompetitionFit") -> str:
@@ -165,6 +170,10 @@ LARVAL_CAPTION = (
     "V is the share of larvae that compete for food, m the grams that one needs to pupate, and sigma the coefficient "
     "of variation of what it eats. The intervals are 95%, from the profile likelihood; an empty end is one that the "
     "data leave open."
+)
+ONLY_SURVIVAL_FITTED = (
+    "Only V, m and sigma are fitted. The food B is {thresholds} times m, as in the preset, and adult size and "
+    "fecundity are those of Drosophila in Mueller (1988)."
 )
 
 

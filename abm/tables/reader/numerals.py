@@ -56,18 +56,20 @@ def is_number(written: str | float) -> bool:
 
 
 def is_ambiguous(written: str | float) -> bool:
-    if isinstance(written, float) or not ("." in written or "," in written):
-        return False
-    point, comma = value(written, "."), value(written, ",")
-    return point is not None and comma is not None and point != comma
+    return len(set(_readings(written).values())) > 1
 
 
 def only_mark(written: str | float) -> str | None:
     """The decimal mark that this cell must have, if it reads only one way."""
-    if isinstance(written, float) or not ("." in written or "," in written):
-        return None
-    marks = [mark for mark in MARKS if value(written, mark) is not None]
+    marks = list(_readings(written))
     return marks[0] if len(marks) == 1 else None
+
+
+def _readings(written: str | float) -> dict[str, float]:
+    """Of text with a point or a comma in it, the number under each decimal mark that gives one."""
+    if isinstance(written, float) or not ("." in written or "," in written):
+        return {}
+    return {mark: number for mark in MARKS if (number := value(written, mark)) is not None}
 
 
 def mark_by_neighbours(column: Sequence[str | float], counts: bool, separator: str | None) -> set[str]:

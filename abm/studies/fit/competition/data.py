@@ -1,8 +1,8 @@
 """A table of competition experiments: starting numbers, and how they changed in one step."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
@@ -34,10 +34,6 @@ class SpeciesData:
     weights: str  # their formula
     alone: bool  # the table has no other species
 
-    def without(self, rows: Iterable[int], reason: str) -> "SpeciesData":
-        reasons = dict.fromkeys(rows, reason)
-        return replace(self, rows=self.rows.drop(index=list(reasons)), left_out={**self.left_out, **reasons})
-
 
 @dataclass(frozen=True)
 class CompetitionData:
@@ -56,13 +52,13 @@ def species_titles(titles: Sequence[str]) -> list[SpeciesTitles]:
     bare = {title: split_unit(title)[0] for title in titles}
     suffixed = [found for name in dict.fromkeys(bare.values()) if (found := SUFFIXED.fullmatch(name))]
     by_spelling = {loose(name): name for name in [*bare.values(), *titles]}
-    owned: dict[str, dict[str, str]] = {"change": {}, "se": {}}
+    by_suffix: dict[str, dict[str, str]] = {"change": {}, "se": {}}  # each species' column with that suffix
     for found in suffixed:
         stem = found[1] if found[1] in bare else by_spelling.get(loose(found[1]))
         if stem:
-            owned[found[2].lower()].setdefault(stem, found[0])
-    names = dict.fromkeys(name for title in titles for name in (title, bare[title]) if name in owned["change"])
-    return [SpeciesTitles(name, owned["change"][name], owned["se"].get(name)) for name in names]
+            by_suffix[found[2].lower()].setdefault(stem, found[0])
+    names = dict.fromkeys(name for title in titles for name in (title, bare[title]) if name in by_suffix["change"])
+    return [SpeciesTitles(name, by_suffix["change"][name], by_suffix["se"].get(name)) for name in names]
 
 
 def wanted_for_competition(titles: Sequence[str]) -> Wanted:

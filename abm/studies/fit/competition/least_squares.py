@@ -5,7 +5,7 @@ With theta or gamma held, each model is a linear regression, so the search is ov
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -51,7 +51,8 @@ class Undetermined(Exception):
 
 def fit_species(model: str, data: SpeciesData) -> SpeciesFit:
     if model == "ayala2" and not data.alone:
-        data = data.without(data.rows.index[data.rows["rival"] == 0].tolist(), "log(0) is undefined")
+        no_rival = dict.fromkeys(data.rows.index[data.rows["rival"] == 0].tolist(), "log(0) is undefined")
+        data = replace(data, rows=data.rows.drop(index=list(no_rival)), left_out={**data.left_out, **no_rival})
     try:
         with np.errstate(all="ignore"):
             return Regression(model, data).fit()
