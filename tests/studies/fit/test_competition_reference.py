@@ -34,7 +34,7 @@ def test_fits_match_a_separate_implementation(result, model):
     for found, wanted in zip(within_reference, expected["equilibria"], strict=True):
         assert list(found["state"].values()) == pytest.approx(wanted["point"], rel=1e-5)
         assert found["stable"] == wanted["stable_as_map"]
-    lowest = {name: each.lowest_linear_t for name, each in result._fits[model].species.items()}
+    lowest = {name: each.lowest_linear_t for name, each in result.fits[model].species.items()}
     assert lowest == pytest.approx(expected["lowest_t"], rel=1e-4)
 
 
@@ -49,6 +49,15 @@ def test_model_2_names_the_rows_where_it_is_undefined_and_is_not_ranked(all_rows
     assert fitted["rows_used"] == {W: 22, P: 22}
     assert "Left out rows 9, 10, 11 and 12 for pseudoobscura: log(0) is undefined." in fitted["warnings"]
     assert set(all_rows["ranking"]) == set(REFERENCE) - {"ayala2"}
+
+
+def test_of_models_not_shown_in_detail_the_summary_says_only_why_they_cannot_be_compared():
+    result = abm.fit("ayala1973-all", "ayala1, ayala2, ayala6, ayala7")
+    assert "ayala2: Left out rows 9, 10, 11 and 12 for pseudoobscura" in str(result)
+    assert "ayala2: Not ranked" in str(result)
+    far = f"The capacity of {P} lies far beyond the starting numbers."
+    assert far in result.to_dict()["models"]["ayala2"]["warnings"]
+    assert far not in str(result)
 
 
 @pytest.mark.parametrize("model", REFERENCE)
