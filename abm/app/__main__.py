@@ -32,7 +32,9 @@ def serve(host: str, port: int, browser: bool) -> None:
     if host in LOOPBACK:  # so that no web site can reach the app under a name of its own
         app.add_middleware(TrustedHostMiddleware, allowed_hosts=LOOPBACK)
     server = uvicorn.Server(uvicorn.Config(app, host, port, log_level="warning", timeout_graceful_shutdown=2))
-    name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    name = f"[{host}]" if ":" in host else host
+    if host in ("0.0.0.0", "::"):
+        name = socket.gethostname()
     threading.Thread(target=_announce, args=(server, f"http://{name}:{port}", browser), daemon=True).start()
     with suppress(KeyboardInterrupt):
         server.run()

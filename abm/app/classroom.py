@@ -1,28 +1,29 @@
 """What one browser tab holds, and what its controls do. Nothing here knows of the browser."""
 
 import secrets
+import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from abm.app.dials import Dial, dials
-from abm.app.experiment import REPLICATES, Experiment
+from abm.app.experiment import REPLICATES, LiveExperiment
 from abm.app.pictures import Gallery, Picture
 from abm.ensemble.forecast import spoken
-from abm.errors import AbmError, InputError
-from abm.model import limits
+from abm.errors import AbmError
 from abm.model.scenario import Scenario
 from abm.scenario.building import blaming, build
 from abm.scenario.catalogue import catalogue
-from abm.scenario.document import parse_toml, thaw
+from abm.scenario.document import read_document, thaw
 from abm.scenario.loading import load
 from abm.scenario.overrides import parse_value
 from abm.studies.user_code import agent_classes
-from abm.text import decode
 
 STEP_SECONDS, FRAME_SECONDS = 2.0, 0.5  # the longest that the page waits for a step, and for a frame of play
 LONG_RUN_SECONDS = 120
+PROGRESS_STEP = 0.05  # the share of the ensemble that is done between redrawings of its bar
 
 
 class Abandoned(Exception):
@@ -33,7 +34,7 @@ class Classroom:
     """A control that fails leaves the experiment as it was, and sets `message`."""
 
     def __init__(self, scenario: str, overrides: Mapping[str, Any], agents: Sequence[str] = ()) -> None:
-        self.experiment: Experiment | None = None
+        self.experiment: LiveExperiment | None = None
         self.opened: Scenario | None = None  # before any slider moved
         self.pictures: list[Picture] = []
         self.message = ""
@@ -71,11 +72,13 @@ class Classroom:
 
     def open_catalogue(self, name: str) -> None:
         with self._acting():
-            self._open(_read(catalogue()[name].read_bytes(), name))
+            self._open(_read(catalogue()[name], name))
 
     def open_file(self, name: str, data: bytes) -> None:
-        with self._acting():
-            self._open(_read(data, name))
+        with self._acting(), tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "upload.toml")
+            path.write_bytes(data)
+            self._open(_read(path, name))
 
     def change(self, key: str, value: Any) -> None:
         """Start again, with the same seed unless that is the key. Text is read as --set reads it."""
@@ -125,7 +128,7 @@ class Classroom:
             if cancelled.is_set() or experiment is not self.experiment:
                 raise Abandoned
             done += replicates
-            if done / REPLICATES >= (self.replicated or 0) + 0.05:
+            if done / REPLICATES >= (self.replicated or 0) + PROGRESS_STEP:
                 self.replicated = done / REPLICATES
                 self.changed()
 
@@ -134,7 +137,8 @@ class Classroom:
                 if experiment:
                     experiment.replicate(progress)
             finally:
-                self.replicated = None if experiment is self.experiment else self.replicated
+                if experiment is self.experiment:
+                    self.replicated = None
 
     def _open(self, scenario: Scenario) -> None:
         if scenario.seed is None:
@@ -147,7 +151,7 @@ class Classroom:
         names = [species.name for species in scenario.species]
         suitable = [text for text in self._agents if "=" not in text or text.partition("=")[0].strip() in names]
         agents = agent_classes(scenario, suitable)
-        before, experiment = self.experiment, Experiment(scenario, agents)
+        before, experiment = self.experiment, LiveExperiment(scenario, agents)
         if before and before.scenario == experiment.scenario:
             experiment.ensemble = before.ensemble
         self.experiment, self._gallery, self.replicated = experiment, Gallery(experiment), None
@@ -157,7 +161,8 @@ class Classroom:
         """Afterwards the page shows whatever came of it."""
         try:
             yield
-            self.message = self.message if keep_message else ""
+            if not keep_message:
+                self.message = ""
         except AbmError as error:
             self.message, self.refusals = str(error), self.refusals + 1
         with self._drawing:  # so that a late frame of the last experiment never covers the new one
@@ -172,8 +177,7 @@ def _short_seed() -> int:
     return 10_000 + secrets.randbelow(90_000)
 
 
-def _read(data: bytes, name: str) -> Scenario:
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES:,} bytes. Is it a scenario?")
+def _read(path: Path, name: str) -> Scenario:
+    """As `load` reads a file, but under the name that the user knows it by."""
     with blaming(name):
-        return build(thaw(parse_toml(decode(data))), name)
+        return build(thaw(read_document(path)), name)

@@ -8,6 +8,7 @@ from typing import Any
 from abm.model.scenario import Scenario
 
 MOST_DIALS = 60
+FEWEST_STEPS = 40  # from 0 to a slider's end
 SCALES = (0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100)
 CHOICES = {("mueller", "size_model"): (1, 2)}
 
@@ -56,8 +57,8 @@ def _stops(values: list[Any]) -> tuple[float, ...]:
     if not values or not all(map(_is_number, values)):
         return ()
     reach = min(max(2 * max(map(abs, values)), 1e-300), 1e300) if any(values) else 1
-    power = 10.0 ** math.floor(math.log10(reach / 40))
-    step = next(power * factor for factor in (10, 5, 2, 1) if reach / (power * factor) >= 39.9)
+    power = 10.0 ** math.floor(math.log10(reach / FEWEST_STEPS))
+    step = next(power * factor for factor in (10, 5, 2, 1) if reach / (power * factor) >= FEWEST_STEPS - 0.1)
     last = math.ceil(reach / step - 1e-9)
     steps = range(-last if min(values) < 0 else 0, last + 1)
     return tuple(sorted({*values, *(float(f"{i * step:.6g}") for i in steps)}))

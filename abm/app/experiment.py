@@ -27,7 +27,7 @@ MOST_MOMENTS = 20_000
 MOST_VALUES = 400_000  # in one replicate's table
 
 
-class Experiment:
+class LiveExperiment:
     """Hold `lock` while reading `population`, since another thread may be playing it."""
 
     def __init__(self, scenario: Scenario, agents: Mapping[str, type]) -> None:
@@ -58,7 +58,9 @@ class Experiment:
             started = time.monotonic()
             try:
                 while steps and self.running and time.monotonic() - started < patience:
-                    steps -= self.population.advance() or self.scenario.discrete
+                    recorded = self.population.advance()
+                    if recorded or self.scenario.discrete:
+                        steps -= 1
             except AbmError:
                 self.broken = True
                 raise
@@ -79,9 +81,6 @@ class Experiment:
         with self.lock:
             return trajectories_frame(self.scenario, np.array(self.population.rows), self.agents)
 
-    def toml(self) -> str:
-        return self.scenario.to_toml()
-
     def csv(self) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
             write_table(self.table(), path := Path(folder, "trajectories.csv"))
@@ -89,7 +88,8 @@ class Experiment:
 
 
 def _check_fits(scenario: Scenario) -> None:
-    if (founders := sum(sum(each.start.founders) for each in scenario.populations)) > MOST_INDIVIDUALS:
+    founders = sum(sum(population.start.founders) for population in scenario.populations)
+    if founders > MOST_INDIVIDUALS:
         raise InputError(
             f"That makes {founders:,} individuals, and the app shows up to {MOST_INDIVIDUALS:,}. Lower `scale`."
         )

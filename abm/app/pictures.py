@@ -1,37 +1,58 @@
-"""Choosing the pictures of an experiment."""
+"""The pictures of an experiment: which there are, and the charts of its course beside the prediction."""
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
-from abm.app.canvas import drawn
-from abm.app.curves import Chart
-from abm.app.experiment import Experiment
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
+
+from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment
 from abm.app.portraits import draw_individuals, draw_larvae, individuals_caption, larvae_caption
-from abm.report.panels import VIABILITY, Panel, all_panels
+from abm.report.panels import Panel, all_panels, has_values, numbers, rows_of, values_of
+from abm.report.sections import time_label
+from abm.report.style import GREY, PREDICTION, label_axes, literal, plain_ticks, tidy, to_svg
+from abm.tables.quantities import Meaning, Quantity
+from abm.tables.records import Floats
 
 MOST_SPECIES, MOST_CHARTS = 4, 8  # the latter of each species
+MATPLOTLIB = threading.Lock()  # matplotlib is not thread-safe, and each tab has its own thread
+POINTS = 72  # to the inch: an SVG's unit
 
-Subject = tuple[str, str, Callable[[str], str]]  # a title, a caption, and what draws it at a given share of a row
+# In inches, by a picture's share of a row. They are fixed, since laying a figure out takes longer than drawing it.
+SIZES = {"whole": (10.3, 2.75), "half": (5.0, 2.75), "third": (3.8, 3.0)}
+LEFT, BOTTOM, RIGHT, TOP = 0.78, 0.46, 0.2, 0.29
+
+Share = Literal["whole", "half", "third"]  # of a row
+Subject = tuple[str, str, Callable[[Share], str]]  # a title, a caption, and what draws it
 
 
 @dataclass(frozen=True)
 class Picture:
     title: str
     caption: str
-    share: str  # of a row: "whole", "half" or "third"
+    share: Share
     svg: str
 
 
 class Gallery:
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: LiveExperiment) -> None:
         self.experiment = experiment
         self._charts: dict[Panel, Chart] = {}
 
     def pictures(self) -> list[Picture]:
         with self.experiment.lock:
             subjects = list(self._subjects())
-            shares = ["half" if len(subjects) <= 4 else "third"] * len(subjects)
+            shares: list[Share] = ["half" if len(subjects) <= 4 else "third"] * len(subjects)
             if len(subjects) == 3:  # leave no gap
                 shares[-1 if self.experiment.scenario.pools else 0] = "whole"
             return [
@@ -42,16 +63,117 @@ class Gallery:
     def _subjects(self) -> Iterator[Subject]:
         scenario, table = self.experiment.scenario, self.experiment.table()
         panels, _ = all_panels(scenario, table.columns, table[table["time"] == table["time"].max()])
-        left_out = {VIABILITY, "mean_size", *(f"sd_{name}" for each in scenario.species for name in each.observe)}
-        panels = [panel for panel in panels if panel.series[0].column not in left_out]
+        declared = {name for species in scenario.species for name in species.observe}
+        panels = [panel for panel in panels if _is_charted(panel.quantity, declared)]
         self._charts = {panel: self._charts.get(panel) or Chart(panel, self.experiment) for panel in panels}
         for group in self.experiment.population.groups[:MOST_SPECIES]:
             name, several = group.species.name, len(scenario.species) > 1
             title = f"{name}: individuals" if several else "Individuals"
-            yield title, individuals_caption(group), partial(drawn, partial(draw_individuals, group=group))
+            yield title, individuals_caption(group), partial(_drawn, partial(draw_individuals, group=group))
             if group.species.larvae:
                 title = f"{name}: larval food" if several else "Larval food"
-                yield title, larvae_caption(group), partial(drawn, partial(draw_larvae, group=group))
-            own = [panel for panel in panels if panel.series[0].species == name and panel.series[0].has_values(table)]
+                yield title, larvae_caption(group), partial(_drawn, partial(draw_larvae, group=group))
+            own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
             for panel in own[:MOST_CHARTS]:
                 yield panel.title, "", partial(self._charts[panel].svg, table)
+
+
+class Chart:
+    """Matplotlib is too slow for every frame. It draws the backdrop, and the growing line is laid over that."""
+
+    def __init__(self, panel: Panel, experiment: LiveExperiment) -> None:
+        self.panel, self.experiment = panel, experiment
+        self._backdrop = ""
+        self._drawn_for: tuple[Share, bool] | None = None
+        self._limits = (0.0, 0.0)
+        self._to_svg = Affine2D()
+
+    def svg(self, table: pd.DataFrame, share: Share) -> str:
+        lines = [(_points(series.quantity, table), series.colour) for series in self.panel.series]
+        live = np.concatenate([points for points, _ in lines])
+        low, high = self._limits
+        outgrown = (live[:, 1] < low).any() or (live[:, 1] > high).any()
+        wanted = share, self.experiment.ensemble is not None
+        if outgrown or wanted != self._drawn_for:
+            self._drawn_for = wanted
+            self._backdrop = _drawn(partial(self._draw_backdrop, live=live), share)
+        overlay = "".join(_line(self._to_svg.transform(points), ink) for points, ink in lines)
+        return self._backdrop.replace("</svg>", f"{overlay}</svg>")
+
+    def _draw_backdrop(self, ax: Axes, live: Floats) -> list[Line2D]:
+        panel, scenario = self.panel, self.experiment.scenario
+        labels = ["this run"] if len(panel.series) == 1 else [literal(each.label, 8) for each in panel.series]
+        key = [
+            Line2D([], [], color=series.colour, linewidth=2, label=label)
+            for series, label in zip(panel.series, labels, strict=True)
+        ]
+        key += self._draw_prediction(ax) + self._draw_ensemble(ax)
+        ax.update_datalim(live[np.isfinite(live[:, 1])])
+        ax.margins(y=0.2)  # room to grow
+        ax.autoscale_view()
+        ax.set_xlim(0, scenario.duration or 1)
+        if panel.quantity.meaning is Meaning.FREQUENCY:
+            ax.set_ylim(-0.02, 1.02)
+        elif panel.quantity.meaning is Meaning.NUMBER:
+            ax.set_ylim(0, 1.2 * np.clip(ax.dataLim.ymax, 1, MOST_INDIVIDUALS))
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=scenario.discrete))
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        plain_ticks(ax.yaxis)
+        label_axes(ax, time_label(scenario), panel.axis)
+        self._limits = ax.get_ylim()
+        self._to_svg = Affine2D(ax.transData.get_matrix()).scale(1, -1).translate(0, ax.figure.bbox.height)
+        return key
+
+    def _draw_prediction(self, ax: Axes) -> list[Line2D]:
+        prediction = self.experiment.prediction
+        if prediction is None or not has_values(self.panel.quantity, prediction):
+            return []
+        for series in self.panel.series:
+            ax.plot(*_points(series.quantity, prediction).T, **PREDICTION)
+        return [Line2D([], [], label="prediction", **PREDICTION)]
+
+    def _draw_ensemble(self, ax: Axes) -> list[Line2D]:
+        ensemble = self.experiment.ensemble
+        if ensemble is None or not has_values(self.panel.quantity, ensemble):
+            return []
+        for series in self.panel.series:
+            points = _points(series.quantity, ensemble)
+            paths = np.split(points, np.flatnonzero(points[:, 0] == 0)[1:])
+            ink = GREY if len(self.panel.series) == 1 else series.colour
+            ax.add_collection(LineCollection(paths, colors=ink, alpha=0.16, linewidths=0.6, rasterized=True))
+        return [Line2D([], [], color=GREY, linewidth=0.8, label=f"{len(paths)} replicates")]
+
+
+def _is_charted(quantity: Quantity, declared: set[str]) -> bool:
+    """The larvae have pictures of their own, and a spread is shown only if an agent class observes it."""
+    if quantity.meaning is Meaning.SD:
+        return quantity.subject not in declared
+    return quantity.meaning not in (Meaning.VIABILITY, Meaning.ADULT_SIZE)
+
+
+def _drawn(draw: Callable[[Axes], Sequence[Artist]], share: Share) -> str:
+    """An SVG. `draw` returns the entries of its legend."""
+    width, height = SIZES[share]
+    with MATPLOTLIB:
+        figure = Figure(figsize=(width, height), dpi=POINTS)
+        figure.subplots_adjust(LEFT / width, BOTTOM / height, 1 - RIGHT / width, 1 - TOP / height)
+        if key := draw(tidy(figure.add_subplot())):
+            spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.1, "borderaxespad": 0}
+            size = 9 if len(key) <= 6 else 7.5
+            figure.legend(handles=key, loc="upper center", ncols=len(key), frameon=False, fontsize=size, **spacing)
+        return to_svg(figure)
+
+
+def _points(quantity: Quantity, table: pd.DataFrame) -> Floats:
+    """Rows of a time and a value."""
+    rows = rows_of(quantity, table)
+    return np.column_stack([numbers(rows, "time"), values_of(quantity, rows)])
+
+
+def _line(points: Floats, ink: str) -> str:
+    """SVG for a line that breaks where there is no value, with a dot at its tip."""
+    known = np.isfinite(points[:, 1])
+    pens = np.where([False, *known[:-1]], "L", "M")  # a line from the point before, if there is one, or else a move
+    path = "".join(f"{pen}{x:.1f} {y:.1f}" for pen, (x, y) in zip(pens[known], points[known], strict=True))
+    dot = f'<circle cx="{points[-1, 0]:.1f}" cy="{points[-1, 1]:.1f}" r="3.2" fill="{ink}"/>' if known[-1] else ""
+    return f'<path d="{path}" fill="none" stroke="{ink}" stroke-width="2" stroke-linejoin="round"/>{dot}'

@@ -1,18 +1,19 @@
-"""Pictures of the individuals themselves, and of what the larvae ate."""
+"""Pictures of the individuals themselves, and of what the larvae ate. Each drawing returns its legend's entries."""
 
 import math
 from collections import Counter, defaultdict
-from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from abm.agents import Individual
 from abm.agents.group import Group
-from abm.app.canvas import add_legend
+from abm.model.structure import SEXES
 from abm.report.style import COLOURS, GREY, INK, colour, label_axes, literal
+from abm.report.words import number
 
 MOST_DRAWN = 1200
 MARKERS = {"female": "o", "male": "s", None: "o"}  # as in a pedigree
@@ -23,20 +24,20 @@ WHOLE_FIGURE = (0.02, 0.02, 0.96, 0.86)
 
 
 def individuals_caption(group: Group) -> str:
-    shown = _shown(group)
-    words = "alive" if not group.world.scenario.discrete else "adults" if _shows_adults(group) else "newborns"
-    caption = f"{len(shown):,} {words}"
+    shown, stage = _shown(group), "adults" if _shows_adults(group) else "newborns"
+    caption = f"{len(shown):,} {stage if group.world.scenario.discrete else 'alive'}"
     if shown and _shows_adults(group):
-        caption += f", mean size {np.mean([adult.size for adult in shown]):.3g}"
+        caption += f", mean size {number(sum(adult.size or 0.0 for adult in shown) / len(shown), 3)}"
     return caption + (f" ({MOST_DRAWN:,} drawn)" if len(shown) > MOST_DRAWN else "")
 
 
-def draw_individuals(ax: Axes, group: Group) -> None:
+def draw_individuals(ax: Axes, group: Group) -> list[Artist]:
     """In rows, sorted by genotype, sex and size. The place means nothing: the models have no space."""
-    everyone = sorted(_shown(group), key=lambda each: (each._kind, -_size(each, group)))
+    order = {genotype: index for index, genotype in enumerate(group.species.genetics.genotypes)}
+    everyone = sorted(_shown(group), key=lambda each: (order[each.genotype], not each.female, -_size(each, group)))
     if not everyone:
         _say(ax, "Nobody is left")
-        return
+        return []
     drawn = [everyone[i] for i in np.linspace(0, len(everyone) - 1, min(len(everyone), MOST_DRAWN)).astype(int)]
     colours = _colours(group, everyone)
     x, y, points = _grid(ax, len(drawn))
@@ -49,11 +50,12 @@ def draw_individuals(ax: Axes, group: Group) -> None:
         width = points * grade / GRADES * (0.8 if sex == "male" else 0.9)  # a square of the circle's area
         ax.plot(x[places], y[places], MARKERS[sex], color=ink, markersize=width, markeredgewidth=0)
 
-    key: list[Any] = [Patch(color=ink, label=literal(genotype, 10)) for genotype, ink in colours.items()]
-    key += [Patch(color=GREY, label="others")] if any(each.genotype not in colours for each in drawn) else []
-    if group.species.sexes == 2:
-        key += [Line2D([], [], color=INK, marker=MARKERS[sex], linestyle="", label=sex) for sex in ("female", "male")]
-    add_legend(ax, key)
+    key: list[Artist] = [Patch(color=ink, label=literal(genotype, 10)) for genotype, ink in colours.items()]
+    if any(each.genotype not in colours for each in drawn):
+        key.append(Patch(color=GREY, label="others"))
+    if group.species.structure.separate_sexes:
+        key += [Line2D([], [], color=INK, marker=MARKERS[sex], linestyle="", label=sex) for sex in SEXES]
+    return key
 
 
 def larvae_caption(group: Group) -> str:
@@ -61,18 +63,16 @@ def larvae_caption(group: Group) -> str:
     return f"{sum(larva.size is None for larva in fed):,} of {len(fed):,} larvae starved" if fed else ""
 
 
-def draw_larvae(ax: Axes, group: Group) -> None:
+def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
     """A histogram for each genotype, one above the other, each with its own threshold."""
     if not (fed := _fed(group)):
         _say(ax, "Step, to see the larvae feed" if group.adults is None else "No larvae hatched")
-        return
+        return []
     eaten, thresholds = np.array([(larva.eaten, larva.threshold) for larva in fed], float).T
     per_gram, unit = (1000, "mg") if eaten.max() < 0.1 else (1, "g")
     eaten, thresholds = np.maximum(eaten, 0) * per_gram, thresholds * per_gram
-    pupated, genotypes = (
-        np.array([larva.size is not None for larva in fed]),
-        np.array([larva.genotype for larva in fed]),
-    )
+    pupated = np.array([larva.size is not None for larva in fed])
+    genotypes = np.array([larva.genotype for larva in fed])
     most, colours = 1.05 * max(eaten.max(), thresholds.max()) or 1, _colours(group, fed)
     tallest = max(np.histogram(eaten[genotypes == genotype], BINS, (0, most))[0].max() for genotype in colours)
     for row, (genotype, ink) in enumerate(colours.items()):
@@ -89,7 +89,7 @@ def draw_larvae(ax: Axes, group: Group) -> None:
     ax.tick_params(axis="y", length=0)
     ax.grid(False)
     label_axes(ax, f"Food eaten ({unit})", "")
-    add_legend(ax, [Patch(color=STARVED, label="starved"), Line2D([], [], color=INK, label="threshold m")])
+    return [Patch(color=STARVED, label="starved"), Line2D([], [], color=INK, label="threshold m")]
 
 
 def _shows_adults(group: Group) -> bool:

@@ -1,1 +1,1 @@
-"""Figures and HTML pages, drawn from plain frames."""
+"""What the studies' reports share: the page, the style, number formats and some drawing."""

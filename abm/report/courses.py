@@ -1,83 +1,85 @@
-"""The courses that quantities take through time, ready to draw, and what a reader must know of them."""
+"""Quantities against time: a few replicates, their mean, a band and the prediction, and the caption to all that."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from abm.model.events import Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import tick_count
-from abm.report.envelope import Envelope, Floats, Line, stride
+from abm.report import style
+from abm.report.envelope import BAND, Envelope, Line, drawn_times, stride, summarise, thinned
 from abm.report.page import Caption
-from abm.report.panels import Panel, Series, numbers
-from abm.report.sections import sentences
+from abm.report.panels import Panel, Series, numbers, values_of
+from abm.report.sections import sentences, time_label
+from abm.report.style import BLUE, GREY, PREDICTION, label_axes, literal, new_figure, plain_ticks, round_ticks
+from abm.tables.quantities import Meaning, Quantity
+from abm.tables.records import Floats
 
 MOST_EVENTS = 12
 FEW_TIMES = 10
+MOST_NAMED = 8  # series in a legend
+WIDE_RANGE = 1e4  # numbers that grow by more than this get a logarithmic axis
+FEW_REMAIN = 50  # so do the replicates, if fewer than one in so many usually remain
+JAGGED = 20  # a line that travels its own height more often than this is hard to follow
+ZIGZAG = 0.6  # so is one whose second differences are often more than this share of its height
+BAND_OPACITY, EXAMPLE_OPACITY = 0.14, 0.5
+MEAN_LINE: dict[str, Any] = {"linewidth": 2.2}
+MEAN_DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3.5, "markeredgewidth": 0}
+PREDICTED_DOTS = PREDICTION | {"linestyle": "", "marker": "_", "markersize": 3.5}
 
 
-@dataclass(frozen=True)
-class Courses:
-    """All that is drawn. A prediction alone has no envelopes."""
+class TimeCourses:
+    """All that some panels show up to the time `end`. A prediction alone has no replicates, and so no envelopes."""
 
-    scenario: Scenario
-    times: Floats
-    envelopes: Mapping[Series, Envelope]
-    predicted: Mapping[Series, Line]
+    def __init__(
+        self,
+        scenario: Scenario,
+        panels: Sequence[Panel],
+        end: float,
+        prediction: pd.DataFrame | None,
+        trajectories: Iterable[pd.DataFrame] = (),
+        replicates: int = 0,
+    ) -> None:
+        self.scenario, self.panels, self.times = scenario, panels, drawn_times(scenario, end)
+        quantities = [series.quantity for panel in panels for series in panel.series]
+        self.predicted = {} if prediction is None else _predicted_lines(prediction, quantities, self.times[-1])
+        self.envelopes = summarise(trajectories, quantities, self.times, replicates) if replicates else {}
+        # How many replicates are running at each time.
+        self.remaining = self.envelopes[quantities[0]].present if replicates else np.zeros(len(self.times))
+        self.replicates = int(self.remaining.max())
+        self.dwindles = bool(self.remaining.min() < self.replicates)
 
-    @property
-    def remaining(self) -> Floats:
-        """How many replicates are running at each time."""
-        return next(iter(self.envelopes.values())).present if self.envelopes else np.zeros(len(self.times))
-
-    @property
-    def replicates(self) -> int:
-        return int(self.remaining.max())
-
-    @property
-    def dwindles(self) -> bool:
-        return bool(self.remaining.min() < self.replicates)
-
-    def line(self, series: Series) -> Line:
-        return (self.times, self.envelopes[series].mean) if self.envelopes else self.predicted[series]
+    def line(self, quantity: Quantity) -> Line:
+        """The mean of the replicates, or else the prediction."""
+        return (self.times, self.envelopes[quantity].mean) if self.envelopes else self.predicted[quantity]
 
     def centres(self, *series: Series) -> Floats:
-        return np.concatenate([self.line(each)[1] for each in series])
+        """The values of their lines, end to end."""
+        return np.concatenate([self.line(each.quantity)[1] for each in series])
 
     def worth_drawing(self, panel: Panel) -> bool:
         values = self.centres(*panel.series)
         values = values[np.isfinite(values)]
-        column = panel.series[0].column
-        return column == "N" or bool(values.any() if column.startswith("sd_") else values.size)
+        if panel.quantity.meaning is Meaning.SD:
+            return bool(values.any())
+        return panel.quantity.meaning is Meaning.NUMBER or values.size > 0
 
 
-def predicted_lines(prediction: pd.DataFrame | None, series: Sequence[Series], end: float) -> dict[Series, Line]:
-    """Up to `end`, at the prediction's own times, which need not be the replicates'."""
-    if prediction is None:
-        return {}
-    lines: dict[Series, Line] = {}
-    for species, rows in prediction[prediction["time"] <= end].groupby("species", observed=True):
-        drawn = rows.iloc[np.union1d(np.arange(0, len(rows), stride(len(rows))), [len(rows) - 1])]
-        lines |= {each: (numbers(drawn, "time"), each.values(drawn)) for each in series if each.species == species}
-    return lines
-
-
-def marked_events(scenario: Scenario) -> list[Event]:
-    """Those sure to happen once, unless they would crowd the figure."""
-    events = [e for e in scenario.events if e.every is None and e.when is None and 0 < e.at <= scenario.duration]
-    return events if len(events) <= MOST_EVENTS else []
-
-
-def course_notes(courses: Courses, left_out: int) -> Caption:
+def course_notes(courses: TimeCourses, left_out: int) -> Caption:
     """What a reader must know to read the figure rightly."""
     scenario, envelopes = courses.scenario, courses.envelopes
     banded = min((envelope.banded for envelope in envelopes.values()), default=0)
-    died = any(
-        (each.counted < each.present).any() for series, each in envelopes.items() if series.column.startswith("p_")
-    )
-    events = ", ".join(f"{event.name or 'event'} at {event.at:g}" for event in marked_events(scenario))
+    frequencies = (envelope for each, envelope in envelopes.items() if each.meaning is Meaning.FREQUENCY)
+    died = any((envelope.counted < envelope.present).any() for envelope in frequencies)
+    events = ", ".join(f"{event.name or 'event'} at {event.at:g}" for event in _marked_events(scenario))
     step = stride(tick_count(0, scenario.record_every, courses.times[-1]))
     compared = bool(envelopes and courses.predicted)
     notes = {
@@ -95,3 +97,148 @@ def course_notes(courses: Courses, left_out: int) -> Caption:
         f"{left_out} more panels are left out; the tables hold everything": left_out,
     }
     return sentences(notes)
+
+
+def courses_figure(courses: TimeCourses) -> Figure:
+    panels = [panel for panel in courses.panels if courses.worth_drawing(panel)]
+    count = len(panels) + 1 if courses.dwindles else len(panels)
+    figure, axes = new_figure(count) if count <= 8 else new_figure(count, columns=3, height=2.5)
+    figure.set_figwidth(style.PAGE_WIDTH)
+    style.fill_last_row(axes[-1])
+    for ax, panel in zip(axes, panels, strict=False):
+        _draw_panel(ax, courses, panel)
+        if len(panel.series) > 1:
+            ax.legend(handles=_names(panel), frameon=False, fontsize=9, ncols=3, handlelength=1, columnspacing=1)
+    if courses.dwindles:
+        _draw_remaining(axes[-1], courses)
+    if courses.envelopes:
+        style.legend_above(figure, _key(courses, BLUE if len(courses.scenario.species) == 1 else GREY))
+    return figure
+
+
+def draw_alone(ax: Axes, courses: TimeCourses) -> None:
+    """The one panel, with its own key and the number of replicates that remain."""
+    (panel,) = courses.panels
+    drawn = tuple(series for series in panel.series if np.isfinite(courses.centres(series)).any())
+    panel = Panel(panel.title, panel.axis, drawn or panel.series)
+    _draw_panel(ax, courses, panel)
+    single = len(panel.series) == 1
+    key = _key(courses, panel.series[0].colour if single else GREY) if courses.envelopes else []
+    if 1 < len(panel.series) <= MOST_NAMED:
+        key += _names(panel)
+    if key:
+        ax.legend(handles=key, frameon=False, fontsize=9, ncols=2)
+    if courses.dwindles:
+        top = ax.secondary_xaxis("top")
+        top.xaxis.set_major_formatter(lambda time, _: f"{np.interp(time, courses.times, courses.remaining):,.0f}")
+        top.set_xlabel("Replicates remaining", color=GREY, fontsize=9)
+        top.tick_params(colors=GREY, labelsize=9)
+
+
+def _predicted_lines(prediction: pd.DataFrame, quantities: Sequence[Quantity], end: float) -> dict[Quantity, Line]:
+    """Up to `end`, at the prediction's own times, which need not be the replicates'."""
+    lines: dict[Quantity, Line] = {}
+    for species, rows in prediction[prediction["time"] <= end].groupby("species", observed=True):
+        drawn = rows.iloc[thinned(len(rows))]
+        times = numbers(drawn, "time")
+        lines |= {each: (times, values_of(each, drawn)) for each in quantities if each.species == species}
+    return lines
+
+
+def _marked_events(scenario: Scenario) -> list[Event]:
+    """Those sure to happen once, unless they would crowd the figure."""
+    events = [e for e in scenario.events if e.every is None and e.when is None and 0 < e.at <= scenario.duration]
+    return events if len(events) <= MOST_EVENTS else []
+
+
+def _draw_panel(ax: Axes, courses: TimeCourses, panel: Panel) -> None:
+    alone = len(panel.series) == 1
+    for series in panel.series:
+        line, envelope = courses.line(series.quantity), courses.envelopes.get(series.quantity)
+        if envelope:
+            _draw_spread(ax, envelope, series.colour, alone)
+        dotted = _zigzags(courses.centres(series), ax.dataLim.height if alone and envelope else 0)
+        ax.plot(*line, color=series.colour, zorder=4, **(MEAN_DOTS if dotted else MEAN_LINE))
+        if dotted and not envelope:
+            ax.plot(*line, color=series.colour, linewidth=0.5, alpha=EXAMPLE_OPACITY / 2)
+        if envelope and series.quantity in courses.predicted:
+            ax.plot(*courses.predicted[series.quantity], **(PREDICTED_DOTS if dotted else PREDICTION))
+    _frame(ax, courses, panel.axis, panel.title)
+    _scale(ax, panel, courses.centres(*panel.series))
+
+
+def _draw_spread(ax: Axes, envelope: Envelope, ink: str, alone: bool) -> None:
+    if envelope.present.max() > 1:
+        opacity = BAND_OPACITY if alone else BAND_OPACITY / 2
+        ax.fill_between(envelope.times, envelope.low, envelope.high, color=ink, alpha=opacity, linewidth=0)
+    examples, opacity, width = envelope.examples, EXAMPLE_OPACITY, 0.7
+    if max(_roughness(values) for _, values in examples) > JAGGED:
+        examples, opacity, width = examples[:3], EXAMPLE_OPACITY / 2, 0.5  # or they would hide the mean
+    for times, values in examples if alone else examples[:1]:
+        ax.plot(times, values, color=ink, alpha=opacity, linewidth=width)
+
+
+def _zigzags(values: Floats, height: float) -> bool:
+    """Whether dots would show these values better than a line: a lone value, or a fast cycle."""
+    values = values[np.isfinite(values)]
+    if len(values) <= JAGGED:
+        return len(values) == 1
+    swing = np.quantile(np.abs(np.diff(values, 2)), 0.75)
+    return bool(swing > ZIGZAG * max(height, np.ptp(values), 1e-9 * np.abs(values).max()))
+
+
+def _roughness(values: Floats) -> float:
+    """How many times a line travels its own height."""
+    values = values[np.isfinite(values)]
+    return np.abs(np.diff(values)).sum() / np.ptp(values) if values.size and np.ptp(values) else 0
+
+
+def _draw_remaining(ax: Axes, courses: TimeCourses) -> None:
+    ax.plot(courses.times, courses.remaining, color=GREY, linewidth=2, drawstyle="steps-post")
+    _frame(ax, courses, "Replicates still running", "Replicates remaining")
+    if courses.replicates > FEW_REMAIN * max(1, np.median(courses.remaining)):
+        ax.set_yscale("log")
+        plain_ticks(ax.yaxis)
+    else:
+        ax.set_ylim(0, courses.replicates * 1.05)
+        round_ticks(ax.yaxis, whole=True)
+
+
+def _frame(ax: Axes, courses: TimeCourses, axis: str, title: str) -> None:
+    label_axes(ax, time_label(courses.scenario), axis, title)
+    for event in _marked_events(courses.scenario):
+        ax.axvline(event.at, color=GREY, linestyle=":", linewidth=1, zorder=1)
+    if courses.times[-1] > 0:
+        ax.set_xlim(0, courses.times[-1])
+    round_ticks(ax.xaxis, whole=courses.scenario.discrete)
+
+
+def _scale(ax: Axes, panel: Panel, centres: Floats) -> None:
+    top = ax.get_ylim()[1]
+    if panel.quantity.meaning is Meaning.FREQUENCY:
+        top = top if top < style.SMALL_SHARE and np.nansum(centres) > 0 else 1
+        ax.set_ylim(-0.02 * top, 1.02 * top)
+    elif panel.quantity.meaning is Meaning.NUMBER and top > WIDE_RANGE * max(1, centres[0]):
+        ax.set_yscale("symlog", linthresh=1)
+        ax.set_ylim(0, top * 2)
+    elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
+        ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))
+    plain_ticks(ax.yaxis)
+
+
+def _key(courses: TimeCourses, ink: str) -> list[Artist]:
+    key: list[Artist] = [Line2D([], [], color=ink, linewidth=2, label="The one replicate")]
+    if courses.replicates > 1:
+        mean = "Mean of those remaining" if courses.dwindles else f"Mean of {courses.replicates:,}"
+        key = [
+            Line2D([], [], color=ink, alpha=EXAMPLE_OPACITY, linewidth=0.8, label="Single replicates"),
+            Line2D([], [], color=ink, linewidth=2, label=mean),
+            Patch(color=ink, alpha=BAND_OPACITY, linewidth=0, label=f"Middle {BAND[1] - BAND[0]:.0%} of replicates"),
+        ]
+    if courses.predicted:
+        key.append(Line2D([], [], label="Deterministic prediction", **PREDICTION))
+    return key
+
+
+def _names(panel: Panel) -> list[Artist]:
+    return [Line2D([], [], color=each.colour, linewidth=2, label=literal(each.label, 20)) for each in panel.series]

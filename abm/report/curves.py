@@ -1,5 +1,6 @@
 """A sweep of one key: a curve over numbers, or a point for each named treatment."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,24 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from abm.report.grid import Dimension, Response
-from abm.report.style import BLUE, INK, PREDICTION, VERMILION, label_axes, literal, plain_ticks, round_ticks
+from abm.report.style import (
+    BLUE,
+    INK,
+    PREDICTION,
+    SMALL_SHARE,
+    VERMILION,
+    label_axes,
+    literal,
+    plain_ticks,
+    round_ticks,
+)
 
 MOST_POINTS = 40  # beyond this, a curve has a band and no dots
 MOST_TICKS = 12
-LIMITED: dict[str, Any] = {
-    "marker": "X",
-    "markersize": 9,
-    "color": VERMILION,
-    "markeredgecolor": "white",
-    "linestyle": "",
-}
-PREDICTED_POINT: dict[str, Any] = {
-    "marker": "D",
-    "markersize": 7,
-    "markerfacecolor": "none",
-    "color": INK,
-    "linestyle": "",
-}
+LONGEST_ROW = 45  # characters of tick labels, beyond which they slant
+LIMITED: dict[str, Any] = {"marker": "X", "markersize": 9, "color": VERMILION, "markeredgecolor": "white", "ls": ""}
+PREDICTED_POINT: dict[str, Any] = {"marker": "D", "markersize": 7, "markerfacecolor": "none", "color": INK, "ls": ""}
 
 
 def draw_curve(ax: Axes, dimension: Dimension, response: Response, title: str) -> None:
@@ -43,11 +43,11 @@ def draw_curve(ax: Axes, dimension: Dimension, response: Response, title: str) -
         ax.vlines(marked, 0, 1, transform=upright, color=VERMILION, linestyle=":", linewidth=1)
         ax.plot(marked, np.zeros(len(marked)), transform=upright, clip_on=False, zorder=6, **LIMITED)
         ax.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
-    label_axes(ax, dimension.label, response.label, title)
+    label_axes(ax, dimension.label, response.quantity.final_label, title)
     mark_values(ax, dimension)
     if response.bounded:
         top = ax.get_ylim()[1]
-        top = top if top < 0.25 and np.nansum(response.estimate) > 0 else 1
+        top = top if top < SMALL_SHARE and np.nansum(response.estimate) > 0 else 1
         ax.set_ylim(-0.03 * top, 1.03 * top)
     plain_ticks(ax.yaxis)
 
@@ -66,11 +66,11 @@ def limit_key(response: Response) -> list[Artist]:
 
 def name_ticks(ax: Axes, dimension: Dimension, side: str) -> None:
     """For an axis on which the values stand at 0, 1, 2 and so on."""
-    places = range(0, len(dimension.values), -(-len(dimension.values) // MOST_TICKS))
+    places = range(0, len(dimension.values), math.ceil(len(dimension.values) / MOST_TICKS))
     names = [literal(dimension.names[place]) for place in places]
     if side == "y":
         ax.set_yticks(places, names)
-    elif len(names) * (max(map(len, names)) + 1) > 45:
+    elif len(names) * (max(map(len, names)) + 1) > LONGEST_ROW:
         ax.set_xticks(places, names, rotation=35, horizontalalignment="right", rotation_mode="anchor")
     else:
         ax.set_xticks(places, names)

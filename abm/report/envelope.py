@@ -11,21 +11,22 @@ from numpy.typing import NDArray
 
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, tick_count
-from abm.report.panels import Series, numbers
+from abm.report.panels import numbers, values_of
+from abm.tables.quantities import Quantity
+from abm.tables.records import Floats
 
 MOST_TIMES = 600
 EXAMPLES = 5
 BAND = (0.05, 0.95)
 BAND_REPLICATES = 2000
-BAND_VALUES = 12_000_000  # over all series
+BAND_VALUES = 12_000_000  # over all quantities
 
-Floats = NDArray[np.float64]
 Line = tuple[Floats, Floats]  # times and values
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """One series over the replicates that have a value at each time. The mean is of all; the band may be of fewer."""
+    """One quantity over the replicates that have a value at each time. The mean is of all; the band may be of fewer."""
 
     times: Floats
     present: Floats  # how many replicates have a row
@@ -40,12 +41,17 @@ class Envelope:
 def drawn_times(scenario: Scenario, end: float) -> Floats:
     """The recorded times up to `end`, thinned if they are many."""
     records = tick_count(0, scenario.record_every, end)
-    times = np.round(scenario.record_every * np.append(np.arange(0, records, stride(records)), records - 1), DECIMALS)
+    times = np.round(scenario.record_every * thinned(records), DECIMALS)
     return np.union1d(times, [scenario.duration] if end >= scenario.duration else [])
 
 
+def thinned(records: int) -> NDArray[np.intp]:
+    """The indices of the records that are drawn, the last among them."""
+    return np.union1d(np.arange(0, records, stride(records)), [records - 1])
+
+
 def stride(records: int) -> int:
-    """Every how many records one is drawn. An odd prime won't lock on to one phase of a usual cycle."""
+    """The step from one drawn record to the next. An odd prime won't lock on to one phase of a usual cycle."""
     if records <= MOST_TIMES:
         return 1
     least = max(3, math.ceil(records / MOST_TIMES))
@@ -53,18 +59,20 @@ def stride(records: int) -> int:
 
 
 def summarise(
-    pieces: Iterable[pd.DataFrame], series: Sequence[Series], times: Floats, replicates: int
-) -> dict[Series, Envelope]:
+    pieces: Iterable[pd.DataFrame], quantities: Sequence[Quantity], times: Floats, replicates: int
+) -> dict[Quantity, Envelope]:
     """`pieces` are the trajectories in order, cut anywhere, with replicates numbered from 0 to below `replicates`."""
-    banded = min(replicates, BAND_REPLICATES, max(EXAMPLES, BAND_VALUES // (len(times) * len(series))))
-    tallies = {each: _Tally(times, banded) for each in series}
+    banded = min(replicates, BAND_REPLICATES, max(EXAMPLES, BAND_VALUES // (len(times) * len(quantities))))
+    tallies = {each: _EnvelopeSums(times, banded) for each in quantities}
     for piece in pieces:
-        for species, rows in _needed(piece, times).groupby("species", sort=False, observed=True):
+        # An example may stop between two drawn times, so its other rows are kept too.
+        needed = (_places(numbers(piece, "time"), times) >= 0) | (numbers(piece, "replicate") < EXAMPLES)
+        for species, rows in piece[needed].groupby("species", sort=False, observed=True):
             replicate, time = rows["replicate"].to_numpy(dtype=np.int64), numbers(rows, "time")
             place = _places(time, times)
             for each, tally in tallies.items():
                 if each.species == species:
-                    tally.add(replicate, time, place, each.values(rows))
+                    tally.add(replicate, time, place, values_of(each, rows))
     return {each: tally.envelope() for each, tally in tallies.items()}
 
 
@@ -74,12 +82,7 @@ def _places(time: Floats, times: Floats) -> NDArray[np.int64]:
     return np.where(np.abs(times[index] - time) <= 10.0**-DECIMALS / 2, index, -1)
 
 
-def _needed(piece: pd.DataFrame, times: Floats) -> pd.DataFrame:
-    """An example may stop between two drawn times, so its other rows are kept too."""
-    return piece[(_places(numbers(piece, "time"), times) >= 0) | (numbers(piece, "replicate") < EXAMPLES)]
-
-
-class _Tally:
+class _EnvelopeSums:
     def __init__(self, times: Floats, banded: int) -> None:
         self.times = times
         self.present, self.counted, self.total = np.zeros((3, len(times)))
@@ -107,7 +110,7 @@ class _Tally:
         """As np.nanquantile, which loops over the times in Python."""
         ordered = np.sort(self.sample, axis=0)
         rank = share * np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
-        below, above = (ordered[ends(rank).astype(int), np.arange(len(rank))] for ends in (np.floor, np.ceil))
+        below, above = np.take_along_axis(ordered, np.array([np.floor(rank), np.ceil(rank)], int), axis=0)
         return below + (above - below) * (rank % 1)
 
     def _example(self, replicate: int) -> Line:

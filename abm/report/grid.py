@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.report.envelope import Floats
-from abm.report.panels import numbers
-from abm.report.sections import quantity_label
+from abm.report.words import number
+from abm.tables.quantities import Quantity, Unit
+from abm.tables.records import Floats
 
 LONGEST_VALUE = 22  # a longer one is called by its number, and written out once
 
@@ -43,11 +43,11 @@ class Dimension:
     def names(self) -> list[str]:
         if not self.numeric:
             return [f"Treatment {i + 1}" if self.numbered else value for i, value in enumerate(self.values)]
-        for digits in 3, 6:
-            names = [f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.{digits}g}" for value in self.values]
+        for digits in 3, 6, 12:  # the fewest that tell the values apart
+            names = [number(value, digits) for value in self.values]
             if len(set(names)) == len(names):
-                return names
-        return [f"{value:.12g}" for value in self.values]
+                break
+        return names
 
     def index(self, frame: pd.DataFrame) -> NDArray[np.intp]:
         return self.values.get_indexer(frame[self.key] if self.numeric else frame[self.key].map(str))
@@ -55,19 +55,14 @@ class Dimension:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """One quantity of one species over the grid; NaN where a point has no value."""
+    """One quantity over the grid; NaN where a point has no value."""
 
-    species: str
-    quantity: str
+    quantity: Quantity
     estimate: Floats
     low: Floats
     high: Floats
     predicted: Floats
     limited: NDArray[np.bool_]
-
-    @property
-    def label(self) -> str:
-        return quantity_label(self.quantity)
 
     @property
     def has_prediction(self) -> bool:
@@ -76,18 +71,25 @@ class Response:
     @property
     def bounded(self) -> bool:
         """A probability or a frequency."""
-        return self.quantity in ("extinct", "stopped") or self.quantity.startswith(("p_", "fixed_"))
+        return self.quantity.unit is Unit.SHARE
 
     def reshaped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Response":
         arrays = self.estimate, self.low, self.high, self.predicted, self.limited
-        return Response(self.species, self.quantity, *map(change, arrays))
+        return Response(self.quantity, *map(change, arrays))
 
     def part(self, where: tuple[int, ...]) -> "Response":
         """With all but the first two dimensions held at these indices."""
-        return self.reshaped(lambda array: array.T[where[::-1]].T)
+        index: tuple[Any, ...] = (..., *where)
+        return self.reshaped(lambda array: array[index])
 
 
 class Grid:
+    """Each frame has a column for each varied key, which holds numbers or text.
+
+    `summary` has a `Quantity` in place of each name. `predicted` has the `quantity` and `estimate` of the points that
+    have a deterministic answer, and `limited` has the `message` of those that passed a limit.
+    """
+
     def __init__(
         self, keys: Sequence[str], summary: pd.DataFrame, predicted: pd.DataFrame | None, limited: pd.DataFrame | None
     ) -> None:
@@ -100,25 +102,26 @@ class Grid:
         self.dimensions = sorted(varied, key=lambda each: each not in spread)
         self.shape = tuple(len(each.values) for each in self.dimensions)
 
-    def response(self, species: str, quantity: str) -> Response:
-        estimate, low, high = (self._array(self.summary, species, quantity, c) for c in ("estimate", "low", "high"))
+    def response(self, quantity: Quantity) -> Response:
+        estimate, low, high = self._arrays(self.summary, quantity, "estimate", "low", "high")
+        (predicted,) = self._arrays(self.predicted, quantity, "estimate")
         limited = np.zeros(self.shape, bool)
-        limited[self.places(self.limited)] = True
-        predicted = self._array(self.predicted, species, quantity, "estimate")
+        limited[*self._places(self.limited)] = True
         predicted[limited] = np.nan  # runaway growth would flatten every other point
-        return Response(species, quantity, estimate, low, high, predicted, limited)
+        return Response(quantity, estimate, low, high, predicted, limited)
 
-    def places(self, frame: pd.DataFrame) -> tuple[NDArray[np.intp], ...]:
-        return tuple(each.index(frame) for each in self.dimensions)
+    def _places(self, frame: pd.DataFrame) -> NDArray[np.intp]:
+        return np.array([each.index(frame) for each in self.dimensions])
 
-    def _array(self, frame: pd.DataFrame | None, species: str, quantity: str, column: str) -> Floats:
-        array = np.full(self.shape, np.nan)
+    def _arrays(self, frame: pd.DataFrame | None, quantity: Quantity, *columns: str) -> Floats:
+        """One of the grid's shape for each column."""
+        arrays = np.full((len(columns), *self.shape), np.nan)
         if frame is not None and len(frame):
-            rows = frame[(frame["species"] == species) & (frame["quantity"] == quantity)]
-            places = np.array(self.places(rows))
+            rows = frame[frame["quantity"] == quantity]
+            places = self._places(rows)
             known = (places >= 0).all(axis=0)  # an unfinished sweep has predictions for points that it never reached
-            array[*places[:, known]] = numbers(rows, column)[known]
-        return array
+            arrays[:, *places[:, known]] = rows.loc[known, list(columns)].to_numpy(float).T
+        return arrays
 
     def _dimension(self, key: str, keys: Sequence[str]) -> Dimension:
         values = pd.Index([*self.summary[key].unique(), *self.limited[key].unique()]).unique()

@@ -84,13 +84,16 @@ def _prose(text: str) -> str:
 
 
 def _prepared(block: Block) -> tuple[str, Any]:
+    """The name that page.html knows this kind of block by, and what it needs to show it."""
     if isinstance(block, Figure):
         return "figure", to_svg(block)
     if isinstance(block, pd.DataFrame):
         return "table", _table(block)
     if isinstance(block, Mapping):
         return "facts", [(label, format_value(value)) for label, value in block.items()]
-    return "paragraph" if isinstance(block, str) else type(block).__name__.lower(), block
+    if isinstance(block, str):
+        return "paragraph", block
+    return type(block).__name__.lower(), block
 
 
 def _table(frame: pd.DataFrame) -> dict[str, Any]:

@@ -1,37 +1,27 @@
 """Which quantities are drawn against time, and which of them share a panel."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report.style import COLOURS, colour
+from abm.tables.quantities import Meaning, Quantity, column_quantity, frequencies, observed_by_agents
+from abm.tables.records import Floats
 
 MOST_PANELS = 24  # though every species has its numbers drawn
-VIABILITY = "viability"  # not a column: adults over newborns
+NOT_QUANTITIES = ("replicate", "time", "species", "ended_by", "fixed_allele")
 
 
 @dataclass(frozen=True)
 class Series:
-    species: str
-    column: str
-    label: str
+    quantity: Quantity
+    label: str  # in a legend
     colour: str
-
-    def values(self, rows: pd.DataFrame) -> NDArray[np.float64]:
-        """From rows of its own species; NaN where there is none."""
-        if self.column == VIABILITY:
-            newborns = numbers(rows, "N")
-            return numbers(rows, "adults") / np.where(newborns > 0, newborns, np.nan)
-        return numbers(rows, self.column)
-
-    def has_values(self, table: pd.DataFrame) -> bool:
-        return bool(np.isfinite(self.values(table[table["species"] == self.species])).any())
 
 
 @dataclass(frozen=True)
@@ -41,54 +31,73 @@ class Panel:
     series: tuple[Series, ...]
 
     @property
-    def frequencies(self) -> bool:
-        return self.series[0].column.startswith("p_")
+    def quantity(self) -> Quantity:
+        """The first. All of a panel's have the same meaning."""
+        return self.series[0].quantity
 
 
-def numbers(rows: pd.DataFrame, column: str) -> NDArray[np.float64]:
+def numbers(rows: pd.DataFrame, column: str) -> Floats:
     if column not in rows:
         return np.full(len(rows), np.nan)
     return rows[column].to_numpy(dtype=float, na_value=np.nan)
 
 
+def rows_of(quantity: Quantity, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["species"] == quantity.species]
+
+
+def values_of(quantity: Quantity, rows: pd.DataFrame) -> Floats:
+    """From rows of its own species; NaN where there is none."""
+    if quantity.meaning is Meaning.VIABILITY:
+        newborns = numbers(rows, Meaning.NUMBER.column())
+        return numbers(rows, Meaning.ADULTS.column()) / np.where(newborns > 0, newborns, np.nan)
+    return numbers(rows, quantity.name)
+
+
+def has_values(quantity: Quantity, table: pd.DataFrame) -> bool:
+    return bool(np.isfinite(values_of(quantity, rows_of(quantity, table))).any())
+
+
 def all_panels(scenario: Scenario, columns: Collection[str], final: pd.DataFrame) -> tuple[list[Panel], int]:
     """The report's panels, and how many more there would be. `final` is the last census of each replicate."""
-    declared = {name for species in scenario.species for name in species.observe}
-    recorded = [column.removeprefix("mean_") for column in columns if column.startswith("mean_")]
-    of_agents = [name for name in recorded if name not in declared and name != "size"]
+    of_agents = observed_by_agents(scenario, columns)
     panels: list[Panel] = []
     for index, species in enumerate(scenario.species):
         panels += _species_panels(scenario, species, colour(index), [*species.observe, *of_agents], final)
     for name in scenario.environment:
-        series = Series(scenario.species[0].name, f"env_{name}", name, colour(len(scenario.species)))
-        panels.append(Panel(f"Environment: {name}", name, (series,)))
-    optional = [panel for panel in panels if panel.series[0].column != "N"]
+        quantity = Quantity(scenario.species[0].name, Meaning.ENVIRONMENT, name)
+        panels.append(Panel(f"Environment: {name}", name, (Series(quantity, name, colour(len(scenario.species))),)))
+    optional = [panel for panel in panels if panel.quantity.meaning is not Meaning.NUMBER]
     dropped = set(optional[max(0, MOST_PANELS - len(scenario.species)) :])
     return [panel for panel in panels if panel not in dropped], len(dropped)
 
 
-def one_panel(scenario: Scenario, columns: Collection[str], quantity: str | None, species: str | None) -> Panel:
-    """A column of the user's choice, for one species or for all that have it."""
-    names, quantity = [each.name for each in scenario.species], quantity or "N"
+def one_panel(scenario: Scenario, columns: Collection[str], column: str | None, species: str | None) -> Panel:
+    """A column of the user's choice, for one species or for all."""
+    names = [each.name for each in scenario.species]
     if species is not None and species not in names:
         raise InputError(f"There is no species `{species}`. {suggest(str(species), names)}")
-    known = [column for column in columns if column not in ("replicate", "time", "species", "ended_by", "fixed_allele")]
-    known += [VIABILITY] if "adults" in known else []
-    if quantity not in known:
-        raise InputError(f"There is no quantity `{quantity}` to plot. {suggest(str(quantity), known)}")
-    chosen = [name for name in names if species in (None, name)]
-    chosen = chosen[:1] if quantity.startswith("env_") else chosen
-    series = tuple(Series(name, quantity, name, colour(names.index(name))) for name in chosen)
+    known = [each for each in columns if each not in NOT_QUANTITIES]
+    if Meaning.ADULTS.column() in known:
+        known.append(Meaning.VIABILITY.column())
+    column = column or Meaning.NUMBER.column()
+    if column not in known:
+        raise InputError(f"There is no quantity `{column}` to plot. {suggest(str(column), known)}")
+    quantity = column_quantity(scenario, columns, column)
+    chosen = names if species is None else [species]
+    if quantity.meaning is Meaning.ENVIRONMENT:  # it is the same for all
+        chosen = chosen[:1]
+    series = tuple(Series(replace(quantity, species=name), name, colour(names.index(name))) for name in chosen)
     return Panel(scenario.name, _axis(scenario, quantity), series)
 
 
-def commonest_alleles(species: Species, final: pd.DataFrame) -> list[str]:
-    """As many alleles as there are colours, in the file's order. Of two, the first says it all."""
-    alleles = species.genetics.alleles
+def commonest_alleles(species: Species, final: pd.DataFrame) -> list[Quantity]:
+    """The frequencies of as many alleles as there are colours, in the file's order. Of two, the first is enough."""
+    alleles = frequencies(species.name, species.genetics.alleles)
     if len(alleles) <= 2:
-        return list(alleles[:-1])
-    rows = final[final["species"] == species.name]
-    ranked = sorted(alleles, key=lambda allele: -np.nansum(numbers(rows, f"p_{allele}")))
+        return alleles[:-1]
+    rows = rows_of(alleles[0], final)
+    ranked = sorted(alleles, key=lambda allele: -np.nansum(values_of(allele, rows)))
     return [allele for allele in alleles if allele in ranked[: len(COLOURS)]]
 
 
@@ -98,39 +107,27 @@ def _species_panels(
     def titled(title: str) -> str:
         return f"{species.name}: {title}" if len(scenario.species) > 1 else title[0].upper() + title[1:]
 
-    def panel(title: str, column: str) -> Panel:
-        return Panel(titled(title), _axis(scenario, column), (Series(species.name, column, species.name, ink),))
+    def panel(title: str, meaning: Meaning, subject: str = "") -> Panel:
+        quantity = Quantity(species.name, meaning, subject)
+        return Panel(titled(title), _axis(scenario, quantity), (Series(quantity, species.name, ink),))
 
-    yield panel("numbers", "N")
+    yield panel("numbers", Meaning.NUMBER)
     alleles, total = commonest_alleles(species, final), len(species.genetics.alleles)
     if len(alleles) == 1:
-        yield panel("allele frequency", f"p_{alleles[0]}")
+        yield panel("allele frequency", Meaning.FREQUENCY, alleles[0].subject)
     elif alleles:
-        series = tuple(Series(species.name, f"p_{allele}", allele, colour(i)) for i, allele in enumerate(alleles))
+        series = tuple(Series(allele, allele.subject, colour(i)) for i, allele in enumerate(alleles))
         title = "allele frequencies" if len(alleles) == total else f"top {len(alleles)} of {total} alleles"
         yield Panel(titled(title), "Frequency", series)
     if species.larvae:
-        yield panel("viability", VIABILITY)
-        yield panel("body size", "mean_size")
+        yield panel("viability", Meaning.VIABILITY)
+        yield panel("body size", Meaning.ADULT_SIZE)
     for name in observed:
-        yield panel(f"mean of {name}", f"mean_{name}")
-        yield panel(f"spread of {name}", f"sd_{name}")
+        yield panel(f"mean of {name}", Meaning.MEAN, name)
+        yield panel(f"spread of {name}", Meaning.SD, name)
 
 
-def _axis(scenario: Scenario, column: str) -> str:
-    whole = {
-        "N": "Newborns (N)" if scenario.discrete else "Individuals (N)",
-        "adults": "Adults",
-        VIABILITY: "Adults per egg",
-        "mean_size": "Mean adult size",
-    }
-    prefixes = {
-        "p_": "Frequency of ",
-        "n_": "Number of ",
-        "adults_": "Adults of ",
-        "mean_": "Mean ",
-        "sd_": "Standard deviation of ",
-        "env_": "",
-    }
-    found = (words + column.removeprefix(prefix) for prefix, words in prefixes.items() if column.startswith(prefix))
-    return whole.get(column) or next(found, column)
+def _axis(scenario: Scenario, quantity: Quantity) -> str:
+    if quantity.meaning is Meaning.NUMBER:
+        return "Newborns (N)" if scenario.discrete else "Individuals (N)"
+    return quantity.label

@@ -1,4 +1,4 @@
-"""The words that reports put to a scenario and to the columns of its tables."""
+"""The parts that reports have in common: their opening and closing, captions, and the table of estimates."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,67 +6,57 @@ from typing import Any
 import pandas as pd
 
 from abm.model.scenario import Scenario
-from abm.report.page import Callout, Caption, Code, Section, format_value
-
-QUANTITIES = {
-    "N": "Final number",
-    "extinct": "Probability of extinction",
-    "stopped": "Probability of stopping",
-    "time_to_extinction": "Time to extinction, if extinct",
-    "time_to_fixation": "Time to fixation, if fixed",
-    "ended_at": "Time of ending",
-    "extinct_at": "Time of extinction",
-    "fixed_at": "Time of fixation",
-}
-PREFIXES = {"p_": "Final frequency of {}", "fixed_": "Probability that {} is fixed"}
+from abm.report.page import Block, Callout, Caption, Code, Section
+from abm.report.words import interval_text
+from abm.tables.quantities import Meaning, Quantity
 
 
-def quantity_label(quantity: str) -> str:
-    """A quantity of summary.csv, in words."""
-    if quantity in QUANTITIES:
-        return QUANTITIES[quantity]
-    prefix = next((prefix for prefix in PREFIXES if quantity.startswith(prefix)), None)
-    return quantity if prefix is None else PREFIXES[prefix].format(quantity.removeprefix(prefix))
+def informative(scenario: Scenario, estimates: pd.DataFrame) -> pd.DataFrame:
+    """Without what goes without saying: that a lone allele is fixed, or that nothing stops a run."""
+    obvious = []
+    for species in scenario.species:
+        first, *others = species.genetics.alleles
+        if not others:
+            obvious += [Quantity(species.name, meaning, first) for meaning in (Meaning.FREQUENCY, Meaning.FIXED)]
+        if scenario.stop_when is None:
+            obvious.append(Quantity(species.name, Meaning.STOPPED))
+    return estimates[~estimates["quantity"].isin(obvious)]
 
 
-def informative(scenario: Scenario, summary: pd.DataFrame) -> pd.DataFrame:
-    """The summary without what goes without saying: that a lone allele is fixed, or that nothing stops a run."""
-    lone = [(each.name, each.genetics.alleles[0]) for each in scenario.species if len(each.genetics.alleles) == 1]
-    idle = {(name, f"{prefix}{allele}") for name, allele in lone for prefix in PREFIXES}
-    idle |= {(each.name, "stopped") for each in scenario.species if scenario.stop_when is None}
-    return summary[~pd.MultiIndex.from_frame(summary[["species", "quantity"]]).isin(idle)]
+def estimates_table(estimates: pd.DataFrame) -> pd.DataFrame:
+    """`estimates` is the summary, with a `Quantity` in place of each name."""
+    return pd.DataFrame(
+        {
+            "Species": estimates["species"],
+            "Quantity": [quantity.final_label for quantity in estimates["quantity"]],
+            "Estimate": estimates["estimate"],
+            "95% interval": list(map(interval_text, estimates["low"], estimates["high"])),
+            "Replicates": estimates["replicates"],
+        }
+    )
 
 
 def time_label(scenario: Scenario) -> str:
     return "Generation" if scenario.discrete else "Time"
 
 
-def interval_text(low: float, high: float) -> str:
-    ends = format_value(low), format_value(high)
-    return " to ".join(ends) if all(ends) else ""
-
-
-def estimates_table(summary: pd.DataFrame) -> pd.DataFrame:
-    columns = {"Species": summary["species"], "Quantity": summary["quantity"].map(quantity_label)}
-    columns["Estimate"] = summary["estimate"]
-    columns["95% interval"] = list(map(interval_text, summary["low"], summary["high"]))
-    return pd.DataFrame(columns | {"Replicates": summary["replicates"]})
-
-
 def sentences(notes: Mapping[str, object]) -> Caption:
-    """Those of the notes that apply."""
+    """From sentences, each with whether it applies."""
     return Caption(" ".join(f"{note}." for note, applies in notes.items() if applies))
 
 
 def opening(scenario: Scenario, facts: Mapping[str, Any], notes: Sequence[str] = ()) -> Section:
     """What stands under a report's title."""
     shown: dict[str, Any] = {"Duration": scenario.duration, "Scale": scenario.scale, "Seed": scenario.seed}
-    shown |= {label if "." in label else label[:1].upper() + label[1:]: value for label, value in facts.items()}
-    shown = {label: str(value) if label == "Seed" else value for label, value in shown.items() if value is not None}
+    for label, value in facts.items():
+        shown[label if "." in label else label[:1].upper() + label[1:]] = value  # a dotted key keeps its case
+    shown = {label: value for label, value in shown.items() if value is not None}
+    if "Seed" in shown:
+        shown["Seed"] = str(shown["Seed"])  # with no commas, so that it can be copied
     return Section("", [shown, *(Callout(note, "caution") for note in notes)])
 
 
 def closing(scenario: Scenario) -> Section:
     """All that is needed to repeat the work."""
-    source = [Caption(f"Source: {scenario.citation}")] if scenario.citation else []
+    source: list[Block] = [Caption(f"Source: {scenario.citation}")] if scenario.citation else []
     return Section("The scenario", [*source, Code("scenario.toml", scenario.to_toml())])

@@ -1,11 +1,14 @@
 """How figures look. Nothing here changes matplotlib's settings for the user's own figures."""
 
 import io
+import math
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -23,6 +26,7 @@ PREDICTION: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2.5)), "linewid
 
 PAGE_WIDTH = 9.6  # inches
 LONGEST_LABEL = 60
+SMALL_SHARE = 0.25  # frequencies or probabilities that all stay below this get an axis that ends before 1
 
 
 def colour(index: int) -> str:
@@ -33,13 +37,15 @@ def literal(text: object, longest: int = LONGEST_LABEL) -> str:
     """Users' text as a label: on one line, not too long, never mathtext and never hidden from a legend."""
     line = re.sub(r"[\x00-\x1f\x7f]+", " ", str(text))
     line = line if len(line) <= longest else f"{line[: longest - 1]}…"
-    return ("\u200b" if line.startswith("_") else "") + line.replace("$", r"\$")
+    if line.startswith("_"):  # a legend would skip it
+        line = f"\N{ZERO WIDTH SPACE}{line}"
+    return line.replace("$", r"\$")
 
 
 def new_figure(panels: int = 1, columns: int = 2, height: float = 3.3) -> tuple[Figure, list[Axes]]:
     """A figure that pyplot knows nothing of, and its panels row by row. `height` is a row's, in inches."""
     columns = min(columns, panels)
-    rows = -(-panels // columns)
+    rows = math.ceil(panels / columns)
     layout = ConstrainedLayoutEngine(wspace=0.06, hspace=0.06, h_pad=0.06)
     figure = Figure(figsize=(PAGE_WIDTH if columns > 1 else 7.2, rows * height), layout=layout)
     return figure, [tidy(figure.add_subplot(rows, columns, place + 1)) for place in range(panels)]
@@ -56,11 +62,11 @@ def axes_or_new(ax: Axes | None) -> Axes:
     if isinstance(ax, Axes):
         return ax
     if ax is not None:
-        advice = f"To choose what is drawn, name the argument, as in quantity={ax!r}." * isinstance(ax, str)
-        raise InputError(
-            f"The first argument of `plot` is one matplotlib Axes, not {type(ax).__name__}. {advice}".strip()
-        )
-    from matplotlib import pyplot
+        message = f"The first argument of `plot` is one matplotlib Axes, not {type(ax).__name__}."
+        if isinstance(ax, str):
+            message += f" To choose what is drawn, name the argument, as in quantity={ax!r}."
+        raise InputError(message)
+    from matplotlib import pyplot  # slow to load, and reports don't need it
 
     return tidy(pyplot.subplots(figsize=(7.2, 4), layout="constrained")[1])
 
@@ -81,6 +87,10 @@ def label_axes(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set_ylabel(literal(y), color=INK)
     if title:
         ax.set_title(literal(title), loc="left", fontsize=11, fontweight="bold", color=INK)
+
+
+def legend_above(figure: Figure, key: Sequence[Artist]) -> None:
+    figure.legend(handles=key, loc="outside upper center", ncols=len(key), frameon=False, fontsize=9.5)
 
 
 def plain_ticks(axis: Axis) -> None:

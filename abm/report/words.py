@@ -10,10 +10,16 @@ def number(value: float, digits: int = 4) -> str:
 
 def beside_one(value: float, digits: int = 4) -> str:
     """With more digits where it would round to ±1, since a frequency or a factor of exactly 1 means something else."""
-    gap = abs(1 - abs(value))
-    if abs(float(text := f"{value + 0.0:.{digits}g}")) != 1 or gap < 1e-9:
+    text, gap = f"{value + 0.0:.{digits}g}", abs(1 - abs(value))
+    if abs(float(text)) != 1 or gap < 1e-9:
         return text
-    return f"{value:.{2 + (abs(value) > 1) + int(-math.log10(gap))}g}"
+    decimals = int(-math.log10(gap)) + 2  # enough to show two digits of the gap
+    significant = decimals + 1 if abs(value) > 1 else decimals
+    return f"{value:.{significant}g}"
+
+
+def interval_text(low: float, high: float) -> str:
+    return "" if math.isnan(low) or math.isnan(high) else f"{number(low)} to {number(high)}"
 
 
 def time_named(time: float, discrete: bool) -> str:
@@ -21,7 +27,9 @@ def time_named(time: float, discrete: bool) -> str:
 
 
 def yes_or_no(holds: bool | None) -> str:
-    return "" if holds is None else "yes" if holds else "no"
+    if holds is None:
+        return ""
+    return "yes" if holds else "no"
 
 
 def unbroken(state: str) -> str:

@@ -81,9 +81,7 @@ def _store(plan: Plan, out: Folder | None, resume: bool) -> Iterator[Store]:
 def _announce(plan: Plan, left: int) -> None:
     manifest = plan.manifest
     if plan.grid:
-        print(
-            f"{manifest.points:,} points x {manifest.replicates:,} replicates = {manifest.planned:,} runs",
-            file=sys.stderr,
-        )
+        runs = f"{manifest.points:,} points x {manifest.replicates:,} replicates = {manifest.planned:,} runs"
+        print(runs, file=sys.stderr)
     if left < manifest.planned:
         print(f"Resuming: {left:,} of {manifest.planned:,} replicates are left to do.", file=sys.stderr)

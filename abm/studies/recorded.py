@@ -1,7 +1,7 @@
 """What the results of a run and of a sweep have in common: tables, read when first asked for."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,15 +14,16 @@ import pyarrow as pa
 from abm.ensemble.provenance import scenario_digest
 from abm.errors import InputError
 from abm.model.scenario import Scenario
+from abm.report.words import interval_text, number
 from abm.scenario.loading import load
 from abm.studies.result import Result
 from abm.tables.files import SCENARIO, Folder, folder_path
 from abm.tables.folder.reading import REPORT
 from abm.tables.folder.store import Tables
 from abm.tables.folder.streams import Cutter
+from abm.tables.quantities import summary_quantities
 
 MOST_LINES = 40
-SOLVER_STEPS = 50_000  # that a report waits for one prediction
 REPORTED = {"name", "complete", "seed", "engine", "record", "grid", "replicates", "finished", "limits"}
 
 
@@ -106,12 +107,9 @@ class Recorded(Result):
         facts = self._facts()
         with suppress(InputError):  # the summary stands without a folder's scenario
             facts |= {"duration": f"{self.scenario.duration:.10g}", "scale": f"{self.scenario.scale:g}"}
-        fixed = (
-            f"{fact} {value}"
-            for fact, value in (facts | {"seed": self.seed}).items()
-            if fact not in self._manifest.grid
-        )
-        lines = [self._manifest.name, ", ".join(fixed), ""]
+        facts["seed"] = self.seed
+        unvaried = [f"{fact} {value}" for fact, value in facts.items() if fact not in self._manifest.grid]
+        lines = [self._manifest.name, ", ".join(unvaried), ""]
         lines += [self._digest(), *(f"\n{note}" for note in self._warnings())]
         if self.folder is not None:
             lines.append(f"\nThe tables are in {shown(self.folder)}")
@@ -124,12 +122,20 @@ class Recorded(Result):
     def _digest(self) -> str:
         """The summary, cut to what a terminal can show."""
 
+    def _estimates(self) -> pd.DataFrame:
+        """The summary, with a `Quantity` in place of each name."""
+        known = {
+            (species, quantity.name): quantity
+            for species, alleles in self._manifest.alleles.items()
+            for quantity in summary_quantities(species, alleles)
+        }
+        names = zip(self.summary["species"], self.summary["quantity"], strict=True)
+        return self.summary.assign(quantity=[known[name] for name in names])
+
     def _facts(self) -> dict[str, Any]:
-        manifest = self._manifest
-        finished = f"{manifest.finished:,}" + (
-            "" if manifest.finished == manifest.planned else f" of {manifest.planned:,}"
-        )
-        return {"replicates": finished, "engine": manifest.engine}
+        done, planned = self._manifest.finished, self._manifest.planned
+        finished = f"{done:,}" if done == planned else f"{done:,} of {planned:,}"
+        return {"replicates": finished, "engine": self._manifest.engine}
 
     def _warnings(self) -> list[str]:
         if self._manifest.checkpoint is None:
@@ -152,20 +158,16 @@ def shown(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def estimates_text(summary: pd.DataFrame, labels: list[str]) -> str:
-    """Rows of the summary under these columns, each with its estimate and interval."""
-    rows = [[*labels, "estimate", "95% interval"]]
-    for row in summary.head(MOST_LINES).to_dict("records"):
-        interval = "" if pd.isna(row["low"]) else f"{_rounded(row['low'])} to {_rounded(row['high'])}"
-        rows.append([*(str(row[name]) for name in labels), _rounded(row["estimate"]), interval])
+def estimates_text(estimates: pd.DataFrame, columns: Sequence[str] = ()) -> str:
+    """A line for each row: its quantity, its values in these columns, and its estimate and interval."""
+    if estimates.empty:
+        return "No replicate has finished."
+    rows = [["species", "quantity", *columns, "estimate", "95% interval"]]
+    for row in estimates.head(MOST_LINES).to_dict("records"):
+        labels = [row["species"], row["quantity"].name, *(str(row[column]) for column in columns)]
+        rows.append([*labels, number(row["estimate"]), interval_text(row["low"], row["high"])])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    if len(summary) > MOST_LINES:
-        lines.append(f"... and {len(summary) - MOST_LINES:,} more rows in the summary")
+    if len(estimates) > MOST_LINES:
+        lines.append(f"... and {len(estimates) - MOST_LINES:,} more rows in the summary")
     return "\n".join(lines)
-
-
-def _rounded(value: float) -> str:
-    if pd.isna(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -64,7 +64,7 @@ def progress_bar(total: float, shown: bool, label: str = "Replicates") -> Iterat
     )
 
     def advance(amount: float) -> None:
-        bar.update(min(amount, total - bar.n))  # fractions may add up to a hair over the total
+        bar.update(min(amount, total - bar.n))  # fractions may add up to just over the total
 
     with bar:
         yield advance

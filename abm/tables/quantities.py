@@ -28,6 +28,7 @@ class Meaning(Enum):
     ADULTS = "adults", "Adults", Unit.INDIVIDUALS
     ADULT_GENOTYPE = "adults_{}", "Adults of {}", Unit.INDIVIDUALS
     ADULT_SIZE = "mean_size", "Mean adult size", Unit.OWN
+    ADDED = "{}", "{}", Unit.OWN  # a column that the user added to a result's frame
     # Worked out from a census, and in no column.
     HETEROZYGOSITY = "heterozygosity", "Heterozygosity", Unit.SHARE
     VIABILITY = "viability", "Adults per egg", Unit.SHARE
@@ -126,5 +127,17 @@ def observed_by_agents(scenario: Scenario, columns: Collection[str]) -> list[str
     known = {
         each.name for species in scenario.species for each in census_quantities(scenario, species, species.observe)
     }
-    names = (column.removeprefix(Meaning.MEAN.column()) for column in columns if column not in known)
-    return [name for name in names if Meaning.MEAN.column(name) in columns and Meaning.SD.column(name) in columns]
+    prefix = Meaning.MEAN.column()
+    return [column.removeprefix(prefix) for column in columns if column.startswith(prefix) and column not in known]
+
+
+def column_quantity(scenario: Scenario, columns: Collection[str], name: str) -> Quantity:
+    """What `name` means among these columns of the trajectories or the outcomes, for the first species that has it."""
+    of_agents = observed_by_agents(scenario, columns)
+    others = Meaning.VIABILITY, Meaning.ENDED_AT, Meaning.EXTINCT_AT, Meaning.FIXED_AT
+    for species in scenario.species:
+        census = census_quantities(scenario, species, [*species.observe, *of_agents])
+        for quantity in *census, *(Quantity(species.name, meaning) for meaning in others):
+            if quantity.name == name:
+                return quantity
+    return Quantity(scenario.species[0].name, Meaning.ADDED, name)

@@ -64,7 +64,7 @@ def test_the_downloads_are_the_run_that_was_watched(room):
     room.toggle_play()
     while room.playing:
         room.play_frame()
-    scenario = tomllib.loads(room.experiment.toml())
+    scenario = tomllib.loads(room.experiment.scenario.to_toml())
     assert scenario["species"]["fly"]["traits"]["m"] == {"AA": 1e-4, "Aa": 2e-4, "aa": 5e-4}
     again = abm.run(scenario, engine="mesa", replicates=1, workers=1).trajectories
     for column in "time", "N", "n_aa", "adults", "mean_size":

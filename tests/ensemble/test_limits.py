@@ -81,7 +81,7 @@ def test_a_prediction_that_fails_does_not_lose_the_run(tmp_path):
 
 
 def test_a_report_does_not_wait_for_equations_that_crawl(tmp_path, monkeypatch):
-    monkeypatch.setattr("abm.studies.run.result.SOLVER_STEPS", 100)
+    monkeypatch.setattr("abm.studies.predictions.SOLVER_STEPS", 100)
     jagged = {"ploidy": 1, "start": {"N": 300}, "birth": 1, "death": "abs(sin(50*N))/2"}
     assert abm.run({"duration": 5, "replicates": 2, "species": {"x": jagged}}, out="out").complete
     assert "The equations took 100 steps" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

@@ -8,10 +8,8 @@ from hypothesis import strategies as st
 from abm.model.schedule import record_times
 from abm.report import envelope
 from abm.report.envelope import MOST_TIMES, drawn_times, summarise
-from abm.report.panels import Series
 from tests.report import made_up
-
-N = Series("fly", "N", "fly", "blue")
+from tests.report.made_up import N
 
 
 @given(st.lists(st.integers(0, 200), max_size=6), st.integers(0, 1000))

@@ -1,29 +1,27 @@
 """The report of a deterministic prediction."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.model.scenario import Scenario
-from abm.report.courses import Courses, course_notes, predicted_lines
-from abm.report.envelope import drawn_times
-from abm.report.lines import courses_figure, draw_alone
+from abm.report.courses import TimeCourses, course_notes, courses_figure, draw_alone
 from abm.report.page import Section, write_page
-from abm.report.panels import Panel, all_panels, one_panel
-from abm.report.sections import closing, opening, quantity_label
+from abm.report.panels import all_panels, one_panel
+from abm.report.sections import closing, opening
 from abm.report.style import axes_or_new
+from abm.studies.predictions import final_values
+from abm.tables.quantities import Meaning
 
 
 def write_prediction_report(path: Path, scenario: Scenario, prediction: pd.DataFrame, theory: str) -> None:
-    final = prediction.tail(len(scenario.species))
-    panels, left_out = all_panels(scenario, list(prediction.columns), final)
-    courses = _courses(scenario, prediction, panels)
+    panels, left_out = all_panels(scenario, prediction.columns, prediction.tail(len(scenario.populations)))
+    courses = TimeCourses(scenario, panels, scenario.duration, prediction)
     sections = [
         opening(scenario, {"theory": theory}),
-        Section("The deterministic prediction", [courses_figure(courses, panels), course_notes(courses, left_out)]),
-        Section("At the end", [_final_table(scenario, final)]),
+        Section("The deterministic prediction", [courses_figure(courses), course_notes(courses, left_out)]),
+        Section("At the end", [_final_table(scenario, prediction)]),
         closing(scenario),
     ]
     write_page(path, scenario.name, sections, scenario.question)
@@ -32,22 +30,17 @@ def write_prediction_report(path: Path, scenario: Scenario, prediction: pd.DataF
 def plot_prediction(
     ax: Axes | None, scenario: Scenario, prediction: pd.DataFrame, quantity: str | None, species: str | None
 ) -> Axes:
-    panel = one_panel(scenario, list(prediction.columns), quantity, species)
+    panel = one_panel(scenario, prediction.columns, quantity, species)
     ax = axes_or_new(ax)
-    draw_alone(ax, _courses(scenario, prediction, [panel]), panel)
+    draw_alone(ax, TimeCourses(scenario, [panel], scenario.duration, prediction))
     return ax
 
 
-def _courses(scenario: Scenario, prediction: pd.DataFrame, panels: Sequence[Panel]) -> Courses:
-    times = drawn_times(scenario, scenario.duration)
-    series = [each for panel in panels for each in panel.series]
-    return Courses(scenario, times, {}, predicted_lines(prediction, series, times[-1]))
-
-
-def _final_table(scenario: Scenario, final: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for species, row in zip(scenario.species, final.to_dict("records"), strict=True):
-        alleles = species.genetics.alleles
-        columns = ["N", *(f"p_{allele}" for allele in alleles if len(alleles) > 1)]
-        rows += [(species.name, quantity_label(column), row[column]) for column in columns]
+def _final_table(scenario: Scenario, prediction: pd.DataFrame) -> pd.DataFrame:
+    polymorphic = [species.name for species in scenario.species if len(species.genetics.alleles) > 1]
+    rows = [
+        (quantity.species, quantity.final_label, value)
+        for quantity, value in final_values(scenario, prediction).items()
+        if quantity.meaning is Meaning.NUMBER or quantity.species in polymorphic
+    ]
     return pd.DataFrame(rows, columns=["Species", "Quantity", "Predicted"])

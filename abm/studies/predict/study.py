@@ -1,71 +1,11 @@
 """`abm.predict`: a scenario's deterministic path."""
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import pandas as pd
-
-from abm.model.scenario import Scenario
-from abm.report.words import time_named
 from abm.scenario.loading import Source, load, seeded
 from abm.studies.options import Overrides, changes, explains_keywords
-from abm.studies.result import Result
+from abm.studies.predict.result import Prediction
 from abm.tables.files import Folder, claim_folder, write_result
 from abm.tables.frames import trajectories_frame
 from abm.theory.prediction import choose_theory, predict_census
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MOST_PRINTED = 6  # alleles of a species
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Prediction(Result):
-    """`trajectories` has the columns of a run's, without `replicate`. Its numbers are density times scale."""
-
-    scenario: Scenario
-    theory: str
-    trajectories: pd.DataFrame
-    folder: Path | None
-
-    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
-        """Draw a column of `trajectories` (default N) against time, for one species or all."""
-        from abm.studies.predict.figures import plot_prediction
-
-        return plot_prediction(ax, self.scenario, self.trajectories, quantity, species)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.scenario.name,
-            "theory": self.theory,
-            "scale": self.scenario.scale,
-            "seed": self.scenario.seed,
-            "time": self.scenario.duration,
-            "final": self._final(),
-            "folder": None if self.folder is None else str(self.folder),
-        }
-
-    def __str__(self) -> str:
-        scenario = self.scenario
-        when = time_named(scenario.duration, scenario.discrete)
-        seed = f", in the environment of seed {scenario.seed}" if scenario.noises else ""
-        lines = [scenario.name, f"Predicted for {when} at scale {scenario.scale:,.10g} (theory: {self.theory}){seed}"]
-        for species, state in self._final().items():
-            known = [f"{name} = {value:,.6g}" for name, value in state.items() if value is not None]
-            known = known[:1] if len(state) == 2 else known  # a lone allele goes without saying
-            more = ", ..." if len(known) > MOST_PRINTED + 1 else ""
-            lines.append(f"  {species}: {', '.join(known[: MOST_PRINTED + 1])}{more}")
-        return "\n".join(lines + ([f"The files are in {self.folder}"] if self.folder else []))
-
-    def _final(self) -> dict[str, dict[str, float | None]]:
-        rows = self.trajectories.tail(len(self.scenario.species)).to_dict("records")
-        final = {}
-        for species, row in zip(self.scenario.species, rows, strict=True):
-            columns = ["N", *(f"p_{allele}" for allele in species.genetics.alleles)]
-            final[species.name] = {name: None if pd.isna(row[name]) else float(row[name]) for name in columns}
-        return final
 
 
 @explains_keywords

@@ -1,135 +1,163 @@
-"""The report of a run: the replicates around the prediction."""
+"""The plot and the report of a run: the replicates around the prediction, and histograms of how they ended."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from abm.errors import InputError
+from abm.model.events import Condition
 from abm.model.scenario import Scenario
-from abm.report.courses import Courses, course_notes, predicted_lines
-from abm.report.envelope import drawn_times, summarise
-from abm.report.lines import courses_figure, draw_alone
+from abm.report.courses import TimeCourses, course_notes, courses_figure, draw_alone
 from abm.report.page import Block, Callout, Caption, Section, write_page
-from abm.report.panels import Panel, Series, all_panels, one_panel
-from abm.report.sections import closing, estimates_table, informative, opening
-from abm.report.style import INK, axes_or_new
-from abm.studies.run.endings import Endings, draw_histogram, endings_figure, final_prediction, read_endings
+from abm.report.panels import Panel, Series, all_panels, commonest_alleles, has_values, one_panel, rows_of, values_of
+from abm.report.sections import closing, estimates_table, informative, opening, time_label
+from abm.report.style import GREY, PREDICTION, axes_or_new, colour, label_axes, new_figure, round_ticks
+from abm.studies.predictions import final_values
+from abm.studies.run import words
+from abm.tables.quantities import Meaning, Quantity, Unit
+from abm.tables.records import Floats
 
-NOTHING = "No replicate has finished, so there is nothing to draw."
-
-
-def write_run_report(
-    path: Path,
-    scenario: Scenario,
-    *,
-    summary: pd.DataFrame,
-    outcomes: Iterable[pd.DataFrame],
-    trajectories: Iterable[pd.DataFrame] | None,
-    prediction: pd.DataFrame | None,
-    facts: Mapping[str, Any],
-    notes: Sequence[str] = (),
-) -> None:
-    """`outcomes` and `trajectories` are the tables in pieces, in order and cut anywhere; each is read once.
-
-    `facts` join the duration, scale and seed under the title: replicates finished, engine and theory, say.
-    `notes` are warnings: a limit passed, or why there is no prediction.
-    """
-    endings = read_endings(outcomes)
-    sections = [Section("", [Callout(NOTHING)])]
-    if endings.replicates:
-        sections = [
-            Section("Through time", _through_time(scenario, endings, trajectories, prediction)),
-            Section("At the end", _at_the_end(scenario, endings, summary, prediction)),
-        ]
-    sections = [opening(scenario, {"replicates": endings.replicates, **facts}, notes), *sections, closing(scenario)]
-    write_page(path, scenario.name, sections, scenario.question)
+SAMPLE_CELLS = 2_000_000
+MOST_HISTOGRAMS = 12
+BINS = 25
 
 
-def plot_run(
-    ax: Axes | None,
-    scenario: Scenario,
-    *,
-    outcomes: Iterable[pd.DataFrame],
-    trajectories: Iterable[pd.DataFrame] | None,
-    prediction: pd.DataFrame | None,
-    quantity: str | None = None,
-    species: str | None = None,
-) -> Axes:
-    """One column of the trajectories (default N), for one species or all; without trajectories, its final values."""
-    endings = read_endings(outcomes)
-    if not endings.replicates:
-        raise InputError(NOTHING)
-    columns, pieces = _peek(trajectories)
-    panel = one_panel(scenario, columns or list(endings.sample.columns), quantity, species)
-    ax = axes_or_new(ax)
-    if columns:
-        draw_alone(ax, _courses(scenario, endings, pieces, prediction, [panel]), panel)
-    else:
-        having = (each for each in panel.series if each.has_values(endings.sample))
-        draw_histogram(ax, scenario, endings, prediction, next(having, panel.series[0]))
-    return ax
+@dataclass(frozen=True)
+class Endings:
+    sample: pd.DataFrame  # the first rows of the outcomes: all of them, unless they are very many
+    replicates: int  # in all
+    latest: float  # when the longest ended
+
+    def values(self, quantity: Quantity) -> Floats:
+        rows = rows_of(quantity, self.sample)
+        values = values_of(quantity, rows[rows["ended_by"] != "limit"])
+        return values[np.isfinite(values)]
 
 
-def _peek(trajectories: Iterable[pd.DataFrame] | None) -> tuple[list[str], Iterator[pd.DataFrame]]:
-    """The columns, if there are any rows, and all the pieces still."""
-    pieces = (piece for piece in (() if trajectories is None else trajectories) if len(piece))
-    first = next(pieces, None)
-    return ([], pieces) if first is None else (list(first.columns), chain([first], pieces))
+class RunFigures:
+    """Makes one plot or one report. The tables come in pieces, in order and cut anywhere, and are read only once."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        outcomes: Iterable[pd.DataFrame],
+        trajectories: Iterable[pd.DataFrame],
+        prediction: pd.DataFrame | None,
+    ) -> None:
+        self.scenario, self.prediction, self.endings = scenario, prediction, _read_endings(outcomes)
+        pieces = (piece for piece in trajectories if len(piece))
+        first = next(pieces, None)
+        self.columns = [] if first is None else list(first.columns)
+        self.trajectories = chain([first], pieces)
+        # The prediction runs on to the end, so replicates that stopped can't be compared with its final values.
+        comparable = prediction is not None and scenario.stop_when is None
+        self.predicted_end = final_values(scenario, prediction) if comparable else {}
+
+    def plot(self, ax: Axes | None, quantity: str | None = None, species: str | None = None) -> Axes:
+        """A column of the trajectories, for one species or all; without trajectories, a histogram of an outcome."""
+        if not self.endings.replicates:
+            raise InputError(words.NOTHING)
+        panel = one_panel(self.scenario, self.columns or self.endings.sample.columns, quantity, species)
+        ax = axes_or_new(ax)
+        if self.columns:
+            draw_alone(ax, self._courses([panel]))
+        else:
+            having = (each for each in panel.series if has_values(each.quantity, self.endings.sample))
+            self._draw_histogram(ax, next(having, panel.series[0]))
+        return ax
+
+    def write_report(self, path: Path, estimates: pd.DataFrame, facts: Mapping[str, Any], notes: Sequence[str]) -> None:
+        """`facts` stand under the title, and `notes` are warnings."""
+        scenario = self.scenario
+        body = [Section("", [Callout(words.NOTHING)])]
+        if self.endings.replicates:
+            body = [Section("Through time", self._through_time()), Section("At the end", self._at_the_end(estimates))]
+        write_page(path, scenario.name, [opening(scenario, facts, notes), *body, closing(scenario)], scenario.question)
+
+    def _courses(self, panels: Sequence[Panel]) -> TimeCourses:
+        end, replicates = self.endings.latest, self.endings.replicates
+        return TimeCourses(self.scenario, panels, end, self.prediction, self.trajectories, replicates)
+
+    def _through_time(self) -> list[Block]:
+        if not self.columns:
+            return [Caption(words.ONLY_OUTCOMES)]
+        panels, left_out = all_panels(self.scenario, self.columns, self.endings.sample)
+        courses = self._courses(panels)
+        return [courses_figure(courses), course_notes(courses, left_out)]
+
+    def _at_the_end(self, estimates: pd.DataFrame) -> list[Block]:
+        estimates = informative(self.scenario, estimates).dropna(subset="estimate")
+        if estimates.empty:
+            return []
+        table = estimates_table(estimates)
+        if self.predicted_end:
+            predicted = [self.predicted_end.get(quantity, np.nan) for quantity in estimates["quantity"]]
+            table.insert(table.shape[1] - 1, "Predicted", predicted)
+        blocks: list[Block] = [table, Caption(words.ESTIMATES)]
+        if varied := self._varied_outcomes():
+            sampled = self.endings.sample["replicate"].nunique()
+            caption = words.histograms_caption(sampled, self.endings.replicates, bool(self.predicted_end))
+            blocks += [self._histograms(varied), Caption(caption)]
+        return blocks
+
+    def _varied_outcomes(self) -> list[Series]:
+        """Only what differs among the replicates is worth a histogram."""
+        scenario, found = self.scenario, []
+        for index, species in enumerate(scenario.species):
+            name, alleles = species.name, commonest_alleles(species, self.endings.sample)
+            quantities = [Quantity(name, Meaning.NUMBER), *alleles, Quantity(name, Meaning.EXTINCT_AT)]
+            if alleles:
+                quantities.append(Quantity(name, Meaning.FIXED_AT))
+            found += [Series(quantity, name, colour(index)) for quantity in quantities]
+        if isinstance(scenario.stop_when, Condition) or len(scenario.species) > 1:
+            found.append(Series(Quantity(scenario.species[0].name, Meaning.ENDED_AT), "", GREY))
+        varied = [series for series in found if len(np.unique(self.endings.values(series.quantity))) > 1]
+        if len(varied) > MOST_HISTOGRAMS:  # the numbers come first
+            varied.sort(key=lambda series: series.quantity.meaning is not Meaning.NUMBER)
+        return varied[:MOST_HISTOGRAMS]
+
+    def _histograms(self, outcomes: Sequence[Series]) -> Figure:
+        figure, axes = new_figure(len(outcomes), 2 if len(outcomes) in (2, 4) else 3, height=2.5)
+        for ax, series in zip(axes, outcomes, strict=True):
+            self._draw_histogram(ax, series)
+        return figure
+
+    def _draw_histogram(self, ax: Axes, series: Series) -> None:
+        quantity, values = series.quantity, self.endings.values(series.quantity)
+        edges = np.linspace(0, 1, BINS + 1) if quantity.unit is Unit.SHARE else _edges(values)
+        ax.stairs(np.histogram(values, edges)[0], edges, fill=True, color=series.colour, alpha=0.75)
+        if np.isfinite(self.predicted_end.get(quantity, np.nan)):
+            ax.axvline(self.predicted_end[quantity], **PREDICTION)
+        label = quantity.final_label
+        if quantity.unit is Unit.TIME:
+            label = label.replace("Time", time_label(self.scenario))
+        named = len(self.scenario.species) > 1 and quantity.meaning is not Meaning.ENDED_AT
+        label_axes(ax, label, "Replicates", quantity.species if named else "")
+        round_ticks(ax.xaxis, whole=quantity.unit is Unit.INDIVIDUALS)
+        round_ticks(ax.yaxis, whole=True)
 
 
-def _courses(
-    scenario: Scenario,
-    endings: Endings,
-    pieces: Iterable[pd.DataFrame],
-    prediction: pd.DataFrame | None,
-    panels: Sequence[Panel],
-) -> Courses:
-    series = [each for panel in panels for each in panel.series]
-    times = drawn_times(scenario, endings.latest)
-    envelopes = summarise(pieces, series, times, endings.replicates)
-    return Courses(scenario, times, envelopes, predicted_lines(prediction, series, times[-1]))
+def _read_endings(pieces: Iterable[pd.DataFrame]) -> Endings:
+    kept, cells, replicates, latest = [], 0, 0, 0.0
+    for piece in filter(len, pieces):
+        replicates = max(replicates, int(piece["replicate"].max()) + 1)
+        latest = max(latest, float(piece[Meaning.ENDED_AT.column()].max()))
+        if cells < SAMPLE_CELLS:
+            kept.append(piece.head(1 + (SAMPLE_CELLS - cells) // piece.shape[1]))
+            cells += kept[-1].size
+    return Endings(pd.concat(kept) if kept else pd.DataFrame(), replicates, latest)
 
 
-def _through_time(
-    scenario: Scenario, endings: Endings, trajectories: Iterable[pd.DataFrame] | None, prediction: pd.DataFrame | None
-) -> list[Block]:
-    columns, pieces = _peek(trajectories)
-    if not columns:
-        return [Caption("Only outcomes were recorded. Run with `--record trajectories` to see the populations change.")]
-    panels, left_out = all_panels(scenario, columns, endings.sample)
-    courses = _courses(scenario, endings, pieces, prediction, panels)
-    return [courses_figure(courses, panels), course_notes(courses, left_out)]
-
-
-def _at_the_end(
-    scenario: Scenario, endings: Endings, summary: pd.DataFrame, prediction: pd.DataFrame | None
-) -> list[Block]:
-    summary = informative(scenario, summary).dropna(subset="estimate")
-    if summary.empty:
-        return []
-    blocks: list[Block] = [
-        _summary_table(scenario, summary, prediction),
-        Caption(
-            "Means and probabilities over the replicates. An interval is the uncertainty of the estimate, and "
-            "narrows with more replicates. A finite population need not average to the deterministic value: "
-            "`abm validate` tests whether it does so as the scale grows."
-        ),
-    ]
-    if figure := endings_figure(scenario, endings, prediction):
-        which = f"the first {endings.sampled:,}" if endings.sampled < endings.replicates else "the"
-        dashed = " The dashed line is the prediction." * (prediction is not None and scenario.stop_when is None)
-        blocks += [figure, Caption(f"How {which} replicates differed at their end.{dashed}")]
-    return blocks
-
-
-def _summary_table(scenario: Scenario, summary: pd.DataFrame, prediction: pd.DataFrame | None) -> pd.DataFrame:
-    table = estimates_table(summary)
-    if prediction is not None and scenario.stop_when is None:
-        rows = zip(summary["species"], summary["quantity"], strict=True)
-        predicted = [final_prediction(scenario, prediction, Series(name, column, "", INK)) for name, column in rows]
-        table.insert(table.shape[1] - 1, "Predicted", predicted)
-    return table
+def _edges(values: Floats) -> Floats:
+    """Whole numbers get bins that each hold as many of them."""
+    if not len(values) or (values % 1).any():
+        return np.histogram_bin_edges(values, BINS)
+    width = np.ceil((np.ptp(values) + 1) / BINS)
+    return np.arange(values.min() - 0.5, values.max() + width, width)

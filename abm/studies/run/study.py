@@ -8,6 +8,7 @@ from abm.scenario.loading import Source, load
 from abm.studies.conduct import conduct, seeded_as_before
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
 from abm.studies.run.result import RunResult
+from abm.studies.run.words import cut_short
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder
 from abm.tables.folder.manifest import TableFormat
@@ -72,19 +73,12 @@ def run(
     """
     checked = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     job = make_job(seeded_as_before(checked, out) if resume else checked, engine, agent, record)
-    tables, ran = (
-        conduct(job, {}, Workers(workers, cluster), format, out, resume=resume, progress=progress),
-        job.scenario,
-    )
-    result = RunResult(tables, ran)
+    tables = conduct(job, {}, Workers(workers, cluster), format, out, resume=resume, progress=progress)
+    result = RunResult(tables, job.scenario)
     if report and not no_report and out is not None:
         result.write_report()
-    for limit in tables.manifest.limits:
-        kept = "this error's `result`" if out is None else out
-        error = RunCutShort(
-            f"{ran.source}: replicate {limit.replicate} passed a limit. {limit.message}\n"
-            f"The run is incomplete: {limit.replicate:,} of {ran.replicates:,} replicates finished, and are in {kept}."
-        )
+    if tables.manifest.limits:
+        error = RunCutShort(cut_short(job.scenario, tables.manifest.limits[0], out))
         error.result = result
         raise error
     return result

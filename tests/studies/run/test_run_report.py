@@ -2,11 +2,18 @@ import numpy as np
 import pytest
 
 import abm
+from abm.agents import Individual
 from abm.report.style import new_figure
-from abm.studies.run.figures import plot_run
+from abm.studies.run.figures import RunFigures
+from abm.tables.quantities import observed_by_agents
 from tests.report import made_up
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+
+class Marked(Individual):
+    observe = ("z", "time")  # the second is also a column's whole name
+    z, time = 2, 3
 
 
 @pytest.fixture
@@ -18,12 +25,13 @@ def report(tmp_path):
     return run
 
 
+def plot(rows, prediction, **choice):
+    scenario = made_up.scenario(duration=rows["time"].max())
+    return RunFigures(scenario, [made_up.outcomes(rows)], [rows], prediction).plot(new_figure()[1][0], **choice)
+
+
 def plotted(numbers, **choice):
-    rows = made_up.trajectories(np.array(numbers, float))
-    scenario = made_up.scenario(duration=2)
-    prediction = made_up.trajectories(np.array([[7.0, 8, 9]]))
-    tables = {"outcomes": [made_up.outcomes(rows)], "trajectories": [rows], "prediction": prediction}
-    return plot_run(new_figure()[1][0], scenario, **tables, **choice)
+    return plot(made_up.trajectories(np.array(numbers, float)), made_up.trajectories(np.array([[7.0, 8, 9]])), **choice)
 
 
 def test_the_plot_holds_the_replicates_their_mean_and_the_prediction():
@@ -34,16 +42,14 @@ def test_the_plot_holds_the_replicates_their_mean_and_the_prediction():
 
 def test_a_prediction_is_drawn_at_its_own_times():
     rows = made_up.trajectories(np.ones((1, 3001)))
-    tables = {"outcomes": [made_up.outcomes(rows)], "trajectories": [rows], "prediction": rows[::500]}
-    ax = plot_run(new_figure()[1][0], made_up.scenario(duration=3000), **tables)
+    ax = plot(rows, rows[::500])
     assert ax.lines[-1].get_xdata().tolist() == list(range(0, 3001, 500))
 
 
 def test_a_fast_cycle_is_drawn_as_dots_and_a_slow_one_as_a_line():
     def mean_style(period):
         rows = made_up.trajectories(2 + np.cos(2 * np.pi * np.arange(101) / period)[None])
-        tables = {"outcomes": [made_up.outcomes(rows)], "trajectories": [rows], "prediction": None}
-        return plot_run(new_figure()[1][0], made_up.scenario(duration=100), **tables).lines[-1].get_linestyle()
+        return plot(rows, None).lines[-1].get_linestyle()
 
     assert (mean_style(2), mean_style(10)) == ("None", "-")
 
@@ -72,6 +78,23 @@ def test_observed_values_the_environment_and_events_are_shown(report):
     page = report("seasonal-selection", duration=10, set=extras)
     for words in "Mean fitness", "Standard deviation of fitness", "Environment: summer", "frost at 3":
         assert words in page
+
+
+def test_what_an_agent_class_observed_is_known_from_its_folder_alone(report, tmp_path):
+    report("mueller-table3", agent=Marked, duration=2, scale=1, replicates=1, set={"species.fly.observe.need": "m"})
+    stored = abm.read_run(tmp_path / "run")
+    assert observed_by_agents(stored.scenario, stored.trajectories.columns) == ["z", "time"]
+    assert stored.plot(new_figure()[1][0], quantity="sd_z").get_ylabel() == "Standard deviation of z"
+    page = stored.write_report().read_text(encoding="utf-8")
+    assert [page.count(f">Mean of {name}</text>") for name in ("need", "z", "time", "size")] == [1, 1, 1, 0]
+
+
+@pytest.mark.parametrize("record", ["trajectories", "outcomes"])
+def test_every_column_of_numbers_can_be_plotted_under_a_label_in_words(record):
+    result = abm.run("mueller-table3", duration=2, scale=1, replicates=2, seed=1, workers=1, record=record)
+    for column in getattr(result, record).select_dtypes("number").columns.difference(["replicate", "time"]):
+        ax = result.plot(new_figure()[1][0], quantity=column)
+        assert column not in (ax.get_xlabel(), ax.get_ylabel())
 
 
 def test_stopping_shows_how_many_remain(report):
@@ -111,7 +134,7 @@ def test_a_runaway_population_is_drawn_without_a_prediction_or_estimates(report,
 
 def test_many_species_and_alleles_make_a_bounded_page(report, monkeypatch):
     monkeypatch.setattr("abm.report.panels.MOST_PANELS", 4)
-    monkeypatch.setattr("abm.studies.run.endings.MOST_HISTOGRAMS", 4)
+    monkeypatch.setattr("abm.studies.run.figures.MOST_HISTOGRAMS", 4)
     alleles = [f"a{i}_" for i in range(20)]
     species = {"ploidy": 1, "alleles": alleles, "start": dict.fromkeys(alleles, 5), "fecundity": 1}
     page = report({"duration": 3, "species": {f"蝇{i}": species for i in range(3)}})

@@ -5,22 +5,22 @@ from scipy.stats import binom
 from abm.errors import InputError
 from abm.report.grid import Grid, Response
 from abm.report.style import new_figure
-from abm.studies.sweep.differences import differences
-from abm.studies.sweep.figures import plot_sweep, write_sweep_report
+from abm.studies.sweep.figures import differences, plot_sweep
+from abm.studies.sweep.page import write_sweep_report
 from abm.tables.intervals import proportion_interval
 from tests.report import made_up
-from tests.report.made_up import MODEL, SCALE, B
+from tests.report.made_up import EXTINCT, MODEL, SCALE, B, N
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def page(tmp_path, tables):
-    write_sweep_report(tmp_path / "report.html", made_up.scenario(), **tables, facts={})
+def page(tmp_path, grid):
+    write_sweep_report(tmp_path / "report.html", made_up.scenario(), grid, facts={})
     return (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def plotted(tables, **choice):
-    return plot_sweep(new_figure()[1][0], **tables, **choice)
+def plotted(grid, **choice):
+    return plot_sweep(new_figure()[1][0], grid, **choice)
 
 
 def test_a_curve_runs_through_the_values_in_order_beside_the_prediction():
@@ -38,20 +38,17 @@ def test_the_axis_suits_the_values(values, scale):
 
 
 def test_a_heat_map_has_the_first_key_across_and_marks_a_limit():
-    tables = made_up.sweep({B: [1, 2, 3], SCALE: [10, 20]}, lambda b, scale: b + scale)
-    ax = plotted(made_up.with_limit(tables, {B: 3, SCALE: 10}))
+    grid = made_up.sweep({B: [1, 2, 3], SCALE: [10, 20]}, lambda b, scale: b + scale)
+    ax = plotted(made_up.with_limit(grid, {B: 3, SCALE: 10}))
     assert ax.images[0].get_array().tolist() == [[11, 12, None], [21, 22, 23]]
     assert ax.lines[0].get_xydata().tolist() == [[2, 0]]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("fly B", "scale")
 
 
 def test_further_keys_slice_the_two_with_most_values():
-    tables = made_up.sweep({"a": [0, 1], B: [1, 2, 3], "b": [5, 6], SCALE: [1, 2, 3, 4]}, lambda *point: np.prod(point))
-    grid = Grid(tables["keys"], tables["summary"], None, None)
+    grid = made_up.sweep({"a": [0, 1], B: [1, 2, 3], "b": [5, 6], SCALE: [1, 2, 3, 4]}, lambda *point: np.prod(point))
     assert [each.key for each in grid.dimensions] == [B, SCALE, "a", "b"]
-    np.testing.assert_array_equal(
-        grid.response("fly", "N").part((1, 0)).estimate, 5 * np.outer([1, 2, 3], [1, 2, 3, 4])
-    )
+    np.testing.assert_array_equal(grid.response(N).part((1, 0)).estimate, 5 * np.outer([1, 2, 3], [1, 2, 3, 4]))
 
 
 def test_three_keys_give_a_pair_of_maps_for_each_value_of_the_third(tmp_path):
@@ -77,8 +74,8 @@ def test_a_limit_is_explained_even_if_every_point_passed_it(tmp_path):
 
 
 def test_a_large_grid_with_no_prediction_makes_a_small_page(tmp_path):
-    tables = made_up.sweep({B: np.arange(100), SCALE: np.arange(100)}, np.hypot) | {"predicted": None}
-    text = page(tmp_path, tables)
+    summary = made_up.sweep({B: np.arange(100), SCALE: np.arange(100)}, np.hypot).summary
+    text = page(tmp_path, Grid([B, SCALE], summary, None, None))
     assert "predicted" not in text
     assert len(text) < 300_000
 
@@ -90,7 +87,7 @@ def test_the_interval_of_a_difference_in_probability_covers_the_truth(chances):
     likely = [np.flatnonzero(binom.pmf(range(trials + 1), trials, chance) > 1e-4) for chance in chances]
     for counts in np.array(np.meshgrid(*likely)).reshape(2, -1).T:
         ends = proportion_interval(counts, trials)
-        response = Response("fly", "extinct", counts / trials, *ends, np.zeros(2), np.zeros(2, bool))
+        response = Response(EXTINCT, counts / trials, *ends, np.zeros(2), np.zeros(2, bool))
         (found,) = differences(["a", "b"], response).itertuples()
         covered += binom.pmf(counts, trials, chances).prod() * (found.low <= chances[1] - chances[0] <= found.high)
     assert covered >= 0.95
