@@ -72,6 +72,10 @@ class Structure:
     def sum_over_sexes(self, by_kind: Values) -> Values:
         return self.of_sex(by_kind, FEMALE) + self.of_sex(by_kind, MALE) if self.separate_sexes else by_kind
 
+    def sum_over_genotypes(self, by_kind: Values) -> Values:
+        """By sex."""
+        return by_kind.reshape(*by_kind.shape[:-1], *self.axes.values()).sum(axis=-2)
+
     def for_each_sex(self, by_genotype: ArrayLike) -> Values:
         """By kind: each has its genotype's value."""
         return np.repeat(by_genotype, self.axes["sex"], axis=-1)

@@ -1,7 +1,7 @@
 """What the life cycle leads one to expect of drift, step by step along its deterministic path."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,29 +12,42 @@ from abm.model.events import Add, Condition, Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import moments
 from abm.theory.genes import ratio
-from abm.theory.noise.events import run_events, without
-from abm.theory.noise.flow import STEEPEST, births_per_head, flow, may_jump, pace
-from abm.theory.noise.generation import noisy_generation
-from abm.theory.noise.jumps import NudgedState, is_true, leans_for
-from abm.theory.noise.linear_noise import Cloud, Passage, Transition
-from abm.theory.noise.prospect import ROUNDING, Consensus, Prospect
-from abm.theory.noise.shocks import Shocks, departures
+from abm.theory.noise.flow import STEEPEST, fastest_rate, may_jump
+from abm.theory.noise.jumps import is_true
+from abm.theory.noise.linear_noise import LinearNoise, NoisyStep, Transition, flow_until, reach_moment
+from abm.theory.noise.shocks import departures
 from abm.theory.state import Array, State, total
 
-STRIDE = 0.5  # the longest step in continuous time, over `pace`
+STRIDE = 0.5  # the longest step in continuous time, times the fastest rate
 RAMP = 0.02  # the relative width over which a jump in a rate is spread
-MOST_INDIVIDUALS = 1e12
+RUNAWAY = 1e12  # individuals, or steps to the next moment
 NEGLIGIBLE = 1e-4  # individuals, or heterozygotes, in a replicate
+# The relative gaps up to which the shifted paths (see `jumps`) agree with the deterministic one.
+TOLERANCE, HETEROZYGOSITY_TOLERANCE = 0.05, 0.01
+ROUNDING, VARIANCE_ROUNDING = 1e-12, 1e-18  # the heterozygosity and the relative variance that count as none
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ExpectedDrift:
+    """Of one population at one time. Its effective size so far is `exposure / (ploidy * drift)`."""
+
+    means: Array  # of N and of each allele's frequency
+    variances: Array | None  # of the same; None where there is no linear-noise approximation
+    heterozygosity: float
+    without_drift: float  # the heterozygosity of an infinite population
+    drift: float  # the variance that chance has added so far, summed over alleles
+    exposure: float  # heterozygosity summed over the generations so far
+    shifted: tuple["ExpectedDrift", ...] = ()  # the same on the shifted paths
+    disputed: bool = False  # whether a value is NaN because those disagree on it
+
+
+@dataclass(frozen=True)
+class ExpectedStep:
     time: float
-    species: list[Prospect]
-    pace: float  # of the step that led here; 0 in discrete time
+    populations: list[ExpectedDrift]
+    fastest_rate: float  # in the step that led here; 0 in discrete time
     stopped: bool  # by a formula in `stop_when`. Nothing is added to `drift` or `exposure` after that
-    exhausted: bool  # no species has more than one allele left, or ever will
-    disputed: list[bool]  # for each species, whether a value is blank for depending on the side of a jump
+    exhausted: bool  # no population has more than one allele left, or ever will
 
 
 def heterozygosity(frequencies: Array) -> Array:
@@ -42,26 +55,27 @@ def heterozygosity(frequencies: Array) -> Array:
     return total(frequencies * (1 - frequencies))
 
 
-def outlooks(scenario: Scenario, environments: int = 1) -> Iterator[Outlook]:
-    """One after each step, averaged over the first replicates' environments. They end if the path runs away."""
-    weather = np.stack([environment_path(scenario, replicate) for replicate in range(environments)], axis=1)
+def expected_steps(scenario: Scenario, replicates: int = 1) -> Iterator[ExpectedStep]:
+    """Averaged over the environments of the first `replicates`. They end if the path runs away."""
+    environments = np.stack([environment_path(scenario, replicate) for replicate in range(replicates)], axis=1)
     scenario = replace(scenario, events=tuple(map(_with_explicit_test, scenario.events)))
-    walk = _Walk(scenario, weather[0])
+    noise = LinearNoise(scenario, environments[0])
+    sums = _DriftSums(noise)
     for moment in moments(scenario):
-        while not scenario.discrete and walk.cloud.state.time < moment.time:
-            walk.flow_towards(moment.time)
-            if not walk.sound:
+        while not scenario.discrete and noise.state.time < moment.time:
+            sums.flow_towards(moment.time)
+            if _has_run_away(noise.deterministic):
                 return
-            if walk.cloud.state.time < moment.time:
-                yield walk.outlook()
-        environment = np.tile(weather[moment.environment_row], (len(walk.leans), 1))
-        if scenario.discrete or moment.events or not moment.time:
-            walk.take(partial(_arrival, time=moment.time, environment=environment, events=moment.events))
+            if noise.state.time < moment.time:
+                yield sums.expected_step()
+        environment = np.tile(environments[moment.environment_row], (len(noise.directions), 1))
+        if scenario.discrete or moment.events or moment.time == 0:
+            sums.advance(partial(reach_moment, time=moment.time, environment=environment, events=moment.events))
         else:
-            walk.cloud.state = replace(walk.cloud.state, environment=environment)
-        if not walk.sound:
+            noise.state = replace(noise.state, environment=environment)
+        if _has_run_away(noise.deterministic):
             return
-        yield walk.outlook()
+        yield sums.expected_step()
 
 
 def _with_explicit_test(event: Event) -> Event:
@@ -71,146 +85,145 @@ def _with_explicit_test(event: Event) -> Event:
     return replace(event, when=replace(event.when, expression=is_true(event.when.expression)))
 
 
-def _arrival(state: NudgedState, shocks: Shocks, time: float, environment: Array, events: tuple[Event, ...]) -> Passage:
-    """The founding or the generation that leads up to a moment, and then its events."""
-    breeds = state.scenario.discrete and time > 0
-    if breeds:
-        state = noisy_generation(state, shocks)
-    elif not time:
-        state = _founded(state, shocks)
-    before = replace(state, environment=environment, softness=0.0)  # an event needs no ramps
-    after, _ = run_events(before, events, shocks)
-    # What events do in answer to chance changes the variance, but is no part of drift.
-    drifted, added = run_events(replace(before, feedback=False), events, shocks)
-    return Passage(replace(after, softness=state.softness), without(added, drifted), [float(breeds)] * len(added))
+def _has_run_away(state: State) -> bool:
+    return not all((N * state.scenario.scale < RUNAWAY).all() for N in state.totals)
 
 
-def _founded(state: NudgedState, shocks: Shocks) -> NudgedState:
-    densities = (
-        shocks.multinomial(each) if population.start.sample else shocks.sexed(each, population.species.sexes)
-        for each, population in zip(state.densities, state.scenario.populations, strict=True)
-    )
-    return replace(state, densities=tuple(densities))
+class _DriftSums:
+    """Advances the approximation, and keeps sums for each population (first axis) on each path (second)."""
 
-
-def _stretch(state: NudgedState, shocks: Shocks, end: float) -> Passage:
-    time = end - state.time
-    after, halfway = flow(replace(state, held={}), time, shocks)
-    generations: list[Array | float] = [time * births_per_head(halfway, i)[0] for i in range(len(state.densities))]
-    return Passage(replace(after, time=end, held=None), halfway, generations)
-
-
-class _Walk:
-    """The cloud, and running sums for each species (first axis) on each of its paths (second)."""
-
-    def __init__(self, scenario: Scenario, environments: Array) -> None:
-        self.scenario, self.leans = scenario, leans_for(scenario)
-        self.cloud = Cloud(scenario, environments, self.leans)
-        paths = len(self.leans) * len(environments)
-        self._paths_by_lean = np.split(np.arange(paths), len(self.leans))
-        self._lost, self._drift, self._exposure = np.zeros((3, len(scenario.species), paths, 1))
+    def __init__(self, noise: LinearNoise) -> None:
+        self.noise, self.scenario = noise, noise.state.scenario
+        populations, paths = self.scenario.populations, len(noise.state.directions)
+        self._paths_by_direction = np.split(np.arange(paths), len(noise.directions))
+        # `_lost` is the share of the heterozygosity that drift has taken.
+        self._lost, self._drift, self._exposure = np.zeros((3, len(populations), paths, 1))
         self._running = np.ones((paths, 1), bool)
-        self._consensus = [Consensus(len(species.genetics.alleles)) for species in scenario.species]
-        self._last_arrivals = [_last_arrival(scenario, i) for i in range(len(scenario.species))]
-        self._pace, self._stride = 0.0, STRIDE
-        if may_jump(scenario):  # the path may slide along a jump, which only short steps on a ramp can follow
-            self.cloud.state, self._stride = replace(self.cloud.state, softness=RAMP), STRIDE / STEEPEST
-
-    @property
-    def sound(self) -> bool:
-        return all((N * self.scenario.scale < MOST_INDIVIDUALS).all() for N in self.cloud.deterministic.totals)
+        self._disputes = [_Disputes(len(population.species.genetics.alleles)) for population in populations]
+        self._last_arrivals = [_last_arrival(self.scenario, i) for i in range(len(populations))]
+        self._rate, self._stride = 0.0, STRIDE
+        if may_jump(self.scenario):  # the path may slide along a jump, which only short steps on a ramp can follow
+            noise.state, self._stride = replace(noise.state, softness=RAMP), STRIDE / STEEPEST
 
     def flow_towards(self, time: float) -> None:
-        state = self.cloud.state
+        now = self.noise.state.time
         with np.errstate(all="ignore"):
-            self._pace = pace(self.cloud.deterministic)
-        steps = math.ceil(min((time - state.time) * self._pace / self._stride, 1e12))
-        self.take(partial(_stretch, end=time if steps <= 1 else state.time + (time - state.time) / steps))
+            self._rate = fastest_rate(self.noise.deterministic)
+        steps = math.ceil(min((time - now) * self._rate / self._stride, RUNAWAY))
+        self.advance(partial(flow_until, end=time if steps <= 1 else now + (time - now) / steps))
 
-    def take(self, transition: Transition) -> None:
-        before = self.cloud.state
+    def advance(self, transition: Transition) -> None:
+        before = self.noise.state
         with np.errstate(all="ignore"):
-            passage, first = self.cloud.take(transition)
+            step = self.noise.advance(transition)
             for i in range(len(before.densities)):
-                if passage.after.time:
-                    self._count_drift(i, passage, first)
-                self._lose_heterozygosity(i, before, passage.after, first)
+                if step.after.time > 0:
+                    self._count_drift(i, before, step)
+                self._lose_heterozygosity(i, before, step.after)
         stop = self.scenario.stop_when
-        if isinstance(stop, Condition) and self.cloud.state.time >= self.scenario.stops_from:
-            state = self.cloud.deterministic
+        if isinstance(stop, Condition) and self.noise.state.time >= self.scenario.stops_from:
+            state = self.noise.deterministic
             met = np.broadcast_to(state.value_for_all(stop.expression), state.totals[0].shape)
-            self._running &= np.tile(met == 0, (len(self.leans), 1))
+            self._running &= np.tile(met == 0, (len(self.noise.directions), 1))
 
-    def _count_drift(self, i: int, passage: Passage, first: int) -> None:
+    def _count_drift(self, i: int, before: State, step: NoisyStep) -> None:
         """A step counts for as much heterozygosity as is left by then, as it does in an ensemble."""
-        frequencies = passage.drifted.frequencies[i]
-        weight = (1 - self._lost[i]) * self._running * self._inhabited(passage.drifted, i)
-        held = heterozygosity(frequencies[0])
-        self._drift[i] += weight * np.minimum(_spread(frequencies, slice(first - 1, None)), held)
-        self._exposure[i] += weight * held * passage.generations[i]
+        frequencies, old_rows = step.drifted.frequencies[i], len(before.densities[i])
+        weight = (1 - self._lost[i]) * self._running * _inhabited(step.drifted, i)
+        diversity = heterozygosity(frequencies[0])
+        self._drift[i] += weight * np.minimum(_old_and_new_variance(frequencies, old_rows)[1], diversity)
+        self._exposure[i] += weight * diversity * step.generations[i]
 
-    def _lose_heterozygosity(self, i: int, before: State, after: State, first: int) -> None:
+    def _lose_heterozygosity(self, i: int, before: State, after: State) -> None:
         """The share lost is the variance over the heterozygosity, made to level off as alleles are lost.
 
         That is exact for neutral alleles, with or without mutation.
         """
         old, new = before.frequencies[i], after.frequencies[i]
-        was = ratio(_spread(old, slice(None)), heterozygosity(old[0]))
-        carried = ratio(_spread(new, slice(first - 1)), heterozygosity(new[0]))
+        was = ratio(_old_and_new_variance(old, len(old))[0], heterozygosity(old[0]))
+        carried, fresh = (ratio(part, heterozygosity(new[0])) for part in _old_and_new_variance(new, len(old)))
         growth = np.where(was > 0, ratio(carried, was), 1)
         lost = growth * self._lost[i] / (1 + np.maximum(growth - 1, 0) * self._lost[i])
-        fresh = np.minimum(ratio(_spread(new, slice(first - 1, None)), heterozygosity(new[0])), 1)
-        self._lost[i] = np.nan_to_num(lost + fresh * (1 - lost))
+        self._lost[i] = np.nan_to_num(lost + np.minimum(fresh, 1) * (1 - lost))
 
-    def _inhabited(self, state: State, i: int) -> np.ndarray:
-        return state.totals[i][0] * self.scenario.scale > 0.5
-
-    def outlook(self) -> Outlook:
-        prospects = []
-        with np.errstate(all="ignore"):  # a path that leans may have run away
-            for i, consensus in enumerate(self._consensus):
-                own, *leaning = (self._prospect(i, paths) for paths in self._paths_by_lean)
-                prospects.append(consensus.of(own, leaning))
-            exhausted = all(map(self._exhausted, range(len(prospects))))
-        disputed = [consensus.disputed for consensus in self._consensus]
-        return Outlook(self.cloud.state.time, prospects, self._pace, not self._running.any(), exhausted, disputed)
+    def expected_step(self) -> ExpectedStep:
+        populations = []
+        with np.errstate(all="ignore"):  # a shifted path may have run away
+            for i, disputes in enumerate(self._disputes):
+                own, *shifted = (self._expected(i, paths) for paths in self._paths_by_direction)
+                populations.append(disputes.blanked(own, shifted))
+            exhausted = all(map(self._exhausted, range(len(populations))))
+        return ExpectedStep(self.noise.state.time, populations, self._rate, not self._running.any(), exhausted)
 
     def _exhausted(self, i: int) -> bool:
-        state, species = self.cloud.state, self.scenario.species[i]
+        state, species = self.noise.state, self.scenario.populations[i].species
         if len(species.genetics.alleles) == 1:
             return True
         left = 1 if species.mutation else heterozygosity(state.frequencies[i][0]) * (1 - self._lost[i])
         negligible = state.totals[i][0] * self.scenario.scale * left < NEGLIGIBLE
         return state.time >= self._last_arrivals[i] and bool(negligible.all())
 
-    def _prospect(self, i: int, paths: np.ndarray) -> Prospect:
-        state = self.cloud.state
-        alive = paths[self._inhabited(state, i)[paths, 0]]
+    def _expected(self, i: int, paths: np.ndarray) -> ExpectedDrift:
+        state = self.noise.state
+        alive = paths[_inhabited(state, i)[paths, 0]]
         numbers, frequencies = state.totals[i][:, paths] * self.scenario.scale, state.frequencies[i][:, alive]
         means, variances = np.full((2, 1 + frequencies.shape[-1]), np.nan)
         means[0], variances[0] = numbers[0].mean(), _variances(numbers)[0]
-        if variances[0] <= ROUNDING * means[0] ** 2:  # a fixed number has none
+        if variances[0] <= VARIANCE_ROUNDING * means[0] ** 2:  # a fixed number has none
             variances[0] = 0
-        undrifted = left = math.nan
+        left = without_drift = math.nan
         if len(alive):
             means[1:], variances[1:] = frequencies[0].mean(axis=0), _variances(frequencies)
-            held = heterozygosity(frequencies[0])
-            undrifted, left = held.mean(), (held * (1 - self._lost[i][alive])).mean()
+            diversity = heterozygosity(frequencies[0])
+            left, without_drift = (diversity * (1 - self._lost[i][alive])).mean(), diversity.mean()
         drift, exposure = self._drift[i][paths].mean(), self._exposure[i][paths].mean()
-        return Prospect(means, variances if self.cloud.valid else None, undrifted, left, drift, exposure)
+        return ExpectedDrift(means, variances if self.noise.valid else None, left, without_drift, drift, exposure)
+
+
+class _Disputes:
+    """The values on which the shifted paths have ever disagreed. Paths that have parted meet again only by chance."""
+
+    def __init__(self, alleles: int) -> None:
+        self._variances, self._heterozygosity = np.zeros(1 + alleles, bool), False
+
+    def blanked(self, own: ExpectedDrift, shifted: Sequence[ExpectedDrift]) -> ExpectedDrift:
+        for other in shifted:
+            gap = abs(other.heterozygosity - own.heterozygosity)
+            self._heterozygosity |= bool(_exceeds(gap, HETEROZYGOSITY_TOLERANCE * own.heterozygosity + ROUNDING))
+            if own.variances is not None and other.variances is not None:
+                # Replicates on paths with different means have that much more variance.
+                gaps = np.abs(other.variances - own.variances) + (other.means - own.means) ** 2
+                self._variances |= _exceeds(gaps, TOLERANCE * own.variances + VARIANCE_ROUNDING * own.means**2)
+        return replace(
+            own,
+            variances=None if own.variances is None else np.where(self._variances, np.nan, own.variances),
+            heterozygosity=math.nan if self._heterozygosity else own.heterozygosity,
+            shifted=tuple(shifted),
+            disputed=self._heterozygosity or bool(self._variances.any()),
+        )
+
+
+def _exceeds(gap: Array | float, allowed: Array | float) -> np.ndarray:
+    """A value that only the shifted path lacks, as when it dies out, is disputed too."""
+    return np.isfinite(allowed) & ~np.less_equal(gap, allowed)
+
+
+def _inhabited(state: State, i: int) -> np.ndarray:
+    return state.totals[i][0] * state.scenario.scale > 0.5
 
 
 def _last_arrival(scenario: Scenario, i: int) -> float:
-    """The last time at which immigration or an event may add to species `i`."""
-    if scenario.species[i].immigration is not None:
+    """The last time at which immigration or an event may add to population `i`."""
+    if scenario.populations[i].species.immigration is not None:
         return math.inf
     additions = ((event, action) for event in scenario.events for action in event.actions if isinstance(action, Add))
     return max((event.until for event, action in additions if action.population == i), default=0.0)
 
 
-def _spread(frequencies: Array, rows: slice) -> Array:
-    """The variance that these of the departures hold, summed over alleles."""
-    return total((departures(frequencies)[rows] ** 2).sum(axis=0))
+def _old_and_new_variance(frequencies: Array, old_rows: int) -> tuple[Array, Array]:
+    """Summed over alleles: that in the rows which a step began with, and that in the rows of its own shocks."""
+    squares = departures(frequencies) ** 2
+    return total(squares[: old_rows - 1].sum(axis=0)), total(squares[old_rows - 1 :].sum(axis=0))
 
 
 def _variances(values: Array) -> Array:

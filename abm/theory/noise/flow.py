@@ -12,11 +12,12 @@ from abm.theory import limit
 from abm.theory.genes import ratio
 from abm.theory.noise.events import AnyState
 from abm.theory.noise.shocks import Shocks
-from abm.theory.state import Array, State, sum_over_sexes, total
+from abm.theory.state import Array, State, total
 
 CROWDED = 1.02  # the rise in density over which the steepness of the rates is judged
 STEEPEST = 20  # times the vital rates: the most that steps are shortened for
 NEARBY = (-0.1, 0.1)  # relative changes in density that reach both sides of a jump
+TRACE = 1e-9  # the share of a population that is lent to each kind, so that it has rates
 
 
 def may_jump(scenario: Scenario) -> bool:
@@ -33,11 +34,11 @@ def may_jump(scenario: Scenario) -> bool:
     )
 
 
-def slopes(state: State) -> list[Array]:
+def _slopes(state: State) -> list[Array]:
     return [limit.rates(state, i) for i in range(len(state.densities))]
 
 
-def moved(state: AnyState, changes: Sequence[Array | float], time: float = 1.0) -> AnyState:
+def _moved(state: AnyState, changes: Sequence[Array | float], time: float = 1.0) -> AnyState:
     pairs = zip(state.densities, changes, strict=True)
     return replace(state, densities=tuple(np.maximum(density + time * change, 0) for density, change in pairs))
 
@@ -49,28 +50,28 @@ def births_per_head(state: State, i: int) -> Array:
 
 def frequency_slopes(state: State, i: int) -> Array:
     """The rate of change in each allele's frequency."""
-    species = state.scenario.species[i]
-    change = sum_over_sexes(limit.rates(state, i), species)
-    of_alleles = change @ species.genetics.copies / species.genetics.ploidy
+    structure = state.scenario.populations[i].structure
+    change = structure.sum_over_sexes(limit.rates(state, i))
+    of_alleles = change @ structure.genetics.copies / structure.genetics.ploidy
     return ratio(of_alleles - state.frequencies[i] * total(change), state.totals[i])
 
 
-def pace(state: State) -> float:
-    """The fastest rate of birth, death or the answer to crowding. Ramps are steeper, and are left to the caller."""
+def fastest_rate(state: State) -> float:
+    """Of birth, death or the response to crowding. The ramps of smoothed jumps are left to the caller."""
     if state.softness:
-        return max(_fastest(moved(state, state.densities, change)) for change in NEARBY)
-    vital = _fastest(state)
-    answers = zip(slopes(moved(state, state.densities, CROWDED - 1)), slopes(state), state.totals, strict=True)
-    steepness = max(ratio(total(np.abs(crowded - now)), (CROWDED - 1) * N).max() for crowded, now, N in answers)
+        return max(_fastest_vital_rate(_moved(state, state.densities, change)) for change in NEARBY)
+    vital = _fastest_vital_rate(state)
+    responses = zip(_slopes(_moved(state, state.densities, CROWDED - 1)), _slopes(state), state.totals, strict=True)
+    steepness = max(ratio(total(np.abs(crowded - now)), (CROWDED - 1) * N).max() for crowded, now, N in responses)
     return float(np.fmax(vital, min(steepness, STEEPEST * vital)))
 
 
-def _fastest(state: State) -> float:
-    """Absent kinds count, since they may be about to appear; an absent species only if it immigrates."""
-    everybody = moved(state, [1e-9 * (N + (N == 0)) for N in state.totals])
+def _fastest_vital_rate(state: State) -> float:
+    """Absent kinds count, since they may be about to appear; an empty population only if it immigrates."""
+    everybody = _moved(state, [TRACE * np.where(N == 0, 1, N) for N in state.totals])
     fastest = 0.0
-    for i, species in enumerate(state.scenario.species):
-        if state.totals[i].any() or species.immigration is not None:
+    for i, population in enumerate(state.scenario.populations):
+        if state.totals[i].any() or population.species.immigration is not None:
             rates = np.ravel(limit.vital_rates(everybody, i))
             fastest = max(fastest, float(rates[np.isfinite(rates)].max(initial=0)))
     return fastest
@@ -78,15 +79,15 @@ def _fastest(state: State) -> float:
 
 def flow(state: AnyState, time: float, shocks: Shocks | None = None) -> tuple[AnyState, AnyState]:
     """The state after `time`, and that halfway, where all the noise is put in. One Runge-Kutta step."""
-    first = slopes(state)
-    second = slopes(moved(state, first, time / 2))
-    halfway = moved(state, [a + b for a, b in zip(first, second, strict=True)], time / 4)
+    first = _slopes(state)
+    second = _slopes(_moved(state, first, time / 2))
+    halfway = _moved(state, [a + b for a, b in zip(first, second, strict=True)], time / 4)
     noise = [shocks.independent(time * _turnover(halfway, i)) if shocks else 0.0 for i in range(len(first))]
-    shaken = moved(state, noise)
-    third = slopes(moved(shaken, second, time / 2))
-    fourth = slopes(moved(shaken, third, time))
+    shocked = _moved(state, noise)
+    third = _slopes(_moved(shocked, second, time / 2))
+    fourth = _slopes(_moved(shocked, third, time))
     mean = [(a + 2 * b + 2 * c + d) / 6 for a, b, c, d in zip(first, second, third, fourth, strict=True)]
-    return moved(shaken, mean, time), moved(halfway, noise)
+    return _moved(shocked, mean, time), _moved(halfway, noise)
 
 
 def _turnover(state: State, i: int) -> Array:

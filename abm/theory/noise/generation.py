@@ -1,4 +1,4 @@
-"""One discrete generation of the limit, with a shock wherever individuals depend on luck."""
+"""One discrete generation of the limit, with a shock wherever chance decides an individual's lot."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 
 from abm.model.expression import Variable
-from abm.model.species import Generations
+from abm.model.structure import FEMALE
 from abm.theory import stages
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio
-from abm.theory.noise.jumps import NudgedState
+from abm.theory.noise.jumps import ROUNDING, NudgedState
 from abm.theory.noise.shocks import Shocks
-from abm.theory.state import Array, Known, State, share_between_sexes, total
+from abm.theory.state import Array, Known, State, total
 
 
 def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     """The next census, before its events, given this one's numbers of each genotype."""
-    species = census.scenario.species
-    everyone = range(len(species))
-    state = replace(census, densities=tuple(shocks.sexed(census.densities[i], species[i].sexes) for i in everyone))
+    structures = [population.structure for population in census.scenario.populations]
+    everyone = range(len(structures))
+    state = replace(census, densities=tuple(map(shocks.random_sexes, census.densities, structures)))
     hatched = [shocks.binomial(state.densities[i], stages.survivors(state, i)) for i in everyone]
     feedings = {i: _all_or_none(state, each) for i, each in stages.feeding_by_species(state, hatched).items()}
     adults = [_adults(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
@@ -36,27 +36,30 @@ def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
 
 def _adults(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:
     pupae = hatched if feeding is None else shocks.binomial(hatched, hatched * feeding.viability)
-    groups = state.scenario.species[i].sexes if stages.cycle_of(state, i).max_adults is None else 1
-    return shocks.sample(pupae, stages.thinned(state, i, pupae), groups)
+    adults = stages.thinned(state, i, pupae)
+    if stages.cycle_of(state, i).max_adults is None:  # any cap is on one sex
+        return shocks.sample_each_sex(pupae, adults, state.scenario.populations[i].structure)
+    return shocks.sample(pupae, adults)
 
 
 def _newborns(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known, shocks: Shocks) -> Array:
-    species, cycle = state.scenario.species[i], stages.cycle_of(state, i)
+    structure, cycle = state.scenario.populations[i].structure, stages.cycle_of(state, i)
     fecundity, siring = _mean_weights(adults, _weight_moments(state, i, adults, feeding, known), shocks)
-    born = share_between_sexes(stages.offspring(state, i, adults, fecundity, siring), species)
+    born = structure.share_between_sexes(stages.offspring(state, i, adults, fecundity, siring))
     if cycle.newborns is None:
         born = shocks.poisson(born)
     else:
         number = state.checked(state.value_for_all(cycle.newborns, known), total(born) != 0, i, "newborns")
         born = shocks.multinomial(ratio(born, total(born)) * np.maximum(number, 0))
-    nobody = np.zeros_like(born[..., :: species.sexes])
-    return born + shocks.poisson(share_between_sexes(stages.with_immigrants(state, i, nobody), species))
+    nobody = np.zeros_like(structure.of_sex(born, FEMALE))
+    return born + shocks.poisson(structure.share_between_sexes(stages.with_immigrants(state, i, nobody)))
 
 
 def _mean_weights(adults: Array, moments: list[Array], shocks: Shocks) -> tuple[Array, Array]:
     """The mean fecundity and the mean weight as a sire of each kind's adults, who are a finite sample."""
     fecundity, siring, fecundity_squared, product, siring_squared = moments
     variance, covariance = _excess(fecundity_squared, fecundity**2), product - fecundity * siring
+    # The weight as a sire is split into its regression on fecundity, which shares that shock, and the rest.
     slope = ratio(covariance, variance) * (variance > 0)
     shared = shocks.independent(ratio(variance, adults) * (adults > 0))
     own = shocks.independent(ratio(_excess(siring_squared, siring**2 + slope * covariance), adults) * (adults > 0))
@@ -65,19 +68,21 @@ def _mean_weights(adults: Array, moments: list[Array], shocks: Shocks) -> tuple[
 
 def _excess(square: Array, explained: Array) -> Array:
     """A variance, with rounding error counted as none."""
-    return np.where(square > explained * (1 + 1e-9), square - explained, 0)
+    return np.where(square > explained * (1 + ROUNDING), square - explained, 0)
 
 
 def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known) -> list[Array]:
     """The means of f, s, f², fs and s², for an adult's fecundity f and weight as a sire s."""
-    species, cycle = state.scenario.species[i], stages.cycle_of(state, i)
-    tied = species.siring is None and species.sexes == 1
+    species, cycle = state.scenario.populations[i].species, stages.cycle_of(state, i)
+    structure = species.structure
+    tied = species.siring is None and not structure.separate_sexes  # then s is f, gamma draw included
     weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
 
     def products(values: list[Array]) -> list[Array]:
-        f = np.where(stages.mother_kinds(species), values[0], 0)
-        s = values[-1] if tied or species.siring is not None else np.ones_like(f)
-        s = np.where(stages.mother_kinds(species), 0, s) if species.sexes == 2 else s
+        f, s = values[0], values[-1]
+        if structure.separate_sexes:
+            f = np.where(structure.mothers, f, 0)
+            s = np.where(structure.sires, np.ones_like(f) if species.siring is None else s, 0)
         return [f, s, f * f, f * s, s * s]
 
     if feeding and cycle.larvae:
@@ -85,12 +90,8 @@ def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None
         means = list(feeding.means(lambda eaten: products(size_and_weights(eaten)[1:])))
     else:
         means = products([np.maximum(state.value(weight, known), 0) for weight in weights])
-    laying, siring = _gamma_squares(state, cycle)
-    carried = laying if tied else 1  # the default weight as a sire includes the fecundity's draw
-    factors = 1, 1, laying, carried, carried * siring
+    # Each weight is multiplied by a gamma draw of mean 1, whose mean square is 1 + cv².
+    laying, siring = (1 + np.maximum(state.value(cv), 0) ** 2 for cv in (cycle.fecundity_cv, cycle.siring_cv))
+    shared = laying if tied else 1
+    factors = 1, 1, laying, shared, shared * siring
     return [np.where(adults > 0, mean * factor, 0) for mean, factor in zip(means, factors, strict=True)]
-
-
-def _gamma_squares(state: State, cycle: Generations) -> list[Array]:
-    """The mean squares of the two gamma draws."""
-    return [1 + np.maximum(state.value(cv), 0) ** 2 for cv in (cycle.fecundity_cv, cycle.siring_cv)]

@@ -1,8 +1,8 @@
 """Jumps in formulas, which have no slope to linearise: comparisons, `floor`, and tests for zero.
 
 Every nudged row takes the side of a jump that the deterministic row takes. Real replicates near the jump fall on
-both sides, so two more paths are followed, which *lean*: on one, a comparison holds wherever noise could make it
-hold, and on the other only where noise could not make it fail. What they do not agree on is not expected.
+both sides, so two *shifted* paths are followed too, on which every jump is moved by the reach of noise, one each
+way. A value is expected only if all three paths agree on it.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from abm.theory.noise.shocks import departures
 from abm.theory.smoothing import LOGIC
 from abm.theory.state import Array, Known, State
 
-LEANS = (0, 1, -1)  # the deterministic path comes first
+DIRECTIONS = (0, 1, -1)  # in which a path's jumps are shifted; the deterministic path comes first
 REACH = 3  # of noise, in standard deviations
 ROUNDING = 1e-9  # relative; a smaller gap or standard deviation is none
 RAMPED = ("less", "at_most", "floor")  # the jumps that `State.softness` turns into ramps
@@ -35,15 +35,15 @@ def formulas_in(part: object) -> Iterator[Expression]:
             yield from formulas_in(each)
 
 
-def leans_for(scenario: Scenario) -> tuple[int, ...]:
+def shift_directions(scenario: Scenario) -> tuple[int, ...]:
     """Those of the paths to follow. Without a jump, one is enough."""
     cycles = tuple((species.cycle, species.siring, species.immigration) for species in scenario.species)
     tests = [is_true(event.when.expression) for event in scenario.events if event.when]
     formulas = [*formulas_in((cycles, scenario.pools, scenario.events)), *tests]
     larvae = [species.larvae for species in scenario.species if species.larvae]
     if any(_Separated(formula, ramps=False).jumps for formula in formulas) or any(map(_may_eat_alike, larvae)):
-        return LEANS
-    return LEANS[:1]
+        return DIRECTIONS
+    return DIRECTIONS[:1]
 
 
 def _may_eat_alike(larvae: Larvae) -> bool:
@@ -62,7 +62,8 @@ class _Separated:
     """A formula in which a placeholder stands for each jump, or with `ramps` for the shift of the jump's ramp."""
 
     def __init__(self, formula: Expression, ramps: bool) -> None:
-        self.formula, self._ramps = formula, ramps
+        self.formula = formula  # kept alive, since `NudgedState` knows it by its id
+        self._ramps = ramps
         self.jumps: list[tuple[Variable, Operation, bool]] = []  # inner ones first, and whether each is a ramp
         self.rest = self._separate(formula)
 
@@ -91,20 +92,21 @@ class _Separated:
 class NudgedState(State):
     """A state with the axes (row, path, kind), whose rows all take the same side of every jump."""
 
-    leans: Array  # of each path, with a last axis of length 1
+    directions: Array  # of each path's shift, with a last axis of length 1
     feedback: bool = True  # otherwise a formula has the deterministic row's value in every row
     # The placeholders' values, if they are to stay as first found: the stages of one step must obey one law.
-    held: dict[int, Known] | None = None
+    frozen_jumps: dict[int, Known] | None = None
     _formulas: dict[tuple[int, bool], _Separated] = field(default_factory=dict)  # by id, since hashing is slow
 
     def value(self, expression: Expression, known: Known | None = None) -> Array:
         key = id(expression), bool(self.softness)
         if key not in self._formulas:
             self._formulas[key] = _Separated(expression, ramps=bool(self.softness))
-        separated, held = self._formulas[key], {} if self.held is None else self.held
-        if id(expression) not in held:
-            held[id(expression)] = self._with_placeholders(separated, known or {})
-        values = State.value(self, separated.rest, held[id(expression)])
+        separated = self._formulas[key]
+        placeholders = {} if self.frozen_jumps is None else self.frozen_jumps
+        if id(expression) not in placeholders:
+            placeholders[id(expression)] = self._with_placeholders(separated, known or {})
+        values = State.value(self, separated.rest, placeholders[id(expression)])
         return values if self.feedback or values.ndim < 3 else values[:1]
 
     def _with_placeholders(self, separated: _Separated, known: Known) -> Known:
@@ -129,10 +131,11 @@ class NudgedState(State):
         return holds.astype(float)
 
     def _gap(self, *operands: Array) -> tuple[Array, Array]:
-        """The last operand less any first, in the deterministic row; and how far each path's lean shifts that."""
+        """The last operand less any first, in the deterministic row; and how far each path shifts that."""
         low, high = operands if len(operands) == 2 else (np.zeros(1), operands[0])
-        every_path = np.zeros((1, *self.leans.shape))
-        gaps, rounding = high - low + every_path, ROUNDING * (np.abs(high) + np.abs(low) + every_path)[:1]
+        every_path = np.zeros((1, *self.directions.shape))
+        gaps = high - low + every_path
+        rounding = ROUNDING * (np.abs(high) + np.abs(low) + every_path)[:1]
         deviation = np.sqrt((departures(gaps) ** 2).sum(axis=0, keepdims=True))
-        shift = np.where(deviation > rounding, self.leans * REACH * np.nan_to_num(deviation, posinf=0), 0)
+        shift = np.where(deviation > rounding, self.directions * REACH * np.nan_to_num(deviation, posinf=0), 0)
         return np.where(np.abs(gaps[:1]) < rounding, 0, gaps[:1]), shift

@@ -6,88 +6,122 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.model.events import Event
+from abm.model.population import LocalPopulation
 from abm.model.scenario import Scenario
+from abm.model.structure import Structure
 from abm.theory.genes import ratio
-from abm.theory.noise.jumps import NudgedState
+from abm.theory.noise.events import run_events, without_newcomers
+from abm.theory.noise.flow import births_per_head, flow
+from abm.theory.noise.generation import noisy_generation
+from abm.theory.noise.jumps import NudgedState, shift_directions
 from abm.theory.noise.shocks import NUDGE, Shocks, departures
-from abm.theory.state import Array, State, share_between_sexes, sum_over_sexes
+from abm.theory.state import Array, State
 
-MOST_KINDS, MOST_LARVAL_KINDS = 250, 50  # over all species; past either, no covariance is kept
-FEWEST_INDIVIDUALS = 1e-6  # expected; below that, no replicate has any
+MOST_KINDS, MOST_LARVAL_KINDS = 250, 50  # over all populations; past either, no covariance is kept
 SHARED_ROWS = 64  # that all sources of chance then share
+FEWEST_INDIVIDUALS = 1e-6  # expected; below that, no replicate has any
 WIDEST = 10  # standard deviations over the mean number, at which the approximation is given up
 
 
-class Passage(NamedTuple):
-    """A generation, a stretch of time, or a moment's events."""
+class NoisyStep(NamedTuple):
+    """A generation, a stretch of time, or a moment's events. Its states have a new row for each new shock."""
 
     after: NudgedState
     drifted: State  # where its drift is measured
-    generations: list[Array | float]  # that it lasts, for each species
+    generations: list[Array | float]  # that it lasts, for each population
 
 
-Transition = Callable[[NudgedState, Shocks], Passage]
+Transition = Callable[[NudgedState, Shocks], NoisyStep]
+
+
+def all_kinds(scenario: Scenario) -> int:
+    return sum(population.structure.kinds for population in scenario.populations)
 
 
 def is_tractable(scenario: Scenario) -> bool:
-    kinds = sum(species.kinds for species in scenario.species)
-    return kinds <= (MOST_LARVAL_KINDS if scenario.pools else MOST_KINDS)
+    return all_kinds(scenario) <= (MOST_LARVAL_KINDS if scenario.pools else MOST_KINDS)
 
 
-class Cloud:
+class LinearNoise:
     """The first row of `state` is the deterministic one. The others are nudged along the covariance's axes.
 
-    There is a path for each lean (see `jumps`) in each environment, and those that don't lean come first.
+    There is a path for each direction of shift (see `jumps`) in each environment. The unshifted ones come first.
     """
 
-    def __init__(self, scenario: Scenario, environments: Array, leans: tuple[int, ...]) -> None:
-        self._upright, paths = slice(len(environments)), len(leans) * len(environments)
-        starts = [population.start for population in scenario.populations]
-        founders = [
-            ratio(np.array(start.density), np.sum(start.density)) * sum(start.founders)
-            if start.sample
-            else np.array(start.founders)
-            for start in starts
-        ]
-        by_kind = map(share_between_sexes, founders, scenario.species)
+    def __init__(self, scenario: Scenario, environments: Array) -> None:
+        self.directions = shift_directions(scenario)
+        self._unshifted = slice(len(environments))
+        copies = 1, len(self.directions) * len(environments), 1
         self.state = NudgedState(
             scenario,
             time=0.0,
-            densities=tuple(np.tile(each / scenario.scale, (1, paths, 1)) for each in by_kind),
-            environment=np.tile(environments, (len(leans), 1)),
-            settings=tuple(np.tile(setting.initial, (1, paths, 1)) for setting in scenario.settings),
+            densities=tuple(np.tile(_mean_founders(each) / scenario.scale, copies) for each in scenario.populations),
+            environment=np.tile(environments, (len(self.directions), 1)),
+            settings=tuple(np.tile(setting.initial, copies) for setting in scenario.settings),
             strict=False,
-            leans=np.repeat(np.array(leans, float), len(environments))[:, None],
+            directions=np.repeat(np.array(self.directions, float), len(environments))[:, None],
         )
         self.valid = is_tractable(scenario)
         self._signs = None if self.valid else np.random.default_rng(0)
         self._sources = 0 if self.valid else SHARED_ROWS
 
     @property
-    def rows(self) -> int:
-        return len(self.state.densities[0])
-
-    @property
     def deterministic(self) -> State:
-        """The paths that don't lean, without their nudges."""
-        state, paths = self.state, self._upright
+        """The unshifted paths, without their nudges."""
+        state, paths = self.state, self._unshifted
         densities, settings = (tuple(each[0, paths] for each in part) for part in (state.densities, state.settings))
         return State(state.scenario, state.time, densities, state.environment[paths], settings, False, state.softness)
 
-    def take(self, transition: Transition) -> tuple[Passage, int]:
-        """Move on. In the passage's states, the rows from the given one on hold the new noise alone."""
-        first = self.rows
-        while True:
-            shocks = Shocks(self.state.scenario.scale, first, self._sources, self._signs)
-            passage = transition(_rows_of(self.state, np.r_[np.arange(first), np.zeros(self._sources, int)]), shocks)
+    def advance(self, transition: Transition) -> NoisyStep:
+        rows = len(self.state.densities[0])
+        while True:  # until every source of chance has a row, which starts as a copy of the first
+            shocks = Shocks(self.state.scenario.scale, rows, self._sources, self._signs)
+            step = transition(_rows_of(self.state, np.r_[np.arange(rows), np.zeros(self._sources, int)]), shocks)
             if shocks.used <= self._sources:
                 break
             self._sources = shocks.used
-        state = _without_the_vanished(passage.after)
-        for numbers in (N[:, self._upright] * state.scenario.scale for N in state.totals):
+        state = _without_the_vanished(step.after)
+        for numbers in (N[:, self._unshifted] * state.scenario.scale for N in state.totals):
             self.valid &= bool((np.abs(departures(numbers)) <= WIDEST * np.maximum(numbers[0], 1)).all())
         self.state = _condensed(state) if self.valid else _rows_of(state, np.zeros(1, int))
-        return passage, first
+        return step
+
+
+def reach_moment(
+    state: NudgedState, shocks: Shocks, time: float, environment: Array, events: tuple[Event, ...]
+) -> NoisyStep:
+    """The founding or the generation that leads up to a moment, and then its events."""
+    breeds = state.scenario.discrete and time > 0
+    if breeds:
+        state = noisy_generation(state, shocks)
+    elif time == 0:
+        founders = (
+            shocks.multinomial(mean) if population.start.sample else shocks.random_sexes(mean, population.structure)
+            for mean, population in zip(state.densities, state.scenario.populations, strict=True)
+        )
+        state = replace(state, densities=tuple(founders))
+    before = replace(state, environment=environment, softness=0.0)  # an event needs no ramps
+    after, _ = run_events(before, events, shocks)
+    # What events do in response to chance changes the variance, but is no part of drift.
+    drifted, added = run_events(replace(before, feedback=False), events, shocks)
+    generations: list[Array | float] = [float(breeds)] * len(added)
+    return NoisyStep(replace(after, softness=state.softness), without_newcomers(drifted, added), generations)
+
+
+def flow_until(state: NudgedState, shocks: Shocks, end: float) -> NoisyStep:
+    time = end - state.time
+    after, halfway = flow(replace(state, frozen_jumps={}), time, shocks)
+    generations: list[Array | float] = [time * births_per_head(halfway, i)[0] for i in range(len(state.densities))]
+    return NoisyStep(replace(after, time=end, frozen_jumps=None), halfway, generations)
+
+
+def _mean_founders(population: LocalPopulation) -> Array:
+    start = population.start
+    founders = np.array(start.founders)
+    if start.sample:
+        founders = ratio(np.array(start.density), np.sum(start.density)) * sum(start.founders)
+    return population.structure.share_between_sexes(founders)
 
 
 def _rows_of(state: NudgedState, rows: np.ndarray) -> NudgedState:
@@ -97,36 +131,37 @@ def _rows_of(state: NudgedState, rows: np.ndarray) -> NudgedState:
 
 
 def _without_the_vanished(state: NudgedState) -> NudgedState:
-    """A path only ever nears 0, so the rates of a species long dead would go on setting the length of the steps."""
+    """A path only ever nears 0, so the rates of a population long dead would go on setting the length of the steps."""
     densities = []
-    for density, N, species in zip(state.densities, state.totals, state.scenario.species, strict=True):
-        vanished = (N[0] * state.scenario.scale < FEWEST_INDIVIDUALS) & (species.immigration is None)
+    for density, N, population in zip(state.densities, state.totals, state.scenario.populations, strict=True):
+        vanished = (N[0] * state.scenario.scale < FEWEST_INDIVIDUALS) & (population.species.immigration is None)
         densities.append(np.where(vanished, 0.0, density))
     return replace(state, densities=tuple(densities))
 
 
 def _condensed(state: NudgedState) -> NudgedState:
-    """The same mean and covariance, in as few rows as can hold them.
+    """The same mean and covariance, in as few rows as can hold them: those of a QR decomposition's triangle.
 
     A setting that an event worked out from the populations varies with them, and so is a part of the covariance.
     """
+    populations, parts = state.scenario.populations, list(state.densities)
+    if state.scenario.discrete:  # chance in the newborns' sexes belongs to the next generation
+        parts = [_at_mean_sex_ratio(density, each.structure) for density, each in zip(parts, populations, strict=True)]
     varying = [k for k, each in enumerate(state.settings) if np.nan_to_num(departures(each)).any()]
-    parts = [*_remembered(state), *(state.settings[k] for k in varying)]
+    parts += [state.settings[k] for k in varying]
     flat = np.concatenate(parts, axis=-1)
     spread = np.nan_to_num(departures(flat), posinf=0, neginf=0)  # a setting that nobody needs may be anything
     axes = np.asarray(np.linalg.qr(spread.swapaxes(0, 1), mode="r")).swapaxes(0, 1)
     flat = np.concatenate([flat[:1], flat[0] + NUDGE * axes])
-    parts, species = np.split(flat, np.cumsum([each.shape[-1] for each in parts])[:-1], axis=-1), len(state.densities)
+    parts = np.split(flat, np.cumsum([each.shape[-1] for each in parts])[:-1], axis=-1)
+    densities = tuple(np.maximum(each, 0) for each in parts[: len(populations)])
     settings = [each[:1] for each in state.settings]
-    for k, setting in zip(varying, parts[species:], strict=True):
+    for k, setting in zip(varying, parts[len(populations) :], strict=True):
         settings[k] = setting
-    return replace(state, densities=tuple(np.maximum(each, 0) for each in parts[:species]), settings=tuple(settings))
+    return replace(state, densities=densities, settings=tuple(settings))
 
 
-def _remembered(state: State) -> list[Array]:
-    """In discrete time the luck of the newborns' sexes belongs to the next generation, so it is left out here."""
-    if not state.scenario.discrete:
-        return list(state.densities)
-    parts = zip(state.densities, state.scenario.species, strict=True)
-    by_kind = [(each[0], np.repeat(sum_over_sexes(each, species), species.sexes, axis=-1)) for each, species in parts]
-    return [np.where(both[0] > 0, ratio(mean, both[0]), 1) * both for mean, both in by_kind]
+def _at_mean_sex_ratio(density: Array, structure: Structure) -> Array:
+    """Each row keeps its number of each genotype, but takes the first row's sex ratios."""
+    both = structure.for_each_sex(structure.sum_over_sexes(density))
+    return np.where(both[0] > 0, ratio(density[0], both[0]), 1) * both

@@ -1,14 +1,15 @@
 """Chance as small nudges, from which variances follow with no simulation.
 
-Arrays have the axes (row, environment, kind). Each independent source of chance nudges a row of its own by
+Arrays have the axes (row, path, kind). Each independent source of chance nudges a row of its own by
 `NUDGE` standard deviations, and the life cycle carries the nudge along. Whatever is computed afterwards has
 as its variance the sum of its squared departures from the first row, which nothing nudges.
 """
 
 import numpy as np
 
+from abm.model.structure import FEMALE, MALE, Structure
 from abm.theory.genes import ratio
-from abm.theory.state import Array
+from abm.theory.state import Array, total
 
 NUDGE = 1e-4
 
@@ -34,23 +35,30 @@ class Shocks:
         return mean + self.independent(mean)
 
     def binomial(self, before: Array, after: Array) -> Array:
-        """Each individual stays or goes by its own luck, and `after` stay on average."""
+        """Each individual stays or goes independently, and `after` stay on average."""
         return after + self.independent(after * (1 - ratio(after, before)))
 
     def multinomial(self, mean: Array) -> Array:
-        return _with_totals_of(self.poisson(mean), mean, groups=1)
+        drawn = self.poisson(mean)
+        return drawn * ratio(total(mean), total(drawn))
 
-    def sample(self, before: Array, after: Array, groups: int = 1) -> Array:
-        """A fixed number are drawn without replacement: from all, or with two `groups` from each sex."""
-        return _with_totals_of(self.binomial(before, after), after, groups)
+    def sample(self, before: Array, after: Array) -> Array:
+        """A fixed number are drawn without replacement."""
+        drawn = self.binomial(before, after)
+        return drawn * ratio(total(after), total(drawn))
 
-    def sexed(self, density: Array, sexes: int) -> Array:
+    def sample_each_sex(self, before: Array, after: Array, structure: Structure) -> Array:
+        drawn = self.binomial(before, after)
+        factors = ratio(structure.sum_over_genotypes(after), structure.sum_over_genotypes(drawn))
+        return drawn * factors.take(structure.sex, axis=-1)
+
+    def random_sexes(self, density: Array, structure: Structure) -> Array:
         """Each genotype's number is known, but not which of them are female."""
-        if sexes == 1:
+        if not structure.separate_sexes:
             return density
-        females, males = density[..., 0::2], density[..., 1::2]
+        females, males = structure.of_sex(density, FEMALE), structure.of_sex(density, MALE)
         excess = self.independent(females * ratio(males, females + males))
-        return density + np.repeat(excess, 2, axis=-1) * np.resize([1, -1], density.shape[-1])
+        return structure.join_sexes(females + excess, males - excess)
 
     def _nudges(self, sources: int) -> Array:
         rows = np.zeros((self.first + self.count, 1, sources))
@@ -65,9 +73,3 @@ class Shocks:
 def departures(values: Array) -> Array:
     """Each later row's departure from the first, as if it had been nudged by a whole standard deviation."""
     return (values[1:] - values[0]) / NUDGE
-
-
-def _with_totals_of(values: Array, fixed: Array, groups: int) -> Array:
-    by_group, target = (each.reshape(*each.shape[:-1], -1, groups) for each in (values, fixed))
-    factor = ratio(target.sum(axis=-2, keepdims=True), by_group.sum(axis=-2, keepdims=True))
-    return (by_group * factor).reshape(values.shape)
