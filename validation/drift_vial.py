@@ -4,8 +4,9 @@ import pandas as pd
 
 import abm
 from abm.report.style import colour, label_axes, new_figure, round_ticks
+from abm.report.words import number
 from abm.studies.drift.result import Drift
-from abm.studies.drift.words import estimate_text, number_text
+from abm.studies.drift.words import estimate_text
 from validation.study import markdown_table, save_figure, write_section
 
 SCALES, GENERATIONS, REPLICATES = (1, 3, 10), 1000, 300
@@ -29,13 +30,14 @@ def main() -> None:
                 "Vials": scale,
                 "Eggs": round(numbers["mean"].iloc[-1]),
                 "Ne": estimate_text(fly["Ne"]["estimate"], fly["Ne"]["low"], fly["Ne"]["high"]),
-                "Expected Ne": number_text(fly["Ne"]["expected"]),
+                "Expected Ne": number(fly["Ne"]["expected"], 3),
                 "Share that lost an allele": estimate_text(**fly["fates"]["fixed"]["probability"]),
                 "Median generations to loss": estimate_text(**fly["fates"]["fixed"]["median_time"]) or "not reached",
             }
         )
         kept = 1 - result.timeline["fixed"] / REPLICATES
-        right.plot(result.timeline["time"], kept, color=colour(index), label=f"{scale} vial{'s' * (scale > 1)}")
+        label = "1 vial" if scale == 1 else f"{scale} vials"
+        right.plot(result.timeline["time"], kept, color=colour(index), label=label)
     label_axes(right, "Generation", "Share of replicates", "Both alleles remain")
     round_ticks(right.xaxis)
     right.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.15))

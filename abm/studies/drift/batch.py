@@ -1,40 +1,96 @@
-"""A few whole replicates, as an engine recorded them."""
+"""A few whole replicates as an engine recorded them, and their censuses as states for the theory."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.model.expression import Expression, Variable, evaluate
 from abm.model.schedule import record_times
 from abm.studies.drift.expectation import ROUNDING
-from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Records
+from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Layout, Records
+from abm.theory.genes import allele_frequencies
+from abm.theory.state import Known, State, total
 
 Indices = NDArray[np.intp]
+NEARLY_WHOLE = 1e-13  # the relative error that a count may gather on its way through densities
 
 
-class Batch:
+class CensusBatch:
     """A *step* leads from a census row to the next of its replicate, and has the index of the former."""
 
     def __init__(self, job: Job, records: Records) -> None:
         self.job, self.records, self.census = job, records, records.census
-        self.grid = record_times(job.scenario)
+        self.layout, self.grid = Layout(job.scenario, job.agents), record_times(job.scenario)
         self.replicates = records.outcomes[:, 0].astype(int)
-        self.owner = self.census[:, 0].astype(int) - self.replicates[0]  # of each row, counted within the batch
+        self.times = self.census[:, 1]
+        self.owners = self.census[:, 0].astype(int) - self.replicates[0]  # each row's replicate, within the batch
         self.first_rows = np.searchsorted(self.census[:, 0], self.replicates)
         self.last_rows = np.append(self.first_rows[1:], len(self.census)) - 1
 
-    def rows_at(self, times: Floats) -> Indices:
-        """For each replicate and time. One that has stopped stays as it was."""
+    def genotypes_at(self, times: Floats, i: int) -> Floats:
+        """The counts of population `i` by replicate, time and genotype. One that has stopped stays as it was."""
         places = np.searchsorted(self.grid, times - ROUNDING)
-        return np.minimum(self.first_rows[:, None] + places, self.last_rows[:, None])
+        rows = np.minimum(self.first_rows[:, None] + places, self.last_rows[:, None])
+        return self.layout.genotypes(self.census[rows], i)
 
-    def steps(self, first: int, stop: int) -> Indices:
+    def densities(self, rows: Indices) -> tuple[Floats, ...]:
+        """Each population's, by kind."""
+        scenario, densities = self.job.scenario, []
+        for population, places in zip(scenario.populations, self.layout.populations, strict=True):
+            counts, structure = self.census[rows, places.kinds], population.structure
+            if scenario.discrete:  # chance in the newborns' sexes is a part of their own generation's drift
+                counts = structure.share_between_sexes(structure.sum_over_sexes(counts))
+            densities.append(counts / scenario.scale)
+        return tuple(densities)
+
+    def steps(self, first: int = 0, stop: int | None = None) -> Indices:
         """Every replicate's steps from its `first` up to its `stop`, or to its end."""
-        counts = np.clip(self.last_rows - self.first_rows - first, 0, stop - first)
+        counts = np.clip(self.last_rows - self.first_rows - first, 0, None if stop is None else stop - first)
         return np.repeat(self.first_rows + first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
     def births(self, i: int) -> Floats:
-        """Of species `i`, in each step. Needs the individuals."""
+        """In population `i`, in each step. Needs the individuals."""
         table = dict(zip(INDIVIDUAL_COLUMNS, self.records.individuals.T, strict=True))
         born = (table["species"] == i) & ~np.isnan(table["mother"])
         first_rows = self.first_rows[table["replicate"][born].astype(int) - self.replicates[0]]
         steps = first_rows + np.searchsorted(self.grid, table["born"][born]) - 1
         return np.bincount(steps, minlength=len(self.census)).astype(float)
+
+
+@dataclass(frozen=True)
+class CensusState(State):
+    """Formulas see what the engine saw: whole numbers, and at an event's turn the numbers that it read."""
+
+    readings: Known = field(default_factory=dict)  # NaN where the markers don't show them
+
+    @cached_property
+    def _counts(self) -> list[Floats]:
+        """Free of the error in adding densities, which would put a number on the wrong side of `N < 100`."""
+        pairs = zip(self.scenario.populations, self.densities, strict=True)
+        counts = (self.scenario.scale * population.structure.sum_over_sexes(density) for population, density in pairs)
+        return [np.where(np.abs(each - np.rint(each)) < NEARLY_WHOLE * each, np.rint(each), each) for each in counts]
+
+    @cached_property
+    def by_genotype(self) -> tuple[Floats, ...]:
+        return tuple(each / self.scenario.scale for each in self._counts)
+
+    @cached_property
+    def totals(self) -> tuple[Floats, ...]:
+        return tuple(np.round(total(each), 6) / self.scenario.scale for each in self._counts)
+
+    @cached_property
+    def frequencies(self) -> tuple[Floats, ...]:
+        genetics = (population.species.genetics for population in self.scenario.populations)
+        return tuple(map(allele_frequencies, self._counts, genetics))
+
+    def value(self, expression: Expression, known: Known | None = None) -> Floats:
+        def value_of(variable: Variable) -> Floats:
+            reading = self.readings.get(variable)
+            if reading is None:
+                return State.value(self, variable, known)
+            unseen = np.isnan(reading)
+            return np.where(unseen, State.value(self, variable), reading) if unseen.any() else reading
+
+        return evaluate(expression, value_of) if self.readings else State.value(self, expression, known)

@@ -1,94 +1,189 @@
-"""The figures of drift, for one species each."""
+"""The figures of drift, for one species each, and the report's page."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.figure import Figure
 
 from abm.model.scenario import Scenario
 from abm.model.species import Species
-from abm.report.sections import time_label
+from abm.report import style
+from abm.report.page import Block, Callout, Caption, Section, write_page
+from abm.report.sections import closing, opening, time_label
 from abm.report.style import BLUE, GREY, INK, PREDICTION, VERMILION, label_axes, round_ticks
+from abm.report.words import number
+from abm.studies.drift import tallies, words
+from abm.studies.drift.tallies import variance_name, varying_quantities
+from abm.studies.options import check_choice
+from abm.tables.quantities import Quantity
 
-Tables = Mapping[str, pd.DataFrame]
-Drawing = Callable[[Axes], None]
+Frames = Mapping[str, pd.DataFrame]
+MOST_SPECIES, MOST_ALLELES = 6, 3  # that get figures in the report
 HEADROOM = 2  # theory that has left the measurements this far behind may leave the figure too
+MARGIN = 1.08  # the height of a plot, over that of what it shows
 
 
-def drawings(scenario: Scenario, species: Species, tables: Tables) -> dict[str, Drawing]:
+def plot_drift(scenario: Scenario, tables: Frames, ax: Axes | None, quantity: str | None, name: str | None) -> Axes:
+    everyone = {species.name: species for species in scenario.species}
+    name = _varied_first(scenario)[0] if name is None else name
+    check_choice("species", name, tuple(everyone))
+    drawings = _drawings(scenario, everyone[name], _rows_of(name, tables))
+    quantity = next(iter(drawings)) if quantity is None else quantity
+    check_choice("quantity", quantity, tuple(drawings))
+    ax = style.axes_or_new(ax)
+    drawings[quantity](ax)
+    return ax
+
+
+def write_drift_report(
+    path: Path, scenario: Scenario, tables: Frames, notes: Sequence[str], species_notes: Mapping[str, Sequence[str]]
+) -> None:
+    sections = [opening(scenario, {"Replicates": scenario.replicates}, notes)]
+    for species in scenario.species:
+        own = _rows_of(species.name, tables)
+        blocks: list[Block] = [Callout(note, "caution") for note in species_notes[species.name]]
+        if len(summary := _summary_table(species, own["summary"])):
+            blocks += [summary, Caption(words.METHOD)]
+        if species.name in _varied_first(scenario)[:MOST_SPECIES]:
+            blocks += [_figure(scenario, species, own), Caption("Bands and bars are 95% intervals.")]
+        blocks += [_fates_table(species, own["fates"]), Caption(words.CENSORING)]
+        sections.append(Section(f"Drift in {species.name}", blocks))
+    write_page(path, scenario.name, [*sections, closing(scenario)], scenario.question)
+
+
+def _varied_first(scenario: Scenario) -> list[str]:
+    """The species' names, with those of only one allele last."""
+    return [each.name for each in sorted(scenario.species, key=lambda species: len(species.genetics.alleles) == 1)]
+
+
+def _rows_of(species: str, tables: Frames) -> Frames:
+    return {name: table[table["species"] == species] for name, table in tables.items()}
+
+
+def _summary_table(species: Species, rows: pd.DataFrame) -> pd.DataFrame:
+    """Without what goes without saying: a lone allele, fixed numbers, and the second of two alleles."""
+    of_numbers, *of_frequencies = map(variance_name, varying_quantities(species))
+    idle = rows["quantity"].isin(["heterozygosity", of_numbers]) & (rows["high"] == 0)
+    if len(of_frequencies) == 2:
+        idle |= rows["quantity"] == of_frequencies[1]
+    rows = rows[~idle].dropna(subset="estimate")
+    table = pd.DataFrame({"Quantity": rows["quantity"].map(words.row_labels(species))})
+    table["Simulated (95% interval)"] = list(map(words.estimate_text, rows["estimate"], rows["low"], rows["high"]))
+    return table.assign(Expected=rows["expected"].map(partial(number, digits=words.DIGITS), na_action="ignore"))
+
+
+def _fates_table(species: Species, rows: pd.DataFrame) -> pd.DataFrame:
+    labels = rows["fate"].map(words.row_labels(species))
+    table = pd.DataFrame({"Fate": labels, "Count": rows["count"], "Unfinished": rows["censored"]})
+    for name in tallies.FATE_ESTIMATES:
+        columns = (rows[column] for column in tallies.with_interval(name))
+        table[name.replace("_", " ").capitalize()] = list(map(words.estimate_text, *columns))
+    has_median = rows["fate"].isin([tallies.ANY_FIXED, tallies.EXTINCT])
+    table.loc[has_median & (rows["count"] > 0) & rows["median_time"].isna(), "Median time"] = "not reached"
+    return table
+
+
+def _figure(scenario: Scenario, species: Species, own: Frames) -> Figure:
+    numbers, *frequencies = varying_quantities(species)
+    variances, names = own["variances"].groupby("quantity"), ["Ne", "heterozygosity"]
+    if len(frequencies) <= 2:
+        frequencies = frequencies[:1]  # the second mirrors the first
+    else:
+        means = variances["mean"].mean()
+        frequencies = sorted(frequencies, key=lambda each: -means[each.name])[:MOST_ALLELES]
+    for frequency in frequencies:
+        names += [variance_name(frequency), _spread_name(frequency.subject)]
+    if variances.get_group(numbers.name)["variance"].any():
+        names.append(variance_name(numbers))
+    drawings = _drawings(scenario, species, own)
+    chosen = [drawings[name] for name in (*names, "fates") if name in drawings]
+    figure, axes = style.new_figure(len(chosen), height=2.9)
+    for ax, draw in zip(axes, chosen, strict=True):
+        draw(ax)
+    style.fill_last_row(axes[-1])
+    return figure
+
+
+def _drawings(scenario: Scenario, species: Species, own: Frames) -> dict[str, Callable[[Axes], None]]:
     """All that can be drawn of a species, by name, with the most telling first."""
-    own = {name: table[table["species"] == species.name] for name, table in tables.items()}
-    time, alleles = time_label(scenario), species.genetics.alleles
-    found: dict[str, Drawing] = {}
-    if len(alleles) > 1:
-        found["heterozygosity"] = partial(_heterozygosity, own["heterozygosity"], time)
+    varied, variances = len(species.genetics.alleles) > 1, own["variances"].groupby("quantity")
+    found: dict[str, Callable[[Axes], None]] = {}
+    if varied:
+        found["heterozygosity"] = partial(_heterozygosity, scenario, own["heterozygosity"])
     if len(own["periods"]):
-        found["Ne"] = partial(_sizes, own["periods"], time)
-    for quantity, rows in own["variances"].groupby("quantity", sort=False):
-        found[f"variance_{quantity}"] = partial(_variance, rows, time)
-    for allele, rows in own["spread"].groupby("allele", sort=False) if len(alleles) > 1 else ():
-        found[f"spread_{allele}"] = partial(_spread, rows, time)
-    return found | {"fates": partial(_fates, own["timeline"], scenario.replicates, len(alleles) > 1, time)}
+        found["Ne"] = partial(_sizes, scenario, own["periods"])
+    for quantity in varying_quantities(species):
+        found[variance_name(quantity)] = partial(_variance, scenario, quantity, variances.get_group(quantity.name))
+    if varied:
+        for allele, rows in own["spread"].groupby("allele", sort=False):
+            found[_spread_name(allele)] = partial(_spread, scenario, rows)
+    return found | {"fates": partial(_fates, scenario, own["timeline"], varied)}
 
 
-def _heterozygosity(rows: pd.DataFrame, time: str, ax: Axes) -> None:
-    _measured(ax, rows["time"], rows["estimate"], rows)
+def _spread_name(allele: str) -> str:
+    return f"spread_{allele}"
+
+
+def _heterozygosity(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> None:
+    _measured(ax, rows, "estimate")
     _theory(ax, rows["time"], rows["expected"], label="Expected", **PREDICTION)
     _theory(ax, rows["time"], rows["without_drift"], label="Without drift", color=GREY, linestyle=":")
-    _finish(ax, time, "Heterozygosity", "Heterozygosity", rows["high"].max(), rows["without_drift"].max(), np.inf)
+    _finish(ax, scenario, "Heterozygosity", "Heterozygosity", rows["high"].max(), rows["without_drift"].max(), np.inf)
 
 
-def _sizes(rows: pd.DataFrame, time: str, ax: Axes) -> None:
+def _sizes(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> None:
     middles = (rows["start"] + rows["end"]) / 2
     ax.vlines(middles, rows["low"], rows["high"], color=BLUE, alpha=0.4)
     ax.plot(middles, rows["Ne"], "o", color=BLUE, markersize=4, label="Simulated")
     if rows["expected"].notna().any():
-        ax.plot(middles, rows["expected"], label="Expected", marker="_" * (len(rows) == 1), **PREDICTION)
+        ax.plot(middles, rows["expected"], label="Expected", marker="_" if len(rows) == 1 else "", **PREDICTION)
     top = np.fmin(rows["high"].max(), HEADROOM * rows["Ne"].max())
-    _finish(ax, time, "Ne", "Effective size", top, rows["expected"].max())
+    _finish(ax, scenario, "Ne", "Effective size", top, rows["expected"].max())
 
 
-def _variance(rows: pd.DataFrame, time: str, ax: Axes) -> None:
-    quantity = rows["quantity"].iloc[0]
-    _measured(ax, rows["time"], rows["variance"], rows)
+def _variance(scenario: Scenario, quantity: Quantity, rows: pd.DataFrame, ax: Axes) -> None:
+    _measured(ax, rows, "variance")
     _theory(ax, rows["time"], rows["linear_noise"], label="Linear noise", **PREDICTION)
-    title = "Variance of numbers" if quantity == "N" else f"Variance of the frequency of {quantity.removeprefix('p_')}"
+    title = f"Variance of {words.variance_of(quantity)}"
     top = np.fmin(rows["high"].max(), HEADROOM * rows["variance"].max())
-    _finish(ax, time, "Variance among replicates", title, top, rows["linear_noise"].max())
+    _finish(ax, scenario, "Variance among replicates", title, top, rows["linear_noise"].max())
 
 
-def _spread(rows: pd.DataFrame, time: str, ax: Axes) -> None:
+def _spread(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> None:
     counts, times = rows.loc[:, "lost":"fixed"].to_numpy(float), rows["time"].to_numpy()
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     bins = counts.shape[1] - 2
-    edges = np.concatenate([[times[0]], (times[1:] + times[:-1]) / 2, [times[-1] + (len(times) == 1)]])
+    end = times[-1] if len(times) > 1 else times[0] + 1
+    edges = np.r_[times[0], (times[1:] + times[:-1]) / 2, end]
     inks = LinearSegmentedColormap.from_list("share", ["white", BLUE, INK])
-    levels = np.r_[-2, np.arange(bins + 1), bins + 2] / bins
+    levels = np.r_[-2, np.arange(bins + 1), bins + 2] / bins  # `lost` and `fixed` are twice as tall as the rest
     mesh = ax.pcolormesh(edges, levels, shares.T, cmap=inks, norm=PowerNorm(0.5, 0, 1), rasterized=True)
     ax.hlines([0, 1], edges[0], edges[-1], color=GREY, linewidth=0.6)
     ax.set_yticks([-1 / bins, 0.25, 0.5, 0.75, 1 + 1 / bins], ["lost", "0.25", "0.5", "0.75", "fixed"])
     bar = ax.figure.colorbar(mesh, ax=ax, ticks=[0, 0.05, 0.25, 0.5, 1], pad=0.02)
     bar.set_label("Share of replicates", color=INK, fontsize=9)
     bar.ax.tick_params(labelsize=8)
-    round_ticks(ax.xaxis, whole=time == "Generation")
-    label_axes(ax, time, "Frequency", f"Spread of the frequency of {rows['allele'].iloc[0]}")
+    round_ticks(ax.xaxis, whole=scenario.discrete)
+    label_axes(ax, time_label(scenario), "Frequency", f"Spread of the frequency of {rows['allele'].iloc[0]}")
 
 
-def _fates(rows: pd.DataFrame, replicates: int, varied: bool, time: str, ax: Axes) -> None:
+def _fates(scenario: Scenario, rows: pd.DataFrame, varied: bool, ax: Axes) -> None:
     if varied:
-        ax.step(rows["time"], rows["fixed"] / replicates, where="post", color=BLUE, label="Fixed")
-    ax.step(rows["time"], rows["extinct"] / replicates, where="post", color=VERMILION, label="Extinct")
-    _finish(ax, time, "Share of replicates", "Fixation and extinction" if varied else "Extinction", 1, np.nan)
+        ax.step(rows["time"], rows["fixed"] / scenario.replicates, where="post", color=BLUE, label="Fixed")
+    ax.step(rows["time"], rows["extinct"] / scenario.replicates, where="post", color=VERMILION, label="Extinct")
+    _finish(ax, scenario, "Share of replicates", "Fixation and extinction" if varied else "Extinction", 1, np.nan)
     ax.set_ylim(-0.02, 1.02)
 
 
-def _measured(ax: Axes, times: pd.Series, values: pd.Series, rows: pd.DataFrame) -> None:
-    ax.fill_between(times, rows["low"], rows["high"], color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(times, values, color=BLUE, marker="o" if values.count() == 1 else "", label="Simulated")
+def _measured(ax: Axes, rows: pd.DataFrame, column: str) -> None:
+    ax.fill_between(rows["time"], rows["low"], rows["high"], color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(rows["time"], rows[column], color=BLUE, marker="o" if rows[column].count() == 1 else "", label="Simulated")
 
 
 def _theory(ax: Axes, times: pd.Series, values: pd.Series, **style: Any) -> None:
@@ -97,11 +192,14 @@ def _theory(ax: Axes, times: pd.Series, values: pd.Series, **style: Any) -> None
         ax.plot(times, values, **style)
 
 
-def _finish(ax: Axes, time: str, y: str, title: str, measured: float, theory: float, room: float = HEADROOM) -> None:
-    """`measured` and `theory` are the highest values of each."""
-    top = np.fmax(measured, np.fmin(theory, room * measured)) if theory > 0 and measured > 0 else measured
-    ax.set_ylim(0, 1.08 * top if 0 < top < np.inf else 1)
-    round_ticks(ax.xaxis, whole=time == "Generation")
+def _finish(
+    ax: Axes, scenario: Scenario, y: str, title: str, top: float, theory: float, room: float = HEADROOM
+) -> None:
+    """`top` is the highest measurement to show, and `theory` the theory's highest value."""
+    if theory > 0 and top > 0:
+        top = np.fmax(top, np.fmin(theory, room * top))
+    ax.set_ylim(0, MARGIN * top if 0 < top < np.inf else 1)
+    round_ticks(ax.xaxis, whole=scenario.discrete)
     round_ticks(ax.yaxis)
-    label_axes(ax, time, y, title)
+    label_axes(ax, time_label(scenario), y, title)
     ax.legend(frameon=False, fontsize=9)

@@ -1,8 +1,6 @@
 """Simulating an ensemble in batches, and summing up its drift."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,112 +8,87 @@ import pandas as pd
 from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError
-from abm.studies.drift.agents import allow_for_agents
-from abm.studies.drift.batch import Batch
-from abm.studies.drift.fates import endings, fates
-from abm.studies.drift.ledger import Courses, Sizes
-from abm.studies.drift.plan import Plan, make_plan
-from abm.studies.drift.residuals import Predictor
-from abm.studies.drift.words import ensemble_notes, jump_notes, species_notes
-from abm.tables.records import Ending, Floats, Job, Layout
-from abm.theory.noise.prospect import Prospect
+from abm.studies.drift.batch import CensusBatch
+from abm.studies.drift.plan import DriftPlan, make_plan
+from abm.studies.drift.residuals import drift_in_steps
+from abm.studies.drift.result import Drift
+from abm.studies.drift.tallies import FateTally, SizeTally, TimeTally, variance_name, varying_quantities
+from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes
+from abm.tables.records import Ending, Floats, Job
 
-Progress = Callable[[float], None] | None
 SUMMARY_COLUMNS = ["quantity", "estimate", "low", "high", "expected"]
 
 
-@dataclass(frozen=True)
-class Findings:
-    tables: dict[str, pd.DataFrame]  # each begins with the column `species`
-    notes: list[str]
-    species_notes: dict[str, list[str]]
+def measure_drift(job: Job, workers: Workers, progress: Callable[[float], None]) -> Drift:
+    plan, everyone = make_plan(job), [population.species for population in job.scenario.populations]
+    sizes = [SizeTally(species, plan.periods) for species in everyone]
+    courses = [TimeTally(species, plan.times) for species in everyone]
+    fates = [FateTally(job.scenario, i) for i in range(len(everyone))]
+    window = plan.stepwise.scenario.duration
+    early_times, later_times = plan.times[plan.times <= window], plan.times[plan.times > window]
+    for stepwise, full in _batches(plan, workers, progress):
+        for i, steps in drift_in_steps(stepwise).items():
+            sizes[i].add(stepwise, steps)
+        for i, course in enumerate(courses):
+            course.add(np.hstack([stepwise.genotypes_at(early_times, i), full.genotypes_at(later_times, i)]))
+            fates[i].add(full)
 
-
-def measure_drift(job: Job, workers: Workers, progress: Progress = None) -> Findings:
-    plan, everyone = make_plan(job), job.scenario.species
-    predictor, layout = Predictor(plan.close), Layout(plan.close.scenario, job.agents)
-    sizes = [Sizes(species, plan.periods) for species in everyone]
-    courses = [Courses(species, plan.times) for species in everyone]
-    kept: list[list[Floats]] = [[] for _ in everyone]
-    early = plan.times <= plan.close.scenario.duration
-    for close, whole in _batches(plan, workers, progress):
-        for i, steps in predictor.steps(close).items():
-            sizes[i].add(close, allow_for_agents(steps, close, i) if job.agents else steps)
-        for i, columns in enumerate(layout.populations):
-            parts = (close, plan.times[early]), (whole, plan.times[~early])
-            courses[i].add(
-                np.hstack([layout.genotypes(batch.census[batch.rows_at(times)], i) for batch, times in parts])
-            )
-            kept[i].append(endings(whole.records.outcomes, everyone[i], columns))
-    ends = [np.vstack(each) for each in kept]
-    if job.scenario.stop_when is None:  # the plan stops a replicate once nobody is left, but the scenario does not
-        for each in ends:
-            each[:, 0] = job.scenario.duration
-    last = plan.times[min(np.searchsorted(plan.times, ends[0][:, 0].max()), len(plan.times) - 1)]
-    # The theory is not followed through times at which every replicate is empty.
-    followed = plan.times[plan.times <= min(last, max(each.last_inhabited for each in courses))]
+    # The tables end once every replicate has. The theory also ends once every replicate is empty.
+    last = plan.times[min(np.searchsorted(plan.times, fates[0].ended_at.max()), len(plan.times) - 1)]
+    followed = plan.times[plan.times <= min(last, max(course.last_inhabited for course in courses))]
     found, notes = {}, {}
     for i, species in enumerate(everyone):
-        prospects = [] if job.agents else plan.expectation.prospects(i, followed)
-        found[species.name] = _tables(plan, i, sizes[i], courses[i], ends[i], prospects, last)
-        notes[species.name] = species_notes(species, found[species.name]) + jump_notes(plan, i, last, sizes[i].doubt())
-    tables = _joined(found)
-    return Findings(tables, ensemble_notes(job, plan, tables, followed), notes)
+        own = found[species.name] = _tables(plan, i, sizes[i], courses[i], fates[i], followed, last)
+        notes[species.name] = population_notes(species, own) + jump_notes(plan, i, last, sizes[i].share_from_jumps())
+    tables = {}
+    for name in own:
+        stacked = pd.concat({species: each[name] for species, each in found.items()}, names=["species"])
+        tables[name] = stacked.reset_index("species").reset_index(drop=True)
+    return Drift(job.scenario, job.engine, ensemble_notes(job, plan, tables, followed), notes, None, **tables)
 
 
-def _batches(plan: Plan, workers: Workers, progress: Progress) -> Iterator[tuple[Batch, Batch]]:
-    """Each batch as closely watched, and as run to its end."""
+def _batches(
+    plan: DriftPlan, workers: Workers, progress: Callable[[float], None]
+) -> Iterator[tuple[CensusBatch, CensusBatch]]:
+    """Each batch as recorded at every step, and as run to its end."""
 
-    def simulated(job: Job, replicates: range, progress: Progress) -> Batch:
+    def simulated(job: Job, replicates: range, progress: Callable[[float], None] | None) -> CensusBatch:
         records = gather(job, replicates, workers, progress)
         if records.failure:
             raise LimitError(records.failure)
-        return Batch(job, records)
+        return CensusBatch(job, records)
 
-    everyone = range(plan.close.scenario.replicates)
+    everyone = range(plan.stepwise.scenario.replicates)
     for first in everyone[:: plan.batch]:
         replicates = everyone[first : first + plan.batch]
-        close = whole = simulated(plan.close, replicates, progress)
-        if plan.whole and (close.records.outcomes[:, 2] == Ending.DURATION).any():
-            whole = simulated(plan.whole, replicates, None)
-        yield close, whole
+        stepwise = full = simulated(plan.stepwise, replicates, progress)
+        if plan.full and (stepwise.records.outcomes[:, 2] == Ending.DURATION).any():
+            full = simulated(plan.full, replicates, None)
+        yield stepwise, full
 
 
 def _tables(
-    plan: Plan, i: int, sizes: Sizes, courses: Courses, kept: Floats, prospects: list[Prospect | None], last: float
+    plan: DriftPlan, i: int, sizes: SizeTally, course: TimeTally, fates: FateTally, followed: Floats, last: float
 ) -> dict[str, pd.DataFrame]:
-    """One species' tables up to `last`, the first of their times by which every replicate had ended."""
-    ended_at, extinct_at = kept[:, 0], kept[:, 1]
-    prospects = prospects + [None] * (len(plan.times) - len(prospects))
+    """Those of population `i`, up to the time `last`, with the theory's values at the times `followed`."""
+    expected, periods = [], sizes.table().assign(expected=np.nan)
+    if not plan.stepwise.agents:
+        expected = plan.expectation.at(i, followed)
+        periods["expected"], _ = plan.expectation.sizes(i, periods["start"].to_numpy(), periods["end"].to_numpy())
     over_time = {
-        "variances": courses.variances(prospects),
-        "heterozygosity": courses.heterozygosity(prospects),
-        "spread": courses.spread(),
-        "timeline": courses.timeline(ended_at),
+        "variances": course.variances(expected),
+        "heterozygosity": course.heterozygosity(expected),
+        "spread": course.spread(),
+        "timeline": course.timeline(fates.ended_at),
     }
     tables = {name: table[table["time"] <= last] for name, table in over_time.items()}
-    periods = sizes.table()
-    starts, ends = periods["start"].to_numpy(), periods["end"].to_numpy()
-    periods["expected"] = np.nan if plan.close.agents else plan.expectation.sizes(i, starts, ends)[0]
-    size, *interval, expected = periods.iloc[0, 2:]
-    rates = [["Ne", size, *interval, expected], ["heterozygosity_decay", *sizes.decay(), np.nan]]
-    if np.isnan(size) or not np.isnan(extinct_at).any():
-        rates = [[name, *[np.nan] * len(values)] for name, *values in rates]
-    summary = pd.DataFrame(rates + _finals(tables, last), columns=SUMMARY_COLUMNS)
-    destinies = pd.DataFrame(fates(courses.species, kept))
-    return {"summary": summary, "periods": periods.iloc[1:].dropna(subset="Ne"), "fates": destinies} | tables
 
-
-def _finals(tables: dict[str, pd.DataFrame], last: float) -> list[list[Any]]:
-    """The summary's rows for the last time."""
+    size, decay = list(periods.iloc[0][["Ne", "low", "high", "expected"]]), [*sizes.decay(), np.nan]
+    if np.isnan(size[0]) or not np.isnan(fates.extinct_at).any():
+        size = decay = [np.nan] * len(size)
     diversity = tables["heterozygosity"].iloc[-1][SUMMARY_COLUMNS[1:]]
-    variances = tables["variances"][tables["variances"]["time"] == last]
-    columns = ["quantity", "variance", "low", "high", "linear_noise"]
-    rows = [[f"variance_{name}", *values] for name, *values in variances[columns].itertuples(index=False)]
-    return [["heterozygosity", *diversity], *rows]
-
-
-def _joined(found: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
-    names = next(iter(found.values()))
-    stacked = {name: pd.concat({who: own[name] for who, own in found.items()}, names=["species"]) for name in names}
-    return {name: table.reset_index("species").reset_index(drop=True) for name, table in stacked.items()}
+    rows = [["Ne", *size], ["heterozygosity_decay", *decay], ["heterozygosity", *diversity]]
+    variances = tables["variances"].set_index(["time", "quantity"])[["variance", "low", "high", "linear_noise"]]
+    rows += [[variance_name(each), *variances.loc[(last, each.name)]] for each in varying_quantities(course.species)]
+    summary = pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
+    return {"summary": summary, "periods": periods.iloc[1:].dropna(subset="Ne"), "fates": fates.table()} | tables

@@ -18,49 +18,53 @@ from abm.theory.noise.flow import may_jump
 MOST_STEPS = 20_000
 BATCH_CELLS = 4_000_000  # of the census, held at a time
 PEDIGREE_BATCH = 50  # replicates whose individuals are held at a time
-STEP = 0.25  # the longest in continuous time, over the fastest rate
+STEP = 0.25  # the longest in continuous time, times the fastest rate
 STEP_AT_JUMPS = 0.025  # the same, if a rate may jump within a step, where no census sees it
 MOST_TIMES, MOST_FREQUENCIES = 1_000, 100_000  # in the tables; the latter over all times and alleles
 PERIODS = 25
 
 
 @dataclass(frozen=True)
-class Plan:
+class DriftPlan:
     """Recording draws no random numbers, so both jobs have the replicates that `abm run` would give."""
 
-    close: Job  # recorded at every step, for as many steps as are measured
-    whole: Job | None  # runs to the end, if `close` does not
+    stepwise: Job  # recorded at every step, for as many steps as are measured
+    full: Job | None  # runs to the end, if `stepwise` does not
     times: Floats  # of the tables
     periods: Floats  # the edges of those that each get an effective size
     batch: int  # replicates at a time
     expectation: Expectation
 
 
-def make_plan(job: Job) -> Plan:
+def make_plan(job: Job) -> DriftPlan:
     scenario, marked = job.scenario, with_markers(job.scenario)
     if scenario.stop_when is None and not _can_be_refounded(scenario):  # an empty world is not worth recording
         marked = load(marked, {"stop_when": "extinct"})
-    width = Layout(marked, job.agents).shown_width
+    layout = Layout(marked, job.agents)
+    width = layout.shown_width if scenario.discrete else layout.census_width  # in generations the sexes are pooled
     steps = min(MOST_STEPS, BATCH_CELLS // width)
     spaced = _thinned(scenario)
     expectation = Expectation(spaced, steps)
-    step = _step(spaced, expectation.pace, shortest_repeat(marked))
+    step = _step(spaced, expectation.fastest_rate, shortest_repeat(marked))
     reach = min(expectation.horizon, steps * step)
     window = scenario.duration if reach >= scenario.duration else step * max(1, math.floor(reach / step))
-    close = replace(job, scenario=load(marked, {"record_every": step, "duration": window}))
-    shown = min(steps, MOST_TIMES, MOST_FREQUENCIES // sum(len(each.genetics.alleles) for each in scenario.species))
-    times, whole = _early_times(spaced, close.scenario.duration, shown), None
-    periods = np.union1d(times[:: -(-len(times) // PERIODS)], [close.scenario.duration])
+    stepwise = replace(job, scenario=load(marked, {"record_every": step, "duration": window}))
+
+    alleles = sum(len(population.species.genetics.alleles) for population in scenario.populations)
+    most_times = min(steps, MOST_TIMES, MOST_FREQUENCIES // alleles)
+    times, full = _early_times(spaced, stepwise.scenario.duration, most_times), None
+    periods = np.union1d(times[:: math.ceil(len(times) / PERIODS)], [stepwise.scenario.duration])
     if window < scenario.duration:
-        every = spaced.record_every * math.ceil(record_count(spaced) / shown)
-        whole = replace(job, scenario=load(marked, {"record_every": every}))
-        later = record_times(whole.scenario)
-        times = np.append(times, later[later > close.scenario.duration])
-    cells = max(record_count(close.scenario), len(times)) * width
-    batch = max(1, BATCH_CELLS // (cells + len(environment_times(close.scenario)) * len(scenario.environment)))
+        every = spaced.record_every * math.ceil(record_count(spaced) / most_times)
+        full = replace(job, scenario=load(marked, {"record_every": every}))
+        later = record_times(full.scenario)
+        times = np.append(times, later[later > stepwise.scenario.duration])
+
+    cells = max(record_count(stepwise.scenario), len(times)) * width
+    batch = max(1, BATCH_CELLS // (cells + len(environment_times(stepwise.scenario)) * len(scenario.environment)))
     if job.agents and not scenario.discrete:  # agents may set their own birth rates, so births are counted
-        close, batch = replace(close, record="individuals"), min(batch, PEDIGREE_BATCH)
-    return Plan(close, whole, times, periods, batch, expectation)
+        stepwise, batch = replace(stepwise, record="individuals"), min(batch, PEDIGREE_BATCH)
+    return DriftPlan(stepwise, full, times, periods, batch, expectation)
 
 
 def _can_be_refounded(scenario: Scenario) -> bool:
@@ -71,22 +75,22 @@ def _can_be_refounded(scenario: Scenario) -> bool:
 
 
 def _thinned(scenario: Scenario) -> Scenario:
-    """Records that are both very many and much closer than a step would only use the steps up."""
+    """With fewer records, if they are very many and much closer than a step, and so would use the steps up."""
     every = min(scenario.record_every, scenario.duration or 1)
     if not scenario.discrete and record_count(scenario) > MOST_TIMES:
-        pace = Expectation(scenario, steps=1).pace
-        spacing = min(scenario.duration / MOST_TIMES, STEP / pace if pace else math.inf)
+        rate = Expectation(scenario, steps=1).fastest_rate
+        spacing = min(scenario.duration / MOST_TIMES, STEP / rate if rate else math.inf)
         every *= max(1, math.floor(spacing / every))
     return replace(scenario, record_every=every)
 
 
-def _step(scenario: Scenario, pace: float, longest: float) -> float:
+def _step(scenario: Scenario, fastest_rate: float, longest: float) -> float:
     """A whole number of steps make up `record_every`."""
     if scenario.discrete:
         return 1
     every = scenario.record_every
     step = STEP_AT_JUMPS if may_jump(scenario) else STEP
-    needed = math.ceil(max(every * pace / step, every / longest - ROUNDING))
+    needed = math.ceil(max(every * fastest_rate / step, every / longest - ROUNDING))
     return every / max(1, min(needed, math.floor(every / limits.SHORTEST_INTERVAL)))
 
 

@@ -1,5 +1,6 @@
 """`abm.drift`: how far chance takes replicates from one another."""
 
+from dataclasses import replace
 from typing import Any
 
 from abm.ensemble.workers import Workers
@@ -60,11 +61,11 @@ def drift(
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
         with progress_bar(job.scenario.replicates, progress) as advance:
-            found = measure_drift(job, team, advance)
+            result = replace(measure_drift(job, team, advance), folder=folder)
     if folder is not None:
-        write_result(folder, job.scenario, found.tables)
+        write_result(folder, job.scenario, result.tables)
         if report and not no_report:
-            from abm.studies.drift.page import write_drift_report
+            from abm.studies.drift.figures import write_drift_report
 
-            write_drift_report(folder / "report.html", job.scenario, found.tables, found.notes, found.species_notes)
-    return Drift(job.scenario, job.engine, found.notes, found.species_notes, folder, **found.tables)
+            write_drift_report(folder / "report.html", job.scenario, result.tables, result.notes, result.species_notes)
+    return result

@@ -1,71 +1,186 @@
-"""Running sums over replicates, which are the independent units of every interval."""
+"""All that is kept of one population as batches of replicates go by, and the tables that follow from it."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+import pandas as pd
 
+from abm.model.scenario import Scenario
+from abm.model.species import Species
+from abm.studies.drift.batch import CensusBatch
+from abm.studies.drift.estimators import UNKNOWN, RunningMoments, RunningRatios, median_time
+from abm.studies.drift.residuals import StepDrift
+from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
+from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
 from abm.tables.records import Floats
+from abm.theory.genes import allele_frequencies
+from abm.theory.noise.expected_drift import ExpectedDrift, heterozygosity
 
-UPPER = 0.975
-Estimate = tuple[Floats, Floats, Floats]  # with the low and high ends of its 95% interval; NaN if there is none
+BINS = 20  # of frequency, besides one for 0 and one for 1
+FORCED = 1e-20  # less drift than this is rounding error, as when every change is forced
+ANY_FIXED, EXTINCT = "fixed", Meaning.EXTINCT.column()  # the fates that have a median time
+FATE_ESTIMATES = ("probability", "mean_time", "median_time")
 
 
-class Ratios:
-    """In each cell, the sum over replicates of one amount, divided by the sum of another."""
+def varying_quantities(species: Species) -> list[Quantity]:
+    """Those that have a variance: the number, and then the frequencies unless there is only one allele."""
+    quantities = number_and_frequencies(species)
+    return quantities if len(species.genetics.alleles) > 1 else quantities[:1]
 
-    def __init__(self, cells: int) -> None:
-        self._sums = np.zeros((6, cells))
 
-    def add(self, top: Floats, bottom: Floats) -> None:
-        """Each has a row for each replicate."""
-        self._sums += np.sum([bottom > 0, top, bottom, top * top, top * bottom, bottom * bottom], axis=1)
+def variance_name(quantity: Quantity) -> str:
+    """Of its row in the summary, and of its plot."""
+    return f"variance_{quantity.name}"
 
-    def estimate(self, *, positive: bool = False) -> Estimate:
-        """The interval of a `positive` ratio is symmetric in its logarithm."""
-        count, top, bottom, top_squared, product, bottom_squared = self._sums
+
+def fixations(species: Species) -> list[Quantity]:
+    alleles = species.genetics.alleles
+    return [Quantity(species.name, Meaning.FIXED, allele) for allele in alleles] if len(alleles) > 1 else []
+
+
+class SizeTally:
+    """The effective size in each period and over all of them, and the decay of heterozygosity."""
+
+    def __init__(self, species: Species, edges: Floats) -> None:
+        self.ploidy, self.edges = species.genetics.ploidy, edges
+        self._drift, self._decay, self._jumps = RunningRatios(len(edges)), RunningRatios(1), RunningRatios(1)
+
+    def add(self, batch: CensusBatch, steps: StepDrift) -> None:
+        periods = np.clip(np.searchsorted(self.edges, batch.times, "right"), 1, len(self.edges) - 1)
+        cells, shape = batch.owners * len(self.edges) + periods, (len(batch.replicates), len(self.edges))
+
+        def summed(values: Floats) -> Floats:
+            """For each replicate: over all periods, and then in each."""
+            sums = np.bincount(cells, values, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+            sums[:, 0] = sums.sum(axis=1)
+            return sums
+
+        squares = summed((steps.residuals**2).sum(axis=1))
+        self._drift.add(squares, summed(steps.exposure))
+        self._jumps.add(summed(steps.jump_variance)[:, :1], squares[:, :1])
+        self._decay.add(summed(steps.lost)[:, :1], summed(steps.parental_exposure)[:, :1])
+
+    def table(self) -> pd.DataFrame:
+        """A row for all periods together, and then one for each."""
+        drift, least, most = self._drift.estimate(positive=True)
         with np.errstate(all="ignore"):
-            ratio = np.where((bottom > 0) & ((top > 0) | (not positive)), top / bottom, np.nan)
-            # When a few replicates hold most of the weight, as those that keep a rare allele do, only they count.
-            units = np.where(count > 1, np.maximum(bottom**2 / bottom_squared, 2), np.nan)
-            scatter = np.maximum(top_squared - 2 * ratio * product + ratio**2 * bottom_squared, 0)
-            margin = stdtrit(units - 1, UPPER) * np.sqrt(scatter * units / (units - 1)) / bottom
-            if positive:
-                return ratio, ratio * np.exp(-margin / ratio), ratio * np.exp(margin / ratio)
-        return ratio, ratio - margin, ratio + margin
+            size, low, high = np.where(drift > FORCED, 1 / (self.ploidy * np.array([drift, most, least])), np.nan)
+        starts, ends = np.append(0, self.edges[:-1]), np.append(self.edges[-1], self.edges[1:])
+        return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high})
+
+    def share_from_jumps(self) -> float:
+        """The share of the squared residuals that jumps in the rates between censuses could explain."""
+        return float(self._jumps.estimate()[0][0])
+
+    def decay(self) -> list[float]:
+        return [float(each[0]) for each in self._decay.estimate()]
 
 
-class Moments:
-    """The mean and variance among replicates of each cell. NaN counts as absent."""
+class TimeTally:
+    """Numbers, frequencies and heterozygosity among replicates, at each of the tables' times."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._origin = np.full(shape, np.nan)  # the first value seen, so that large numbers keep their digits
-        self._sums = np.zeros((5, *shape))
+    def __init__(self, species: Species, times: Floats) -> None:
+        self.species, self.times, alleles = species, times, len(species.genetics.alleles)
+        self._moments = RunningMoments((len(times), 2 + alleles))  # H, N and each frequency
+        self._histograms = np.zeros((len(times), alleles, BINS + 2), int)
 
-    def add(self, values: Floats) -> None:
-        present = ~np.isnan(values)
-        earliest = np.take_along_axis(values, present.argmax(axis=0)[None], axis=0)[0]
-        self._origin = np.where(np.isnan(self._origin), earliest, self._origin)
-        power, offsets = present * 1.0, np.where(present, values - self._origin, 0)
-        for sums in self._sums:
-            sums += power.sum(axis=0)
-            power *= offsets
+    def add(self, counts: Floats) -> None:
+        """By replicate, time and genotype. An extinct population has a number, but no frequencies."""
+        numbers = counts.sum(axis=-1, keepdims=True)
+        frequencies = np.where(numbers > 0, allele_frequencies(counts, self.species.genetics), np.nan)
+        self._moments.add(np.concatenate([heterozygosity(frequencies), numbers, frequencies], axis=-1))
+        bins = np.where(frequencies > 0, 1 + np.floor(frequencies * BINS + 1e-12), frequencies)
+        first_cells = (BINS + 2) * np.arange(bins[0].size).reshape(bins.shape[1:])  # of each time and allele
+        cells = (first_cells + bins)[~np.isnan(bins)].astype(int)
+        self._histograms += np.bincount(cells, minlength=self._histograms.size).reshape(self._histograms.shape)
 
     @property
-    def count(self) -> Floats:
-        return self._sums[0]
+    def last_inhabited(self) -> float:
+        """The last of the times at which any replicate has an individual."""
+        return float(self.times[self._moments.count[:, 0] > 0].max(initial=0))
 
-    @property
-    def mean(self) -> Floats:
-        with np.errstate(all="ignore"):
-            return self._origin + self._sums[1] / self.count
+    def variances(self, expected: Sequence[ExpectedDrift | None]) -> pd.DataFrame:
+        names = [quantity.name for quantity in varying_quantities(self.species)]
+        theory = np.full((len(self.times), len(names)), np.nan)
+        for row, each in enumerate(expected):
+            if each is not None and each.variances is not None:
+                theory[row] = each.variances[: len(names)]
+        count, mean, (variance, low, high) = self._moments.count, self._moments.mean, self._moments.variance()
+        # No frequencies vary more than those that are half 0 and half 1.
+        high[:, 2:] = np.minimum(high, count / np.maximum(count - 1, 1) / 4)[:, 2:]
+        measured = {"replicates": count.astype(int), "mean": mean, "variance": variance, "low": low, "high": high}
+        columns: dict[str, Any] = {name: values[:, 1 : 1 + len(names)].ravel() for name, values in measured.items()}
+        labels = {"time": np.repeat(self.times, len(names)), "quantity": np.tile(names, len(self.times))}
+        return pd.DataFrame(labels | columns | {"linear_noise": theory.ravel()})
 
-    def variance(self) -> Estimate:
-        """The interval allows for the kurtosis, since frequencies near fixation are far from normal."""
-        n = self.count
-        with np.errstate(all="ignore"):
-            first, second, third, fourth = self._sums[1:] / n
-            spread = np.maximum(second - first**2, 0)
-            tails = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
-            kurtosis = np.where(spread > 0, np.maximum(tails / spread**2, 1), 1)
-            factor = np.exp(stdtrit(n - 1, UPPER) * np.sqrt((kurtosis - (n - 3) / n) / (n - 1)))
-            variance = np.where(n > 1, spread * n / (n - 1), np.nan)
-        return variance, variance / factor, variance * factor
+    def heterozygosity(self, expected: Sequence[ExpectedDrift | None]) -> pd.DataFrame:
+        count, mean = self._moments.count[:, 0], np.clip(self._moments.mean[:, 0], 0, 1)
+        low, high = frequency_interval(mean, np.sqrt(self._moments.variance()[0][:, 0]), count)
+        high = np.minimum(high, np.fmax(mean, 1 - 1 / len(self.species.genetics.alleles)))
+        theory = np.full((len(self.times), 2), np.nan)
+        for row, each in enumerate(expected):
+            if each is not None:
+                theory[row] = each.heterozygosity, each.without_drift
+        columns = {"time": self.times, "replicates": count.astype(int), "estimate": mean, "low": low, "high": high}
+        return pd.DataFrame(columns | {"expected": theory[:, 0], "without_drift": theory[:, 1]})
+
+    def spread(self) -> pd.DataFrame:
+        """How many replicates have each allele lost, in each range of frequency, and fixed."""
+        alleles = self.species.genetics.alleles
+        names = ["lost", *(f"below_{(k + 1) / BINS:.2f}" for k in range(BINS)), "fixed"]
+        labels = {"time": np.repeat(self.times, len(alleles)), "allele": np.tile(alleles, len(self.times))}
+        return pd.DataFrame(labels).join(pd.DataFrame(self._histograms.reshape(-1, BINS + 2), columns=names))
+
+    def timeline(self, ended_at: Floats) -> pd.DataFrame:
+        """How many replicates are still running, fixed and extinct."""
+        running = len(ended_at) - np.searchsorted(np.sort(ended_at), self.times)
+        extinct = len(ended_at) - self._moments.count[:, 0].astype(int)
+        fixed = self._histograms[:, :, -1].sum(axis=1)
+        return pd.DataFrame({"time": self.times, "running": running, "fixed": fixed, "extinct": extinct})
+
+
+class FateTally:
+    """When each replicate of population `i` ended, went extinct and was fixed, and its commonest allele."""
+
+    def __init__(self, scenario: Scenario, i: int) -> None:
+        self._scenario, self._i, self._species = scenario, i, scenario.populations[i].species
+        self.ended_at, self.extinct_at, self._fixed_at, self._commonest = np.empty((4, scenario.replicates))
+
+    def add(self, batch: CensusBatch) -> None:
+        outcomes, places, rows = batch.records.outcomes, batch.layout.populations[self._i], batch.replicates
+        # The plan stops a replicate once nobody is left, even if the scenario does not.
+        self.ended_at[rows] = self._scenario.duration if self._scenario.stop_when is None else outcomes[:, 1]
+        self.extinct_at[rows], self._fixed_at[rows] = outcomes[:, places.extinct_at], outcomes[:, places.fixed_at]
+        copies = batch.layout.final_genotypes(outcomes, self._i) @ self._species.genetics.copies
+        self._commonest[rows] = copies.argmax(axis=1)
+
+    def table(self) -> pd.DataFrame:
+        """With several alleles, a row for fixation and one for each allele's. Then one for extinction."""
+        rows, alive = [], np.isnan(self.extinct_at)
+        if len(self._species.genetics.alleles) > 1:
+            unfinished = int((alive & np.isnan(self._fixed_at)).sum())
+            # An extinct population will never be fixed, so it stays among the unfixed for as long as any is watched.
+            median = median_time(self._fixed_at, np.where(alive, self.ended_at, self.ended_at.max()))
+            rows.append(_fate(ANY_FIXED, self._fixed_at, unfinished, median))
+            for allele, fixation in enumerate(fixations(self._species)):
+                times = np.where(self._commonest == allele, self._fixed_at, np.nan)
+                rows.append(_fate(fixation.name, times, unfinished, UNKNOWN))
+        rows.append(_fate(EXTINCT, self.extinct_at, int(alive.sum()), median_time(self.extinct_at, self.ended_at)))
+        return pd.DataFrame(rows)
+
+
+def _fate(name: str, times: Floats, censored: int, median: tuple[float, ...]) -> dict[str, Any]:
+    seen = times[~np.isnan(times)]
+    probability = len(seen) / len(times), *proportion_interval(len(seen), len(times))
+    mean = seen.mean() if len(seen) else np.nan
+    low, high = mean_interval(mean, seen.std(ddof=1) if len(seen) > 1 else np.nan, len(seen))
+    row: dict[str, Any] = {"fate": name, "count": len(seen), "censored": censored}
+    for column, values in zip(FATE_ESTIMATES, (probability, (mean, np.maximum(low, 0), high), median), strict=True):
+        row |= zip(with_interval(column), map(float, values), strict=True)
+    return row
+
+
+def with_interval(column: str) -> tuple[str, str, str]:
+    """The columns of `fates` that hold an estimate and the ends of its interval."""
+    return column, f"{column}_low", f"{column}_high"

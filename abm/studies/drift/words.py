@@ -1,23 +1,141 @@
-"""What a reader must know before trusting the numbers, and why some are missing."""
+"""Drift in words: the printed summary, the notes, and the report's labels and captions."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.model.scenario import Scenario
 from abm.model.species import Species
-from abm.report.words import time_named
-from abm.studies.drift.plan import Plan
+from abm.report.words import number, time_named
+from abm.studies.drift.plan import DriftPlan
+from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, fixations, variance_name, varying_quantities
+from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 from abm.theory.noise.flow import may_jump
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
 
-SLIGHT = 0.02  # a gap between the interval and the expected size that is not worth a word
+DIGITS = 3
+MOST_PRINTED = 4  # alleles of a species
+SLIGHT = 0.02  # a relative error in the effective size that is not worth a word
 MANY = 0.05  # of the replicates
 
+METHOD = (
+    "Ne is the size of the Wright-Fisher population that drifts as fast, once the changes that selection, mutation, "
+    "immigration and events predict are taken out. The expected values come from the life cycle, with no simulation. "
+    "Expected variances are the linear-noise approximation, which holds near the deterministic path. "
+    "Heterozygosity is the chance that two random gene copies differ."
+)
+CENSORING = (
+    "A probability is the share of replicates that had met the fate when they ended; an unfinished one still could. "
+    "The mean time leaves the unfinished out, so it is too short if there are any. The median counts them as "
+    "censored, and is reached once half have met the fate."
+)
+_AGENTS = (
+    "What your own agents do can't be known from the scenario, so there is no expected size and no linear-noise "
+    "approximation. Selection of theirs is fitted and taken out, as far as it depends only on an allele's frequency."
+)
+_JUMP = (
+    "The deterministic path comes within noise of a jump, such as a `when`, a comparison or a `floor`, and "
+    "replicates fall on both sides of it."
+)
+_UNSEEN_JUMPS = (
+    "Selection switches back and forth between censuses, and some of that passes for drift, so the true effective "
+    "size may lie above the interval. A shorter `record_every` sees more of the switches."
+)
+_UNEXPECTED = (
+    "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
+    "small or unsteady numbers can explain a gap, and so can chance."
+)
 
-def species_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[str]:
+
+def estimate_text(estimate: float | None, low: float | None, high: float | None) -> str:
+    """With as much of its interval as there is."""
+    values = estimate, low, high
+    text, bottom, top = ("" if each is None or np.isnan(each) else number(each, DIGITS) for each in values)
+    if not (text and bottom):
+        return text
+    return f"{text} ({bottom} to {top})" if top else f"{text} ({bottom} or more)"
+
+
+def variance_of(quantity: Quantity) -> str:
+    return "numbers" if quantity.meaning is Meaning.NUMBER else f"the frequency of {quantity.subject}"
+
+
+def row_labels(species: Species) -> dict[str, str]:
+    """For the rows of the summary and of the fates."""
+    return {
+        "Ne": "Effective size, Ne",
+        "heterozygosity_decay": "Share of heterozygosity lost a generation",
+        "heterozygosity": "Final heterozygosity",
+        **{variance_name(each): f"Final variance of {variance_of(each)}" for each in varying_quantities(species)},
+        ANY_FIXED: "Any allele fixed",
+        **{each.name: f"{each.subject} fixed" for each in fixations(species)},
+        EXTINCT: "Extinct",
+    }
+
+
+def summary_text(scenario: Scenario, answer: dict[str, Any]) -> str:
+    """`answer` is the object that `--json` prints."""
+    replicates = "1 replicate" if scenario.replicates == 1 else f"{scenario.replicates:,} replicates"
+    lines = [
+        scenario.name,
+        f"Drift in {replicates} up to {time_named(answer['time'], scenario.discrete)}, at scale "
+        f"{scenario.scale:,.10g} (seed {scenario.seed}), with 95% intervals",
+    ]
+    for species in scenario.species:
+        found = answer["species"][species.name]
+        lines.append(species.name)
+        lines += [f"  {label:<26}{text}" for label, text in _printed_rows(species, found)]
+        lines += [f"  {note}" for note in found["notes"]]
+    lines += answer["notes"]
+    if answer["folder"]:
+        lines.append(f"The files are in {answer['folder']}")
+    return "\n".join(lines)
+
+
+def _printed_rows(species: Species, found: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    alleles, fates = len(species.genetics.alleles), found["fates"]
+    rows = {"Effective size": found["Ne"]}
+    if alleles > 1:
+        rows |= {"Heterozygosity": found["heterozygosity"], "  share lost a generation": found["heterozygosity_decay"]}
+    for label, row in rows.items():
+        if row["estimate"] is not None:
+            yield label, _beside_theory(row, "expected", row["expected"])
+    frequencies = min(alleles - 1, MOST_PRINTED)  # the last follows from the others
+    for quantity in varying_quantities(species)[: 1 + frequencies]:
+        row = found["variance"][quantity.name]
+        if row["estimate"]:
+            yield f"Variance of {quantity.name}", _beside_theory(row, "linear noise", row["linear_noise"])
+    if alleles > 1:
+        yield "Fixed", _fate_text(fates[ANY_FIXED], has_median=True)
+    for fixation in fixations(species):
+        if fates[fixation.name]["count"] and alleles <= MOST_PRINTED:
+            yield f"  for {fixation.subject}", _fate_text(fates[fixation.name], has_median=False)
+    yield "Extinct", _fate_text(fates[EXTINCT], has_median=True)
+
+
+def _beside_theory(row: dict[str, Any], theory: str, value: float | None) -> str:
+    text = estimate_text(row["estimate"], row["low"], row["high"])
+    return text if value is None else f"{text}, {theory} {number(value, DIGITS)}"
+
+
+def _fate_text(fate: dict[str, Any], has_median: bool) -> str:
+    text = estimate_text(**fate["probability"])
+    if fate["count"] and not fate["censored"]:
+        return f"{text}, mean time {estimate_text(**fate['mean_time'])}"
+    if fate["count"] and has_median:
+        median = estimate_text(**fate["median_time"]) or "not reached"
+        return f"{text}, median time {median}, {fate['censored']:,} unfinished"
+    return text
+
+
+def population_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[str]:
+    """What a reader must know before trusting the numbers, and why some are missing."""
     size, diversity = tables["summary"].iloc[0], tables["heterozygosity"]["estimate"]
-    if not tables["fates"].set_index("fate").at["extinct", "censored"]:
-        before = " The table `periods` has its effective size until then." * bool(len(tables["periods"]))
+    if not tables["fates"].set_index("fate").at[EXTINCT, "censored"]:
+        before = " The table `periods` has its effective size until then." if len(tables["periods"]) else ""
         return [f"Nothing is left to drift: it went extinct in every replicate.{before}"]
     if len(species.genetics.alleles) == 1:
         return ["Nothing to drift: it has one allele. List more in `alleles`."]
@@ -37,45 +155,47 @@ def species_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[str
     return notes
 
 
-def jump_notes(plan: Plan, i: int, last: float, doubt: float) -> list[str]:
-    """What jumps in the formulas cost species `i`, up to the time `last`. `doubt` is that of its residuals."""
-    notes = [_UNSEEN_JUMPS] if doubt > SLIGHT and may_jump(plan.close.scenario) else []
-    if not plan.close.agents and (missing := _not_expected(plan, i, last)):
+def jump_notes(plan: DriftPlan, i: int, last: float, share_from_jumps: float) -> list[str]:
+    """What jumps in the formulas cost population `i`, up to the time `last`."""
+    notes = [_UNSEEN_JUMPS] if share_from_jumps > SLIGHT and may_jump(plan.stepwise.scenario) else []
+    if not plan.stepwise.agents and (missing := _not_expected(plan, i, last)):
         notes.append(f"{_JUMP} So there is {', and '.join(missing)}.")
     return notes
 
 
-def _not_expected(plan: Plan, i: int, last: float) -> list[str]:
+def _not_expected(plan: DriftPlan, i: int, last: float) -> list[str]:
     edges, missing = plan.periods, []
-    if plan.expectation.sizes(i, edges[:1], edges[-1:])[1].any():
+    _, overall_disputed = plan.expectation.sizes(i, edges[:1], edges[-1:])
+    _, periods_disputed = plan.expectation.sizes(i, edges[:-1], edges[1:])
+    if overall_disputed.any():
         missing.append("no expected effective size")
-    elif plan.expectation.sizes(i, edges[:-1], edges[1:])[1].any():
+    elif periods_disputed.any():
         missing.append("no expected effective size for the later periods")
     if (time := plan.expectation.disputed_from(i)) <= last:
-        when = time_named(time, plan.close.scenario.discrete)
+        when = time_named(time, plan.stepwise.scenario.discrete)
         missing.append(f"from {when} no expected heterozygosity or variance that depends on the side")
     return missing
 
 
-def ensemble_notes(job: Job, plan: Plan, tables: dict[str, pd.DataFrame], followed: Floats) -> list[str]:
+def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], followed: Floats) -> list[str]:
     """`followed` are the times for which the theory was asked."""
-    scenario, timeline, window = job.scenario, tables["timeline"], plan.close.scenario.duration
+    scenario, timeline, window = job.scenario, tables["timeline"], plan.stepwise.scenario.duration
     notes = [_AGENTS] if job.agents else _theory_notes(job, plan, followed)
-    if plan.whole and timeline["time"].max() > window and len(tables["periods"]):
+    if plan.full and timeline["time"].max() > window and len(tables["periods"]):
         notes.append(f"The effective size and the decay of heterozygosity are measured up to time {window:,.6g}.")
     if timeline["running"].min() < scenario.replicates:
         notes.append("A replicate that has stopped counts, at later times, as it was when it stopped.")
     return notes
 
 
-def _theory_notes(job: Job, plan: Plan, followed: Floats) -> list[str]:
-    notes, prospects = [], zip(followed, plan.expectation.prospects(0, followed), strict=True)
+def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
+    notes, expected = [], zip(followed, plan.expectation.at(0, followed), strict=True)
     if not is_tractable(job.scenario):
         notes.append(
             f"There is no linear-noise approximation past {MOST_KINDS} genotypes, or {MOST_LARVAL_KINDS} with larvae "
             "(counted twice where the sexes are separate)."
         )
-    elif missing := [time for time, prospect in prospects if prospect is None or prospect.variances is None]:
+    elif missing := [time for time, each in expected if each is None or each.variances is None]:
         notes.append(
             f"The linear-noise approximation ends before time {missing[0]:,.6g}: the path is unstable, "
             "runs away or is too long to follow."
@@ -86,33 +206,3 @@ def _theory_notes(job: Job, plan: Plan, followed: Floats) -> list[str]:
             f"theory averages over the environments of the first {plan.expectation.environments} replicates."
         )
     return notes
-
-
-_AGENTS = (
-    "What your own agents do can't be known from the scenario, so there is no expected size and no linear-noise "
-    "approximation. Selection of theirs is fitted and taken out, as far as it depends only on an allele's frequency."
-)
-_JUMP = (
-    "The deterministic path comes within noise of a jump, such as a `when`, a comparison or a `floor`, and "
-    "replicates fall on both sides of it."
-)
-_UNSEEN_JUMPS = (
-    "Selection switches back and forth between censuses, and some of that passes for drift, so the true effective "
-    "size may lie above the interval. A shorter `record_every` sees more of the switches."
-)
-_UNEXPECTED = (
-    "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
-    "small or unsteady numbers can explain a gap, and so can chance."
-)
-
-
-def number_text(value: float) -> str:
-    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e12 else f"{value + 0.0:.3g}"
-
-
-def estimate_text(estimate: float | None, low: float | None, high: float | None) -> str:
-    """With as much of its interval as there is."""
-    text, bottom, top = ("" if each is None or pd.isna(each) else number_text(each) for each in (estimate, low, high))
-    if not (text and bottom):
-        return text
-    return f"{text} ({bottom} to {top})" if top else f"{text} ({bottom} or more)"
