@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import abm
-from abm.theory.noise import linear_noise as cloud
-from abm.theory.noise import shocks
-from abm.theory.noise.expected_drift import outlooks
+from abm.theory.noise import linear_noise, shocks
+from abm.theory.noise.expected_drift import expected_steps
 from validation.drift_answers import feature_rows, wright_fisher
 from validation.drift_cases import CONSTANT, CROWDING, FEATURES, REGULATED, alone
 
@@ -16,14 +15,14 @@ SCALE = 4
 SECOND_ORDER = 0.02  # terms in 1/N that the theory leaves out: a few individuals in two hundred
 
 
-def last_prospect(document):
-    *_, last = outlooks(abm.load(document))
-    return last.species[0]
+def at_the_end(document):
+    *_, last = expected_steps(abm.load(document))
+    return last.populations[0]
 
 
 def expected_size(document):
-    prospect = last_prospect(document)
-    return prospect.exposure / (document["species"]["x"].get("ploidy", 2) * prospect.drift)
+    expected = at_the_end(document)
+    return expected.exposure / (document["species"]["x"].get("ploidy", 2) * expected.drift)
 
 
 def disagreements(name):
@@ -62,37 +61,37 @@ def test_a_theory_that_forgets_a_source_of_chance_is_caught(monkeypatch, name, s
         ({"birth": 3, "death": f"3*({CROWDING})", "ploidy": 1}, 50),
     ],
 )
-def test_textbook_effective_sizes(species, size):
+def test_effective_sizes_are_those_of_the_textbooks(species, size):
     assert expected_size(alone(species)) == pytest.approx(size, rel=1e-3)
 
 
 @given(st.integers(2, 49), st.integers(2, 49), st.sampled_from([0.1, 0.3, 0.5]))
-def test_wrights_formula_for_unequal_sexes(females, males, p):
+def test_unequal_sexes_follow_wrights_formula(females, males, p):
     caps = {"sexes": "separate", "max_adults": {"female": females, "male": males}, "start": {"N": 100, "p_A": p}}
     size = expected_size(alone(CONSTANT | caps, duration=2))
     assert size == pytest.approx(4 * females * males / (females + males), rel=1e-3)
 
 
 def test_heterozygosity_falls_as_in_wright_fisher():
-    assert last_prospect(wright_fisher(8, duration=30)).heterozygosity == pytest.approx(0.5 * (15 / 16) ** 30, rel=1e-3)
+    assert at_the_end(wright_fisher(8, duration=30)).heterozygosity == pytest.approx(0.5 * (15 / 16) ** 30, rel=1e-3)
 
 
 def test_heterozygosity_settles_where_mutation_balances_drift():
     kept = (1 - 2 * 0.002) ** 2
     balance = 0.5 * (1 - kept) * (1 - 1 / 40) / (1 - kept * (1 - 1 / 40))
     species = {"model": "wright_fisher", "start": {"N": 20, "p_A": 0.5}, "mutation": 0.002}
-    assert last_prospect(alone(species, duration=300)).heterozygosity == pytest.approx(balance, rel=1e-3)
+    assert at_the_end(alone(species, duration=300)).heterozygosity == pytest.approx(balance, rel=1e-3)
 
 
 def test_a_birth_death_process_has_its_exact_variance():
     growth = np.exp(0.7 * 4)
-    variance = last_prospect(FEATURES["Growth"]).variances[0]
+    variance = at_the_end(FEATURES["Growth"]).variances[0]
     assert variance == pytest.approx(100 * 1.3 / 0.7 * growth * (growth - 1), rel=0.01)
 
 
 def test_sources_that_share_rows_give_nearly_the_same_size(monkeypatch):
     document = FEATURES["Five alleles"]
-    monkeypatch.setattr(cloud, "MOST_KINDS", 10)
-    error = np.sqrt(2 / (cloud.SHARED_ROWS * 2 * document["duration"]))  # at least two alleles' worth of freedom
+    monkeypatch.setattr(linear_noise, "MOST_KINDS", 10)
+    error = np.sqrt(2 / (linear_noise.SHARED_ROWS * 2 * document["duration"]))  # at least two alleles' worth of freedom
     assert expected_size(document) == pytest.approx(100, rel=4 * error)
-    assert last_prospect(document).variances is None
+    assert at_the_end(document).variances is None

@@ -14,7 +14,7 @@ def standard_error(found):
 
 
 @pytest.mark.parametrize("population", POPULATIONS)
-def test_known_answers(population):
+def test_estimates_match_the_known_answers(population):
     for answer in POPULATIONS[population](1500):
         assert answer.estimate == pytest.approx(answer.known, abs=4 * standard_error(answer._asdict())), answer
         assert answer.high - answer.low < 0.3 * answer.known

@@ -3,14 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abm.studies.drift.fates import median_time
-from abm.studies.drift.tallies import Moments, Ratios
+from abm.studies.drift.estimators import RunningMoments, RunningRatios, median_time
 
 
 @given(st.lists(st.integers(0, 1000) | st.none(), min_size=2, max_size=30), st.integers(1, 29))
 def test_moments_in_pieces_are_those_of_the_whole(offsets, cut):
     values = 1e9 + np.array(offsets, float)[:, None]
-    moments = Moments((1,))
+    moments = RunningMoments((1,))
     for piece in filter(len, np.split(values, [cut])):
         moments.add(piece)
     known = values[~np.isnan(values)]
@@ -22,14 +21,14 @@ def test_moments_in_pieces_are_those_of_the_whole(offsets, cut):
 
 
 def test_the_interval_of_a_variance_allows_for_heavy_tails():
-    moments = Moments((2000,))
+    moments = RunningMoments((2000,))
     moments.add(np.random.default_rng(1).laplace(size=(300, 2000)))
     _, low, high = moments.variance()
     assert np.mean((low < 2) & (high > 2)) == pytest.approx(0.95, abs=4 * np.sqrt(0.95 * 0.05 / 2000))
 
 
 def test_a_ratio_with_equal_weights_has_students_interval():
-    ratios = Ratios(1)
+    ratios = RunningRatios(1)
     ratios.add(np.array([[1.0], [2], [6]]), np.ones((3, 1)))
     margin = 4.302653 * np.sqrt(7 / 3)
     assert np.ravel(ratios.estimate()) == pytest.approx([3, 3 - margin, 3 + margin])

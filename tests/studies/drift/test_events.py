@@ -1,4 +1,4 @@
-"""Events that answer to a replicate's own state are no part of its drift."""
+"""Neither what events add, nor what they do in response to a replicate's own state, is a part of its drift."""
 
 import numpy as np
 import pytest
@@ -14,6 +14,8 @@ FEEDBACK = alone(SELECTED, duration=20, events=[{"every": 1, "set": {"s": "s + 2
 RESTORING = {"s": "0*s + 4*(0.5 - p_A)"}
 # A larva with a copy of A lays more when meals are large, and fewer when they are small.
 FED = CONSTANT | {"larvae": {"food": "jar", "cv": 0}, "fecundity": "eaten**copies_A"}
+STOCK = {"AA": 100, "Aa": 200, "aa": 100}
+CRITICAL = {"birth": 1, "death": 1}
 
 
 # A hundred newborns that each draw two parents from all the adults are a Wright-Fisher population of 100.
@@ -91,3 +93,23 @@ def test_rates_that_an_event_raises_off_the_deterministic_path_are_followed():
     species = {"birth": "r", "death": f"r*({CROWDING})", "traits": {"r": 1}}
     events = [{"every": 1, "when": "abs(p_A - 0.5) > 0.03", "set": {"r": 30}}]
     assert_size(found(alone(species, scale=4, duration=3, events=events), 3000, workers=1)["Ne"], 200, slack=2)
+
+
+@pytest.mark.parametrize("more", [{}, {"keep": 1}, {"when": "N > 10"}], ids=str)
+def test_an_addition_between_censuses_hides_no_drift(more):
+    """Ne is N/2, so 200 for 0.4 units of time, and then 1,000 for 0.1."""
+    document = alone(CRITICAL, scale=4, duration=0.5, events=[{"at": 0.4, "add": STOCK} | more])
+    assert_size(found(document, 2000, workers=1)["Ne"], 0.5 / (0.4 / 200 + 0.1 / 1000))
+
+
+def test_an_addition_between_censuses_is_no_part_of_the_decay():
+    document = alone(CRITICAL, scale=4, duration=0.5, events=[{"at": 0.499, "add": {"AA": 400}}])
+    decay = found(document, 2000, workers=1)["heterozygosity_decay"]
+    assert decay["estimate"] == pytest.approx(1 / 400, abs=decay["high"] - decay["low"])  # four standard errors
+
+
+@pytest.mark.parametrize("cull", [{"cap": 10_000}, {"keep": 1}], ids=str)
+def test_a_cull_that_takes_nobody_after_an_addition_changes_nothing(cull):
+    size = found(alone(CONSTANT, events=[{"every": 1, "add": STOCK}, {"every": 1} | cull]), workers=1)["Ne"]
+    assert_size(size, 100)
+    assert size["expected"] == pytest.approx(100, rel=1e-3)

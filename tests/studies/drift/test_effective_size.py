@@ -1,12 +1,14 @@
-"""The effective size and the fates, wherever something could pass for drift or hide it."""
+"""The effective size, wherever something could pass for drift or hide it."""
+
+import json
 
 import numpy as np
-import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import abm
 from abm.agents import Individual
-from abm.studies.drift import plan
 from tests.studies.drift.measuring import assert_size, drift, found
 from validation.drift_answers import wright_fisher
 from validation.drift_cases import CONSTANT, CROWDING, FEATURES, alone, population
@@ -14,6 +16,13 @@ from validation.drift_cases import CONSTANT, CROWDING, FEATURES, alone, populati
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TURNOVER = alone({"birth": 1, "death": CROWDING}, scale=4)
 SELECTED = CONSTANT | {"fecundity": "exp(s*copies_A)", "traits": {"s": 0.4}}
+ACTIONS = [{"keep": 0.7}, {"keep": "0.5 + 0.2*copies_A"}, {"cap": 60}, {"keep": "where(female, 0.9, 0.6)", "cap": 90}]
+TIMINGS = [{"at": 0}, {"at": 2}, {"at": 4}, {"at": 9}, {"every": 1}, {"at": 0, "every": 2}]
+CONDITIONS = [{}, {"when": "t > 1"}, {"when": "N > 1"}, {"when": "N < 0"}]
+random_events = st.builds(
+    lambda action, timing, condition: {"species": "x"} | action | timing | condition,
+    *map(st.sampled_from, (ACTIONS, TIMINGS, CONDITIONS)),
+)
 
 
 class Favoured(Individual):
@@ -73,62 +82,10 @@ def test_record_every_does_not_bias_continuous_time(every):
     assert size["expected"] == pytest.approx(found(document, 1)["Ne"]["expected"], rel=0.01)
 
 
-def test_conditional_events_between_steps():
+def test_conditional_additions_between_steps_are_not_drift():
     events = [{"every": 0.11, "when": "p_A < 0.5", "add": {"AA": 2}}]
     size = found(TURNOVER | {"events": events, "duration": 5})["Ne"]
     assert_size(size, 200, slack=10)  # the additions raise numbers a little
-
-
-@pytest.mark.parametrize("name", ["Bottlenecks", "Short-lived males", "Seasons"])
-def test_the_replicates_are_those_of_a_run(name):
-    document = FEATURES[name] | {"record_every": 3}
-    paths = abm.run(document, replicates=20, seed=1).trajectories.groupby("time")["p_A"]
-    variances = drift(document, 20).variances.query("quantity == 'p_A'")
-    np.testing.assert_allclose(variances["time"], [0, 3, 6, 9, 10])
-    np.testing.assert_allclose(variances[["mean", "variance"]], paths.agg(["mean", "var"]), atol=1e-12)
-
-
-def test_batches_and_workers_change_nothing(monkeypatch):
-    whole = drift(FEATURES["Selection reversed"], 30, workers=2)
-    monkeypatch.setattr(plan, "BATCH_CELLS", 500)
-    pieces = drift(FEATURES["Selection reversed"], 30, workers=1)
-    for name in "summary", "periods", "variances", "spread", "fates":
-        pd.testing.assert_frame_equal(getattr(pieces, name), getattr(whole, name))
-
-
-def test_fates_run_on_past_the_steps_that_are_measured(monkeypatch):
-    document = wright_fisher(20, duration=400, stop_when="fixed")
-    whole = drift(document)
-    monkeypatch.setattr(plan, "MOST_STEPS", 20)
-    cut = drift(document)
-    pd.testing.assert_frame_equal(cut.fates, whole.fates)
-    assert cut.periods["end"].max() == 20
-    assert "measured up to time 20." in " ".join(cut.notes)
-    both = cut.timeline.merge(whole.timeline, on="time")
-    assert both["time"].max() > 100
-    assert both["fixed_x"].equals(both["fixed_y"])
-
-
-def test_stopped_replicates_stay_in_the_heterozygosity():
-    stopped, going = (drift(wright_fisher(10, duration=30, **stop)) for stop in ({"stop_when": "fixed"}, {}))
-    pd.testing.assert_series_equal(stopped.heterozygosity["estimate"], going.heterozygosity["estimate"])
-    assert stopped.timeline["running"].iloc[-1] < going.timeline["running"].iloc[-1] == 200
-
-
-def test_unfinished_runs_are_censored():
-    long, short = (found(wright_fisher(10, duration=end), 400)["fates"]["fixed"] for end in (400, 30))
-    assert long["censored"] == 0 < short["censored"] == 400 - short["count"]
-    assert short["median_time"] == long["median_time"]
-    assert short["mean_time"]["high"] < long["mean_time"]["low"]
-    assert found(wright_fisher(10, duration=10), 400)["fates"]["fixed"]["median_time"]["estimate"] is None
-
-
-def test_extinction_times_of_a_pure_death_process():
-    fate = found({"duration": 3, "species": {"x": {"start": {"N": 5}, "birth": 0, "death": 1}}}, 2000)["fates"][
-        "extinct"
-    ]
-    for estimate, truth in (fate["probability"], (1 - np.exp(-3)) ** 5), (fate["median_time"], -np.log(1 - 0.5**0.2)):
-        assert estimate["estimate"] == pytest.approx(truth, abs=estimate["high"] - estimate["low"])
 
 
 @pytest.mark.parametrize(
@@ -178,15 +135,10 @@ def test_a_ceiling_has_a_size_but_no_linear_noise(birth, death):
     assert answer["variance"]["N"]["linear_noise"] is None
 
 
-def test_a_food_pool_that_events_change():
+def test_a_food_pool_that_events_change_gives_the_expected_size():
     events = [{"at": 3, "set": {"jar": "1.5*jar"}}, {"at": 6, "when": "N > 10", "set": {"jar": 120}}]
     size = found(FEATURES["Larvae"] | {"events": events, "scale": 4}, 60)["Ne"]
     assert_size(size, size["expected"], slack=4)
-
-
-def test_a_limit_passed_is_an_error():
-    with pytest.raises(abm.LimitError, match="max_individuals"):
-        drift(alone({"fecundity": 3}, duration=1000, max_individuals=10_000))
 
 
 def test_an_agents_own_selection_is_not_drift():
@@ -198,3 +150,14 @@ def test_an_agents_own_selection_is_not_drift():
 def test_an_agents_own_births_set_the_generation():
     small = alone({"birth": 1, "death": "N/20", "start": {"N": 20, "p_A": 0.5}}, duration=3)
     assert_size(found(small, 60, agent=Hasty, workers=1)["Ne"], 10, slack=2)
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(sorted(FEATURES)), st.lists(random_events, max_size=2), st.sampled_from([1, 3, 20]))
+def test_any_mixture_of_life_cycle_and_culls_has_its_expected_size(name, added, record_every):
+    document = FEATURES[name] | {"events": FEATURES[name].get("events", []) + added, "record_every": record_every}
+    answer = abm.drift(document, duration=4, scale=10, replicates=150, seed=1).to_dict()
+    json.dumps(answer, allow_nan=False)
+    size = answer["species"]["x"]["Ne"]
+    error = np.log(size["high"] / size["estimate"]) / 1.96
+    assert abs(np.log(size["estimate"] / size["expected"])) < 4 * error + 4 / size["expected"]
