@@ -51,7 +51,7 @@ def write_drift_report(
         if len(summary := _summary_table(species, own["summary"])):
             blocks += [summary, Caption(words.METHOD)]
         if species.name in _varied_first(scenario)[:MOST_SPECIES]:
-            blocks += [_figure(scenario, species, own), Caption("Bands and bars are 95% intervals.")]
+            blocks += [_figure(scenario, species, own), Caption(words.INTERVALS)]
         blocks += [_fates_table(species, own["fates"]), Caption(words.CENSORING)]
         sections.append(Section(f"Drift in {species.name}", blocks))
     write_page(path, scenario.name, [*sections, closing(scenario)], scenario.question)

@@ -1,5 +1,6 @@
 """Simulating an ensemble in batches, and summing up its drift."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -36,14 +37,14 @@ def measure_drift(job: Job, workers: Workers, progress: Callable[[float], None])
     # The tables end once every replicate has. The theory also ends once every replicate is empty.
     last = plan.times[min(np.searchsorted(plan.times, fates[0].ended_at.max()), len(plan.times) - 1)]
     followed = plan.times[plan.times <= min(last, max(course.last_inhabited for course in courses))]
-    found, notes = {}, {}
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    notes = {}
     for i, species in enumerate(everyone):
-        own = found[species.name] = _tables(plan, i, sizes[i], courses[i], fates[i], followed, last)
+        own = _tables(plan, i, sizes[i], courses[i], fates[i], followed, last)
         notes[species.name] = population_notes(species, own) + jump_notes(plan, i, last, sizes[i].share_from_jumps())
-    tables = {}
-    for name in own:
-        stacked = pd.concat({species: each[name] for species, each in found.items()}, names=["species"])
-        tables[name] = stacked.reset_index("species").reset_index(drop=True)
+        for name, table in own.items():
+            parts[name].append(table.assign(species=species.name)[["species", *table.columns]])
+    tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
     return Drift(job.scenario, job.engine, ensemble_notes(job, plan, tables, followed), notes, None, **tables)
 
 
@@ -88,7 +89,8 @@ def _tables(
         size = decay = [np.nan] * len(size)
     diversity = tables["heterozygosity"].iloc[-1][SUMMARY_COLUMNS[1:]]
     rows = [["Ne", *size], ["heterozygosity_decay", *decay], ["heterozygosity", *diversity]]
-    variances = tables["variances"].set_index(["time", "quantity"])[["variance", "low", "high", "linear_noise"]]
-    rows += [[variance_name(each), *variances.loc[(last, each.name)]] for each in varying_quantities(course.species)]
+    final = tables["variances"].loc[tables["variances"]["time"] == last, ["variance", "low", "high", "linear_noise"]]
+    for quantity, values in zip(varying_quantities(course.species), final.to_numpy(), strict=False):
+        rows.append([variance_name(quantity), *values])
     summary = pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
     return {"summary": summary, "periods": periods.iloc[1:].dropna(subset="Ne"), "fates": fates.table()} | tables

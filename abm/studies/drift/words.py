@@ -27,6 +27,7 @@ METHOD = (
     "Expected variances are the linear-noise approximation, which holds near the deterministic path. "
     "Heterozygosity is the chance that two random gene copies differ."
 )
+INTERVALS = "Bands and bars are 95% intervals."
 CENSORING = (
     "A probability is the share of replicates that had met the fate when they ended; an unfinished one still could. "
     "The mean time leaves the unfinished out, so it is too short if there are any. The median counts them as "
