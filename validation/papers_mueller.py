@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 import abm
 from abm.model.scenario import Scenario
 from abm.report.style import INK, label_axes, new_figure
-from abm.studies.analyse.readings import readings, vial
-from abm.studies.analyse.readings.figures.mueller import MILLIGRAMS, draw_stability
-from abm.studies.analyse.readings.support import fixed_traits
+from abm.studies.analyse.readings.figures import MILLIGRAMS, draw_stability
+from abm.studies.analyse.readings.papers import readings
+from abm.studies.analyse.readings.reading import fixed_traits
 from abm.studies.assay.figures import draw_assay
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.conditions import held_start
+from abm.theory.papers import mueller_analysis as vial
 from validation.papers_ensembles import SEED, Ensemble, estimate
 from validation.study import markdown_table, save_figure, write_section
 
@@ -67,7 +68,7 @@ def _alone(**traits: float) -> Scenario:
 def _draw_boundary(ax: Axes, size_model: int) -> dict[str, Any]:
     """One large population at each point of a grid, started at its equilibrium."""
     (reading,) = readings(_alone(size_model=size_model), [])
-    draw_stability(ax, reading.frames["stability"], f"Figure 7: size model {size_model}")
+    draw_stability(ax, reading.drawn[0].stability, f"Figure 7: size model {size_model}")
     agreed, errors = [], []
     for a, m in product((0.05, 0.2, 0.4, 0.6, 0.8), (1e-4, 3e-4, 5e-4, 7e-4, 9e-4)):
         scenario = _alone(size_model=size_model, a=a, m=m)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import abm
+from abm.studies.analyse.tables import outcome
 from abm.theory.equilibria import planes
 from abm.theory.equilibria.fate import find_fate
-from abm.theory.equilibria.outcome import outcome
 from abm.theory.equilibria.search import find_equilibria, hold, survey
 from tests.theory import cases
 from tests.theory.cases import lone
@@ -197,7 +197,7 @@ def test_levin_and_udovics_cycles(name):
 def test_isoclines_cross_at_an_equilibrium_that_is_not_in_hardy_weinberg_proportions():
     found = survey(cases.mallet("heterosis_weighted_sires")[0], doublings=0)
     held, (plane,) = found.equilibria[0].state, planes.choose_planes(found.system.dynamics.scenario)
-    field = planes.field(found.system, plane, [2 * quantity.of(held) for quantity in plane], held)
+    field = planes.field(found.system, plane, [2 * coordinate.of(held) for coordinate in plane], held)
     middle = len(field.sides[0]) // 2
     assert [change[middle, middle] for change in field.changes] == approx([0, 0], abs=1e-9)
     assert field.changes[0][middle, 0] > 0 > field.changes[1][-1, middle]

@@ -13,9 +13,13 @@ from matplotlib.patches import Patch
 from abm.report.curves import mark_values, name_ticks
 from abm.report.grid import Dimension, Grid
 from abm.report.style import BLUE, COLOURS, GREY, INK, PALE, PURPLE, label_axes, literal, new_figure, plain_ticks
+from abm.studies.analyse.variation import Variation
+from abm.tables.quantities import Meaning, Quantity
 
 MOST_PANELS = 6
 FAR = 4  # an unstable equilibrium this many times beyond all that attracts is left off the diagram
+MARGIN = 0.04  # beyond the ends of an axis, as a share of it
+LONG_LABEL = 45  # characters, from which two outcomes don't fit side by side in the legend
 REGIONS = (*COLOURS, "#F0E442", PALE, INK)  # the rest of Okabe and Ito's palette, and a grey
 DOTS: dict[str, dict[str, Any]] = {
     "unstable": {"color": GREY, "markerfacecolor": "white", "markeredgewidth": 0.8},
@@ -24,75 +28,71 @@ DOTS: dict[str, dict[str, Any]] = {
 }
 
 
-def variation_figure(outcomes: pd.DataFrame, branches: pd.DataFrame, swings: pd.DataFrame) -> Figure:
-    """`outcomes` has the varied keys and `outcome`; the others have those keys, `species`, N and frequencies."""
-    dimensions = _dimensions(outcomes)
-    if len(dimensions) == 2:
+def variation_figure(variation: Variation) -> Figure:
+    if variation.is_map:
         figure, (ax,) = new_figure(height=5.4)
-        keys = _draw_map(ax, dimensions, outcomes)
+        keys = _draw_map(ax, variation)
+        columns = 2 if max(len(str(key.get_label())) for key in keys) < LONG_LABEL else 1
     else:
-        panels = _panels(branches, swings)
+        panels = _panels(variation)
         figure, axes = new_figure(len(panels), height=3.3 if len(panels) > 1 else 4.4)
-        drawn = (
-            _draw_branches(ax, dimensions[0], branches, swings, *panel) for ax, panel in zip(axes, panels, strict=True)
-        )
-        keys = list({key.get_label(): key for each in drawn for key in each}.values())
-    columns = 4 if len(dimensions) == 1 else 2 if max(len(str(key.get_label())) for key in keys) < 45 else 1
+        drawn = [_draw_branches(ax, variation, quantity) for ax, quantity in zip(axes, panels, strict=True)]
+        keys, columns = list({key.get_label(): key for each in drawn for key in each}.values()), 4
     figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
     return figure
 
 
-def draw_variation(ax: Axes, outcomes: pd.DataFrame, branches: pd.DataFrame, swings: pd.DataFrame) -> None:
-    """The map, or the first panel of the diagram."""
-    dimensions = _dimensions(outcomes)
-    if len(dimensions) == 2:
-        keys = _draw_map(ax, dimensions, outcomes)
-    else:
-        keys = _draw_branches(ax, dimensions[0], branches, swings, *_panels(branches, swings)[0])
-    ax.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
+def draw_variation(ax: Axes, variation: Variation) -> list[Artist]:
+    """The map, or the first panel of the diagram. Gives the entries of its legend."""
+    return _draw_map(ax, variation) if variation.is_map else _draw_branches(ax, variation, _panels(variation)[0])
 
 
-def _dimensions(outcomes: pd.DataFrame) -> list[Dimension]:
-    return Grid(list(outcomes.columns.drop("outcome")), outcomes, None, None).all
+def _dimensions(variation: Variation) -> list[Dimension]:
+    return Grid(variation.keys, variation.outcomes, None, None).all
 
 
-def _panels(branches: pd.DataFrame, swings: pd.DataFrame) -> list[tuple[str, str]]:
+def _panels(variation: Variation) -> list[Quantity]:
     """Each species' N, and its frequencies but for the last of two."""
-    panels = []
-    for species in dict.fromkeys([*branches["species"], *swings["species"]]):
-        own = branches[branches["species"] == species].dropna(axis="columns", how="all")
-        alleles = [column for column in own.columns if column.startswith("p_")]
-        panels += [(species, column) for column in ["N", *(alleles if len(alleles) > 2 else alleles[:-1])]]
-    return panels[:MOST_PANELS] or [("", "N")]
+    frequencies = {(each.species, each.name): each for each in variation.quantities if not each.scales}
+    branches, panels = variation.branches, []
+    for species in dict.fromkeys([*branches["species"], *variation.swings["species"]]):
+        columns = branches[branches["species"] == species].dropna(axis="columns", how="all").columns
+        own = [frequencies[species, column] for column in columns if (species, column) in frequencies]
+        panels += [Quantity(species, Meaning.NUMBER), *(own if len(own) > 2 else own[:-1])]
+    return panels[:MOST_PANELS] or [Quantity("", Meaning.NUMBER)]
 
 
-def _draw_branches(
-    ax: Axes, dimension: Dimension, branches: pd.DataFrame, swings: pd.DataFrame, species: str, column: str
-) -> list[Artist]:
+def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> list[Artist]:
+    (dimension,), branches = _dimensions(variation), variation.branches
+    is_density = quantity.meaning is Meaning.NUMBER
+    size = float(np.clip(170 / len(dimension.values), 2.5, 6))  # smaller dots as they crowd
+
     def dots(rows: pd.DataFrame, label: str, style: dict[str, Any]) -> list[Any]:
-        rows = rows[(rows["species"] == species) & ((rows["N"] > 0) | (column == "N"))]
+        present = rows[quantity.whole.name] > 0
+        rows = rows[(rows["species"] == quantity.species) & (present | is_density)]
         if rows.empty:
             return []
         x = rows[dimension.key] if dimension.numeric else dimension.index(rows)
         plain: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": size, "rasterized": len(rows) > 2000}
-        return ax.plot(x, rows[column], **(plain | style), label=label)
+        return ax.plot(x, rows[quantity.name], **(plain | style), label=label)
 
-    size = float(np.clip(170 / len(dimension.values), 2.5, 6))
-    keys = dots(swings, "Cycle or chaos", {"color": PURPLE, "markersize": size * 0.7, "markeredgewidth": 0})
-    for kind, style in DOTS.items():
-        keys += dots(branches[branches["stability"] == kind], f"{kind.capitalize()} equilibrium", style)
-    attracting = [np.max(line.get_ydata()) for line in keys if not line.get_label().startswith("Unstable")]
-    top = min(ax.get_ylim()[1], FAR * max(attracting, default=0) or np.inf) if column == "N" else 1.04
-    ax.set_ylim(-0.04 * top, top)
+    swings = dots(variation.swings, "Cycle or chaos", {"color": PURPLE, "markersize": size * 0.7, "markeredgewidth": 0})
+    unstable, neutral, stable = (
+        dots(branches[branches["stability"] == kind], f"{kind.capitalize()} equilibrium", DOTS[kind])
+        for kind in ("unstable", "neutral", "stable")
+    )
+    attracting = [np.max(line.get_ydata()) for line in swings + neutral + stable]
+    top = min(ax.get_ylim()[1], FAR * max(attracting, default=0) or np.inf) if is_density else 1 + MARGIN
+    ax.set_ylim(-MARGIN * top, top)
     mark_values(ax, dimension)
     plain_ticks(ax.yaxis)
-    label_axes(ax, dimension.label, "Density" if column == "N" else f"Frequency of {column[2:]}", species)
-    return keys[::-1]
+    label_axes(ax, dimension.label, "Density" if is_density else quantity.label, quantity.species)
+    return stable + neutral + unstable + swings
 
 
-def _draw_map(ax: Axes, dimensions: list[Dimension], outcomes: pd.DataFrame) -> list[Artist]:
+def _draw_map(ax: Axes, variation: Variation) -> list[Artist]:
     """The commonest outcomes have a colour each, and the rest share the last."""
-    across, up = dimensions
+    outcomes, (across, up) = variation.outcomes, _dimensions(variation)
     names = list(outcomes["outcome"].value_counts().index)
     cells = np.zeros((len(up.values), len(across.values)))
     cells[up.index(outcomes), across.index(outcomes)] = pd.Index(names).get_indexer(outcomes["outcome"])

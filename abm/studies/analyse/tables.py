@@ -1,39 +1,90 @@
-"""A survey of equilibria as JSON and as frames."""
+"""A survey of equilibria as JSON and as frames, with the short names that they give to states and endings."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
+from abm.text import listed
 from abm.theory.equilibria.equilibrium import Equilibrium, Invasion
-from abm.theory.equilibria.outcome import composition, outcome
 from abm.theory.equilibria.search import Survey
 from abm.theory.state import Array, State
 
-FLAGS = ("stable", "intrinsically_stable", "restricted_stable", "neutral_directions")
-KEYS = ("equilibrium", "composition", "species", "N")
+VERDICTS = ("stability", "stable", "intrinsically_stable", "restricted_stable", "neutral_directions")
+KEYS = ("equilibrium", "composition", "species", Meaning.NUMBER.column())
+FLUCTUATIONS = {"cycle": "cycles", "chaos": "chaos", "runaway": "runaway"}
+MOST_NAMED = 12  # alleles or species in a composition
+
+
+def measures(state: State) -> dict[str, dict[Quantity, Array]]:
+    """By species, its N and then its allele frequencies, over the leading axes of the state."""
+    found = {}
+    for population, N, p in zip(state.scenario.populations, state.totals, state.frequencies, strict=True):
+        quantities = number_and_frequencies(population.species)
+        found[population.species.name] = dict(zip(quantities, [N[..., 0], *np.moveaxis(p, -1, 0)], strict=True))
+    return found
+
+
+def invader(equilibrium: Equilibrium, invasion: Invasion) -> tuple[str, str | None]:
+    """The names of the species and of its rare allele, which is None if the whole species is rare."""
+    species = equilibrium.state.scenario.populations[invasion.species].species
+    return species.name, None if invasion.allele is None else species.genetics.alleles[invasion.allele]
 
 
 def survey_dict(survey: Survey) -> dict[str, Any]:
+    fate = survey.fate
+    ending = {
+        "kind": "equilibrium" if fate.kind == "rest" else fate.kind,
+        "equilibrium": survey.destination,
+        "period": fate.period,
+        "multiplier": fate.cycle.multiplier if fate.cycle else None,
+        "lyapunov_exponent": fate.exponent,
+        "low": state_dict(fate.attractor, np.min),
+        "high": state_dict(fate.attractor, np.max),
+    }
     return {
         "equilibria": [_equilibrium_dict(each) for each in survey.equilibria],
         "outcome": outcome(survey),
-        "ending": _ending_dict(survey),
+        "ending": ending,
         "incomplete": survey.search.incomplete,
     }
 
 
-def equilibria_frame(entries: list[dict[str, Any]], leading: dict[str, Any] | None = None) -> pd.DataFrame:
+def state_dict(state: State, summary: Callable[[Array], Any] = float) -> dict[str, dict[str, float]]:
+    """By species and column. Of many states, `summary` picks a value."""
+    return {name: {each.name: float(summary(x)) for each, x in own.items()} for name, own in measures(state).items()}
+
+
+def _equilibrium_dict(equilibrium: Equilibrium) -> dict[str, Any]:
+    state, invasions = {}, []
+    for i, population in enumerate(equilibrium.state.scenario.populations):
+        names = [quantity.name for quantity in number_and_frequencies(population.species)]
+        values = [equilibrium.size(i), *equilibrium.frequencies(i).tolist()]  # if absent, those that would invade
+        state[population.species.name] = dict(zip(names, values, strict=True))
+    for each in equilibrium.invasions:
+        species, allele = invader(equilibrium, each)
+        invasions.append({"species": species, "allele": allele, "growth": float(each.growth), "invades": each.invades})
+    return {
+        "state": state,
+        "composition": composition(equilibrium.state),
+        "eigenvalues": [[value.real, value.imag] for value in equilibrium.eigenvalues.tolist()],
+        **{name: getattr(equilibrium, name) for name in VERDICTS},
+        "invasions": invasions,
+    }
+
+
+def equilibria_frame(entries: list[dict[str, Any]], leading: dict[str, Any]) -> pd.DataFrame:
     """A row for each equilibrium of the JSON and each species, after the `leading` columns."""
     rows = [
-        {**(leading or {}), "equilibrium": index, "composition": entry["composition"], "species": species, **values}
-        | {flag: entry[flag] for flag in ("stability", *FLAGS)}
+        {**leading, "equilibrium": index, "composition": entry["composition"], "species": species, **values}
+        | {name: entry[name] for name in VERDICTS}
         for index, entry in enumerate(entries)
         for species, values in entry["state"].items()
     ]
-    last = ["stability", *FLAGS]
-    columns = dict.fromkeys([*(leading or {}), *KEYS, *(name for row in rows for name in row if name not in last)])
-    return pd.DataFrame(rows, columns=[*columns, *last])
+    columns = dict.fromkeys([*leading, *KEYS, *(name for row in rows for name in row if name not in VERDICTS)])
+    return pd.DataFrame(rows, columns=[*columns, *VERDICTS])
 
 
 def eigenvalues_frame(entries: list[dict[str, Any]]) -> pd.DataFrame:
@@ -46,44 +97,56 @@ def invasions_frame(entries: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["equilibrium", "species", "allele", "growth", "invades"])
 
 
-def quantities(state: State) -> dict[str, dict[str, Array]]:
-    """Each species' N and frequencies, over the leading axes of the state."""
-    return {
-        species.name: {"N": N[..., 0]} | {f"p_{name}": p[..., a] for a, name in enumerate(species.genetics.alleles)}
-        for species, N, p in zip(state.scenario.species, state.totals, state.frequencies, strict=True)
-    }
+def composition(state: State) -> str:
+    """Such as `A fixed` or `A and a coexist`; with several species, `prey (A, a) and hunter` or `prey (A) alone`."""
+    names = []
+    for population, frequencies in zip(state.scenario.populations, state.frequencies, strict=True):
+        species = population.species
+        present = [species.genetics.alleles[allele] for allele in np.flatnonzero(frequencies)]
+        if not present:
+            continue
+        one_allele = len(species.genetics.alleles) == 1
+        if len(state.scenario.populations) > 1:
+            names.append(species.name if one_allele else f"{species.name} ({', '.join(present)})")
+        elif one_allele:
+            return "persists"
+        else:
+            return f"{present[0]} fixed" if len(present) == 1 else f"{_listed(present)} coexist"
+    if not names:
+        return "extinct"
+    return f"{names[0]} alone" if len(names) == 1 else _listed(names)
 
 
-def _equilibrium_dict(equilibrium: Equilibrium) -> dict[str, Any]:
-    state = {}
-    for i, species in enumerate(equilibrium.state.scenario.species):
-        frequencies = zip(species.genetics.alleles, equilibrium.frequencies(i).tolist(), strict=True)
-        state[species.name] = {"N": equilibrium.size(i)} | {f"p_{allele}": p for allele, p in frequencies}
-    return {
-        "state": state,
-        "composition": composition(equilibrium.state),
-        "eigenvalues": [[value.real, value.imag] for value in equilibrium.eigenvalues.tolist()],
-        "stability": equilibrium.stability,
-        **{flag: getattr(equilibrium, flag) for flag in FLAGS},
-        "invasions": [_invasion_dict(equilibrium.state, each) for each in equilibrium.invasions],
-    }
+def outcome(survey: Survey) -> str:
+    """All that was found to attract, joined by `or`: the start then decides."""
+    stable = sorted(composition(each.state) for each in survey.equilibria if each.stable)
+    endings = [name if stable.count(name) == 1 else f"{name} ({stable.count(name)} ways)" for name in stable]
+    endings += sorted(_neutral(each) for each in survey.equilibria if each.neutral_directions and each.marginal)
+    if survey.fate.kind in FLUCTUATIONS:
+        endings.append(FLUCTUATIONS[survey.fate.kind])
+    endings = endings or sorted(_neutral(each) for each in survey.equilibria if each.marginal)
+    return " or ".join(dict.fromkeys(endings + _unproven_rest(survey))) or "no stable equilibrium"
 
 
-def _invasion_dict(state: State, invasion: Invasion) -> dict[str, Any]:
-    species = state.scenario.species[invasion.species]
-    allele = None if invasion.allele is None else species.genetics.alleles[invasion.allele]
-    return {"species": species.name, "allele": allele, "growth": float(invasion.growth), "invades": invasion.invades}
+def _unproven_rest(survey: Survey) -> list[str]:
+    """Where the path from a start with every allele comes to rest, if that is not among the attractors found."""
+    if survey.fate.kind != "rest" or not all(p.all() for p in survey.system.start.frequencies):
+        return []
+    name = composition(survey.fate.centre)
+    attractors = [each for each in survey.equilibria if each.stable or (each.marginal and each.neutral_directions)]
+    if any(composition(each.state) == name for each in attractors):
+        return []
+    if survey.destination is None:
+        return [name]
+    destination = survey.equilibria[survey.destination]
+    return [_neutral(destination)] if destination.marginal else []
 
 
-def _ending_dict(survey: Survey) -> dict[str, Any]:
-    fate = survey.fate
-    late = quantities(fate.attractor)
-    return {
-        "kind": "equilibrium" if fate.kind == "rest" else fate.kind,
-        "equilibrium": survey.destination,
-        "period": fate.period,
-        "multiplier": fate.cycle.multiplier if fate.cycle else None,
-        "lyapunov_exponent": fate.exponent,
-        "low": {species: {name: float(x.min()) for name, x in each.items()} for species, each in late.items()},
-        "high": {species: {name: float(x.max()) for name, x in each.items()} for species, each in late.items()},
-    }
+def _listed(names: list[str]) -> str:
+    if len(names) > MOST_NAMED:
+        names = [*names[: MOST_NAMED - 1], f"{len(names) - MOST_NAMED + 1} more"]
+    return listed(names)
+
+
+def _neutral(equilibrium: Equilibrium) -> str:
+    return f"{composition(equilibrium.state)}, neutral"

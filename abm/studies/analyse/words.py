@@ -1,112 +1,167 @@
 """An analysis in plain words, for the terminal and the report alike."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from abm.model.scenario import Scenario
-from abm.report.words import beside_one, unbroken, yes_or_no
+from abm.report.words import beside_one, number, unbroken, yes_or_no
+from abm.studies.analyse.tables import composition, invader, measures
+from abm.studies.analyse.variation import Variation
+from abm.tables.folder.points import label
+from abm.tables.quantities import Quantity, Unit
 from abm.theory.dynamics import reads_time
-from abm.theory.equilibria.equilibrium import Equilibrium
+from abm.theory.equilibria.equilibrium import Equilibrium, Invasion
 from abm.theory.equilibria.fate import Fate
 from abm.theory.equilibria.search import Survey
+from abm.theory.state import State
 
-MOST_LISTED = 12  # equilibria in the terminal; of a species' alleles, half as many
+MOST_LISTED = 12  # equilibria, or outcomes, in the terminal
+MOST_VALUES = 6  # of one species in a state
+MOST_NAMED = 3  # invaders of an equilibrium, or frequencies of a species in a sentence
+FIXED = 1 - 1e-12  # a frequency that is 1, but for rounding
+LEAST_SWING = 0.005  # in a frequency, that is worth telling
 SHAPES = {1: "line", 2: "surface"}
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.{5 if abs(value) >= 100 else 4}g}"
+def survey_lines(survey: Survey) -> list[str]:
+    heading = "Equilibria, per unit of scale" if survey.equilibria else "No equilibrium was found"
+    lines = [f"{heading} (theory: {survey.system.dynamics.theory})"]
+    for index, each in enumerate(survey.equilibria[:MOST_LISTED]):
+        lines.append(f"{index:>4}  {composition(each.state)}: {_state(each.state)}")
+        lines.append(f"        {_stability(each)}. Eigenvalues {_eigenvalues(each, most=4)}")
+    if (more := len(survey.equilibria) - MOST_LISTED) > 0:
+        lines.append(f"      ... and {more} more, in the tables and the JSON")
+    return [*lines, ending_sentence(survey)]
 
 
-def _value(quantity: str, value: float) -> str:
-    return number(value) if quantity == "N" else beside_one(value)
+def equilibria_table(equilibria: Sequence[Equilibrium]) -> pd.DataFrame:
+    columns = {
+        "": range(len(equilibria)),
+        "Present": [composition(each.state) for each in equilibria],
+        "State": [unbroken(_state(each.state)) for each in equilibria],
+        "Stability": [_stability(each) for each in equilibria],
+        "Restricted-stable": [yes_or_no(each.restricted_stable) for each in equilibria],
+        "Eigenvalues": [_eigenvalues(each, most=8) for each in equilibria],
+    }
+    return pd.DataFrame(columns)
 
 
-def state_text(state: dict[str, dict[str, float]]) -> str:
+def invasions_table(equilibria: Sequence[Equilibrium], discrete: bool) -> pd.DataFrame:
+    """Only where the residents would stay, if left alone."""
+    rows = []
+    for index, each in enumerate(equilibria):
+        if not each.restricted_stable:
+            continue
+        for invasion in each.invasions:
+            species, allele = invader(each, invasion)
+            rare = species if allele is None else f"allele {allele} of {species}"
+            rows.append(
+                (index, composition(each.state), rare, beside_one(invasion.growth), yes_or_no(invasion.invades))
+            )
+    growth = "Growth factor" if discrete else "Growth rate"
+    return pd.DataFrame(rows, columns=["", "Residents", "Rare", growth, "Invades"])
+
+
+def full_state(state: State) -> str:
+    """As the readings give it: every species by name, with its frequencies but for the last."""
+    parts = []
+    for species, values in measures(state).items():
+        size, *frequencies = values
+        shown = [f"{species} {size.name} = {number(values[size].item())}"]
+        shown += [f"{each.name} = {beside_one(values[each].item(), 3)}" for each in frequencies[:-1][:MOST_NAMED]]
+        parts.append(", ".join(shown) if values[size] else f"no {species}")
+    return "; ".join(parts)
+
+
+def _state(state: State) -> str:
     """Those who are present, with the frequencies that don't go without saying."""
     parts = []
-    for species, values in state.items():
-        if values["N"] > 0:
-            mixed = [name for name, p in values.items() if name != "N" and 0 < p < 1 - 1e-12]
-            names = ["N", *(mixed[:1] if len(values) == 3 else mixed)]
-            shown = [f"{name} = {_value(name, values[name])}" for name in names[: MOST_LISTED // 2]]
-            parts.append(f"{species} " * (len(state) > 1) + ", ".join(shown + ["..."] * (len(shown) < len(names))))
+    for values in measures(state).values():
+        size, *frequencies = values
+        if values[size] > 0:
+            mixed = [each for each in frequencies if 0 < values[each] < FIXED]
+            named = [size, *(mixed[:1] if len(frequencies) == 2 else mixed)]
+            shown = [f"{each.name} = {_value(each, values[each].item())}" for each in named]
+            parts.append(_whose(state, size) + ", ".join(_first(MOST_VALUES, shown)))
     return "; ".join(parts) or "N = 0"
 
 
-def eigenvalues_text(pairs: list[list[float]], most: int) -> str:
-    shown = [f"{re:.4g} ± {im:.4g}i" if im else beside_one(round(re, 10)) for re, im in pairs if im >= 0]
-    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+def _eigenvalues(equilibrium: Equilibrium, most: int) -> str:
+    pairs = [(value.real, value.imag) for value in equilibrium.eigenvalues.tolist() if value.imag >= 0]
+    shown = [f"{re:.4g} ± {im:.4g}i" if im else beside_one(round(re, 10)) for re, im in pairs]
+    return ", ".join(_first(most, shown))
 
 
-def stability_text(entry: dict[str, Any]) -> str:
-    """The verdict on one equilibrium of the JSON, with its reason."""
-    invaders = [_invader(each, entry) for each in entry["invasions"] if each["invades"]]
-    if directions := entry["neutral_directions"]:
-        kind = "an unstable" if entry["stability"] == "unstable" else "a neutral"
+def _stability(equilibrium: Equilibrium) -> str:
+    """The verdict, with its reason."""
+    unstable = equilibrium.stability == "unstable"
+    if directions := equilibrium.neutral_directions:
+        kind = "an unstable" if unstable else "a neutral"
         verdict = f"one point of {kind} {SHAPES.get(directions, 'region')} of equilibria"
-    elif entry["stability"] != "unstable":
-        verdict = "stable" if entry["stable"] else "neutral to first order"
-    elif entry["intrinsically_stable"]:
+    elif not unstable:
+        verdict = "stable" if equilibrium.stable else "neutral to first order"
+    elif equilibrium.intrinsically_stable:
         verdict = "unstable by overshooting, though intrinsically stable"
     else:
         verdict = "unstable"
-    more = f" and {len(invaders) - 3} more" * (len(invaders) > 3)
-    return verdict + f": invaded by {', '.join(invaders[:3])}{more}" * bool(invaders)
+    if invaders := [_invader(equilibrium, each) for each in equilibrium.invasions if each.invades]:
+        verdict += f": invaded by {', '.join(invaders[:MOST_NAMED])}"
+    if len(invaders) > MOST_NAMED:
+        verdict += f" and {len(invaders) - MOST_NAMED} more"
+    return verdict
 
 
-def equilibria_lines(entries: list[dict[str, Any]]) -> list[str]:
-    lines = []
-    for index, entry in enumerate(entries[:MOST_LISTED]):
-        lines.append(f"{index:>4}  {entry['composition']}: {state_text(entry['state'])}")
-        lines.append(f"        {stability_text(entry)}. Eigenvalues {eigenvalues_text(entry['eigenvalues'], 4)}")
-    if (more := len(entries) - MOST_LISTED) > 0:
-        lines.append(f"      ... and {more} more, in the tables and the JSON")
-    return lines
+def _invader(equilibrium: Equilibrium, invasion: Invasion) -> str:
+    species, allele = invader(equilibrium, invasion)
+    if allele is None:
+        return species
+    return f"{species}'s allele {allele}" if len(equilibrium.state.scenario.populations) > 1 else f"allele {allele}"
 
 
-def equilibria_table(entries: list[dict[str, Any]]) -> pd.DataFrame:
-    rows = [
-        (
-            index,
-            entry["composition"],
-            unbroken(state_text(entry["state"])),
-            stability_text(entry),
-            yes_or_no(entry["restricted_stable"]),
-            eigenvalues_text(entry["eigenvalues"], 8),
-        )
-        for index, entry in enumerate(entries)
-    ]
-    return pd.DataFrame(rows, columns=["", "Present", "State", "Stability", "Restricted-stable", "Eigenvalues"])
+def ending_sentence(survey: Survey) -> str:
+    return f"From its start the scenario {_ending(survey)}{_evidence(survey.fate)}"
 
 
-def ending_sentence(survey: Survey, found: dict[str, Any]) -> str:
-    fate, ending = survey.fate, found["ending"]
-    discrete = survey.system.space.discrete
-    if (index := ending["equilibrium"]) is not None:
-        entry = found["equilibria"][index]
-        warning = " It is unstable, so individuals will leave it, given the alleles and species to do so."
-        goes = f"From its start the scenario goes to equilibrium {index} ({entry['composition']})."
-        return goes + (warning if entry["stability"] == "unstable" else _slowness(survey.equilibria[index]))
+def _ending(survey: Survey) -> str:
+    fate, discrete = survey.fate, survey.system.space.discrete
+    if (index := survey.destination) is not None:
+        equilibrium = survey.equilibria[index]
+        goes = f"goes to equilibrium {index} ({composition(equilibrium.state)})."
+        if equilibrium.stability == "unstable":
+            return f"{goes} It is unstable, so individuals will leave it, given the alleles and species to do so."
+        return goes + _slowness(equilibrium)
     if fate.kind == "runaway":
-        return f"From its start the scenario has no end that can be followed. {fate.failure}"
+        return f"has no end that can be followed. {fate.failure}"
     if fate.kind == "rest":
         return (
-            f"From its start the scenario comes to rest at {state_text(ending['low'])}. That point is not listed: "
+            f"comes to rest at {_state(fate.attractor)}. That point is not listed: "
             "it lies on a line of equilibria, or at a jump in a formula, where there are no eigenvalues."
         )
     if fate.kind == "chaos":
-        return f"From its start the scenario ends in chaos, where close paths part: {_ranges(ending)}.{_evidence(fate)}"
+        return f"ends in chaos, where close paths part: {_ranges(fate.attractor)}."
     if fate.kind == "cycle" and fate.period:
         length = f"{'' if fate.cycle else 'about '}{fate.period:.4g} {'generations' if discrete else 'units of time'}"
-        return f"From its start the scenario ends on a cycle of {length}: {_ranges(ending)}.{_evidence(fate)}"
-    where = _ranges(ending) if fate.swinging else state_text(ending["low"])
-    when = f"{'generation' if discrete else 'time'} {number(fate.time)}"
-    return (
-        f"From its start the scenario is still changing at {when}: {where}. Its ending is unsettled.{_evidence(fate)}"
-    )
+        return f"ends on a cycle of {length}: {_ranges(fate.attractor)}."
+    where = _ranges(fate.attractor) if fate.swinging else _state(fate.attractor)
+    when = f"{'generation' if discrete else 'time'} {_amount(fate.time)}"
+    return f"is still changing at {when}: {where}. Its ending is unsettled."
+
+
+def _ranges(attractor: State) -> str:
+    """Of every density, and of the frequencies that swing."""
+    parts = []
+    for values in measures(attractor).values():
+        size, *frequencies = values
+        swinging = [each for each in frequencies if np.ptp(values[each]) > LEAST_SWING]
+        for each in [size, *swinging[: 1 if len(frequencies) == 2 else MOST_NAMED]]:
+            low, high = _value(each, values[each].min()), _value(each, values[each].max())
+            span = low if low == high else f"from {low} to {high}"
+            parts.append(f"{_whose(attractor, each)}{each.name} {span}")
+    return "; ".join(parts)
 
 
 def _slowness(equilibrium: Equilibrium) -> str:
@@ -118,7 +173,7 @@ def _slowness(equilibrium: Equilibrium) -> str:
     if half_life <= scenario.duration:
         return ""
     unit = "generations" if scenario.discrete else "units of time"
-    return f" It gets there slowly: close to it, a gap takes {number(float(f'{half_life:.2g}'))} {unit} to halve."
+    return f" It gets there slowly: close to it, a gap takes {_amount(float(f'{half_life:.2g}'))} {unit} to halve."
 
 
 def _evidence(fate: Fate) -> str:
@@ -131,17 +186,43 @@ def _evidence(fate: Fate) -> str:
         return " It is quasi-periodic: it never repeats exactly, and close paths stay close."
     if fate.kind == "chaos":
         return f" Its largest Lyapunov exponent is about {fate.exponent:.2g}."
-    if fate.underflowed:
+    if fate.kind == "unsettled" and fate.underflowed:
         return " An allele or species has become too rare to follow. Individuals would lose it for good."
     return ""
 
 
-def notes(scenario: Scenario, survey: Survey) -> list[str]:
+def variation_lines(variation: Variation) -> list[str]:
+    lines = _first(MOST_LISTED, [f"{where}: {outcome}" for where, outcome in outcome_ranges(variation)])
+    return [f"Outcomes over {' and '.join(variation.keys)}", *(f"  {line}" for line in lines)]
+
+
+def outcome_ranges(variation: Variation) -> list[tuple[str, str]]:
+    """Each outcome, after the values of one key over which it holds, or its share of the map of two."""
+    names = variation.outcomes["outcome"]
+    if variation.is_map:
+        return [(f"{count} of {len(names)} points", name) for name, count in names.value_counts().items()]
+    runs = variation.outcomes.groupby((names != names.shift()).cumsum())
+    return [(_span(rows[variation.keys[0]].tolist()), rows["outcome"].iloc[0]) for _, rows in runs]
+
+
+def _span(values: list[Any]) -> str:
+    names = [f"{value:.6g}" if isinstance(value, float) else label(value) for value in values]
+    monotonic = not isinstance(values[0], str) and len({a < b for a, b in pairwise(values)}) == 1
+    return f"{names[0]} to {names[-1]}" if monotonic else ", ".join(names)
+
+
+def notes(survey: Survey, variation: Variation | None) -> list[str]:
     """What was held constant, and what the search may have missed."""
-    said = []
+    scenario, said = survey.system.dynamics.scenario, []
+    if variation:
+        counts = {
+            "the path is unsettled, so an outcome may be missing": variation.unsettled,
+            "the search for equilibria is known to be incomplete": variation.incomplete,
+        }
+        said += [f"At {n:,} of {len(variation.outcomes):,} points {what}." for what, n in counts.items() if n]
     if scenario.environment:
         means = zip(scenario.environment, survey.system.start.environment, strict=True)
-        held = ", ".join(f"{name} = {number(round(mean, 12))}" for name, mean in means)
+        held = ", ".join(f"{name} = {_amount(round(mean, 12))}" for name, mean in means)
         said.append(f"The environment is held at its mean ({held}), so what its changes cause is not shown.")
     if any(event.at > 0 or event.every for event in scenario.events):
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
@@ -163,21 +244,18 @@ def notes(scenario: Scenario, survey: Survey) -> list[str]:
     return [*said, "The search is numerical, and may miss equilibria."]
 
 
-def _invader(invasion: dict[str, Any], entry: dict[str, Any]) -> str:
-    if invasion["allele"] is None:
-        return str(invasion["species"])
-    return f"{invasion['species']}'s " * (len(entry["state"]) > 1) + f"allele {invasion['allele']}"
+def _amount(value: float) -> str:
+    return number(value, 5 if abs(value) >= 100 else 4)
 
 
-def _ranges(ending: dict[str, Any]) -> str:
-    """Of every density, and of the frequencies that swing."""
-    parts = []
-    for species, low in ending["low"].items():
-        high = ending["high"][species]
-        moving = [name for name in low if name != "N" and high[name] - low[name] > 0.005]
-        for name in ["N", *moving[: 1 if len(low) == 3 else 3]]:
-            ends = dict.fromkeys([_value(name, low[name]), _value(name, high[name])])
-            parts.append(
-                f"{species} " * (len(ending["low"]) > 1) + f"{name} {'from ' * (len(ends) > 1)}{' to '.join(ends)}"
-            )
-    return "; ".join(parts)
+def _value(quantity: Quantity, value: float) -> str:
+    return beside_one(value) if quantity.unit is Unit.SHARE else _amount(value)
+
+
+def _whose(state: State, quantity: Quantity) -> str:
+    """The species' name and a space, unless there is only one."""
+    return f"{quantity.species} " if len(state.scenario.populations) > 1 else ""
+
+
+def _first(most: int, items: list[str]) -> list[str]:
+    return items if len(items) <= most else [*items[:most], "..."]

@@ -1,7 +1,7 @@
 """A scenario's readings, by paper."""
 
 import abm
-from abm.studies.analyse.readings import readings
+from abm.studies.analyse.readings.papers import readings
 from abm.theory.equilibria.search import find_equilibria
 
 

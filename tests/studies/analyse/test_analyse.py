@@ -98,7 +98,7 @@ def test_the_report_has_the_planes_with_simulated_paths_and_keeps_names_as_text(
         ({"fecundity": 1, "start": {"N": 0}}, "extinct"),
     ],
 )
-def test_awkward_scenarios_still_get_their_report(tmp_path, cycle, words):
+def test_a_runaway_a_jump_and_an_empty_start_still_get_their_report(tmp_path, cycle, words):
     result = abm.analyse(lone(40 if cycle.get("fecundity") == 10 else 2, **cycle), out=tmp_path, **QUICK)
     assert words in str(result)
     assert words in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from abm.studies.analyse.readings.competitor import Competitor
+from abm.theory.papers.leon_analysis import Competitor
 from tests.studies.analyse.support import read, said
 from tests.theory import cases
 from validation.papers_leon import RESOURCES, RIVAL_K, resource_curve, resource_optima
@@ -48,17 +48,18 @@ def test_conditions_match_the_reference(name):
         ("dominance_reversal", "favours aa (the highest K) when the species is abundant, but AA"),
     ],
 )
-def test_says_what_happens(name, words):
+def test_the_sentences_say_how_selection_ends(name, words):
     assert words in said(read(cases.leon(name))["leon"])
 
 
 def test_the_interior_point_lies_in_both_admissible_regions_on_both_curves():
-    regions = read("leon-double-polymorphism")["leon"].frames["regions"]
-    for _, grid in regions.groupby("species"):
-        near = grid[np.hypot(grid["N"] - 670.36, grid["M"] - 520.74) < 15]
-        assert (near["admissible"] > 0).all()
-        assert near["curve"].min() < 0 < near["curve"].max()
-        assert (grid.loc[grid["N"] + grid["M"] < 600, "admissible"] < 0).all()
+    first, second = read("leon-double-polymorphism")["leon"].drawn
+    N, M = np.meshgrid(*[np.linspace(0, 2400, 241)] * 2)
+    near = np.hypot(N - 670.36, M - 520.74) < 15
+    for admissible, curve in first.region(N, M), second.region(M, N):
+        assert (admissible[near] > 0).all()
+        assert curve[near].min() < 0 < curve[near].max()
+        assert (admissible[N + M < 600] < 0).all()
 
 
 def test_the_rule_for_a_rare_species_is_flagged_where_it_misleads():
@@ -69,7 +70,7 @@ def test_the_rule_for_a_rare_species_is_flagged_where_it_misleads():
     assert "AA would grow fastest" in said(reading)
 
 
-def test_resource_curve_and_its_optima():
+def test_the_resource_curve_and_its_optima_match_the_reference():
     given = dict(FITNESS_SET["parameters"])
     assert given.pop("KB") == RIVAL_K
     assert all(np.array_equal(given[name], value) for name, value in RESOURCES.items())

@@ -5,9 +5,8 @@ import pytest
 from pytest import approx
 
 import abm
-from abm.studies.analyse.readings.boundary import stable_ranges
-from abm.studies.analyse.readings.vial import TRAITS, eigenvalue, equilibrium_eggs, invasion
 from abm.theory.equilibria.search import find_equilibria
+from abm.theory.papers.mueller_analysis import TRAITS, eigenvalue, equilibrium_eggs, invasion, stable_ranges
 from tests.studies.analyse.support import read, said
 from tests.theory.cases import MUELLER
 
@@ -24,7 +23,7 @@ def table3(model):
 
 
 @pytest.mark.parametrize("model", [1, 2])
-def test_table_2(model):
+def test_the_ability_needed_to_invade_matches_table_2(model):
     expected = MUELLER["table2_alpha_Aa_needed_to_invade"][f"model{model}"]
     entry = table3(model).values["species"]["fly"]["invasion"][0]
     assert (entry["allele"], entry["resident"]) == ("A", "aa")
@@ -38,7 +37,7 @@ def test_table_2(model):
 
 
 @pytest.mark.parametrize("model", [1, 2])
-def test_table_3(model):
+def test_the_parts_of_fitness_match_table_3(model):
     expected = MUELLER[f"table3_model{model}"]["equilibrium"]
     (found,) = table3(model).values["species"]["fly"]["equilibria"]
     assert found["adults"] == approx(expected["adults"], rel=1e-6)
@@ -48,16 +47,16 @@ def test_table_3(model):
 
 
 @pytest.mark.parametrize("model", [1, 2])
-def test_the_boundary_in_m(model):
+def test_numbers_are_stable_up_to_the_references_m(model):
     reading, largest = table3(model), MUELLER["largest_stable_m_at_a_0.3"][f"model{model}"]
     assert reading.values["species"]["fly"]["stable_m"] == [approx((0, largest), rel=1e-6)]
-    grid = reading.frames["stability"]
-    assert grid.loc[grid["m"] > 0, "eggs"].notna().all()
-    assert (grid.loc[(grid["a"] == 0) & (grid["m"] > 1e-4), "eigenvalue"] < -1).all()
+    grid = reading.drawn[0].stability
+    assert not np.isnan(grid.eggs[grid.m > 0]).any()
+    assert (grid.eigenvalue[grid.m > 1e-4, grid.a == 0] < -1).all()
 
 
 @pytest.mark.parametrize("case", MUELLER["one_genotype"], ids=lambda case: f"{case['eggs']:.0f}")
-def test_one_genotype(case):
+def test_one_genotypes_equilibrium_and_eigenvalue_match_the_reference(case):
     given = traits(size_model=case["size_model"], m=case["m"], a=case["a"])
     eggs = equilibrium_eggs(given)
     assert (eggs, eigenvalue(given, eggs)) == approx((case["eggs"], case["eigenvalue"]), rel=2e-6)

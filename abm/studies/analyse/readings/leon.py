@@ -1,25 +1,18 @@
-"""León (1974): where the genotypes' lines lie, and his conditions for a stable polymorphism."""
+"""León (1974): his conditions for a stable polymorphism, and which genotype his fitness set favours."""
 
-from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm.report.words import number, unbroken, yes_or_no
-from abm.studies.analyse.readings import fitness_set
-from abm.studies.analyse.readings.competitor import Competitor, genotype_lines, read_competitors, regions
-from abm.studies.analyse.readings.reading import Reading
-from abm.studies.analyse.readings.support import (
-    MOST_TOLD,
-    all_present,
-    coordinates,
-    frequency,
-    in_words,
-    polymorphic,
-    size,
-)
+from abm.studies.analyse.readings.reading import MOST_TOLD, DoesNotApply, Reading, fixed_traits, has_classic_locus
+from abm.studies.analyse.tables import state_dict
+from abm.studies.analyse.words import full_state
 from abm.text import listed
 from abm.theory.equilibria.equilibrium import Equilibrium
+from abm.theory.papers.leon_analysis import Competitor, LocalConditions, local_conditions, optima, overdominant
 from abm.theory.state import State
 
 LOCAL = (
@@ -27,39 +20,61 @@ LOCAL = (
     "weighted by its frequency times its R"
 )
 LOCAL_RIVAL = ". C~ is the same mean of K/alpha, and must be above the rival's K~"
+NEUTRAL = 1 - 1e-9  # a genetic eigenvalue that is 1, but for rounding
 
 
-def read(reading: Reading, start: State, equilibria: Sequence[Equilibrium]) -> None:
-    competitors = read_competitors(start)
-    reading.frames["lines"] = lines = genotype_lines(competitors)
-    reading.values["lines"] = lines.to_dict("records")
-    reading.frames["equilibria"] = pd.DataFrame(
-        [(size(each.state, 0), _rival_size(each.state, 0), each.stable) for each in equilibria],
-        columns=["N", "M", "stable"],
-    )
-    reading.frames["regions"] = regions(competitors)
+def read(reading: Reading[Competitor]) -> None:
+    competitors = [_competitor(reading, i) for i in range(len(reading.species))]
+    reading.values["lines"] = [line for each in competitors for line in _lines(each)]
     reading.values["K_star"] = {each.name: each.best_K for each in competitors}
+    reading.drawn = competitors
     if len(competitors) == 1:
         reading.sentences.append(_alone(competitors[0]))
-    else:
-        _global_conditions(reading, competitors)
-    _local_conditions(reading, competitors, equilibria)
-    if len(competitors) == 2:
-        _induced_polymorphism(reading, competitors, equilibria)
-        fitness_set.read(reading, competitors)
+        _local_conditions(reading, competitors)
+        return
+    pairs = list(zip(competitors, competitors[::-1], strict=True))
+    _global_conditions(reading, pairs)
+    _local_conditions(reading, competitors)
+    _induced_polymorphism(reading, pairs)
+    reading.values["fitness_set"] = {
+        own.name: _fitness_set(reading, own, rival) for own, rival in pairs if own.segregates
+    }
+
+
+def _competitor(reading: Reading, i: int) -> Competitor:
+    species = reading.species[i]
+    if species.model != "leon":
+        raise DoesNotApply(f"{species.name} does not use the leon preset")
+    if not has_classic_locus(species):
+        raise DoesNotApply(f"it is about diploids with one or two alleles, which {species.name} is not")
+    R, K, alpha = (np.resize(each, 3) for each in fixed_traits(reading.start, i, "R", "K", "alpha"))
+    if len(reading.species) == 1:
+        alpha = np.zeros(3)
+    if min(R.min(), K.min()) <= 0 or alpha.min() < 0:
+        raise DoesNotApply(f"it needs R and K above 0 and no negative alpha, unlike those of {species.name}")
+    return Competitor(species.name, species.genetics.genotypes, R, K, alpha)
+
+
+def _lines(own: Competitor) -> list[dict[str, Any]]:
+    """Each genotype's fitness is 1 on the line from K of its own species to K/alpha of the other."""
+    traits = {"R": own.R, "K": own.K, "alpha": own.alpha, "K_over_alpha": own.C}
+    return [
+        {"species": own.name, "genotype": genotype} | {name: float(values[g]) for name, values in traits.items()}
+        for g, genotype in enumerate(own.genotypes)
+    ]
 
 
 def _alone(species: Competitor) -> str:
     K, best = species.K, number(species.best_K)
     if K.min() == K.max():
         return f"Every genotype of {species.name} has K = {best}, so selection ceases once it is crowded."
-    if species.overdominant(K):
+    if overdominant(K):
         return (
             f"The heterozygote of {species.name} has the highest K, so both alleles stay. Selection carries the "
             f"population to the largest size that any allele frequency allows, K* = {best}. R moves that "
             "equilibrium, but does not decide which alleles stay."
         )
-    if species.overdominant(-K):
+    if overdominant(-K):
         return (
             f"The heterozygote of {species.name} has the lowest K, so the polymorphic equilibrium is a threshold: "
             "the start decides which allele is fixed."
@@ -71,11 +86,10 @@ def _alone(species: Competitor) -> str:
     )
 
 
-def _global_conditions(reading: Reading, competitors: list[Competitor]) -> None:
-    pairs = list(zip(competitors, competitors[::-1], strict=True))
+def _global_conditions(reading: Reading, pairs: list[tuple[Competitor, Competitor]]) -> None:
     conditions = {
-        f"{own.name} is overdominant in both K and K/alpha": own.overdominant(own.K) and own.overdominant(own.C)
-        for own in competitors
+        f"{own.name} is overdominant in both K and K/alpha": overdominant(own.K) and overdominant(own.C)
+        for own, _ in pairs
     }
     for own, rival in pairs:
         words = f"every homozygote of {own.name} has K/alpha above K* of {rival.name} ({number(rival.best_K)})"
@@ -90,106 +104,111 @@ def _global_conditions(reading: Reading, competitors: list[Competitor]) -> None:
             "can invade the other species. León expects both to stay, and both polymorphic, from any start."
         )
         return
+    one_allele = {index: own.name for index, (own, _) in enumerate(pairs, 1) if not own.segregates}
     for index, (words, held) in enumerate(conditions.items(), 1):
-        if index <= 2 and not competitors[index - 1].segregates:
-            name = competitors[index - 1].name
-            reading.sentences.append(f"Global condition {index} can't hold, as {name} has only one allele.")
+        if index in one_allele:
+            reading.sentences.append(
+                f"Global condition {index} can't hold, as {one_allele[index]} has only one allele."
+            )
         elif not held:
             reading.sentences.append(f"Global condition {index} fails. It asks that {words}.")
     reading.sentences.append("León calls the four conditions necessary, but a stable polymorphism can do without them.")
 
 
-def _local_conditions(reading: Reading, competitors: list[Competitor], equilibria: Sequence[Equilibrium]) -> None:
+def _local_conditions(reading: Reading, competitors: list[Competitor]) -> None:
     rows, entries, told = [], [], []
-    for each in (each for each in equilibria if all_present(each.state)):
-        species = {own.name: _local(competitors, i, each.state) for i, own in enumerate(competitors)}
-        faults = [fault for name, local in species.items() for fault in _faults(name, local)]
-        entries.append({"state": coordinates(each.state), "species": species, "hold": not faults})
+    for each in reading.coexisting:
+        found = {own.name: local_conditions(competitors, i, each.state) for i, own in enumerate(competitors)}
+        faults = [fault for name, local in found.items() for fault in _faults(name, local)]
+        by_species = {name: _local_dict(local) for name, local in found.items()}
+        entries.append({"state": state_dict(each.state), "species": by_species, "hold": not faults})
         if each.interior or not faults:
-            rows += [_local_row(each.state, name, local) for name, local in species.items()]
-            told.append(_local_sentence(each, faults))
+            rows += [_local_row(each.state, name, local) for name, local in found.items()]
+            told.append(_local_sentence(each, found, faults))
     reading.values["local_conditions"] = entries
     reading.sentences += told[:MOST_TOLD]
     if rows:
-        caption = LOCAL + LOCAL_RIVAL * (len(competitors) == 2)
+        caption = LOCAL if len(competitors) == 1 else LOCAL + LOCAL_RIVAL
         reading.tables[caption] = pd.DataFrame(rows).dropna(axis="columns", how="all")
 
 
-def _local(competitors: list[Competitor], i: int, state: State) -> dict[str, Any]:
-    own, p = competitors[i], frequency(state, i)
-    W = own.fitness(size(state, i), _rival_size(state, i))
-    # Equation 20 lacks a factor p. With it, the eigenvalue is 2 - W of the heterozygote.
-    eigenvalue = float(2 - W[1] if polymorphic(state, i) else W[1])
-    local = {
-        "polymorphic": polymorphic(state, i),
-        "fitness": dict(zip(own.genotypes, W.tolist(), strict=True)),
-        "genetic_eigenvalue": eigenvalue if own.segregates else None,
-        "K_tilde": own.harmonic(own.K, p),
-    }
-    if len(competitors) == 2:
-        rival = competitors[1 - i]
-        local |= {"C_tilde": own.harmonic(own.C, p), "rival_K_tilde": rival.harmonic(rival.K, frequency(state, 1 - i))}
-    return local
-
-
-def _faults(name: str, local: dict[str, Any]) -> list[str]:
+def _faults(name: str, local: LocalConditions) -> list[str]:
     faults = []
-    if local["genetic_eigenvalue"] is not None and local["genetic_eigenvalue"] >= 1 - 1e-9:
-        faults.append(
-            f"the heterozygote of {name} is not the fittest"
-            if local["polymorphic"]
-            else f"selection does not keep out the absent allele of {name}"
-        )
-    if "C_tilde" in local and local["C_tilde"] <= local["rival_K_tilde"]:
+    if local.genetic_eigenvalue is not None and local.genetic_eigenvalue >= NEUTRAL:
+        if local.polymorphic:
+            faults.append(f"the heterozygote of {name} is not the fittest")
+        else:
+            faults.append(f"selection does not keep out the absent allele of {name}")
+    if local.C_tilde is not None and local.rival_K_tilde is not None and local.C_tilde <= local.rival_K_tilde:
         faults.append(f"{name} suffers more from its rival than the rival does from itself")
     return faults
 
 
-def _local_row(state: State, name: str, local: dict[str, Any]) -> dict[str, Any]:
+def _local_dict(local: LocalConditions) -> dict[str, Any]:
+    entry = asdict(local)
+    if local.C_tilde is None:
+        del entry["C_tilde"], entry["rival_K_tilde"]
+    return entry
+
+
+def _local_row(state: State, name: str, local: LocalConditions) -> dict[str, Any]:
     return {
-        "Equilibrium": unbroken(in_words(state)),
+        "Equilibrium": unbroken(full_state(state)),
         "Species": name,
-        "Genetic eigenvalue": local["genetic_eigenvalue"],
-        "K~": local["K_tilde"],
-        "C~": local.get("C_tilde"),
-        "Rival's K~": local.get("rival_K_tilde"),
+        "Genetic eigenvalue": local.genetic_eigenvalue,
+        "K~": local.K_tilde,
+        "C~": local.C_tilde,
+        "Rival's K~": local.rival_K_tilde,
         "Hold": yes_or_no(not _faults(name, local)),
     }
 
 
-def _local_sentence(equilibrium: Equilibrium, faults: list[str]) -> str:
+def _local_sentence(equilibrium: Equilibrium, found: dict[str, LocalConditions], faults: list[str]) -> str:
     state = equilibrium.state
     if faults:
-        return f"At ({in_words(state)}) the local conditions fail: {listed(faults)}."
+        return f"At ({full_state(state)}) the local conditions fail: {listed(faults)}."
     reasons = []
-    for i, species in enumerate(state.scenario.species):
-        if polymorphic(state, i):
-            reasons.append(f"the heterozygote of {species.name} is the fittest")
-        elif len(species.genetics.alleles) > 1:
-            reasons.append(f"the absent allele of {species.name} can't invade")
-    reasons.append(
-        "each species limits itself more than it limits its rival" if len(state.densities) == 2 else "crowding holds N"
-    )
+    for name, local in found.items():
+        if local.polymorphic:
+            reasons.append(f"the heterozygote of {name} is the fittest")
+        elif local.genetic_eigenvalue is not None:
+            reasons.append(f"the absent allele of {name} can't invade")
+    alone = len(found) == 1
+    reasons.append("crowding holds N" if alone else "each species limits itself more than it limits its rival")
     caveat = "" if equilibrium.stable else " Yet it is unstable: the conditions assume that R is below 1."
-    return f"At ({in_words(state)}) the local conditions hold: {listed(reasons)}.{caveat}"
+    return f"At ({full_state(state)}) the local conditions hold: {listed(reasons)}.{caveat}"
 
 
-def _induced_polymorphism(reading: Reading, competitors: list[Competitor], equilibria: Sequence[Equilibrium]) -> None:
+def _induced_polymorphism(reading: Reading, pairs: list[tuple[Competitor, Competitor]]) -> None:
     induced = reading.values["induced_polymorphism"] = {}
-    for i, (own, rival) in enumerate(zip(competitors, competitors[::-1], strict=True)):
-        kept = any(each.stable and all_present(each.state) and polymorphic(each.state, i) for each in equilibria)
-        induced[own.name] = kept and not own.overdominant(own.K)
+    for i, (own, rival) in enumerate(pairs):
+        kept = any(each.stable and np.count_nonzero(each.frequencies(i)) > 1 for each in reading.coexisting)
+        induced[own.name] = kept and not overdominant(own.K)
         if induced[own.name]:
             reading.sentences.append(
                 f"The rival induces a polymorphism: alone, {own.name} would fix an allele, but beside {rival.name} "
                 "its heterozygote is the fittest."
             )
-        elif not own.overdominant(own.K) and own.overdominant(own.C) and own.invades(rival):
+        elif not overdominant(own.K) and overdominant(own.C) and own.invades(rival):
             reading.sentences.append(
                 f"León's inequalities for an induced polymorphism hold in {own.name}, but no stable one was found: "
                 f"{rival.name} must also be common enough to make the heterozygote the fittest."
             )
 
 
-def _rival_size(state: State, i: int) -> float:
-    return size(state, 1 - i) if len(state.densities) == 2 else 0.0
+def _fitness_set(reading: Reading, own: Competitor, rival: Competitor) -> dict[str, list[str]]:
+    best = optima(own.R, own.K, own.alpha, rival.best_K)
+    named = {when: [own.genotypes[g] for g in genotypes] for when, genotypes in best.items()}
+    abundant, rare, exact = map(listed, named.values())
+    sentence = f"In the fitness set of {own.name}, selection favours {abundant} "
+    if abundant == rare:
+        sentence += "whether the species is abundant or rare."
+    else:
+        sentence += (
+            f"(the highest K) when the species is abundant, but {rare} (the highest K - alpha K*) when it is rare. "
+            "Such a turn can reverse dominance."
+        )
+    if exact != rare:
+        sentence += f" León's rule for a rare species leaves out R/K; with it, {exact} would grow fastest."
+    reading.sentences.append(sentence)
+    return named

@@ -1,4 +1,4 @@
-"""A reading never breaks an analysis: it says what does not apply."""
+"""What holds for every paper's reading. Above all, none breaks an analysis: it says what does not apply."""
 
 import json
 
@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import abm
 from abm.report.page import render_page
-from abm.studies.analyse.readings.figures import reading_sections
+from abm.studies.analyse.readings.figures import reading_section
 from tests.studies.analyse.support import read, said
 
 BEETLE, MICROBE, FLY = "species.beetle", "species.microbe", "species.fly"
@@ -34,10 +34,10 @@ THREE = {"alleles": ["A", "B", "C"], "start": {"N": 90, "p_A": 0.3, "p_B": 0.3}}
         ("mueller-cycles", {f"{FLY}.traits.fertility": 0}, "mueller", "no equilibrium"),
     ],
 )
-def test_says_what_does_not_apply(name, changes, paper, words):
+def test_a_reading_names_the_assumption_that_fails(name, changes, paper, words):
     found = read(name, changes, search=False)
     assert words in said(found[paper])
-    assert words in render_page("", reading_sections([found[paper]]))
+    assert words in render_page("", [reading_section(found[paper])])
 
 
 def test_no_paper_reads_a_model_of_ones_own():
@@ -58,7 +58,7 @@ def test_traits_are_those_that_the_analysis_holds():
 )
 def test_users_names_stay_text_in_the_figures(name, figures):
     text = json.dumps(abm.load(name).to_dict()).replace("beetle", "_żuk").replace("microbe", "_żuk")
-    page = render_page("", reading_sections(list(read(json.loads(text)).values())))
+    page = render_page("", [*map(reading_section, read(json.loads(text)).values())])
     assert page.count("<svg") == figures
     assert "_żuk" in page[page.index("<svg") : page.index("</svg>")]
 
@@ -85,11 +85,11 @@ MALLET = species("mallet", r=by_genotype(-0.1, 0, 0.5), c=by_genotype(0, 0.01), 
 
 @settings(max_examples=12)
 @given(st.lists(LEON, min_size=1, max_size=2) | st.lists(MALLET, min_size=1, max_size=1))
-def test_ties_and_zeros_break_nothing(tables):
+def test_tied_and_zero_traits_still_give_sentences_json_and_figures(tables):
     found = read({"duration": 5, "species": dict(zip(("one", "two"), tables, strict=False))})
     assert found
     for reading in found.values():
         assert reading.sentences
         assert " nan" not in said(reading)
         json.dumps(reading.to_dict())
-    assert len(reading_sections(list(found.values()))) == len(found)
+        assert reading_section(reading).blocks

@@ -1,0 +1,82 @@
+"""What `abm.analyse` gives."""
+
+from copy import deepcopy
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from abm.studies.analyse import tables, words
+from abm.studies.analyse.portraits import Portraits, SimulatedPaths, portraits
+from abm.studies.analyse.readings.papers import readings
+from abm.studies.analyse.variation import Variation
+from abm.studies.result import Result
+from abm.tables.files import write_result
+from abm.theory.equilibria.search import Survey
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TABLES = ("equilibria", "eigenvalues", "invasions", "outcomes", "branches")
+
+
+class Analysis(Result):
+    """The frames `equilibria`, `eigenvalues` and `invasions` share the column `equilibrium`.
+
+    Densities are per unit of scale. With `vary`, `outcomes` has a row for each point, and `branches` its equilibria.
+    """
+
+    def __init__(self, survey: Survey, variation: Variation | None, paths: SimulatedPaths, folder: Path | None) -> None:
+        self._survey, self._variation, self._paths = survey, variation, paths
+        self.scenario, self.theory = survey.system.dynamics.scenario, survey.system.dynamics.theory
+        self._readings = readings(self.scenario, survey.equilibria, self.theory)
+        entries = tables.survey_dict(survey)["equilibria"]
+        self.equilibria = tables.equilibria_frame(entries, leading={})
+        self.eigenvalues = tables.eigenvalues_frame(entries)
+        self.invasions = tables.invasions_frame(entries)
+        self.outcomes: pd.DataFrame | None = variation.outcomes if variation else None
+        self.branches: pd.DataFrame | None = variation.branches if variation else None
+        self.notes = words.notes(survey, variation)
+        self.folder = folder
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the phase plane; or with `vary`, the bifurcation diagram or the map of outcomes."""
+        from abm.studies.analyse.figures import plot_analysis
+
+        return plot_analysis(ax, self._variation or self._portraits.planes[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        varied = self._variation
+        return {
+            "name": self.scenario.name,
+            "theory": self.theory,
+            "time": "discrete" if self.scenario.discrete else "continuous",
+            **tables.survey_dict(self._survey),
+            "notes": list(self.notes),
+            "readings": {reading.paper: reading.to_dict() for reading in self._readings},
+            "vary": {"keys": list(varied.keys), "points": deepcopy(varied.entries)} if varied else None,
+            "folder": None if self.folder is None else str(self.folder),
+        }
+
+    def __str__(self) -> str:
+        lines = [self.scenario.name, *words.survey_lines(self._survey), *map(str, self._readings)]
+        if self._variation:
+            lines += words.variation_lines(self._variation)
+        lines += self.notes
+        if self.folder:
+            lines.append(f"The files are in {self.folder}")
+        return "\n".join(lines)
+
+    def write(self, folder: Path, *, report: bool) -> None:
+        """Write the tables, scenario.toml and, if asked, report.html into a folder that exists."""
+        write_result(folder, self.scenario, {name: getattr(self, name) for name in TABLES})
+        if report:
+            from abm.studies.analyse.figures import write_report
+
+            write_report(folder / "report.html", self._survey, self._variation, self._portraits, self._readings)
+
+    @cached_property
+    def _portraits(self) -> Portraits:
+        """Made only for a figure, since they need simulations."""
+        return portraits(self._survey, self._paths)
