@@ -59,11 +59,10 @@ def invasions_table(equilibria: Sequence[Equilibrium], discrete: bool) -> pd.Dat
         for invasion in each.invasions:
             species, allele = invader(each, invasion)
             rare = species if allele is None else f"allele {allele} of {species}"
-            rows.append(
-                (index, composition(each.state), rare, beside_one(invasion.growth), yes_or_no(invasion.invades))
-            )
-    growth = "Growth factor" if discrete else "Growth rate"
-    return pd.DataFrame(rows, columns=["", "Residents", "Rare", growth, "Invades"])
+            growth = beside_one(invasion.growth)
+            rows.append((index, composition(each.state), rare, growth, yes_or_no(invasion.invades)))
+    heading = "Growth factor" if discrete else "Growth rate"
+    return pd.DataFrame(rows, columns=["", "Residents", "Rare", heading, "Invades"])
 
 
 def full_state(state: State) -> str:
@@ -157,7 +156,8 @@ def _ranges(attractor: State) -> str:
     for values in measures(attractor).values():
         size, *frequencies = values
         swinging = [each for each in frequencies if np.ptp(values[each]) > LEAST_SWING]
-        for each in [size, *swinging[: 1 if len(frequencies) == 2 else MOST_NAMED]]:
+        most = 1 if len(frequencies) == 2 else MOST_NAMED  # of two, the second follows from the first
+        for each in [size, *swinging[:most]]:
             low, high = _value(each, values[each].min()), _value(each, values[each].max())
             span = low if low == high else f"from {low} to {high}"
             parts.append(f"{_whose(attractor, each)}{each.name} {span}")

@@ -54,7 +54,7 @@ def test_the_sentences_say_how_selection_ends(name, words):
 
 def test_the_interior_point_lies_in_both_admissible_regions_on_both_curves():
     first, second = read("leon-double-polymorphism")["leon"].drawn
-    N, M = np.meshgrid(*[np.linspace(0, 2400, 241)] * 2)
+    N, M = np.meshgrid(np.linspace(0, 2362.5, 241), np.linspace(0, 2625, 241))  # the figure's grid
     near = np.hypot(N - 670.36, M - 520.74) < 15
     for admissible, curve in first.region(N, M), second.region(M, N):
         assert (admissible[near] > 0).all()

@@ -36,9 +36,8 @@ def read(reading: Reading[Competitor]) -> None:
     _global_conditions(reading, pairs)
     _local_conditions(reading, competitors)
     _induced_polymorphism(reading, pairs)
-    reading.values["fitness_set"] = {
-        own.name: _fitness_set(reading, own, rival) for own, rival in pairs if own.segregates
-    }
+    best = {own.name: _fitness_set(reading, own, rival) for own, rival in pairs if own.segregates}
+    reading.values["fitness_set"] = best
 
 
 def _competitor(reading: Reading, i: int) -> Competitor:
@@ -197,6 +196,7 @@ def _induced_polymorphism(reading: Reading, pairs: list[tuple[Competitor, Compet
 
 
 def _fitness_set(reading: Reading, own: Competitor, rival: Competitor) -> dict[str, list[str]]:
+    """Says which genotypes are best when the species is abundant and when it is rare, and gives their names."""
     best = optima(own.R, own.K, own.alpha, rival.best_K)
     named = {when: [own.genotypes[g] for g in genotypes] for when, genotypes in best.items()}
     abundant, rare, exact = map(listed, named.values())
