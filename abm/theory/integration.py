@@ -15,7 +15,7 @@ from abm.theory.state import Array, State
 TOLERANCE = 1e-9
 RARE = 1e-60  # densities keep their relative accuracy down to here, since what is rare may come back
 NEGLIGIBLE = 1e-13  # the error allowed in a kind that starts from nothing, as a share of the whole
-SOFTNESS = 1e-5
+SMOOTHING = 1e-5
 EXPLICIT_STEPS, STIFF_STEPS = 12, 300  # a round; most stretches between events end within the first part
 STALLED = 1e-4  # a round that covers less than this share of the time of a doubling, or halving, is stuck
 PATIENCE = 8  # setbacks in one stretch
@@ -31,7 +31,7 @@ class Integrator:
         self._parts = [slice(*edge) for edge in pairwise(edges)]
         self.steps_taken = 0
         self._step: float | None = None
-        self._softness = 0.0
+        self._smoothing = 0.0
         self._failure: LimitError | None = None
 
     def solve(self, state: State, times: Array) -> State:
@@ -88,7 +88,7 @@ class Integrator:
     def _solver(self, state: State, end: float, stiff: bool, forgiving: bool) -> Any:
         from scipy.integrate import DOP853, LSODA
 
-        conditions = replace(state, softness=self._softness)
+        conditions = replace(state, smoothing=self._smoothing)
 
         def rates(time: float, flat: Array) -> Array:
             try:
@@ -120,12 +120,12 @@ class Integrator:
 
     def _pace(self, state: State) -> Array:
         """How fast each species changes, per head."""
-        changes = zip(self.dynamics.rates(replace(state, softness=self._softness)), state.totals, strict=True)
+        changes = zip(self.dynamics.rates(replace(state, smoothing=self._smoothing)), state.totals, strict=True)
         return np.array([np.abs(change).sum() / (N.item() or 1) for change, N in changes])
 
     def _recover(self, state: State, setbacks: int) -> None:
-        """Ask less accuracy of rare kinds, then soften the formulas' jumps, and at last give up."""
-        self._softness, self._step = SOFTNESS, None
+        """Ask less accuracy of rare kinds, then smooth the formulas' jumps, and at last give up."""
+        self._smoothing, self._step = SMOOTHING, None
         if setbacks < PATIENCE:
             return
         i = int(self._pace(state).argmax())

@@ -16,7 +16,7 @@ LOGIC = ("less", "at_most", "and", "or", "not")
 TINY = 1e-300
 
 
-def evaluate_softly(
+def evaluate_smoothed(
     expression: Expression, value_of: Callable[[Variable], ArrayLike], width: float
 ) -> NDArray[np.float64]:
     """As `evaluate`, but what depends on the populations turns over this relative width."""

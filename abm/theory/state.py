@@ -13,7 +13,7 @@ from abm.model.expression import Expression, Variable, evaluate
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.theory.genes import allele_frequencies
-from abm.theory.smoothing import evaluate_softly
+from abm.theory.smoothing import evaluate_smoothed
 
 Array = NDArray[np.float64]
 Known = Mapping[Variable, Array]  # what a generation has yet to reveal at the census: adults, food eaten, size
@@ -37,7 +37,7 @@ class State:
     environment: Array
     settings: tuple[Array, ...]
     strict: bool = True  # otherwise a value that is not finite spoils only its own state, and raises nothing
-    softness: float = 0.0  # the relative width of the ramps that stand for a formula's jumps
+    smoothing: float = 0.0  # the relative width of the ramps that stand for a formula's jumps
 
     def with_densities(self, densities: Sequence[ArrayLike]) -> "State":
         """The same conditions, with these densities: by kind, or by genotype and then half female."""
@@ -82,8 +82,8 @@ class State:
                     return self.settings[variable.index]
             return (known or {})[variable]
 
-        if self.softness:
-            return evaluate_softly(expression, value_of, self.softness)
+        if self.smoothing:
+            return evaluate_smoothed(expression, value_of, self.smoothing)
         return evaluate(expression, value_of)
 
     def value_for_all(self, expression: Expression, known: Known | None = None) -> Array:

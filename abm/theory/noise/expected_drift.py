@@ -78,11 +78,11 @@ def _arrival(state: NudgedState, shocks: Shocks, time: float, environment: Array
         state = noisy_generation(state, shocks)
     elif not time:
         state = _founded(state, shocks)
-    before = replace(state, environment=environment, softness=0.0)  # an event needs no ramps
+    before = replace(state, environment=environment, smoothing=0.0)  # an event needs no ramps
     after, _ = run_events(before, events, shocks)
     # What events do in answer to chance changes the variance, but is no part of drift.
     drifted, added = run_events(replace(before, feedback=False), events, shocks)
-    return Passage(replace(after, softness=state.softness), without(added, drifted), [float(breeds)] * len(added))
+    return Passage(replace(after, smoothing=state.smoothing), without(added, drifted), [float(breeds)] * len(added))
 
 
 def _founded(state: NudgedState, shocks: Shocks) -> NudgedState:
@@ -114,7 +114,7 @@ class _Walk:
         self._last_arrivals = [_last_arrival(scenario, i) for i in range(len(scenario.species))]
         self._pace, self._stride = 0.0, STRIDE
         if may_jump(scenario):  # the path may slide along a jump, which only short steps on a ramp can follow
-            self.cloud.state, self._stride = replace(self.cloud.state, softness=RAMP), STRIDE / STEEPEST
+            self.cloud.state, self._stride = replace(self.cloud.state, smoothing=RAMP), STRIDE / STEEPEST
 
     @property
     def sound(self) -> bool:

@@ -57,7 +57,7 @@ def frequency_slopes(state: State, i: int) -> Array:
 
 def pace(state: State) -> float:
     """The fastest rate of birth, death or the answer to crowding. Ramps are steeper, and are left to the caller."""
-    if state.softness:
+    if state.smoothing:
         return max(_fastest(moved(state, state.densities, change)) for change in NEARBY)
     vital = _fastest(state)
     answers = zip(slopes(moved(state, state.densities, CROWDED - 1)), slopes(state), state.totals, strict=True)

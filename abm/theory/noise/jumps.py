@@ -20,7 +20,7 @@ from abm.theory.state import Array, Known, State
 LEANS = (0, 1, -1)  # the deterministic path comes first
 REACH = 3  # of noise, in standard deviations
 ROUNDING = 1e-9  # relative; a smaller gap or standard deviation is none
-RAMPED = ("less", "at_most", "floor")  # the jumps that `State.softness` turns into ramps
+RAMPED = ("less", "at_most", "floor")  # the jumps that `State.smoothing` turns into ramps
 TESTED = {"where": 1, "and": 2, "or": 2, "not": 1}  # how many of the first operands are tested for zero
 
 
@@ -98,9 +98,9 @@ class NudgedState(State):
     _formulas: dict[tuple[int, bool], _Separated] = field(default_factory=dict)  # by id, since hashing is slow
 
     def value(self, expression: Expression, known: Known | None = None) -> Array:
-        key = id(expression), bool(self.softness)
+        key = id(expression), bool(self.smoothing)
         if key not in self._formulas:
-            self._formulas[key] = _Separated(expression, ramps=bool(self.softness))
+            self._formulas[key] = _Separated(expression, ramps=bool(self.smoothing))
         separated, held = self._formulas[key], {} if self.held is None else self.held
         if id(expression) not in held:
             held[id(expression)] = self._with_placeholders(separated, known or {})

@@ -72,7 +72,7 @@ class Cloud:
         """The paths that don't lean, without their nudges."""
         state, paths = self.state, self._upright
         densities, settings = (tuple(each[0, paths] for each in part) for part in (state.densities, state.settings))
-        return State(state.scenario, state.time, densities, state.environment[paths], settings, False, state.softness)
+        return State(state.scenario, state.time, densities, state.environment[paths], settings, False, state.smoothing)
 
     def take(self, transition: Transition) -> tuple[Passage, int]:
         """Move on. In the passage's states, the rows from the given one on hold the new noise alone."""
