@@ -2,7 +2,7 @@
 
     dynamics = Dynamics(scenario, "limit")
     state = first_state(scenario, environment_row)      # or any state of `path.follow`
-    many = state.with_densities([densities])            # for each species, an array (..., genotypes or kinds)
+    many = state.with_densities([densities])            # for each population, an array (..., genotypes or kinds)
     dynamics.step(many).by_genotype                     # discrete time: the next census, before its events
     dynamics.rates(many)                                # continuous time: by kind
 
@@ -11,6 +11,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,21 +19,24 @@ from abm.errors import InputError, LimitError, suggest
 from abm.model.expression import Expression, uses
 from abm.model.scenario import Scenario
 from abm.model.species import Species
-from abm.scenario.presets import AYALA
 from abm.theory import limit
 from abm.theory.genes import hardy_weinberg
-from abm.theory.papers import ayala, leon, mallet, mueller, wright_fisher
-from abm.theory.state import Array, Cohort, State, share_between_sexes
+from abm.theory.papers import ayala, mallet, mueller, selection
+from abm.theory.state import Array, Cohort, State
 
 THEORIES = ("paper", "limit", "hardy_weinberg")
 RUNAWAY = 1e30  # a density beyond any use, yet whose powers are still finite
 VANISHED = 1e-280  # below this a density is about to lose its digits, and counts as 0
+
+# The papers' equations in discrete time, by preset.
 GENERATIONS: dict[str | None, Callable[[State, int], Cohort]] = {
-    "leon": leon.generation,
+    "leon": selection.leon,
     "mueller": mueller.generation,
-    "wright_fisher": wright_fisher.generation,
-    **dict.fromkeys(AYALA, ayala.generation),
+    "wright_fisher": selection.wright_fisher,
+    **{model: partial(ayala.generation, model) for model in ayala.MODELS},
 }
+# The equations in continuous time, by theory. Mallet's is the only such preset.
+RATES = {"limit": limit.rates, "paper": mallet.rates, "hardy_weinberg": mallet.hardy_weinberg_rates}
 
 
 def choose_theory(scenario: Scenario, theory: str | None = None) -> str:
@@ -41,11 +45,10 @@ def choose_theory(scenario: Scenario, theory: str | None = None) -> str:
     models = {species.model for species in scenario.species}
     if theory is None:
         return "limit" if obstacles or len(models) > 1 else "paper"
+    if theory == "weighted_sires":
+        raise InputError(f"There is no theory `{theory}`. Mallet's `weighted_sires` is `paper`.")
     if theory not in THEORIES:
-        advice = (
-            "Mallet's `weighted_sires` is `paper`." if theory == "weighted_sires" else suggest(str(theory), THEORIES)
-        )
-        raise InputError(f"There is no theory `{theory}`. {advice}")
+        raise InputError(f"There is no theory `{theory}`. {suggest(str(theory), THEORIES)}")
     if theory == "hardy_weinberg" and models != {"mallet"}:
         obstacles = ["it is a reading of the `mallet` preset, which every species must use"]
     if theory != "limit" and obstacles:
@@ -57,6 +60,7 @@ def choose_theory(scenario: Scenario, theory: str | None = None) -> str:
 
 
 def _obstacle(species: Species) -> str | None:
+    """Why no paper's equations describe this species, for an error message. None if they do."""
     if species.model is None:
         return f"species `{species.name}` has no `model`, and so no paper"
     if not species.as_published:
@@ -74,30 +78,31 @@ class Dynamics:
         self.theory = choose_theory(scenario, theory)
 
     def cohorts(self, state: State) -> list[Cohort]:
-        """Discrete time: the adults that each species' census becomes, and their young."""
+        """Discrete time: the adults that each population's census becomes, and their young."""
         with np.errstate(all="ignore"):
             if self.theory == "limit":
                 return limit.generation(state)
-            return [GENERATIONS[species.model](state, i) for i, species in enumerate(self.scenario.species)]
+            return [GENERATIONS[state.species_of(i).model](state, i) for i in range(len(state.densities))]
 
     def step(self, state: State, cohorts: list[Cohort] | None = None) -> State:
         """Discrete time: the next census, before the environment changes or any event runs."""
-        young = (cohort.newborns * (cohort.newborns >= VANISHED) for cohort in cohorts or self.cohorts(state))
-        densities = tuple(map(share_between_sexes, young, self.scenario.species))
-        return check_growth(replace(state, time=state.time + 1, densities=densities))
+        densities = []
+        for i, cohort in enumerate(cohorts or self.cohorts(state)):
+            young = cohort.newborns * (cohort.newborns >= VANISHED)
+            densities.append(state.species_of(i).structure.share_between_sexes(young))
+        return check_growth(replace(state, time=state.time + 1, densities=tuple(densities)))
 
     def rates(self, state: State) -> list[Array]:
-        """Continuous time: each species' rates of change, by kind."""
-        law = {"limit": limit.rates, "paper": mallet.rates, "hardy_weinberg": mallet.hardy_weinberg_rates}[self.theory]
+        """Continuous time: each population's rates of change, by kind."""
         with np.errstate(all="ignore"):
-            return [law(state, i) for i in range(len(state.densities))]
+            return [RATES[self.theory](state, i) for i in range(len(state.densities))]
 
     def admissible(self, state: State) -> State:
         """A start, or what an event leaves, as the theory sees it: `hardy_weinberg` pairs all genes anew."""
         if self.theory != "hardy_weinberg":
             return state
-        parts = zip(state.totals, state.frequencies, self.scenario.species, strict=True)
-        return state.with_densities([N * hardy_weinberg(p, species.genetics) for N, p, species in parts])
+        mixes = [hardy_weinberg(p, state.species_of(i).genetics) for i, p in enumerate(state.frequencies)]
+        return state.with_densities([N * mix for N, mix in zip(state.totals, mixes, strict=True)])
 
 
 def reads_time(scenario: Scenario) -> bool:
@@ -114,6 +119,7 @@ def reads_time(scenario: Scenario) -> bool:
 
 
 def check_growth(state: State) -> State:
+    """The same state, unless a population has run away."""
     if state.strict:
         for i, density in enumerate(state.totals):
             if not density.max(initial=0) < RUNAWAY:
@@ -123,6 +129,6 @@ def check_growth(state: State) -> State:
 
 def runaway(state: State, i: int) -> LimitError:
     return LimitError(
-        f"The prediction for species `{state.scenario.species[i].name}` grows without bound, and is out of range "
+        f"The prediction for species `{state.species_of(i).name}` grows without bound, and is out of range "
         f"at time {state.time:.6g}. Add density dependence, or lower `duration`."
     )

@@ -14,10 +14,11 @@ from numpy.polynomial import chebyshev
 from abm.theory.state import Array
 
 LOWEST, HIGHEST = -8.5, 12.0  # standard deviations; more above, since a formula may grow steeply with food
-NODES, PANELS, PIECES = 25, 7, 6
+HOPELESS = 40  # standard deviations that no larva exceeds, as the chance is too small for a float
+NODES, PANELS, PIECES = 25, 7, 6  # points in a panel, panels at first, and pieces into which the worst is split
 TOLERANCE = 1e-11
 MAX_REFINEMENTS = 80
-LARGE = 2_000  # integrals that are worked out a panel at a time, to save memory
+MANY = 2_000  # more integrals than this are worked out a panel at a time, to save memory
 
 Formulas = Callable[[Array], Sequence[Array]]
 
@@ -49,7 +50,7 @@ class Feeding:
 
     def means(self, formulas: Formulas) -> Array:
         """The mean, among survivors, of each function of the food eaten, along a new first axis."""
-        low = np.clip(self._needed, LOWEST, 40)
+        low = np.clip(self._needed, LOWEST, HOPELESS)
         peak = np.maximum(low, 0)
 
         def weighted(z: Array) -> Array:
@@ -64,14 +65,15 @@ class Feeding:
 
 
 def _integrate(functions: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Adaptive quadrature. `areas` and `errors` have the axes (function, panel, ...)."""
     starts, widths = _split(low, high - low, PANELS)
     areas, errors = _panels(functions, starts, widths)
     for _ in range(MAX_REFINEMENTS):
         sizes = np.abs(areas).sum(axis=1, keepdims=True)
-        doubt = np.nan_to_num(errors / sizes, posinf=0).max(axis=0)
-        if doubt.max(initial=0) < TOLERANCE:
+        relative_errors = np.nan_to_num(errors / sizes, posinf=0).max(axis=0)
+        if relative_errors.max(initial=0) < TOLERANCE:
             break
-        worst = doubt.argmax(axis=0)[None]
+        worst = relative_errors.argmax(axis=0)[None]
         start, width = (np.take_along_axis(each, worst, 0)[0] for each in (starts, widths))
         new_starts, new_widths = _split(start, width, PIECES)
         new_areas, new_errors = _panels(functions, new_starts, new_widths)
@@ -88,11 +90,10 @@ def _split(start: Array, width: Array, pieces: int) -> tuple[Array, Array]:
 
 
 def _panels(functions: Callable[[Array], Array], starts: Array, widths: Array) -> tuple[Array, Array]:
-    """Each function's area over each panel, and the size of the terms at which its series stops."""
-    if len(starts) > 1 and starts[0].size > LARGE:
-        areas, errors = zip(
-            *(_panels(functions, s[None], w[None]) for s, w in zip(starts, widths, strict=True)), strict=True
-        )
+    """Each function's area over each panel, and its error, estimated by the last terms of its Chebyshev series."""
+    if len(starts) > 1 and starts[0].size > MANY:
+        singly = (_panels(functions, start[None], width[None]) for start, width in zip(starts, widths, strict=True))
+        areas, errors = zip(*singly, strict=True)
         return np.concatenate(areas, 1), np.concatenate(errors, 1)
     nodes, rule = _rule()
     values = functions(starts + np.multiply.outer(nodes, widths))
@@ -104,7 +105,7 @@ def _panels(functions: Callable[[Array], Array], starts: Array, widths: Array) -
 def _rule() -> tuple[Array, Array]:
     """Clenshaw-Curtis nodes on (0, 1), and rows of weights for the area and the last two Chebyshev terms.
 
-    The nodes reach the ends, so that no jump can hide there, but for a hair: nobody eats exactly the threshold.
+    The outer nodes are at the ends, so that no jump can hide there; but just inside, as nobody eats the threshold.
     """
     nodes = chebyshev.chebpts2(NODES) * (1 - 1e-12)
     terms = np.linalg.inv(chebyshev.chebvander(nodes, NODES - 1))

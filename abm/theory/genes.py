@@ -11,7 +11,7 @@ Array = NDArray[np.float64]
 
 
 def ratio(part: Array, whole: Array) -> Array:
-    """A part's share of the whole, where nothing's share of nothing is 0."""
+    """`part / whole`, but with a whole of 0 read as 1, so that 0 / 0 is 0."""
     return part / (whole + (whole == 0))
 
 
@@ -21,6 +21,7 @@ def allele_frequencies(by_genotype: Array, genetics: Genetics) -> Array:
 
 
 def mutate(gametes: Array, chance: float) -> Array:
+    """A gamete that mutates becomes any of the other alleles, with equal chances."""
     if not chance:
         return gametes
     others = gametes.sum(axis=-1, keepdims=True) - gametes
@@ -41,5 +42,6 @@ def hardy_weinberg(frequencies: Array, genetics: Genetics) -> Array:
 
 @lru_cache(maxsize=64)
 def _pairs(genetics: Genetics) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
+    """Each genotype's two alleles, and a weight that keeps a homozygote from being counted twice."""
     first, second = np.array(genetics.genes).T
     return first, second, np.where(first == second, 0.5, 1.0)

@@ -3,41 +3,54 @@
 import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from itertools import count, pairwise
-from typing import Any
+from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abm.errors import LimitError
 from abm.theory.dynamics import RUNAWAY, VANISHED, Dynamics, check_growth, runaway
-from abm.theory.state import Array, State
+from abm.theory.state import Array, State, end_to_end
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
 
 TOLERANCE = 1e-9
 RARE = 1e-60  # densities keep their relative accuracy down to here, since what is rare may come back
 NEGLIGIBLE = 1e-13  # the error allowed in a kind that starts from nothing, as a share of the whole
-SMOOTHING = 1e-5
-EXPLICIT_STEPS, STIFF_STEPS = 12, 300  # a round; most stretches between events end within the first part
+SMOOTHING = 1e-5  # the relative width of the ramps that replace jumps, once a solver has failed
+EXPLICIT_STEPS, STIFF_STEPS = 12, 300  # in a round; most stretches between events end within the explicit one
 STALLED = 1e-4  # a round that covers less than this share of the time of a doubling, or halving, is stuck
-PATIENCE = 8  # setbacks in one stretch
+MOST_ATTEMPTS = 8  # at one stretch
 EXPLODING = 1e10  # a density that, if it stops the solver, is taken to reach infinity in a finite time
 
 
 class Integrator:
-    """Takes rounds of steps: explicit ones, which restart cheaply, and then LSODA's, which bear stiffness."""
+    """Takes a round of explicit steps, which restart cheaply, and then rounds of LSODA's, which bear stiffness.
 
-    def __init__(self, dynamics: Dynamics, most_steps: float = np.inf) -> None:
-        self.dynamics, self._most_steps = dynamics, most_steps
-        edges = np.cumsum([0, *(species.kinds for species in dynamics.scenario.species)])
-        self._parts = [slice(*edge) for edge in pairwise(edges)]
-        self.steps_taken = 0
-        self._step: float | None = None
+    `known_stiff` tries BDF before LSODA, which may never notice the stiffness of a very smooth path. `least_pace` is
+    the slowest change per head to expect, so that the last small swings of a spiral don't pass for a stall.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        most_steps: float = np.inf,
+        first_step: float | None = None,
+        known_stiff: bool = False,
+        least_pace: float = 0.0,
+    ) -> None:
+        self._dynamics, self._known_stiff, self._least_pace = dynamics, known_stiff, least_pace
+        self._parts = end_to_end(each.structure.kinds for each in dynamics.scenario.populations)
+        self._steps_taken, self._most_steps = 0, most_steps
+        self._first_step = first_step
         self._smoothing = 0.0
         self._failure: LimitError | None = None
 
     def solve(self, state: State, times: Array) -> State:
         """The states at these later times, along the first axis. The conditions stay as they are."""
         rows, done = np.empty((len(times), self._parts[-1].stop)), 0
-        for solver in self._steps(state, float(times[-1])):
+        for solver in self.steps(state, float(times[-1])):
             reached = int(np.searchsorted(times, solver.t, side="right"))
             if reached > done:
                 due = times[done:reached]
@@ -45,37 +58,39 @@ class Integrator:
                 done = reached
         return self._state(state, times[-1], rows)
 
+    def steps(self, state: State, end: float) -> Iterator["OdeSolver"]:
+        """The solver after each step that it takes. Its `y` has every population's densities, end to end."""
+        for attempt in count(1):
+            explicit = self._solver(state, end, stiff=False, retry=attempt > 1)
+            state = yield from self._round(explicit, state, EXPLICIT_STEPS)
+            self._first_step = explicit.h_abs
+            if state.time < end:
+                state = yield from self._rounds(self._solver(state, end, stiff=True, retry=attempt > 1), state)
+            if state.time >= end:
+                return
+            self._smoothing, self._first_step = SMOOTHING, None
+            if attempt == MOST_ATTEMPTS:
+                raise self._diagnosis(state)
+
     def _state(self, conditions: State, time: float, flat: Array) -> State:
         flat = np.where(flat < VANISHED, 0, flat)
         return replace(conditions, time=float(time), densities=tuple(flat[..., part] for part in self._parts))
 
-    def _steps(self, state: State, end: float) -> Iterator[Any]:
-        """The solver after each step that it has taken."""
-        for setbacks in count(1):
-            explicit = self._solver(state, end, stiff=False, forgiving=setbacks > 1)
-            state = yield from self._round(explicit, state, EXPLICIT_STEPS)
-            self._step = explicit.h_abs
-            if state.time < end:
-                state = yield from self._rounds(self._solver(state, end, stiff=True, forgiving=setbacks > 1), state)
-            if state.time >= end:
-                return
-            self._recover(state, setbacks)
-
-    def _rounds(self, solver: Any, state: State) -> Generator[Any, None, State]:
+    def _rounds(self, solver: "OdeSolver", state: State) -> Generator["OdeSolver", None, State]:
         """Until the solver ends, fails or is stuck. Gives the state reached."""
         while True:
             since = state.time
             state = yield from self._round(solver, state, STIFF_STEPS)
-            if solver.status != "running" or (state.time - since) * self._pace(state).max() < STALLED:
+            if solver.status != "running" or (state.time - since) * self._paces(state).max() < STALLED:
                 return state
 
-    def _round(self, solver: Any, state: State, steps: int) -> Generator[Any, None, State]:
+    def _round(self, solver: "OdeSolver", state: State, steps: int) -> Generator["OdeSolver", None, State]:
         time, flat = solver.t, solver.y.copy()
         for _ in range(steps):
-            if solver.status != "running" or not self._advance(solver):
+            if solver.status != "running" or not _try_step(solver):
                 break
-            self.steps_taken += 1
-            if self.steps_taken > self._most_steps:
+            self._steps_taken += 1
+            if self._steps_taken > self._most_steps:
                 raise LimitError(
                     f"The equations took {self._most_steps:,} steps to reach time {time:.6g}. `abm predict` takes more."
                 )
@@ -85,55 +100,58 @@ class Integrator:
             yield solver
         return self._state(state, time, flat)
 
-    def _solver(self, state: State, end: float, stiff: bool, forgiving: bool) -> Any:
-        from scipy.integrate import DOP853, LSODA
+    def _solver(self, state: State, end: float, stiff: bool, retry: bool) -> "OdeSolver":
+        """A `retry` asks less accuracy of rare kinds."""
+        from scipy.integrate import BDF, DOP853, LSODA  # slow to import, and discrete time needs none
 
         conditions = replace(state, smoothing=self._smoothing)
 
         def rates(time: float, flat: Array) -> Array:
             try:
-                return np.concatenate(self.dynamics.rates(self._state(conditions, time, flat)))
+                return np.concatenate(self._dynamics.rates(self._state(conditions, time, flat)))
             except LimitError as failure:
                 # A trial step may stray where the path never goes, and the solver then shortens it.
                 self._failure = failure
                 return np.full_like(flat, np.nan)
 
         flat = np.concatenate(state.densities)
-        change = np.abs(np.concatenate(self.dynamics.rates(conditions)))
-        step = min(self._step or np.inf, end - state.time)
-        floor = NEGLIGIBLE * (flat.sum() or change.sum() * step or 1)
-        atol = np.where(forgiving | (flat <= NEGLIGIBLE * change * step), floor, RARE)
-        if stiff:
-            return LSODA(rates, state.time, flat, end, rtol=TOLERANCE / 10, atol=atol)
-        first_step = step if self._step else None
+        change = np.abs(np.concatenate(self._dynamics.rates(conditions)))
+        step = min(self._first_step or np.inf, end - state.time)
+        from_nothing = flat <= NEGLIGIBLE * change * step
+        atol = np.where(retry | from_nothing, NEGLIGIBLE * (flat.sum() or change.sum() * step or 1), RARE)
         with np.errstate(all="ignore"):  # choosing a first step overflows on enormous rates
-            return DOP853(rates, state.time, flat, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
+            if not stiff:
+                first_step = step if self._first_step else None
+                return DOP853(rates, state.time, flat, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
+            if self._known_stiff and not retry:
+                atol = np.where(flat > 0, RARE, NEGLIGIBLE * (flat.sum() or 1))
+                return BDF(rates, state.time, flat, end, rtol=TOLERANCE, atol=atol)
+            return LSODA(rates, state.time, flat, end, rtol=TOLERANCE / 10, atol=atol)
 
-    @staticmethod
-    def _advance(solver: Any) -> bool:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            solver.step()
-        if not np.isfinite(solver.y).all():
-            solver.status = "failed"
-        return solver.status != "failed"
+    def _paces(self, state: State) -> Array:
+        """How fast each population changes, per head."""
+        changes = zip(self._dynamics.rates(replace(state, smoothing=self._smoothing)), state.totals, strict=True)
+        return np.maximum([np.abs(change).sum() / (N.item() or 1) for change, N in changes], self._least_pace)
 
-    def _pace(self, state: State) -> Array:
-        """How fast each species changes, per head."""
-        changes = zip(self.dynamics.rates(replace(state, smoothing=self._smoothing)), state.totals, strict=True)
-        return np.array([np.abs(change).sum() / (N.item() or 1) for change, N in changes])
-
-    def _recover(self, state: State, setbacks: int) -> None:
-        """Ask less accuracy of rare kinds, then smooth the formulas' jumps, and at last give up."""
-        self._smoothing, self._step = SMOOTHING, None
-        if setbacks < PATIENCE:
-            return
-        i = int(self._pace(state).argmax())
+    def _diagnosis(self, state: State) -> LimitError:
+        """Why no solver gets beyond this state."""
+        i = int(self._paces(state).argmax())
         if self._failure:
-            raise self._failure
+            return self._failure
         if state.totals[i].item() > EXPLODING:
-            raise runaway(state, i)
-        raise LimitError(
-            f"The rates of species `{state.scenario.species[i].name}` change too abruptly to be followed at time "
+            return runaway(state, i)
+        return LimitError(
+            f"The rates of species `{state.species_of(i).name}` change too abruptly to be followed at time "
             f"{state.time:.6g}. Look for a division by a number near 0, or replace a jump by a steep slope."
         )
+
+
+def _try_step(solver: "OdeSolver") -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            solver.step()
+    except ValueError:  # BDF refuses a Jacobian that is not finite
+        solver.status = "failed"
+    if not np.isfinite(solver.y).all():
+        solver.status = "failed"
+    return solver.status != "failed"

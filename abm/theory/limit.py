@@ -9,41 +9,23 @@ from abm.model.species import Rates
 from abm.theory import stages
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio
-from abm.theory.state import Array, Cohort, Known, State, share_between_sexes, total
+from abm.theory.state import Array, Cohort, Known, State, total
 
 
 def generation(state: State) -> list[Cohort]:
-    """Discrete time: survive, feed, be thinned, breed. Every species is adult before any breeds."""
-    everyone = range(len(state.densities))
-    hatched = [stages.survivors(state, i) for i in everyone]
+    """Discrete time: survive, feed, be thinned, breed. Every population is adult before any breeds."""
+    populations = range(len(state.densities))
+    hatched = [stages.survivors(state, i) for i in populations]
     feedings = stages.feeding_by_species(state, hatched)
-    pupae = [hatched[i] * feedings[i].viability if i in feedings else hatched[i] for i in everyone]
-    adults = [stages.thinned(state, i, pupae[i]) for i in everyone]
-    known = {Variable("adults", i): total(adults[i]) for i in everyone}
-    return [_breed(state, i, adults[i], feedings.get(i), known) for i in everyone]
-
-
-def vital_rates(state: State, i: int) -> tuple[Array, Array]:
-    """Continuous time: each kind's rates of birth and death, with a negative one turned into its opposite."""
-    species, present = state.scenario.species[i], state.densities[i] != 0
-    assert isinstance(species.cycle, Rates)
-    mothers = stages.mother_kinds(species)
-    birth = state.checked(state.value(species.cycle.birth), present & mothers, i, "birth")
-    death = state.checked(state.value(species.cycle.death), present, i, "death")
-    return (np.maximum(birth, 0) - np.minimum(death, 0)) * mothers, np.maximum(death, 0) - np.minimum(birth, 0)
-
-
-def rates(state: State, i: int) -> Array:
-    """Continuous time: the rate of change in the density of each kind."""
-    species, density = state.scenario.species[i], state.densities[i]
-    birth, death = vital_rates(state, i)
-    siring = None if species.siring is None else stages.parental_weight(state, species.siring)
-    born = stages.offspring(state, i, density, birth, siring)
-    return share_between_sexes(stages.with_immigrants(state, i, born), species) - death * density
+    pupae = [hatched[i] * feedings[i].viability if i in feedings else hatched[i] for i in populations]
+    adults = [stages.thinned(state, i, pupae[i]) for i in populations]
+    known = {Variable("adults", i): total(adults[i]) for i in populations}
+    return [_breed(state, i, adults[i], feedings.get(i), known) for i in populations]
 
 
 def _breed(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known) -> Cohort:
-    species, cycle = state.scenario.species[i], stages.cycle_of(state, i)
+    """`fecundity_cv` and `siring_cv` play no part, since their gamma draws have a mean of 1."""
+    species, cycle = state.species_of(i), stages.cycle_of(state, i)
     weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
     mean_size = None
     if cycle.larvae and feeding:
@@ -51,11 +33,30 @@ def _breed(state: State, i: int, adults: Array, feeding: Feeding | None, known: 
         mean_size = total(adults * state.checked(size, adults != 0, i, "larvae.size")) / total(adults)
     else:
         means = [stages.parental_weight(state, weight, known) for weight in weights]
-    # Gamma draws of mean 1 leave the limit alone.
-    fecundity = state.checked(means[0], (adults != 0) & stages.mother_kinds(species), i, "fecundity")
-    born = stages.offspring(state, i, adults, fecundity, means[1] if len(means) > 1 else None)
+    fecundity = state.checked(means[0], (adults != 0) & species.structure.mothers, i, "fecundity")
+    siring = None if species.siring is None else means[1]
+    born = stages.offspring(state, i, adults, fecundity, siring)
     if cycle.newborns is not None:
         laid = total(born)
         newborns = state.checked(state.value_for_all(cycle.newborns, known), laid != 0, i, "newborns")
         born = ratio(born, laid) * np.maximum(newborns, 0)
     return Cohort(adults, mean_size, stages.with_immigrants(state, i, born))
+
+
+def rates(state: State, i: int) -> Array:
+    """Continuous time: the rate of change in the density of each kind."""
+    species, density = state.species_of(i), state.densities[i]
+    birth, death = vital_rates(state, i)
+    siring = None if species.siring is None else stages.parental_weight(state, species.siring)
+    gained = stages.with_immigrants(state, i, stages.offspring(state, i, density, birth, siring))
+    return species.structure.share_between_sexes(gained) - death * density
+
+
+def vital_rates(state: State, i: int) -> tuple[Array, Array]:
+    """Continuous time: each kind's rates of birth and death, with a negative one turned into its opposite."""
+    species, present = state.species_of(i), state.densities[i] != 0
+    assert isinstance(species.cycle, Rates)
+    mothers = species.structure.mothers
+    birth = state.checked(state.value(species.cycle.birth), present & mothers, i, "birth")
+    death = state.checked(state.value(species.cycle.death), present, i, "death")
+    return (np.maximum(birth, 0) - np.minimum(death, 0)) * mothers, np.maximum(death, 0) - np.minimum(birth, 0)

@@ -16,7 +16,7 @@ from abm.theory.state import Array, Cohort, State, first_state
 
 BUFFER = 500_000  # densities that are solved for at once
 REST_TEST = 16  # generations between tests for rest
-ROUNDING = 1e-15
+ROUNDING = 1e-15  # the relative change in a generation that counts as none
 
 
 class Visit(NamedTuple):
@@ -41,17 +41,22 @@ def follow(
 
 
 def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array) -> State:
+    """The state in the moment's environment, once its events have run."""
     if environment.size:
         state = replace(state, environment=environment[moment.environment_row])
-    return check_growth(dynamics.admissible(apply_events(state, moment.events))) if moment.events else state
+    if moment.events:
+        state = check_growth(dynamics.admissible(apply_events(state, moment.events)))
+    return state
 
 
 def _generations(dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment]) -> Iterator[Visit]:
     """A population at rest in constant conditions is not worked out again, which makes long durations cheap."""
     constant = not environment.size and not reads_time(dynamics.scenario)
-    resting = None
+    resting = None  # the cohorts, once every generation has the same
     for moment in schedule:
-        state = _arrive(dynamics, replace(state, time=moment.time) if resting else state, moment, environment)
+        if resting:
+            state = replace(state, time=moment.time)
+        state = _arrive(dynamics, state, moment, environment)
         if moment.time == dynamics.scenario.duration:
             yield Visit(moment, state, None)
         elif resting and not moment.events:
@@ -73,14 +78,15 @@ def _stretches(
 ) -> Iterator[Visit]:
     """The solver runs through records without a halt, up to the next event or change in the environment."""
     scenario, integrator = dynamics.scenario, Integrator(dynamics, most_steps)
-    most = BUFFER // sum(species.kinds for species in scenario.species)
+    most_pending = BUFFER // sum(population.structure.kinds for population in scenario.populations)
     pending: list[Moment] = []
     for moment in schedule:
         changed = environment.size and (environment[moment.environment_row] != state.environment).any()
-        if not (moment.events or changed or moment.time in (0, scenario.duration) or len(pending) > most):
+        halts = moment.events or changed or moment.time in (0, scenario.duration)
+        if not halts and len(pending) <= most_pending:
             pending.append(moment)
             continue
-        if moment.time:
+        if moment.time > 0:
             path = integrator.solve(state, np.array([each.time for each in [*pending, moment]]))
             yield from (Visit(each, _row(path, row, each), None) for row, each in enumerate(pending))
             state, pending = _row(path, -1, moment), []

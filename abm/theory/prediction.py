@@ -30,7 +30,7 @@ def predict_census(
 ) -> Array:
     """Rows in `Layout(scenario)`, as counts, at every recorded time or at these `times`. `stop_when` is ignored.
 
-    `start` gives each species' densities by genotype, in place of the scenario's unrounded ones. In continuous
+    `start` gives each population's densities by genotype, in place of the scenario's unrounded ones. In continuous
     time, a solver that needs more than `most_steps` raises a LimitError.
     """
     dynamics, layout = Dynamics(scenario, theory), Layout(scenario)
@@ -49,16 +49,16 @@ def predict_census(
 def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
     """Fill in a row for each of the visit's states."""
     state, scenario = visit.state, visit.state.scenario
-    rows[..., :2] = 0, visit.moment.time
+    rows[..., :2] = 0, visit.moment.time  # as replicate 0
     rows[..., layout.environment] = state.environment
-    for i, (species, columns) in enumerate(zip(scenario.species, layout.populations, strict=True)):
+    for i, columns in enumerate(layout.populations):
         rows[..., columns.kinds] = state.densities[i] * scenario.scale
         if visit.cohorts:
             adults, mean_size, _ = visit.cohorts[i]
             rows[..., columns.adults] = adults * scenario.scale
             if mean_size is not None:
                 rows[..., columns.mean_size] = mean_size[..., 0]
-        if species.observe:
+        if state.species_of(i).observe:
             rows[..., columns.observed] = _observed(state, i)
 
 
@@ -67,7 +67,7 @@ def _observed(state: State, i: int) -> Array:
     present, moments = state.densities[i] > 0, []
     with np.errstate(all="ignore"):
         shares = state.densities[i] / state.totals[i]
-        for expression in state.scenario.species[i].observe.values():
+        for expression in state.species_of(i).observe.values():
             values = np.broadcast_to(state.value(expression), present.shape)
             first = np.take_along_axis(values, present.argmax(axis=-1, keepdims=True), axis=-1)
             values = np.where(present, values, first)

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from abm.model.expression import OPERATIONS, Expression, Operation, Variable, evaluate, uses
 
 LOGIC = ("less", "at_most", "and", "or", "not")
-TINY = 1e-300
+TINY = 1e-300  # keeps a ramp between two zeros from having no width
 
 
 def evaluate_smoothed(
     expression: Expression, value_of: Callable[[Variable], ArrayLike], width: float
 ) -> NDArray[np.float64]:
-    """As `evaluate`, but what depends on the populations turns over this relative width."""
+    """As `evaluate`, but each jump that depends on the populations is a ramp of this relative width."""
 
     def value(node: Expression) -> Any:
         if not isinstance(node, Operation) or not uses(node, "N", "n", "p"):
@@ -45,24 +45,23 @@ def evaluate_smoothed(
         return OPERATIONS[node.name](*map(value, node.operands))
 
     def truth(node: Expression) -> Any:
-        return value(node) if isinstance(node, Operation) and node.name in LOGIC else (value(node) != 0) * 1.0
+        if isinstance(node, Operation) and node.name in LOGIC:
+            return value(node)
+        return np.where(value(node) != 0, 1.0, 0.0)
 
     def magnitude(node: Expression) -> Any:
+        """The size of its terms, which gives `N - 200 > 0` as wide a ramp as `N > 200`."""
         if isinstance(node, Operation) and node.name in ("add", "subtract"):
             return sum(map(magnitude, node.operands))
         return np.abs(value(node))
 
     def exceeds(high: Expression, low: Expression) -> Any:
-        return _ramp((value(high) - value(low)) / (width * (magnitude(high) + magnitude(low)) + TINY))
+        return np.clip((value(high) - value(low)) / (width * (magnitude(high) + magnitude(low)) + TINY), 0, 1)
 
     def floor(node: Expression) -> Any:
         number = value(node)
         whole = np.floor(number)
-        return whole + _ramp(1 - (whole + 1 - number) / np.minimum(1, width * (1 + np.abs(number))))
+        return whole + np.clip(1 - (whole + 1 - number) / np.minimum(1, width * (1 + np.abs(number))), 0, 1)
 
     with np.errstate(all="ignore"):
         return np.asarray(value(expression), float)
-
-
-def _ramp(position: Any) -> Any:
-    return np.clip(position, 0, 1)

@@ -1,18 +1,21 @@
-"""The stages of a life cycle in an infinite population. The limit chains them, and `noise` adds luck to each."""
+"""The steps of a life cycle in an infinite population. `limit` chains them, and `noise` adds chance to each.
+
+A step takes a state and `i`, the index of a population. Densities are by kind along the last axis, and any axes before
+it hold many states at once. Each formula's value goes through `State.checked`, with its key in the scenario file.
+"""
 
 import numpy as np
 
 from abm.model.expression import Expression, Variable
 from abm.model.species import Generations, Larvae, Species
+from abm.model.structure import FEMALE
 from abm.theory.feeding import Feeding
 from abm.theory.genes import allele_frequencies, mutate, ratio, unite
-from abm.theory.state import Array, Known, State, total
-
-FEMALE, MALE = np.array([True, False]), np.array([False, True])
+from abm.theory.state import Array, Known, Mask, State, total
 
 
 def cycle_of(state: State, i: int) -> Generations:
-    cycle = state.scenario.species[i].cycle
+    cycle = state.species_of(i).cycle
     assert isinstance(cycle, Generations)
     return cycle
 
@@ -24,8 +27,8 @@ def survivors(state: State, i: int) -> Array:
 
 
 def feeding_by_species(state: State, hatched: list[Array]) -> dict[int, Feeding]:
-    """The larvae of each species that has them. All that share a pool are in one sum of abilities."""
-    larvae = {i: species.larvae for i, species in enumerate(state.scenario.species) if species.larvae}
+    """How the larvae feed, for each population that has them. All that share a pool divide it by their abilities."""
+    larvae = {i: each.species.larvae for i, each in enumerate(state.scenario.populations) if each.species.larvae}
 
     def trait(i: int, key: str) -> Array:
         return state.checked(state.value(getattr(larvae[i], key)), hatched[i] != 0, i, f"larvae.{key}")
@@ -42,12 +45,13 @@ def feeding_by_species(state: State, hatched: list[Array]) -> dict[int, Feeding]
 
 
 def thinned(state: State, i: int, adults: Array) -> Array:
+    """What `max_adults` leaves, whether it is one cap for all or one for each sex."""
     cycle = cycle_of(state, i)
     if cycle.max_adults is not None:
         return capped(state, i, adults, cycle.max_adults, "max_adults")
-    for sex, cap in zip((FEMALE, MALE), cycle.max_by_sex, strict=True):
+    for sex, cap in enumerate(cycle.max_by_sex):
         if cap is not None:
-            chosen = np.resize(sex, adults.shape[-1])
+            chosen = state.species_of(i).structure.sex == sex
             adults = np.where(chosen, capped(state, i, adults * chosen, cap, "max_adults"), adults)
     return adults
 
@@ -57,6 +61,12 @@ def capped(state: State, i: int, density: Array, cap: Expression, key: str) -> A
     crowd = total(density)
     most = np.maximum(state.checked(state.value_for_all(cap), crowd != 0, i, key), 0)
     return density * ratio(np.minimum(most, crowd), crowd)
+
+
+def parental_weight(state: State, formula: Expression, known: Known | None = None) -> Array:
+    """A fecundity or a weight as a sire, held at 0 or above."""
+    values = state.value(formula, known)
+    return np.maximum(values + 0 * values, 0)  # 0 * -inf is NaN, which `checked` reports; -inf alone would pass for 0
 
 
 def given_food(
@@ -69,31 +79,26 @@ def given_food(
 
 
 def offspring(state: State, i: int, parents: Array, fecundity: Array, siring: Array | None) -> Array:
-    """The young of each genotype. `fecundity` is 0 for males; `siring` is None for the default weights."""
-    species = state.scenario.species[i]
-    genetics, sexes = species.genetics, species.sexes
-    brood = (parents * fecundity)[..., ::sexes]
+    """The young, by genotype. With no `siring`, males count equally, and hermaphrodites by their fecundity."""
+    species = state.species_of(i)
+    structure, genetics = species.structure, species.genetics
+    brood = structure.of_sex(parents * fecundity, FEMALE)
     eggs = sperm = mutate(allele_frequencies(brood, genetics), species.mutation)
-    if genetics.ploidy == 2 and (siring is not None or sexes == 2):
-        sires = np.resize(MALE, species.kinds) if sexes == 2 else True
-        weights = state.checked(1.0 if siring is None else siring, (parents != 0) & sires, i, "siring")
-        sperm = mutate(allele_frequencies((parents * weights)[..., sexes - 1 :: sexes], genetics), species.mutation)
+    if genetics.ploidy == 2 and (siring is not None or structure.separate_sexes):
+        weights = state.checked(1.0 if siring is None else siring, (parents != 0) & structure.sires, i, "siring")
+        sires = structure.of_sex(parents * weights, structure.sires_sex)
+        sperm = mutate(allele_frequencies(sires, genetics), species.mutation)
     return total(brood) * unite(eggs, sperm, genetics)
 
 
 def with_immigrants(state: State, i: int, born: Array) -> Array:
-    species = state.scenario.species[i]
+    """The young and the immigrants together, by genotype."""
+    species = state.species_of(i)
     if species.immigration is None:
         return born
-    arrivals = np.atleast_1d(state.checked(state.value(species.immigration), True, i, "immigration"))
-    return born + np.maximum(arrivals[..., :: species.sexes], 0)
+    arrivals = state.checked(state.value_by_genotype(species.immigration, i), True, i, "immigration")
+    return born + np.maximum(arrivals, 0)
 
 
-def mother_kinds(species: Species) -> np.ndarray | bool:
-    return True if species.sexes == 1 else np.resize(FEMALE, species.kinds)
-
-
-def parental_weight(state: State, formula: Expression, known: Known | None = None) -> Array:
-    """A fecundity or a weight as a sire, held at 0 or above. Minus infinity becomes NaN, or that would hide it."""
-    values = state.value(formula, known)
-    return np.maximum(values + 0 * values, 0)
+def mother_kinds(species: Species) -> Mask:  # TEMPORARY
+    return species.structure.mothers

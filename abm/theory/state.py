@@ -1,26 +1,29 @@
 """Infinite populations at one time, with all that a formula can see of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from abm.errors import not_finite
-from abm.model.expression import Expression, Variable, evaluate
+from abm.model.expression import NOBODY, Expression, Variable, evaluate
 from abm.model.scenario import Scenario
 from abm.model.species import Species
+from abm.model.structure import FEMALE
 from abm.theory.genes import allele_frequencies
 from abm.theory.smoothing import evaluate_smoothed
 
 Array = NDArray[np.float64]
-Known = Mapping[Variable, Array]  # what a generation has yet to reveal at the census: adults, food eaten, size
+Mask = NDArray[np.bool_]
+Known = Mapping[Variable, Array]  # values that only arise after the census: `adults`, `eaten` and `size`
 
 
 class Cohort(NamedTuple):
-    """What becomes of one species' census in a generation."""
+    """What becomes of one population's census in a generation."""
 
     adults: Array  # by kind
     mean_size: Array | None  # with a last axis of length 1; None without larvae
@@ -29,39 +32,40 @@ class Cohort(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
-    """Each species' densities, by kind along the last axis. Axes before it hold many states at once."""
+    """Each population's densities, by kind along the last axis. Axes before it hold many states at once."""
 
     scenario: Scenario = field(repr=False)
     time: float
     densities: tuple[Array, ...]
     environment: Array
     settings: tuple[Array, ...]
-    strict: bool = True  # otherwise a value that is not finite spoils only its own state, and raises nothing
+    strict: bool = True  # otherwise a value that is not finite raises nothing, and makes its own state NaN
     smoothing: float = 0.0  # the relative width of the ramps that stand for a formula's jumps
+
+    def species_of(self, i: int) -> Species:
+        return self.scenario.populations[i].species
 
     def with_densities(self, densities: Sequence[ArrayLike]) -> "State":
         """The same conditions, with these densities: by kind, or by genotype and then half female."""
-        arrays = (np.asarray(each, float) for each in densities)
-        by_kind = (
-            each if each.shape[-1] == species.kinds else share_between_sexes(each, species)
-            for each, species in zip(arrays, self.scenario.species, strict=True)
-        )
+        by_kind = []
+        for population, given in zip(self.scenario.populations, densities, strict=True):
+            density, structure = np.asarray(given, float), population.structure
+            by_kind.append(density if density.shape[-1] == structure.kinds else structure.share_between_sexes(density))
         return replace(self, densities=tuple(by_kind))
 
     @cached_property
     def by_genotype(self) -> tuple[Array, ...]:
-        return tuple(map(sum_over_sexes, self.densities, self.scenario.species))
+        return tuple(self.species_of(i).structure.sum_over_sexes(each) for i, each in enumerate(self.densities))
 
     @cached_property
     def totals(self) -> tuple[Array, ...]:
-        """Each species' N, with a last axis of length 1."""
+        """Each population's N, with a last axis of length 1."""
         return tuple(map(total, self.densities))
 
     @cached_property
     def frequencies(self) -> tuple[Array, ...]:
-        """Each species' allele frequencies, which are 0 if it is extinct."""
-        pairs = zip(self.by_genotype, self.scenario.species, strict=True)
-        return tuple(allele_frequencies(numbers, species.genetics) for numbers, species in pairs)
+        """Each population's allele frequencies, which are 0 if it is extinct."""
+        return tuple(allele_frequencies(each, self.species_of(i).genetics) for i, each in enumerate(self.by_genotype))
 
     def value(self, expression: Expression, known: Known | None = None) -> Array:
         """A formula's value, by kind where kinds differ. It may not be finite."""
@@ -90,14 +94,21 @@ class State:
         """The value of a formula that is the same for every kind, with a last axis of length 1."""
         return np.atleast_1d(self.value(expression, known))[..., :1]
 
-    def checked(self, values: ArrayLike, present: ArrayLike, species: int, key: str) -> Array:
-        """The values where somebody is `present` to need them, and 0 elsewhere. Those must be finite."""
+    def value_by_genotype(self, expression: Expression, i: int) -> Array:
+        """The value of a formula that is the same for both sexes of population `i`."""
+        return self.species_of(i).structure.of_sex(np.atleast_1d(self.value(expression)), FEMALE)
+
+    def checked(self, values: ArrayLike, present: ArrayLike, i: int, key: str) -> Array:
+        """The values where somebody is `present` to need them, and 0 elsewhere.
+
+        If one that is needed is not finite, the error names population `i` and the scenario's `key`.
+        """
         needed = np.where(present, values, 0.0)
         finite = np.isfinite(needed)
         if finite.all():
             return needed
         if self.strict:
-            raise not_finite(self.scenario.species[species].name if species >= 0 else None, key, self.time)
+            raise not_finite(None if i == NOBODY else self.species_of(i).name, key, self.time)
         return np.where(finite, needed, np.nan)
 
 
@@ -112,9 +123,14 @@ def total(values: Array) -> Array:
     return values.sum(axis=-1, keepdims=True)
 
 
+def end_to_end(lengths: Iterable[int]) -> list[slice]:
+    """Where arrays of these lengths lie once they are joined into one."""
+    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+
+
 def sum_over_sexes(by_kind: Array, species: Species) -> Array:
-    return by_kind if species.sexes == 1 else by_kind[..., 0::2] + by_kind[..., 1::2]
+    return species.structure.sum_over_sexes(by_kind)  # TEMPORARY
 
 
 def share_between_sexes(by_genotype: Array, species: Species) -> Array:
-    return by_genotype if species.sexes == 1 else np.repeat(by_genotype / 2, 2, axis=-1)
+    return species.structure.share_between_sexes(by_genotype)  # TEMPORARY

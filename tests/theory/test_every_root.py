@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import abm
-from abm.theory.equilibria.index_sum import unbalanced_faces
+from abm.theory.equilibria.completion import unbalanced_faces
 from abm.theory.equilibria.search import survey
 from tests.theory.cases import lone
 

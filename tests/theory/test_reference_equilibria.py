@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from abm.theory.equilibria.invaders import rare_mixes
 from abm.theory.equilibria.roots import Root
 from abm.theory.equilibria.search import find_equilibria, survey
+from abm.theory.equilibria.stability import rare_mixes
 from abm.theory.papers.mueller import components
 from tests.theory import cases
 from tests.theory.cases import LEON, LEVIN_UDOVIC, MALLET, MUELLER, SYMBOLS

@@ -1,5 +1,5 @@
 """The equilibria of any scenario, their stability, and where its path ends.
 
-`search.find_equilibria(scenario, theory)` gives a list of `equilibrium.Equilibrium`. The roots come from
-`roots.py` and `completion.py`, and the ending from `fate.py`.
+`search.survey` puts it together, in the coordinates of `space`. Roots come from `faces` and `completion`, `stability`
+makes each an `Equilibrium`, and `fate` finds the ending.
 """

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from abm.model.environment import environment_path
-from abm.model.expression import Expression, Variable, evaluate, variables
+from abm.model.expression import Expression, evaluate, variables
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times
 from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.state import Array, State, first_state
 
-NODES = 40
+NODES = 40  # of Gauss-Hermite quadrature
 
 
 def held_start(dynamics: Dynamics) -> State:
@@ -36,8 +36,4 @@ def _mean_environment(scenario: Scenario) -> Array:
 def _expected(expression: Expression) -> float:
     """The mean of a function of one standard normal, which no seed can move."""
     nodes, weights = hermegauss(NODES)
-
-    def noise(_: Variable) -> Array:
-        return nodes
-
-    return float(np.average(evaluate(expression, noise), weights=weights))
+    return float(np.average(evaluate(expression, lambda _: nodes), weights=weights))

@@ -19,6 +19,7 @@ class Margin:
     tolerance: float  # what is nearer than this to no growth can't be told from it
 
     def excess(self, eigenvalues: Any) -> Any:
+        """Above 0 for growth, and below it for decline."""
         return np.abs(eigenvalues) - 1 if self.discrete else np.real(eigenvalues)
 
     def all_shrink(self, eigenvalues: Any) -> bool:
@@ -42,7 +43,7 @@ class Margin:
 class Invasion:
     """The growth of something rare: a factor a generation, or a rate in continuous time."""
 
-    species: int
+    species: int  # the index of its population
     allele: int | None  # None if the whole species is absent
     growth: float
     invades: bool
@@ -52,7 +53,7 @@ class Invasion:
 @dataclass(frozen=True)
 class Equilibrium:
     state: State  # densities per unit of scale, and the conditions that were held; formulas can be evaluated in it
-    eigenvalues: Eigenvalues  # in each species' size and frequencies, the fastest to grow first
+    eigenvalues: Eigenvalues  # in each population's size and frequencies, the fastest to grow first
     invasions: tuple[Invasion, ...]
     stable: bool
     intrinsically_stable: bool  # as it would be if generations overlapped: in discrete time, all real parts below 1
@@ -61,16 +62,16 @@ class Equilibrium:
     neutral_directions: int = 0  # 1 on a line of equilibria, 2 on a surface; this point then stands for them all
     neighbours: tuple[State, ...] = field(default=(), repr=False)  # other points found on that line
 
-    def size(self, species: int) -> float:
+    def size(self, i: int) -> float:
         """N, per unit of scale."""
-        return float(self.state.totals[species].item())
+        return float(self.state.totals[i].item())
 
-    def frequencies(self, species: int) -> Array:
+    def frequencies(self, i: int) -> Array:
         """Of each allele. An absent species has those with which it would grow fastest when rare."""
         for invasion in self.invasions:
-            if invasion.species == species and invasion.frequencies is not None:
+            if invasion.species == i and invasion.frequencies is not None:
                 return invasion.frequencies
-        return self.state.frequencies[species]
+        return self.state.frequencies[i]
 
     @property
     def interior(self) -> bool:
@@ -79,4 +80,6 @@ class Equilibrium:
 
     @property
     def stability(self) -> str:
-        return "stable" if self.stable else "neutral" if self.marginal else "unstable"
+        if self.stable:
+            return "stable"
+        return "neutral" if self.marginal else "unstable"

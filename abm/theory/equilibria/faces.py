@@ -1,58 +1,139 @@
-"""Where to look for equilibria. A *face* says which alleles each species has; with none it is absent."""
+"""Searching for roots face by face, with bounded work.
+
+A *face* says which alleles each population has; with none it is absent.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain, combinations, islice
 
 import numpy as np
 
+from abm.theory.equilibria import newton
+from abm.theory.equilibria.roots import Root, add_roots
 from abm.theory.equilibria.space import Space, Units
 from abm.theory.state import Array, total
 
 Face = tuple[tuple[int, ...], ...]
 
+RELAXATION = 400  # steps towards what is stable, where there are too many faces to search them all
+FEWEST_STARTS = 2
+SPREAD, MUTATION_SPREAD = 2.5, 6  # of the logarithms of frequencies at a start; mutation holds alleles far rarer
+RARITIES = (1e-2, 1e-4, 1e-8)  # frequencies below which an allele may be dying out
+
+
+@dataclass(frozen=True)
+class SearchEffort:
+    starts: int  # on each face, in each of two rounds
+    faces: int
+    work: float  # numbers worked through in one of Newton's steps, over all starts
+
+
+def find_roots(
+    space: Space, hints: Array, effort: SearchEffort, *, rare: bool = False
+) -> tuple[list[Root], list[Face]]:
+    """The distinct equilibria found, and the faces that were searched.
+
+    `hints` are likely points. A `rare` species is always present, at a nominal density of 1.
+    """
+    rng, fewest = np.random.default_rng(0), 1 if rare else 0
+    listed, count = _affordable(space, _list_faces(space, fewest, effort.faces), effort)
+    sizes = np.ones((count, 1)) if rare else _spread_sizes(space.typical, count, rng)
+    if len(listed) < count_faces(space, fewest):
+        some = scatter(space, listed[:1], sizes[: count // 2], rng)
+        hints = np.vstack([hints, newton.relax(space, some, RELAXATION)])
+    starts = [*_without_the_rare(space, hints), scatter(space, listed, sizes, rng)]
+    roots = add_roots(space, [], np.vstack(starts))
+    if not rare:
+        roots = add_roots(space, roots, scatter(space, listed, _sizes_near(space, roots, count, rng), rng))
+    return roots, listed
+
+
+def search_faces(
+    space: Space, roots: list[Root], listed: list[Face], effort: SearchEffort, rng: np.random.Generator
+) -> list[Root]:
+    """The roots, and any more on these faces, from new starts that reach a hundred times further either way."""
+    listed, count = _affordable(space, listed, effort)
+    far = _spread_sizes(space.typical, count, rng) * 10 ** rng.uniform(-2, 2, (count, len(space.units)))
+    sizes = rng.permutation(np.vstack([far, _sizes_near(space, roots, count, rng)]))
+    return add_roots(space, roots, scatter(space, listed, sizes, rng))
+
+
+def affordable_starts(space: Space, starts: Array, effort: SearchEffort) -> Array:
+    """The first of them, as many as the effort allows."""
+    return starts[np.cumsum(_step_costs(space, starts)) <= effort.work]
+
+
+def _step_costs(space: Space, points: Array) -> Array:
+    """A Jacobian by central differences, and then its singular values."""
+    counts = np.count_nonzero(points, axis=1)
+    return (2 * counts + 1) * space.cost + counts**3 / 200
+
+
+def _affordable(space: Space, listed: list[Face], effort: SearchEffort) -> tuple[list[Face], int]:
+    """The faces to search, and the number of starts on each. The first face is searched whatever it costs."""
+    even = scatter(space, listed, np.ones((1, len(space.units))), np.random.default_rng(0))
+    costs = np.cumsum(_step_costs(space, even))
+    kept = np.count_nonzero(FEWEST_STARTS * (costs - costs[0]) <= effort.work)
+    return listed[:kept], int(np.clip(effort.work // costs[kept - 1], FEWEST_STARTS, effort.starts))
+
+
+def _spread_sizes(typical: Array, count: int, rng: np.random.Generator) -> Array:
+    """From a thousandth of the typical sizes to ten thousand times them, the likeliest first."""
+    powers = np.linspace(-3, 4, count)
+    powers = powers[np.argsort(np.abs(powers)), None]
+    return typical * 10 ** (powers + rng.normal(0, 0.3, (count, len(typical))))
+
+
+def _sizes_near(space: Space, roots: list[Root], count: int, rng: np.random.Generator) -> Array:
+    """Scattered about the sizes at the roots so far."""
+    found = np.array([space.typical, *(space.totals(root.point) for root in roots if not root.neutral)])
+    sizes = np.column_stack([rng.choice(column[column > 0], count) for column in found.T])
+    return sizes * np.exp(rng.normal(-0.3, 0.7, sizes.shape))
+
 
 def count_faces(space: Space, fewest: int) -> int:
-    """`fewest` is the least number of alleles that a species may have."""
+    """`fewest` is the least number of alleles that a population may have."""
     return math.prod(2 ** len(_blocks(units)) - fewest for units in space.units)
 
 
-def list_faces(space: Space, fewest: int, most: int) -> list[Face]:
+def _list_faces(space: Space, fewest: int, most: int) -> list[Face]:
     """The full face, then at most `most` others, the simplest first."""
     blocks = [(i, block) for i, units in enumerate(space.units) for block in _blocks(units)]
     subsets = chain.from_iterable(combinations(blocks, size) for size in range(fewest, len(blocks)))
-    return [
-        tuple(
-            tuple(allele for i, block in subset if i == species for allele in block)
-            for species in range(len(space.units))
-        )
-        for subset in [tuple(blocks), *islice(subsets, most)]
-    ]
+    faces = []
+    for subset in [tuple(blocks), *islice(subsets, most)]:
+        alleles: list[tuple[int, ...]] = [() for _ in space.units]
+        for i, block in subset:
+            alleles[i] += block
+        faces.append(tuple(alleles))
+    return faces
 
 
 def _blocks(units: Units) -> list[tuple[int, ...]]:
     """Sets of alleles that come and go together: with mutation, any allele brings all."""
-    alleles = tuple(range(len(units.species.genetics.alleles)))
+    alleles = tuple(range(units.alleles))
     return [alleles] if units.species.mutation else [(allele,) for allele in alleles]
 
 
 def scatter(space: Space, faces: Sequence[Face], sizes: Array, rng: np.random.Generator) -> Array:
-    """For each face, a point with random frequencies for each row of `sizes`, which gives every species' N."""
+    """For each face, a point with random frequencies for each row of `sizes`, which gives every population's N."""
     parts = []
     for i, units in enumerate(space.units):
-        alleles = np.arange(len(units.species.genetics.alleles))
+        alleles = np.arange(units.alleles)
         has = np.array([np.isin(alleles, face[i]) for face in faces])[:, None, :]
-        # Even mixes first, then ever more lopsided ones; mutation holds alleles at very low frequencies.
-        spread = np.linspace(0, 6 if units.species.mutation else 2.5, len(sizes))[:, None]
+        # Even mixes first, then ever more lopsided ones.
+        spread = np.linspace(0, MUTATION_SPREAD if units.species.mutation else SPREAD, len(sizes))[:, None]
         weights = has * np.exp(spread * rng.standard_normal((len(faces), len(sizes), len(alleles))))
         parts.append(sizes[:, i, None] * units.mixed(weights / np.maximum(total(weights), 1e-300)))
     return np.concatenate(parts, axis=-1).reshape(-1, space.size)
 
 
-def without_the_rare(space: Space, points: Array) -> Iterator[Array]:
-    """The points as they would be if what is dying out were gone, by several ideas of what is rare."""
+def _without_the_rare(space: Space, points: Array) -> Iterator[Array]:
+    """The points as they would be if what is dying out were gone, for each threshold of rarity."""
     yield points
-    for rare in 1e-2, 1e-4, 1e-8:
+    for rare in RARITIES:
         lost = space.totals(points) < rare**1.5 * space.typical
         kept = [
             ((frequencies < rare) @ units.copies.T == 0) & ~lost[:, i, None]
@@ -60,4 +141,5 @@ def without_the_rare(space: Space, points: Array) -> Iterator[Array]:
         ]
         yield points * np.concatenate(kept, axis=-1)
     # A genotype may vanish though its alleles stay, as where only heterozygotes arrive and nobody breeds.
-    yield points * np.concatenate([points[:, part] > 1e-8 * total(points[:, part]) for part in space.parts], axis=-1)
+    kept = [points[:, part] > min(RARITIES) * total(points[:, part]) for part in space.parts]
+    yield points * np.concatenate(kept, axis=-1)

@@ -1,7 +1,7 @@
 """Where the path from a scenario's start ends, if its conditions stay as they are.
 
 An ending is named only on evidence: an equilibrium's eigenvalues (`rest.py`), a cycle's Floquet multipliers
-(`envelope.py`), or Lyapunov exponents (`lyapunov.py`). Without any, the path is unsettled.
+(`cycles.py`), or Lyapunov exponents (`aperiodic.py`). Without any, the path is unsettled.
 """
 
 import re
@@ -12,24 +12,23 @@ from typing import Literal
 import numpy as np
 
 from abm.errors import LimitError
-from abm.theory.equilibria import lyapunov, spirals
-from abm.theory.equilibria.envelope import Cycle, Landing, follow_envelope
+from abm.theory.equilibria import aperiodic
+from abm.theory.equilibria.cycles import Cycle, Landing, follow_envelope, near_returns
 from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.rest import NEAR, resting_point
-from abm.theory.equilibria.return_map import near_returns
 from abm.theory.equilibria.space import Space, System
-from abm.theory.equilibria.trajectory import Stretch, Trajectory
-from abm.theory.equilibria.vanishing import can_come_back, without_vanishing
+from abm.theory.equilibria.trajectory import Stretch, Trajectory, can_come_back, without_vanishing
 from abm.theory.state import Array, State
 
 Kind = Literal["rest", "cycle", "chaos", "unsettled", "runaway"]
 
 FIRST_GENERATIONS, FIRST_STEPS = 64, 128  # the first stretch; each later one is twice as long
-FEW_SWINGS = 4
+FEW_SWINGS = 4  # the least that show a path to be swinging
+TRIAL_PERIODS = 4  # of a cycle, in which what it lacks may start to come back
 MOST_SKIPS = 8
 SKIPPING = 6  # evaluations of the law that skipping may take, for each step of the longest stretch
 WORK = 5e6  # numbers worked through in the longest stretch of generations
-CALL = 1000  # what a species costs at the least, in such numbers
+OVERHEAD = 1000  # what a population costs at the least, in such numbers
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def find_fate(system: System, doublings: int) -> Fate:
                 trajectory.skip_to(fate.time + landing.elapsed, landing.point)
                 skips += 1
             elif stretch.finished or 2 * steps > longest:
-                return _aperiodic(stretch, fate) if fate.swinging else fate
+                return _judge_swings(stretch, fate) if fate.swinging else fate
             else:
                 steps *= 2
     except LimitError as failure:
@@ -104,14 +103,14 @@ def find_fate(system: System, doublings: int) -> Fate:
 def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
     """The first and the longest, in generations or in the solver's steps."""
     space = system.space
-    affordable = WORK / (space.cost + CALL * len(space.units))
+    affordable = WORK / (space.cost + OVERHEAD * len(space.units))
     if space.discrete:
         return FIRST_GENERATIONS, min(FIRST_GENERATIONS * 2**doublings, affordable)
     return FIRST_STEPS, min(2 * FIRST_STEPS * 2**doublings, 4 * affordable)
 
 
 def _unsettled(system: System, stretch: Stretch) -> Fate:
-    swinging = len(stretch.crossings) >= FEW_SWINGS and np.ptp(stretch.liveliest[-len(stretch.tail) :]) > NEAR
+    swinging = len(stretch.crossings) >= FEW_SWINGS and stretch.swing > NEAR
     states = system.state(stretch.tail if swinging else stretch.points[-1:])
     underflowed = bool((stretch.carried & (stretch.points[-1] == 0)).any())
     return Fate("unsettled", float(stretch.times[-1]), states, underflowed=underflowed)
@@ -124,32 +123,33 @@ def _landings(stretch: Stretch, budget: _Budget) -> Iterator[Landing]:
         landing = follow_envelope(budget.space, turn, period, budget.remains)
         if landing is None:
             continue
-        if (cycle := landing.cycle) and not can_come_back(space, cycle.orbit[0], stretch.carried, 4 * cycle.period):
+        cycle = landing.cycle
+        if cycle and not can_come_back(space, cycle.orbit[0], stretch.carried, TRIAL_PERIODS * cycle.period):
             yield landing
         elif landing.elapsed > duration:
             yield replace(landing, cycle=None)
-    if landing := spirals.follow_spiral(stretch):
+    if landing := aperiodic.follow_spiral(stretch):
         yield landing
 
 
-def _aperiodic(stretch: Stretch, unsettled: Fate) -> Fate:
+def _judge_swings(stretch: Stretch, unsettled: Fate) -> Fate:
     """Chaos, or a closed curve that a map goes round in no whole number of generations, or still unsettled."""
     space, duration = stretch.space, float(np.ptp(stretch.times))
     point = without_vanishing(space, stretch.tail)
     if not space.discrete and np.count_nonzero(point) <= 2:  # Poincaré-Bendixson: a plane has no room for either
         return unsettled
-    if lyapunov.has_trend(space, stretch.points * (point > 0)):
+    if aperiodic.has_trend(space, stretch.points * (point > 0)):
         return unsettled
     if can_come_back(space, point, stretch.carried, duration / 4):
         return unsettled
-    gaps = lyapunov.separation(space, point, stretch.swing_time, duration if space.discrete else 3 * duration)
+    gaps = aperiodic.separation(space, point, stretch.swing_time, duration if space.discrete else 3 * duration)
     if gaps is None:
         return unsettled
     measured = replace(unsettled, exponent=float(gaps.exponents[0]))
     if gaps.chaotic:
         return replace(measured, kind="chaos")
-    steady = gaps.regular and (gaps.attracts_across or spirals.is_stationary(stretch))
-    if space.discrete and steady and lyapunov.fills_a_curve(stretch.liveliest):
+    steady = gaps.regular and (gaps.attracts_across or aperiodic.is_stationary(stretch))
+    if space.discrete and steady and aperiodic.fills_a_curve(stretch.liveliest):
         return replace(measured, kind="cycle", period=stretch.swing_time)
     return measured
 
@@ -160,6 +160,6 @@ def _untimed(failure: LimitError) -> str:
 
 
 def distance(one: State, other: State, start: State) -> float:
-    """The largest gap in any kind, as a share of its species in `other`, or else at the start."""
+    """The largest gap in any kind, as a share of its population in `other`, or else at the start."""
     parts = zip(one.densities, other.densities, start.totals, strict=True)
     return max(np.abs(a - b).max() / (b.sum() or N.item() or 1) for a, b, N in parts)

@@ -9,17 +9,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.theory.equilibria.space import NEUTRAL, Mask, Space
-from abm.theory.state import Array
+from abm.theory.dynamics import RUNAWAY
+from abm.theory.equilibria.space import NEUTRAL, Space
+from abm.theory.state import Array, Mask
 
 Indices = NDArray[np.intp]
 
 NUDGE = 1e-5  # for central differences
-LONGEST_STEP = 2.0
-FURTHEST = 60.0  # from the start, in logarithms
+LONGEST_STEP, FURTHEST = 2.0, 60.0  # in logarithms: of one step, and from the start
 ITERATIONS = 45
 BALANCED, SETTLED = 1e-9, 1e-7  # the largest change per head, and the largest last step, at a root
-STUCK = 1e-12
+STUCK = 1e-12  # a step that gets nowhere
 
 
 def per_head(space: Space, points: Array) -> Array:
@@ -62,7 +62,7 @@ def _iterate(space: Space, starts: Array) -> tuple[Array, Array, Mask]:
     points, neutral = starts.copy(), np.zeros(len(starts))
     found, active = np.zeros(len(starts), bool), np.arange(len(starts))
     for _ in range(ITERATIONS):
-        residual, jacobian, units = slopes(lambda nudged: _tamed(space, nudged), points[active])
+        residual, jacobian, units = slopes(lambda nudged: _residuals(space, nudged), points[active])
         usable = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
         active, residual = active[usable], residual[usable]
         moved = active[:, None], units[usable]
@@ -81,18 +81,18 @@ def _iterate(space: Space, starts: Array) -> tuple[Array, Array, Mask]:
 def relax(space: Space, points: Array, steps: int) -> Array:
     """Let each unit grow or shrink as it tends to, gently, so that the points drift towards what is stable."""
     for _ in range(steps):
-        tendency = np.nan_to_num(_tamed(space, points), posinf=0, neginf=0)
-        points = np.minimum(points * np.exp(0.5 * np.clip(tendency, -2, 2)), 1e30)
+        tendency = np.nan_to_num(_residuals(space, points), posinf=0, neginf=0)
+        points = np.minimum(points * np.exp(np.clip(tendency / 2, -1, 1)), RUNAWAY)
     return points
 
 
-def _tamed(space: Space, points: Array) -> Array:
-    """Changes per head, in units of each species' pace, and logarithmic where they are large."""
+def _residuals(space: Space, points: Array) -> Array:
+    """Changes per head, in units of each population's pace, and logarithmic where they are large."""
     return np.arcsinh(per_head(space, points) / space.paces)
 
 
 def _step(residual: Array, jacobian: Array, present: Mask) -> tuple[Array, Array]:
-    """The shortest step that does best, which takes no neutral direction."""
+    """The minimum-norm least-squares step, and the number of neutral directions, along which it does not move."""
     jacobian = jacobian + np.eye(residual.shape[1]) * ~present[:, None, :]
     left, singular, right = np.linalg.svd(jacobian)
     flat = singular < NEUTRAL * np.maximum(1, singular[:, :1] / 100)

@@ -3,13 +3,11 @@
 import numpy as np
 
 from abm.theory.equilibria import newton
-from abm.theory.equilibria.invaders import rare_mixes
 from abm.theory.equilibria.roots import Root, eigenvalues, is_fading
-from abm.theory.equilibria.space import Mask, Space
-from abm.theory.equilibria.stability import has_eigenvalues
-from abm.theory.equilibria.trajectory import FAINT, Stretch
-from abm.theory.equilibria.vanishing import GONE, rare_units, without
-from abm.theory.state import Array
+from abm.theory.equilibria.space import Space
+from abm.theory.equilibria.stability import has_eigenvalues, rare_mixes
+from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, rare_units, without
+from abm.theory.state import Array, Mask
 
 NEAR = 1e-4  # the relative distance from an equilibrium within which its eigenvalues decide
 STILL = 1e-12  # relative movement that is only rounding
@@ -26,7 +24,7 @@ def resting_point(stretch: Stretch) -> Array | None:
     still = _within(recent, recent[-1], STILL, present)
     roots = [root for root in _roots_beside(space, recent) if has_eigenvalues(root)]
     if not roots:
-        # At a jump in a formula there are no eigenvalues to ask.
+        # At a jump in a formula there are no eigenvalues, so the path itself must have stopped.
         point = recent[-1] * present
         stopped = still or (stretch.finished and _within(recent, recent[-1], GONE, present))
         return point if stopped and not _receding(space, recent, point).any() else None
@@ -57,7 +55,7 @@ def _is_approached(root: Root, recent: Array) -> bool:
     """
     space, lacking = root.space, root.point == 0
     receding = _receding(space, recent, root.point)
-    if space.margin.all_shrink(root.within):  # it draws back whatever it has, even by way of a spiral
+    if space.margin.all_shrink(root.within):  # a stable root recovers what it has, even if a spiral first leads away
         receding &= space.measures(root.point) == 0
     if receding.any():
         return False
@@ -82,7 +80,7 @@ def _is_invaded(root: Root, carried: Mask) -> bool:
         own = carried[absent]
         if not own.any():
             continue
-        if root.point[part].any() or units.species.genetics.ploidy == 1:
+        if root.has(i) or units.clonal:
             growth = list(eigenvalues(space, jacobian[np.ix_(own, own)]))
         else:
             lacking = carried[part] @ units.copies == 0

@@ -1,34 +1,31 @@
-"""Searching a space for its distinct equilibria, with bounded work."""
+"""The roots of a space's change: their Jacobians, and which of them are distinct."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
-from abm.theory.equilibria import faces, newton
+from abm.theory.equilibria import newton
 from abm.theory.equilibria.equilibrium import Eigenvalues
 from abm.theory.equilibria.space import NEUTRAL, Space
 from abm.theory.state import Array
 
 SAME = 1e-5  # the relative distance within which two roots are one
 TRACE = 1e-14  # the density, as a share of a typical one, at which something is rare
-RELAXATION = 400  # steps
-FEWEST_STARTS = 2
-
-
-@dataclass(frozen=True)
-class Effort:
-    starts: int  # on each face, in each of two rounds
-    faces: int
-    work: float  # numbers worked through in one of Newton's steps, over all starts
+FADING = 1e-5  # a frequency, or a ratio between a density and the typical one, too extreme to be truly neutral
+SLOPE_ERROR = NEUTRAL / 10  # in a Jacobian, as a share of the pace
 
 
 @dataclass
 class Root:
     space: Space = field(repr=False)
     point: Array
-    neutral: int
-    neighbours: list[Array] = field(default_factory=list)
+    neutral: int  # directions in which it can move and stay a root
+    neighbours: list[Array] = field(default_factory=list)  # other points found in those directions
+
+    def has(self, i: int) -> bool:
+        """Whether population `i` is present."""
+        return bool(self.point[self.space.parts[i]].any())
 
     @cached_property
     def within(self) -> Eigenvalues:
@@ -37,9 +34,9 @@ class Root:
             return np.empty(0, complex)
         jacobian, units = self._jacobian
         values = _denoised_eigenvalues(self.space, jacobian, self.space.paces[units])
-        changes = np.abs(values - self.space.discrete)
+        changes = np.abs(values - self.space.no_growth)
         if changes.min() < SAME * self.space.paces.max() and self._is_fold():
-            values[changes.argmin()] = self.space.discrete
+            values[changes.argmin()] = self.space.no_growth
         return values
 
     @cached_property
@@ -71,7 +68,7 @@ class Root:
         return bool(np.isfinite(jacobians).all() and np.linalg.slogdet(jacobians)[0].prod() < 0)
 
     def across(self, i: int) -> tuple[newton.Indices, Array]:
-        """The units that species `i` lacks, and the change in each (rows) for each one added (columns)."""
+        """The units that population `i` lacks, and the change in each (rows) for each one added (columns)."""
         part, absent = self.space.parts[i], np.flatnonzero(self.point == 0)
         own = (part.start <= absent) & (absent < part.stop)
         return absent[own], self._outside[np.ix_(own, own)]
@@ -92,49 +89,19 @@ def eigenvalues(space: Space, jacobian: Array) -> Eigenvalues:
     """Of the map or the flow, given the Jacobian of the change. NaN if that is not finite."""
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan, complex)
-    return np.linalg.eigvals(jacobian).astype(complex) + space.discrete
+    return np.linalg.eigvals(jacobian).astype(complex) + space.no_growth
 
 
 def _denoised_eigenvalues(space: Space, jacobian: Array, paces: Array) -> Eigenvalues:
-    """With 0 for each real part that is lost in the error of its own species, whose pace may be far the fastest."""
+    """With 0 for each real part that is lost in the error of its own population, whose pace may be far the fastest."""
     if np.ptp(paces) == 0 or not np.isfinite(jacobian).all():
         return eigenvalues(space, jacobian)
     from scipy.linalg import eig
 
     values, left, right = eig(jacobian, left=True)
     participation = np.abs(left * right) + 1e-300
-    errors = NEUTRAL / 10 * (paces @ participation) / participation.sum(axis=0)
+    errors = SLOPE_ERROR * (paces @ participation) / participation.sum(axis=0)
     return np.where(np.abs(values.real) < errors, 0, values.real) + 1j * values.imag
-
-
-def find_roots(
-    space: Space, hints: Array, effort: Effort, *, rare: bool = False
-) -> tuple[list[Root], list[faces.Face]]:
-    """The distinct equilibria found, and the faces that were searched.
-
-    `hints` are likely points. A `rare` species is always present, at a nominal density of 1.
-    """
-    rng, fewest = np.random.default_rng(0), int(rare)
-    listed, count = _affordable(space, faces.list_faces(space, fewest, effort.faces), effort)
-    sizes = np.ones((count, 1)) if rare else _spread_sizes(space.typical, count, rng)
-    if len(listed) < faces.count_faces(space, fewest):
-        some = faces.scatter(space, listed[:1], sizes[: count // 2], rng)
-        hints = np.vstack([hints, newton.relax(space, some, RELAXATION)])
-    starts = [*faces.without_the_rare(space, hints), faces.scatter(space, listed, sizes, rng)]
-    roots = add_roots(space, [], np.vstack(starts))
-    if not rare:
-        roots = add_roots(space, roots, faces.scatter(space, listed, _sizes_near(space, roots, count, rng), rng))
-    return roots, listed
-
-
-def search_faces(
-    space: Space, roots: list[Root], listed: list[faces.Face], effort: Effort, rng: np.random.Generator
-) -> list[Root]:
-    """The roots, and any more on these faces, from new starts that reach a hundred times further either way."""
-    listed, count = _affordable(space, listed, effort)
-    far = _spread_sizes(space.typical, count, rng) * 10 ** rng.uniform(-2, 2, (count, len(space.units)))
-    sizes = rng.permutation(np.vstack([far, _sizes_near(space, roots, count, rng)]))
-    return add_roots(space, roots, faces.scatter(space, listed, sizes, rng))
 
 
 def add_roots(space: Space, roots: list[Root], starts: Array) -> list[Root]:
@@ -142,37 +109,6 @@ def add_roots(space: Space, roots: list[Root], starts: Array) -> list[Root]:
     if not len(starts):
         return roots
     return _merge(space, roots, *newton.solve(space, starts[_distinct(starts)]))
-
-
-def affordable_starts(space: Space, starts: Array, effort: Effort) -> Array:
-    """The first of them, as many as the effort allows."""
-    return starts[np.cumsum(_step_costs(space, starts)) <= effort.work]
-
-
-def _step_costs(space: Space, points: Array) -> Array:
-    counts = np.count_nonzero(points, axis=1)
-    return (2 * counts + 1) * space.cost + counts**3 / 200
-
-
-def _affordable(space: Space, listed: list[faces.Face], effort: Effort) -> tuple[list[faces.Face], int]:
-    """The faces to search, and the number of starts on each. The first face is searched whatever it costs."""
-    even = faces.scatter(space, listed, np.ones((1, len(space.units))), np.random.default_rng(0))
-    costs = np.cumsum(_step_costs(space, even))
-    kept = np.count_nonzero(FEWEST_STARTS * (costs - costs[0]) <= effort.work)
-    return listed[:kept], int(np.clip(effort.work // costs[kept - 1], FEWEST_STARTS, effort.starts))
-
-
-def _spread_sizes(typical: Array, count: int, rng: np.random.Generator) -> Array:
-    """From a thousandth of the typical sizes to ten thousand times them, the likeliest first."""
-    powers = np.linspace(-3, 4, count)
-    powers = powers[np.argsort(np.abs(powers)), None]
-    return typical * 10 ** (powers + rng.normal(0, 0.3, (count, len(typical))))
-
-
-def _sizes_near(space: Space, roots: list[Root], count: int, rng: np.random.Generator) -> Array:
-    found = np.array([space.typical, *(space.totals(root.point) for root in roots if not root.neutral)])
-    sizes = np.column_stack([rng.choice(column[column > 0], count) for column in found.T])
-    return sizes * np.exp(rng.normal(-0.3, 0.7, sizes.shape))
 
 
 def _distinct(points: Array) -> newton.Indices:
@@ -192,7 +128,7 @@ def _merge(space: Space, roots: list[Root], points: Array, neutral: Array) -> li
         known = np.reshape([peer.point for peer in peers], (-1, space.size))
         if (np.abs(point - known) <= SAME * point).all(axis=1).any():
             continue
-        if not root.neutral and root.slowest[0] < NEUTRAL / 10:  # a kink hid it from Newton's method
+        if not root.neutral and root.slowest[0] < SLOPE_ERROR:  # a kink hid it from Newton's method
             root.neutral = 1
         if is_fading(root):
             continue
@@ -207,10 +143,10 @@ def is_fading(root: Root) -> bool:
     """Whether it only seems neutral because something is all but gone, or so vast that nothing matters."""
     if not root.neutral:
         return False
-    space = root.space
-    frequencies = np.concatenate(space.frequencies(root.point))
-    sizes = space.totals(root.point) / space.typical
-    return bool(((frequencies > 0) & (frequencies < 1e-5)).any() or (np.abs(np.log10(sizes[sizes > 0])) > 5).any())
+    frequencies = np.concatenate(root.space.frequencies(root.point))
+    sizes = root.space.totals(root.point) / root.space.typical
+    ratios = np.concatenate([frequencies[frequencies > 0], sizes[sizes > 0]])
+    return bool(((ratios < FADING) | (ratios > 1 / FADING)).any())
 
 
 def _on_one_line(root: Root, peer: Root) -> bool:

@@ -10,15 +10,15 @@ from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.completion import Search, complete
 from abm.theory.equilibria.conditions import held_start
 from abm.theory.equilibria.equilibrium import Equilibrium
-from abm.theory.equilibria.faces import count_faces
+from abm.theory.equilibria.faces import SearchEffort, count_faces, find_roots
 from abm.theory.equilibria.fate import Fate, find_fate
-from abm.theory.equilibria.roots import Effort, Root, find_roots
 from abm.theory.equilibria.space import System
 from abm.theory.equilibria.stability import classify, is_plainly_unstable
 from abm.theory.state import State
 
-THOROUGH = Effort(starts=32, faces=256, work=2e6)
-QUICK = Effort(starts=5, faces=64, work=1e5)  # for each of many points, where the last one's results help
+THOROUGH = SearchEffort(starts=32, faces=256, work=2e6)
+QUICK = SearchEffort(starts=5, faces=64, work=1e5)  # for each of many points, where the last one's results help
+QUICK_DOUBLINGS = 4
 RARE_SEARCHES = 4096  # bounds the searches among the genes of absent species
 
 
@@ -49,41 +49,34 @@ def find_equilibria(scenario: Scenario, theory: str | None = None) -> list[Equil
 
 
 def survey(scenario: Scenario, theory: str | None = None, doublings: int = 6) -> Survey:
-    """A thorough search. `doublings` is the patience with which the path is followed."""
-    system = hold(scenario, theory)
-    fate = find_fate(system, doublings)
-    search = _search(system, [fate.centre], THOROUGH)
-    return Survey(system, _classified(system, search.roots), fate, search)
+    """A thorough search. The path is followed in stretches, whose length doubles at most `doublings` times."""
+    return _survey(hold(scenario, theory), doublings)
 
 
 def resurvey(scenario: Scenario, theory: str | None, near: Sequence[State], *, stable_only: bool) -> Survey:
     """A quick search, helped by the equilibria of similar scenarios."""
-    system = hold(scenario, theory)
-    fate = find_fate(system, 4)
-    search = _search(system, [fate.centre, *near], QUICK if near else THOROUGH)
-    roots = [root for root in search.roots if not (stable_only and is_plainly_unstable(root))]
-    return Survey(system, _classified(system, roots), fate, search)
+    return _survey(hold(scenario, theory), QUICK_DOUBLINGS, near, stable_only)
 
 
 def hold(scenario: Scenario, theory: str | None) -> System:
+    """The scenario with its conditions held constant."""
     dynamics = Dynamics(scenario, theory)
     return System(dynamics, held_start(dynamics))
 
 
-def _search(system: System, likely: Sequence[State], effort: Effort) -> Search:
-    space, scenario = system.space, system.dynamics.scenario
-    hints = np.array([system.point(state.densities) for state in likely if _alike(state.scenario, scenario)])
-    evolving = sum(len(units.copies) > 1 and units.species.genetics.ploidy == 2 for units in space.units)
+def _survey(system: System, doublings: int, near: Sequence[State] = (), stable_only: bool = False) -> Survey:
+    space, kinds, effort = system.space, _kinds(system.start), QUICK if near else THOROUGH
+    fate = find_fate(system, doublings)
+    hints = np.array([system.point(state.densities) for state in [fate.centre, *near] if _kinds(state) == kinds])
+    evolving = sum(len(units.copies) > 1 and not units.clonal for units in space.units)
     faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
-    return complete(space, *find_roots(space, hints, replace(effort, faces=faces)), effort)
+    search = complete(space, *find_roots(space, hints, replace(effort, faces=faces)), effort)
+    classified = [classify(system, root) for root in search.roots if not (stable_only and is_plainly_unstable(root))]
+    return Survey(system, sorted(filter(None, classified), key=_order), fate, search)
 
 
-def _classified(system: System, roots: list[Root]) -> list[Equilibrium]:
-    return sorted((equilibrium for root in roots if (equilibrium := classify(system, root))), key=_order)
-
-
-def _alike(one: Scenario, other: Scenario) -> bool:
-    return [species.kinds for species in one.species] == [species.kinds for species in other.species]
+def _kinds(state: State) -> list[int]:
+    return [population.structure.kinds for population in state.scenario.populations]
 
 
 def _order(equilibrium: Equilibrium) -> tuple[object, ...]:

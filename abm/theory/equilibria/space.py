@@ -7,10 +7,8 @@ has the eigenvalues of N and p), else a genotype among newborns, else a kind. Wh
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.errors import InputError
 from abm.model.species import Rates, Species
@@ -18,23 +16,32 @@ from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.equilibrium import Margin
 from abm.theory.feeding import NODES, PANELS
 from abm.theory.genes import hardy_weinberg, ratio
-from abm.theory.state import Array, State, share_between_sexes, sum_over_sexes, total
+from abm.theory.state import Array, State, end_to_end, total
 
-Mask = NDArray[np.bool_]
 MOST_UNITS = 300
-PROBES = 12
-NEUTRAL = 1e-8  # a change per head this much slower than a species' own pace counts as none
+PROBES = 12  # random states at each level of crowding
+CROWDING = (1e-6, 1e-2, 1, 1e2)  # those levels, as multiples of the start
+IDLE = 1e-4  # a sparse population whose pace is below this share of the start's says nothing of time scales
+NEUTRAL = 1e-8  # a change per head this much slower than a population's own pace counts as none
 ROUNDING = 1e-13  # the error in a change per head, as a share of that pace
 
 
 @dataclass(frozen=True)
 class Units:
-    """One species' coordinates."""
+    """One population's coordinates."""
 
     species: Species
     paired: bool  # in Hardy-Weinberg proportions
     typical: float  # a density to search around
     pace: float = 1.0  # a typical rate of change per head
+
+    @property
+    def alleles(self) -> int:
+        return len(self.species.genetics.alleles)
+
+    @property
+    def clonal(self) -> bool:
+        return self.species.genetics.ploidy == 1
 
     @cached_property
     def _by_sex(self) -> bool:
@@ -43,33 +50,34 @@ class Units:
     @cached_property
     def copies(self) -> Array:
         """The share of each allele (columns) in each unit (rows)."""
-        genetics = self.species.genetics
         if self.paired:
-            return np.eye(len(genetics.alleles))
-        return np.repeat(genetics.copies / genetics.ploidy, self.species.sexes if self._by_sex else 1, axis=0)
+            return np.eye(self.alleles)
+        by_genotype = self.species.genetics.copies / self.species.genetics.ploidy
+        return by_genotype[self.species.structure.genotype] if self._by_sex else by_genotype
 
     def expand(self, units: Array) -> Array:
         """Densities by kind."""
         if self.paired:
             units = total(units) * hardy_weinberg(ratio(units, total(units)), self.species.genetics)
-        return units if self._by_sex else share_between_sexes(units, self.species)
+        return units if self._by_sex else self.species.structure.share_between_sexes(units)
 
     def contract(self, by_kind: Array) -> Array:
         if self._by_sex:
             return by_kind
-        genetics, by_genotype = self.species.genetics, sum_over_sexes(by_kind, self.species)
+        genetics, by_genotype = self.species.genetics, self.species.structure.sum_over_sexes(by_kind)
         return by_genotype @ genetics.copies / genetics.ploidy if self.paired else by_genotype
 
     def mixed(self, frequencies: Array) -> Array:
         """A density of 1 with these allele frequencies, mated at random."""
-        return self.contract(share_between_sexes(hardy_weinberg(frequencies, self.species.genetics), self.species))
+        by_genotype = hardy_weinberg(frequencies, self.species.genetics)
+        return self.contract(self.species.structure.share_between_sexes(by_genotype))
 
 
 @dataclass(frozen=True)
 class Space:
     """Coordinates, and the change in them: over a generation, or per unit of time."""
 
-    units: tuple[Units, ...]
+    units: tuple[Units, ...]  # by population
     law: Callable[[Array], Array]  # gives the next generation, or the rates of change
     discrete: bool
     cost: int  # roughly the numbers worked through for the change at one point
@@ -80,12 +88,16 @@ class Space:
 
     @cached_property
     def parts(self) -> list[slice]:
-        edges = np.cumsum([0, *(len(each.copies) for each in self.units)])
-        return [slice(*edge) for edge in pairwise(edges.tolist())]
+        return end_to_end(len(each.copies) for each in self.units)
 
     @property
     def size(self) -> int:
-        return int(self.parts[-1].stop)
+        return self.parts[-1].stop
+
+    @property
+    def no_growth(self) -> float:
+        """The eigenvalue of what neither grows nor shrinks: a factor of 1, or a rate of 0."""
+        return 1.0 if self.discrete else 0.0
 
     @cached_property
     def paces(self) -> Array:
@@ -93,12 +105,12 @@ class Space:
 
     @cached_property
     def typical(self) -> Array:
-        """Each species' typical density."""
+        """Each population's typical density."""
         return np.array([each.typical for each in self.units])
 
     @cached_property
     def copies(self) -> Array:
-        """The share of every species' alleles (columns) in each unit (rows)."""
+        """The share of every population's alleles (columns) in each unit (rows)."""
         from scipy.linalg import block_diag
 
         return block_diag(*(each.copies for each in self.units))
@@ -107,16 +119,16 @@ class Space:
     def margin(self) -> Margin:
         return Margin(self.discrete, NEUTRAL * self.paces.min() + ROUNDING * self.paces.max())
 
-    def by_unit(self, by_species: Array) -> Array:
-        """Each species' value for each of its units, along the last axis."""
-        return np.repeat(by_species, [len(each.copies) for each in self.units], axis=-1)
+    def by_unit(self, by_population: Array) -> Array:
+        """Each population's value for each of its units, along the last axis."""
+        return np.repeat(by_population, [len(each.copies) for each in self.units], axis=-1)
 
     def totals(self, points: Array) -> Array:
-        """Each species' N, along the last axis."""
+        """Each population's N, along the last axis."""
         return np.concatenate([total(points[..., part]) for part in self.parts], axis=-1)
 
     def measures(self, points: Array) -> Array:
-        """Each species' N, and then every frequency, along the last axis."""
+        """Each population's N, and then every frequency, along the last axis."""
         return np.concatenate([self.totals(points), *self.frequencies(points)], axis=-1)
 
     def frequencies(self, points: Array) -> list[Array]:
@@ -133,7 +145,7 @@ class System:
         self._lenient = replace(start, strict=False)
         scenario = dynamics.scenario
         units = self._choose_units()
-        cost = sum(each.kinds * (NODES * PANELS if each.larvae else 1) for each in scenario.species)
+        cost = sum(each.species.structure.kinds * (NODES * PANELS if each.species.larvae else 1) for each in units)
         self.space = Space(units, self._law_in_units, scenario.discrete, cost)
         if self.space.size > MOST_UNITS:
             raise InputError(
@@ -160,17 +172,21 @@ class System:
         scenario, rng = self.dynamics.scenario, np.random.default_rng(0)
         sizes = [N.item() for N in self.start.totals]
         typical = [N or max(sizes) or 1.0 for N in sizes]
-        crowding = np.repeat([1e-6, 1e-2, 1, 1e2], PROBES)[:, None]
+        crowding = np.repeat(CROWDING, PROBES)[:, None]
+        kinds = [population.structure.kinds for population in scenario.populations]
         densities = [
-            N * crowding * rng.uniform(0.2, 2, (len(crowding), species.kinds)) / species.kinds
-            for N, species in zip(typical, scenario.species, strict=True)
+            N * crowding * rng.uniform(0.2, 2, (len(crowding), k)) / k for N, k in zip(typical, kinds, strict=True)
         ]
         probes = self.dynamics.admissible(self._lenient.with_densities(densities))
-        outcomes = zip(scenario.species, typical, probes.densities, self._law(probes), strict=True)
-        if scenario.discrete:
-            return tuple(Units(species, _paired(species, after), N) for species, N, _, after in outcomes)
-        paired = self.dynamics.theory == "hardy_weinberg"
-        return tuple(Units(species, paired, N, _pace(rates / before)) for species, N, before, rates in outcomes)
+        units = []
+        for i, outcome in enumerate(self._law(probes)):
+            species = probes.species_of(i)
+            if scenario.discrete:
+                units.append(Units(species, _paired(species, outcome), typical[i]))
+            else:
+                paired = self.dynamics.theory == "hardy_weinberg"
+                units.append(Units(species, paired, typical[i], _pace(outcome / probes.densities[i])))
+        return tuple(units)
 
 
 def _paired(species: Species, newborns: Array) -> bool:
@@ -181,5 +197,6 @@ def _paired(species: Species, newborns: Array) -> bool:
 
 def _pace(per_head: Array) -> float:
     """The slower of a sparse population's and the start's, as crowding or immigration may inflate either."""
-    sparse, _, start, _ = np.median(np.nan_to_num(np.abs(per_head), posinf=0).max(axis=-1).reshape(-1, PROBES), axis=1)
-    return float(min(sparse, start) if sparse > 1e-4 * start else start) or 1.0
+    fastest = np.nan_to_num(np.abs(per_head), posinf=0).max(axis=-1)
+    sparse, _, start, _ = np.median(fastest.reshape(len(CROWDING), PROBES), axis=1)
+    return float(min(sparse, start) if sparse > IDLE * start else start) or 1.0

@@ -1,26 +1,41 @@
 """From a root to an equilibrium: its eigenvalues, and what can invade it.
 
 Nothing present can make what is absent, so the Jacobian is block triangular. Its eigenvalues are those within
-the face, and those of each species' absent units.
+the face, and those of each population's absent units.
+
+A rare diploid species mates within itself, so it evolves while it is still too rare to matter to the others. Its genes
+settle at a *mix*, which sets its growth. Clones just grow side by side.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abm.theory.equilibria.equilibrium import Eigenvalues, Equilibrium, Invasion
-from abm.theory.equilibria.invaders import decisive_mix
-from abm.theory.equilibria.roots import Root, eigenvalues
+from abm.theory.equilibria.faces import SearchEffort, find_roots
+from abm.theory.equilibria.roots import TRACE, Root, eigenvalues
 from abm.theory.equilibria.space import Space, System
+from abm.theory.genes import ratio
+from abm.theory.state import Array, total
 
-NOUGHT = 1e-7
+NOUGHT = 1e-7  # an eigenvalue that is 0 but for rounding
 LEAP = 1e9  # a trace that multiplies by more than this has jumped, as under `newborns`
+MIX_EFFORT = SearchEffort(starts=5, faces=15, work=5e4)
+
+
+@dataclass(frozen=True)
+class Mix:
+    frequencies: Array
+    growth: float
+    eigenvalues: Eigenvalues  # of its frequencies; for clones, of the growth of the slower ones
 
 
 def classify(system: System, root: Root) -> Equilibrium | None:
     """None if the dynamics jump at this point, or are not finite beside it, so that it has no eigenvalues."""
     space, margin = root.space, root.space.margin
     outside, invasions = [], []
-    for i, part in enumerate(space.parts):
-        values, rare = absent_alleles(root, i) if root.point[part].any() else _absent_species(root, i)
+    for i in range(len(space.units)):
+        values, rare = absent_alleles(root, i) if root.has(i) else _absent_species(root, i)
         outside.append(values)
         invasions += rare
     if not all(_are_finite(space, values) for values in [root.within, *outside]):
@@ -33,7 +48,7 @@ def classify(system: System, root: Root) -> Equilibrium | None:
         eigenvalues=everything,
         invasions=tuple(invasions),
         stable=stable,
-        intrinsically_stable=bool((everything.real < space.discrete - margin.tolerance).all()),
+        intrinsically_stable=bool((everything.real < space.no_growth - margin.tolerance).all()),
         restricted_stable=margin.all_shrink(root.within),
         marginal=not stable and not margin.any_grows(everything),
         neutral_directions=root.neutral,
@@ -53,17 +68,12 @@ def _are_finite(space: Space, values: Eigenvalues) -> bool:
 
 def is_plainly_unstable(root: Root) -> bool:
     """Whether it is unstable even if no absent species can invade, which takes longer to find out."""
-    present = [i for i, part in enumerate(root.space.parts) if root.point[part].any()]
+    present = filter(root.has, range(len(root.space.units)))
     return any(map(root.space.margin.any_grows, [root.within, *(absent_alleles(root, i)[0] for i in present)]))
 
 
-def _absent_species(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
-    mix = decisive_mix(root, i)
-    invasion = Invasion(i, None, mix.growth, root.space.margin.any_grows(mix.growth), mix.frequencies)
-    return np.append(mix.eigenvalues, mix.growth), [invasion]
-
-
 def absent_alleles(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
+    """The eigenvalues of the units that population `i` lacks, and the growth of each allele that it lacks."""
     space, part = root.space, root.space.parts[i]
     absent, jacobian = root.across(i)
     copies = space.units[i].copies
@@ -82,5 +92,80 @@ def _without_structural_zeros(space: Space, values: Eigenvalues) -> Eigenvalues:
     """Mating forgets in one generation how the genes were paired. Those directions say nothing of stability."""
     if not space.discrete:
         return values
-    alleles = sum(units.copies.shape[1] for units in space.units)
+    alleles = sum(units.alleles for units in space.units)
     return values[: max(alleles, np.count_nonzero(np.abs(values) > NOUGHT))]
+
+
+def _absent_species(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
+    """Judged by the mix that grows fastest; but if none grows, by the fastest of those that the genes tend to."""
+    margin = root.space.margin
+
+    def rank(mix: Mix) -> tuple[float, ...]:
+        speed = np.round(np.nan_to_num(mix.growth, nan=-1e100) / margin.tolerance)
+        attracts = not margin.any_grows(mix.eigenvalues)
+        return speed if margin.any_grows(mix.growth) else 0, attracts, speed, int(np.count_nonzero(mix.frequencies))
+
+    mix = max(rare_mixes(root, i), key=rank)
+    values = mix.eigenvalues
+    if not root.space.units[i].clonal:  # only its growth can unsettle the others, however its own genes drift or turn
+        values = values[margin.excess(values) < -margin.tolerance]
+    return np.append(values, mix.growth), [Invasion(i, None, mix.growth, margin.any_grows(mix.growth), mix.frequencies)]
+
+
+def rare_mixes(root: Root, i: int) -> list[Mix]:
+    """The mixes at which absent species `i` can stay while it is rare."""
+    space, units = root.space, root.space.units[i]
+    if units.clonal or len(units.copies) == 1:
+        return [_fastest_clones(root, i)]
+    rare = replace(space, units=(replace(units, typical=1),), law=lambda mix: _law_of_mix(root, i, mix))
+    corners = units.mixed(np.eye(units.alleles))
+    mixes = [_mix(root, i, each) for each in find_roots(rare, np.empty((0, rare.size)), MIX_EFFORT, rare=True)[0]]
+    # With no young at all, or genes that never settle, try each allele alone.
+    return mixes or [
+        Mix(corner @ units.copies, float(growth_when_rare(root, i, corner)), np.empty(0, complex)) for corner in corners
+    ]
+
+
+def _fastest_clones(root: Root, i: int) -> Mix:
+    _, jacobian = root.across(i)
+    copies = root.space.units[i].copies
+    values = root.space.margin.sorted(eigenvalues(root.space, jacobian))
+    if np.isnan(values).any():
+        return Mix(copies.mean(axis=0), np.nan, np.empty(0, complex))
+    rates, vectors = np.linalg.eig(jacobian)
+    alleles = np.abs(vectors[:, rates.real.argmax()]) @ copies
+    return Mix(alleles / alleles.sum(), values[0].real, values[1:])
+
+
+def _change_when_rare(root: Root, i: int, mixes: Array) -> Array:
+    """The change in a trace of the species, scaled up to a density of 1."""
+    part, trace = root.space.parts[i], TRACE * root.space.units[i].typical
+    points = np.tile(root.point, (*mixes.shape[:-1], 1))
+    points[..., part] = trace * mixes
+    return root.space.change(points)[..., part] / trace
+
+
+def growth_when_rare(root: Root, i: int, mixes: Array) -> Array:
+    """Of absent species `i`, with its units in these shares."""
+    return _change_when_rare(root, i, mixes).sum(axis=-1) + root.space.no_growth
+
+
+def _law_of_mix(root: Root, i: int, points: Array) -> Array:
+    """The law of the mix alone, with a pull towards a total of 1 that takes the place of growth."""
+    with np.errstate(all="ignore"):
+        mixes = ratio(points, total(points))
+        change = _change_when_rare(root, i, mixes)
+        if root.space.discrete:
+            return (mixes + change) / total(mixes + change)
+        pull = root.space.units[i].pace * (mixes - points)
+        return (change - total(change) * mixes) * total(points) + pull
+
+
+def _mix(root: Root, i: int, settled: Root) -> Mix:
+    """From a root of `_law_of_mix`, less the eigenvalue that only its pull gives it."""
+    units = root.space.units[i]
+    pull = 0 if root.space.discrete else -units.pace
+    within = np.delete(settled.within, np.abs(settled.within - pull).argmin())
+    across = eigenvalues(settled.space, settled.across(0)[1])
+    shares = settled.point / settled.point.sum()
+    return Mix(shares @ units.copies, float(growth_when_rare(root, i, shares)), np.concatenate([within, across]))

@@ -1,20 +1,26 @@
-"""Following paths in constant conditions: the scenario's own, stretch by stretch, or many side by side."""
+"""Following paths in constant conditions: the scenario's own, stretch by stretch, or many side by side.
+
+A path may be losing alleles or species. Its ending is judged without them, and must not let them back.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice
-from typing import Any
 
 import numpy as np
 
-from abm.theory.equilibria.space import Mask, Space, System
-from abm.theory.integration import NEGLIGIBLE, RARE, TOLERANCE, Integrator
-from abm.theory.state import Array, State
+from abm.theory.equilibria.space import NEUTRAL, Space, System
+from abm.theory.integration import RARE, Integrator
+from abm.theory.state import Array, Mask, end_to_end
 
-HORIZON = 1e11  # turnovers of the slowest species, by when even the weakest selection has acted
-FAINT = 1e-50  # a density, as a share of a typical one, that may go on to underflow
+FIRST_STEP = 1e-3  # turnovers of the fastest population
+HORIZON = 1e11  # turnovers of the slowest, by when even the weakest selection has acted
+SCARCE = 1e-3  # a density, as a share of a typical one, at which a population has all but died out
+GONE = 1e-7  # such a share, or a frequency, at which something is left out
+PUT_BACK = 1e-30  # the share at which it is tried again
+FAINT = 1e-50  # a share that may go on to underflow
 THINNINGS = np.geomspace(1e-9, 1, 256)  # factors by which crowding is eased
 CREEP = 5e-3  # a relative change in one step
 MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
@@ -37,15 +43,20 @@ class Stretch:
 
     @cached_property
     def shares(self) -> Array:
-        """The points, as shares of each species' greatest density unless it has all but died out."""
+        """The points, as shares of each population's greatest density unless it has all but died out."""
         greatest = self.space.totals(self.tail).max(axis=0)
-        return self.points / self.space.by_unit(np.maximum(greatest, 1e-3 * self.space.typical))
+        return self.points / self.space.by_unit(np.maximum(greatest, SCARCE * self.space.typical))
 
     @cached_property
     def liveliest(self) -> Array:
         """The shares of the unit that moves the most, up and down, in the later half."""
         travelled = np.abs(np.diff(self.shares[-len(self.tail) :], axis=0)).sum(axis=0)
         return self.shares[:, travelled.argmax()]
+
+    @property
+    def swing(self) -> float:
+        """The range of that unit in the later half."""
+        return float(np.ptp(self.liveliest[-len(self.tail) :]))
 
     @cached_property
     def crossings(self) -> Array:
@@ -80,8 +91,8 @@ class Trajectory:
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
         times, rows = zip(*islice(self._samples(), steps), strict=True)
-        edges = np.cumsum([units.species.kinds for units in space.units])[:-1]
-        points = self._system.point(np.split(np.array(rows), edges, axis=1))
+        flat, parts = np.array(rows), end_to_end(units.species.structure.kinds for units in space.units)
+        points = self._system.point([flat[:, part] for part in parts])
         self._faint |= _are_faint(space, points)
         if space.discrete:
             self._faint |= _underflowed(space, np.vstack([self._system.point(self._state.densities), points]))
@@ -97,13 +108,16 @@ class Trajectory:
 
     def _samples(self) -> Iterator[tuple[float, Array]]:
         """The time since the present state, and the densities by kind. Formulas see no time pass."""
-        state = self._state
-        if not state.scenario.discrete:
-            yield from _Stepper(self._system, self._stiff).steps(state, HORIZON / self._system.space.paces.min())
-            return
-        for generation in count(1):
-            state = replace(self._system.dynamics.step(state), time=0.0)
-            yield generation, np.concatenate(state.densities)
+        state, dynamics, paces = self._state, self._system.dynamics, self._system.space.paces
+        if state.scenario.discrete:
+            for generation in count(1):
+                state = replace(dynamics.step(state), time=0.0)
+                yield generation, np.concatenate(state.densities)
+        else:
+            first_step = FIRST_STEP / paces.max()
+            integrator = Integrator(dynamics, first_step=first_step, known_stiff=self._stiff, least_pace=paces.min())
+            for solver in integrator.steps(state, HORIZON / paces.min()):
+                yield solver.t, np.maximum(solver.y, 0)
 
 
 def _are_faint(space: Space, points: Array) -> Mask:
@@ -120,43 +134,6 @@ def _underflowed(space: Space, path: Array) -> Mask:
     for generation in np.flatnonzero(lost.any(axis=1)):
         faint |= lost[generation] & _are_faint(space, space.law(THINNINGS[:, None] * path[generation]))
     return faint
-
-
-class _Stepper(Integrator):
-    """Gives the solver's own steps, which grow with whatever time scale is left."""
-
-    def __init__(self, system: System, known_stiff: bool) -> None:
-        super().__init__(system.dynamics)
-        self._known_stiff = known_stiff
-        self._step = 1e-3 / system.space.paces.max()
-        self._least_pace = system.space.paces.min()
-
-    def _solver(self, state: State, end: float, stiff: bool, forgiving: bool) -> Any:
-        """LSODA may never notice the stiffness of a very smooth path, so BDF takes over until any setback."""
-        from scipy.integrate import BDF
-
-        solver = super()._solver(state, end, stiff, forgiving)
-        if forgiving or not (stiff and self._known_stiff):
-            return solver
-        atol = np.where(solver.y > 0, RARE, NEGLIGIBLE * (solver.y.sum() or 1))
-        with np.errstate(all="ignore"):
-            return BDF(solver.fun, solver.t, solver.y, end, rtol=TOLERANCE, atol=atol)
-
-    @staticmethod
-    def _advance(solver: Any) -> bool:
-        try:
-            return Integrator._advance(solver)
-        except ValueError:  # BDF refuses a Jacobian that is not finite
-            solver.status = "failed"
-            return False
-
-    def _pace(self, state: State) -> Array:
-        """Never below the slowest species' own, so that the last small swings of a spiral don't pass for a stall."""
-        return np.maximum(super()._pace(state), self._least_pace)
-
-    def steps(self, state: State, end: float) -> Iterator[tuple[float, Array]]:
-        for solver in self._steps(state, end):
-            yield solver.t, np.maximum(solver.y, 0)
 
 
 def iterate(space: Space, points: Array, generations: int) -> Array:
@@ -182,20 +159,11 @@ def flow(space: Space, points: Array, duration: float, tolerance: float) -> Call
             raise FloatingPointError
         return change
 
-    band = space.size - 1  # the paths don't affect each other
+    band = space.size - 1  # of the Jacobian, since the paths don't affect each other
+    options = {"rtol": tolerance, "atol": RARE, "lband": band, "uband": band}
     try:
         with warnings.catch_warnings(action="ignore"):
-            solved = solve_ivp(
-                rates,
-                (0, duration),
-                points.ravel(),
-                "LSODA",
-                dense_output=True,
-                rtol=tolerance,
-                atol=RARE,
-                lband=band,
-                uband=band,
-            )
+            solved = solve_ivp(rates, (0, duration), points.ravel(), "LSODA", dense_output=True, **options)
     except FloatingPointError:
         solved = None
 
@@ -213,3 +181,38 @@ def advance(space: Space, points: Array, duration: float) -> Array:
     if space.discrete:
         return iterate(space, points, int(duration))[-1]
     return flow(space, points, duration, tolerance=1e-7)(duration)
+
+
+def rare_units(space: Space, path: Array, rare: float = GONE) -> Mask:
+    """The units of the species, and the carriers of the alleles, that stay this rare all along a path."""
+    species = space.by_unit(space.totals(path).max(axis=0) / space.typical) < rare
+    alleles = np.hstack(space.frequencies(path)).max(axis=0) < rare
+    return species | (space.copies @ alleles > 0)
+
+
+def without_vanishing(space: Space, path: Array) -> Array:
+    """The path's last point, without what is rare all along it and has fallen."""
+    risen = path[-1] @ space.copies > path[0] @ space.copies
+    return without(space, path[-1], rare_units(space, path) & (space.copies @ risen == 0))
+
+
+def without(space: Space, point: Array, units: Mask) -> Array:
+    """The point without these units, but for those that mutation or immigration would bring back."""
+    fed = space.change(point * ~units) != 0
+    return point * (~units | fed)
+
+
+def can_come_back(space: Space, point: Array, carried: Mask, duration: float) -> bool:
+    """Whether a trace of the carried units that this point lacks grows along its path.
+
+    The trace has one `duration` to find its stable mix, and is measured over a second.
+    """
+    lost = carried & (point == 0)
+    if not lost.any():
+        return False
+    typical = space.by_unit(space.typical)
+    earlier = advance(space, np.where(lost, PUT_BACK * typical, point), duration)
+    later = advance(space, earlier, duration)
+    before, after = (each * lost / typical @ space.copies for each in (earlier, later))
+    declines = (after <= before * (1 + NEUTRAL * duration * space.paces.max())) & (after < GONE)
+    return not declines.all()

@@ -1,36 +1,32 @@
 """Ayala, Gilpin and Ehrenfeld (1973): eleven weekly maps of two competing species."""
 
+from collections.abc import Callable
+from types import SimpleNamespace
+
 import numpy as np
 
+from abm.scenario.presets import ayala_parameters
 from abm.theory.papers.selection import rival_density, select, traits
 from abm.theory.state import Array, Cohort, State
 
+# The week's change per head, as a share of r, at density N beside a rival's M. `t` has the traits.
+MODELS: dict[str, Callable[[Array, Array, SimpleNamespace], Array]] = {
+    "ayala1": lambda N, M, t: 1 - (N + t.alpha * M) / t.K,
+    "ayala2": lambda N, M, t: 1 - (np.log(N) + t.alpha * np.log(np.where(M > 0, M, 1))) / np.log(t.K),
+    "ayala3": lambda N, M, t: 1 - (N / t.K) ** 0.5 - t.alpha * M / t.K,
+    "ayala4": lambda N, M, t: 1 - (N + t.alpha * M + t.beta * (N * M)) / t.K,
+    "ayala5": lambda N, M, t: 1 - (N + t.alpha * M + t.beta * N**2) / t.K,
+    "ayala6": lambda N, M, t: 1 - (N + t.alpha * M + t.beta * M**2) / t.K,
+    "ayala7": lambda N, M, t: 1 - (N / t.K) ** t.theta - t.alpha * M / t.K,
+    "ayala8": lambda N, M, t: 1 - (N + t.alpha * M - t.beta * np.expm1(-t.gamma * N)) / t.K,
+    "ayala9": lambda N, M, t: 1 - (N + t.alpha * M - t.beta * np.expm1(-t.gamma * M)) / t.K,
+    "ayala10": lambda N, M, t: 1 - (N + t.alpha * M + t.beta * (N * M) + t.delta * N**2) / t.K,
+    "ayala11": lambda N, M, t: 1 - (N + t.alpha * M + t.beta * (N * M) + t.delta * N**2 + t.gamma * M**2) / t.K,
+}
+PARAMETERS = {model: ayala_parameters(model) for model in MODELS}
 
-def generation(state: State, i: int) -> Cohort:
-    (r,) = traits(state, i, "r")
-    return select(state, i, 1 + r * _room(state, i))
 
-
-def _room(state: State, i: int) -> Array:
-    """The week's change per head, as a share of r."""
-
-    def trait(name: str) -> Array:
-        return traits(state, i, name)[0]
-
-    Ni, Nj = state.totals[i], rival_density(state, i)
-    K, alpha = traits(state, i, "K", "alpha")
-    model = int(str(state.scenario.species[i].model).removeprefix("ayala"))
-    if model == 2:
-        return 1 - (np.log(Ni) + alpha * np.log(np.where(Nj > 0, Nj, 1))) / np.log(K)
-    if model in (3, 7):
-        return 1 - (Ni / K) ** (0.5 if model == 3 else trait("theta")) - alpha * Nj / K
-    crowding = Ni + alpha * Nj
-    if model in (4, 5, 6, 10, 11):
-        crowding = crowding + trait("beta") * {5: Ni**2, 6: Nj**2}.get(model, Ni * Nj)
-    if model in (8, 9):
-        crowding = crowding - trait("beta") * np.expm1(-trait("gamma") * (Ni if model == 8 else Nj))
-    if model in (10, 11):
-        crowding = crowding + trait("delta") * Ni**2
-    if model == 11:
-        crowding = crowding + trait("gamma") * Nj**2
-    return 1 - crowding / K
+def generation(model: str, state: State, i: int) -> Cohort:
+    names = PARAMETERS[model]
+    t = SimpleNamespace(**dict(zip(names, traits(state, i, *names), strict=True)))
+    return select(state, i, 1 + t.r * MODELS[model](state.totals[i], rival_density(state, i), t))

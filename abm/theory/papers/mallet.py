@@ -9,7 +9,7 @@ from abm.theory.state import Array, State, total
 
 def rates(state: State, i: int) -> Array:
     """His equations for clones; for diploids, sires are weighted by their birth rates."""
-    genetics, n = state.scenario.species[i].genetics, state.densities[i]
+    genetics, n = state.species_of(i).genetics, state.densities[i]
     B, D = _per_head(state, i)
     if genetics.ploidy == 1:
         return n * (B - D)  # (5, 6)
@@ -21,7 +21,7 @@ def rates(state: State, i: int) -> Array:
 
 def hardy_weinberg_rates(state: State, i: int) -> Array:
     """dN/dt = N Rbar and dp/dt = p (R_A - Rbar), as rates of genotypes that stay in those proportions."""
-    genetics, n = state.scenario.species[i].genetics, state.densities[i]
+    genetics, n = state.species_of(i).genetics, state.densities[i]
     B, D = _per_head(state, i)
     growth = n * (B - D)
     if genetics.ploidy == 1:
@@ -33,7 +33,7 @@ def hardy_weinberg_rates(state: State, i: int) -> Array:
 
 def _per_head(state: State, i: int) -> tuple[Array, Array]:
     """B and D of (A1.1) and (A1.4)."""
-    species, n = state.scenario.species[i], state.densities[i]
+    species, n = state.species_of(i), state.densities[i]
     b, d, beta, delta = traits(state, i, "b", "d", "beta", "delta")
     u = state.totals[i]
     for spelling, j in species.genetics.spellings:

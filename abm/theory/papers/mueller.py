@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.model.structure import FEMALE, MALE
 from abm.theory.feeding import Feeding
 from abm.theory.genes import allele_frequencies, hardy_weinberg, ratio
 from abm.theory.papers.selection import traits
@@ -33,6 +34,7 @@ def components(state: State, i: int) -> Components:
     reference = np.where(size_model == 1, m_ref, m)
 
     def size_and_eggs(eaten: Array) -> list[Array]:
+        """His fitted curves. Figure 5 gives eggs a week, and these are eggs a day."""
         s = np.maximum(0.5 - 0.623 * np.expm1(1700 * (reference - eaten)), 0)
         return [s, np.exp(6.041) * s**2.644 / 7]
 
@@ -43,10 +45,10 @@ def components(state: State, i: int) -> Components:
 
 
 def generation(state: State, i: int) -> Cohort:
-    genetics = state.scenario.species[i].genetics
+    structure, genetics = state.species_of(i).structure, state.species_of(i).genetics
     adults, _, fecundity, size = components(state, i)
-    females, males = adults[..., 0::2], adults[..., 1::2]
-    laid = females * state.checked(fecundity[..., 0::2], females != 0, i, "fecundity")  # (4), (7)
+    females, males = structure.of_sex(adults, FEMALE), structure.of_sex(adults, MALE)
+    laid = females * state.checked(structure.of_sex(fecundity, FEMALE), females != 0, i, "fecundity")  # (4), (7)
     p, eggs = allele_frequencies(laid, genetics), total(laid)
     if genetics.ploidy == 2:
         p = (p + allele_frequencies(males, genetics)) / 2  # (10)
