@@ -106,21 +106,21 @@ class Predicted:
         self.layout = Layout(self.scenario)
         self.columns = self.layout.populations
 
-    def n(self, time, species=0):
-        return self.layout.genotypes(self.rows[time], species) / self.scenario.scale
+    def n(self, time, i=0):
+        return self.layout.genotypes(self.rows[time], i) / self.scenario.scale
 
-    def N(self, time, species=0):
-        return self.n(time, species).sum()
+    def N(self, time, i=0):
+        return self.n(time, i).sum()
 
-    def p(self, time, species=0):
-        genetics = self.scenario.species[species].genetics
-        return self.n(time, species) @ genetics.copies[:, 0] / genetics.ploidy / self.N(time, species)
+    def p(self, time, i=0):
+        genetics = self.scenario.populations[i].species.genetics
+        return self.n(time, i) @ genetics.copies[:, 0] / genetics.ploidy / self.N(time, i)
 
-    def adults(self, time, species=0):
-        return self.layout.adult_genotypes(self.rows[time], species) / self.scenario.scale
+    def adults(self, time, i=0):
+        return self.layout.adult_genotypes(self.rows[time], i) / self.scenario.scale
 
-    def mean_size(self, time, species=0):
-        return self.rows[time][self.columns[species].mean_size]
+    def mean_size(self, time, i=0):
+        return self.rows[time][self.columns[i].mean_size]
 
-    def observed(self, time, species=0):
-        return self.rows[time][self.columns[species].observed]
+    def observed(self, time, i=0):
+        return self.rows[time][self.columns[i].observed]

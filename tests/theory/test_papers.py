@@ -7,7 +7,7 @@ from pytest import approx
 
 import abm
 from abm.scenario.presets import AYALA, ayala_parameters
-from abm.theory.prediction import choose_theory
+from abm.theory.dynamics import choose_theory
 from tests.theory.cases import Predicted, lone
 
 LEON = {"model": "leon", "traits": {"R": 0.5, "K": 200}}
@@ -61,7 +61,7 @@ def test_ayalas_maps_are_the_limit_of_their_presets(model):
     assert_agree(lone(6, **table))
 
 
-def test_wright_fisher_selection():
+def test_wright_fisher_selection_multiplies_the_odds_each_generation():
     genes = {"alleles": ["A", "a"], "start": {"N": 100, "p_A": 0.2}}
     document = lone(9, model="wright_fisher", **genes, traits={"w": "1.1**copies_A", "N0": 40})
     predicted = Predicted(document, "paper")
@@ -70,7 +70,7 @@ def test_wright_fisher_selection():
 
 
 @given(st.lists(st.floats(0.1, 0.9), min_size=6, max_size=6), st.sampled_from(["leon", "mallet"]))
-def test_many_alleles_and_any_start(values, model):
+def test_papers_agree_with_the_limit_for_many_alleles_out_of_hardy_weinberg(values, model):
     by_genotype = dict(zip(["AA", "AB", "AC", "BB", "BC", "CC"], values, strict=True))
     traits = (
         {"R": by_genotype, "K": "100 + 50*copies_B"}
@@ -80,7 +80,7 @@ def test_many_alleles_and_any_start(values, model):
     assert_agree(lone(2, model=model, alleles=["A", "B", "C"], start={"AA": 50, "BC": 30}, traits=traits))
 
 
-def test_mueller_with_a_threshold_for_each_sex():
+def test_mueller_agrees_with_the_limit_when_each_sex_has_its_own_threshold():
     assert_agree(lone(3, model="mueller", traits={"m": "where(female, 6e-4, 2.7e-4)", "size_model": 2}))
 
 

@@ -20,17 +20,17 @@ def check_two_species(predicted, trajectory):
 
 @pytest.mark.parametrize("theory", ["paper", "limit"])
 @pytest.mark.parametrize("name", LEON)
-def test_leon(name, theory):
+def test_leons_paths_match_the_reference(name, theory):
     check_two_species(Predicted(cases.leon(name), theory), LEON[name]["trajectory"])
 
 
 @pytest.mark.parametrize("name", LEVIN_UDOVIC)
-def test_levin_and_udovic(name):
+def test_levin_and_udovics_paths_match_the_reference(name):
     check_two_species(Predicted(cases.levin_udovic(name)), LEVIN_UDOVIC[name]["trajectory"])
 
 
 @pytest.mark.parametrize("name", MALLET)
-def test_mallet(name):
+def test_mallets_paths_match_the_reference(name):
     scenario, theories = cases.mallet(name)
     for theory in theories:
         predicted = Predicted(scenario, theory)
@@ -48,7 +48,7 @@ def test_mallet(name):
         ("strong_selection", "trajectory_two_sex", "limit"),
     ],
 )
-def test_mueller(name, key, theory):
+def test_muellers_paths_match_the_reference(name, key, theory):
     rows = MUELLER[name][key]
     predicted = Predicted(cases.mueller(MUELLER[name]["parameters"], rows[0]["eggs"], rows[-1]["t"] + 1), theory)
     for row in rows:
@@ -58,7 +58,7 @@ def test_mueller(name, key, theory):
 
 
 @pytest.mark.parametrize("theory", ["paper", "limit"])
-def test_muellers_larval_assay(theory):
+def test_muellers_larval_assay_matches_the_reference(theory):
     assay = MUELLER["larval_assay"]
     for row in assay["rows"]:
         predicted = Predicted(cases.mueller(assay["parameters"], row["larvae"], 1), theory)

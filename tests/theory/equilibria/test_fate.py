@@ -10,7 +10,9 @@ from scipy.optimize import brentq
 
 import abm
 from abm.theory.equilibria.fate import find_fate
-from abm.theory.equilibria.search import hold
+from abm.theory.equilibria.search import hold, survey
+from tests.theory import cases
+from tests.theory.cases import lone
 
 
 def flowing(N, birth, death, **more):
@@ -25,8 +27,12 @@ def genes(p):
     return {"ploidy": 2, "alleles": ["A", "a"], "start": {"N": 100, "p_A": p, "sample": True}}
 
 
+def fate_of(document, doublings=4):
+    return find_fate(hold(abm.load(document), None), doublings)
+
+
 def fate(doublings=4, **species):
-    return find_fate(hold(abm.load({"duration": 1, "species": species}), None), doublings)
+    return fate_of({"duration": 1, "species": species}, doublings)
 
 
 def rest(**species):
@@ -47,6 +53,57 @@ def lagged_predation(crowding):
     """The Jacobian at (100, 100) has determinant 1.25 - crowding, so swings are damped above 0.25."""
     prey = breeding(130, f"exp(0.5*(1 - y.N/100) - {crowding}*(N/100 - 1))")
     return {"x": prey, "y": breeding(100, "exp(0.5*(x.N/100 - 1))")}
+
+
+def predation(hunter_death, prey_birth="1 - N/100"):
+    prey = {"start": {"N": 30}, "birth": prey_birth, "death": "hunter.N/(20 + N)"}
+    hunter = {"start": {"N": 10}, "birth": "prey.N/(20 + prey.N)", "death": hunter_death}
+    return {"duration": 10, "species": {"prey": prey, "hunter": hunter}}
+
+
+@pytest.mark.parametrize(
+    ("r", "kind", "period"), [(1.9, "rest", None), (2.3, "cycle", 2), (2.6, "cycle", 4), (3, "chaos", None)]
+)
+def test_the_ricker_map_doubles_its_period(r, kind, period):
+    ending = fate_of(lone(fecundity=f"exp({r}*(1 - N/300))"))
+    assert (ending.kind, ending.period) == (kind, period)
+
+
+def test_a_limit_cycle_is_told_from_a_damped_one():
+    # The equilibrium turns unstable where the prey's is 40, at a death rate of 2/3.
+    assert fate_of(predation(0.72)).kind == "rest"
+    ending = fate_of(predation(0.62))
+    assert ending.kind == "cycle"
+    assert np.ptp(ending.attractor.totals[0]) > 20
+
+
+def test_hastings_and_powells_food_chain_is_chaotic_though_its_swing_is_steady():
+    plant = {"start": {"N": 800}, "birth": 1, "death": "N/1000 + 5*grazer.N/(1000 + 3*N)"}
+    grazer = {
+        "start": {"N": 200},
+        "birth": "5*plant.N/(1000 + 3*plant.N)",
+        "death": "0.4 + 0.1*hunter.N/(1000 + 2*N)",
+    }
+    hunter = {"start": {"N": 8000}, "birth": "0.1*grazer.N/(1000 + 2*grazer.N)", "death": 0.01}
+    species = {"plant": plant, "grazer": grazer, "hunter": hunter}
+    document = {"duration": 1, "species": {name: each | {"ploidy": 1} for name, each in species.items()}}
+    assert fate_of(document).kind == "chaos"
+
+
+def test_small_swings_have_the_period_of_the_eigenvalues():
+    prey = {"start": {"N": 101}, "birth": 1, "death": "hunter.N/50"}
+    hunter = {"start": {"N": 50}, "birth": "prey.N/400", "death": 0.25}
+    found = survey(abm.load({"duration": 1, "species": {"prey": prey, "hunter": hunter}}))
+    assert found.equilibria[0].stability == "neutral"
+    assert (found.fate.kind, found.fate.period) == ("cycle", approx(4 * math.pi, rel=1e-3))
+
+
+@pytest.mark.parametrize("name", ["discrete_instability", "invasion_cycles"])
+def test_levin_and_udovics_cycles_have_the_reference_ranges(name):
+    ending, landmarks = find_fate(hold(cases.levin_udovic(name), None), 5), cases.LEVIN_UDOVIC[name]["landmarks"]
+    assert ending.kind == "cycle"
+    for N, key in zip(ending.attractor.totals, "NM", strict=True):
+        assert (N.min(), N.max()) == approx((landmarks["late_min"][key], landmarks["late_max"][key]), rel=1e-3)
 
 
 def test_slowly_damped_swings_end_at_the_equilibrium():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from abm.model.structure import FEMALE
 from abm.theory.equilibria.roots import Root
 from abm.theory.equilibria.search import find_equilibria, survey
 from abm.theory.equilibria.stability import rare_mixes
@@ -55,19 +56,19 @@ def check_two_species(scenario, listed):
 
 
 @pytest.mark.parametrize("name", LEON)
-def test_leon(name):
+def test_leons_equilibria_match_the_reference(name):
     (empty,) = check_two_species(cases.leon(name), LEON[name]["equilibria"])
     assert not any(N.item() for N in empty.state.totals)
 
 
 @pytest.mark.parametrize("name", LEVIN_UDOVIC)
-def test_levin_and_udovic(name):
+def test_levin_and_udovics_equilibria_match_the_reference(name):
     others = check_two_species(cases.levin_udovic(name), LEVIN_UDOVIC[name]["equilibria"])
     assert all(each.size(0) * each.size(1) == 0 for each in others)
 
 
 @pytest.mark.parametrize("name", MALLET)
-def test_mallet(name):
+def test_mallets_equilibria_match_the_reference(name):
     scenario, theories = cases.mallet(name)
     listed = MALLET[name]["equilibria"]
     found = find_equilibria(scenario, theories[0])
@@ -80,7 +81,7 @@ def test_mallet(name):
 
 
 @pytest.mark.parametrize("name", ["table3_model1", "table3_model2"])
-def test_muellers_table_3(name):
+def test_muellers_table_3_is_reproduced(name):
     case = MUELLER[name]
     expected, printed = case["equilibrium"], case["printed"]
     (equilibrium,) = [each for each in find_equilibria(cases.mueller(case["parameters"])) if each.stable]
@@ -88,17 +89,19 @@ def test_muellers_table_3(name):
     adults, viability, fecundity, size = components(equilibrium.state, 0)
     assert (eggs, p, adults.sum()) == approx((expected["eggs"], expected["p"], expected["adults"]), rel=1e-5)
     assert sorted(equilibrium.eigenvalues.real) == approx(expected["eigenvalues"], abs=1e-5)
+    structure = equilibrium.state.species_of(0).structure
+    viability, fecundity, size = (structure.of_sex(each, FEMALE) for each in (viability, fecundity, size))
     for found, key in (viability, "viability"), (fecundity, "fecundity"), (size, "mean_size"):
-        assert found[::2] == approx(expected[key], rel=1e-5)
+        assert found == approx(expected[key], rel=1e-5)
     # The paper approximated the normal integral by a polynomial, which moves p by 0.005 in size model 1.
     assert (round(eggs), p) == (printed["eggs"], approx(printed["p"], abs=0.006))
-    assert viability[::2] == approx(printed["viability"], abs=0.001)
-    assert fecundity[::2] == approx(printed["fecundity"], abs=0.006)
+    assert viability == approx(printed["viability"], abs=0.001)
+    assert fecundity == approx(printed["fecundity"], abs=0.006)
 
 
 @pytest.mark.parametrize("theory", ["paper", "limit"])
 @pytest.mark.parametrize("case", MUELLER["one_genotype"], ids=lambda case: "{size_model}-{m}-{a}".format(**case))
-def test_mueller_with_one_genotype(case, theory):
+def test_muellers_single_genotypes_have_the_reference_eigenvalue(case, theory):
     scenario = cases.mueller({key: case[key] for key in ("size_model", "m", "a")})
     (equilibrium,) = [each for each in find_equilibria(scenario, theory) if each.interior]
     assert equilibrium.size(0) == approx(case["eggs"], rel=1e-6)

@@ -1,4 +1,4 @@
-"""Equilibria and endings beyond the papers' cases, against answers worked out by hand."""
+"""Equilibria beyond the papers' cases, against answers worked out by hand."""
 
 import math
 
@@ -10,9 +10,8 @@ from pytest import approx
 
 import abm
 from abm.theory.equilibria import planes
-from abm.theory.equilibria.fate import find_fate
 from abm.theory.equilibria.outcome import outcome
-from abm.theory.equilibria.search import find_equilibria, hold, survey
+from abm.theory.equilibria.search import find_equilibria, survey
 from tests.theory import cases
 from tests.theory.cases import lone
 
@@ -21,16 +20,6 @@ GENES = {"alleles": ["A", "a"], "start": {"N": 100, "p_A": 0.3}}
 
 def equilibria(document):
     return find_equilibria(abm.load(document))
-
-
-def fate(document):
-    return find_fate(hold(abm.load(document), None), 4)
-
-
-def predation(hunter_death, prey_birth="1 - N/100"):
-    prey = {"start": {"N": 30}, "birth": prey_birth, "death": "hunter.N/(20 + N)"}
-    hunter = {"start": {"N": 10}, "birth": "prey.N/(20 + prey.N)", "death": hunter_death}
-    return {"duration": 10, "species": {"prey": prey, "hunter": hunter}}
 
 
 def test_mutation_balances_selection_and_leaves_no_boundary():
@@ -142,56 +131,11 @@ def test_three_competitors_have_the_equilibria_of_linear_algebra(values):
     assert np.poly(found[0].eigenvalues) == approx(np.poly(-sizes[:, None] * alpha / 100))
 
 
-@pytest.mark.parametrize(
-    ("r", "kind", "period"), [(1.9, "rest", None), (2.3, "cycle", 2), (2.6, "cycle", 4), (3, "chaos", None)]
-)
-def test_the_ricker_map_doubles_its_period(r, kind, period):
-    ending = fate(lone(fecundity=f"exp({r}*(1 - N/300))"))
-    assert (ending.kind, ending.period) == (kind, period)
-
-
-def test_a_limit_cycle_is_told_from_a_damped_one():
-    # The equilibrium turns unstable where the prey's is 40, at a death rate of 2/3.
-    assert fate(predation(0.72)).kind == "rest"
-    ending = fate(predation(0.62))
-    assert ending.kind == "cycle"
-    assert np.ptp(ending.attractor.totals[0]) > 20
-
-
-def test_hastings_and_powells_food_chain_is_chaotic_though_its_swing_is_steady():
-    plant = {"start": {"N": 800}, "birth": 1, "death": "N/1000 + 5*grazer.N/(1000 + 3*N)"}
-    grazer = {
-        "start": {"N": 200},
-        "birth": "5*plant.N/(1000 + 3*plant.N)",
-        "death": "0.4 + 0.1*hunter.N/(1000 + 2*N)",
-    }
-    hunter = {"start": {"N": 8000}, "birth": "0.1*grazer.N/(1000 + 2*grazer.N)", "death": 0.01}
-    species = {"plant": plant, "grazer": grazer, "hunter": hunter}
-    document = {"duration": 1, "species": {name: each | {"ploidy": 1} for name, each in species.items()}}
-    assert fate(document).kind == "chaos"
-
-
 @pytest.mark.parametrize("cycle", [{"birth": 1, "death": "N/1000 + 250/N"}, {"fecundity": "2 - N/1000 - 250/N"}])
 def test_the_greatest_sustainable_harvest_is_not_stable(cycle):
     """Two equilibria meet at K/2, and a population just below it collapses."""
     (fold,) = (each for each in equilibria(lone(start={"N": 600}, **cycle)) if each.size(0))
     assert (fold.size(0), fold.stability) == (approx(500), "neutral")
-
-
-def test_small_swings_have_the_period_of_the_eigenvalues():
-    prey = {"start": {"N": 101}, "birth": 1, "death": "hunter.N/50"}
-    hunter = {"start": {"N": 50}, "birth": "prey.N/400", "death": 0.25}
-    found = survey(abm.load({"duration": 1, "species": {"prey": prey, "hunter": hunter}}))
-    assert found.equilibria[0].stability == "neutral"
-    assert (found.fate.kind, found.fate.period) == ("cycle", approx(4 * math.pi, rel=1e-3))
-
-
-@pytest.mark.parametrize("name", ["discrete_instability", "invasion_cycles"])
-def test_levin_and_udovics_cycles(name):
-    ending, landmarks = find_fate(hold(cases.levin_udovic(name), None), 5), cases.LEVIN_UDOVIC[name]["landmarks"]
-    assert ending.kind == "cycle"
-    for N, key in zip(ending.attractor.totals, "NM", strict=True):
-        assert (N.min(), N.max()) == approx((landmarks["late_min"][key], landmarks["late_max"][key]), rel=1e-3)
 
 
 def test_isoclines_cross_at_an_equilibrium_that_is_not_in_hardy_weinberg_proportions():
