@@ -103,7 +103,7 @@ class _DriftSums:
         self._last_arrivals = [_last_arrival(self.scenario, i) for i in range(len(populations))]
         self._rate, self._stride = 0.0, STRIDE
         if may_jump(self.scenario):  # the path may slide along a jump, which only short steps on a ramp can follow
-            noise.state, self._stride = replace(noise.state, softness=RAMP), STRIDE / STEEPEST
+            noise.state, self._stride = replace(noise.state, smoothing=RAMP), STRIDE / STEEPEST
 
     def flow_towards(self, time: float) -> None:
         now = self.noise.state.time

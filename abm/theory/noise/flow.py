@@ -58,7 +58,7 @@ def frequency_slopes(state: State, i: int) -> Array:
 
 def fastest_rate(state: State) -> float:
     """Of birth, death or the response to crowding. The ramps of smoothed jumps are left to the caller."""
-    if state.softness:
+    if state.smoothing:
         return max(_fastest_vital_rate(_moved(state, state.densities, change)) for change in NEARBY)
     vital = _fastest_vital_rate(state)
     responses = zip(_slopes(_moved(state, state.densities, CROWDED - 1)), _slopes(state), state.totals, strict=True)

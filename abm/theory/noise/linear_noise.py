@@ -71,7 +71,7 @@ class LinearNoise:
         """The unshifted paths, without their nudges."""
         state, paths = self.state, self._unshifted
         densities, settings = (tuple(each[0, paths] for each in part) for part in (state.densities, state.settings))
-        return State(state.scenario, state.time, densities, state.environment[paths], settings, False, state.softness)
+        return State(state.scenario, state.time, densities, state.environment[paths], settings, False, state.smoothing)
 
     def advance(self, transition: Transition) -> NoisyStep:
         rows = len(self.state.densities[0])
@@ -101,12 +101,12 @@ def reach_moment(
             for mean, population in zip(state.densities, state.scenario.populations, strict=True)
         )
         state = replace(state, densities=tuple(founders))
-    before = replace(state, environment=environment, softness=0.0)  # an event needs no ramps
+    before = replace(state, environment=environment, smoothing=0.0)  # an event needs no ramps
     after, _ = run_events(before, events, shocks)
     # What events do in response to chance changes the variance, but is no part of drift.
     drifted, added = run_events(replace(before, feedback=False), events, shocks)
     generations: list[Array | float] = [float(breeds)] * len(added)
-    return NoisyStep(replace(after, softness=state.softness), without_newcomers(drifted, added), generations)
+    return NoisyStep(replace(after, smoothing=state.smoothing), without_newcomers(drifted, added), generations)
 
 
 def flow_until(state: NudgedState, shocks: Shocks, end: float) -> NoisyStep:
