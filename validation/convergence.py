@@ -7,7 +7,9 @@ import pandas as pd
 
 import abm
 from abm.report.style import new_figure
-from abm.studies.validate.figures import Evidence, draw_bias, draw_ensembles, draw_noise
+from abm.studies.validate.figures import draw_bias, draw_ensembles, draw_noise
+from abm.studies.validate.result import Validation
+from abm.tables.quantities import Meaning, Quantity
 from validation.study import markdown_table, save_figure, write_section
 
 SEED = 1
@@ -36,7 +38,7 @@ CASES: dict[str, Any] = {
 }
 
 
-def judged(label: str, scenario: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
+def judged(label: str, scenario: Any, **options: Any) -> tuple[Validation, dict[str, Any]]:
     """The validation, and its row of the table."""
     began = time.process_time()
     validation = abm.validate(scenario, seed=SEED, **options)
@@ -59,10 +61,9 @@ def main() -> None:
     _draw(results[0][0])
 
 
-def _draw(validation: Any) -> None:
-    evidence = Evidence(validation.scenario, validation.errors, validation.ensembles, validation.summary, None, None)
+def _draw(validation: Validation) -> None:
     figure, axes = new_figure(3, columns=3)
     for ax, draw in zip(axes, (draw_ensembles, draw_bias, draw_noise), strict=True):
-        draw(ax, evidence, ("beetle", "p_A"))
+        draw(ax, validation, Quantity("beetle", Meaning.FREQUENCY, "A"))
         ax.legend(frameon=False, fontsize=8, loc="upper left" if draw is draw_bias else "upper right")
     save_figure(figure, "convergence")

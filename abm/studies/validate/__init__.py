@@ -1,6 +1,14 @@
 """Whether simulated populations converge to a prediction as their habitat grows. docs/validation.md has the method.
 
-Before any simulation, `trial` takes a `claim`, chooses its `horizon`, holds it against the exact limit (`departure`)
-and finds where its path is lost (`sensitivity`). Then `judge` raises the `effort` until the `course`, and the
-`stretches` where the path is lost, are clear.
+`study.py` takes four steps, each in the file named first:
+
+1. `claim` reads the prediction to be tested: a theory, or the user's table or function (`table_claim`).
+2. `design` settles all that needs no simulation: how far to go (`survey`), at which times to look (`grid`), whether the
+   claim strays from the exact limit (`departure`), and where the least noise loses its path (`sensitivity`).
+3. `judge` runs a sequential test. It simulates `ensembles` at several scales, puts confidence `bands` on their errors
+   over the whole `course`, or in `stretches` where the path is lost, and raises the `effort` until the verdict is sure.
+4. `result` holds the verdict and its tables, with its `words` and `figures`.
+
+They share `measures` (of a census), `paths` (of a theory) and `variants` (of a scenario). A *cell* is one quantity at
+one time. An *error* is simulated minus predicted. *Work* is counted in individual-generations.
 """

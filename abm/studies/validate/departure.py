@@ -7,16 +7,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from abm.model.genetics import Genetics
+from abm.model.scenario import Scenario
+from abm.studies.validate.measures import Flags, reference_sizes
 from abm.studies.validate.paths import Law
-from abm.studies.validate.quantities import HETEROZYGOSITY, Flags, Quantity, yardstick
 from abm.studies.validate.sensitivity import NUDGE, long_run, twins
+from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
 TWINS = 24
 FAR = 5  # standard deviations among twins: no true path lies further out
-ROUNDING = 0.1  # tolerances by which a value may be rounded, and still lead to the next
-SWEEPS = 3
 BEYOND = 0.25  # of the twins' most extreme value: no true path goes further
+ROUNDING = 0.1  # tolerances by which a value may be rounded, and still lead to the next
+SWEEPS = 3  # of iterative proportional fitting
+MOVED = 0.25  # tolerances: a cell that a `count` moves by more than this depends on it
 
 Basis = Literal["value", "step", "mean", "spread"]
 
@@ -48,35 +51,48 @@ class Comparison:
     tolerance: float
     showable: Flags
 
-    def departure(self) -> tuple[Departure | None, Flags]:
-        """The worst, of those that are showable if any is; and the values that only their long run vouches for."""
+    def leave_out(self, cells: Flags) -> int:
+        """Empty these cells of `claimed`, and say how many had a value."""
+        count = int((cells & ~np.isnan(self.claimed)).sum())
+        self.claimed[cells] = np.nan
+        return count
+
+    def leave_out_counts(self, with_counts: Scenario) -> int:
+        """Those that are right only if the individuals of a `count` are there, as no infinite population has them."""
+        path = Law(with_counts, "limit").path(self.times, self.quantities)
+        claim_gap, limit_gap = (np.abs(each - path) / self.allowed for each in (self.claimed, self.limit))
+        return self.leave_out((claim_gap <= 1) & ~(limit_gap <= MOVED))
+
+    def departure(self) -> tuple[Departure | None, int]:
+        """The worst, of those that are showable if any is; and how many values only their long run vouches for."""
         strays = np.abs(self.claimed - self.limit) > self.allowed
         if not strays.any():
-            return None, strays
-        # In chaos two true paths part too, through rounding alone.
-        kicks = np.full((TWINS, len(self.times)), NUDGE * self.tolerance)
-        nudged = twins(self.law, self.times, self.quantities, kicks)
-        lowest, highest = np.nanmin(nudged, axis=(0, 1)), np.nanmax(nudged, axis=(0, 1))
-        impossible = (self.claimed < lowest - BEYOND * np.abs(lowest)) | (
-            self.claimed > highest + BEYOND * np.abs(highest)
-        )
-        leeway = np.where(impossible, np.abs(np.clip(self.claimed, lowest, highest) - self.limit), self._leeway(nudged))
-        if found := self._worst(self.limit, leeway, leeway, "value"):
-            return found, np.zeros_like(strays)
+            return None, 0
 
+        # In chaos two true paths part too, through rounding alone. Twins show how far.
+        nudged = twins(self.law, self.times, self.quantities, np.full((TWINS, len(self.times)), NUDGE * self.tolerance))
+        lowest, highest = np.nanmin(nudged, axis=(0, 1)), np.nanmax(nudged, axis=(0, 1))
+        floor, ceiling = lowest - BEYOND * np.abs(lowest), highest + BEYOND * np.abs(highest)
+        to_the_edge = np.abs(np.clip(self.claimed, lowest, highest) - self.limit)
+        leeway = np.where((self.claimed < floor) | (self.claimed > ceiling), to_the_edge, self._leeway(nudged))
+        if found := self._worst(self.limit, leeway, leeway, "value"):
+            return found, 0
+
+        # Where they have parted, each value must follow from the claim's own earlier ones.
         steered = self._steered()
-        stepwise = replace(self, allowed=self.tolerance * yardstick(self.quantities, self.times, steered[0]).strict)
-        # To be sure of an error, allow for a step's start being out by a whole tolerance, and not only rounded.
+        expected = steered[0]
+        stepwise = replace(self, allowed=self.tolerance * reference_sizes(self.quantities, self.times, expected).strict)
         leeway = stepwise._leeway(steered)
-        found = stepwise._worst(steered[0], leeway, leeway / ROUNDING, "step")
-        follows = np.abs(self.claimed - steered[0]) <= stepwise.allowed
+        # To be sure of an error, allow for a step's start being out by a whole tolerance, and not only rounded.
+        found = stepwise._worst(expected, leeway, leeway / ROUNDING, "step")
+        follows = np.abs(self.claimed - expected) <= stepwise.allowed
         parted = np.logical_or.accumulate(strays) & ~np.isnan(self.claimed)
-        return found or self._in_the_long_run(nudged, parted), strays & ~follows
+        return found or self._in_the_long_run(nudged, parted), int((strays & ~follows).sum())
 
     def _leeway(self, paths: Floats) -> Floats:
         """Twins that have parted may happen to be close for a while, so then their widest spread so far counts."""
-        spread = np.nan_to_num(np.nanstd(paths, axis=0, ddof=1))
-        return FAR * np.where(spread > self.allowed, np.maximum.accumulate(spread), spread)
+        sd = np.nan_to_num(np.nanstd(paths, axis=0, ddof=1))
+        return FAR * np.where(sd > self.allowed, np.maximum.accumulate(sd), sd)
 
     def _worst(self, expected: Floats, leeway: Floats, doubt: Floats, basis: Basis) -> Departure | None:
         """A gap past the tolerance and the `leeway` is a departure. What is left after the `doubt` is certain."""
@@ -94,21 +110,18 @@ class Comparison:
 
     def _steered(self) -> Floats:
         """The limit, put back on the claim's values at each time: exactly in the first path, rounded in the rest."""
-        rng = np.random.default_rng(0)
-        rounding = ROUNDING / FAR * (np.arange(TWINS) > 0)[:, None]
+        rng, rounding = np.random.default_rng(0), np.full((TWINS, 1), ROUNDING / FAR)
+        rounding[0] = 0
 
-        def steer(index: int, species: int, densities: Floats) -> Floats:
-            own = self.law.scenario.species[species]
-            given = [
-                (quantity.name, value)
-                for quantity, value in zip(self.quantities, self.claimed[index], strict=True)
-                if quantity.species == own.name and not np.isnan(value)
-            ]
-            for name, value in given * SWEEPS:
-                densities = _adjusted(densities, own.genetics, name, value)
+        def steer(index: int, i: int, densities: Floats) -> Floats:
+            species = self.law.scenario.populations[i].species
+            for _ in range(SWEEPS):
+                for quantity, value in zip(self.quantities, self.claimed[index], strict=True):
+                    if quantity.species == species.name and not np.isnan(value):
+                        densities = _fitted(densities, species.genetics, quantity, max(value, 0))
             return densities * np.exp(self.tolerance * rounding * rng.standard_normal(densities.shape))
 
-        return self.law.disturbed(self.times, self.quantities, TWINS, steer)
+        return self.law.disturbed(self.times, self.quantities, TWINS, self.law.by_genotype(steer))
 
     def _in_the_long_run(self, nudged: Floats, parted: Flags) -> Departure | None:
         for q in np.flatnonzero(parted.any(axis=0)).tolist():
@@ -125,19 +138,20 @@ class Comparison:
         return None
 
 
-def _adjusted(densities: Floats, genetics: Genetics, name: str, value: float) -> Floats:
-    """One step of iterative proportional fitting, towards this value of a quantity."""
+def _fitted(densities: Floats, genetics: Genetics, quantity: Quantity, value: float) -> Floats:
+    """One step of iterative proportional fitting, of densities by genotype to this value of a quantity."""
     N = densities.sum(axis=-1, keepdims=True)
-    if name == "N":
-        return densities * np.nan_to_num(max(value, 0) / N, posinf=0)
-    if name.startswith("n_"):
-        return np.where(np.array(genetics.genotypes) == name.removeprefix("n_"), max(value, 0), densities)
-    if name == HETEROZYGOSITY:
-        copies, most = np.array([len(set(genes)) - 1 for genes in genetics.genes]), 1
-    elif name.startswith("p_"):
-        copies, most = genetics.copies[:, genetics.alleles.index(name.removeprefix("p_"))], genetics.ploidy
-    else:
-        return densities
-    share, value = (densities * copies).sum(axis=-1, keepdims=True) / N / most, min(max(value, 0), 1)
+    match quantity.meaning:
+        case Meaning.NUMBER:
+            return densities * np.nan_to_num(value / N, posinf=0)
+        case Meaning.GENOTYPE:
+            return np.where(np.array(genetics.genotypes) == quantity.subject, value, densities)
+        case Meaning.HETEROZYGOSITY:
+            copies, most = np.array([len(set(genes)) - 1 for genes in genetics.genes]), 1
+        case Meaning.FREQUENCY:
+            copies, most = genetics.copies[:, genetics.alleles.index(quantity.subject)], genetics.ploidy
+        case _:
+            return densities
+    share, value = (densities * copies).sum(axis=-1, keepdims=True) / N / most, min(value, 1)
     factors = (value / share) ** copies * ((1 - value) / (1 - share)) ** (most - copies)
     return np.where((share > 0) & (share < 1), densities * factors, densities)

@@ -1,8 +1,8 @@
-"""The figures behind a verdict on convergence."""
+"""The figures behind a verdict, and its report."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,76 +12,133 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from abm.errors import InputError, suggest
-from abm.model.scenario import Scenario
-from abm.report.sections import time_label
+from abm.report.page import Block, Callout, Caption, Section, write_page
+from abm.report.sections import closing, time_label
 from abm.report.style import BLUE, GREEN, GREY, INK, ORANGE, PREDICTION, VERMILION, axes_or_new, label_axes, new_figure
-from abm.studies.validate.quantities import HETEROZYGOSITY, Quantity
+from abm.studies.validate.words import work_text
+from abm.tables.quantities import Meaning, Quantity, Unit
 
-Key = tuple[str, str]  # a species and a quantity
+if TYPE_CHECKING:
+    from abm.studies.validate.result import Validation
+
 MOST_PANELS = 6
 FEW_TIMES = 12  # so few predicted values are drawn as points
+TONES: dict[str, Literal["good", "bad", "caution"]] = {"converges": "good", "differs": "bad", "inconclusive": "caution"}
+
+Draw = Callable[[Axes, "Validation", Quantity], None]
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The frames of a validation, and the quantity that differs most, if any does."""
-
-    scenario: Scenario
-    errors: pd.DataFrame
-    ensembles: pd.DataFrame
-    summary: pd.DataFrame
-    stretches: pd.DataFrame | None
-    focus: Key | None
-    focus_time: float | None = None  # at which it does
-
-    @property
-    def keys(self) -> list[Key]:
-        judged = list(zip(self.summary["species"], self.summary["quantity"], strict=True))
-        return list(dict.fromkeys([self.focus, *judged] if self.focus in judged and self.focus else judged))
+def write_report(path: Path, result: "Validation") -> None:
+    scenario, sections = result.scenario, [Section("", list(_verdict(result)))]
+    if result.quantities:
+        for heading, figure, caption in _figures(result):
+            sections.append(Section(heading, [figure, Caption(caption)]))
+    write_page(path, scenario.name, [*sections, closing(scenario)], scenario.question)
 
 
-Draw = Callable[[Axes, Evidence, Key], None]
+def _verdict(result: "Validation") -> Iterator[Block]:
+    found = result.details
+    yield Callout(f"{result.verdict.capitalize()}. {found.explanation}", TONES[result.verdict])
+    if found.remedy:
+        yield f"To settle it: {found.remedy}"
+    yield found.method_description
+    facts = {
+        "Horizon": found.horizon,
+        "Tolerance": found.tolerance,
+        "Tolerance shown": found.tolerance_shown,
+        "Scales": ", ".join(f"{scale:.6g}" for scale in found.scales),
+        "Replicates": ", ".join(map(str, found.replicates)),
+        "Individual-generations": work_text(found.work),
+        "Engine": found.engine,
+        "Seed": str(result.scenario.seed),
+    }
+    yield {label: fact for label, fact in facts.items() if fact is not None}
+    yield from (Callout(warning, "caution") for warning in found.warnings)
 
 
-def panels(evidence: Evidence, draw: Draw, keys: Sequence[Key]) -> Figure:
-    """One for each key, over a legend that serves them all."""
-    figure, axes = new_figure(len(keys), columns=2 if len(keys) in (2, 4) else 3, height=2.9)
-    for ax, key in zip(axes, keys, strict=True):
-        draw(ax, evidence, key)
-    key_by_label = {entry.get_label(): entry for ax in axes for entry in ax.get_legend_handles_labels()[0]}
-    entries = list(key_by_label.values())
-    columns = 7 if draw is draw_ensembles else 3  # its labels are short
-    figure.legend(handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+def _figures(result: "Validation") -> Iterator[tuple[str, Figure, str]]:
+    """Each with its heading and its caption."""
+    quantities, more = _differing_first(result), len(result.quantities) - MOST_PANELS
+    undrawn = f" {more:,} more quantities were judged: see errors.csv." if more > 0 else ""
+    yield (
+        "Ensembles as the scale grows",
+        _panels(result, draw_ensembles, quantities, legend_columns=7),
+        "Each band is the mean of the replicates, give or take two standard deviations. An extinct replicate "
+        f"counts as 0 in a number, and is left out of a frequency.{undrawn}",
+    )
+    yield (
+        "The error of an infinite population",
+        _panels(result, draw_errors, quantities),
+        "To converge, the bounds at every time must be inside the tolerance, until a path is lost. The wider band "
+        "holds for all times and quantities at once. While replicates keep together, one that is wholly outside "
+        "the tolerance is a difference. After they part, it counts only if it agrees with the exact limit.",
+    )
+    yield (
+        "Bias against 1/scale",
+        _panels(result, draw_bias, quantities),
+        "Simulated minus predicted, averaged over the times at which replicates keep together. Finite "
+        "populations are biased even if the prediction is true; then the line passes through the origin.",
+    )
+    yield (
+        "Noise against the square root of scale",
+        _panels(result, draw_noise, quantities),
+        "The spread among replicates, pooled over the same times. Four times the habitat should halve it.",
+    )
+    if result.stretches is not None:
+        by_name = {(each.species, each.name): each for each in result.quantities}
+        names = dict.fromkeys(zip(result.stretches["species"], result.stretches["quantity"], strict=True))
+        yield (
+            "Stretch by stretch",
+            _panels(result, draw_stretches, [by_name[each] for each in names]),
+            "Where a path is lost, the law of change begins again from each replicate's census, at the largest scale. "
+            "To pass, the mean of these errors in each quarter must be inside the tolerance, and each single one "
+            "inside a tolerance for each generation that it lasts.",
+        )
+
+
+def _differing_first(result: "Validation") -> list[Quantity]:
+    difference = result.details.difference
+    return sorted(result.quantities, key=lambda each: difference is None or each != difference.quantity)
+
+
+def _panels(result: "Validation", draw: Draw, quantities: Sequence[Quantity], legend_columns: int = 3) -> Figure:
+    """One for each of the first quantities, over a legend that serves them all."""
+    shown = quantities[:MOST_PANELS]
+    figure, axes = new_figure(len(shown), columns=2 if len(shown) in (2, 4) else 3, height=2.9)
+    for ax, quantity in zip(axes, shown, strict=True):
+        draw(ax, result, quantity)
+    entries = list({entry.get_label(): entry for ax in axes for entry in ax.get_legend_handles_labels()[0]}.values())
+    figure.legend(handles=entries, loc="outside lower center", ncols=legend_columns, frameon=False, fontsize=9)
     return figure
 
 
-def plot_ensembles(ax: Axes | None, evidence: Evidence, quantity: str | None, species: str | None) -> Axes:
-    matching = [key for key in evidence.keys if species in (None, key[0]) and quantity in (None, key[1])]
+def plot_ensembles(ax: Axes | None, result: "Validation", name: str | None, species: str | None) -> Axes:
+    judged = _differing_first(result)
+    matching = [each for each in judged if species in (None, each.species) and name in (None, each.name)]
     if not matching:
-        judged = [f"{name} of {owner}" for owner, name in evidence.keys]
-        asked = f"{quantity or 'anything'} of {species or 'any species'}"
-        raise InputError(f"The verdict did not judge {asked}. {suggest(asked, judged)}")
+        asked = f"{name or 'anything'} of {species or 'any species'}"
+        raise InputError(f"The verdict did not judge {asked}. {suggest(asked, list(map(str, judged)))}")
     ax = axes_or_new(ax)
-    draw_ensembles(ax, evidence, matching[0])
+    draw_ensembles(ax, result, matching[0])
     ax.legend(frameon=False, fontsize=9)
     return ax
 
 
-def draw_ensembles(ax: Axes, evidence: Evidence, key: Key) -> None:
-    scales = _rows(evidence.ensembles, key).groupby("scale")
+def draw_ensembles(ax: Axes, result: "Validation", quantity: Quantity) -> None:
+    scales = _rows(result.ensembles, quantity).groupby("scale")
     for shade, (scale, rows) in zip(colormaps["Blues"](np.linspace(0.25, 0.85, len(scales))), scales, strict=True):
         low, high = np.maximum(rows["mean"] - 2 * rows["sd"], min(0, rows["mean"].min())), rows["mean"] + 2 * rows["sd"]
-        high = np.minimum(high, 1) if Quantity(*key).is_frequency else high
+        high = np.minimum(high, 1) if quantity.unit is Unit.SHARE else high
         ax.fill_between(rows["time"], low, high, color=shade, linewidth=0, label=f"Scale {scale:,.6g}")
-    rows = _rows(evidence.errors, key)
+    rows = _rows(result.errors, quantity)
     points: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4} if len(rows) <= FEW_TIMES else {}
     style: dict[str, Any] = PREDICTION | points | {"color": ORANGE}  # ink would be lost on the darkest band
     ax.plot(rows["time"], rows["predicted"], **style, label="Prediction")
-    label_axes(ax, time_label(evidence.scenario), _unit(key), _title(key))
+    label_axes(ax, time_label(result.scenario), _axis_label(quantity), _title(quantity))
 
 
-def draw_errors(ax: Axes, evidence: Evidence, key: Key) -> None:
-    rows = _rows(evidence.errors, key)
+def draw_errors(ax: Axes, result: "Validation", quantity: Quantity) -> None:
+    rows = _rows(result.errors, quantity)
     kept = rows[~rows["lost"]]
     _draw_band(ax, kept, "Error at infinite scale, with its 99% band")
     low, high = kept["error"] - kept["margin"], kept["error"] + kept["margin"]
@@ -96,17 +153,18 @@ def draw_errors(ax: Axes, evidence: Evidence, key: Key) -> None:
     for cells, alpha, label in (rows["lost"], 0.25, "The path is lost"), (parted, 0.1, "Replicates have parted"):
         if cells.any():
             ax.axvspan(*rows["time"][cells].agg(["min", "max"]), color=GREY, alpha=alpha, linewidth=0, label=label)
-    if key == evidence.focus and evidence.stretches is None and evidence.focus_time is not None:
-        ax.axvline(evidence.focus_time, color=VERMILION, linewidth=1, linestyle=":", label="Clearest difference")
-    label_axes(ax, time_label(evidence.scenario), "Simulated − predicted", _title(key))
+    difference = result.details.difference
+    if difference and difference.quantity == quantity and result.stretches is None:
+        ax.axvline(difference.time, color=VERMILION, linewidth=1, linestyle=":", label="Clearest difference")
+    label_axes(ax, time_label(result.scenario), "Simulated − predicted", _title(quantity))
 
 
-def draw_stretches(ax: Axes, evidence: Evidence, key: Key) -> None:
-    rows = _rows(evidence.stretches, key)
+def draw_stretches(ax: Axes, result: "Validation", quantity: Quantity) -> None:
+    rows = _rows(result.stretches, quantity)
     _draw_band(ax, rows, "Error in one stretch, with its 99% band")
     style: dict[str, Any] = {"color": ORANGE, "alpha": 0.7, "linewidth": 0, "step": "pre", "zorder": 3}
     ax.fill_between(rows["time"], rows["mean_low"], rows["mean_high"], label="Band of the quarter's mean", **style)
-    label_axes(ax, time_label(evidence.scenario), "Simulated − predicted", _title(key))
+    label_axes(ax, time_label(result.scenario), "Simulated − predicted", _title(quantity))
 
 
 def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
@@ -122,8 +180,8 @@ def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
     ax.axhline(0, color=GREY, linewidth=0.7)
 
 
-def draw_bias(ax: Axes, evidence: Evidence, key: Key) -> None:
-    rows = _rows(evidence.summary, key).dropna(subset="bias")
+def draw_bias(ax: Axes, result: "Validation", quantity: Quantity) -> None:
+    rows = _rows(result.summary, quantity).dropna(subset="bias")
     inverse = 1 / rows["scale"].to_numpy()
     ax.errorbar(inverse, rows["bias"], 2 * rows["bias_se"], fmt="o", color=BLUE, markersize=4, label="Mean ± 2 SE")
     if len(rows) > 1:
@@ -131,11 +189,11 @@ def draw_bias(ax: Axes, evidence: Evidence, key: Key) -> None:
         ends = np.array([0, inverse.max()])
         ax.plot(ends, line(ends), color=INK, linewidth=1, label="Weighted line")
     ax.axhline(0, color=GREY, linewidth=0.7)
-    label_axes(ax, "1 / scale", "Bias", _title(key))
+    label_axes(ax, "1 / scale", "Bias", _title(quantity))
 
 
-def draw_noise(ax: Axes, evidence: Evidence, key: Key) -> None:
-    rows = _rows(evidence.summary, key)
+def draw_noise(ax: Axes, result: "Validation", quantity: Quantity) -> None:
+    rows = _rows(result.summary, quantity)
     root = np.sqrt(rows["scale"].to_numpy())
     ax.plot(root, rows["noise"], "o", color=BLUE, markersize=4, label="Among replicates")
     ax.plot(root, rows["noise"].iloc[-1] * root[-1] / root, color=INK, linewidth=1, label="Falling as 1/√scale")
@@ -147,21 +205,20 @@ def draw_noise(ax: Axes, evidence: Evidence, key: Key) -> None:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(NullFormatter())
-    label_axes(ax, "√scale", "Standard deviation", _title(key))
+    label_axes(ax, "√scale", "Standard deviation", _title(quantity))
 
 
-def _rows(frame: pd.DataFrame, key: Key) -> pd.DataFrame:
-    return frame[(frame["species"] == key[0]) & (frame["quantity"] == key[1])]
+def _rows(frame: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
+    return frame[(frame["species"] == quantity.species) & (frame["quantity"] == quantity.name)]
 
 
-def _title(key: Key) -> str:
-    return f"{key[0]}: {key[1]}"
+def _title(quantity: Quantity) -> str:
+    return f"{quantity.species}: {quantity.name}"
 
 
-def _unit(key: Key) -> str:
-    name = key[1]
-    if Quantity(*key).is_number:
-        return f"{name} per unit of scale"
-    if name.startswith("p_"):
-        return f"Frequency of {name.removeprefix('p_')}"
-    return "Share of heterozygotes" if name == HETEROZYGOSITY else name
+def _axis_label(quantity: Quantity) -> str:
+    if quantity.scales:
+        return f"{quantity.name} per unit of scale"
+    if quantity.meaning is Meaning.HETEROZYGOSITY:
+        return "Share of heterozygotes"
+    return quantity.label if quantity.meaning is Meaning.FREQUENCY else quantity.name

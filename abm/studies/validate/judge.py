@@ -1,4 +1,4 @@
-"""Reaching a verdict: simulate, look, and raise the effort until it is clear or the budget is spent."""
+"""A sequential test: simulate, look, and raise the effort until the verdict is sure or the budget is spent."""
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -9,23 +9,23 @@ import numpy as np
 
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError
-from abm.studies.validate.bands import Risks
-from abm.studies.validate.course import Course, Difference, judge_course
-from abm.studies.validate.effort import MEANS, RATIO, Effort, first_scales, next_step, work_needed
-from abm.studies.validate.ensembles import Bars, Ladder, Stopped
-from abm.studies.validate.quantities import allowing_gaps
-from abm.studies.validate.stretches import Stretches, judge_stretches
-from abm.studies.validate.trial import Trial
+from abm.studies.validate.bands import Alphas
+from abm.studies.validate.course import CourseTest, Difference
+from abm.studies.validate.design import Design
+from abm.studies.validate.effort import DEFAULTS, MOST_GROWTH, EffortOptions, first_scales, next_step, work_needed
+from abm.studies.validate.ensembles import Ensembles, Stopped
+from abm.studies.validate.measures import allowing_gaps
+from abm.studies.validate.stretches import StretchTest
 from abm.tables.records import Floats
 
 Verdict = Literal["converges", "differs", "inconclusive"]
-RISK = 0.01  # of each verdict being wrong, over all looks together
-FIRST_TRY = 0.7  # the share of it that goes to the first look for convergence, which is usually the last
+ALPHA = 0.01  # the chance of each verdict being wrong, over all looks together
+FIRST_TRY, FIRST_LOOK = 0.7, 0.25  # its shares for the first try at `converges`, usually the last, and at `differs`
 FEWEST_REPLICATES, FEWEST_VALUES = 5, 20
-READY = 1.15  # a shortfall this small is worth a look for convergence
-UNLUCKY = 1.2  # each failure with the evidence that was planned raises the next step by this factor
-HOPELESS, FAIR_TRY = 2, 0.05  # budgets: the work needed, and the work done, at which a thrifty effort stops
-FIRST_RUNGS = 3  # a gross difference shows without the dearest
+POWERED = 1.15  # a look is a try at `converges` if no sample factor is larger
+AFTER_FAILURE = 1.2  # each try that fails raises the next step by this factor
+FUTILE, FAIR_TRY = 2, 0.05  # in budgets: the test may give up if it needs more than the first and has spent the second
+SCALES_AT_FIRST = 3  # a gross difference shows without the dearest
 RETRIES = 3
 
 
@@ -44,22 +44,27 @@ class Doubt(Enum):
 
 @dataclass(frozen=True)
 class Judgement:
-    course: Course
-    stretches: Stretches | None  # if any path is lost
-    effort: Effort
+    """What one look at the ensembles finds."""
+
+    design: Design
+    effort: EffortOptions
+    course: CourseTest
+    stretches: StretchTest | None  # if any path is lost
     work: float
-    notes: tuple[str, ...]
+    dropped: tuple[Stopped, ...]  # why any scale was left out
     work_needed: float = 0
-    stopped: str | None = None  # why a replicate could not go on
+    stopped: str | None = None  # why the horizon was cut short
 
     @property
     def verdict(self) -> Verdict:
-        return "differs" if self.difference else "inconclusive" if self.doubt else "converges"
+        if self.difference:
+            return "differs"
+        return "inconclusive" if self.doubt else "converges"
 
     @property
-    def by_stretches(self) -> bool:
-        """Whether the verdict rests on them, for some quantity."""
-        return self.stretches is not None and not self.course.difference
+    def deciding_stretches(self) -> StretchTest | None:
+        """The stretches, if the verdict rests on them for some quantity."""
+        return None if self.stretches is None or self.course.difference else self.stretches
 
     @cached_property
     def shown(self) -> float:
@@ -75,105 +80,102 @@ class Judgement:
     @cached_property
     def by_the_limit(self) -> Difference | None:
         """Where a path is lost, the claim strays from the exact limit by more than the populations do."""
-        trial, found = self.course.trial, self.course.trial.departure
-        if not (found and self.stretches and trial.departs_where_lost):
+        found = self.design.departure
+        if not (found and self.stretches and self.design.departs_where_lost):
             return None
-        certain = found.excess - self.stretches.shown / trial.tolerance
+        certain = found.excess - self.stretches.shown / self.design.tolerance
         if certain <= 1:
             return None
         error = found.limit - found.claimed
-        half = max(0, abs(error) - certain * found.allowed)
-        return Difference(found.quantity, found.time, found.claimed, error, half, found.first_time, ())
+        half_width = max(0, abs(error) - certain * found.allowed)
+        return Difference(found.quantity, found.time, found.claimed, error, half_width, found.first_time, ())
 
     @cached_property
     def doubt(self) -> Doubt | None:
-        course, trial = self.course, self.course.trial
-        totals = [each.name == "N" for each in trial.quantities]
-        unresolved = course.shown > trial.tolerance
-        empty = not course.judged[1:].any() or not trial.limit[:, totals].any()
+        """The first that applies."""
+        design, course = self.design, self.course
         doubts = {
             Doubt.TOO_FEW: course.ensembles[0].replicates < FEWEST_REPLICATES,
             Doubt.STOPPED: self.stopped is not None,
-            Doubt.DEPARTS: trial.departure is not None,
-            Doubt.UNCHECKED: 0 < trial.unchecked < FEWEST_VALUES,
-            Doubt.NOTHING_TO_TEST: empty and trial.horizon >= trial.needed,
-            Doubt.SHORT_HORIZON: trial.horizon < trial.needed,
-            Doubt.RARITY: (unresolved & course.revived & (course.bands.excess > 0)).any(),
-            Doubt.UNRESOLVED: self.shown > trial.tolerance,
+            Doubt.DEPARTS: design.departure is not None,
+            Doubt.UNCHECKED: 0 < design.unchecked < FEWEST_VALUES,
+            Doubt.SHORT_HORIZON: design.horizon < design.needed,
+            Doubt.NOTHING_TO_TEST: not (course.judged[1:].any() and design.limit[:, design.totals].any()),
+            Doubt.RARITY: ((course.shown > design.tolerance) & course.revived & (course.bands.lower_bound > 0)).any(),
+            Doubt.UNRESOLVED: self.shown > design.tolerance,
         }
         return None if self.difference else next((doubt for doubt, applies in doubts.items() if applies), None)
 
-    def shortfall(self, failures: float) -> Floats:
-        """How many times its evidence each time needs, with at least `failures` for those that do not pass."""
-        course, trial = self.course, self.course.trial
-        needs = np.nan_to_num(course.shortfall, nan=RATIO)
-        needs = np.maximum(needs, np.where(course.shown > trial.tolerance, failures, 0)).max(axis=1)
-        if found := self.stretches:
-            needs[-1] = max(needs[-1], found.shortfall, failures if found.shown > trial.tolerance else 0)
-        return needs
+    def sample_factors(self, if_failing: float = 0) -> Floats:
+        """How many times its sample size each time needs; at least `if_failing` for those that do not pass."""
+        tolerance, stretches = self.design.tolerance, self.stretches
+        factors = np.nan_to_num(self.course.sample_factors, nan=MOST_GROWTH)
+        factors = np.maximum(factors, np.where(self.course.shown > tolerance, if_failing, 0)).max(axis=1)
+        if stretches:
+            factors[-1] = max(factors[-1], stretches.sample_factor, if_failing if stretches.shown > tolerance else 0)
+        return factors
 
 
 @allowing_gaps()
-def judge(trial: Trial, effort: Effort, workers: Workers, bars: Bars) -> Judgement:
+def judge(design: Design, effort: EffortOptions, workers: Workers, progress: bool) -> Judgement:
+    """If a replicate passes a limit, the first half of the time before it is judged, and may show a difference."""
     stopped = None
     for _ in range(RETRIES):
         try:
-            return replace(_climb(Ladder(trial, workers, bars), effort), stopped=stopped)
-        except Stopped as failure:  # what came before may still show a difference
+            ensembles = Ensembles(design, first_scales(design, effort), workers, progress)
+            return replace(_test_sequentially(ensembles, effort), stopped=stopped)
+        except Stopped as failure:
             stopped = stopped or str(failure)
-            trial = trial.until(failure.time / 2)
-            if trial.horizon >= failure.time:
+            design = design.until(failure.ended_at / 2)
+            if design.horizon >= failure.ended_at:
                 break
     raise LimitError(stopped)
 
 
-def _climb(ladder: Ladder, effort: Effort) -> Judgement:
-    """Every look may find a difference. Only one with the evidence that was planned, or the last, may converge."""
-    scales = first_scales(ladder.trial, effort)
-    replicates = effort.replicates or MEANS[ladder.trial.job.engine].replicates
-    ladder.begin(scales, replicates, len(scales) if effort.fixed else FIRST_RUNGS)
+def _test_sequentially(ensembles: Ensembles, effort: EffortOptions) -> Judgement:
+    """Every look may find a difference. Only one with the sample size that was planned, or the last, may converge."""
+    design = ensembles.design
+    replicates = effort.replicates or DEFAULTS[design.job.engine].replicates
+    ensembles.begin(replicates, len(ensembles.first_scales) if effort.fixed else SCALES_AT_FIRST)
     looks = tries = 1
     while True:
-        risks = Risks(RISK, RISK) if effort.fixed else Risks(_share(tries, FIRST_TRY), _share(looks, 1 / 4))
-        judgement = _look(ladder, effort, risks)
-        ready = judgement.shortfall(0).max() <= READY
-        shortfall = judgement.shortfall(min(UNLUCKY**tries, RATIO))
-        judgement = replace(judgement, work_needed=work_needed(ladder, shortfall))
-        if effort.fixed or _settled(judgement, ready):
+        alphas = Alphas(_alpha_spent(tries, FIRST_TRY), _alpha_spent(looks, FIRST_LOOK))
+        judgement = _look(ensembles, effort, Alphas(ALPHA, ALPHA) if effort.fixed else alphas)
+        powered = judgement.sample_factors().max() <= POWERED
+        factors = judgement.sample_factors(if_failing=min(AFTER_FAILURE**tries, MOST_GROWTH))
+        judgement = replace(judgement, work_needed=work_needed(ensembles, factors))
+        if effort.fixed or _should_stop(judgement, powered):
             return judgement
-        if not (step := next_step(ladder, _focused(ladder.trial, shortfall), effort.budget)):
+        if design.departure:  # the claim can't converge, so all the work goes to showing that
+            telling = design.horizon if design.departs_where_lost else design.departure.time
+            factors = np.where(design.grid.times == telling, MOST_GROWTH, 0.0)
+        if not (step := next_step(ensembles, factors, effort.budget)):
             return judgement
-        ladder.add(*step)
-        looks, tries = looks + 1, tries + ready
+        ensembles.add(*step)
+        looks += 1
+        if powered:
+            tries += 1
 
 
-def _share(look: int, first: float) -> float:
-    """These add up to RISK however many looks there are."""
-    return RISK * (first if look == 1 else (1 - first) / (look * (look - 1)))
+def _alpha_spent(look: int, first_share: float) -> float:
+    """An alpha-spending rule: these add up to ALPHA however many looks there are."""
+    return ALPHA * (first_share if look == 1 else (1 - first_share) / (look * (look - 1)))
 
 
-def _look(ladder: Ladder, effort: Effort, risks: Risks) -> Judgement:
-    trial = ladder.trial
-    if trial.any_path_lost:
-        risks = risks._replace(differs=risks.differs / 2)
-    course = judge_course(trial, ladder.ensembles, risks)
-    stretches = judge_stretches(course, trial.law, risks) if trial.law and course.lost[1:].any() else None
-    return Judgement(course, stretches, effort, ladder.spent, (*trial.notes, *ladder.notes))
+def _look(ensembles: Ensembles, effort: EffortOptions, alphas: Alphas) -> Judgement:
+    design = ensembles.design
+    if design.any_path_lost:  # either test may find a difference, so each gets half the level
+        alphas = alphas._replace(differs=alphas.differs / 2)
+    course = CourseTest(design, ensembles.largest_first, alphas)
+    stretches = StretchTest(course, design.law, alphas) if design.law and course.lost[1:].any() else None
+    return Judgement(design, effort, course, stretches, ensembles.spent, tuple(ensembles.dropped))
 
 
-def _settled(judgement: Judgement, ready: bool) -> bool:
-    """Whether more work is of no use."""
-    trial, effort = judgement.course.trial, judgement.effort
+def _should_stop(judgement: Judgement, powered: bool) -> bool:
+    design, effort = judgement.design, judgement.effort
     if judgement.difference or judgement.doubt in (Doubt.NOTHING_TO_TEST, Doubt.UNCHECKED):
         return True
-    if trial.departure:
-        return not trial.departure.showable or trial.departure.time > trial.horizon
-    hopeless = judgement.work_needed > HOPELESS * effort.budget and judgement.work > FAIR_TRY * effort.budget
-    return (ready and judgement.shown <= trial.tolerance) or (effort.thrifty and hopeless)
-
-
-def _focused(trial: Trial, shortfall: Floats) -> Floats:
-    """A claim that departs from the exact limit can't converge, so all the work goes to showing that."""
-    if not (found := trial.departure):
-        return shortfall
-    return np.where(trial.grid.times == (trial.horizon if trial.departs_where_lost else found.time), RATIO, 0.0)
+    if design.departure:
+        return not design.departure.showable or design.departure.time > design.horizon
+    futile = judgement.work_needed > FUTILE * effort.budget and judgement.work > FAIR_TRY * effort.budget
+    return (powered and judgement.shown <= design.tolerance) or (effort.may_give_up and futile)

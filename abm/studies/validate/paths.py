@@ -10,20 +10,21 @@ import numpy as np
 from abm.model.environment import environment_path
 from abm.model.scenario import Scenario
 from abm.model.schedule import moments
-from abm.studies.validate.quantities import Quantity, measure
+from abm.studies.validate.measures import measure
 from abm.studies.validate.variants import lasting
+from abm.tables.quantities import Quantity
 from abm.tables.records import Floats, Layout
 from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.path import Visit
 from abm.theory.prediction import predict_census, record_census
-from abm.theory.state import State, first_state, share_between_sexes
+from abm.theory.state import State, first_state
 
 MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given up, and are NaN
 ACCURACY = 1e-6
 VALUES_A_BATCH = 5_000_000
 
-# From a time's index, a species' index and its densities by path and genotype, to those that it goes on from.
+# From a time's index, a population's index and its densities by path and kind, to the densities that it goes on from.
 Disturbance = Callable[[int, int, Floats], Floats]
 
 
@@ -44,12 +45,23 @@ class Law(NamedTuple):
         self, times: Floats, quantities: Sequence[Quantity], paths: int, disturb: Disturbance, *, first: bool = False
     ) -> Floats:
         """By path, time and quantity. A disturbance follows its time's events and census, unless it comes `first`."""
-        rows, batches = self._walk(times, paths, disturb, first), []
+        rows, batches = self._censuses(times, paths, disturb, first), []
         while batch := list(islice(rows, 1 + VALUES_A_BATCH // (paths * Layout(self.scenario).census_width))):
             batches.append(measure(self.scenario, np.stack(batch, axis=1), quantities))
         return np.concatenate(batches, axis=1)
 
-    def _walk(self, times: Floats, paths: int, disturb: Disturbance, first: bool) -> Iterator[Floats]:
+    def by_genotype(self, disturb: Disturbance) -> Disturbance:
+        """From a disturbance that takes and gives densities by genotype. It falls on both sexes in proportion."""
+
+        def by_kind(index: int, i: int, densities: Floats) -> Floats:
+            structure = self.scenario.populations[i].structure
+            before = structure.sum_over_sexes(densities)
+            sex_bias = np.nan_to_num(densities / structure.share_between_sexes(before), nan=1)
+            return structure.share_between_sexes(disturb(index, i, before)) * sex_bias
+
+        return by_kind
+
+    def _censuses(self, times: Floats, paths: int, disturb: Disturbance, first: bool) -> Iterator[Floats]:
         scenario = lasting(self.scenario, times[-1])
         dynamics, environment, layout = Dynamics(scenario, self.theory), environment_path(scenario), Layout(scenario)
         founders = [np.tile(population.start.density, (paths, 1)) for population in scenario.populations]
@@ -74,16 +86,12 @@ class Law(NamedTuple):
 
 
 def _disturbed(state: State, index: int, disturb: Disturbance) -> State:
-    """A census does not tell the sexes apart, so each genotype keeps its sex ratio."""
-    densities = []
-    for i, (species, before) in enumerate(zip(state.scenario.species, state.by_genotype, strict=True)):
-        sex_ratio = np.nan_to_num(state.densities[i] / share_between_sexes(before, species), nan=1)
-        densities.append(share_between_sexes(disturb(index, i, before), species) * sex_ratio)
-    return replace(state, densities=tuple(densities))
+    return replace(state, densities=tuple(disturb(index, i, each) for i, each in enumerate(state.densities)))
 
 
 def _solved(dynamics: Dynamics, state: State, end: float) -> State:
-    from scipy.integrate import RK45
+    """Continuous time: all the paths at once, as one system of equations."""
+    from scipy.integrate import RK45  # slow to import, and generations never need it
 
     start = np.concatenate(state.densities, axis=-1)
     edges = np.cumsum([each.shape[-1] for each in state.densities])[:-1]

@@ -3,150 +3,127 @@
 The law starts again from each replicate's own census: after every stretch, and once only for the long run.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from abm.model.schedule import DECIMALS
-from abm.studies.validate.bands import LINEAR, POWER, Bands, Risks, band_of_mean
-from abm.studies.validate.course import Course, Difference, worst
+from abm.studies.validate.bands import POWER, WIDEST, Alphas, Bands, band_of_mean
+from abm.studies.validate.course import CourseTest, Difference, worst
+from abm.studies.validate.measures import measure, reference_sizes
 from abm.studies.validate.paths import Law
-from abm.studies.validate.quantities import Quantity, measure, yardstick
 from abm.studies.validate.sensitivity import long_run
-from abm.studies.validate.trial import Trial
 from abm.studies.validate.variants import at_scale
 from abm.tables.records import Floats, Layout
 
 QUARTERS = 4
+WAYS_TO_DIFFER = 4  # a stretch's error is plain or signed, and absolute or relative: they share the level
+SMALLEST_DIVISOR = 0.2  # of a number's mean: a relative error is never a share of less
+MOST_LEEWAY = 3  # times the spread among free paths. Replicates that spread further are drifting
 
 
-@dataclass(frozen=True)
-class Stretches:
-    """The arrays are by replicate, regular time and quantity. They are shares of `size`, and so are the errors."""
+class StretchTest:
+    """At the largest scale. The arrays are by replicate, time and quantity, as shares of `size`; so are the errors."""
 
-    trial: Trial
-    risks: Risks
-    quantities: Sequence[Quantity]
-    size: Floats  # by quantity: its mean while it is lost
-    marks: list[int]  # the times at which stretches begin and end, as indices
-    observed: Floats
-    restarted: Floats  # the law, restarted at each mark
-    free: Floats  # and at the first alone
-    grain: Floats  # by time and quantity: one individual
+    def __init__(self, course: CourseTest, law: Law, alphas: Alphas) -> None:
+        self.design = design = course.design
+        self._alphas = alphas
+        ensemble, times = next(each for each in course.ensembles if each.censuses), design.grid.regular_times
+        lost, self._censuses = np.flatnonzero(course.lost.any(axis=0)), np.array(ensemble.censuses)
+        self.quantities = [design.quantities[q] for q in lost]
 
-    @cached_property
-    def times(self) -> Floats:
-        return self.trial.grid.times[self.trial.grid.regular][self.marks]
+        # The stretches begin at the last regular time before any path is lost. `marks` are their ends, as indices.
+        first = max(0, int(np.searchsorted(times, design.sensitivity.lost_at[lost].min())) - 1)
+        marks = [*range(first, len(times) - 1, design.sensitivity.stretch), len(times) - 1]
+        self.times = times[marks]
+        self.length = round(float(self.times[1] - self.times[0]), DECIMALS)
+        count = len(marks) - 1
+        self.quarter = np.arange(count) * min(QUARTERS, count) // count  # of each stretch
 
-    @property
-    def length(self) -> float:
-        return round(float(self.times[1] - self.times[0]), DECIMALS)
+        scenario = at_scale(design.job.scenario, ensemble.scale)
+        values = measure(scenario, self._censuses, design.quantities, design.job.agents)
+        sizes = reference_sizes(design.quantities, times, np.nanmean(values, axis=0))
+        resolvable = sizes.resolvable[:, lost]
+        self.size = np.mean(sizes.loose[first:, lost], axis=0, where=resolvable[first:])  # by quantity, while lost
+        paths = values[..., lost], *self._restarted(law, marks, ensemble.scale)
+        observed, restarted, free = (np.where(resolvable, each / self.size, np.nan) for each in paths)
+        self._rounding = (sizes.individual[:, lost] / ensemble.scale / self.size)[marks[1:]]
+        self._observed, self._predicted = observed[:, marks[1:]], restarted[:, marks[1:]]
+        self._long_runs = long_run(observed[:, first + 1 :]), long_run(free[:, first + 1 :])
 
-    @cached_property
-    def quarter(self) -> NDArray[np.intp]:
-        """Of each stretch."""
-        count = len(self.marks) - 1
-        return np.arange(count) * min(QUARTERS, count) // count
+        # Plain errors that depend on the phase would cancel, so they are also signed by the predicted change.
+        errors = self._observed - self._predicted
+        self._errors = errors, errors * np.sign(self._predicted - observed[:, marks[:-1]])
+        self.single = [self._band(each) for each in self._errors]  # by stretch and quantity
+        self.averaged = [band_of_mean(self._by_quarter(each), alphas) for each in self._errors]
 
-    @cached_property
-    def _errors(self) -> list[Floats]:
-        """Plain, and signed by the predicted change: out of step, errors that depend on the phase would cancel."""
-        predicted = self.restarted[:, self.marks[1:]]
-        errors = self.observed[:, self.marks[1:]] - predicted
-        return [errors, errors * np.sign(predicted - self.observed[:, self.marks[:-1]])]
+    def _restarted(self, law: Law, marks: list[int], scale: float) -> list[Floats]:
+        """The law's paths from each replicate: restarted at every mark, and running free from the first."""
+        job, replicates = self.design.job, len(self._censuses)
+        layout = Layout(job.scenario, job.agents)
+        # In continuous time a replicate's sex ratio lasts, so it is taken over, unless the law has other sexes.
+        # In generations the law keeps its own, in which newborns are shared evenly.
+        ours, theirs = ([one.structure for one in each.populations] for each in (job.scenario, law.scenario))
+        by_kind = not job.scenario.discrete and ours == theirs
 
-    @cached_property
-    def single(self) -> list[Bands]:
-        """By stretch and quantity, of both sorts of error."""
-        return [self._band(each) for each in self._errors]
+        def restart(index: int, i: int, densities: Floats) -> Floats:
+            if index not in marks:
+                return densities
+            census = self._censuses[:, index]
+            counted = (census[:, layout.populations[i].kinds] if by_kind else layout.genotypes(census, i)) / scale
+            return np.concatenate([counted, counted if index == marks[0] else densities[replicates:]])
 
-    @cached_property
-    def averaged(self) -> list[Bands]:
-        """By quarter and quantity, likewise."""
-        quarters = [self.quarter == each for each in np.unique(self.quarter)]
-        means = (
-            np.stack([np.nanmean(errors[:, each], axis=1) for each in quarters], axis=1) for errors in self._errors
-        )
-        return [band_of_mean(each, np.zeros(1), self.risks) for each in means]
+        disturb = restart if by_kind else law.by_genotype(restart)
+        return np.split(law.disturbed(self.design.grid.regular_times, self.quantities, 2 * replicates, disturb), 2)
 
     def _band(self, errors: Floats) -> Bands:
-        return band_of_mean(errors, self.grain[self.marks[1:]], self.risks._replace(differs=self.risks.differs / 4))
+        alphas = self._alphas._replace(differs=self._alphas.differs / WAYS_TO_DIFFER)
+        return band_of_mean(errors, alphas, self._rounding)
+
+    def _by_quarter(self, errors: Floats) -> Floats:
+        return np.stack([np.nanmean(errors[:, self.quarter == k], axis=1) for k in np.unique(self.quarter)], axis=1)
 
     @cached_property
-    def _tests(self) -> list["_Test"]:
+    def _criteria(self) -> list["_Criterion"]:
         """A stretch may err by a tolerance for each lifetime in it, and the long run as much again as true paths do."""
-        lifetimes = np.maximum(1, np.diff(self.trial.survey.lifetimes_by(self.times)))[:, None]
-        observed, free = (long_run(each[:, self.marks[0] + 1 :]) for each in (self.observed, self.free))
-        # Free paths get their noise only once, so they spread less than replicates. Far more than that is drift.
-        spread = np.nanstd(free, axis=0, ddof=1)
-        leeway = np.clip(np.nanstd(observed, axis=0, ddof=1), spread, 3 * spread)
+        lifetimes = np.maximum(1, np.diff(self.design.survey.lifetimes_by(self.times)))[:, None]
+        observed, free = self._long_runs
+        free_sd = np.nanstd(free, axis=0, ddof=1)  # less than among replicates, as free paths get their noise only once
+        leeway = np.clip(np.nanstd(observed, axis=0, ddof=1), free_sd, MOST_LEEWAY * free_sd)
         return [
-            *(_Test(each, lifetimes, 0) for each in self.single),
-            *(_Test(each, 1, 0) for each in self.averaged),
-            _Test(band_of_mean(observed - free, np.zeros(1), self.risks), 1, leeway),
+            *(_Criterion(each, lifetimes, 0) for each in self.single),
+            *(_Criterion(each, 1, 0) for each in self.averaged),
+            _Criterion(band_of_mean(observed - free, self._alphas), 1, leeway),
         ]
 
     @cached_property
     def shown(self) -> float:
         """The least tolerance that would pass. A law that could not be followed is NaN, and passes none."""
-        failed = np.isnan(self.single[0].error) & ~np.isnan(self.observed[:, self.marks[1:]]).all(axis=0)
-        return np.inf if failed.any() else max(test.shown for test in self._tests)
+        failed = np.isnan(self.single[0].error) & ~np.isnan(self._observed).all(axis=0)
+        return np.inf if failed.any() else max(each.shown for each in self._criteria)
 
     @cached_property
-    def shortfall(self) -> float:
-        """How many times the evidence a true prediction needs."""
-        return max(test.shortfall(self.trial.tolerance) for test in self._tests)
+    def sample_factor(self) -> float:
+        """How many times the sample size a true prediction needs."""
+        return max(each.sample_factor(self.design.tolerance) for each in self._criteria)
 
     @cached_property
     def difference(self) -> Difference | None:
-        predicted = self.restarted[:, self.marks[1:]]
         # An error in proportion to each replicate's own number is steadier as a share of that.
-        own = np.where([each.is_number for each in self.quantities], np.maximum(predicted, LINEAR), 1)
-        for errors, bands in zip(self._errors, self.single, strict=True):
-            # Beside a threshold a mean may miss by as much as its spread, at any scale that can be had.
-            certain = np.fmax(
-                *(np.abs(each.error) - each.half - each.spread for each in (bands, self._band(errors / own)))
-            )
-            mean = np.nanmean(predicted, axis=0) * self.size
-            if found := worst(
-                certain / self.trial.tolerance, bands.times(self.size), mean, self.times[1:], self.quantities
-            ):
+        own = np.where([each.scales for each in self.quantities], np.maximum(self._predicted, SMALLEST_DIVISOR), 1)
+        mean = np.nanmean(self._predicted, axis=0) * self.size
+        for errors, absolute in zip(self._errors, self.single, strict=True):
+            # Beside a threshold a mean may miss by as much as its standard deviation, at any scale that can be had.
+            bounds = (np.abs(each.error) - each.half_width - each.sd for each in (absolute, self._band(errors / own)))
+            certain = np.fmax(*bounds) / self.design.tolerance
+            if found := worst(certain, absolute.scaled(self.size), mean, self.times[1:], self.quantities):
                 return found
         return None
 
 
-def judge_stretches(course: Course, law: Law, risks: Risks) -> Stretches:
-    trial, rung = course.trial, next(each for each in course.ensembles if each.censuses)
-    places, times = np.flatnonzero(course.lost.any(axis=0)), trial.grid.times[trial.grid.regular]
-    quantities, censuses = [trial.quantities[place] for place in places], np.array(rung.censuses)
-    first = max(0, int(np.searchsorted(times, trial.sensitivity.lost_at[places].min())) - 1)
-    marks = [*range(first, len(times) - 1, trial.sensitivity.stretch), len(times) - 1]
-    layout = Layout(trial.job.scenario, trial.job.agents)
-
-    def restart(index: int, species: int, densities: Floats) -> Floats:
-        if index not in marks:
-            return densities
-        counted = layout.genotypes(censuses[:, index], species) / rung.scale
-        return np.concatenate([counted, counted if index == first else densities[len(censuses) :]])
-
-    predicted = np.split(law.disturbed(times, quantities, 2 * len(censuses), restart), 2)
-    values = measure(at_scale(trial.job.scenario, rung.scale), censuses, trial.quantities, trial.job.agents)
-    units = yardstick(trial.quantities, times, np.nanmean(values, axis=0))
-    resolvable = units.resolvable[:, places]
-    size = np.mean(units.loose[first:, places], axis=0, where=resolvable[first:])
-    observed, restarted, free = (
-        np.where(resolvable, each / size, np.nan) for each in (values[..., places], *predicted)
-    )
-    grain = units.individual[:, places] / rung.scale / size
-    return Stretches(trial, risks, quantities, size, marks, observed, restarted, free, grain)
-
-
-class _Test(NamedTuple):
+class _Criterion(NamedTuple):
     """Every error must be inside so many tolerances, plus a leeway."""
 
     bands: Bands
@@ -155,10 +132,10 @@ class _Test(NamedTuple):
 
     @property
     def shown(self) -> float:
-        return float(np.nanmax((self.bands.reach - self.leeway) / self.tolerances, initial=0))
+        return float(np.nanmax((self.bands.upper_bound - self.leeway) / self.tolerances, initial=0))
 
-    def shortfall(self, tolerance: float) -> float:
+    def sample_factor(self, tolerance: float) -> float:
         """Taking the errors as independent."""
         largest_error = -ndtri((1 - POWER) / 2 / self.bands.error.size) * self.bands.standard_error
         widths = (self.bands.margin + largest_error) / (self.tolerances * tolerance + self.leeway)
-        return float(min(1e15, np.nanmax(widths, initial=0)) ** 2)
+        return float(min(WIDEST, np.nanmax(widths, initial=0)) ** 2)

@@ -8,19 +8,13 @@ from typing import Any
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
-from abm.studies.options import (
-    Overrides,
-    changes,
-    explains_keywords,
-    make_job,
-)
-from abm.studies.result import progress_bar
+from abm.studies.options import Overrides, changes, explains_keywords, make_job
 from abm.studies.user_code import Agents
-from abm.studies.validate.against import Against, read_claim
-from abm.studies.validate.effort import MEANS, Effort
+from abm.studies.validate.claim import Against, read_claim
+from abm.studies.validate.design import prepare
+from abm.studies.validate.effort import DEFAULTS, EffortOptions
 from abm.studies.validate.judge import judge
 from abm.studies.validate.result import Validation, make_validation, write_validation
-from abm.studies.validate.trial import prepare
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Engine
 from abm.text import quoted
@@ -88,18 +82,18 @@ def validate(
     checked = load(scenario, chosen)
     job = make_job(checked, engine, agent)
     tolerance = _positive("tolerance", tolerance, WIDEST_TOLERANCE)
-    effort = Effort(
-        budget=MEANS[job.engine].budget if budget is None else _positive("budget", budget),
+    effort = EffortOptions(
+        budget=DEFAULTS[job.engine].budget if budget is None else _positive("budget", budget),
         replicates=checked.replicates if "replicates" in chosen else None,
         scales=None if scales is None else _scales(scales),
         smallest=checked.scale if "scale" in chosen else None,
-        thrifty=budget is None and not job.agents,
+        may_give_up=budget is None and not job.agents,
     )
     claim = read_claim(job, against, theory, seed_given=checked.seed is not None)
-    trial = prepare(job, claim, tolerance, math.inf if effort.scales else effort.budget)
+    design = prepare(job, claim, tolerance, math.inf if effort.scales else effort.budget)
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
-        judgement = judge(trial, effort, team, lambda n, label: progress_bar(n, progress, label))
+        judgement = judge(design, effort, team, progress)
     validation = make_validation(job.scenario, judgement, folder)
     if folder is not None:
         write_validation(validation, folder, report and not no_report)
@@ -107,11 +101,7 @@ def validate(
 
 
 def _positive(name: str, value: Any, most: float = 1e18) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not (math.isfinite(value) and 0 < float(value) <= most)
-    ):
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= most:
         raise InputError(f"`{name}` takes a number above 0 and at most {most:g}, not {quoted(value)}.")
     return float(value)
 

@@ -1,4 +1,4 @@
-"""A first look at a scenario's limit: where it goes, and what it will cost to simulate."""
+"""A first look at a scenario's limit: what it will cost to simulate, and how far in time to follow it."""
 
 import math
 from dataclasses import dataclass
@@ -8,29 +8,40 @@ import numpy as np
 from abm.model import limits
 from abm.model.species import Rates
 from abm.scenario.loading import load
-from abm.studies.validate.quantities import census_quantities, measure
+from abm.studies.validate.measures import default_quantities, measure, reference_sizes
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.dynamics import Dynamics
 from abm.theory.path import follow
 from abm.theory.prediction import record_census
 from abm.theory.state import State
 
-STEPS = 400
+STEPS = 400  # of continuous time
+NEARLY_ALL = 1.1  # a survey that would end within this factor of the duration goes all the way
+EXTENSION = 4  # one that has this many times too few lifetimes is done again, for this many times as long
+
 EVENT_WORK = {"fast": 3, "mesa": 4}  # a birth or death, in individual-generations
 REREADING_WORK = 0.25  # of one agent's rates
 GENOTYPES_AN_EVENT = 10  # more than this make each event dearer
 
+LONG, ENOUGH = 1000, 300  # generations, or as much work a head: a longer course that repeats itself is cut to this
+NEW = 2  # tolerances beyond its range so far, at which a quantity does something new
+BOUNDLESS = 250_000  # the growth past which no scale holds both a hundred founders and their descendants
+FOUNDERS, FEWEST_LIFETIMES = 100, 3  # the least that are worth simulating
+POPULATION, REPLICATES = 300, 50  # likewise: half the budget must carry them to the horizon
+HEADROOM = 10  # that population is cut down if `max_individuals` is less than this many times as large
+
 
 @dataclass(frozen=True)
-class Survey:
-    """Per unit of scale. All but `densities` and `values` are totals from time 0 up to each time."""
+class LimitSurvey:
+    """The arrays are by time. All but the census are per unit of scale."""
 
+    job: Job
     times: Floats
-    densities: Floats  # by time and species
-    values: Floats  # by time, of `census_quantities`
-    lifetimes: Floats  # generations, or their like in continuous time
-    work: Floats
-    rereading: Floats  # per unit of scale squared: agents with rates of their own are all read after each event
+    census: Floats
+    densities: Floats  # by time and population
+    lifetimes: Floats  # so far: generations, or their like in continuous time
+    work: Floats  # so far
+    rereading: Floats  # more work, per unit of scale squared: agents with rates of their own are read after each event
 
     @property
     def total(self) -> Floats:
@@ -40,9 +51,8 @@ class Survey:
     def founders(self) -> float:
         return float(next(iter(self.total[self.total > 0]), np.inf))
 
-    def last(self, time: float) -> int:
-        """The first index that covers this time."""
-        return min(int(np.searchsorted(self.times, time)), len(self.times) - 1)
+    def densities_until(self, time: float) -> Floats:
+        return self.densities[: np.searchsorted(self.times, time) + 1]
 
     def lifetimes_by(self, times: Floats) -> Floats:
         return np.interp(times, self.times, self.lifetimes)
@@ -52,73 +62,115 @@ class Survey:
 
     def cost(self, scale: float, time: float) -> float:
         """The work of one replicate."""
-        work, rereading = (float(np.interp(time, self.times, each)) for each in (self.work, self.rereading))
-        return max(1.0, scale * work + scale**2 * rereading)
+        linear, square = (float(np.interp(time, self.times, each)) for each in (self.work, self.rereading))
+        return max(1.0, scale * linear + scale**2 * square)
 
-    def affordable_scale(self, work: float, time: float) -> float:
-        """At which one replicate costs this much."""
+    def largest_scale(self, time: float, work: float = math.inf) -> float:
+        """At which one replicate reaches this time for this much work, and stays within half of `max_individuals`."""
+        peak = self.densities_until(time).sum(axis=1).max() or 1
+        fitting = self.job.scenario.individual_limit(self.job.engine) / 2 / peak
         linear, square = (float(np.interp(time, self.times, each)) for each in (self.work, self.rereading))
         if not linear or math.isinf(work):
-            return math.inf
-        return 2 * work / (linear + math.sqrt(linear**2 + 4 * square * work))
+            return fitting
+        return min(2 * work / (linear + math.sqrt(linear**2 + 4 * square * work)), fitting)  # `cost`, solved for scale
+
+    def needed_horizon(self, end: float, tolerance: float) -> float:
+        """The end, unless the course is long and the exact limit shows that the rest only repeats, or only grows."""
+        if self.job.agents:
+            return end
+        scenario, total, times = self.job.scenario, self.total, self.times
+        still_doubling = total[-1] > 2 * total[len(total) * 3 // 4]  # in the last quarter
+        if still_doubling and total[-1] > BOUNDLESS * self.founders:
+            return float(times[max(1, int(np.argmax(self.work > LONG * self.founders)) - 1)])
+        per_head = np.cumsum(np.nan_to_num(np.diff(self.work, prepend=0) / total, nan=1, posinf=1))
+        if per_head[-1] <= LONG + 1 and times[-1] >= end:
+            return end
+        last_event = max((event.at for event in scenario.events if event.at <= end), default=0)
+        settled = max(self._last_novelty(tolerance), last_event)
+        horizon = _two_digits(max(2 * settled, float(np.interp(ENOUGH + 1, per_head, times))))
+        return min(end, math.ceil(horizon) if scenario.discrete else horizon)
+
+    def affordable_horizon(self, budget: float) -> float:
+        """As far as the budget carries populations that are large enough to show a difference."""
+        times, total = self.times, self.total
+        if not total.any():
+            return float(times[-1])
+        scales = np.maximum(FOUNDERS / self.founders, POPULATION * np.arange(1, len(total) + 1) / total.cumsum())
+        scales *= min(1, self.job.scenario.individual_limit(self.job.engine) / (HEADROOM * POPULATION))
+        shortest = min(int(np.searchsorted(self.lifetimes, FEWEST_LIFETIMES)), len(times) - 1)
+        for last in range(len(times) - 1, shortest, -1):
+            if scales[last] <= self.largest_scale(times[last], budget / 2 / REPLICATES):
+                return float(times[last])
+        return float(times[shortest])
+
+    def _last_novelty(self, tolerance: float) -> float:
+        """The time by which every quantity has covered the range that it ever will."""
+        quantities = default_quantities(self.job.scenario)
+        values = measure(self.job.scenario, self.census, quantities)
+        margin = NEW * tolerance * reference_sizes(quantities, self.times, values).loose.max(axis=0)
+        higher_to_come = np.fmax.accumulate(values) < np.nanmax(values, axis=0) - margin
+        lower_to_come = np.fmin.accumulate(values) > np.nanmin(values, axis=0) + margin
+        return float(self.times[(higher_to_come | lower_to_come).any(axis=1).sum()])
 
 
-def survey(job: Job, duration: float, lifetimes: int) -> Survey:
+def survey_limit(job: Job, duration: float, lifetimes: int) -> LimitSurvey:
     """Up to the duration, or to about so many lifetimes if those end sooner."""
     if job.scenario.discrete:
         return _survey(job, min(duration, lifetimes))
     start = next(follow(Dynamics(job.scenario, "limit"))).state
-    turnover = _event_rate(start) / (np.sum(start.totals) or 1) / 2
+    turnover = _event_rate(start) / (np.sum(start.totals) or 1) / 2  # a lifetime is a birth and a death
     end = min(duration, lifetimes / turnover if turnover else np.inf)
-    while (found := _survey(job, float(f"{end:.2g}") if end < duration / 1.1 else duration)).times[-1] < duration:
-        if found.lifetimes[-1] > lifetimes / 4:
-            break
-        end *= 4
-    return found
+    while True:
+        survey = _survey(job, _two_digits(end) if end < duration / NEARLY_ALL else duration)
+        if survey.times[-1] >= duration or survey.lifetimes[-1] > lifetimes / EXTENSION:
+            return survey
+        end *= EXTENSION
 
 
-def _survey(job: Job, end: float) -> Survey:
-    scenario = job.scenario
+def _survey(job: Job, end: float) -> LimitSurvey:
+    scenario, layout = job.scenario, Layout(job.scenario)
     every = 1 if scenario.discrete else max(end / STEPS, limits.SHORTEST_INTERVAL)
-    visits = follow(Dynamics(load(scenario, {"duration": end, "record_every": every}), "limit"))
-    layout, summaries, censuses = Layout(scenario), [], []
-    for visit in visits:
+    summaries, censuses = [], []
+    for visit in follow(Dynamics(load(scenario, {"duration": end, "record_every": every}), "limit")):
         if visit.moment.recorded:
             summaries.append([visit.moment.time, _event_rate(visit.state), *np.ravel(visit.state.totals)])
             censuses.append(np.full(layout.census_width, np.nan))
             record_census(censuses[-1], layout, visit)
-    rows, values = np.array(summaries), measure(scenario, np.array(censuses), census_quantities(scenario))
+    rows, census = np.array(summaries), np.array(censuses)
     times, rates, densities = rows[:, 0], rows[:, 1], rows[:, 2:]
-    total = densities.sum(axis=1)
+    total, rereading = densities.sum(axis=1), np.zeros_like(times)
     if scenario.discrete:
-        return Survey(times, densities, values, times, np.cumsum(total), np.zeros_like(times))
-    turnover = np.nan_to_num(rates / total / 2)
-    # The lesser end of each step, since a crash from a huge start is over at once; its deaths are added apart.
-    events = _accumulated(rates, times) + np.cumsum(np.abs(np.diff(total, prepend=0)))
-    genotypes = sum(len(species.genetics.genotypes) for species in scenario.species)
+        return LimitSurvey(job, times, census, densities, times, np.cumsum(total), rereading)
+    lifetimes = _lower_integral(np.nan_to_num(rates / total / 2), times)
+    # A crash from a huge start is over at once, so the integral leaves it out and its deaths are added apart.
+    events = _lower_integral(rates, times) + np.cumsum(np.abs(np.diff(total, prepend=0)))
+    genotypes = sum(len(population.species.genetics.genotypes) for population in scenario.populations)
     work = events * EVENT_WORK[job.engine] * max(1, genotypes / GENOTYPES_AN_EVENT)
-    rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK * _own_rates(job)
-    return Survey(times, densities, values, _accumulated(turnover, times), work, rereading)
+    if job.agents and _have_own_rates(job):
+        rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK
+    return LimitSurvey(job, times, census, densities, lifetimes, work, rereading)
 
 
-def _accumulated(rates: Floats, times: Floats) -> Floats:
+def _lower_integral(rates: Floats, times: Floats) -> Floats:
+    """Up to each time, from the lesser end of each step."""
     return np.cumsum([0, *(np.minimum(rates[1:], rates[:-1]) * np.diff(times))])
 
 
 def _event_rate(state: State) -> float:
-    cycles = zip((species.cycle for species in state.scenario.species), state.densities, strict=True)
-    per_kind = (
-        density * np.nan_to_num(np.abs(state.value(rate)), posinf=0)
-        for cycle, density in cycles
-        if isinstance(cycle, Rates)
-        for rate in (cycle.birth, cycle.death)
-    )
-    return float(sum(each.sum() for each in per_kind))
+    """Of births and deaths in continuous time."""
+    total = 0.0
+    for population, densities in zip(state.scenario.populations, state.densities, strict=True):
+        if isinstance(cycle := population.species.cycle, Rates):
+            for rate in cycle.birth, cycle.death:
+                total += (densities * np.nan_to_num(np.abs(state.value(rate)), posinf=0)).sum()
+    return float(total)
 
 
-def _own_rates(job: Job) -> bool:
-    if not job.agents:
-        return False
-    from abm.agents.hooks import overridden  # it imports Mesa
+def _have_own_rates(job: Job) -> bool:
+    from abm.agents.hooks import overridden  # Mesa is slow to import
 
     return any(overridden(agent) & {"birth_rate", "death_rate"} for agent in job.agents.values())
+
+
+def _two_digits(time: float) -> float:
+    return float(f"{time:.2g}")

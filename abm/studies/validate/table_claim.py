@@ -1,28 +1,52 @@
 """A user's own prediction, from a table or from a function that returns one."""
 
+import math
 import os
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, record_times
-from abm.studies.validate.claim import Table
-from abm.studies.validate.counts import per_unit_of_scale
-from abm.studies.validate.quantities import Quantity, all_quantities
+from abm.scenario.loading import load
+from abm.studies.validate.measures import allowing_gaps, default_quantities
+from abm.studies.validate.paths import Law
+from abm.tables.columns import Columns
+from abm.tables.files import SCENARIO
+from abm.tables.quantities import Quantity, census_quantities
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
-from abm.tables.records import Floats
+from abm.tables.records import Floats, Job, Layout
 from abm.text import quoted
 
 Function = Callable[[Scenario, Floats], Any]
 HUGE = 1e100  # as wrong as any larger number, and its square can be worked out
+EARLY_ROWS, LATEST = 3, 10_000  # to tell counts from densities, so many rows up to this time are set beside the limit
 
 
-def function_claim(scenario: Scenario, agents: Mapping[str, type], function: Function) -> Table:
-    label = f"the function {getattr(function, '__name__', 'given')}"
+@dataclass(frozen=True)
+class TableClaim:
+    """A prediction of some cells only."""
+
+    label: str
+    cells: pd.DataFrame  # by time, with a column for each of `quantities`
+    quantities: Sequence[Quantity]
+    last_time: float  # of its rows, which may lie past the scenario's duration
+    notes: Sequence[str] = ()
+    scale: float | None = None  # that it was made at, if that is known
+
+    def values(self, times: Floats) -> Floats:
+        return self.cells.reindex(times).to_numpy(float, copy=True)
+
+
+def function_claim(job: Job, function: Function) -> TableClaim:
+    scenario, label = job.scenario, f"the function {getattr(function, '__name__', 'given')}"
     times = record_times(scenario)
     try:
         frame = function(scenario, times.astype(int) if scenario.discrete else times)
@@ -34,11 +58,13 @@ def function_claim(scenario: Scenario, agents: Mapping[str, type], function: Fun
             f"--against: {label} returned {type(frame).__name__}. "
             "Return a pandas DataFrame with the columns `time`, `species` and, say, `N`."
         )
-    return table_claim(scenario, agents, frame, label)
+    return table_claim(job, frame, label)
 
 
-def table_claim(scenario: Scenario, agents: Mapping[str, type], data: Data, label: str | None = None) -> Table:
-    known = all_quantities(scenario, agents)
+def table_claim(job: Job, data: Data, label: str | None = None) -> TableClaim:
+    scenario, known = job.scenario, default_quantities(job.scenario)
+    for population, places in zip(scenario.populations, Layout(scenario, job.agents).populations, strict=True):
+        known += census_quantities(scenario, population.species, places.observed_names)
     names = list(dict.fromkeys(each.name for each in known))
     required = ["time"] if len(scenario.species) == 1 else ["time", "species"]
     optional = [name for name in ("species", *names) if name not in required]
@@ -55,20 +81,22 @@ def table_claim(scenario: Scenario, agents: Mapping[str, type], data: Data, labe
         )
     by_time = pd.DataFrame(dict(enumerate(cells.values()))).sort_index().clip(-HUGE, HUGE)
     label = label or (os.fspath(data) if isinstance(data, str | os.PathLike) else "the table")
-    claim = Table(label, by_time, list(cells), float(frame["time"].max()), notes)
-    return per_unit_of_scale(claim, scenario, table.titles, data)
+    claim = TableClaim(label, by_time, list(cells), float(frame["time"].max()), notes)
+    if set(Columns(scenario).schema("trajectories").names) - {"replicate"} <= set(table.titles):
+        return _from_our_counts(claim, scenario, _scale_made_at(data))
+    return _refusing_counts(claim, scenario)
 
 
 def _checked(table: UserTable, scenario: Scenario) -> pd.DataFrame:
     names = [species.name for species in scenario.species]
     frame = table.frame.assign(time=table.frame["time"].round(DECIMALS))
     frame = frame if "species" in frame else frame.assign(species=names[0])
-    times, strangers = frame["time"], frame["species"][~frame["species"].isin(names)]
-    stranger = str(next(iter(strangers.fillna("")), ""))
+    times, unknown = frame["time"], ~frame["species"].isin(names)
+    stranger = str(next(iter(frame["species"][unknown].fillna("")), ""))
     for faulty, column, cause in (
         (~(times >= 0), "time", "give a time, from 0 up."),
         ((times % 1 > 0) & scenario.discrete, "time", "the scenario counts generations, so times are whole numbers."),
-        (~frame["species"].isin(names), "species", f"there is no {quoted(stranger)}. {suggest(stranger, names)}"),
+        (unknown, "species", f"there is no {quoted(stranger)}. {suggest(stranger, names)}"),
         (frame.duplicated(["time", "species"]), "time", "this species has a row for this time already. Keep one."),
     ):
         if faulty.any():
@@ -77,12 +105,60 @@ def _checked(table: UserTable, scenario: Scenario) -> pd.DataFrame:
 
 
 def _cells(table: UserTable, frame: pd.DataFrame, known: Sequence[Quantity]) -> dict[Quantity, pd.Series]:
-    cells, applicable = {}, set(known)
+    cells, by_name = {}, {(each.species, each.name): each for each in known}
     for species, rows in frame.groupby("species", sort=False):
-        for name in rows.columns.drop(["time", "species"]):
-            if not len(given := rows[name].dropna()):
-                continue
-            if Quantity(species, name) not in applicable:
+        for name, column in rows.drop(columns=["time", "species"]).dropna(axis=1, how="all").items():
+            given = column.dropna()
+            if (species, name) not in by_name:
                 raise table.mistake(given.index[0], name, f"species {quoted(species)} has none. Leave the cell empty.")
-            cells[Quantity(species, name)] = given.set_axis(rows["time"][given.index])
+            cells[by_name[species, name]] = given.set_axis(rows["time"][given.index])
     return cells
+
+
+def _from_our_counts(claim: TableClaim, scenario: Scenario, made_at: float | None) -> TableClaim:
+    """A table with all the columns of `abm predict` holds counts, unless the user has divided them by its scale."""
+    ratio = _ratio_to_limit(claim, scenario)
+    scale = min((made_at or scenario.scale, scenario.scale, 1), key=lambda each: abs(math.log(ratio / each)))
+    if not (made_at or 1 / 2 < ratio / scale < 2):
+        raise InputError(
+            f"The numbers in {claim.label} look like counts at another scale: the first are {ratio:.3g} times the "
+            "scenario's own. Keep the scenario.toml of `abm predict` beside it, or divide them by its scale."
+        )
+    cells = claim.cells / [scale if quantity.scales else 1 for quantity in claim.quantities]
+    note = f"The table is a prediction of abm's own, so its numbers were read as counts at scale {scale:g}."
+    return replace(claim, cells=cells, notes=claim.notes if scale == 1 else [*claim.notes, note], scale=made_at)
+
+
+def _refusing_counts(claim: TableClaim, scenario: Scenario) -> TableClaim:
+    """Any other table must be per unit of scale."""
+    ratio = _ratio_to_limit(claim, scenario)
+    if abs(math.log(ratio / scenario.scale)) < abs(math.log(scenario.scale)) / 4:  # far nearer to the scale than to 1
+        raise InputError(
+            f"The numbers in {claim.label} look like counts: the first are {ratio:.3g} times the scenario's own. "
+            f"A prediction is per unit of scale, so divide them by the scale, {scenario.scale:g}."
+        )
+    if 1 / 2 < ratio < 2:
+        return claim
+    note = f"The table's first numbers are {ratio:.3g} times the scenario's. If they are counts, divide them by "
+    return replace(claim, notes=[*claim.notes, f"{note}the scale that they were made at."])
+
+
+@allowing_gaps()
+def _ratio_to_limit(claim: TableClaim, scenario: Scenario) -> float:
+    """Of the table's first numbers to the limit's densities; 1 if that can't be told."""
+    numbers = claim.cells.loc[:LATEST, [each.scales for each in claim.quantities]]
+    first = numbers[(numbers > 0).any(axis=1)].head(EARLY_ROWS)
+    if first.empty:
+        return 1.0
+    limit = Law(scenario, "limit").path(np.union1d([0], first.index), [claim.quantities[q] for q in numbers])
+    ratios = (first.to_numpy(float) / limit[-len(first) :]).ravel()
+    return float(next(iter(ratios[np.isfinite(ratios) & (ratios > 0)]), 1))
+
+
+def _scale_made_at(data: Data) -> float | None:
+    """If `abm predict` left word of it, in its frame or beside its file."""
+    if isinstance(data, str | os.PathLike):
+        with suppress(InputError):
+            return load(Path(data).with_name(SCENARIO)).scale
+    scale = getattr(data, "attrs", {}).get("scale")
+    return scale if isinstance(scale, float) and scale > 0 else None

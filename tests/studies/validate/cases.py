@@ -7,6 +7,7 @@ import abm
 
 # Four times the default tolerance takes a sixteenth of the work.
 QUICK = {"seed": 1, "tolerance": 0.02, "budget": 2e8}
+TWO = {"alleles": ["A", "a"]}
 
 
 def validate(scenario, **options):

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.studies.validate.convergence_cases import validate
+from tests.studies.validate.cases import validate
 from validation import convergence, study, two_sexes
 from validation.verdict_errors import BEETLES, FAULTS, FLIES, SNAILS, planted, sized, verdicts
 

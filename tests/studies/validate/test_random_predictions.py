@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.studies.validate.convergence_cases import one_species, validate
+from tests.studies.validate.cases import one_species, validate
 
 TOLERANCE = 0.05
 RATES = {"stable": 0.8, "cycling": 2.2, "chaotic": 2.8}

@@ -5,12 +5,10 @@ import pytest
 
 import abm
 from abm.studies.validate.claim import own_claim
-from abm.studies.validate.trial import prepare
+from abm.studies.validate.design import prepare
 from abm.tables.records import Job
-from tests.studies.validate.convergence_cases import leon, one_species, ricker, validate
-from validation.verdict_errors import planted
+from tests.studies.validate.cases import TWO, leon, one_species, ricker, validate
 
-TWO = {"alleles": ["A", "a"]}
 UNDERDOMINANT = {"AA": 1000, "Aa": 600, "aa": 1000}
 SEPARATRIX = leon(40, K=UNDERDOMINANT, **TWO, start={"N": 600, "p_A": 0.5})
 
@@ -23,8 +21,8 @@ def hunted(duration, crowding):
 
 def lost(scenario):
     job = Job(abm.load(scenario, {"seed": 1}))
-    trial = prepare(job, own_claim(job.scenario, None), 0.005, 1e10)
-    pairs = zip(trial.quantities, trial.sensitivity.lost_at, strict=True)
+    design = prepare(job, own_claim(job.scenario, None), 0.005, 1e10)
+    pairs = zip(design.quantities, design.sensitivity.lost_at, strict=True)
     return {f"{quantity.species}.{quantity.name}": time for quantity, time in pairs if np.isfinite(time)}
 
 
@@ -78,10 +76,3 @@ def test_chaos_in_one_species_leaves_another_alone():
     scenario = ricker(3, 60)
     scenario["species"]["y"] = leon()["species"]["x"]
     assert set(lost(scenario)) == {"x.N"}
-
-
-@pytest.mark.parametrize("events", [[{"at": 45, "keep": 0.9}], [{"at": 30, "every": 1, "keep": 0.95}]])
-def test_a_fault_in_the_simulation_after_the_path_is_lost_differs(events):
-    assert validate(ricker(3, 60), budget=5e7).verdict == "converges"
-    with planted({"events": events}):
-        assert validate(ricker(3, 60), budget=5e7).verdict == "differs"

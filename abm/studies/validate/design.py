@@ -1,0 +1,192 @@
+"""All that is settled before the first simulation: the cells to judge, and what the theory says of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abm.model.scenario import Scenario
+from abm.model.schedule import record_times
+from abm.studies.validate.claim import Claim, TheoryClaim
+from abm.studies.validate.departure import Comparison, Departure
+from abm.studies.validate.grid import TimeGrid, even_step, even_times, make_grid, thinned
+from abm.studies.validate.measures import ReferenceSizes, allowing_gaps, default_quantities, measure, reference_sizes
+from abm.studies.validate.paths import Law
+from abm.studies.validate.sensitivity import Sensitivity, find_sensitivity
+from abm.studies.validate.survey import LimitSurvey, survey_limit
+from abm.studies.validate.table_claim import TableClaim
+from abm.studies.validate.variants import at_scale, has_counts, in_the_limit, lasting
+from abm.tables.quantities import Meaning, Quantity
+from abm.tables.records import Floats, Job, Layout
+
+MOST_LIFETIMES = 5000  # that are surveyed, and so may be simulated
+FURTHER = 20  # a user's own prediction is held against the limit for this many times as long
+MOST_STEPS = 500  # of continuous time
+MOST_GIVEN = 2000  # of a prediction's own times, that are simulated beside those steps
+MOST_RECORDS = 100_000  # of a theory's, that are held against the limit
+VALUES_A_REPLICATE, FEWEST_ROWS = 1_000_000, 20  # the first cuts those numbers for a wide census, down to the second
+FINEST = 1e-5  # a tolerance below which solvers' own errors would count
+
+
+@dataclass(frozen=True)
+class Design:
+    """The arrays are by the grid's times and by quantity."""
+
+    job: Job  # of the scenario in the limit
+    claim: Claim
+    tolerance: float
+    end: float  # of what the claim covers
+    needed: float  # the horizon that a verdict of `converges` needs
+    checked: float  # the claim was held against the exact limit up to here
+    survey: LimitSurvey
+    grid: TimeGrid
+    quantities: list[Quantity]
+    claimed: Floats  # NaN where nothing is judged
+    limit: Floats
+    sizes: ReferenceSizes  # from the limit
+    curvature: Floats  # by how much the limit exceeds a straight line between two records
+    rarest: Floats  # by time: the least density that an allele has had, of those that have since come to matter
+    law: Law | None  # that populations follow if the claim is true, and that can be restarted from their censuses
+    sensitivity: Sensitivity
+    departure: Departure | None
+    unchecked: int  # values of the claim that only their long-run mean and spread vouch for
+    following_counts: int  # values that are left out, since they follow the fate of a `count`
+    undefined: int  # values that are left out, since the limit has none
+
+    @property
+    def horizon(self) -> float:
+        """The last time that is simulated."""
+        return float(self.grid.times[-1])
+
+    @property
+    def totals(self) -> list[int]:
+        """The places of the species' N among the quantities."""
+        return [q for q, quantity in enumerate(self.quantities) if quantity.meaning is Meaning.NUMBER]
+
+    @property
+    def any_path_lost(self) -> bool:
+        return bool(self.sensitivity.lost_at.min() <= self.horizon)
+
+    @property
+    def departs_where_lost(self) -> bool:
+        if not (found := self.departure):
+            return False
+        return bool(self.sensitivity.lost_at[self.quantities.index(found.quantity)] <= found.time <= self.horizon)
+
+    def until(self, time: float) -> "Design":
+        grid = self.grid.until(time)
+        kept = slice(len(grid.times))
+        arrays = {name: getattr(self, name)[kept] for name in ("claimed", "limit", "curvature", "rarest")}
+        return replace(self, grid=grid, sizes=self.sizes.at(kept), **arrays)
+
+
+@allowing_gaps()
+def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
+    written, solvable = job.scenario, max(tolerance, FINEST)
+    job = replace(job, scenario=in_the_limit(written), shared_environment=True)
+    exact, wholes = Law(job.scenario, "limit"), [each.whole for each in claim.quantities]
+    quantities = list(dict.fromkeys([*claim.quantities, *default_quantities(written), *wholes]))
+
+    # How far to go, and at which times to look.
+    end, rows = _end(written, claim), max(FEWEST_ROWS, VALUES_A_REPLICATE // Layout(written, job.agents).shown_width)
+    survey = survey_limit(job, end, min(rows, MOST_LIFETIMES))
+    own = isinstance(claim, TheoryClaim) and claim.own
+    checked = min(end, float(survey.times[-1]) * (1 if own else FURTHER))
+    given = _given_times(written, claim, checked)
+    needed = survey.needed_horizon(end, solvable) if own or checked == end else end
+    needed = min(end, max(needed, _known_by(written, given[given > 0].min(initial=end))))
+    horizon = min(needed, survey.affordable_horizon(budget))
+    step = even_step(written, horizon, min(rows, MOST_STEPS))
+    regular = even_times(step, horizon)
+    times = np.unique(np.concatenate([regular, given, survey.times]))
+
+    # Hold every value against the exact limit. That says nothing of what a user's own agents do.
+    census = survey.census if np.array_equal(times, survey.times) else exact.census(times)
+    limit = measure(job.scenario, census, quantities)
+    sizes, claimed = reference_sizes(quantities, times, limit), np.full(limit.shape, np.nan)
+    if isinstance(claim, TheoryClaim) and claim.law == exact:
+        claimed[1:] = limit[1:]
+    else:
+        claimed[:, : len(claim.quantities)] = claim.values(times)
+    showable = sizes.resolvable & (times <= horizon)[:, None]
+    comparison = Comparison(exact, times, quantities, claimed, limit, solvable * sizes.strict, solvable, showable)
+    following_counts = undefined = 0
+    if isinstance(claim, TableClaim) and has_counts(written):
+        following_counts = comparison.leave_out_counts(at_scale(written, claim.scale or written.scale))
+    if isinstance(claim, TableClaim) and not job.agents:
+        undefined = comparison.leave_out(~np.isfinite(limit + comparison.allowed))
+    departure, unchecked = (None, 0) if job.agents else comparison.departure()
+
+    # Choose the values that are simulated too.
+    simulated = given if job.agents else thinned(given[given < horizon], min(rows, MOST_GIVEN))
+    grid = make_grid(step, horizon, np.append(simulated, departure.time if departure else 0))
+    kept = np.searchsorted(times, grid.times)
+    law = _restartable(job.scenario, claim) if job.agents else exact
+    lifetimes, size = survey.lifetimes_by(regular), sizes.loose[kept][grid.regular]
+    return Design(
+        job=job,
+        claim=claim,
+        tolerance=tolerance,
+        end=max(end, claim.last_time) if isinstance(claim, TableClaim) else end,
+        needed=needed,
+        checked=checked,
+        survey=survey,
+        grid=grid,
+        quantities=quantities,
+        claimed=claimed[kept],
+        limit=limit[kept],
+        sizes=sizes.at(kept),
+        curvature=_curvature(exact, grid, quantities, limit[kept]),
+        rarest=_rarest(job.scenario, census, tolerance)[kept],
+        law=law,
+        sensitivity=find_sensitivity(law, regular, lifetimes, quantities, size, solvable),
+        departure=departure,
+        unchecked=unchecked,
+        following_counts=following_counts,
+        undefined=undefined,
+    )
+
+
+def _end(scenario: Scenario, claim: Claim) -> float:
+    if isinstance(claim, TheoryClaim):
+        return scenario.duration
+    return min(scenario.duration, _known_by(scenario, claim.cells.index[-1]))
+
+
+def _known_by(scenario: Scenario, time: float) -> float:
+    """A generation's adults are known only once the next census is."""
+    return float(time + 1 if scenario.discrete else time)
+
+
+def _given_times(scenario: Scenario, claim: Claim, last: float) -> Floats:
+    if isinstance(claim, TableClaim):
+        return claim.cells.loc[:last].index.to_numpy(float)
+    if scenario.discrete or claim.law.scenario.discrete:
+        return np.arange(int(last) + 1.0)
+    return thinned(record_times(lasting(scenario, last)), MOST_RECORDS)
+
+
+def _curvature(exact: Law, grid: TimeGrid, quantities: list[Quantity], limit: Floats) -> Floats:
+    recording = grid.recording(exact.scenario)
+    records = record_times(recording)
+    if np.isin(grid.times, records).all():
+        return np.zeros_like(limit)
+    return np.nan_to_num(limit - measure(recording, grid.resample(recording, exact.census(records)), quantities))
+
+
+def _restartable(scenario: Scenario, claim: Claim) -> Law | None:
+    """The claim's own law, if it has one with the same kind of time and the same species and genes."""
+    if not isinstance(claim, TheoryClaim) or claim.law.scenario.discrete != scenario.discrete:
+        return None
+    ours, theirs = ([(one.name, one.genetics) for one in each.species] for each in (scenario, claim.law.scenario))
+    return claim.law if ours == theirs else None
+
+
+def _rarest(scenario: Scenario, census: Floats, tolerance: float) -> Floats:
+    rarest = np.full(len(census), np.inf)
+    for i, population in enumerate(scenario.populations):
+        copies = Layout(scenario).genotypes(census, i) @ population.species.genetics.copies / scenario.scale
+        least = np.minimum.accumulate(np.where(copies > 0, copies, np.inf))
+        # An allele matters once it has doubled, and has reached a hundredth of the tolerance.
+        matters = copies > np.maximum(2 * least, tolerance / 100 * copies.max())
+        rarest = np.minimum(rarest, np.where(matters, least, np.inf).min(axis=1))
+    return np.minimum.accumulate(rarest)

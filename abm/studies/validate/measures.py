@@ -1,0 +1,102 @@
+"""The quantities that are compared: their values in a census, and the sizes that a tolerance is a share of."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.model.scenario import Scenario
+from abm.tables.columns import Columns
+from abm.tables.quantities import Meaning, Quantity, Unit, frequencies
+from abm.tables.records import Floats
+
+# Shares of the peak of a species that is dying out.
+DECLINED = 0.5  # below this, it is resolved only as finely as at this number
+DWINDLED = 0.01  # below this, simulations can't tell its make-up
+VANISHED = 1e-6  # below this, nor may another solver
+# Such a species loses this share of its number in the third quarter, and is set to lose this share of what is left.
+RECENT_LOSS, LOSS_TO_COME = 0.1, 0.75
+NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
+
+Flags = NDArray[np.bool_]
+
+
+def default_quantities(scenario: Scenario) -> list[Quantity]:
+    """Each species' number, allele frequencies and share of heterozygotes."""
+    quantities = []
+    for species in scenario.species:
+        alleles = species.genetics.alleles
+        informative = alleles if len(alleles) > 2 else alleles[:-1]
+        quantities += [Quantity(species.name, Meaning.NUMBER), *frequencies(species.name, informative)]
+        if species.genetics.ploidy == 2 and len(alleles) > 1:
+            quantities.append(Quantity(species.name, Meaning.HETEROZYGOSITY))
+    return quantities
+
+
+def measure(
+    scenario: Scenario, census: Floats, quantities: Sequence[Quantity], agents: Mapping[str, type] | None = None
+) -> Floats:
+    """Census rows of any shape, with the quantities in place of their last axis. What is not there is NaN."""
+    columns, rows = Columns(scenario, agents, whole=False), census.reshape(-1, census.shape[-1])
+    table, values = columns.table("trajectories", rows), np.full((len(rows), len(quantities)), np.nan)
+    for q, quantity in enumerate(quantities):
+        i = columns.names.index(quantity.species)
+        if quantity.meaning is Meaning.HETEROZYGOSITY:
+            counts = columns.layout.genotypes(rows, i)
+            heterozygous = [len(set(genes)) > 1 for genes in columns.genetics[i].genes]
+            values[:, q] = counts[:, heterozygous].sum(axis=1) / counts.sum(axis=1)
+        elif table.schema.get_field_index(quantity.name) >= 0:
+            cells = table.column(quantity.name).to_numpy(zero_copy_only=False)[i :: len(columns.names)]
+            values[:, q] = cells / scenario.scale if quantity.scales else cells
+    return values.reshape(*census.shape[:-1], len(quantities))
+
+
+class ReferenceSizes(NamedTuple):
+    """By time and quantity. `strict` and `loose` are the same, except for a species that is dying out."""
+
+    strict: Floats  # a tolerance times this is a difference that matters
+    loose: Floats  # a tolerance times this is how finely the simulations must resolve the quantity
+    individual: Floats  # how far one individual moves the quantity, at scale 1
+    resolvable: Flags  # false for the make-up of a species that is gone, or all but
+
+    def at(self, times: NDArray[np.intp] | slice) -> "ReferenceSizes":
+        return ReferenceSizes(self.strict[times], self.loose[times], self.individual[times], self.resolvable[times])
+
+
+def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Floats) -> ReferenceSizes:
+    """From the `values` of a typical path. Each quantity's `whole` must be among the quantities."""
+    by_quantity = []
+    for q, quantity in enumerate(quantities):
+        N = np.nan_to_num(values[:, quantities.index(quantity.whole)])
+        peak, dying = N.max() or 1, _dying_out(times, N)
+        strict_N = np.where(dying | (N == 0), np.maximum(N, DWINDLED * peak), N)
+        loose_N = np.where(dying, DECLINED * peak, strict_N)
+        if quantity.scales:
+            by_quantity.append([strict_N, loose_N, N > 0, np.ones(len(N))])
+        else:
+            size = np.ones(len(N)) if quantity.unit is Unit.SHARE else np.nan_to_num(np.abs(values[:, q]))
+            largest, present = size.max() or 1, np.where(dying, VANISHED * peak, 0) < N
+            sizes = [np.maximum(size, NEAR_ZERO * largest), largest * loose_N / N, largest / N]
+            by_quantity.append([*np.where(present, sizes, np.inf), strict_N == N])
+    strict, loose, individual, resolvable = np.stack(by_quantity, axis=-1)
+    return ReferenceSizes(strict, loose, individual, resolvable > 0)
+
+
+def _dying_out(times: Floats, N: Floats) -> Flags:
+    """When a species is below half its peak for good, if it is gone by the end or is falling towards nothing."""
+    highest_to_come = np.maximum.accumulate(N[::-1])[::-1]
+    halfway, later, last = np.interp(times[-1] * np.array([0.5, 0.75, 1]), times, highest_to_come)
+    falling = later <= (1 - RECENT_LOSS) * halfway
+    doomed = (later - last) ** 2 >= LOSS_TO_COME * last * (halfway - 2 * later + last)  # by Aitken's extrapolation
+    return (highest_to_come < DECLINED * N.max()) & falling & doomed
+
+
+@contextmanager
+def allowing_gaps() -> Iterator[None]:
+    """Extinct replicates and cells that nobody predicts are NaN throughout, by design."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Mean of empty slice|Degrees of freedom|All-NaN", RuntimeWarning)
+        yield
