@@ -1,8 +1,9 @@
-"""Users' text: as editors save it, with the slips that it may hold, and as a message gives it back."""
+"""Users' text: as editors save it, with the slips that it may hold, and as a message or a CSV file gives it back."""
 
 import codecs
 import re
 from collections.abc import Iterable
+from typing import Any
 
 DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
 SLIPS = {
@@ -10,6 +11,8 @@ SLIPS = {
     "[−–—]": "It has a typographic minus or dash: type a plain - instead.",
     "[×·÷]": "It has a typographic sign: write * to multiply and / to divide.",
 }
+# Signs alone (the allele +) and numbers are harmless. A leading apostrophe is doubled, so `unguarded` is exact.
+RISKY = re.compile(r"['=@\t\r]|[+-](?![+-]*\Z|\d*\.?\d+(e[+-]?\d+)?\Z)| +[=@+-]")
 
 
 def decode(data: bytes) -> str:
@@ -49,3 +52,12 @@ def quoted(value: object) -> str:
 def listed(items: Iterable[str], word: str = "and") -> str:
     *first, last = items
     return f"{', '.join(first)} {word} {last}" if first else last
+
+
+def guarded(cell: Any) -> Any:
+    """With an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and RISKY.match(cell) else cell
+
+
+def unguarded(cell: str) -> str:
+    return cell.removeprefix("'")

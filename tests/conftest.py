@@ -39,5 +39,5 @@ def saved(tmp_path):
 def small_batches(monkeypatch):
     """One replicate a batch, spooled to disk and encoded in slivers."""
     monkeypatch.setattr("abm.ensemble.dispatch.BATCH_SECONDS", 0)
-    monkeypatch.setattr("abm.ensemble.spool.BUFFER", 100)
+    monkeypatch.setattr("abm.ensemble.batch.BUFFER", 100)
     monkeypatch.setattr("abm.ensemble.batch.CELLS", 1)

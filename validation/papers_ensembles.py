@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import abm
-from abm.report.sections import time_label
+from abm.report.page import time_label
 from abm.report.style import PREDICTION, colour, label_axes, new_figure
 from abm.tables.intervals import mean_interval
 

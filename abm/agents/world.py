@@ -1,13 +1,14 @@
-"""Everything that exists in one replicate: the populations, the clock and the environment."""
+"""Everything that exists in one replicate: the populations, the clock, the environment and what formulas give."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.agents.formulas import Formulas
 from abm.agents.group import Group
 from abm.agents.individual import Individual
-from abm.errors import too_many
+from abm.errors import not_finite, too_many
+from abm.model.expression import NOBODY, Expression, Variable, evaluate
 from abm.model.population import whole
 from abm.tables.records import Job
 
@@ -54,3 +55,78 @@ class World:
         limit = self.scenario.individual_limit("mesa")
         if total > limit:
             raise too_many(group.species.name, self.date, limit)
+
+
+class Formulas:
+    """A formula is worked out once for all kinds and remembered, unless it uses somebody's `eaten` or `size`."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self._known: dict[int, list[float]] = {}  # by the formula's id, since hashing a whole tree is slow
+
+    def forget(self) -> None:
+        """Call this when anything that formulas see has changed."""
+        self._known.clear()
+
+    def of(self, individual: Individual, formula: Expression) -> float:
+        values = self._known.get(id(formula)) or self.by_kind(formula, individual)
+        return values[individual._kind if len(values) > 1 else 0]
+
+    def needed_by(self, individual: Individual, formula: Expression, key: str) -> float:
+        value = self.of(individual, formula)
+        return value if math.isfinite(value) else self.finite(value, individual._group.index, key)
+
+    def for_all(self, formula: Expression, population: int, key: str) -> float:
+        """A value of a whole population. `population` is whose it is, or NOBODY."""
+        return self.finite(self.by_kind(formula)[0], population, key)
+
+    def by_genotype(self, formula: Expression, group: Group, key: str) -> list[float]:
+        values = self.by_kind(formula)
+        if len(values) == 1:
+            return [self.finite(values[0], group.index, key)] * len(group.census)
+        return [self.finite(values[group.structure.kind(g)], group.index, key) for g in range(len(group.census))]
+
+    def finite(self, value: float, population: int, key: str) -> float:
+        if math.isfinite(value):
+            return value
+        owner = None if population == NOBODY else self.world.groups[population].species.name
+        raise not_finite(owner, key, self.world.now)
+
+    def by_kind(self, formula: Expression, individual: Individual | None = None) -> list[float]:
+        """One value for each kind, or just one if it is the same for all."""
+        personal = False
+
+        def value_of(variable: Variable) -> Any:
+            nonlocal personal
+            if variable.role not in ("eaten", "size"):
+                return self._shared(variable)
+            personal = True
+            own = getattr(individual, variable.role, None)
+            return math.nan if own is None else own
+
+        values: list[float] = self._known.get(id(formula)) or evaluate(formula, value_of).ravel().tolist()
+        if not personal:
+            self._known[id(formula)] = values
+        return values
+
+    def _shared(self, variable: Variable) -> Any:
+        world, scale = self.world, self.world.scenario.scale
+        group = world.groups[variable.population]
+        match variable.role:
+            case "N":
+                return sum(group.census) / scale
+            case "n":
+                return group.census[variable.index] / scale
+            case "p":
+                copies = group.species.genetics.copies[:, variable.index] @ group.census
+                return copies / max(1, group.species.genetics.ploidy * sum(group.census))
+            case "adults":
+                return math.nan if group.adults is None else len(group.adults) / scale
+            case "environment":
+                return world.environment[variable.index]
+            case "setting":
+                return world.settings[variable.index]
+        return world.now
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"world": self.world, "_known": {}}  # a copy's formulas have other ids

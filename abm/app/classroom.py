@@ -1,24 +1,23 @@
 """What one browser tab holds, and what its controls do. Nothing here knows of the browser."""
 
 import secrets
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from abm.app.dials import Dial, dials
 from abm.app.experiment import REPLICATES, LiveExperiment
 from abm.app.pictures import Gallery, Picture
-from abm.ensemble.forecast import spoken
+from abm.ensemble.workers import spoken
 from abm.errors import AbmError
 from abm.model.scenario import Scenario
-from abm.scenario.building import blaming, build
+from abm.scenario.building import build
 from abm.scenario.catalogue import catalogue
-from abm.scenario.document import read_document, thaw
+from abm.scenario.document import parse_document, thaw
 from abm.scenario.loading import load
 from abm.scenario.overrides import parse_value
+from abm.scenario.problem import blaming
 from abm.studies.user_code import agent_classes
 
 STEP_SECONDS, FRAME_SECONDS = 2.0, 0.5  # the longest that the page waits for a step, and for a frame of play
@@ -72,13 +71,11 @@ class Classroom:
 
     def open_catalogue(self, name: str) -> None:
         with self._acting():
-            self._open(_read(catalogue()[name], name))
+            self._open(_read(catalogue()[name].read_bytes(), name))
 
     def open_file(self, name: str, data: bytes) -> None:
-        with self._acting(), tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "upload.toml")
-            path.write_bytes(data)
-            self._open(_read(path, name))
+        with self._acting():
+            self._open(_read(data, name))
 
     def change(self, key: str, value: Any) -> None:
         """Start again, with the same seed unless that is the key. Text is read as --set reads it."""
@@ -177,7 +174,7 @@ def _short_seed() -> int:
     return 10_000 + secrets.randbelow(90_000)
 
 
-def _read(path: Path, name: str) -> Scenario:
+def _read(data: bytes, name: str) -> Scenario:
     """As `load` reads a file, but under the name that the user knows it by."""
     with blaming(name):
-        return build(thaw(read_document(path)), name)
+        return build(thaw(parse_document(data)), name)

@@ -16,8 +16,8 @@ from abm.ensemble.workers import Workers
 from abm.errors import AbmError, InputError
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times, firings, record_count
+from abm.tables.columns import trajectories_frame
 from abm.tables.files import write_table
-from abm.tables.frames import trajectories_frame
 from abm.tables.records import Job, Layout
 from abm.theory.prediction import predict_census
 

@@ -18,7 +18,7 @@ from abm.app.classroom import Classroom
 from abm.app.experiment import REPLICATES, LiveExperiment
 from abm.app.pictures import Picture
 from abm.model import limits
-from abm.report.sections import time_label
+from abm.report.page import time_label
 from abm.scenario.catalogue import catalogue
 
 STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")

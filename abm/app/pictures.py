@@ -18,8 +18,8 @@ from matplotlib.transforms import Affine2D
 
 from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment
 from abm.app.portraits import draw_individuals, draw_larvae, individuals_caption, larvae_caption
+from abm.report.page import time_label
 from abm.report.panels import Panel, all_panels, has_values, numbers, rows_of, values_of
-from abm.report.sections import time_label
 from abm.report.style import GREY, PREDICTION, label_axes, literal, plain_ticks, tidy, to_svg
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats

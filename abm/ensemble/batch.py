@@ -1,24 +1,24 @@
 """What a worker does: simulate a few replicates in a row, and encode their rows."""
 
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from abm.ensemble.spool import BUFFER, Spool
 from abm.errors import LimitError
 from abm.model.environment import environment_path
 from abm.tables.columns import TABLES
-from abm.tables.folder.pedigree import TieBreaker
-from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Engine, Floats, Job, Layout, Records
+from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Engine, Floats, Job, Layout, Records, TieBreaker
 
 Encode = Callable[[str, Floats], bytes]  # takes a table's name and its raw rows
 Simulate = Callable[[Job, range], Iterator[Records]]
 
 ENGINES: Mapping[Engine, str] = {"fast": "abm.compiled.simulation", "mesa": "abm.agents.simulation"}
+BUFFER = 2**21  # bytes of a table that wait in memory
 LONGEST = 1.0  # seconds after which a batch ends with the next replicate to finish
 LARGEST = 4 * BUFFER  # and likewise bytes
 CELLS = 2**17  # encoded at a time
@@ -31,6 +31,34 @@ class Workplace:
     spool: Path | None = None  # for rows that outgrow the buffer
     cancelled: Callable[[], bool] = lambda: False
     done: float = 0.0  # replicates, with a fraction for the one under way; only a thread's can be seen from outside
+
+
+@dataclass
+class Spool:
+    """Bytes on their way from a worker, held in memory while they are few."""
+
+    folder: Path | None  # with none, everything stays in memory
+    size: int = 0
+    file: Path | None = None  # holds what came before `pieces`
+    pieces: list[bytes] = field(default_factory=list)
+    spilled: int = 0
+
+    def write(self, data: bytes) -> None:
+        self.pieces.append(data)
+        self.size += len(data)
+        if self.folder is not None and self.size - self.spilled > BUFFER:
+            self.file = self.file or self.folder / uuid.uuid4().hex
+            with self.file.open("ab") as file:
+                file.writelines(self.pieces)
+            self.pieces, self.spilled = [], self.size
+
+    def drain(self) -> Iterator[bytes]:
+        """Everything that was written, once."""
+        if self.file is not None:
+            with self.file.open("rb") as file:
+                yield from iter(lambda: file.read(BUFFER), b"")
+            self.file.unlink()
+        yield from self.pieces
 
 
 @dataclass

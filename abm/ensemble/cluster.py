@@ -10,10 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from abm.ensemble.batch import Batch, Workplace
+from abm.ensemble.batch import BUFFER, Batch, Spool, Workplace
 from abm.ensemble.pickling import pickled_work, run_pickled
 from abm.ensemble.pools import Pool, Task, Work, WorkerError
-from abm.ensemble.spool import BUFFER, Spool
 from abm.errors import InputError
 
 try:

@@ -8,9 +8,8 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from abm.ensemble.batch import Batch, Encode, Workplace, simulate_batch
+from abm.ensemble.batch import BUFFER, Batch, Encode, Workplace, simulate_batch
 from abm.ensemble.pools import Pool, Task
-from abm.ensemble.spool import BUFFER
 from abm.tables.records import Job
 
 Progress = Callable[[float], None]

@@ -5,8 +5,7 @@ from contextlib import closing
 import numpy as np
 
 from abm.ensemble.dispatch import Assignment, Progress, in_order
-from abm.ensemble.forecast import choose_pool
-from abm.ensemble.workers import Workers
+from abm.ensemble.workers import Workers, choose_pool
 from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Layout, Records
 
 

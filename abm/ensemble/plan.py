@@ -1,7 +1,8 @@
-"""A run or a sweep, checked whole before any work starts. A run is a sweep of one point."""
+"""A run or a sweep: checked whole before any work starts, then carried out. A run is a sweep of one point."""
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -9,8 +10,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from abm.ensemble.dispatch import Assignment
+from abm.ensemble.batch import Batch
+from abm.ensemble.dispatch import Assignment, Progress, in_order
 from abm.ensemble.grid import Grid, describe, points, stream_of
+from abm.ensemble.pools import Pool
 from abm.ensemble.provenance import agent_digest, scenario_digest, versions
 from abm.errors import InputError, too_many
 from abm.model import limits
@@ -18,8 +21,9 @@ from abm.model.scenario import Scenario
 from abm.model.schedule import record_count, tick_count
 from abm.scenario.loading import load
 from abm.tables.columns import TABLES, Columns
-from abm.tables.folder.manifest import Manifest, TableFormat, column_types
+from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, TableFormat, column_types
 from abm.tables.folder.points import label, points_table
+from abm.tables.folder.store import Store
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
 from abm.tables.records import Floats, Job
 
@@ -68,7 +72,7 @@ class Plan:
         self.manifest = self._manifest(table_format)
 
     def job_at(self, point: Mapping[str, Any]) -> Job:
-        return replace(self.job, scenario=scenario_at(self.job.scenario, point), stream=stream_of(point))
+        return replace(self.job, scenario=_scenario_at(self.job.scenario, point), stream=stream_of(point))
 
     def ends(self) -> list[Job]:
         """The jobs at the first and last corners of the grid, which stand for the rest."""
@@ -87,7 +91,7 @@ class Plan:
     def _check_points(self) -> None:
         """Check every point, and take the union of their columns."""
         count = math.prod(map(len, self.grid.values()))
-        check_rows(count * min(map(_expected_rows, self.ends())), self.in_memory)  # at once, if it is far too many
+        _check_rows(count * min(map(_expected_rows, self.ends())), self.in_memory)  # at once, if it is far too many
         rows, shapes = 0, set()
         for job in map(self.job_at, points(self.grid)):
             rows += _expected_rows(job)
@@ -95,7 +99,7 @@ class Plan:
             if (shape := _shape(columns)) not in shapes:
                 shapes.add(shape)
                 self._include(columns)
-        check_rows(rows, self.in_memory)
+        _check_rows(rows, self.in_memory)
 
     def _include(self, columns: Columns) -> None:
         if columns.names != list(self._alleles) or columns.scenario.discrete != self.job.scenario.discrete:
@@ -125,7 +129,7 @@ class Plan:
         )
 
 
-def scenario_at(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
+def _scenario_at(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
     try:
         return load(scenario, point)
     except InputError as error:
@@ -159,7 +163,7 @@ def _check_founders(job: Job) -> None:
             raise InputError(f"{job.scenario.source}: {too_many(population.species.name, 0, limit)}")
 
 
-def check_rows(rows: int, in_memory: bool) -> None:
+def _check_rows(rows: int, in_memory: bool) -> None:
     advice = "Use fewer replicates, a larger `record_every` or a lower --record level"
     if rows > limits.OUTPUT_ROWS:
         raise InputError(f"The tables come to {rows:,} rows, and the limit is {limits.OUTPUT_ROWS:,}. {advice}.")
@@ -168,3 +172,34 @@ def check_rows(rows: int, in_memory: bool) -> None:
             f"The tables come to {rows:,} rows, and the limit in memory is {ROWS_IN_MEMORY:,}. "
             f"{advice}; or give `out`, a folder to stream them to."
         )
+
+
+def remaining(manifest: Manifest) -> int:
+    """The replicates still to do."""
+    reached = manifest.checkpoint
+    return 0 if reached is None else manifest.planned - reached.point * manifest.replicates - reached.replicate
+
+
+def execute(plan: Plan, store: Store, pool: Pool, progress: Progress) -> None:
+    reached = store.manifest.checkpoint
+    assert reached is not None
+    assignments = plan.assignments(reached.point, reached.replicate)
+    with closing(in_order(assignments, pool, progress, store.spool)) as batches:
+        for batch in batches:
+            after = _advanced(store.manifest, batch, plan.in_memory)
+            store.append({table: spool.drain() for table, spool in batch.spools.items()}, after)
+
+
+def _advanced(manifest: Manifest, batch: Batch, in_memory: bool) -> Manifest:
+    reached = manifest.checkpoint
+    assert reached is not None
+    point, replicate, limits = reached.point, reached.replicate + batch.count, manifest.limits
+    if batch.failure:
+        limits = (*limits, LimitPassed(point=point, replicate=replicate - 1, message=batch.failure))
+    if batch.failure or replicate == manifest.replicates:
+        point, replicate = point + 1, 0
+    rows = reached.rows + batch.rows
+    _check_rows(rows, in_memory)
+    checkpoint = Checkpoint(point=point, replicate=replicate, rows=rows)
+    finished = manifest.finished + batch.count - bool(batch.failure)
+    return manifest.model_copy(update={"checkpoint": checkpoint, "finished": finished, "limits": limits})

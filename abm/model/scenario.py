@@ -20,7 +20,7 @@ from abm.model.species import Generations, Species
 
 
 @dataclass(frozen=True)
-class Pool:
+class FoodSupply:
     """Food for larvae. A species with food of its own has a pool to itself."""
 
     name: str | None  # None unless it stands under [food]
@@ -43,7 +43,7 @@ class Scenario:
     max_individuals: int | None  # over all species together
     species: tuple[Species, ...] = field(repr=False)
     populations: tuple[LocalPopulation, ...] = field(repr=False)  # one of each species, in the same order
-    pools: tuple[Pool, ...] = field(repr=False)
+    pools: tuple[FoodSupply, ...] = field(repr=False)
     environment: Mapping[str, Expression] = field(repr=False)  # read it through `environment_path`
     noises: tuple[float, ...] = field(repr=False)  # the autocorrelation of each standard normal process
     environment_step: float = field(repr=False)

@@ -16,9 +16,8 @@ from abm.model.scenario import Scenario
 from abm.model.schedule import tick_count
 from abm.report import style
 from abm.report.envelope import BAND, Envelope, Line, drawn_times, stride, summarise, thinned
-from abm.report.page import Caption
+from abm.report.page import Caption, sentences, time_label
 from abm.report.panels import Panel, Series, numbers, values_of
-from abm.report.sections import sentences, time_label
 from abm.report.style import BLUE, GREY, PREDICTION, label_axes, literal, new_figure, plain_ticks, round_ticks
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats

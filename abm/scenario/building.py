@@ -1,37 +1,24 @@
 """Checking a whole document into a Scenario."""
 
 import copyreg
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import PurePath
 from types import MappingProxyType
 from typing import Any
 
-from abm.errors import InputError, suggest
+from abm.errors import suggest
 from abm.model import limits
 from abm.model.expression import NOBODY
 from abm.model.population import LocalPopulation
-from abm.model.scenario import Pool, Scenario, frozen
+from abm.model.scenario import FoodSupply, Scenario, frozen
 from abm.model.schedule import DECIMALS, record_count, tick_count
 from abm.scenario.draft import Draft, draft_species
 from abm.scenario.environment import read_environment
 from abm.scenario.events import read_events, read_stop
 from abm.scenario.formula import words_in
-from abm.scenario.problem import Problem
+from abm.scenario.problem import Problem, blaming
 from abm.scenario.schema import FileTable, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species
-
-
-@contextmanager
-def blaming(source: str) -> Iterator[None]:
-    """Put the file's name to a mistake."""
-    try:
-        yield
-    except Problem as problem:
-        raise InputError(f"{source}: {problem}") from None
-    except RecursionError:
-        raise InputError(f"{source}: its traits and formulas nest past the limit on depth. Simplify them.") from None
 
 
 def build(document: dict[str, Any], source: str, added: frozenset[str] = frozenset()) -> Scenario:
@@ -46,7 +33,7 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             scope.budget.spend_on(expression, 1, f"environment.{name}")
         scope.used |= {(NOBODY, word) for word in words_in(file.environment)}
         events = read_events(scope, file.events)
-        pools = [Pool(name, NOBODY, scope.pool(name)) for name in file.food]
+        pools = [FoodSupply(name, NOBODY, scope.pool(name)) for name in file.food]
         species = tuple(read_species(scope, owner, pools) for owner in range(len(scope.drafts)))
         stop_when = read_stop(scope, file.stop_when)
         scope.check_uniform()

@@ -50,6 +50,10 @@ def read_document(path: Path) -> dict[str, Any]:
             data = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise Problem("", f"can't be read: {error.strerror}.") from None
+    return parse_document(data)
+
+
+def parse_document(data: bytes) -> dict[str, Any]:
     if len(data) > limits.FILE_BYTES:
         raise Problem("", f"is larger than the limit of {limits.FILE_BYTES:,} bytes. Is it a scenario?")
     return parse_toml(decode(data))

@@ -10,10 +10,11 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.model.scenario import Scenario
-from abm.scenario.building import blaming, build
+from abm.scenario.building import build
 from abm.scenario.catalogue import catalogue
 from abm.scenario.document import read_document, thaw
 from abm.scenario.overrides import apply_overrides
+from abm.scenario.problem import blaming
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

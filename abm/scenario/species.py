@@ -4,7 +4,7 @@ from types import MappingProxyType
 
 from abm.errors import suggest
 from abm.model.expression import NOBODY, Constant, Expression, Role
-from abm.model.scenario import Pool, frozen
+from abm.model.scenario import FoodSupply, frozen
 from abm.model.species import Generations, Larvae, Rates, Species
 from abm.scenario.problem import Problem
 from abm.scenario.schema import BySexTable, read_table
@@ -12,7 +12,7 @@ from abm.scenario.scope import Scope
 from abm.text import quoted
 
 
-def read_species(scope: Scope, owner: int, pools: list[Pool]) -> Species:
+def read_species(scope: Scope, owner: int, pools: list[FoodSupply]) -> Species:
     """Adds to `pools` if its larvae have food of their own."""
     draft = scope.drafts[owner]
     table, key = draft.table, draft.key
@@ -61,7 +61,7 @@ def check_traits_are_used(scope: Scope, owner: int, overridden: frozenset[str]) 
             raise Problem(key, f"no formula uses this trait. {advice} To keep it, name it in `observe`.")
 
 
-def _generations(scope: Scope, owner: int, pools: list[Pool], of_parents: tuple[Role, ...]) -> Generations:
+def _generations(scope: Scope, owner: int, pools: list[FoodSupply], of_parents: tuple[Role, ...]) -> Generations:
     draft = scope.drafts[owner]
     table, key = draft.table, draft.key
 
@@ -85,7 +85,7 @@ def _generations(scope: Scope, owner: int, pools: list[Pool], of_parents: tuple[
     )
 
 
-def _larvae(scope: Scope, owner: int, pools: list[Pool]) -> Larvae | None:
+def _larvae(scope: Scope, owner: int, pools: list[FoodSupply]) -> Larvae | None:
     table, key = scope.drafts[owner].table.larvae, f"{scope.drafts[owner].key}.larvae"
     if table is None:
         return None
@@ -95,7 +95,7 @@ def _larvae(scope: Scope, owner: int, pools: list[Pool]) -> Larvae | None:
         scope.used.add((NOBODY, table.food.strip()))
     else:
         pool = len(pools)
-        pools.append(Pool(None, owner, scope.for_all(table.food, f"{key}.food", owner)))
+        pools.append(FoodSupply(None, owner, scope.for_all(table.food, f"{key}.food", owner)))
     return Larvae(
         pool=pool,
         ability=scope.expression(table.ability, f"{key}.ability", owner),

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import get_args
 
-from abm.ensemble.execution import execute, remaining
-from abm.ensemble.forecast import choose_pool
 from abm.ensemble.grid import Grid
-from abm.ensemble.plan import Plan
+from abm.ensemble.plan import Plan, execute, remaining
 from abm.ensemble.pools import WorkerError
-from abm.ensemble.workers import Workers
+from abm.ensemble.workers import Workers, choose_pool
 from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.scenario.loading import load

@@ -15,7 +15,7 @@ from abm.errors import AbmError
 from abm.model.scenario import Scenario
 from abm.model.schedule import record_count
 from abm.scenario.loading import load
-from abm.tables.frames import trajectories_frame
+from abm.tables.columns import trajectories_frame
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
 from abm.theory.prediction import choose_theory, predict_census
 

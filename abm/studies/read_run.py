@@ -4,7 +4,7 @@ from abm.studies.run.result import RunResult
 from abm.studies.sweep.result import SweepResult
 from abm.tables.files import Folder, folder_path
 from abm.tables.folder.manifest import read_manifest
-from abm.tables.folder.reading import RunFolder
+from abm.tables.folder.store import RunFolder
 
 
 def read_run(dir: Folder) -> RunResult | SweepResult:

@@ -18,8 +18,7 @@ from abm.report.words import interval_text, number
 from abm.scenario.loading import load
 from abm.studies.result import Result
 from abm.tables.files import SCENARIO, Folder, folder_path
-from abm.tables.folder.reading import REPORT
-from abm.tables.folder.store import Tables
+from abm.tables.folder.store import REPORT, Tables
 from abm.tables.folder.streams import Cutter
 from abm.tables.quantities import summary_quantities
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,8 @@ from abm.model.structure import SEXES
 from abm.tables.quantities import Meaning
 from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Layout, Level
 
+if TYPE_CHECKING:
+    import pandas as pd
 Named = dict[str, Floats]
 Cells = dict[str, pa.Array]
 
@@ -22,6 +25,7 @@ TABLES: dict[Level, tuple[str, ...]] = {
 }
 COUNT, REAL, TEXT = pa.int64(), pa.float64(), pa.string()
 ENDINGS = tuple(ending.name.lower() for ending in Ending)
+LARGEST_COUNT = 2**53
 
 
 class Columns:
@@ -110,6 +114,16 @@ class Columns:
 
     def _species_column(self, rows: int) -> pa.Array:
         return pa.array(self.names, TEXT).take(np.tile(np.arange(len(self.names)), rows))
+
+
+def trajectories_frame(scenario: Scenario, census: Floats, agents: Mapping[str, type] | None = None) -> "pd.DataFrame":
+    """Counts are integers if all of them are whole, and otherwise (in a prediction) floats."""
+    columns = Columns(scenario, agents)
+    layout, everyone = columns.layout, range(len(scenario.populations))
+    counts = np.hstack([count(census, i) for i in everyone for count in (layout.genotypes, layout.adult_genotypes)])
+    if (np.abs(counts) > LARGEST_COUNT).any() or (counts % 1 > 0).any():
+        columns = Columns(scenario, agents, whole=False)
+    return columns.table("trajectories", census).to_pandas()
 
 
 def numbers(values: Floats, dtype: pa.DataType) -> pa.Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from abm.errors import InputError
-from abm.tables.spreadsheet import guarded
+from abm.text import guarded
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ import numpy as np
 
 from abm.model.events import Add, Cap, Event, Keep, Set
 from abm.model.expression import NOBODY
-from abm.theory.stages import capped
 from abm.theory.state import Mask, State
+from abm.theory.steps import capped
 
 
 def apply_events(state: State, events: Iterable[Event]) -> State:

@@ -126,11 +126,3 @@ def total(values: Array) -> Array:
 def end_to_end(lengths: Iterable[int]) -> list[slice]:
     """Where arrays of these lengths lie once they are joined into one."""
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
-
-
-def sum_over_sexes(by_kind: Array, species: Species) -> Array:
-    return species.structure.sum_over_sexes(by_kind)  # TEMPORARY
-
-
-def share_between_sexes(by_genotype: Array, species: Species) -> Array:
-    return species.structure.share_between_sexes(by_genotype)  # TEMPORARY

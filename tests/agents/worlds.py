@@ -5,7 +5,7 @@ import pandas as pd
 
 import abm
 from abm.agents.simulation import simulate
-from abm.tables.frames import outcomes_frame, trajectories_frame
+from abm.tables.columns import Columns, trajectories_frame
 from abm.tables.records import INDIVIDUAL_COLUMNS, Job
 
 TWO_ALLELES = {"alleles": ["A", "a"], "start": {"N": 40, "p_A": 0.5}}
@@ -28,5 +28,5 @@ class Tables:
         chunks = list(simulate(Job(scenario, record, "mesa", agents, **job), replicates))
         self.failure = chunks[-1].failure
         self.census = trajectories_frame(scenario, np.vstack([chunk.census for chunk in chunks]), agents)
-        self.outcomes = outcomes_frame(scenario, np.vstack([chunk.outcomes for chunk in chunks]))
+        self.outcomes = Columns(scenario).table("outcomes", np.vstack([chunk.outcomes for chunk in chunks])).to_pandas()
         self.pedigree = pd.DataFrame(np.vstack([chunk.individuals for chunk in chunks]), columns=INDIVIDUAL_COLUMNS)

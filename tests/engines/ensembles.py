@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 import abm
-from abm.tables.frames import outcomes_frame, trajectories_frame
+from abm.tables.columns import Columns, trajectories_frame
 from abm.tables.records import INDIVIDUAL_COLUMNS, Job
 
 ENGINES = ("fast", "mesa")
@@ -43,7 +43,7 @@ class Ensemble:
 
     @property
     def outcomes(self):
-        return outcomes_frame(self.scenario, self.raw("outcomes"))
+        return Columns(self.scenario).table("outcomes", self.raw("outcomes")).to_pandas()
 
     @property
     def individuals(self):

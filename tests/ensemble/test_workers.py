@@ -7,9 +7,8 @@ from pandas.testing import assert_frame_equal
 
 import abm
 from abm.ensemble.batch import engine_of
-from abm.ensemble.forecast import choose_pool
 from abm.ensemble.gather import gather
-from abm.ensemble.workers import Workers
+from abm.ensemble.workers import Workers, choose_pool
 from abm.studies.options import make_job
 from tests.small_runs import CONTINUOUS, DRIFT, FRAGILE_AGENT, TWO_SPECIES, contents
 
@@ -122,7 +121,7 @@ def test_the_trial_behind_the_forecast_takes_only_the_records_of_the_job(monkeyp
 
 @pytest.mark.parametrize(("seconds", "wait"), [(50.0, "10 minutes"), (1e20, "3.8e+13 years")])
 def test_a_long_job_on_mesa_is_announced(monkeypatch, capsys, seconds, wait):
-    monkeypatch.setattr("abm.ensemble.forecast._time_replicate", lambda workplace, job: seconds)
+    monkeypatch.setattr("abm.ensemble.workers._time_replicate", lambda workplace, job: seconds)
     with Workers(1) as workers:
         gather(make_job(abm.load(DRIFT), "mesa", None), range(12), workers)
     assert f"will take about {wait}" in capsys.readouterr().err

@@ -9,10 +9,9 @@ import abm
 from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
 from abm.model.structure import SEXES
-from abm.tables.folder.pedigree import TieBreaker
-from abm.tables.frames import outcomes_frame, trajectories_frame
+from abm.tables.columns import Columns, trajectories_frame
 from abm.tables.quantities import census_quantities, summary_quantities
-from abm.tables.records import Job, Layout, Records
+from abm.tables.records import Job, Layout, Records, TieBreaker
 from tests.small_runs import CONTINUOUS, DRIFT, TWO_SPECIES
 
 NAN = np.nan
@@ -35,7 +34,8 @@ def test_a_prediction_keeps_its_fractions():
 
 def test_an_outcome_names_the_fixed_allele():
     rows = np.array([[0, 7, 1, 0, 0, 8, NAN, 7], [1, 12, 0, 0, 0, 0, 3, NAN]])
-    fixed, extinct = (row.dropna().to_dict() for _, row in outcomes_frame(abm.load(DRIFT), rows).iterrows())
+    frame = Columns(abm.load(DRIFT)).table("outcomes", rows).to_pandas()
+    fixed, extinct = (row.dropna().to_dict() for _, row in frame.iterrows())
     assert (fixed["ended_by"], fixed["fixed_at"], fixed["fixed_allele"], fixed["p_a"]) == ("stop_when", 7, "a", 1)
     assert extinct == {
         "replicate": 1,

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import abm
 from abm.tables.files import claim_folder, write_table
-from abm.tables.spreadsheet import guarded, unguarded
+from abm.text import guarded, unguarded
 from tests.small_runs import CONTINUOUS, DRIFT, TWO_SPECIES, contents
 
 TABLES = ("summary", "outcomes", "trajectories", "individuals")

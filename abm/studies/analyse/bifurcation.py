@@ -10,8 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from abm.report.curves import mark_values, name_ticks
-from abm.report.grid import Dimension, Grid
+from abm.report.grid import Dimension, Grid, mark_values, name_ticks
 from abm.report.style import BLUE, COLOURS, GREY, INK, PALE, PURPLE, label_axes, literal, new_figure, plain_ticks
 from abm.studies.analyse.variation import Variation
 from abm.tables.quantities import Meaning, Quantity

@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
-from abm.report.page import Block, Callout, Caption, Section, write_page
-from abm.report.sections import closing, opening, sentences
+from abm.report.page import Block, Callout, Caption, Section, closing, opening, sentences, write_page
 from abm.report.style import axes_or_new
 from abm.studies.analyse import words
 from abm.studies.analyse.bifurcation import draw_variation, variation_figure

@@ -29,7 +29,7 @@ def measures(state: State) -> dict[str, dict[Quantity, Array]]:
 
 def invader(equilibrium: Equilibrium, invasion: Invasion) -> tuple[str, str | None]:
     """The names of the species and of its rare allele, which is None if the whole species is rare."""
-    species = equilibrium.state.scenario.populations[invasion.species].species
+    species = equilibrium.state.scenario.populations[invasion.population].species
     return species.name, None if invasion.allele is None else species.genetics.alleles[invasion.allele]
 
 

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from abm.model.scenario import Scenario
-from abm.report.page import Caption, Section, write_page
-from abm.report.sections import closing, opening
+from abm.report.page import Caption, Section, closing, opening, write_page
 from abm.report.style import axes_or_new, colour, label_axes, literal, new_figure, plain_ticks
 from abm.studies.assay.words import AXES, CAPTION, HEADINGS
 

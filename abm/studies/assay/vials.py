@@ -12,7 +12,7 @@ from abm.ensemble.grid import read_values
 from abm.errors import InputError, suggest
 from abm.model.population import whole
 from abm.model.scenario import Scenario
-from abm.scenario.building import blaming
+from abm.scenario.problem import blaming
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.conditions import held_start
 

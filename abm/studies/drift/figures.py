@@ -14,8 +14,7 @@ from matplotlib.figure import Figure
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report import style
-from abm.report.page import Block, Callout, Caption, Section, write_page
-from abm.report.sections import closing, opening, time_label
+from abm.report.page import Block, Callout, Caption, Section, closing, opening, time_label, write_page
 from abm.report.style import BLUE, GREY, INK, PREDICTION, VERMILION, label_axes, round_ticks
 from abm.report.words import number
 from abm.studies.drift import tallies, words

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 
 from abm.model.scenario import Scenario
 from abm.report.courses import TimeCourses, course_notes, courses_figure, draw_alone
-from abm.report.page import Section, write_page
+from abm.report.page import Section, closing, opening, write_page
 from abm.report.panels import all_panels, one_panel
-from abm.report.sections import closing, opening
 from abm.report.style import axes_or_new
 from abm.studies.predictions import final_values
 from abm.tables.quantities import Meaning

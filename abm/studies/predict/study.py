@@ -3,8 +3,8 @@
 from abm.scenario.loading import Source, load, seeded
 from abm.studies.options import Overrides, changes, explains_keywords
 from abm.studies.predict.result import Prediction
+from abm.tables.columns import trajectories_frame
 from abm.tables.files import Folder, claim_folder, write_result
-from abm.tables.frames import trajectories_frame
 from abm.theory.prediction import choose_theory, predict_census
 
 

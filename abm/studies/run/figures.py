@@ -15,9 +15,19 @@ from abm.errors import InputError
 from abm.model.events import Condition
 from abm.model.scenario import Scenario
 from abm.report.courses import TimeCourses, course_notes, courses_figure, draw_alone
-from abm.report.page import Block, Callout, Caption, Section, write_page
+from abm.report.page import (
+    Block,
+    Callout,
+    Caption,
+    Section,
+    closing,
+    estimates_table,
+    informative,
+    opening,
+    time_label,
+    write_page,
+)
 from abm.report.panels import Panel, Series, all_panels, commonest_alleles, has_values, one_panel, rows_of, values_of
-from abm.report.sections import closing, estimates_table, informative, opening, time_label
 from abm.report.style import GREY, PREDICTION, axes_or_new, colour, label_axes, new_figure, round_ticks
 from abm.studies.predictions import final_values
 from abm.studies.run import words

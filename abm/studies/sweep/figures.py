@@ -14,8 +14,17 @@ from matplotlib.figure import Figure
 
 from abm.errors import InputError, suggest
 from abm.report import style
-from abm.report.curves import LIMITED, PREDICTED_POINT, curve_key, draw_curve, limit_key, name_ticks
-from abm.report.grid import Dimension, Grid, Response
+from abm.report.grid import (
+    LIMITED,
+    PREDICTED_POINT,
+    Dimension,
+    Grid,
+    Response,
+    curve_key,
+    draw_curve,
+    limit_key,
+    name_ticks,
+)
 from abm.report.style import BLUE, GREY, HEAT, INK, RULE, axes_or_new, label_axes, literal, new_figure, plain_ticks
 from abm.studies.sweep import words
 from abm.tables.quantities import Meaning

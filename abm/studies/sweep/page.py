@@ -10,8 +10,19 @@ import pandas as pd
 
 from abm.model.scenario import Scenario
 from abm.report.grid import Dimension, Grid, Response
-from abm.report.page import MOST_ROWS, Block, Callout, Caption, Section, write_page
-from abm.report.sections import closing, estimates_table, informative, opening, sentences
+from abm.report.page import (
+    MOST_ROWS,
+    Block,
+    Callout,
+    Caption,
+    Section,
+    closing,
+    estimates_table,
+    informative,
+    opening,
+    sentences,
+    write_page,
+)
 from abm.report.words import interval_text
 from abm.studies.sweep import words
 from abm.studies.sweep.figures import MOST_SLICES, curves_figure, differences, differences_figure, heat_figures

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from abm.errors import InputError, suggest
-from abm.report.page import Block, Callout, Caption, Section, write_page
-from abm.report.sections import closing, time_label
+from abm.report.page import Block, Callout, Caption, Section, closing, time_label, write_page
 from abm.report.style import BLUE, GREEN, GREY, INK, ORANGE, PREDICTION, VERMILION, axes_or_new, label_axes, new_figure
 from abm.studies.validate.words import work_text
 from abm.tables.quantities import Meaning, Quantity, Unit

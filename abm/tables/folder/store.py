@@ -1,4 +1,4 @@
-"""Where a run's tables are kept: the part that memory and a folder have in common, and memory itself."""
+"""Where a run's tables are kept: in memory, or in a folder that is read a piece at a time, finished or not."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -7,10 +7,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from abm.errors import InputError
 from abm.tables.folder.manifest import Manifest
-from abm.tables.folder.streams import ArrowStream
+from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, parquet_pieces
 from abm.tables.folder.summary import summary_schema, summary_table
 
+REPORT = "report.html"
 Encoded = Mapping[str, Iterable[bytes]]  # by table
 
 
@@ -62,3 +64,42 @@ def settled(manifest: Manifest) -> Manifest:
     """With nothing left to do. A limit cuts a run short, but in a sweep it only marks a point."""
     changes: dict[str, Any] = {"checkpoint": None, "complete": bool(manifest.grid) or not manifest.limits}
     return manifest.model_copy(update=changes)
+
+
+class RunFolder(Tables):
+    folder: Path
+
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self.folder, self.manifest = folder.absolute(), manifest
+        self.stream: Stream = CsvStream() if manifest.table_format == "csv" else ArrowStream()
+
+    def path(self, table: str) -> Path:
+        return self.folder / f"{table}.{self.manifest.table_format}"
+
+    def journal(self, table: str) -> Path:
+        """The file that grows. A CSV table is its own."""
+        return self.folder / f"{table}{self.stream.suffix}"
+
+    def summary(self) -> pa.Table:
+        if self.manifest.checkpoint is not None:
+            return super().summary()
+        return pa.Table.from_batches(self.pieces("summary"), self.schema("summary"))
+
+    def pieces(self, table: str) -> Iterator[pa.RecordBatch]:
+        checkpoint = self.manifest.checkpoint
+        path = self.path(table) if checkpoint is None else self.journal(table)
+        try:
+            if checkpoint is not None:
+                yield from self._streamed(table, path, checkpoint.sizes.get(table, 0))
+            elif self.manifest.table_format == "csv":
+                yield from self._streamed(table, path, path.stat().st_size)
+            else:
+                yield from parquet_pieces(path)
+        except (OSError, pa.ArrowInvalid) as error:
+            cause = "it is missing" if isinstance(error, FileNotFoundError) else str(error)[:200]
+            raise InputError(f"{path} can't be read as abm wrote it: {cause}.") from None
+
+    def _streamed(self, table: str, path: Path, size: int) -> Iterator[pa.RecordBatch]:
+        if size:
+            with pa.OSFile(str(path)) as file:
+                yield from self.stream.pieces(file.get_stream(0, size), self.schema(table))

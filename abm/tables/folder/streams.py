@@ -11,7 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.csv
 
-from abm.tables.spreadsheet import guarded, unguarded
+from abm.text import guarded, unguarded
 
 PIECE_BYTES = 2**20
 PIECE_CELLS = 2**18

@@ -16,8 +16,7 @@ from filelock import FileLock, Timeout
 from abm.errors import InputError
 from abm.tables.files import SCENARIO, Folder, check_empty, draft_of, make_folder, replacing
 from abm.tables.folder.manifest import MANIFEST, Manifest, read_manifest
-from abm.tables.folder.reading import REPORT, RunFolder
-from abm.tables.folder.store import Encoded, Store, settled
+from abm.tables.folder.store import REPORT, Encoded, RunFolder, Store, settled
 from abm.tables.folder.streams import write_csv, write_parquet
 
 LOCK, SPOOL = ".lock", ".spool"

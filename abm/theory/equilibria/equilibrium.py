@@ -43,7 +43,7 @@ class Margin:
 class Invasion:
     """The growth of something rare: a factor a generation, or a rate in continuous time."""
 
-    species: int  # the index of its population
+    population: int
     allele: int | None  # None if the whole species is absent
     growth: float
     invades: bool
@@ -69,7 +69,7 @@ class Equilibrium:
     def frequencies(self, i: int) -> Array:
         """Of each allele. An absent species has those with which it would grow fastest when rare."""
         for invasion in self.invasions:
-            if invasion.species == i and invasion.frequencies is not None:
+            if invasion.population == i and invasion.frequencies is not None:
                 return invasion.frequencies
         return self.state.frequencies[i]
 

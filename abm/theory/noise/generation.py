@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.model.expression import Variable
 from abm.model.structure import FEMALE
-from abm.theory import stages
+from abm.theory import steps
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio
 from abm.theory.noise.jumps import ROUNDING, NudgedState
@@ -20,8 +20,8 @@ def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     structures = [population.structure for population in census.scenario.populations]
     everyone = range(len(structures))
     state = replace(census, densities=tuple(map(shocks.random_sexes, census.densities, structures)))
-    hatched = [shocks.binomial(state.densities[i], stages.survivors(state, i)) for i in everyone]
-    feedings = {i: _all_or_none(state, each) for i, each in stages.feeding_by_species(state, hatched).items()}
+    hatched = [shocks.binomial(state.densities[i], steps.survivors(state, i)) for i in everyone]
+    feedings = {i: _all_or_none(state, each) for i, each in steps.feeding_by_species(state, hatched).items()}
     adults = [_adults(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
     known = {Variable("adults", i): total(adults[i]) for i in everyone}
     newborns = tuple(_newborns(state, i, adults[i], feedings.get(i), known, shocks) for i in everyone)
@@ -36,23 +36,23 @@ def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
 
 def _adults(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:
     pupae = hatched if feeding is None else shocks.binomial(hatched, hatched * feeding.viability)
-    adults = stages.thinned(state, i, pupae)
-    if stages.cycle_of(state, i).max_adults is None:  # any cap is on one sex
+    adults = steps.thinned(state, i, pupae)
+    if steps.cycle_of(state, i).max_adults is None:  # any cap is on one sex
         return shocks.sample_each_sex(pupae, adults, state.scenario.populations[i].structure)
     return shocks.sample(pupae, adults)
 
 
 def _newborns(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known, shocks: Shocks) -> Array:
-    structure, cycle = state.scenario.populations[i].structure, stages.cycle_of(state, i)
+    structure, cycle = state.scenario.populations[i].structure, steps.cycle_of(state, i)
     fecundity, siring = _mean_weights(adults, _weight_moments(state, i, adults, feeding, known), shocks)
-    born = structure.share_between_sexes(stages.offspring(state, i, adults, fecundity, siring))
+    born = structure.share_between_sexes(steps.offspring(state, i, adults, fecundity, siring))
     if cycle.newborns is None:
         born = shocks.poisson(born)
     else:
         number = state.checked(state.value_for_all(cycle.newborns, known), total(born) != 0, i, "newborns")
         born = shocks.multinomial(ratio(born, total(born)) * np.maximum(number, 0))
     nobody = np.zeros_like(structure.of_sex(born, FEMALE))
-    return born + shocks.poisson(structure.share_between_sexes(stages.with_immigrants(state, i, nobody)))
+    return born + shocks.poisson(structure.share_between_sexes(steps.with_immigrants(state, i, nobody)))
 
 
 def _mean_weights(adults: Array, moments: list[Array], shocks: Shocks) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ def _excess(square: Array, explained: Array) -> Array:
 
 def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known) -> list[Array]:
     """The means of f, s, f², fs and s², for an adult's fecundity f and weight as a sire s."""
-    species, cycle = state.scenario.populations[i].species, stages.cycle_of(state, i)
+    species, cycle = state.scenario.populations[i].species, steps.cycle_of(state, i)
     structure = species.structure
     tied = species.siring is None and not structure.separate_sexes  # then s is f, gamma draw included
     weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
@@ -86,7 +86,7 @@ def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None
         return [f, s, f * f, f * s, s * s]
 
     if feeding and cycle.larvae:
-        size_and_weights = partial(stages.given_food, state, i, cycle.larvae, weights, known)
+        size_and_weights = partial(steps.given_food, state, i, cycle.larvae, weights, known)
         means = list(feeding.means(lambda eaten: products(size_and_weights(eaten)[1:])))
     else:
         means = products([np.maximum(state.value(weight, known), 0) for weight in weights])

@@ -7,8 +7,7 @@ from abm.theory.state import Array, Cohort, State, total
 
 
 def traits(state: State, i: int, *names: str) -> list[Array]:
-    species = state.scenario.species[i]  # TEMPORARY: `species_of`, once readings/vial.py keeps its populations in step
-    return [state.value(species.traits[name]) for name in names]
+    return [state.value(state.species_of(i).traits[name]) for name in names]
 
 
 def rival_density(state: State, i: int) -> Array:

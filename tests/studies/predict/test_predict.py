@@ -3,21 +3,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import abm
-from abm.cli import main
 from abm.report.style import new_figure
 
 RAIN = "environment.rain={distribution='normal', mean=1, sd=0.05}"
 DOUBLING = {"duration": 4, "scale": 10, "species": {"cell": {"ploidy": 1, "start": {"N": 1.25}, "fecundity": 2}}}
-
-
-@pytest.fixture
-def abm_command(tmp_path, monkeypatch):
-    """Runs `abm ...` in an empty folder."""
-    monkeypatch.chdir(tmp_path)
-    return lambda *words: CliRunner().invoke(main, words, catch_exceptions=False)
 
 
 def test_a_prediction_starts_unrounded_and_is_density_times_scale(tmp_path, monkeypatch):

@@ -7,11 +7,11 @@ it hold many states at once. Each formula's value goes through `State.checked`, 
 import numpy as np
 
 from abm.model.expression import Expression, Variable
-from abm.model.species import Generations, Larvae, Species
+from abm.model.species import Generations, Larvae
 from abm.model.structure import FEMALE
 from abm.theory.feeding import Feeding
 from abm.theory.genes import allele_frequencies, mutate, ratio, unite
-from abm.theory.state import Array, Known, Mask, State, total
+from abm.theory.state import Array, Known, State, total
 
 
 def cycle_of(state: State, i: int) -> Generations:
@@ -98,7 +98,3 @@ def with_immigrants(state: State, i: int, born: Array) -> Array:
         return born
     arrivals = state.checked(state.value_by_genotype(species.immigration, i), True, i, "immigration")
     return born + np.maximum(arrivals, 0)
-
-
-def mother_kinds(species: Species) -> Mask:  # TEMPORARY
-    return species.structure.mothers
