@@ -64,14 +64,14 @@ class Expectation:
         """The time from which a variance or the heterozygosity depends on the side of a jump, or infinity."""
         return next((step.time for step in self._seen if step.populations[i].disputed), math.inf)
 
-    def at(self, i: int, times: Floats) -> list[ExpectedDrift | None]:
-        """For population `i` at these recorded times, as far as the path goes."""
+    def at(self, i: int, times: Floats) -> list[ExpectedDrift]:
+        """For population `i` at the first of these recorded times, as many as the path reaches."""
         while self._seen and self._seen[-1].time < times.max(initial=0):
             if (step := next(self._pending, None)) is None:
                 break
             self._seen.append(step)
         places = np.searchsorted([step.time for step in self._seen], times - ROUNDING)
-        return [self._seen[place].populations[i] if place < len(self._seen) else None for place in places]
+        return [self._seen[place].populations[i] for place in places if place < len(self._seen)]
 
     def _drift_is_over(self) -> bool:
         """Whether the replicates will have stopped, or have nothing left to lose."""

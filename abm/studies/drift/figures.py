@@ -40,7 +40,7 @@ def plot_drift(scenario: Scenario, tables: Frames, ax: Axes | None, quantity: st
     return ax
 
 
-def write_drift_report(
+def write_report(
     path: Path, scenario: Scenario, tables: Frames, notes: Sequence[str], species_notes: Mapping[str, Sequence[str]]
 ) -> None:
     sections = [opening(scenario, {"Replicates": scenario.replicates}, notes)]
@@ -97,7 +97,7 @@ def _figure(scenario: Scenario, species: Species, own: Frames) -> Figure:
         means = variances["mean"].mean()
         frequencies = sorted(frequencies, key=lambda each: -means[each.name])[:MOST_ALLELES]
     for frequency in frequencies:
-        names += [variance_name(frequency), _spread_name(frequency.subject)]
+        names += [variance_name(frequency), f"spread_{frequency.subject}"]
     if variances.get_group(numbers.name)["variance"].any():
         names.append(variance_name(numbers))
     drawings = _drawings(scenario, species, own)
@@ -121,12 +121,8 @@ def _drawings(scenario: Scenario, species: Species, own: Frames) -> dict[str, Ca
         found[variance_name(quantity)] = partial(_variance, scenario, quantity, variances.get_group(quantity.name))
     if varied:
         for allele, rows in own["spread"].groupby("allele", sort=False):
-            found[_spread_name(allele)] = partial(_spread, scenario, rows)
+            found[f"spread_{allele}"] = partial(_spread, scenario, rows)
     return found | {"fates": partial(_fates, scenario, own["timeline"], varied)}
-
-
-def _spread_name(allele: str) -> str:
-    return f"spread_{allele}"
 
 
 def _heterozygosity(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> None:

@@ -15,12 +15,15 @@ from abm.model.events import Action, Add, Condition, Event, Set
 from abm.model.expression import NOBODY, Variable, variables
 from abm.model.scenario import Scenario
 from abm.scenario.building import build
+from abm.studies.drift.batch import CensusBatch
 from abm.studies.drift.expectation import ROUNDING
 from abm.tables.quantities import Meaning
-from abm.tables.records import Floats, Layout
+from abm.tables.records import Floats
 from abm.theory.noise.jumps import formulas_in
+from abm.theory.state import Known
 
 Written = dict[str, Any]  # a scenario, or one of its events, as in the file
+Actions = tuple[Action, ...]
 
 # The markers' names, which take the event's index.
 FIRED = "drift_fired_{}"  # when it last took place
@@ -51,28 +54,22 @@ def frequency_variables(scenario: Scenario, i: int) -> list[Variable]:
     return [Variable("p", i, allele) for allele in range(len(scenario.populations[i].species.genetics.alleles))]
 
 
-class Markers:
-    """Reads them from the census of a scenario that has them."""
+def as_it_happened(event: Event, time: float, batch: CensusBatch, census: Floats) -> tuple[Event, Known]:
+    """The event, due only where the batch's next `census` shows that it took place, and the numbers that it read."""
+    k = next(k for k, each in enumerate(batch.job.scenario.events) if each is event)  # two events may be equal
 
-    def __init__(self, scenario: Scenario, layout: Layout) -> None:
-        self._layout = layout
-        self._indices = {id(event): k for k, event in enumerate(scenario.events)}  # two events may be equal
-
-    def as_it_happened(self, event: Event, time: float, census: Floats) -> tuple[Event, dict[Variable, Floats]]:
-        """The event, due only where the next `census` shows that it took place, and the numbers that it read."""
-        k = self._indices[id(event)]
-        numbers = _numbers_read(event.actions)  # all that are stored, since storing a number reads it
-        readings = {number: self._stored(census, READ.format(k, j)) for j, number in enumerate(numbers)}
-        if _numbers_read(event.when):
-            readings[TOOK_PLACE] = (np.abs(self._stored(census, FIRED.format(k)) - time) < ROUNDING).astype(float)
-            event = replace(event, when=Condition(TOOK_PLACE, NOBODY))
-        return event, readings
-
-    def _stored(self, census: Floats, name: str) -> Floats:
+    def stored(name: str) -> Floats:
         """A marker's mean in any population that has it. It is NaN while all of those are extinct."""
-        holders = [places for places in self._layout.populations if name in places.observed_names]
+        holders = [places for places in batch.layout.populations if name in places.observed_names]
         means = [places.observed.start + 2 * places.observed_names.index(name) for places in holders]
         return np.fmax.reduce(census[:, means], axis=1, keepdims=True)
+
+    numbers = _numbers_read(event.actions)  # all that are stored, since storing a number reads it
+    readings = {number: stored(READ.format(k, j)) for j, number in enumerate(numbers)}
+    if _numbers_read(event.when):
+        readings[TOOK_PLACE] = (np.abs(stored(FIRED.format(k)) - time) < ROUNDING).astype(float)
+        event = replace(event, when=Condition(TOOK_PLACE, NOBODY))
+    return event, readings
 
 
 def _numbers_read(part: object) -> list[Variable]:
@@ -85,7 +82,7 @@ def _in_order(numbers: Iterable[Variable]) -> list[Variable]:
     return sorted(set(numbers), key=lambda each: (each.population, each.role, each.index))
 
 
-def _added_to_between_records(scenario: Scenario, event: Event, actions: tuple[Action, ...]) -> list[int]:
+def _added_to_between_records(scenario: Scenario, event: Event, actions: Actions) -> list[int]:
     """The population of each `add` among these of an event's actions, unless every turn is followed by a census."""
     steps = np.array([event.at, event.every or 0]) / scenario.record_every
     if scenario.discrete or np.allclose(steps, np.rint(steps), rtol=0, atol=1e-9):
@@ -101,9 +98,7 @@ def _diluted_populations(scenario: Scenario) -> set[int]:
     return set(diluted) if sum(alleles[i] for i in diluted) <= MOST_DILUTED else set()
 
 
-def _numbers_to_store(
-    scenario: Scenario, event: Event, actions: tuple[Action, ...], diluted: set[int]
-) -> list[Variable]:
+def _numbers_to_store(scenario: Scenario, event: Event, actions: Actions, diluted: set[int]) -> list[Variable]:
     """What these of an event's actions read, and the frequencies that they dilute."""
     numbers = _numbers_read(actions)
     for i in diluted.intersection(_added_to_between_records(scenario, event, actions)):

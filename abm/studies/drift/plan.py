@@ -13,7 +13,7 @@ from abm.scenario.loading import load
 from abm.studies.drift.expectation import ROUNDING, Expectation
 from abm.studies.drift.markers import shortest_repeat, with_markers
 from abm.tables.records import Floats, Job, Layout
-from abm.theory.noise.flow import may_jump
+from abm.theory.noise.jumps import may_jump
 
 MOST_STEPS = 20_000
 BATCH_CELLS = 4_000_000  # of the census, held at a time

@@ -11,7 +11,7 @@ from abm.model.events import Add, Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import Moment, moments, record_times
 from abm.studies.drift.batch import CensusBatch, CensusState, Indices
-from abm.studies.drift.markers import Markers, frequency_variables
+from abm.studies.drift.markers import as_it_happened, frequency_variables
 from abm.tables.records import Floats
 from abm.theory.dynamics import Dynamics
 from abm.theory.genes import allele_frequencies, ratio
@@ -53,8 +53,7 @@ class _Replay:
 
     def __init__(self, batch: CensusBatch) -> None:
         self.batch, self.scenario = batch, batch.job.scenario
-        self.markers, self.dynamics = Markers(self.scenario, batch.layout), Dynamics(self.scenario, "limit")
-        self.interruptions = _interruptions(self.scenario)
+        self.dynamics, self.interruptions = Dynamics(self.scenario, "limit"), _interruptions(self.scenario)
         self.settings = [np.tile(setting.initial, (len(batch.replicates), 1)) for setting in self.scenario.settings]
         if self.interruptions:
             self.environments = np.stack([environment_path(self.scenario, int(k)) for k in batch.replicates])
@@ -106,7 +105,7 @@ class _Replay:
 
     def _interrupted_steps(self, steps: Indices, time: float, due: list[Moment]) -> None:
         start = self._state(steps)
-        state, exposure = replace(start, time=time), dict.fromkeys(self.found, np.zeros(1))
+        state = replace(start, time=time)
         for moment in due:
             if self.scenario.discrete:
                 state = self.dynamics.step(state)
@@ -116,9 +115,10 @@ class _Replay:
                 parts = int(np.clip(np.ceil(span * fastest_rate(state)), 1, MOST_PARTS))
                 for _ in range(parts):
                     state, halfway = flow(state, span / parts)
-                    exposure = {i: exposure[i] + span / parts * _exposure_rate(halfway, i) for i in exposure}
+                    for i, found in self.found.items():
+                        found.exposure[steps, None] += span / parts * _exposure_rate(halfway, i)
             state, added = self._run_events(state, moment, steps + 1)
-        self._compare(steps, start, state, added if due[-1].recorded else None, exposure)
+        self._compare(steps, start, state, added if due[-1].recorded else None)
 
     def _run_events(self, before: State, moment: Moment, rows: Indices) -> tuple[State, Added]:
         """Run a moment's events as each replicate did, which the markers in the next census `rows` show."""
@@ -127,7 +127,7 @@ class _Replay:
         state = CensusState(self.scenario, moment.time, before.densities, environment, before.settings, strict=False)
         added: Added = [0.0] * len(state.densities)
         for scheduled in moment.events:
-            event, readings = self.markers.as_it_happened(scheduled, moment.time, census)
+            event, readings = as_it_happened(scheduled, moment.time, self.batch, census)
             earlier = replace(state, readings=readings)
             state, added = run_events(earlier, [event], added=added)
             if not moment.recorded:
@@ -148,15 +148,8 @@ class _Replay:
             self.found[i].residuals[steps] += (1 - residents) * gap
             self.found[i].lost[steps] += (heterozygosity(mixed) - heterozygosity(unmixed))[:, 0]
 
-    def _compare(
-        self,
-        steps: Indices,
-        start: State,
-        predicted: State,
-        added: Added | None = None,
-        exposure_so_far: dict[int, Floats] | None = None,
-    ) -> None:
-        """`predicted` has come as far as the step's last interruption, and so has `exposure_so_far`."""
+    def _compare(self, steps: Indices, start: State, predicted: State, added: Added | None = None) -> None:
+        """`predicted` has come as far as the step's last interruption, and so has what is `found` for the step."""
         end = predicted.with_densities(self.batch.densities(steps + 1))
         if added:
             end, predicted = without_newcomers(end, added), without_newcomers(predicted, added)
@@ -173,7 +166,7 @@ class _Replay:
                 residuals -= (early + late) / 2
                 jump_variance = total((late - early) ** 2) / 12  # a uniform share of the step has variance 1/12
                 remaining = rest * (_exposure_rate(predicted, i) + _exposure_rate(end, i)) / 2
-                exposure = parental_exposure = remaining + (exposure_so_far[i] if exposure_so_far else 0)
+                exposure = parental_exposure = found.exposure[steps, None] + remaining
             inhabited = (start.totals[i] > 0) & (end.totals[i] * self.scenario.scale > 0.5) & (predicted.totals[i] > 0)
             counted = inhabited & np.isfinite(exposure + total(residuals))
             lost = found.lost[steps, None] + diversity - heterozygosity(end.frequencies[i])

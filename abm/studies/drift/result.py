@@ -11,6 +11,7 @@ from abm.model.species import Species
 from abm.studies.drift.tallies import FATE_ESTIMATES, variance_name, varying_quantities, with_interval
 from abm.studies.drift.words import summary_text
 from abm.studies.result import Result, without_nan
+from abm.tables.files import write_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,16 +39,12 @@ class Drift(Result):
     spread: pd.DataFrame
     timeline: pd.DataFrame
 
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)}
-
     def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
         """Draw one species' "heterozygosity" (the default), "Ne", "fates", "variance_N", "variance_p_<allele>"
         or "spread_<allele>". The default species is the first that has more than one allele."""
         from abm.studies.drift.figures import plot_drift
 
-        return plot_drift(self.scenario, self.tables, ax, quantity, species)
+        return plot_drift(self.scenario, _tables(self), ax, quantity, species)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -72,6 +69,18 @@ class Drift(Result):
 
     def __str__(self) -> str:
         return summary_text(self.scenario, self.to_dict())
+
+
+def write_drift(drift: Drift, folder: Path, report: bool) -> None:
+    write_result(folder, drift.scenario, _tables(drift))
+    if report:
+        from abm.studies.drift.figures import write_report
+
+        write_report(folder / "report.html", drift.scenario, _tables(drift), drift.notes, drift.species_notes)
+
+
+def _tables(drift: Drift) -> dict[str, pd.DataFrame]:
+    return {name: table for name, table in vars(drift).items() if isinstance(table, pd.DataFrame)}
 
 
 def _records(table: pd.DataFrame, species: Species) -> list[dict[str, Any]]:

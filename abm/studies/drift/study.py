@@ -1,17 +1,27 @@
 """`abm.drift`: how far chance takes replicates from one another."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
+from abm.errors import LimitError
 from abm.scenario.loading import Source, load
-from abm.studies.drift.measure import measure_drift
-from abm.studies.drift.result import Drift
+from abm.studies.drift.batch import CensusBatch
+from abm.studies.drift.plan import DriftPlan, make_plan
+from abm.studies.drift.residuals import drift_in_steps
+from abm.studies.drift.result import Drift, write_drift
+from abm.studies.drift.tallies import Tally
+from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
 from abm.studies.result import progress_bar
 from abm.studies.user_code import Agents
-from abm.tables.files import Folder, claim_folder, write_result
-from abm.tables.records import Engine
+from abm.tables.files import Folder, claim_folder
+from abm.tables.records import Ending, Engine, Job
 
 
 @explains_keywords
@@ -61,11 +71,47 @@ def drift(
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
         with progress_bar(job.scenario.replicates, progress) as advance:
-            result = replace(measure_drift(job, team, advance), folder=folder)
+            plan = make_plan(job)
+            tallies = _tally(job, plan, team, advance)
+    result = _sum_up(job, plan, tallies, folder)
     if folder is not None:
-        write_result(folder, job.scenario, result.tables)
-        if report and not no_report:
-            from abm.studies.drift.figures import write_drift_report
-
-            write_drift_report(folder / "report.html", job.scenario, result.tables, result.notes, result.species_notes)
+        write_drift(result, folder, report and not no_report)
     return result
+
+
+def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[float], None]) -> list[Tally]:
+    """Simulate the replicates in batches: each as recorded at every step, and as run to its end."""
+
+    def simulated(job: Job, replicates: range, progress: Callable[[float], None] | None) -> CensusBatch:
+        records = gather(job, replicates, workers, progress)
+        if records.failure:
+            raise LimitError(records.failure)
+        return CensusBatch(job, records)
+
+    tallies = [Tally(job.scenario, plan, i) for i in range(len(job.scenario.populations))]
+    early = plan.times <= plan.stepwise.scenario.duration
+    for first in range(0, job.scenario.replicates, plan.batch):
+        replicates = range(first, min(first + plan.batch, job.scenario.replicates))
+        stepwise = full = simulated(plan.stepwise, replicates, progress)
+        if plan.full and (stepwise.records.outcomes[:, 2] == Ending.DURATION).any():
+            full = simulated(plan.full, replicates, None)
+        for i, steps in drift_in_steps(stepwise).items():
+            tallies[i].add_steps(stepwise, steps)
+        for i, tally in enumerate(tallies):
+            counts = stepwise.genotypes_at(plan.times[early], i), full.genotypes_at(plan.times[~early], i)
+            tally.add_counts(np.hstack(counts))
+            tally.add_outcomes(full)
+    return tallies
+
+
+def _sum_up(job: Job, plan: DriftPlan, tallies: list[Tally], folder: Path | None) -> Drift:
+    # The tables end once every replicate has. The theory also ends once every replicate is empty.
+    last = plan.times[min(np.searchsorted(plan.times, tallies[0].ended_at.max()), len(plan.times) - 1)]
+    followed = plan.times[plan.times <= min(last, max(tally.last_inhabited() for tally in tallies))]
+    parts, notes = [], {}
+    for i, tally in enumerate(tallies):
+        species, own = tally.species, tally.tables(last, followed)
+        notes[species.name] = population_notes(species, own) + jump_notes(plan, i, last, tally.share_from_jumps())
+        parts.append({name: table.assign(species=species.name)[["species", *table]] for name, table in own.items()})
+    tables = {name: pd.concat([each[name] for each in parts], ignore_index=True) for name in parts[0]}
+    return Drift(job.scenario, job.engine, ensemble_notes(job, plan, tables, followed), notes, folder, **tables)

@@ -10,6 +10,7 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.drift.batch import CensusBatch
 from abm.studies.drift.estimators import UNKNOWN, RunningMoments, RunningRatios, median_time
+from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.residuals import StepDrift
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
@@ -39,16 +40,21 @@ def fixations(species: Species) -> list[Quantity]:
     return [Quantity(species.name, Meaning.FIXED, allele) for allele in alleles] if len(alleles) > 1 else []
 
 
-class SizeTally:
-    """The effective size in each period and over all of them, and the decay of heterozygosity."""
+class Tally:
+    """Sums over the replicates of population `i`: by period for the effective size, and by time for the rest."""
 
-    def __init__(self, species: Species, edges: Floats) -> None:
-        self.ploidy, self.edges = species.genetics.ploidy, edges
-        self._drift, self._decay, self._jumps = RunningRatios(len(edges)), RunningRatios(1), RunningRatios(1)
+    def __init__(self, scenario: Scenario, plan: DriftPlan, i: int) -> None:
+        self._scenario, self._plan, self._i, self.species = scenario, plan, i, scenario.populations[i].species
+        times, alleles = len(plan.times), len(self.species.genetics.alleles)
+        self._drift, self._decay, self._jumps = RunningRatios(len(plan.periods)), RunningRatios(1), RunningRatios(1)
+        self._moments = RunningMoments((times, 2 + alleles))  # H, N and each frequency
+        self._histograms = np.zeros((times, alleles, BINS + 2), int)
+        self.ended_at, self._extinct_at, self._fixed_at, self._commonest = np.empty((4, scenario.replicates))
 
-    def add(self, batch: CensusBatch, steps: StepDrift) -> None:
-        periods = np.clip(np.searchsorted(self.edges, batch.times, "right"), 1, len(self.edges) - 1)
-        cells, shape = batch.owners * len(self.edges) + periods, (len(batch.replicates), len(self.edges))
+    def add_steps(self, batch: CensusBatch, steps: StepDrift) -> None:
+        edges = self._plan.periods
+        periods = np.clip(np.searchsorted(edges, batch.times, "right"), 1, len(edges) - 1)
+        cells, shape = batch.owners * len(edges) + periods, (len(batch.replicates), len(edges))
 
         def summed(values: Floats) -> Floats:
             """For each replicate: over all periods, and then in each."""
@@ -61,31 +67,7 @@ class SizeTally:
         self._jumps.add(summed(steps.jump_variance)[:, :1], squares[:, :1])
         self._decay.add(summed(steps.lost)[:, :1], summed(steps.parental_exposure)[:, :1])
 
-    def table(self) -> pd.DataFrame:
-        """A row for all periods together, and then one for each."""
-        drift, least, most = self._drift.estimate(positive=True)
-        with np.errstate(all="ignore"):
-            size, low, high = np.where(drift > FORCED, 1 / (self.ploidy * np.array([drift, most, least])), np.nan)
-        starts, ends = np.append(0, self.edges[:-1]), np.append(self.edges[-1], self.edges[1:])
-        return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high})
-
-    def share_from_jumps(self) -> float:
-        """The share of the squared residuals that jumps in the rates between censuses could explain."""
-        return float(self._jumps.estimate()[0][0])
-
-    def decay(self) -> list[float]:
-        return [float(each[0]) for each in self._decay.estimate()]
-
-
-class TimeTally:
-    """Numbers, frequencies and heterozygosity among replicates, at each of the tables' times."""
-
-    def __init__(self, species: Species, times: Floats) -> None:
-        self.species, self.times, alleles = species, times, len(species.genetics.alleles)
-        self._moments = RunningMoments((len(times), 2 + alleles))  # H, N and each frequency
-        self._histograms = np.zeros((len(times), alleles, BINS + 2), int)
-
-    def add(self, counts: Floats) -> None:
+    def add_counts(self, counts: Floats) -> None:
         """By replicate, time and genotype. An extinct population has a number, but no frequencies."""
         numbers = counts.sum(axis=-1, keepdims=True)
         frequencies = np.where(numbers > 0, allele_frequencies(counts, self.species.genetics), np.nan)
@@ -95,78 +77,102 @@ class TimeTally:
         cells = (first_cells + bins)[~np.isnan(bins)].astype(int)
         self._histograms += np.bincount(cells, minlength=self._histograms.size).reshape(self._histograms.shape)
 
-    @property
+    def add_outcomes(self, batch: CensusBatch) -> None:
+        outcomes, places, rows = batch.records.outcomes, batch.layout.populations[self._i], batch.replicates
+        # The plan stops a replicate once nobody is left, even if the scenario does not.
+        self.ended_at[rows] = self._scenario.duration if self._scenario.stop_when is None else outcomes[:, 1]
+        self._extinct_at[rows], self._fixed_at[rows] = outcomes[:, places.extinct_at], outcomes[:, places.fixed_at]
+        copies = batch.layout.final_genotypes(outcomes, self._i) @ self.species.genetics.copies
+        self._commonest[rows] = copies.argmax(axis=1)
+
     def last_inhabited(self) -> float:
         """The last of the times at which any replicate has an individual."""
-        return float(self.times[self._moments.count[:, 0] > 0].max(initial=0))
+        return float(self._plan.times[self._moments.count[:, 0] > 0].max(initial=0))
 
-    def variances(self, expected: Sequence[ExpectedDrift | None]) -> pd.DataFrame:
-        names = [quantity.name for quantity in varying_quantities(self.species)]
-        theory = np.full((len(self.times), len(names)), np.nan)
+    def share_from_jumps(self) -> float:
+        """The share of the squared residuals that jumps in the rates between censuses could explain."""
+        return float(self._jumps.estimate()[0][0])
+
+    def tables(self, last: float, followed: Floats) -> dict[str, pd.DataFrame]:
+        """Up to the time `last`, with the theory's values at the times `followed`."""
+        expected = [] if self._plan.stepwise.agents else self._plan.expectation.at(self._i, followed)
+        over_time = {"variances": self._variances(expected), "heterozygosity": self._heterozygosity(expected)}
+        over_time |= {"spread": self._spread(), "timeline": self._timeline()}
+        tables, sizes = {name: table[table["time"] <= last] for name, table in over_time.items()}, self._sizes()
+
+        size = list(sizes.iloc[0][["Ne", "low", "high", "expected"]])
+        decay = [*np.ravel(self._decay.estimate()), np.nan]
+        if np.isnan(size[0]) or not np.isnan(self._extinct_at).any():
+            size = decay = [np.nan] * len(size)
+        diversity = tables["heterozygosity"].iloc[-1][["estimate", "low", "high", "expected"]]
+        rows = [["Ne", *size], ["heterozygosity_decay", *decay], ["heterozygosity", *diversity]]
+        variances = tables["variances"]
+        final = variances.loc[variances["time"] == last, ["variance", "low", "high", "linear_noise"]]
+        for quantity, values in zip(varying_quantities(self.species), final.to_numpy(), strict=False):
+            rows.append([variance_name(quantity), *values])
+        summary = pd.DataFrame(rows, columns=["quantity", "estimate", "low", "high", "expected"])
+        return {"summary": summary, "periods": sizes.iloc[1:].dropna(subset="Ne"), "fates": self._fates()} | tables
+
+    def _sizes(self) -> pd.DataFrame:
+        """The effective size: a row for all periods together, and then one for each."""
+        plan, (drift, least, most) = self._plan, self._drift.estimate(positive=True)
+        with np.errstate(all="ignore"):
+            sizes = 1 / (self.species.genetics.ploidy * np.array([drift, most, least]))
+        size, low, high = np.where(drift > FORCED, sizes, np.nan)
+        starts, ends = np.append(0, plan.periods[:-1]), np.append(plan.periods[-1], plan.periods[1:])
+        expected = np.nan if plan.stepwise.agents else plan.expectation.sizes(self._i, starts, ends)[0]
+        return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high, "expected": expected})
+
+    def _variances(self, expected: Sequence[ExpectedDrift]) -> pd.DataFrame:
+        times, names = self._plan.times, [quantity.name for quantity in varying_quantities(self.species)]
+        theory = np.full((len(times), len(names)), np.nan)
         for row, each in enumerate(expected):
-            if each is not None and each.variances is not None:
+            if each.variances is not None:
                 theory[row] = each.variances[: len(names)]
         count, mean, (variance, low, high) = self._moments.count, self._moments.mean, self._moments.variance()
         # No frequencies vary more than those that are half 0 and half 1.
         high[:, 2:] = np.minimum(high, count / np.maximum(count - 1, 1) / 4)[:, 2:]
         measured = {"replicates": count.astype(int), "mean": mean, "variance": variance, "low": low, "high": high}
         columns: dict[str, Any] = {name: values[:, 1 : 1 + len(names)].ravel() for name, values in measured.items()}
-        labels = {"time": np.repeat(self.times, len(names)), "quantity": np.tile(names, len(self.times))}
+        labels = {"time": np.repeat(times, len(names)), "quantity": np.tile(names, len(times))}
         return pd.DataFrame(labels | columns | {"linear_noise": theory.ravel()})
 
-    def heterozygosity(self, expected: Sequence[ExpectedDrift | None]) -> pd.DataFrame:
-        count, mean = self._moments.count[:, 0], np.clip(self._moments.mean[:, 0], 0, 1)
+    def _heterozygosity(self, expected: Sequence[ExpectedDrift]) -> pd.DataFrame:
+        times, count, mean = self._plan.times, self._moments.count[:, 0], np.clip(self._moments.mean[:, 0], 0, 1)
         low, high = frequency_interval(mean, np.sqrt(self._moments.variance()[0][:, 0]), count)
         high = np.minimum(high, np.fmax(mean, 1 - 1 / len(self.species.genetics.alleles)))
-        theory = np.full((len(self.times), 2), np.nan)
+        theory = np.full((len(times), 2), np.nan)
         for row, each in enumerate(expected):
-            if each is not None:
-                theory[row] = each.heterozygosity, each.without_drift
-        columns = {"time": self.times, "replicates": count.astype(int), "estimate": mean, "low": low, "high": high}
+            theory[row] = each.heterozygosity, each.without_drift
+        columns = {"time": times, "replicates": count.astype(int), "estimate": mean, "low": low, "high": high}
         return pd.DataFrame(columns | {"expected": theory[:, 0], "without_drift": theory[:, 1]})
 
-    def spread(self) -> pd.DataFrame:
+    def _spread(self) -> pd.DataFrame:
         """How many replicates have each allele lost, in each range of frequency, and fixed."""
-        alleles = self.species.genetics.alleles
+        times, alleles = self._plan.times, self.species.genetics.alleles
         names = ["lost", *(f"below_{(k + 1) / BINS:.2f}" for k in range(BINS)), "fixed"]
-        labels = {"time": np.repeat(self.times, len(alleles)), "allele": np.tile(alleles, len(self.times))}
+        labels = {"time": np.repeat(times, len(alleles)), "allele": np.tile(alleles, len(times))}
         return pd.DataFrame(labels).join(pd.DataFrame(self._histograms.reshape(-1, BINS + 2), columns=names))
 
-    def timeline(self, ended_at: Floats) -> pd.DataFrame:
+    def _timeline(self) -> pd.DataFrame:
         """How many replicates are still running, fixed and extinct."""
-        running = len(ended_at) - np.searchsorted(np.sort(ended_at), self.times)
-        extinct = len(ended_at) - self._moments.count[:, 0].astype(int)
+        running = len(self.ended_at) - np.searchsorted(np.sort(self.ended_at), self._plan.times)
+        extinct = len(self.ended_at) - self._moments.count[:, 0].astype(int)
         fixed = self._histograms[:, :, -1].sum(axis=1)
-        return pd.DataFrame({"time": self.times, "running": running, "fixed": fixed, "extinct": extinct})
+        return pd.DataFrame({"time": self._plan.times, "running": running, "fixed": fixed, "extinct": extinct})
 
-
-class FateTally:
-    """When each replicate of population `i` ended, went extinct and was fixed, and its commonest allele."""
-
-    def __init__(self, scenario: Scenario, i: int) -> None:
-        self._scenario, self._i, self._species = scenario, i, scenario.populations[i].species
-        self.ended_at, self.extinct_at, self._fixed_at, self._commonest = np.empty((4, scenario.replicates))
-
-    def add(self, batch: CensusBatch) -> None:
-        outcomes, places, rows = batch.records.outcomes, batch.layout.populations[self._i], batch.replicates
-        # The plan stops a replicate once nobody is left, even if the scenario does not.
-        self.ended_at[rows] = self._scenario.duration if self._scenario.stop_when is None else outcomes[:, 1]
-        self.extinct_at[rows], self._fixed_at[rows] = outcomes[:, places.extinct_at], outcomes[:, places.fixed_at]
-        copies = batch.layout.final_genotypes(outcomes, self._i) @ self._species.genetics.copies
-        self._commonest[rows] = copies.argmax(axis=1)
-
-    def table(self) -> pd.DataFrame:
+    def _fates(self) -> pd.DataFrame:
         """With several alleles, a row for fixation and one for each allele's. Then one for extinction."""
-        rows, alive = [], np.isnan(self.extinct_at)
-        if len(self._species.genetics.alleles) > 1:
+        rows, alive = [], np.isnan(self._extinct_at)
+        if len(self.species.genetics.alleles) > 1:
             unfinished = int((alive & np.isnan(self._fixed_at)).sum())
             # An extinct population will never be fixed, so it stays among the unfixed for as long as any is watched.
             median = median_time(self._fixed_at, np.where(alive, self.ended_at, self.ended_at.max()))
             rows.append(_fate(ANY_FIXED, self._fixed_at, unfinished, median))
-            for allele, fixation in enumerate(fixations(self._species)):
+            for allele, fixation in enumerate(fixations(self.species)):
                 times = np.where(self._commonest == allele, self._fixed_at, np.nan)
                 rows.append(_fate(fixation.name, times, unfinished, UNKNOWN))
-        rows.append(_fate(EXTINCT, self.extinct_at, int(alive.sum()), median_time(self.extinct_at, self.ended_at)))
+        rows.append(_fate(EXTINCT, self._extinct_at, int(alive.sum()), median_time(self._extinct_at, self.ended_at)))
         return pd.DataFrame(rows)
 
 

@@ -13,7 +13,7 @@ from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, fixations, variance_name, varying_quantities
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
-from abm.theory.noise.flow import may_jump
+from abm.theory.noise.jumps import may_jump
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
 
 DIGITS = 3
@@ -159,12 +159,8 @@ def population_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[
 def jump_notes(plan: DriftPlan, i: int, last: float, share_from_jumps: float) -> list[str]:
     """What jumps in the formulas cost population `i`, up to the time `last`."""
     notes = [_UNSEEN_JUMPS] if share_from_jumps > SLIGHT and may_jump(plan.stepwise.scenario) else []
-    if not plan.stepwise.agents and (missing := _not_expected(plan, i, last)):
-        notes.append(f"{_JUMP} So there is {', and '.join(missing)}.")
-    return notes
-
-
-def _not_expected(plan: DriftPlan, i: int, last: float) -> list[str]:
+    if plan.stepwise.agents:
+        return notes
     edges, missing = plan.periods, []
     _, overall_disputed = plan.expectation.sizes(i, edges[:1], edges[-1:])
     _, periods_disputed = plan.expectation.sizes(i, edges[:-1], edges[1:])
@@ -175,7 +171,9 @@ def _not_expected(plan: DriftPlan, i: int, last: float) -> list[str]:
     if (time := plan.expectation.disputed_from(i)) <= last:
         when = time_named(time, plan.stepwise.scenario.discrete)
         missing.append(f"from {when} no expected heterozygosity or variance that depends on the side")
-    return missing
+    if missing:
+        notes.append(f"{_JUMP} So there is {', and '.join(missing)}.")
+    return notes
 
 
 def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], followed: Floats) -> list[str]:
@@ -190,15 +188,15 @@ def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], f
 
 
 def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
-    notes, expected = [], zip(followed, plan.expectation.at(0, followed), strict=True)
+    notes, reached = [], sum(each.variances is not None for each in plan.expectation.at(0, followed))
     if not is_tractable(job.scenario):
         notes.append(
             f"There is no linear-noise approximation past {MOST_KINDS} genotypes, or {MOST_LARVAL_KINDS} with larvae "
             "(counted twice where the sexes are separate)."
         )
-    elif missing := [time for time, each in expected if each is None or each.variances is None]:
+    elif reached < len(followed):
         notes.append(
-            f"The linear-noise approximation ends before time {missing[0]:,.6g}: the path is unstable, "
+            f"The linear-noise approximation ends before time {followed[reached]:,.6g}: the path is unstable, "
             "runs away or is too long to follow."
         )
     if job.scenario.noises:

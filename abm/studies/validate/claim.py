@@ -1,24 +1,30 @@
-"""The prediction to be tested, from any of the forms that `--against` takes."""
+"""The prediction to be tested: a scenario's theory, or the user's own table, or a function that returns one."""
 
+import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import PurePath
-from typing import TypeAlias
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from abm.errors import InputError
+from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
+from abm.model.schedule import DECIMALS, record_times
 from abm.scenario.loading import Source, load
 from abm.studies.user_code import load_named
-from abm.studies.validate.measures import default_quantities
+from abm.studies.validate.measures import allowing_gaps, default_quantities
 from abm.studies.validate.paths import Law
-from abm.studies.validate.table_claim import Function, TableClaim, function_claim, table_claim
 from abm.studies.validate.variants import in_the_environment_of, in_the_limit
-from abm.tables.quantities import Quantity, frequencies
-from abm.tables.records import Floats, Job
+from abm.tables.columns import Columns
+from abm.tables.files import SCENARIO
+from abm.tables.quantities import Quantity, census_quantities, frequencies
+from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
+from abm.tables.records import Floats, Job, Layout
 from abm.text import quoted
 from abm.theory.prediction import choose_theory
 
@@ -29,6 +35,8 @@ THEORY_NAMES = {
     "limit": "the large-population limit",
     "hardy_weinberg": "the Hardy-Weinberg reading of the paper",
 }
+HUGE = 1e100  # as wrong as any larger number, and its square can be worked out
+EARLY_ROWS, LATEST = 3, 10_000  # to tell counts from densities, so many rows up to this time are set beside the limit
 
 
 @dataclass(frozen=True)
@@ -50,16 +58,33 @@ class TheoryClaim:
         return values
 
 
+@dataclass(frozen=True)
+class TableClaim:
+    """A prediction of some cells only."""
+
+    label: str
+    cells: pd.DataFrame  # by time, with a column for each of `quantities`
+    quantities: Sequence[Quantity]
+    last_time: float  # of its rows, which may lie past the scenario's duration
+    notes: Sequence[str] = ()
+    scale: float | None = None  # that it was made at, if that is known
+
+    def values(self, times: Floats) -> Floats:
+        return self.cells.reindex(times).to_numpy(float, copy=True)
+
+
 Claim = TheoryClaim | TableClaim
+Function = Callable[[Scenario, Floats], Any]
 Against: TypeAlias = Source | pd.DataFrame | Function
 
 
 def read_claim(job: Job, against: Against | None, theory: str | None, seed_given: bool) -> Claim:
     scenario = job.scenario
     if against is None:
-        return own_claim(scenario, theory)
+        law = Law(in_the_limit(scenario), choose_theory(scenario, theory))
+        return TheoryClaim(THEORY_NAMES[law.theory], law, default_quantities(scenario), own=True)
     name = os.fspath(against) if isinstance(against, str | os.PathLike) else ""
-    is_table = isinstance(against, pd.DataFrame) or PurePath(name).suffix.lower() in TABLE_SUFFIXES
+    is_table = isinstance(against, pd.DataFrame) or Path(name).suffix.lower() in TABLE_SUFFIXES
     is_table |= isinstance(against, Mapping) and "time" in against
     is_code = name.rpartition(":")[0].strip().endswith(".py") or name.endswith(".py")
     if not (is_table or is_code or callable(against)):
@@ -74,16 +99,11 @@ def read_claim(job: Job, against: Against | None, theory: str | None, seed_given
                 "The environment is noisy, so a table holds for one path of it only. Give the --seed that it was "
                 "made with: `abm predict --seed` writes that path."
             )
-        return table_claim(job, against)  # type: ignore[arg-type]
+        return _table_claim(job, against)  # type: ignore[arg-type]
     function = load_named(name, EXAMPLE) if is_code else against
     if not callable(function):
         raise InputError(f"`{name}` is not a function. Name one, as in {EXAMPLE}.")
-    return function_claim(job, function)
-
-
-def own_claim(scenario: Scenario, theory: str | None) -> TheoryClaim:
-    law = Law(in_the_limit(scenario), choose_theory(scenario, theory))
-    return TheoryClaim(THEORY_NAMES[law.theory], law, default_quantities(scenario), own=True)
+    return _function_claim(job, function)
 
 
 def _scenario_claim(scenario: Scenario, other: Scenario, theory: str | None) -> TheoryClaim:
@@ -101,3 +121,122 @@ def _scenario_claim(scenario: Scenario, other: Scenario, theory: str | None) -> 
     notes = [f"The other scenario does not predict {', '.join(missing[:10])}: not tested."] if missing else []
     label = f"{THEORY_NAMES[theory]} of {'the other scenario' if other.source == 'scenario' else other.source}"
     return TheoryClaim(label, Law(other, theory), quantities, own=False, notes=notes)
+
+
+def _function_claim(job: Job, function: Function) -> TableClaim:
+    scenario, label = job.scenario, f"the function {getattr(function, '__name__', 'given')}"
+    times = record_times(scenario)
+    try:
+        frame = function(scenario, times.astype(int) if scenario.discrete else times)
+    except (Exception, SystemExit) as error:
+        lines = [*traceback.format_tb(error.__traceback__)[1:][-3:], *traceback.format_exception_only(error)]
+        raise InputError(f"Called as function(scenario, times), {label} failed:\n{''.join(lines).rstrip()}") from None
+    if not isinstance(frame, pd.DataFrame | Mapping):
+        raise InputError(
+            f"--against: {label} returned {type(frame).__name__}. "
+            "Return a pandas DataFrame with the columns `time`, `species` and, say, `N`."
+        )
+    return _table_claim(job, frame, label)
+
+
+def _table_claim(job: Job, data: Data, label: str | None = None) -> TableClaim:
+    scenario, known = job.scenario, default_quantities(job.scenario)
+    for population, places in zip(scenario.populations, Layout(scenario, job.agents).populations, strict=True):
+        known += census_quantities(scenario, population.species, places.observed_names)
+    names = list(dict.fromkeys(each.name for each in known))
+    required = ["time"] if len(scenario.species) == 1 else ["time", "species"]
+    optional = [name for name in ("species", *names) if name not in required]
+    table = read_user_table(data, Wanted(required, optional, text=["species"]))
+    frame = _checked(table, scenario)
+    notes = [*table.notes, *(f"Column {quoted(name)} was ignored. {suggest(name, names)}" for name in table.ignored)]
+    if late := int((frame["time"] > scenario.duration).sum()):
+        notes.append(f"Rows after the scenario's duration were ignored: {late:,} of them.")
+    cells = _cells(table, frame[frame["time"] <= scenario.duration], known)
+    if not cells:
+        raise InputError(
+            f"{table.source} predicts nothing from time 0 to {scenario.duration:g}. "
+            f"Give values in any of the columns {', '.join(names[:12])}."
+        )
+    by_time = pd.DataFrame(dict(enumerate(cells.values()))).sort_index().clip(-HUGE, HUGE)
+    label = label or (os.fspath(data) if isinstance(data, str | os.PathLike) else "the table")
+    claim = TableClaim(label, by_time, list(cells), float(frame["time"].max()), notes)
+    if set(Columns(scenario).schema("trajectories").names) - {"replicate"} <= set(table.titles):
+        return _from_our_counts(claim, scenario, _scale_made_at(data))
+    return _refusing_counts(claim, scenario)
+
+
+def _checked(table: UserTable, scenario: Scenario) -> pd.DataFrame:
+    names = [species.name for species in scenario.species]
+    frame = table.frame.assign(time=table.frame["time"].round(DECIMALS))
+    frame = frame if "species" in frame else frame.assign(species=names[0])
+    times, unknown = frame["time"], ~frame["species"].isin(names)
+    stranger = str(next(iter(frame["species"][unknown].fillna("")), ""))
+    for faulty, column, cause in (
+        (~(times >= 0), "time", "give a time, from 0 up."),
+        ((times % 1 > 0) & scenario.discrete, "time", "the scenario counts generations, so times are whole numbers."),
+        (unknown, "species", f"there is no {quoted(stranger)}. {suggest(stranger, names)}"),
+        (frame.duplicated(["time", "species"]), "time", "this species has a row for this time already. Keep one."),
+    ):
+        if faulty.any():
+            raise table.mistake(faulty.idxmax(), column, cause)
+    return frame
+
+
+def _cells(table: UserTable, frame: pd.DataFrame, known: Sequence[Quantity]) -> dict[Quantity, pd.Series]:
+    cells, by_name = {}, {(each.species, each.name): each for each in known}
+    for species, rows in frame.groupby("species", sort=False):
+        for name, column in rows.drop(columns=["time", "species"]).dropna(axis=1, how="all").items():
+            given = column.dropna()
+            if (species, name) not in by_name:
+                raise table.mistake(given.index[0], name, f"species {quoted(species)} has none. Leave the cell empty.")
+            cells[by_name[species, name]] = given.set_axis(rows["time"][given.index])
+    return cells
+
+
+def _from_our_counts(claim: TableClaim, scenario: Scenario, made_at: float | None) -> TableClaim:
+    """A table with all the columns of `abm predict` holds counts, unless the user has divided them by its scale."""
+    ratio = _ratio_to_limit(claim, scenario)
+    scale = min((made_at or scenario.scale, scenario.scale, 1), key=lambda each: abs(math.log(ratio / each)))
+    if not (made_at or 1 / 2 < ratio / scale < 2):
+        raise InputError(
+            f"The numbers in {claim.label} look like counts at another scale: the first are {ratio:.3g} times the "
+            "scenario's own. Keep the scenario.toml of `abm predict` beside it, or divide them by its scale."
+        )
+    cells = claim.cells / [scale if quantity.scales else 1 for quantity in claim.quantities]
+    note = f"The table is a prediction of abm's own, so its numbers were read as counts at scale {scale:g}."
+    return replace(claim, cells=cells, notes=claim.notes if scale == 1 else [*claim.notes, note], scale=made_at)
+
+
+def _refusing_counts(claim: TableClaim, scenario: Scenario) -> TableClaim:
+    """Any other table must be per unit of scale."""
+    ratio = _ratio_to_limit(claim, scenario)
+    if abs(math.log(ratio / scenario.scale)) < abs(math.log(scenario.scale)) / 4:  # far nearer to the scale than to 1
+        raise InputError(
+            f"The numbers in {claim.label} look like counts: the first are {ratio:.3g} times the scenario's own. "
+            f"A prediction is per unit of scale, so divide them by the scale, {scenario.scale:g}."
+        )
+    if 1 / 2 < ratio < 2:
+        return claim
+    note = f"The table's first numbers are {ratio:.3g} times the scenario's. If they are counts, divide them by "
+    return replace(claim, notes=[*claim.notes, f"{note}the scale that they were made at."])
+
+
+@allowing_gaps()
+def _ratio_to_limit(claim: TableClaim, scenario: Scenario) -> float:
+    """Of the table's first numbers to the limit's densities; 1 if that can't be told."""
+    numbers = claim.cells.loc[:LATEST, [each.scales for each in claim.quantities]]
+    first = numbers[(numbers > 0).any(axis=1)].head(EARLY_ROWS)
+    if first.empty:
+        return 1.0
+    limit = Law(scenario, "limit").path(np.union1d([0], first.index), [claim.quantities[q] for q in numbers])
+    ratios = (first.to_numpy(float) / limit[-len(first) :]).ravel()
+    return float(next(iter(ratios[np.isfinite(ratios) & (ratios > 0)]), 1))
+
+
+def _scale_made_at(data: Data) -> float | None:
+    """If `abm predict` left word of it, in its frame or beside its file."""
+    if isinstance(data, str | os.PathLike):
+        with suppress(InputError):
+            return load(Path(data).with_name(SCENARIO)).scale
+    scale = getattr(data, "attrs", {}).get("scale")
+    return scale if isinstance(scale, float) and scale > 0 else None

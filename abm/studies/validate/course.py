@@ -48,7 +48,9 @@ class CourseTest:
         self.judged = ~np.isnan(design.claimed) & self.sizes.resolvable
         # The last census has no adults, even where the limit was followed further.
         self.judged[-1] &= (self.ranked.counted[0, -1] > 0) | [each.unit is Unit.SHARE for each in design.quantities]
-        self.lost = self.judged & design.sensitivity.lost(design.grid.times)
+        self._path_lost = design.grid.times[:, None] >= design.sensitivity.lost_at
+        self._twins_sd = design.grid.from_regular(design.sensitivity.sd)
+        self.lost = self.judged & self._path_lost
         self.required = self.judged & ~self.lost  # to be shown to be inside the tolerance
         # After an allele has come to matter that was once so rare that every replicate may have lost it.
         self.revived = design.rarest[:, None] * self.ranked.scale[0] < FEW_COPIES
@@ -86,8 +88,7 @@ class CourseTest:
         shrunk = np.fmax.reduce(sd[1:] * (scale[1:] / scale[0]) ** 0.25)
         stays = (sd[0] > shrunk) & (sd[0] > design.tolerance * self.sizes.loose)
         parted = np.maximum.accumulate(np.where(stays | (sd[0] > LINEAR * self.sizes.loose), sd[0], 0))
-        twins = np.maximum.accumulate(design.sensitivity.sd_at(design.grid.times))
-        explained = parted <= np.where(design.sensitivity.lost(design.grid.times), 2 * twins, 0)
+        explained = parted <= np.where(self._path_lost, 2 * np.maximum.accumulate(self._twins_sd), 0)
         return self.judged & ~self.revived & (parted == 0) & explained.all(axis=1, keepdims=True)
 
     @cached_property
@@ -104,7 +105,7 @@ class CourseTest:
 
         # Elsewhere the error must not shrink with scale, and must be more than any bias that noise could leave.
         share_left = (self.ranked.scale[1] / self.ranked.scale[0]) ** (np.log(PERSISTS) / np.log(1 / 4))
-        past_twins = seen > allowed + ONE_PATH * design.sensitivity.sd_at(design.grid.times)
+        past_twins = seen > allowed + ONE_PATH * self._twins_sd
         persists = self.calm & past_twins & (seen > share_left * np.abs(at_second))
         unexplained = persists & ~sided & (bands.lower_bound > allowed)
         if unexplained.any():
@@ -117,7 +118,7 @@ class CourseTest:
         design, times = self.design, self.design.grid.regular_times
         law, lifetimes = Law(design.job.scenario, "limit"), design.survey.lifetimes_by(times)
         bias = residual_bias(law, times, lifetimes, design.quantities, self.ranked.scale[0][cells].min())
-        return SAFETY * np.maximum.accumulate(bias)[np.searchsorted(times, design.grid.times)]
+        return SAFETY * design.grid.from_regular(np.maximum.accumulate(bias))
 
 
 def worst(

@@ -1,19 +1,21 @@
 """All that is settled before the first simulation: the cells to judge, and what the theory says of them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from abm.model import limits
 from abm.model.scenario import Scenario
-from abm.model.schedule import record_times
-from abm.studies.validate.claim import Claim, TheoryClaim
+from abm.model.schedule import DECIMALS, firings, record_times, ticks
+from abm.scenario.loading import load
+from abm.studies.validate.claim import Claim, TableClaim, TheoryClaim
 from abm.studies.validate.departure import Comparison, Departure
-from abm.studies.validate.grid import TimeGrid, even_step, even_times, make_grid, thinned
 from abm.studies.validate.measures import ReferenceSizes, allowing_gaps, default_quantities, measure, reference_sizes
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import Sensitivity, find_sensitivity
 from abm.studies.validate.survey import LimitSurvey, survey_limit
-from abm.studies.validate.table_claim import TableClaim
 from abm.studies.validate.variants import at_scale, has_counts, in_the_limit, lasting
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job, Layout
@@ -25,6 +27,45 @@ MOST_GIVEN = 2000  # of a prediction's own times, that are simulated beside thos
 MOST_RECORDS = 100_000  # of a theory's, that are held against the limit
 VALUES_A_REPLICATE, FEWEST_ROWS = 1_000_000, 20  # the first cuts those numbers for a wide census, down to the second
 FINEST = 1e-5  # a tolerance below which solvers' own errors would count
+SAME_TIME = 10.0 ** (1 - DECIMALS)
+FINER = 20  # at most this many records to a step, to meet a prediction's own times
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """The times at which populations and predictions are compared."""
+
+    times: Floats
+    regular: NDArray[np.bool_]  # evenly spaced from 0 to the end, unlike the times that a prediction adds
+    record_every: float
+
+    @property
+    def regular_times(self) -> Floats:
+        return self.times[self.regular]
+
+    def from_regular(self, values: Floats) -> Floats:
+        """Of values at the regular times, each time takes the first that is not before it."""
+        return values[np.searchsorted(self.regular_times, self.times)]
+
+    def until(self, time: float) -> "TimeGrid":
+        """Up to the first regular time after this one, since a generation's adults are known only then."""
+        later = np.flatnonzero(self.regular & (self.times > time))
+        count = later[0] + 1 if len(later) else len(self.times)
+        return replace(self, times=self.times[:count], regular=self.regular[:count])
+
+    def recording(self, scenario: Scenario) -> Scenario:
+        return load(scenario, {"duration": float(self.times[-1]), "record_every": self.record_every})
+
+    def resample(self, recording: Scenario, rows: Floats) -> Floats:
+        """Linear interpolation from the records, which lie along the last axis but one, to these times."""
+        records, events = record_times(recording), firings(recording)[0]
+        before = np.searchsorted(records, self.times + SAME_TIME) - 1
+        after = before + (self.times - records[before] > SAME_TIME)
+        weight = np.nan_to_num((self.times - records[before]) / (records[after] - records[before]), posinf=0, neginf=0)
+        # An event between two records is a jump, so take the record on the same side of it.
+        first, now, last = np.searchsorted(events, [records[before], self.times, records[after]], "right")
+        weight = np.where(first == last, weight, now > first)
+        return rows[..., before, :] + weight[:, None] * (rows[..., after, :] - rows[..., before, :])
 
 
 @dataclass(frozen=True)
@@ -87,7 +128,9 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     quantities = list(dict.fromkeys([*claim.quantities, *default_quantities(written), *wholes]))
 
     # How far to go, and at which times to look.
-    end, rows = _end(written, claim), max(FEWEST_ROWS, VALUES_A_REPLICATE // Layout(written, job.agents).shown_width)
+    end, rows = written.duration, max(FEWEST_ROWS, VALUES_A_REPLICATE // Layout(written, job.agents).shown_width)
+    if isinstance(claim, TableClaim):
+        end = min(end, _known_by(written, claim.cells.index[-1]))
     survey = survey_limit(job, end, min(rows, MOST_LIFETIMES))
     own = isinstance(claim, TheoryClaim) and claim.own
     checked = min(end, float(survey.times[-1]) * (1 if own else FURTHER))
@@ -95,8 +138,9 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     needed = survey.needed_horizon(end, solvable) if own or checked == end else end
     needed = min(end, max(needed, _known_by(written, given[given > 0].min(initial=end))))
     horizon = min(needed, survey.affordable_horizon(budget))
-    step = even_step(written, horizon, min(rows, MOST_STEPS))
-    regular = even_times(step, horizon)
+    round_step = round_number(horizon / min(rows, MOST_STEPS), up=True)
+    step = 1.0 if written.discrete else max(round_step, FINER * limits.SHORTEST_INTERVAL)
+    regular = np.union1d(ticks(0, step, horizon), [horizon])
     times = np.unique(np.concatenate([regular, given, survey.times]))
 
     # Hold every value against the exact limit. That says nothing of what a user's own agents do.
@@ -117,8 +161,9 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     departure, unchecked = (None, 0) if job.agents else comparison.departure()
 
     # Choose the values that are simulated too.
-    simulated = given if job.agents else thinned(given[given < horizon], min(rows, MOST_GIVEN))
-    grid = make_grid(step, horizon, np.append(simulated, departure.time if departure else 0))
+    simulated = given if job.agents else _thinned(given[given < horizon], min(rows, MOST_GIVEN))
+    simulated = np.append(simulated, departure.time if departure else 0)
+    grid = _make_grid(regular, step, simulated[simulated < horizon])
     kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
     lifetimes, size = survey.lifetimes_by(regular), sizes.loose[kept][grid.regular]
@@ -146,12 +191,6 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     )
 
 
-def _end(scenario: Scenario, claim: Claim) -> float:
-    if isinstance(claim, TheoryClaim):
-        return scenario.duration
-    return min(scenario.duration, _known_by(scenario, claim.cells.index[-1]))
-
-
 def _known_by(scenario: Scenario, time: float) -> float:
     """A generation's adults are known only once the next census is."""
     return float(time + 1 if scenario.discrete else time)
@@ -162,7 +201,21 @@ def _given_times(scenario: Scenario, claim: Claim, last: float) -> Floats:
         return claim.cells.loc[:last].index.to_numpy(float)
     if scenario.discrete or claim.law.scenario.discrete:
         return np.arange(int(last) + 1.0)
-    return thinned(record_times(lasting(scenario, last)), MOST_RECORDS)
+    return _thinned(record_times(lasting(scenario, last)), MOST_RECORDS)
+
+
+def _make_grid(regular: Floats, step: float, given: Floats) -> TimeGrid:
+    times = np.union1d(regular, given)
+    for parts in range(1, FINER + 1):  # the fewest records to a step that fall on the given times, or else the most
+        record_every = step / parts
+        if (np.abs(given - record_every * np.round(given / record_every)) < SAME_TIME / 2).all():
+            break
+    return TimeGrid(times, np.isin(times, regular), record_every)
+
+
+def _thinned(times: Floats, most: int) -> Floats:
+    """A random choice, since an even one may fall in step with a cycle."""
+    return times if len(times) <= most else np.sort(np.random.default_rng(0).choice(times, most, replace=False))
 
 
 def _curvature(exact: Law, grid: TimeGrid, quantities: list[Quantity], limit: Floats) -> Floats:
@@ -190,3 +243,12 @@ def _rarest(scenario: Scenario, census: Floats, tolerance: float) -> Floats:
         matters = copies > np.maximum(2 * least, tolerance / 100 * copies.max())
         rarest = np.minimum(rarest, np.where(matters, least, np.inf).min(axis=1))
     return np.minimum.accumulate(rarest)
+
+
+def round_number(number: float, *, up: bool) -> float:
+    """The nearest of 1, 2, 5, 10, 20, ... on that side."""
+    if number <= 0:
+        return 0.0
+    exponent = math.floor(math.log10(number))
+    choices = [float(f"{digit}e{exponent + shift}") for shift in (-1, 0, 1) for digit in (1, 2, 5)]
+    return min(each for each in choices if each >= number) if up else max(each for each in choices if each <= number)

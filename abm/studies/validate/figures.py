@@ -1,8 +1,9 @@
 """The figures behind a verdict, and its report."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,132 +13,107 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from abm.errors import InputError, suggest
+from abm.model.scenario import Scenario
 from abm.report.page import Block, Callout, Caption, Section, closing, time_label, write_page
 from abm.report.style import BLUE, GREEN, GREY, INK, ORANGE, PREDICTION, VERMILION, axes_or_new, label_axes, new_figure
-from abm.studies.validate.words import work_text
+from abm.studies.validate import words
 from abm.tables.quantities import Meaning, Quantity, Unit
-
-if TYPE_CHECKING:
-    from abm.studies.validate.result import Validation
 
 MOST_PANELS = 6
 FEW_TIMES = 12  # so few predicted values are drawn as points
 TONES: dict[str, Literal["good", "bad", "caution"]] = {"converges": "good", "differs": "bad", "inconclusive": "caution"}
 
-Draw = Callable[[Axes, "Validation", Quantity], None]
+Frames = Mapping[str, pd.DataFrame]
+Draw = Callable[[Axes, Quantity], None]
 
 
-def write_report(path: Path, result: "Validation") -> None:
-    scenario, sections = result.scenario, [Section("", list(_verdict(result)))]
-    if result.quantities:
-        for heading, figure, caption in _figures(result):
-            sections.append(Section(heading, [figure, Caption(caption)]))
+def write_report(
+    path: Path, scenario: Scenario, tables: Frames, judged: Sequence[Quantity], answer: dict[str, Any]
+) -> None:
+    """`answer` is the object that `--json` prints."""
+    sections = [Section("", list(_verdict(answer)))]
+    if judged:
+        sections += _figures(scenario, tables, judged, None if "stretches" in tables else answer["difference"])
     write_page(path, scenario.name, [*sections, closing(scenario)], scenario.question)
 
 
-def _verdict(result: "Validation") -> Iterator[Block]:
-    found = result.details
-    yield Callout(f"{result.verdict.capitalize()}. {found.explanation}", TONES[result.verdict])
-    if found.remedy:
-        yield f"To settle it: {found.remedy}"
-    yield found.method_description
+def _verdict(answer: dict[str, Any]) -> Iterator[Block]:
+    yield Callout(f"{answer['verdict'].capitalize()}. {answer['explanation']}", TONES[answer["verdict"]])
+    if answer["remedy"]:
+        yield f"To settle it: {answer['remedy']}"
+    yield answer["method_description"]
     facts = {
-        "Horizon": found.horizon,
-        "Tolerance": found.tolerance,
-        "Tolerance shown": found.tolerance_shown,
-        "Scales": ", ".join(f"{scale:.6g}" for scale in found.scales),
-        "Replicates": ", ".join(map(str, found.replicates)),
-        "Individual-generations": work_text(found.work),
-        "Engine": found.engine,
-        "Seed": str(result.scenario.seed),
+        "Horizon": answer["horizon"],
+        "Tolerance": answer["tolerance"],
+        "Tolerance shown": answer["tolerance_shown"],
+        "Scales": ", ".join(f"{scale:.6g}" for scale in answer["scales"]),
+        "Replicates": ", ".join(map(str, answer["replicates"])),
+        "Individual-generations": words.work_text(answer["work"]),
+        "Engine": answer["engine"],
+        "Seed": str(answer["seed"]),
     }
     yield {label: fact for label, fact in facts.items() if fact is not None}
-    yield from (Callout(warning, "caution") for warning in found.warnings)
+    yield from (Callout(warning, "caution") for warning in answer["warnings"])
 
 
-def _figures(result: "Validation") -> Iterator[tuple[str, Figure, str]]:
-    """Each with its heading and its caption."""
-    quantities, more = _differing_first(result), len(result.quantities) - MOST_PANELS
+def _figures(scenario: Scenario, tables: Frames, judged: Sequence[Quantity], marked: dict | None) -> Iterator[Section]:
+    """`marked` is the difference to point out among the errors."""
+    more = len(judged) - MOST_PANELS
     undrawn = f" {more:,} more quantities were judged: see errors.csv." if more > 0 else ""
-    yield (
-        "Ensembles as the scale grows",
-        _panels(result, draw_ensembles, quantities, legend_columns=7),
-        "Each band is the mean of the replicates, give or take two standard deviations. An extinct replicate "
-        f"counts as 0 in a number, and is left out of a frequency.{undrawn}",
-    )
-    yield (
-        "The error of an infinite population",
-        _panels(result, draw_errors, quantities),
-        "To converge, the bounds at every time must be inside the tolerance, until a path is lost. The wider band "
-        "holds for all times and quantities at once. While replicates keep together, one that is wholly outside "
-        "the tolerance is a difference. After they part, it counts only if it agrees with the exact limit.",
-    )
-    yield (
-        "Bias against 1/scale",
-        _panels(result, draw_bias, quantities),
-        "Simulated minus predicted, averaged over the times at which replicates keep together. Finite "
-        "populations are biased even if the prediction is true; then the line passes through the origin.",
-    )
-    yield (
-        "Noise against the square root of scale",
-        _panels(result, draw_noise, quantities),
-        "The spread among replicates, pooled over the same times. Four times the habitat should halve it.",
-    )
-    if result.stretches is not None:
-        by_name = {(each.species, each.name): each for each in result.quantities}
-        names = dict.fromkeys(zip(result.stretches["species"], result.stretches["quantity"], strict=True))
-        yield (
-            "Stretch by stretch",
-            _panels(result, draw_stretches, [by_name[each] for each in names]),
-            "Where a path is lost, the law of change begins again from each replicate's census, at the largest scale. "
-            "To pass, the mean of these errors in each quarter must be inside the tolerance, and each single one "
-            "inside a tolerance for each generation that it lasts.",
-        )
+    figure = _panels(partial(draw_ensembles, scenario, tables), judged, legend_columns=7)
+    yield Section("Ensembles as the scale grows", [figure, Caption(words.ENSEMBLES_CAPTION + undrawn)])
+    figure = _panels(partial(draw_errors, scenario, tables["errors"], marked), judged)
+    yield Section("The error of an infinite population", [figure, Caption(words.ERRORS_CAPTION)])
+    figure = _panels(partial(draw_bias, tables["summary"]), judged)
+    yield Section("Bias against 1/scale", [figure, Caption(words.BIAS_CAPTION)])
+    figure = _panels(partial(draw_noise, tables["summary"]), judged)
+    yield Section("Noise against the square root of scale", [figure, Caption(words.NOISE_CAPTION)])
+    if (stretches := tables.get("stretches")) is not None:
+        by_name = {(each.species, each.name): each for each in judged}
+        names = dict.fromkeys(zip(stretches["species"], stretches["quantity"], strict=True))
+        figure = _panels(partial(draw_stretches, scenario, stretches), [by_name[each] for each in names])
+        yield Section("Stretch by stretch", [figure, Caption(words.STRETCHES_CAPTION)])
 
 
-def _differing_first(result: "Validation") -> list[Quantity]:
-    difference = result.details.difference
-    return sorted(result.quantities, key=lambda each: difference is None or each != difference.quantity)
-
-
-def _panels(result: "Validation", draw: Draw, quantities: Sequence[Quantity], legend_columns: int = 3) -> Figure:
+def _panels(draw: Draw, quantities: Sequence[Quantity], legend_columns: int = 3) -> Figure:
     """One for each of the first quantities, over a legend that serves them all."""
     shown = quantities[:MOST_PANELS]
     figure, axes = new_figure(len(shown), columns=2 if len(shown) in (2, 4) else 3, height=2.9)
     for ax, quantity in zip(axes, shown, strict=True):
-        draw(ax, result, quantity)
+        draw(ax, quantity)
     entries = list({entry.get_label(): entry for ax in axes for entry in ax.get_legend_handles_labels()[0]}.values())
     figure.legend(handles=entries, loc="outside lower center", ncols=legend_columns, frameon=False, fontsize=9)
     return figure
 
 
-def plot_ensembles(ax: Axes | None, result: "Validation", name: str | None, species: str | None) -> Axes:
-    judged = _differing_first(result)
+def plot_ensembles(
+    scenario: Scenario, tables: Frames, judged: list[Quantity], ax: Axes | None, name: str | None, species: str | None
+) -> Axes:
     matching = [each for each in judged if species in (None, each.species) and name in (None, each.name)]
     if not matching:
         asked = f"{name or 'anything'} of {species or 'any species'}"
         raise InputError(f"The verdict did not judge {asked}. {suggest(asked, list(map(str, judged)))}")
     ax = axes_or_new(ax)
-    draw_ensembles(ax, result, matching[0])
+    draw_ensembles(scenario, tables, ax, matching[0])
     ax.legend(frameon=False, fontsize=9)
     return ax
 
 
-def draw_ensembles(ax: Axes, result: "Validation", quantity: Quantity) -> None:
-    scales = _rows(result.ensembles, quantity).groupby("scale")
+def draw_ensembles(scenario: Scenario, tables: Frames, ax: Axes, quantity: Quantity) -> None:
+    scales = _rows(tables["ensembles"], quantity).groupby("scale")
     for shade, (scale, rows) in zip(colormaps["Blues"](np.linspace(0.25, 0.85, len(scales))), scales, strict=True):
         low, high = np.maximum(rows["mean"] - 2 * rows["sd"], min(0, rows["mean"].min())), rows["mean"] + 2 * rows["sd"]
         high = np.minimum(high, 1) if quantity.unit is Unit.SHARE else high
         ax.fill_between(rows["time"], low, high, color=shade, linewidth=0, label=f"Scale {scale:,.6g}")
-    rows = _rows(result.errors, quantity)
+    rows = _rows(tables["errors"], quantity)
     points: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4} if len(rows) <= FEW_TIMES else {}
     style: dict[str, Any] = PREDICTION | points | {"color": ORANGE}  # ink would be lost on the darkest band
     ax.plot(rows["time"], rows["predicted"], **style, label="Prediction")
-    label_axes(ax, time_label(result.scenario), _axis_label(quantity), _title(quantity))
+    label_axes(ax, time_label(scenario), _axis_label(quantity), _title(quantity))
 
 
-def draw_errors(ax: Axes, result: "Validation", quantity: Quantity) -> None:
-    rows = _rows(result.errors, quantity)
+def draw_errors(scenario: Scenario, errors: pd.DataFrame, marked: dict | None, ax: Axes, quantity: Quantity) -> None:
+    rows = _rows(errors, quantity)
     kept = rows[~rows["lost"]]
     _draw_band(ax, kept, "Error at infinite scale, with its 99% band")
     low, high = kept["error"] - kept["margin"], kept["error"] + kept["margin"]
@@ -152,18 +128,17 @@ def draw_errors(ax: Axes, result: "Validation", quantity: Quantity) -> None:
     for cells, alpha, label in (rows["lost"], 0.25, "The path is lost"), (parted, 0.1, "Replicates have parted"):
         if cells.any():
             ax.axvspan(*rows["time"][cells].agg(["min", "max"]), color=GREY, alpha=alpha, linewidth=0, label=label)
-    difference = result.details.difference
-    if difference and difference.quantity == quantity and result.stretches is None:
-        ax.axvline(difference.time, color=VERMILION, linewidth=1, linestyle=":", label="Clearest difference")
-    label_axes(ax, time_label(result.scenario), "Simulated − predicted", _title(quantity))
+    if marked and (marked["species"], marked["quantity"]) == (quantity.species, quantity.name):
+        ax.axvline(marked["time"], color=VERMILION, linewidth=1, linestyle=":", label="Clearest difference")
+    label_axes(ax, time_label(scenario), "Simulated − predicted", _title(quantity))
 
 
-def draw_stretches(ax: Axes, result: "Validation", quantity: Quantity) -> None:
-    rows = _rows(result.stretches, quantity)
+def draw_stretches(scenario: Scenario, stretches: pd.DataFrame, ax: Axes, quantity: Quantity) -> None:
+    rows = _rows(stretches, quantity)
     _draw_band(ax, rows, "Error in one stretch, with its 99% band")
     style: dict[str, Any] = {"color": ORANGE, "alpha": 0.7, "linewidth": 0, "step": "pre", "zorder": 3}
     ax.fill_between(rows["time"], rows["mean_low"], rows["mean_high"], label="Band of the quarter's mean", **style)
-    label_axes(ax, time_label(result.scenario), "Simulated − predicted", _title(quantity))
+    label_axes(ax, time_label(scenario), "Simulated − predicted", _title(quantity))
 
 
 def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
@@ -179,8 +154,8 @@ def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
     ax.axhline(0, color=GREY, linewidth=0.7)
 
 
-def draw_bias(ax: Axes, result: "Validation", quantity: Quantity) -> None:
-    rows = _rows(result.summary, quantity).dropna(subset="bias")
+def draw_bias(summary: pd.DataFrame, ax: Axes, quantity: Quantity) -> None:
+    rows = _rows(summary, quantity).dropna(subset="bias")
     inverse = 1 / rows["scale"].to_numpy()
     ax.errorbar(inverse, rows["bias"], 2 * rows["bias_se"], fmt="o", color=BLUE, markersize=4, label="Mean ± 2 SE")
     if len(rows) > 1:
@@ -191,8 +166,8 @@ def draw_bias(ax: Axes, result: "Validation", quantity: Quantity) -> None:
     label_axes(ax, "1 / scale", "Bias", _title(quantity))
 
 
-def draw_noise(ax: Axes, result: "Validation", quantity: Quantity) -> None:
-    rows = _rows(result.summary, quantity)
+def draw_noise(summary: pd.DataFrame, ax: Axes, quantity: Quantity) -> None:
+    rows = _rows(summary, quantity)
     root = np.sqrt(rows["scale"].to_numpy())
     ax.plot(root, rows["noise"], "o", color=BLUE, markersize=4, label="Among replicates")
     ax.plot(root, rows["noise"].iloc[-1] * root[-1] / root, color=INK, linewidth=1, label="Falling as 1/√scale")

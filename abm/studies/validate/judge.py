@@ -12,8 +12,7 @@ from abm.errors import LimitError
 from abm.studies.validate.bands import Alphas
 from abm.studies.validate.course import CourseTest, Difference
 from abm.studies.validate.design import Design
-from abm.studies.validate.effort import DEFAULTS, MOST_GROWTH, EffortOptions, first_scales, next_step, work_needed
-from abm.studies.validate.ensembles import Ensembles, Stopped
+from abm.studies.validate.ensembles import MOST_GROWTH, EffortOptions, Ensembles, Stopped
 from abm.studies.validate.measures import allowing_gaps
 from abm.studies.validate.stretches import StretchTest
 from abm.tables.records import Floats
@@ -25,7 +24,6 @@ FEWEST_REPLICATES, FEWEST_VALUES = 5, 20
 POWERED = 1.15  # a look is a try at `converges` if no sample factor is larger
 AFTER_FAILURE = 1.2  # each try that fails raises the next step by this factor
 FUTILE, FAIR_TRY = 2, 0.05  # in budgets: the test may give up if it needs more than the first and has spent the second
-SCALES_AT_FIRST = 3  # a gross difference shows without the dearest
 RETRIES = 3
 
 
@@ -60,11 +58,6 @@ class Judgement:
         if self.difference:
             return "differs"
         return "inconclusive" if self.doubt else "converges"
-
-    @property
-    def deciding_stretches(self) -> StretchTest | None:
-        """The stretches, if the verdict rests on them for some quantity."""
-        return None if self.stretches is None or self.course.difference else self.stretches
 
     @cached_property
     def shown(self) -> float:
@@ -122,8 +115,7 @@ def judge(design: Design, effort: EffortOptions, workers: Workers, progress: boo
     stopped = None
     for _ in range(RETRIES):
         try:
-            ensembles = Ensembles(design, first_scales(design, effort), workers, progress)
-            return replace(_test_sequentially(ensembles, effort), stopped=stopped)
+            return replace(_test_sequentially(Ensembles(design, effort, workers, progress)), stopped=stopped)
         except Stopped as failure:
             stopped = stopped or str(failure)
             design = design.until(failure.ended_at / 2)
@@ -132,24 +124,22 @@ def judge(design: Design, effort: EffortOptions, workers: Workers, progress: boo
     raise LimitError(stopped)
 
 
-def _test_sequentially(ensembles: Ensembles, effort: EffortOptions) -> Judgement:
+def _test_sequentially(ensembles: Ensembles) -> Judgement:
     """Every look may find a difference. Only one with the sample size that was planned, or the last, may converge."""
-    design = ensembles.design
-    replicates = effort.replicates or DEFAULTS[design.job.engine].replicates
-    ensembles.begin(replicates, len(ensembles.first_scales) if effort.fixed else SCALES_AT_FIRST)
+    design, effort = ensembles.design, ensembles.effort
+    ensembles.begin()
     looks = tries = 1
     while True:
-        alphas = Alphas(_alpha_spent(tries, FIRST_TRY), _alpha_spent(looks, FIRST_LOOK))
-        judgement = _look(ensembles, effort, Alphas(ALPHA, ALPHA) if effort.fixed else alphas)
+        judgement = _look(ensembles, looks, tries)
         powered = judgement.sample_factors().max() <= POWERED
         factors = judgement.sample_factors(if_failing=min(AFTER_FAILURE**tries, MOST_GROWTH))
-        judgement = replace(judgement, work_needed=work_needed(ensembles, factors))
+        judgement = replace(judgement, work_needed=ensembles.work_needed(factors))
         if effort.fixed or _should_stop(judgement, powered):
             return judgement
         if design.departure:  # the claim can't converge, so all the work goes to showing that
             telling = design.horizon if design.departs_where_lost else design.departure.time
             factors = np.where(design.grid.times == telling, MOST_GROWTH, 0.0)
-        if not (step := next_step(ensembles, factors, effort.budget)):
+        if not (step := ensembles.next_step(factors)):
             return judgement
         ensembles.add(*step)
         looks += 1
@@ -157,18 +147,20 @@ def _test_sequentially(ensembles: Ensembles, effort: EffortOptions) -> Judgement
             tries += 1
 
 
-def _alpha_spent(look: int, first_share: float) -> float:
-    """An alpha-spending rule: these add up to ALPHA however many looks there are."""
-    return ALPHA * (first_share if look == 1 else (1 - first_share) / (look * (look - 1)))
-
-
-def _look(ensembles: Ensembles, effort: EffortOptions, alphas: Alphas) -> Judgement:
-    design = ensembles.design
-    if design.any_path_lost:  # either test may find a difference, so each gets half the level
-        alphas = alphas._replace(differs=alphas.differs / 2)
+def _look(ensembles: Ensembles, looks: int, tries: int) -> Judgement:
+    design, effort = ensembles.design, ensembles.effort
+    converges = ALPHA if effort.fixed else _alpha_spent(tries, FIRST_TRY)
+    differs = ALPHA if effort.fixed else _alpha_spent(looks, FIRST_LOOK)
+    # Where a path is lost, either test may find a difference, so each gets half the level.
+    alphas = Alphas(converges, differs / 2 if design.any_path_lost else differs)
     course = CourseTest(design, ensembles.largest_first, alphas)
     stretches = StretchTest(course, design.law, alphas) if design.law and course.lost[1:].any() else None
     return Judgement(design, effort, course, stretches, ensembles.spent, tuple(ensembles.dropped))
+
+
+def _alpha_spent(look: int, first_share: float) -> float:
+    """An alpha-spending rule: these add up to ALPHA however many looks there are."""
+    return ALPHA * (first_share if look == 1 else (1 - first_share) / (look * (look - 1)))
 
 
 def _should_stop(judgement: Judgement, powered: bool) -> bool:

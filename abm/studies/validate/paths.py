@@ -18,7 +18,7 @@ from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.path import Visit
 from abm.theory.prediction import predict_census, record_census
-from abm.theory.state import State, first_state
+from abm.theory.state import State, end_to_end, first_state
 
 MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given up, and are NaN
 ACCURACY = 1e-6
@@ -94,19 +94,19 @@ def _solved(dynamics: Dynamics, state: State, end: float) -> State:
     from scipy.integrate import RK45  # slow to import, and generations never need it
 
     start = np.concatenate(state.densities, axis=-1)
-    edges = np.cumsum([each.shape[-1] for each in state.densities])[:-1]
+    parts = end_to_end(each.shape[-1] for each in state.densities)
 
     def state_at(time: float, flat: Floats) -> State:
         kinds = np.maximum(flat, 0).reshape(start.shape)
-        return replace(state, time=time, densities=tuple(np.split(kinds, edges, axis=-1)))
+        return replace(state, time=time, densities=tuple(kinds[..., part] for part in parts))
 
     def rates(time: float, flat: Floats) -> Floats:
         return np.concatenate(dynamics.rates(state_at(time, flat)), axis=-1).ravel()
 
     if np.isfinite(start).all() and np.isfinite(rates(state.time, start.ravel())).all():
         sizes = np.concatenate([np.full(each.shape, each.max() or 1) for each in state.densities], axis=-1).ravel()
-        accuracy = {"rtol": ACCURACY, "atol": ACCURACY * sizes / 100}
-        solver = RK45(rates, state.time, start.ravel(), end, first_step=end - state.time, **accuracy)
+        atol = ACCURACY * sizes / 100
+        solver = RK45(rates, state.time, start.ravel(), end, first_step=end - state.time, rtol=ACCURACY, atol=atol)
         for _ in range(MOST_SOLVER_STEPS):
             solver.step()
             if solver.status == "finished":

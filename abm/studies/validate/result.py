@@ -1,7 +1,6 @@
 """What `abm.validate` returns. Numbers of individuals are per unit of scale, and errors simulated minus predicted."""
 
 import json
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,45 +21,10 @@ from abm.studies.validate.measures import allowing_gaps
 from abm.studies.validate.stretches import StretchTest
 from abm.tables.files import write_result
 from abm.tables.quantities import Quantity
-from abm.tables.records import Engine, Floats
+from abm.tables.records import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-WIDTH = 100  # of the printed summary
-
-
-@dataclass(frozen=True)
-class VerdictDetails:
-    """The keys of verdict.json, in its order. docs/validation.md explains them."""
-
-    prediction: str
-    theory: str | None
-    explanation: str
-    difference: Difference | None
-    remedy: str | None
-    method: str
-    method_description: str
-    horizon: float
-    end: float
-    stretch: float | None
-    sensitive: dict[Quantity, float]  # the time from which each is lost
-    tolerance: float
-    tolerance_shown: float | None
-    engine: Engine
-    scales: list[float]
-    replicates: list[int]
-    work: int
-    budget: float | None
-    warnings: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        difference = None
-        if found := self.difference:
-            difference = _named(found.quantity) | {"time": found.time, "first_time": found.first_time}
-            difference |= {"predicted": found.predicted, **_interval(found)}
-        sensitive = [_named(quantity) | {"from": time} for quantity, time in self.sensitive.items()]
-        return vars(self) | {"difference": difference, "sensitive": sensitive}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,68 +43,71 @@ class Validation(Result):
     summary: pd.DataFrame
     stretches: pd.DataFrame | None
     folder: Path | None
-    quantities: list[Quantity]  # that were judged
-    details: VerdictDetails
+    _quantities: list[Quantity]  # that were judged, with the one that differs first
+    _findings: dict[str, Any]  # the rest of verdict.json, which docs/validation.md explains
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
         """Draw the ensembles at each scale around the prediction: by default what differs, or else the first N."""
         from abm.studies.validate.figures import plot_ensembles
 
-        return plot_ensembles(ax, self, quantity, species)
+        return plot_ensembles(self.scenario, _tables(self), self._quantities, ax, quantity, species)
 
     def to_dict(self) -> dict[str, Any]:
         named = {"verdict": self.verdict, "name": self.scenario.name, "seed": self.scenario.seed}
-        return named | self.details.to_dict() | {"folder": None if self.folder is None else str(self.folder)}
+        return named | self._findings | {"folder": None if self.folder is None else str(self.folder)}
 
     def __str__(self) -> str:
-        found, lines = self.details, [self.scenario.name, f"Verdict: {self.verdict}"]
-        if found.horizon < found.end:
-            lines[-1] += f", {words.extent(found.horizon, found.end, self.scenario.discrete)}"
-        for paragraph in words.summary(found, self.scenario.seed):
-            lines += [f"  {line}" for line in textwrap.wrap(paragraph, WIDTH, break_on_hyphens=False)]
-        if self.folder:
-            lines.append(f"The files are in {self.folder}")
-        return "\n".join(lines)
+        return words.summary_text(self.scenario, self.to_dict())
 
 
 @allowing_gaps()
 def make_validation(scenario: Scenario, judgement: Judgement, folder: Path | None) -> Validation:
-    design, course, stretches = judgement.design, judgement.course, judgement.deciding_stretches
+    design, course, found = judgement.design, judgement.course, judgement.difference
+    stretches = None if course.difference else judgement.stretches  # if the verdict rests on them for some quantity
     lost = judgement.stretches.quantities if judgement.stretches else []
-    details = VerdictDetails(
-        prediction=design.claim.label,
-        theory=design.claim.law.theory if isinstance(design.claim, TheoryClaim) else None,
-        explanation=words.explanation(judgement),
-        difference=judgement.difference,
-        remedy=words.remedy(judgement),
-        method="stretches" if stretches else "whole_course",
-        method_description=" ".join(words.method(judgement)),
-        horizon=design.horizon,
-        end=design.end,
-        stretch=stretches.length if stretches else None,
-        sensitive={each: float(design.sensitivity.lost_at[design.quantities.index(each)]) for each in lost},
-        tolerance=design.tolerance,
-        tolerance_shown=words.tolerance_shown(judgement),
-        engine=design.job.engine,
-        scales=[ensemble.scale for ensemble in reversed(course.ensembles)],
-        replicates=[ensemble.replicates for ensemble in reversed(course.ensembles)],
-        work=round(judgement.work),
-        budget=None if judgement.effort.fixed else judgement.effort.budget,
-        warnings=list(words.warnings(judgement, scenario)),
-    )
+    lost_at = dict(zip(design.quantities, design.sensitivity.lost_at.tolist(), strict=True))
+    judged, difference = [design.quantities[q] for q in np.flatnonzero(course.judged.any(axis=0))], None
+    if found:
+        judged.sort(key=lambda each: each != found.quantity)
+        difference = _named(found.quantity) | {"time": found.time, "first_time": found.first_time}
+        difference |= {"predicted": found.predicted, **_interval(found)}
+    findings = {
+        "prediction": design.claim.label,
+        "theory": design.claim.law.theory if isinstance(design.claim, TheoryClaim) else None,
+        "explanation": words.explanation(judgement),
+        "difference": difference,
+        "remedy": words.remedy(judgement),
+        "method": "stretches" if stretches else "whole_course",
+        "method_description": " ".join(words.method(judgement)),
+        "horizon": design.horizon,
+        "end": design.end,
+        "stretch": stretches.length if stretches else None,
+        "sensitive": [_named(each) | {"from": lost_at[each]} for each in lost],
+        "tolerance": design.tolerance,
+        "tolerance_shown": words.tolerance_shown(judgement),
+        "engine": design.job.engine,
+        "scales": [ensemble.scale for ensemble in reversed(course.ensembles)],
+        "replicates": [ensemble.replicates for ensemble in reversed(course.ensembles)],
+        "work": round(judgement.work),
+        "budget": None if judgement.effort.fixed else judgement.effort.budget,
+        "warnings": list(words.warnings(judgement, scenario)),
+    }
     frames = _errors(course), _ensembles(course), _summary(course), _stretches(stretches) if stretches else None
-    judged = [design.quantities[q] for q in np.flatnonzero(course.judged.any(axis=0))]
-    return Validation(scenario, judgement.verdict, *frames, folder, judged, details)
+    return Validation(scenario, judgement.verdict, *frames, folder, judged, findings)
 
 
 def write_validation(validation: Validation, folder: Path, report: bool) -> None:
-    names = "errors", "ensembles", "summary", "stretches"
-    write_result(folder, validation.scenario, {name: getattr(validation, name) for name in names})
-    (folder / "verdict.json").write_text(json.dumps(validation.to_dict(), indent=2) + "\n", encoding="utf-8")
+    scenario, tables, answer = validation.scenario, _tables(validation), validation.to_dict()
+    write_result(folder, scenario, tables)
+    (folder / "verdict.json").write_text(json.dumps(answer, indent=2) + "\n", encoding="utf-8")
     if report:
         from abm.studies.validate.figures import write_report
 
-        write_report(folder / "report.html", validation)
+        write_report(folder / "report.html", scenario, tables, validation._quantities, answer)
+
+
+def _tables(validation: Validation) -> dict[str, pd.DataFrame]:
+    return {name: table for name, table in vars(validation).items() if isinstance(table, pd.DataFrame)}
 
 
 def _errors(course: CourseTest) -> pd.DataFrame:

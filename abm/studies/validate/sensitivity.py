@@ -5,7 +5,7 @@ selection, however weak or from however rare a start, spread them no faster than
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,18 +24,10 @@ SUPERLINEAR = 10  # a bias is of second order if, for their size, kicks cause th
 MOST_PERIODS, SHORTEST_PERIOD = 4, 10  # into which the long run is split, and the values in each
 
 
-@dataclass(frozen=True)
-class Sensitivity:
+class Sensitivity(NamedTuple):
     lost_at: Floats  # by quantity; infinite if it never is
-    times: Floats
     sd: Floats  # among the kicked twins, by time and quantity
     stretch: int  # steps in which a lost quantity may cover half its range
-
-    def lost(self, times: Floats) -> Flags:
-        return times[:, None] >= self.lost_at
-
-    def sd_at(self, times: Floats) -> Floats:
-        return self.sd[np.searchsorted(self.times, times)]
 
 
 def find_sensitivity(
@@ -43,7 +35,7 @@ def find_sensitivity(
 ) -> Sensitivity:
     """`lifetimes` have passed by each time. `size` is what the tolerance is a share of, by time and quantity."""
     if law is None:
-        return Sensitivity(np.full(len(quantities), np.inf), times, np.zeros_like(size), 1)
+        return Sensitivity(np.full(len(quantities), np.inf), np.zeros_like(size), 1)
     kick, nudge, late = KICK * tolerance, NUDGE * tolerance, times > times[-1] / 2
     root_step = np.sqrt(np.diff(lifetimes, prepend=-1))
     sorts = [kick * root_step, nudge * root_step, np.where(late, 0, nudge * root_step), np.zeros(len(times))]
@@ -64,7 +56,7 @@ def find_sensitivity(
     lost |= (bias_gain > most_gain).any(axis=0) & (bias_gain > AMPLIFIED)
 
     lost_at = np.where(lost, times[:, None], np.inf).min(axis=0)
-    return Sensitivity(lost_at, times, sd, _stretch(kicked[:, lost.any(axis=1).argmax() :, lost.any(axis=0)]))
+    return Sensitivity(lost_at, sd, _stretch(kicked[:, lost.any(axis=1).argmax() :, lost.any(axis=0)]))
 
 
 def twins(law: Law, times: Floats, quantities: Sequence[Quantity], kicks: Floats) -> Floats:

@@ -4,7 +4,6 @@ The law starts again from each replicate's own census: after every stretch, and 
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -86,28 +85,37 @@ class StretchTest:
         return np.stack([np.nanmean(errors[:, self.quarter == k], axis=1) for k in np.unique(self.quarter)], axis=1)
 
     @cached_property
-    def _criteria(self) -> list["_Criterion"]:
-        """A stretch may err by a tolerance for each lifetime in it, and the long run as much again as true paths do."""
+    def _criteria(self) -> list[tuple[Bands, Floats | float, Floats | float]]:
+        """Bands, each of whose errors must be inside so many tolerances, plus a leeway.
+
+        A stretch may err by a tolerance for each lifetime in it, and the long run as much again as true paths do.
+        """
         lifetimes = np.maximum(1, np.diff(self.design.survey.lifetimes_by(self.times)))[:, None]
         observed, free = self._long_runs
         free_sd = np.nanstd(free, axis=0, ddof=1)  # less than among replicates, as free paths get their noise only once
         leeway = np.clip(np.nanstd(observed, axis=0, ddof=1), free_sd, MOST_LEEWAY * free_sd)
         return [
-            *(_Criterion(each, lifetimes, 0) for each in self.single),
-            *(_Criterion(each, 1, 0) for each in self.averaged),
-            _Criterion(band_of_mean(observed - free, self._alphas), 1, leeway),
+            *((each, lifetimes, 0) for each in self.single),
+            *((each, 1, 0) for each in self.averaged),
+            (band_of_mean(observed - free, self._alphas), 1, leeway),
         ]
 
     @cached_property
     def shown(self) -> float:
         """The least tolerance that would pass. A law that could not be followed is NaN, and passes none."""
         failed = np.isnan(self.single[0].error) & ~np.isnan(self._observed).all(axis=0)
-        return np.inf if failed.any() else max(each.shown for each in self._criteria)
+        needed = ((bands.upper_bound - leeway) / tolerances for bands, tolerances, leeway in self._criteria)
+        return np.inf if failed.any() else max(float(np.nanmax(each, initial=0)) for each in needed)
 
     @cached_property
     def sample_factor(self) -> float:
-        """How many times the sample size a true prediction needs."""
-        return max(each.sample_factor(self.design.tolerance) for each in self._criteria)
+        """How many times the sample size a true prediction needs, taking the errors as independent."""
+        widest = 0.0
+        for bands, tolerances, leeway in self._criteria:
+            largest_error = -ndtri((1 - POWER) / 2 / bands.error.size) * bands.standard_error
+            widths = (bands.margin + largest_error) / (tolerances * self.design.tolerance + leeway)
+            widest = np.nanmax(widths, initial=widest)
+        return float(min(WIDEST, widest) ** 2)
 
     @cached_property
     def difference(self) -> Difference | None:
@@ -121,21 +129,3 @@ class StretchTest:
             if found := worst(certain, absolute.scaled(self.size), mean, self.times[1:], self.quantities):
                 return found
         return None
-
-
-class _Criterion(NamedTuple):
-    """Every error must be inside so many tolerances, plus a leeway."""
-
-    bands: Bands
-    tolerances: Floats | float
-    leeway: Floats | float
-
-    @property
-    def shown(self) -> float:
-        return float(np.nanmax((self.bands.upper_bound - self.leeway) / self.tolerances, initial=0))
-
-    def sample_factor(self, tolerance: float) -> float:
-        """Taking the errors as independent."""
-        largest_error = -ndtri((1 - POWER) / 2 / self.bands.error.size) * self.bands.standard_error
-        widths = (self.bands.margin + largest_error) / (self.tolerances * tolerance + self.leeway)
-        return float(min(WIDEST, np.nanmax(widths, initial=0)) ** 2)

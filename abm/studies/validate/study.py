@@ -12,7 +12,7 @@ from abm.studies.options import Overrides, changes, explains_keywords, make_job
 from abm.studies.user_code import Agents
 from abm.studies.validate.claim import Against, read_claim
 from abm.studies.validate.design import prepare
-from abm.studies.validate.effort import DEFAULTS, EffortOptions
+from abm.studies.validate.ensembles import DEFAULTS, EffortOptions
 from abm.studies.validate.judge import judge
 from abm.studies.validate.result import Validation, make_validation, write_validation
 from abm.tables.files import Folder, claim_folder

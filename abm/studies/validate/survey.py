@@ -146,8 +146,11 @@ def _survey(job: Job, end: float) -> LimitSurvey:
     events = _lower_integral(rates, times) + np.cumsum(np.abs(np.diff(total, prepend=0)))
     genotypes = sum(len(population.species.genetics.genotypes) for population in scenario.populations)
     work = events * EVENT_WORK[job.engine] * max(1, genotypes / GENOTYPES_AN_EVENT)
-    if job.agents and _have_own_rates(job):
-        rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK
+    if job.agents:
+        from abm.agents.hooks import overridden  # Mesa is slow to import
+
+        if any(overridden(agent) & {"birth_rate", "death_rate"} for agent in job.agents.values()):
+            rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK
     return LimitSurvey(job, times, census, densities, lifetimes, work, rereading)
 
 
@@ -164,12 +167,6 @@ def _event_rate(state: State) -> float:
             for rate in cycle.birth, cycle.death:
                 total += (densities * np.nan_to_num(np.abs(state.value(rate)), posinf=0)).sum()
     return float(total)
-
-
-def _have_own_rates(job: Job) -> bool:
-    from abm.agents.hooks import overridden  # Mesa is slow to import
-
-    return any(overridden(agent) & {"birth_rate", "death_rate"} for agent in job.agents.values())
 
 
 def _two_digits(time: float) -> float:

@@ -1,25 +1,23 @@
-"""A judgement in plain words."""
+"""A judgement in plain words, and the captions of its figures."""
 
 import math
 import re
+import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from abm.model.scenario import Scenario
 from abm.report.words import time_named
 from abm.studies.validate.course import Difference
-from abm.studies.validate.design import Design
-from abm.studies.validate.effort import MOST_REPLICATES, RATIO
-from abm.studies.validate.grid import round_number
+from abm.studies.validate.design import Design, round_number
+from abm.studies.validate.ensembles import MOST_REPLICATES, RATIO
 from abm.studies.validate.judge import FEWEST_REPLICATES, Doubt, Judgement
 from abm.studies.validate.variants import has_counts
 from abm.text import listed
 
-if TYPE_CHECKING:
-    from abm.studies.validate.result import VerdictDetails
-
+WIDTH = 100  # of the printed summary
 WIDEST_ADVISED = 0.1  # a wider tolerance is not worth suggesting
 MOST_ADVISED = 1e14  # nor a larger budget, which is a month on a core
 TO_SPARE = 1.5  # advice asks for this many times the effort that seems to be needed
@@ -30,22 +28,48 @@ DEPARTURES = {
     "spread": "After {when} its long-run spread of {quantity} is {claimed:.4g}, and the exact limit's is {limit:.4g}.",
 }
 
+ENSEMBLES_CAPTION = (
+    "Each band is the mean of the replicates, give or take two standard deviations. An extinct replicate "
+    "counts as 0 in a number, and is left out of a frequency."
+)
+ERRORS_CAPTION = (
+    "To converge, the bounds at every time must be inside the tolerance, until a path is lost. The wider band "
+    "holds for all times and quantities at once. While replicates keep together, one that is wholly outside "
+    "the tolerance is a difference. After they part, it counts only if it agrees with the exact limit."
+)
+BIAS_CAPTION = (
+    "Simulated minus predicted, averaged over the times at which replicates keep together. Finite "
+    "populations are biased even if the prediction is true; then the line passes through the origin."
+)
+NOISE_CAPTION = "The spread among replicates, pooled over the same times. Four times the habitat should halve it."
+STRETCHES_CAPTION = (
+    "Where a path is lost, the law of change begins again from each replicate's census, at the largest scale. "
+    "To pass, the mean of these errors in each quarter must be inside the tolerance, and each single one "
+    "inside a tolerance for each generation that it lasts."
+)
 
-def extent(horizon: float, end: float, discrete: bool) -> str:
-    """Such as `up to generation 300 of 5,000`."""
-    return f"up to {time_named(horizon, discrete)}" + (f" of {end:,.10g}" if horizon < end else "")
+
+def summary_text(scenario: Scenario, answer: dict[str, Any]) -> str:
+    """`answer` is the object that `--json` prints."""
+    lines = [scenario.name, f"Verdict: {answer['verdict']}"]
+    if answer["horizon"] < answer["end"]:
+        lines[-1] += f", up to {time_named(answer['horizon'], scenario.discrete)} of {answer['end']:,.10g}"
+    for paragraph in _paragraphs(answer):
+        lines += [f"  {line}" for line in textwrap.wrap(paragraph, WIDTH, break_on_hyphens=False)]
+    if answer["folder"]:
+        lines.append(f"The files are in {answer['folder']}")
+    return "\n".join(lines)
 
 
-def summary(found: "VerdictDetails", seed: int | None) -> Iterator[str]:
-    """The paragraphs that are printed under the verdict."""
-    yield found.explanation
-    if found.remedy:
-        yield f"To settle it: {found.remedy}"
-    yield f"Method: {found.method_description}"
-    scales = ", ".join(f"{scale:,.10g} ({n:,})" for scale, n in zip(found.scales, found.replicates, strict=True))
-    work = work_text(found.work) + (f" of {work_text(found.budget)}" if found.budget else "")
-    yield f"Scales (replicates): {scales}. Work: {work}. Seed: {seed}."
-    yield from (f"Warning: {warning}" for warning in found.warnings)
+def _paragraphs(answer: dict[str, Any]) -> Iterator[str]:
+    yield answer["explanation"]
+    if answer["remedy"]:
+        yield f"To settle it: {answer['remedy']}"
+    yield f"Method: {answer['method_description']}"
+    scales = (f"{scale:,.10g} ({n:,})" for scale, n in zip(answer["scales"], answer["replicates"], strict=True))
+    work = work_text(answer["work"]) + (f" of {work_text(answer['budget'])}" if answer["budget"] else "")
+    yield f"Scales (replicates): {', '.join(scales)}. Work: {work}. Seed: {answer['seed']}."
+    yield from (f"Warning: {warning}" for warning in answer["warnings"])
 
 
 def explanation(judgement: Judgement) -> str:
@@ -265,7 +289,8 @@ def _departure(design: Design) -> str:
 
 
 def _extent(design: Design) -> str:
-    return extent(design.horizon, design.end, design.job.scenario.discrete)
+    """Such as `up to generation 300 of 5,000`."""
+    return f"up to {_when(design, design.horizon)}" + (f" of {design.end:,.10g}" if design.horizon < design.end else "")
 
 
 def _within(tolerance: float) -> str:

@@ -12,8 +12,8 @@ from abm.model.events import Add, Condition, Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import moments
 from abm.theory.genes import ratio
-from abm.theory.noise.flow import STEEPEST, fastest_rate, may_jump
-from abm.theory.noise.jumps import is_true
+from abm.theory.noise.flow import STEEPEST, fastest_rate
+from abm.theory.noise.jumps import is_true, may_jump
 from abm.theory.noise.linear_noise import LinearNoise, NoisyStep, Transition, flow_until, reach_moment
 from abm.theory.noise.shocks import departures
 from abm.theory.state import Array, State, total

@@ -5,9 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.model.expression import Expression, Operation, uses
-from abm.model.scenario import Scenario
-from abm.model.species import Rates
 from abm.theory import limit
 from abm.theory.genes import ratio
 from abm.theory.noise.events import AnyState
@@ -18,20 +15,6 @@ CROWDED = 1.02  # the rise in density over which the steepness of the rates is j
 STEEPEST = 20  # times the vital rates: the most that steps are shortened for
 NEARBY = (-0.1, 0.1)  # relative changes in density that reach both sides of a jump
 TRACE = 1e-9  # the share of a population that is lent to each kind, so that it has rates
-
-
-def may_jump(scenario: Scenario) -> bool:
-    """Whether a rate switches with the state of the populations, as `where(N < 100, 2, 0)` does."""
-
-    def switches(node: Expression | None) -> bool:
-        if not isinstance(node, Operation) or not uses(node, "N", "n", "p"):
-            return False
-        return node.name in ("less", "at_most", "floor") or any(map(switches, node.operands))
-
-    return any(
-        isinstance(each.cycle, Rates) and any(map(switches, (each.cycle.birth, each.cycle.death, each.immigration)))
-        for each in scenario.species
-    )
 
 
 def _slopes(state: State) -> list[Array]:

@@ -73,7 +73,7 @@ def _excess(square: Array, explained: Array) -> Array:
 
 def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known) -> list[Array]:
     """The means of f, s, f², fs and s², for an adult's fecundity f and weight as a sire s."""
-    species, cycle = state.scenario.populations[i].species, steps.cycle_of(state, i)
+    species, cycle = state.species_of(i), steps.cycle_of(state, i)
     structure = species.structure
     tied = species.siring is None and not structure.separate_sexes  # then s is f, gamma draw included
     weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]

@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.model.expression import Constant, Expression, Operation, Variable, apply, constant, uses
 from abm.model.scenario import Scenario
-from abm.model.species import Larvae
+from abm.model.species import Rates
 from abm.theory.noise.shocks import departures
 from abm.theory.smoothing import LOGIC
 from abm.theory.state import Array, Known, State
@@ -40,15 +40,24 @@ def shift_directions(scenario: Scenario) -> tuple[int, ...]:
     cycles = tuple((species.cycle, species.siring, species.immigration) for species in scenario.species)
     tests = [is_true(event.when.expression) for event in scenario.events if event.when]
     formulas = [*formulas_in((cycles, scenario.pools, scenario.events)), *tests]
-    larvae = [species.larvae for species in scenario.species if species.larvae]
-    if any(_Separated(formula, ramps=False).jumps for formula in formulas) or any(map(_may_eat_alike, larvae)):
-        return DIRECTIONS
-    return DIRECTIONS[:1]
+    # Larvae whose meals don't vary all pupate or all starve, which is a jump too.
+    cvs = [species.larvae.cv for species in scenario.species if species.larvae]
+    may_eat_alike = any(not isinstance(cv, Constant) or 0 in cv.values for cv in cvs)
+    return DIRECTIONS if may_eat_alike or any(_Separated(each, ramps=False).jumps for each in formulas) else (0,)
 
 
-def _may_eat_alike(larvae: Larvae) -> bool:
-    """Larvae whose meals don't vary all pupate or all starve, which is a jump too."""
-    return not isinstance(larvae.cv, Constant) or 0 in larvae.cv.values
+def may_jump(scenario: Scenario) -> bool:
+    """Whether a rate switches with the state of the populations, as `where(N < 100, 2, 0)` does."""
+
+    def switches(node: Expression | None) -> bool:
+        if not isinstance(node, Operation) or not uses(node, "N", "n", "p"):
+            return False
+        return node.name in RAMPED or any(map(switches, node.operands))
+
+    return any(
+        isinstance(each.cycle, Rates) and any(map(switches, (each.cycle.birth, each.cycle.death, each.immigration)))
+        for each in scenario.species
+    )
 
 
 def is_true(formula: Expression) -> Expression:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.studies.validate.claim import own_claim
+from abm.studies.validate.claim import read_claim
 from abm.studies.validate.design import prepare
 from abm.tables.records import Job
 from tests.studies.validate.cases import TWO, leon, one_species, ricker, validate
@@ -21,7 +21,7 @@ def hunted(duration, crowding):
 
 def lost(scenario):
     job = Job(abm.load(scenario, {"seed": 1}))
-    design = prepare(job, own_claim(job.scenario, None), 0.005, 1e10)
+    design = prepare(job, read_claim(job, against=None, theory=None, seed_given=True), 0.005, 1e10)
     pairs = zip(design.quantities, design.sensitivity.lost_at, strict=True)
     return {f"{quantity.species}.{quantity.name}": time for quantity, time in pairs if np.isfinite(time)}
 
