@@ -36,7 +36,7 @@ def main() -> None:
 
 
 def table_ix(result: Any, model: str) -> dict[str, Any]:
-    printed, fits = PAPER["models"][model]["printed"], result.fits[model].species.values()
+    printed, fits = PAPER["models"][model]["printed"], result._fitted.fits[model].species.values()
     return {
         "Model": model_number(model),
         "Rank by AICc": result.ranking.index(model) + 1,

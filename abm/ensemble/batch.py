@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +15,6 @@ from abm.tables.columns import TABLES
 from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Engine, Floats, Job, Layout, Records, TieBreaker
 
 Encode = Callable[[str, Floats], bytes]  # takes a table's name and its raw rows
-Simulate = Callable[[Job, range], Iterator[Records]]
 
 ENGINES: Mapping[Engine, str] = {"fast": "abm.compiled.simulation", "mesa": "abm.agents.simulation"}
 BUFFER = 2**21  # bytes of a table that wait in memory
@@ -87,13 +86,13 @@ class Batch:
         self.failure = records.failure
 
 
-def engine_of(job: Job) -> Simulate:
+def engine_of(job: Job) -> Callable[[Job, range], Iterator[Records]]:
     return import_module(ENGINES[job.engine]).simulate
 
 
 def simulate_batch(workplace: Workplace, job: Job, replicates: range, encode: Encode) -> Batch:
     try:
-        return _encoded(workplace, job, replicates, encode, engine_of(job))
+        return _encoded(workplace, job, engine_of(job)(job, replicates), encode)
     except LimitError:
         # An environment that is not finite comes with no rows, and may take earlier replicates' with it.
         place, message = next(_failing_environments(job, replicates), (0, None))
@@ -101,15 +100,13 @@ def simulate_batch(workplace: Workplace, job: Job, replicates: range, encode: En
             raise
     if place:
         return simulate_batch(workplace, job, replicates[:place], encode)
-    return _encoded(
-        workplace, job, replicates, encode, lambda *_: iter([_failed_at_start(job, replicates[0], message)])
-    )
+    return _encoded(workplace, job, [_failed_at_start(job, replicates[0], message)], encode)
 
 
-def _encoded(workplace: Workplace, job: Job, replicates: range, encode: Encode, simulate: Simulate) -> Batch:
+def _encoded(workplace: Workplace, job: Job, chunks: Iterable[Records], encode: Encode) -> Batch:
     batch = Batch({name: Spool(workplace.spool) for name in TABLES[job.record]})
     ties, populations, started = TieBreaker(), len(job.scenario.populations), time.perf_counter()
-    for records in simulate(job, replicates):
+    for records in chunks:
         enough = len(records.outcomes) > 0 and (batch.seconds > LONGEST or batch.size > LARGEST)
         if enough:
             records = _finished_only(records)

@@ -29,7 +29,7 @@ ATTEMPTS = 3
 class Cluster(Pool):
     def __init__(self, cluster: Any) -> None:
         self._address = _address_of(cluster)
-        self._counted, self._threads = -RECOUNT_INTERVAL, -1
+        self._counted, self._size = -RECOUNT_INTERVAL, -1
         security = getattr(cluster, "security", None) or distributed.Security()
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
@@ -46,10 +46,10 @@ class Cluster(Pool):
         if time.monotonic() - self._counted > RECOUNT_INTERVAL:
             with self._explained():
                 threads = sum(self._client.nthreads().values())
-            if threads == 0 and self._threads != 0:
+            if threads == 0 and self._size != 0:
                 print(f"The cluster at {self._address} has no workers. Waiting for some to join.", file=sys.stderr)
-            self._counted, self._threads = time.monotonic(), threads
-        return max(1, self._threads)
+            self._counted, self._size = time.monotonic(), threads
+        return max(1, self._size)
 
     def submit(self, work: Work, workplace: Workplace) -> Task:
         with self._explained():
@@ -116,7 +116,7 @@ class Cluster(Pool):
 
 
 class _WorkerLost(Exception):
-    pass
+    """A worker left before its rows were fetched."""
 
 
 def _address_of(cluster: Any) -> str:
@@ -147,7 +147,6 @@ def _launcher() -> Any:
             found = "no release"
         if found != release:
             return None, f"A worker of the cluster has {found} of abm. Install release {release} on every worker."
-
         return serve(packed, spooled)
 
     return abm_batch

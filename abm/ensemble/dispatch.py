@@ -39,19 +39,14 @@ def in_order(
     """Each assignment's batches. A failure is its last, and the next assignment follows. Close it when done."""
     queue = _Queue(assignments, pool, spool)
     told = 0.0
-
-    def tell() -> None:
-        nonlocal told
-        if progress is not None:
-            done = max(told, queue.done())
-            progress(done - told)
-            told = done
-
     try:
         while (task := queue.deal()) is not None:
             if pool.wait(task, POLL):
                 yield queue.take(pool.result(task))
-            tell()
+            if progress is not None:
+                done = max(told, queue.done())
+                progress(done - told)
+                told = done
     finally:
         queue.abandon()
 
@@ -70,8 +65,11 @@ class _Queue:
     def deal(self) -> Task | None:
         """Keep the workers supplied, and give the task that comes first."""
         for place in range(AHEAD * self._pool.size):
-            if place == len(self._shares) and not self._extend():
-                break
+            if place == len(self._shares):
+                if self._coming is None:
+                    break
+                self._shares.append(_Share(self._coming, self._coming.replicates))
+                self._coming = next(self._assignments, None)
             if self._shares[place].task is None:
                 self._start(place)
         return self._shares[0].task if self._shares else None
@@ -99,13 +97,6 @@ class _Queue:
         if share.task is not None:
             self._pool.cancel(share.task)
         return share
-
-    def _extend(self) -> bool:
-        if self._coming is None:
-            return False
-        self._shares.append(_Share(self._coming, self._coming.replicates))
-        self._coming = next(self._assignments, None)
-        return True
 
     def _start(self, place: int) -> None:
         share = self._shares[place]

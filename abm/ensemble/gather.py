@@ -6,17 +6,12 @@ import numpy as np
 
 from abm.ensemble.dispatch import Assignment, Progress, in_order
 from abm.ensemble.workers import Workers, choose_pool
-from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Layout, Records
+from abm.tables.records import Floats, Job, Layout, Records
 
 
 def gather(job: Job, replicates: range, workers: Workers, progress: Progress | None = None) -> Records:
     """The replicates in order, up to the first that passes a limit. `progress` is given those newly done."""
-    layout = Layout(job.scenario, job.agents)
-    widths = {
-        "trajectories": layout.census_width,
-        "outcomes": layout.outcome_width,
-        "individuals": len(INDIVIDUAL_COLUMNS),
-    }
+    widths = Layout(job.scenario, job.agents).widths
     raw, failure = {name: bytearray() for name in widths}, None
     pool = choose_pool(workers, [job], len(replicates))
     with closing(in_order([Assignment(job, replicates, _as_bytes)], pool, progress)) as batches:

@@ -17,11 +17,10 @@ from abm.ensemble.pools import Pool
 from abm.ensemble.provenance import agent_digest, scenario_digest, versions
 from abm.errors import InputError, too_many
 from abm.model import limits
-from abm.model.scenario import Scenario
 from abm.model.schedule import record_count, tick_count
 from abm.scenario.loading import load
 from abm.tables.columns import TABLES, Columns
-from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, TableFormat, column_types
+from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, TableFormat
 from abm.tables.folder.points import label, points_table
 from abm.tables.folder.store import Store
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
@@ -72,7 +71,11 @@ class Plan:
         self.manifest = self._manifest(table_format)
 
     def job_at(self, point: Mapping[str, Any]) -> Job:
-        return replace(self.job, scenario=_scenario_at(self.job.scenario, point), stream=stream_of(point))
+        try:
+            scenario = load(self.job.scenario, point)
+        except InputError as error:
+            raise InputError(f"{error}\nThat is at the point {describe(point)[:300]}.") from None
+        return replace(self.job, scenario=scenario, stream=stream_of(point))
 
     def ends(self) -> list[Job]:
         """The jobs at the first and last corners of the grid, which stand for the rest."""
@@ -125,15 +128,8 @@ class Plan:
             scenario_sha256=scenario_digest(scenario),
             agents={name: agent_digest(agent) for name, agent in sorted(self.job.agents.items())},
             alleles={name: list(alleles) for name, alleles in self._alleles.items()},
-            columns={table: column_types(schema) for table, schema in self._schemas.items()},
+            columns={table: {each.name: str(each.type) for each in schema} for table, schema in self._schemas.items()},
         )
-
-
-def _scenario_at(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
-    try:
-        return load(scenario, point)
-    except InputError as error:
-        raise InputError(f"{error}\nThat is at the point {describe(point)[:300]}.") from None
 
 
 def _shape(columns: Columns) -> tuple[Any, ...]:

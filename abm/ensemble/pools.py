@@ -15,6 +15,7 @@ from abm.ensemble.pickling import pickled_work, run_pickled
 from abm.errors import AbmError
 
 Work = Callable[[Workplace], Any]
+DEAD_WORKER = "A worker died: it was killed, or ran out of memory. If memory is short, use fewer --workers."
 
 
 class WorkerError(AbmError):
@@ -29,47 +30,37 @@ class Task:
 
 
 class Pool(ABC):
+    """`wait` and `result` suit the standard library's futures. A cluster has its own."""
+
+    _size: int
+
     @property
-    @abstractmethod
     def size(self) -> int:
         """How many tasks run at once."""
+        return self._size
 
     @abstractmethod
     def submit(self, work: Work, workplace: Workplace) -> Task: ...
 
     @abstractmethod
+    def cancel(self, task: Task) -> None: ...
+
+    @abstractmethod
     def close(self) -> None:
         """Stop whatever is running."""
 
-    @abstractmethod
     def wait(self, task: Task, seconds: float) -> bool:
         """Whether the task has ended."""
-
-    @abstractmethod
-    def result(self, task: Task) -> Any: ...
-
-    @abstractmethod
-    def cancel(self, task: Task) -> None: ...
-
-
-class LocalPool(Pool):
-    _size: int
-
-    @property
-    def size(self) -> int:
-        return self._size
-
-    def wait(self, task: Task, seconds: float) -> bool:
         return bool(futures.wait([task.future], seconds).done)
 
     def result(self, task: Task) -> Any:
         try:
             return task.future.result()
         except futures.BrokenExecutor:
-            raise _dead_worker() from None
+            raise WorkerError(DEAD_WORKER) from None
 
 
-class Threads(LocalPool):
+class Threads(Pool):
     """For the fast engine, which releases the GIL: they start at once, and need no main guard."""
 
     def __init__(self, size: int) -> None:
@@ -90,7 +81,7 @@ class Threads(LocalPool):
         self._executor.shutdown(cancel_futures=True)
 
 
-class Processes(LocalPool):
+class Processes(Pool):
     """For Mesa. loky's processes never import the main script, so it needs no guard."""
 
     def __init__(self, size: int) -> None:
@@ -101,21 +92,16 @@ class Processes(LocalPool):
 
     def submit(self, work: Work, workplace: Workplace) -> Task:
         try:
-            return Task(
-                work, workplace, self._executor.submit(run_pickled, pickled_work(work), Workplace(workplace.spool))
-            )
+            future = self._executor.submit(run_pickled, pickled_work(work), Workplace(workplace.spool))
+            return Task(work, workplace, future)
         except futures.BrokenExecutor:
-            raise _dead_worker() from None
+            raise WorkerError(DEAD_WORKER) from None
 
     def cancel(self, task: Task) -> None:
         """Left to run: loky can't shut down cleanly once one of its futures is cancelled."""
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
-
-
-def _dead_worker() -> WorkerError:
-    return WorkerError("A worker died: it was killed, or ran out of memory. If memory is short, use fewer --workers.")
 
 
 def _serve(parent: int) -> None:

@@ -90,9 +90,8 @@ def choose_pool(workers: Workers, jobs: Sequence[Job], replicates: int) -> Pool:
     if (wait := seconds / max(1, min(pool.size, replicates))) > WORTH_SAYING:
         about = "about" if jobs[0].scenario.stop_when is None else "up to about"
         advice = "" if jobs[0].agents else " The fast engine obeys the same law in a fraction of the time."
-        print(
-            f"On the Mesa engine this will take {about} {spoken(wait)}, judging by its start.{advice}", file=sys.stderr
-        )
+        forecast = f"On the Mesa engine this will take {about} {spoken(wait)}, judging by its start."
+        print(forecast + advice, file=sys.stderr)
     return pool
 
 

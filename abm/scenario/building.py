@@ -51,9 +51,7 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             record_every=float(file.record_every),
             max_individuals=file.max_individuals,
             species=species,
-            populations=tuple(
-                LocalPopulation(each, draft.start) for each, draft in zip(species, scope.drafts, strict=True)
-            ),
+            populations=tuple(map(LocalPopulation, species, (draft.start for draft in scope.drafts))),
             pools=tuple(pools),
             environment=MappingProxyType(environment),
             noises=noises,

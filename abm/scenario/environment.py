@@ -49,7 +49,6 @@ def _noise(table: NoiseTable, noises: list[float], key: str) -> Expression:
             rho = math.log1p(rho * cv2) / math.log1p(cv2)
         centre, spread = math.log(table.mean) - math.log1p(cv2) / 2, math.sqrt(math.log1p(cv2))
     noises.append(max(-1.0, min(1.0, rho)))
-    value = apply(
-        "add", constant(centre), apply("multiply", constant(spread), Variable("noise", index=len(noises) - 1))
-    )
+    noise = Variable("noise", index=len(noises) - 1)
+    value = apply("add", constant(centre), apply("multiply", constant(spread), noise))
     return apply("exp", value) if table.distribution == "lognormal" else value

@@ -8,7 +8,7 @@ from abm.errors import suggest
 from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.expression import NOBODY, Constant, Role
 from abm.model.schedule import DECIMALS
-from abm.scenario.budget import OVERHEAD
+from abm.scenario.formula import OVERHEAD
 from abm.scenario.problem import Problem
 from abm.scenario.schema import EventTable
 from abm.scenario.scope import Scope

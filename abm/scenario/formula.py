@@ -13,18 +13,7 @@ from abm.model.expression import Expression, Operation, apply, constant
 from abm.scenario.problem import Problem
 from abm.text import quoted, slip_in
 
-FUNCTIONS = {
-    "exp": 1,
-    "log": 1,
-    "sqrt": 1,
-    "abs": 1,
-    "sin": 1,
-    "cos": 1,
-    "floor": 1,
-    "min": 2,
-    "max": 2,
-    "where": 3,
-}
+FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "sin": 1, "cos": 1, "floor": 1, "min": 2, "max": 2, "where": 3}
 OTHER_NAMES = {"ln": "log", "if": "where", "ifelse": "where"}
 KEYWORDS = ("and", "or", "not")
 OPERATORS: dict[type, str] = {
@@ -51,6 +40,7 @@ NUMBER = r"(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NAME = r"[^\s!-@\[-^`{-~][^\s!-\-/:-@\[-^`{-~]*"  # no ASCII punctuation but _ and, inside, a dot
 TOKEN = re.compile(f"({NUMBER})|({NAME})")
 ALLOWED = "A formula has numbers, names, + - * / ** %, comparisons, and, or, not, and " + ", ".join(FUNCTIONS) + "."
+OVERHEAD = 50  # reading a word, or visiting an operation, takes as long as filling this many cells of the budget
 
 HABITS = {  # of Python and R
     r"\b(?:if|else)\b": "Write a choice as where(condition, a, b).",
@@ -157,6 +147,29 @@ class Formula:
 
     def _too_deep(self) -> Problem:
         return self._mistake(f"operations nest deeper than the limit of {limits.FORMULA_DEPTH}. Simplify it.")
+
+
+class Budget:
+    """A limit on all formulas together, since limits on each would multiply up to hours and gigabytes.
+
+    It counts cells: a value that may differ among individuals needs one for each kind.
+    """
+
+    def __init__(self) -> None:
+        self._spent = 0
+
+    def spend(self, cells: int, key: str) -> None:
+        self._spent += cells
+        if self._spent > limits.FORMULA_CELLS:
+            raise Problem(
+                key,
+                f"with this, the formulas together pass the limit of {limits.FORMULA_CELLS:,} cells (operations times "
+                "genotypes). Use fewer alleles, events or formulas, or shorter ones.",
+            )
+
+    def spend_on(self, expression: Expression, kinds: int, key: str) -> None:
+        operations = expression.size if isinstance(expression, Operation) else 0
+        self.spend((1 + operations) * (OVERHEAD + kinds), key)
 
 
 def words_in(value: object) -> set[str]:

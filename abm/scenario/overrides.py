@@ -22,9 +22,8 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         if text.lstrip().startswith(("{", "[")):
-            raise Problem(
-                "", f"{quoted(text)} is not a TOML table or array. Write {{AA=1,Aa=2,aa=3}} or [1,2]."
-            ) from None
+            advice = "Write {AA=1,Aa=2,aa=3} or [1,2]."
+            raise Problem("", f"{quoted(text)} is not a TOML table or array. {advice}") from None
         return text.strip()
 
 

@@ -1,11 +1,11 @@
 """The papers' models, each a few formulas over named traits. Their meaning is fixed within a format."""
 
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from abm.scenario.formula import words_in
 from abm.scenario.problem import Problem
 
 
@@ -102,11 +102,11 @@ AYALA = {
     "ayala10": "r/K*(K - Ni - alpha*Nj - beta*Ni*Nj - delta*Ni**2)",
     "ayala11": "r/K*(K - Ni - alpha*Nj - beta*Ni*Nj - delta*Ni**2 - gamma*Nj**2)",
 }
+AYALA_PARAMETERS = ("r", "K", "alpha", "theta", "beta", "delta", "gamma")
 
 
 def ayala_parameters(model: str) -> tuple[str, ...]:
-    words = re.findall(r"\w+", AYALA[model])
-    return tuple(name for name in ("r", "K", "alpha", "theta", "beta", "delta", "gamma") if name in words)
+    return tuple(name for name in AYALA_PARAMETERS if name in words_in(AYALA[model]))
 
 
 def ayala(model: str, request: Request) -> Preset:

@@ -1,19 +1,19 @@
 """What each name in a formula stands for, and which names each key may use."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from abm.errors import suggest
 from abm.model.events import Setting
-from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, uses
+from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses
 from abm.model.genetics import Genetics
 from abm.model.structure import Structure
-from abm.scenario.budget import OVERHEAD, Budget
-from abm.scenario.by_kind import differing_axes, one_per_genotype
 from abm.scenario.draft import Draft
-from abm.scenario.formula import FUNCTIONS, KEYWORDS, Formula, within_limits, words_in
+from abm.scenario.formula import FUNCTIONS, KEYWORDS, OVERHEAD, Budget, Formula, within_limits, words_in
 from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, number
 from abm.scenario.start import by_genotype
@@ -27,7 +27,6 @@ ONLY_IN: dict[Role, str] = {
     "eaten": "`eaten` is known only to the larvae's `size`, `fecundity` and `siring`.",
     "t": "rates must be constant between events, so `t` is unknown here. Put the formula under [environment].",
 }
-Written = tuple[Any, str]  # a value and its key
 
 
 def check_name(name: str, key: str, taken: Mapping[str, str]) -> None:
@@ -46,8 +45,8 @@ class Scope:
         self.drafts = drafts
         self.discrete = drafts[0].discrete
         self.environment = list(file.environment)
-        # Every value that a trait or pool takes: the file's, then those that events set.
-        self.versions: dict[tuple[int, str], list[Written]] = {}
+        # Every value that a trait or pool takes, with its key: the file's, then those that events set.
+        self.versions: dict[tuple[int, str], list[tuple[Any, str]]] = {}
         self.used: set[tuple[int, str]] = set()
         self.settings: list[Setting] = []
         self.budget = Budget()
@@ -60,11 +59,8 @@ class Scope:
 
     def _declare(self, file: FileTable) -> None:
         taken: dict[str, str] = {}
-        for section, what in (
-            ("species", "a species"),
-            ("food", "a food pool"),
-            ("environment", "an environment value"),
-        ):
+        sections = {"species": "a species", "food": "a food pool", "environment": "an environment value"}
+        for section, what in sections.items():
             for name in getattr(file, section):
                 check_name(name, f"{section}.{name}", taken)
                 taken[name] = what
@@ -75,12 +71,7 @@ class Scope:
                 self.versions[owner, name] = [(value, key)]
 
     def expression(
-        self,
-        value: Any,
-        key: str,
-        owner: int,
-        may_use: Collection[Role] = (),
-        same_for: Collection[str] = (),
+        self, value: Any, key: str, owner: int, may_use: Collection[Role] = (), same_for: Collection[str] = ()
     ) -> Expression:
         """A life-cycle value of species `owner`: a number, a formula, or a table of them by genotype."""
         return self._checked(self._read(value, key, owner), key, owner, may_use, same_for)
@@ -139,16 +130,16 @@ class Scope:
     def check_uniform(self) -> None:
         """Refuse a value for all that differs among individuals. Needs every event to have been read."""
         of_settings = [
-            differing_axes(constant(each.initial), self._structure(each.population), []) for each in self.settings
+            _differing_axes(constant(each.initial), self._structure(each.population), []) for each in self.settings
         ]
         before = None
         while before != of_settings:
             before = [set(each) for each in of_settings]
             for setting, expression in self._assigned:
                 structure = self._structure(self.settings[setting].population)
-                of_settings[setting] |= differing_axes(expression, structure, of_settings)
+                of_settings[setting] |= _differing_axes(expression, structure, of_settings)
         for expression, owner, same_for, key in self._uniform:
-            if found := sorted(differing_axes(expression, self._structure(owner), of_settings) & set(same_for)):
+            if found := sorted(_differing_axes(expression, self._structure(owner), of_settings) & set(same_for)):
                 raise Problem(key, f"this can't differ by {found[0]}. Use only traits that are the same for all.")
 
     def _switchable(self, owner: int, name: str) -> Expression:
@@ -193,7 +184,7 @@ class Scope:
         if missing := [name for g, name in enumerate(draft.genetics.genotypes) if g not in given]:
             raise Problem(key, f"a table must give every genotype. Add {', '.join(missing[:10])}.")
         entries = [self._single(*given[g], owner) for g in range(len(given))]
-        return within_limits(one_per_genotype(entries, draft.structure, partial(self.budget.spend, key=key)), key)
+        return within_limits(_one_per_genotype(entries, draft.structure, partial(self.budget.spend, key=key)), key)
 
     def _single(self, value: Any, key: str, owner: int) -> Expression:
         def meaning_of(name: str) -> Expression:
@@ -265,3 +256,34 @@ class Scope:
         known = [*draft.table.traits, *self.environment, *known, "adults", "size", "eaten", "female"]
         known += [f"copies_{allele}" for allele in draft.genetics.alleles]
         return f"{suggest(name, known)} A new name goes in `traits`."
+
+
+def _one_per_genotype(entries: list[Expression], structure: Structure, spend: Callable[[int], None]) -> Expression:
+    """One expression that gives each genotype its own entry. `spend` is told of each table that this makes."""
+
+    def right_for(span: range) -> Expression:
+        chosen = entries[span.start : span.stop]
+        if all(entry == chosen[0] for entry in chosen):
+            return chosen[0]
+        spend(structure.kinds)
+        if len(constants := [entry.values for entry in chosen if isinstance(entry, Constant)]) == len(chosen):
+            values = np.zeros(structure.kinds)
+            for genotype, own in zip(span, constants, strict=True):
+                for kind in (structure.kind(genotype, sex) for sex in structure.sexes):
+                    values[kind] = own[kind] if len(own) > 1 else own[0]
+            return constant(values)
+        half = len(span) // 2  # halving keeps the expression shallow
+        return apply("where", constant(structure.genotype < span[half]), right_for(span[:half]), right_for(span[half:]))
+
+    return right_for(range(len(entries)))
+
+
+def _differing_axes(expression: Expression, structure: Structure, of_settings: list[set[str]]) -> set[str]:
+    """The axes of kind along which the value may differ, given those along which each setting may."""
+    found: set[str] = set()
+    for leaf in leaves(expression):
+        if isinstance(leaf, Variable) and leaf.role == "setting":
+            found |= of_settings[leaf.index]
+        elif isinstance(leaf, Constant) and len(leaf.values) > 1:
+            found |= structure.differs_along(np.nan_to_num(leaf.values))
+    return found

@@ -39,10 +39,8 @@ def by_genotype(table: Mapping[str, Any], genetics: Genetics, key: str) -> dict[
     entries: dict[int, tuple[Any, str]] = {}
     for name, value in table.items():
         if (g := genetics.index_of(name)) is None:
-            raise Problem(
-                f"{key}.{name}",
-                f"there is no such genotype. Choose from: {', '.join(genetics.genotypes[:30])}.",
-            )
+            choices = ", ".join(genetics.genotypes[:30])
+            raise Problem(f"{key}.{name}", f"there is no such genotype. Choose from: {choices}.")
         if g in entries:
             raise Problem(f"{key}.{name}", f"this genotype is given twice, also as {entries[g][1]}.")
         entries[g] = value, f"{key}.{name}"

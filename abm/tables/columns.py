@@ -45,8 +45,7 @@ class Columns:
         return pa.RecordBatch.from_pydict(makers[name](np.asfortranarray(rows)))
 
     def schema(self, name: str) -> pa.Schema:
-        width = {"outcomes": self.layout.outcome_width, "trajectories": self.layout.census_width}
-        return self.table(name, np.empty((0, width.get(name, len(INDIVIDUAL_COLUMNS))))).schema
+        return self.table(name, np.empty((0, self.layout.widths[name]))).schema
 
     def _trajectories(self, census: Floats) -> Cells:
         places = self.layout.populations
@@ -69,9 +68,8 @@ class Columns:
         adults, sizes = [], []
         for i, (population, place) in enumerate(zip(self.scenario.populations, self.layout.populations, strict=True)):
             counts = self.layout.adult_genotypes(census, i)
-            adults.append(
-                _total(Meaning.ADULTS, counts) | _named(Meaning.ADULT_GENOTYPE, self.genetics[i].genotypes, counts)
-            )
+            by_genotype = _named(Meaning.ADULT_GENOTYPE, self.genetics[i].genotypes, counts)
+            adults.append(_total(Meaning.ADULTS, counts) | by_genotype)
             sizes.append({Meaning.ADULT_SIZE.column(): census[:, place.mean_size]} if population.species.larvae else {})
         return _union(adults, self.count) | _union(sizes, REAL)
 
@@ -145,19 +143,15 @@ def _starts(groups: Sequence[Sequence[str]]) -> list[int]:
     return list(accumulate(map(len, groups[:-1]), initial=0))
 
 
-def _union(by_species: Iterable[Named], dtype: pa.DataType) -> Cells:
-    tables = list(by_species)
-    cells = {}
-    for table in tables:
-        for name, values in table.items():
-            if name not in cells:
-                empty = np.broadcast_to(np.nan, values.shape)
-                cells[name] = numbers(_interleaved([each.get(name, empty) for each in tables]), dtype)
-    return cells
+def _union(by_population: Iterable[Named], dtype: pa.DataType) -> Cells:
+    """Every column that any population has."""
+    tables = list(by_population)
+    empty = {name: np.broadcast_to(np.nan, values.shape) for table in tables for name, values in table.items()}
+    return {name: numbers(_interleaved([each.get(name, empty[name]) for each in tables]), dtype) for name in empty}
 
 
-def _interleaved(by_species: Sequence[Floats]) -> Floats:
-    return by_species[0] if len(by_species) == 1 else np.stack(by_species, axis=1).ravel()
+def _interleaved(by_population: Sequence[Floats]) -> Floats:
+    return by_population[0] if len(by_population) == 1 else np.stack(by_population, axis=1).ravel()
 
 
 def _named(meaning: Meaning, subjects: Iterable[str], values: Floats) -> Named:

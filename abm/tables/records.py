@@ -21,18 +21,7 @@ Level = Literal["outcomes", "trajectories", "individuals"]
 Engine = Literal["fast", "mesa"]
 
 # `species` and `genotype` are indices, and `sex` is 0 (female), 1 (male) or empty.
-INDIVIDUAL_COLUMNS = (
-    "replicate",
-    "species",
-    "id",
-    "mother",
-    "father",
-    "genotype",
-    "sex",
-    "born",
-    "died",
-    "size",
-)
+INDIVIDUAL_COLUMNS = ("replicate", "species", "id", "mother", "father", "genotype", "sex", "born", "died", "size")
 REPLICATE, SPECIES, DIED = map(INDIVIDUAL_COLUMNS.index, ("replicate", "species", "died"))
 
 
@@ -99,6 +88,7 @@ class Layout:
             self.populations.append(places)
             census, outcome = places.observed.stop, places.fixed_at + 1
         self.census_width, self.outcome_width = census, outcome
+        self.widths = {"trajectories": census, "outcomes": outcome, "individuals": len(INDIVIDUAL_COLUMNS)}
 
     @property
     def shown_width(self) -> int:

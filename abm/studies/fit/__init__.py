@@ -1,7 +1,7 @@
 """Users' tables in, fitted scenarios out.
 
 Each family of models has its own method: `competition/` for Ayala's, and `larval_survival.py` for Nunney's. In
-`result.py`, `scenarios.py`, `words.py` and `figures.py`, what they share comes first, and then a section for each.
+the other files, what they share comes first, and then a section for each.
 """
 
 from typing import Literal

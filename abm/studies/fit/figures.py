@@ -1,8 +1,7 @@
 """The observed values beside the fitted ones, the residuals, and the report's page."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,19 +14,23 @@ from abm.scenario.presets import AYALA
 from abm.studies.fit import words
 from abm.studies.fit.competition.data import CompetitionData
 from abm.studies.fit.competition.growth import per_head
-from abm.studies.fit.competition.ranking import ModelFit
+from abm.studies.fit.competition.ranking import ModelFit, RankedModels
 from abm.studies.fit.larval_survival import SurvivalFit
-
-if TYPE_CHECKING:
-    from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
 
 MOST_POINTS = 1000  # more are drawn as an image, which keeps the page small
 MARKERS = "os"
 
 
-def _write_report(path: Path, result: "Fit", sections: Iterable[Section]) -> None:
-    notes = Section("", [" ".join(result.notes)] if result.notes else [])
-    write_page(path, f"Models fitted to {result.source.name}", [notes, *sections], result.source.credit)
+def write_report(
+    path: Path, source: words.DataSource, fitted: RankedModels | SurvivalFit, notes: list[str], texts: Mapping[str, str]
+) -> None:
+    """`texts` are the models' scenarios."""
+    sections = [Section("", [" ".join(notes)] if notes else [])]
+    if isinstance(fitted, RankedModels):
+        sections += [_ranking_section(fitted), *(_model_section(fitted, model, texts) for model in fitted.fits)]
+    else:
+        sections.append(_larval_section(fitted, texts))
+    write_page(path, f"Models fitted to {source.name}", sections, source.credit)
 
 
 def _draw_points(ax: Axes, x: pd.Series, y: pd.Series, label: str | None = None, index: int = 0) -> None:
@@ -41,27 +44,26 @@ MOST_ARROWS = 300
 LONGEST_NAME = 30  # of a species, in a legend
 
 
-def write_competition_report(path: Path, result: "CompetitionFit") -> None:
-    overview = words.competition_overview(result)
-    blocks: list[Block] = [overview, Caption(words.competition_caption(result.data))]
+def _ranking_section(models: RankedModels) -> Section:
+    overview = words.competition_overview(models)
+    blocks: list[Block] = [overview, Caption(words.competition_caption(models.data))]
     if len(overview) > 1:
         ranked = overview[overview["rank"].notna()]
         verdict = Callout(words.UNRANKED, "caution") if ranked.empty else Callout(words.competition_verdict(ranked))
         blocks.insert(0, verdict)
-    models = [_model_section(result, fit) for fit in result.fits.values()]
-    _write_report(path, result, [Section("Ranking", blocks), *models])
+    return Section("Ranking", blocks)
 
 
-def _model_section(result: "CompetitionFit", fit: ModelFit) -> Section:
-    model = fit.model
+def _model_section(models: RankedModels, model: str, texts: Mapping[str, str]) -> Section:
+    fit = models.fits[model]
     blocks: list[Block] = [f"Change per head in a step: {AYALA[model]}"]
     blocks += [Callout(problem, "bad") for problem in words.competition_problems(fit)]
     if fit.status != "undetermined":
-        blocks.append(_model_figure(result.data, fit, result.residuals[result.residuals["model"] == model]))
-        blocks.append(result.parameters[result.parameters["model"] == model].drop(columns="model"))
-        if cautions := " ".join(words.competition_cautions(result, fit)):
+        blocks.append(_model_figure(models.data, fit, models.residuals[models.residuals["model"] == model]))
+        blocks.append(models.parameters[models.parameters["model"] == model].drop(columns="model"))
+        if cautions := " ".join(words.competition_cautions(models, fit)):
             blocks.append(Callout(cautions, "caution"))
-        blocks.append(Code(f"{model}.toml", result.scenario_texts[model]))
+        blocks.append(Code(f"{model}.toml", texts[model]))
     return Section(model, blocks)
 
 
@@ -136,19 +138,18 @@ CURVE_MARGIN = 1.3  # the curve runs this many times past the data
 LOG_AXIS_SPAN = 30  # the most food over the least, above which the axis is logarithmic
 
 
-def write_larval_report(path: Path, result: "LarvalFit") -> None:
-    blocks: list[Block] = [Callout(problem, "bad") for problem in words.larval_problems(result.fit)]
-    blocks.append(_survival_figure(result.residuals, result.fit))
-    blocks += [result.parameters.drop(columns="model"), Caption(words.LARVAL_CAPTION)]
-    blocks += [Callout(caution, "caution") for caution in words.larval_cautions(result.fit)]
-    blocks += [Code(f"{model}.toml", text) for model, text in result.scenario_texts.items()]
-    _write_report(path, result, [Section("Nunney's model of larval survival", blocks)])
+def _larval_section(fit: SurvivalFit, texts: Mapping[str, str]) -> Section:
+    blocks: list[Block] = [Callout(problem, "bad") for problem in words.larval_problems(fit)]
+    blocks += [_survival_figure(fit), fit.parameters.drop(columns="model"), Caption(words.LARVAL_CAPTION)]
+    blocks += [Callout(caution, "caution") for caution in words.larval_cautions(fit)]
+    blocks += [Code(f"{model}.toml", text) for model, text in texts.items()]
+    return Section("Nunney's model of larval survival", blocks)
 
 
-def _survival_figure(vials: pd.DataFrame, fit: SurvivalFit) -> Figure:
-    has_residuals = fit.status != "undetermined"
+def _survival_figure(fit: SurvivalFit) -> Figure:
+    vials, has_residuals = fit.residuals, fit.status != "undetermined"
     figure, axes = new_figure(2 if has_residuals else 1, height=3.8)
-    draw_larval_survival(axes[0], vials, fit)
+    draw_larval_survival(axes[0], fit)
     if has_residuals:
         axes[1].axhline(0, color=GREY, linewidth=0.8)
         _draw_points(axes[1], _milligrams(vials), vials["standardised"])
@@ -157,8 +158,8 @@ def _survival_figure(vials: pd.DataFrame, fit: SurvivalFit) -> Figure:
     return figure
 
 
-def draw_larval_survival(ax: Axes | None, vials: pd.DataFrame, fit: SurvivalFit) -> Axes:
-    ax = axes_or_new(ax)
+def draw_larval_survival(ax: Axes | None, fit: SurvivalFit) -> Axes:
+    ax, vials = axes_or_new(ax), fit.counts.rows
     _draw_points(ax, _milligrams(vials), vials["survivors"] / vials["larvae"], "observed")
     if fit.status != "undetermined":
         observed = vials["food"] / vials["larvae"]

@@ -56,6 +56,7 @@ def read_larval_counts(table: UserTable) -> LarvalCounts:
 
 @dataclass(frozen=True)
 class SurvivalFit:
+    counts: LarvalCounts
     status: Status
     best: Mapping[str, float] = field(default_factory=dict)  # draws the curve, even if other values do as well
     intervals: Mapping[str, Interval] = field(default_factory=lambda: dict.fromkeys(NAMES, (None, None)))
@@ -64,13 +65,26 @@ class SurvivalFit:
     obstacle: str = ""  # why no fit was tried
 
     @property
-    def parameters(self) -> dict[str, float | None]:
+    def estimates(self) -> dict[str, float | None]:
         return {name: None if None in self.intervals[name] else self.best[name] for name in NAMES}
 
     def survival(self, food_per_larva: ArrayLike) -> np.ndarray:
         return _survival(np.log([self.best.get(name, math.nan) for name in NAMES]), 1 / np.asarray(food_per_larva))
 
-    def residuals(self, rows: pd.DataFrame) -> pd.DataFrame:
+    @property
+    def summary(self) -> pd.DataFrame:
+        row = NUNNEY, self.status, len(self.counts.rows), self.deviance, self.dispersion
+        return pd.DataFrame([row], columns=["model", "status", "rows_used", "deviance", "dispersion"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        rows = [(NUNNEY, name, estimate, *self.intervals[name]) for name, estimate in self.estimates.items()]
+        frame = pd.DataFrame(rows, columns=["model", "parameter", "estimate", "low", "high"])
+        return frame.astype({"estimate": float, "low": float, "high": float})
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        rows = self.counts.rows
         chance = self.survival(rows["food"] / rows["larvae"])
         frame = rows.assign(fitted=rows["larvae"] * chance)
         frame["residual"] = frame["survivors"] - frame["fitted"]
@@ -78,17 +92,18 @@ class SurvivalFit:
         return frame.reset_index()
 
 
-def fit_survival(rows: pd.DataFrame) -> SurvivalFit:
-    likelihood = Likelihood(rows)
+def fit_survival(counts: LarvalCounts) -> SurvivalFit:
+    likelihood = Likelihood(counts.rows)
     if (levels := len(likelihood.crowding)) < len(NAMES):
         obstacle = f"they need at least 3 different amounts of food per larva, and there are {levels}"
-        return SurvivalFit("undetermined", obstacle=obstacle)
+        return SurvivalFit(counts, "undetermined", obstacle=obstacle)
     if not likelihood.alive.any():
-        return SurvivalFit("undetermined", obstacle="no larva survived")
+        return SurvivalFit(counts, "undetermined", obstacle="no larva survived")
     optima = sorted(map(likelihood.minimised, likelihood.starts()), key=lambda found: found.fun)
     best = optima[0]
-    deviance, freedom = _deviance(rows, best.x), len(rows) - len(NAMES)
-    dispersion = _dispersion(deviance, freedom)
+    deviance, freedom = _deviance(counts.rows, best.x), len(counts.rows) - len(NAMES)
+    overdispersed = freedom and math.isfinite(deviance) and chdtrc(freedom, deviance) < 1 - LEVEL
+    dispersion = deviance / freedom if overdispersed else 1.0
     cutoff = dispersion * fdtri(1, freedom, LEVEL) if dispersion > 1 else chdtri(1, 1 - LEVEL)
     profile = Profile(likelihood, optima, best.fun + cutoff)
     intervals = {name: (profile.limit(i, LOWER), profile.limit(i, UPPER)) for i, name in enumerate(NAMES)}
@@ -99,7 +114,7 @@ def fit_survival(rows: pd.DataFrame) -> SurvivalFit:
     elif profile.lowest < best.fun - SAME_PEAK * dispersion:
         status = "not_converged"
     estimates = dict(zip(NAMES, np.exp(best.x).tolist(), strict=True))
-    return SurvivalFit(status, estimates, intervals, deviance, dispersion)
+    return SurvivalFit(counts, status, estimates, intervals, deviance, dispersion)
 
 
 class Likelihood:
@@ -193,8 +208,3 @@ def _deviance(rows: pd.DataFrame, logs: np.ndarray) -> float:
     food, larvae, alive = rows.to_numpy().T
     perfect = _log_likelihood(alive, larvae - alive, alive / larvae)
     return max(0.0, 2 * (perfect - _log_likelihood(alive, larvae - alive, _survival(logs, larvae / food))))
-
-
-def _dispersion(deviance: float, freedom: int) -> float:
-    """The deviance for each degree of freedom if it is significantly above 1, and otherwise 1."""
-    return deviance / freedom if freedom and math.isfinite(deviance) and chdtrc(freedom, deviance) < 1 - LEVEL else 1.0

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from abm.scenario.presets import ayala_parameters
+from abm.scenario.presets import AYALA_PARAMETERS, ayala_parameters
 from abm.scenario.problem import Problem
 from abm.scenario.scope import check_name
 from abm.studies.fit import words
 from abm.studies.fit.competition.data import CompetitionData
-from abm.studies.fit.competition.growth import PARAMETERS, GrowthCurve, per_head
+from abm.studies.fit.competition.growth import GrowthCurve, per_head
 from abm.studies.fit.competition.ranking import ModelFit
 from abm.studies.fit.larval_survival import NUNNEY, SurvivalFit
 
@@ -65,7 +65,7 @@ def competition_scenario(fit: ModelFit, data: CompetitionData, citation: str) ->
 
 def safe_names(names: Iterable[str]) -> dict[str, str]:
     """For each of the user's names, one that a scenario accepts: the same, where it can be."""
-    taken, safe = dict.fromkeys(PARAMETERS, "a trait"), {}
+    taken, safe = dict.fromkeys(AYALA_PARAMETERS, "a trait"), {}
     for name in names:
         letters = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in name[:60])
         candidate = re.sub("_+", "_", letters).strip("_") or "species"

@@ -12,7 +12,8 @@ from abm.scenario.presets import AYALA
 from abm.studies.fit.competition.data import read_competition_data, species_titles, wanted_for_competition
 from abm.studies.fit.competition.ranking import fit_model
 from abm.studies.fit.larval_survival import LARVAL_COLUMNS, NUNNEY, fit_survival, read_larval_counts
-from abm.studies.fit.result import CompetitionFit, DataSource, Fit, LarvalFit
+from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit, write_fit
+from abm.studies.fit.words import DataSource
 from abm.studies.options import explains_keywords
 from abm.studies.result import progress_bar
 from abm.tables.files import Folder, claim_folder
@@ -67,7 +68,7 @@ def fit(
     if _is_larval(models, table.titles):
         counts = read_larval_counts(table)
         folder = None if out is None else claim_folder(out)
-        result = LarvalFit(source, counts, fit_survival(counts.rows))
+        result = LarvalFit(source, fit_survival(counts))
     else:
         changes = read_competition_data(table, weighted=not unweighted)
         folder = None if out is None else claim_folder(out)
@@ -79,7 +80,7 @@ def fit(
                 advance(1)
         result = CompetitionFit(source, changes, fits)
     if folder is not None:
-        result.write_to(folder, report and not no_report)
+        write_fit(result, folder, report and not no_report)
     return result
 
 

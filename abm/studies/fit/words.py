@@ -2,33 +2,43 @@
 
 import math
 import shlex
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm.report.words import number
 from abm.studies.fit.competition.data import EQUAL_WEIGHTS, CompetitionData
-from abm.studies.fit.competition.ranking import ModelFit
+from abm.studies.fit.competition.ranking import ModelFit, RankedModels
 from abm.studies.fit.larval_survival import NUNNEY, LarvalCounts, SurvivalFit
 from abm.tables.reader.user_table import rows_named
 
-if TYPE_CHECKING:
-    from abm.studies.fit.result import CompetitionFit, DataSource, Fit, LarvalFit
+
+@dataclass(frozen=True)
+class DataSource:
+    """Where a table came from, and what the reader passed over."""
+
+    name: str
+    credit: str  # of a published table
+    notes: Sequence[str]
+
+    @property
+    def citation(self) -> str:
+        return f"Fitted to {self.credit or self.name}"
 
 
-def citation(source: "DataSource") -> str:
-    return f"Fitted to {source.credit or source.name}"
+def summary_lines(source: DataSource, fitted: RankedModels | SurvivalFit) -> list[str]:
+    return _competition_lines(source, fitted) if isinstance(fitted, RankedModels) else _larval_lines(source, fitted)
 
 
-def _closing(result: "Fit") -> Iterator[str]:
-    yield from result.notes
-    if result.folder:
-        yield f"Written to {result.folder}"
-        if runnable := [model for model in result.summary["model"] if model in result.scenario_texts]:
-            best = result.folder / f"{runnable[0]}.toml"
-            yield f"Try: abm run {shlex.quote(best.as_posix())}"
+def where_written(folder: Path | None, best: str | None) -> Iterator[str]:
+    if folder:
+        yield f"Written to {folder}"
+        if best:
+            yield f"Try: abm run {shlex.quote((folder / f'{best}.toml').as_posix())}"
 
 
 def _left_out(reasons: Mapping[int, str], species: str = "") -> list[str]:
@@ -72,34 +82,31 @@ TOO_RARE = "The rarer species starts with less than one individual. Raise `scale
 RUNS_AWAY = "The fitted growth has no limit far beyond the data, so a population that gets there stops."
 
 
-def competition_summary(result: "CompetitionFit") -> str:
-    species = " and ".join(f"{each.name} ({len(each.rows)} rows)" for each in result.data.species)
-    lines = [citation(result.source), f"Species: {species}", "", _printed_table(competition_overview(result))]
-    detailed = list(result.fits)
-    if len(detailed) > MOST_DETAILED:
-        detailed = detailed[:1]
-    if len(parameters := result.parameters[result.parameters["model"].isin(detailed)]):
+def _competition_lines(source: DataSource, models: RankedModels) -> list[str]:
+    species = " and ".join(f"{each.name} ({len(each.rows)} rows)" for each in models.data.species)
+    lines = [source.citation, f"Species: {species}", "", _printed_table(competition_overview(models))]
+    detailed = list(models.fits) if len(models.fits) <= MOST_DETAILED else list(models.fits)[:1]
+    if len(parameters := models.parameters[models.parameters["model"].isin(detailed)]):
         lines += ["", _printed_table(parameters), ""]
     models_by_remark: dict[str, list[str]] = {}
-    for model, fit in result.fits.items():
-        for remark in [*competition_problems(fit), *competition_cautions(result, fit, in_full=model in detailed)]:
+    for model, fit in models.fits.items():
+        for remark in [*competition_problems(fit), *competition_cautions(models, fit, in_full=model in detailed)]:
             models_by_remark.setdefault(remark, []).append(model)
-    lines += [f"{', '.join(models)}: {remark}" for remark, models in models_by_remark.items()]
-    return "\n".join([*lines, *_closing(result)])
+    return lines + [f"{', '.join(names)}: {remark}" for remark, names in models_by_remark.items()]
 
 
-def competition_overview(result: "CompetitionFit") -> pd.DataFrame:
+def competition_overview(models: RankedModels) -> pd.DataFrame:
     """The summary for people: each cell gives the species' values in turn."""
 
     def cells(measure: str, shown: Callable[[float], str]) -> Iterator[str]:
-        for row in result.summary[[f"{measure}_{name}" for name in result.data.starts]].to_numpy():
+        for row in models.summary[[f"{measure}_{name}" for name in models.data.starts]].to_numpy():
             values = ["-" if math.isnan(value) else shown(value) for value in row]
             yield ", ".join(values) if np.isfinite(row).any() else "-"
 
     def individuals(value: float) -> str:
         return _without_commas(value, digits=3 if value >= 100 else 4, exponent_from=1e6)  # whole from 100 up
 
-    overview = result.summary[["rank", "model", "status"]].assign(AICc=result.summary["aicc"].round(1))
+    overview = models.summary[["rank", "model", "status"]].assign(AICc=models.summary["aicc"].round(1))
     overview["R²"] = list(cells("r_squared", "{:.3f}".format))
     for measure in "capacity", "equilibrium":
         overview[measure] = list(cells(measure, individuals))
@@ -137,9 +144,9 @@ def competition_problems(fit: ModelFit) -> list[str]:
     return [f"{FAILURES[each.status]} {name}: {each.problem}." for name, each in fit.species.items() if each.problem]
 
 
-def competition_cautions(result: "CompetitionFit", fit: ModelFit, in_full: bool = True) -> Iterator[str]:
+def competition_cautions(models: RankedModels, fit: ModelFit, in_full: bool = True) -> Iterator[str]:
     """What to know before trusting a fit. If not `in_full`, only what bears on its comparison with the others."""
-    for species, largest in zip(result.data.species, result.data.largest, strict=True):
+    for species, largest in zip(models.data.species, models.data.largest, strict=True):
         unused = fit.species[species.name].data.left_out
         by_this_model = {row: reason for row, reason in unused.items() if row not in species.left_out}
         yield from _left_out(by_this_model, species.name)
@@ -147,7 +154,7 @@ def competition_cautions(result: "CompetitionFit", fit: ModelFit, in_full: bool 
             yield from _species_cautions(fit, species.name, largest)
     if in_full and fit.status != "undetermined" and fit.equilibrium is None:
         yield f"There is no stable equilibrium{' with both species' if len(fit.species) == 2 else ''}."
-    if fit.status == "converged" and fit.model not in result.ranking:
+    if fit.status == "converged" and fit.model not in models.ranking:
         reason = "it uses fewer rows than the others" if math.isfinite(fit.aicc) else "there are too few rows for AICc"
         yield f"Not ranked: {reason}."
 
@@ -177,10 +184,9 @@ ONLY_SURVIVAL_FITTED = (
 )
 
 
-def larval_summary(result: "LarvalFit") -> str:
-    heading = f"{citation(result.source)}: {NUNNEY} ({len(result.data.rows)} rows), with 95% intervals and m in grams"
-    table = _printed_table(result.parameters.drop(columns="model"))
-    return "\n".join([heading, table, *larval_problems(result.fit), *larval_cautions(result.fit), *_closing(result)])
+def _larval_lines(source: DataSource, fit: SurvivalFit) -> list[str]:
+    heading = f"{source.citation}: {NUNNEY} ({len(fit.counts.rows)} rows), with 95% intervals and m in grams"
+    return [heading, _printed_table(fit.parameters.drop(columns="model")), *larval_problems(fit), *larval_cautions(fit)]
 
 
 def larval_notes(data: LarvalCounts) -> Iterator[str]:
@@ -192,7 +198,7 @@ def larval_notes(data: LarvalCounts) -> Iterator[str]:
 def larval_problems(fit: SurvivalFit) -> Iterator[str]:
     if fit.obstacle:
         yield f"The data can't determine V, m and sigma: {fit.obstacle}."
-    elif unknown := [name for name, estimate in fit.parameters.items() if estimate is None]:
+    elif unknown := [name for name, estimate in fit.estimates.items() if estimate is None]:
         yield (
             f"The data can't determine {' or '.join(unknown)}. The food per larva must run from where nearly all "
             "starve to where more makes no difference, with several amounts between."

@@ -3,10 +3,10 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import pyarrow as pa
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from abm.errors import InputError
 from abm.tables.files import replacing
@@ -19,17 +19,13 @@ TableName = Annotated[str, Field(pattern="^[a-z]+$")]  # it names a file
 ColumnType = Literal["int64", "double", "string", "bool"]
 
 
-class Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class LimitPassed(Frozen):
+class LimitPassed(BaseModel, frozen=True):
     point: int  # counted from 0, with the grid's last key changing fastest
     replicate: int
     message: str
 
 
-class Checkpoint(Frozen):
+class Checkpoint(BaseModel, frozen=True):
     """The next replicate to do. Bytes past `sizes` belong to none that is finished."""
 
     point: int = 0
@@ -38,7 +34,7 @@ class Checkpoint(Frozen):
     sizes: dict[str, int] = {}
 
 
-class Manifest(Frozen):
+class Manifest(BaseModel, frozen=True):
     format: int = FORMAT
     complete: bool = False
     name: str
@@ -65,16 +61,16 @@ class Manifest(Frozen):
     def planned(self) -> int:
         return self.points * self.replicates
 
+    def settled(self) -> Self:
+        """With nothing left to do. A limit cuts a run short, but in a sweep it only marks a point."""
+        return self.model_copy(update={"checkpoint": None, "complete": bool(self.grid) or not self.limits})
+
     def arrow_schema(self, table: str) -> pa.Schema:
         return pa.schema(self.columns[table].items())
 
     def save(self, folder: Path) -> None:
         with replacing(folder / MANIFEST) as draft:
             draft.write_bytes(self.model_dump_json(indent=2).encode() + b"\n")
-
-
-def column_types(schema: pa.Schema) -> dict[str, Any]:
-    return {field.name: str(field.type) for field in schema}
 
 
 def read_manifest(folder: Path) -> Manifest:

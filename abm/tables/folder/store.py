@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
@@ -41,14 +40,13 @@ class Store(Tables):
         """Add whole replicates, which bring the run to the state `after`."""
 
     def finish(self) -> None:
-        self.manifest = settled(self.manifest)
+        self.manifest = self.manifest.settled()
 
 
 class MemoryStore(Store):
     def __init__(self, manifest: Manifest) -> None:
         self.manifest = manifest
-        self._stream = ArrowStream()
-        self._bytes = {table: bytearray(self._stream.header(self.schema(table))) for table in manifest.columns}
+        self._bytes = {table: bytearray(ArrowStream().header(self.schema(table))) for table in manifest.columns}
 
     def append(self, encoded: Encoded, after: Manifest) -> None:
         for table, pieces in encoded.items():
@@ -57,13 +55,7 @@ class MemoryStore(Store):
         self.manifest = after
 
     def pieces(self, table: str) -> Iterator[pa.RecordBatch]:
-        return self._stream.pieces(pa.BufferReader(self._bytes[table]), self.schema(table))
-
-
-def settled(manifest: Manifest) -> Manifest:
-    """With nothing left to do. A limit cuts a run short, but in a sweep it only marks a point."""
-    changes: dict[str, Any] = {"checkpoint": None, "complete": bool(manifest.grid) or not manifest.limits}
-    return manifest.model_copy(update=changes)
+        return ArrowStream().pieces(pa.BufferReader(self._bytes[table]), self.schema(table))
 
 
 class RunFolder(Tables):

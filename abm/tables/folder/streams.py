@@ -47,7 +47,6 @@ class CsvStream:
                 yield _with_text(rows, unguarded) if b"'" in block else rows
 
 
-@dataclass(frozen=True)
 class ArrowStream:
     """A Parquet file can't be read until it is closed, so its rows wait in this form."""
 

@@ -42,8 +42,8 @@ def summary_table(manifest: Manifest, outcomes: Iterable[pa.RecordBatch]) -> pa.
     sums = RunningSums(manifest.points, len(quantities))
     cutter = Cutter(outcomes, manifest.arrow_schema("outcomes"))
     states = list(_states(manifest))
+    step = max(BLOCK // len(species), 1)
     for point, (finished, status) in enumerate(states):
-        step = max(BLOCK // len(species), 1)
         for first in range(0, finished, step):
             block = cutter.take(min(step, finished - first) * len(species))
             for place, quantity in enumerate(quantities):

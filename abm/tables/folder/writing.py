@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from abm.errors import InputError
 from abm.tables.files import SCENARIO, Folder, check_empty, draft_of, make_folder, replacing
 from abm.tables.folder.manifest import MANIFEST, Manifest, read_manifest
-from abm.tables.folder.store import REPORT, Encoded, RunFolder, Store, settled
+from abm.tables.folder.store import REPORT, Encoded, RunFolder, Store
 from abm.tables.folder.streams import write_csv, write_parquet
 
 LOCK, SPOOL = ".lock", ".spool"
@@ -71,8 +71,11 @@ class FolderStore(RunFolder, Store):
     def finish(self) -> None:
         self.manifest.save(self.folder)
         self._write_parquet()
-        self._write_summary()
-        finished = settled(self.manifest)
+        summary = self.summary()
+        write = write_csv if self.manifest.table_format == "csv" else write_parquet
+        with replacing(self.path("summary")) as draft:
+            write(summary.to_batches(), summary.schema, draft)
+        finished = self.manifest.settled()
         finished.save(self.folder)
         self.manifest = finished
 
@@ -113,12 +116,6 @@ class FolderStore(RunFolder, Store):
             if path.exists():
                 os.truncate(path, size)
 
-    def _write_summary(self) -> None:
-        summary = self.summary()
-        write = write_csv if self.manifest.table_format == "csv" else write_parquet
-        with replacing(self.path("summary")) as draft:
-            write(summary.to_batches(), summary.schema, draft)
-
     def _write_parquet(self) -> None:
         if self.manifest.table_format != "parquet":
             return
@@ -131,7 +128,8 @@ class FolderStore(RunFolder, Store):
 def open_folder(out: Folder, plan: Manifest, scenario_text: str, resume: bool) -> Iterator[FolderStore]:
     """The folder, locked, at its start or where it stopped. With `resume`, an empty folder starts afresh."""
     folder = make_folder(out)
-    _check_ours(folder)
+    if not (folder / MANIFEST).exists():  # nothing is put among somebody else's files, not even a lock
+        check_empty(folder, ignored=(LOCK, draft_of(folder / MANIFEST).name))
     with _locked(folder):
         fresh = not (folder / MANIFEST).exists()
         store = FolderStore(folder, plan if fresh else _earlier(folder, plan, resume))
@@ -153,12 +151,6 @@ def open_folder(out: Folder, plan: Manifest, scenario_text: str, resume: bool) -
 def is_false_start(manifest: Manifest, error: BaseException) -> bool:
     """A mistake before any replicate finished: nothing is worth keeping, and files would bar the corrected run."""
     return isinstance(error, InputError) and not manifest.finished and not manifest.limits
-
-
-def _check_ours(folder: Path) -> None:
-    """Nothing is put among somebody else's files, not even a lock."""
-    if not (folder / MANIFEST).exists():
-        check_empty(folder, ignored=(LOCK, draft_of(folder / MANIFEST).name))
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -78,7 +78,8 @@ def mark_by_neighbours(column: Sequence[str | float], counts: bool, separator: s
     signs = {sign for cell in doubtful for sign in MARKS if sign in cell}
     if len(signs) != 1:
         return set()
-    plain = _plain_sizes(column, set(doubtful))
+    numbers = (value(cell, ".") for cell in column if not is_ambiguous(cell))
+    plain = [abs(number) for number in numbers if number and number.is_integer()]
     # Beside a plain 800, 1.200 is 1200, since a format that padded 1.2 would pad 800 too.
     # Beside a plain 1400 it is not, since a format that grouped thousands would group both.
     padded = any(cell.endswith("0") for cell in doubtful) and any(size >= 10 for size in plain)
@@ -88,9 +89,3 @@ def mark_by_neighbours(column: Sequence[str | float], counts: bool, separator: s
     # Commas between cells go with decimal points, unless the cell stands out among large whole numbers.
     stands_out = sum(size >= 100 for size in plain) > len(doubtful)
     return signs if separator == "," and signs == {"."} and not stands_out else set()
-
-
-def _plain_sizes(column: Iterable[str | float], doubtful: Collection[str]) -> list[float]:
-    """The sizes of the whole numbers that read only one way, apart from 0."""
-    numbers = (value(cell, ".") for cell in column if cell not in doubtful)
-    return [abs(number) for number in numbers if number and number.is_integer()]

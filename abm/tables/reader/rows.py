@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -20,14 +19,8 @@ UNITS = "the columns' units"
 LONGEST_UNIT = 20  # characters
 
 
-@dataclass(frozen=True)
-class Body:
-    rows: Sequence[Row]  # each at least as wide as the header
-    units: Mapping[str, str]  # by column, from a row of them under the header
-    notes: tuple[str, ...]  # about the rows that hold no data
-
-
-def read_body(header: Header) -> Body:
+def read_body(header: Header) -> tuple[list[Row], dict[str, str], tuple[str, ...]]:
+    """The rows of data, padded to the header's width; the units from a row of them; and notes on the rows skipped."""
     below = [row for row in islice(header.sheet.rows(), header.position + 1, None) if any(map(tidy, row[1]))]
     equal_widths = len({len(cells) for _, cells in below}) == 1
     labels = Counter(label for _, cells in below for label in _summary_labels(header, cells))
@@ -47,7 +40,7 @@ def read_body(header: Header) -> Body:
             rows.append((number, cells))
     if not rows:
         raise InputError(f"{header.sheet.source} has no rows of data under its header.")
-    return Body(rows, units, tuple(f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items()))
+    return rows, units, tuple(f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items())
 
 
 def rows_named(numbers: Sequence[int]) -> str:

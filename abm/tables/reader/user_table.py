@@ -20,8 +20,6 @@ __all__ = ["Data", "UserTable", "Wanted", "read_user_table", "rows_named"]
 RESCALED = re.compile(r"%|per ?cent|\d{3}|10\^|thousand|million|log", re.IGNORECASE)  # in a unit
 LARGEST = 1e20  # products of several numbers stay within a float's range
 
-Numerals = Mapping[str, Mapping[int, str | float]]  # by column, and then by row
-
 
 @dataclass(frozen=True)
 class UserTable:
@@ -58,38 +56,30 @@ def read_user_table(data: Data, wanted: Choice, *, sheet: str | None = None, dec
     one from the titles in a row. `decimal` is "point" or "comma", for a file that doesn't settle it.
     Whatever is unclear raises InputError with its row and column.
     """
-    mark = _stated_mark(decimal)
+    mark = next((mark for mark, name in MARKS.items() if decimal in (mark, name)), None)
+    if mark is None and decimal is not None:
+        raise InputError(f"`decimal` is point or comma, not {quoted(decimal)}.")
     header = find_header(sheets_of(data, sheet), wanted)
-    body = read_body(header)
-    rows = body.rows
+    rows, units, notes = read_body(header)
     places = {name: found[0] for name, found in header.places.items()}
     numeric = {name: _numerals(rows, place) for name, place in places.items() if name not in header.wanted.text}
     mark = mark or _settle_mark(header, numeric, rows)
     columns: dict[str, Sequence[float | str | None]] = {}
     for name, place in places.items():
         if name in numeric:
-            columns[name] = _numbers(header, name, numeric[name], mark, _unit_factor(header, name, body.units))
+            columns[name] = _numbers(header, name, numeric[name], mark, _unit_factor(header, name, units))
         else:
             columns[name] = [tidy(cells[place]) or None for _, cells in rows]
     frame = pd.DataFrame(columns, index=pd.Index([number for number, _ in rows], name="row"))
     ignored = tuple(title for place, title in enumerate(header.titles) if title and place not in places.values())
-    return UserTable(header.sheet.source, frame, tuple(header.titles), ignored, body.notes)
-
-
-def _stated_mark(decimal: str | None) -> str | None:
-    for mark, name in MARKS.items():
-        if decimal in (mark, name):
-            return mark
-    if decimal is not None:
-        raise InputError(f"`decimal` is point or comma, not {quoted(decimal)}.")
-    return None
+    return UserTable(header.sheet.source, frame, tuple(header.titles), ignored, notes)
 
 
 def _numerals(rows: Sequence[Row], place: int) -> dict[int, str | float]:
     return {number: numeral(cells[place]) for number, cells in rows}
 
 
-def _settle_mark(header: Header, columns: Numerals, rows: Sequence[Row]) -> str:
+def _settle_mark(header: Header, columns: Mapping[str, Mapping[int, str | float]], rows: Sequence[Row]) -> str:
     """The table's decimal mark: from a cell that reads only one way, or else from the look of the columns."""
     cells = [(row, name, cell) for name, column in columns.items() for row, cell in column.items()]
     # For each mark, the first cell that must have it.

@@ -34,7 +34,7 @@ def test_fits_match_a_separate_implementation(result, model):
     for found, wanted in zip(within_reference, expected["equilibria"], strict=True):
         assert list(found["state"].values()) == pytest.approx(wanted["point"], rel=1e-5)
         assert found["stable"] == wanted["stable_as_map"]
-    lowest = {name: each.lowest_linear_t for name, each in result.fits[model].species.items()}
+    lowest = {name: each.lowest_linear_t for name, each in result._fitted.fits[model].species.items()}
     assert lowest == pytest.approx(expected["lowest_t"], rel=1e-4)
 
 

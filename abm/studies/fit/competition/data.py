@@ -86,7 +86,7 @@ def _check_species(table: UserTable, species: Sequence[SpeciesTitles]) -> None:
     if len(species) > 2:
         names = ", ".join(quoted(each.number) for each in species[:10])
         raise InputError(f"{table.source} has the species {names}, and the models take one or two. Fit a pair.")
-    if len(species) == 2:
+    if len(species) != 1:
         return
     # A slip in a title must not turn two species into one.
     ignored = table.ignored[:100]

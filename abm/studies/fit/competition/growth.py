@@ -11,10 +11,9 @@ from scipy.optimize import brentq
 
 from abm.model.expression import Expression, Variable, evaluate
 from abm.scenario.formula import Formula
-from abm.scenario.presets import AYALA, ayala_parameters
+from abm.scenario.presets import AYALA, AYALA_PARAMETERS, ayala_parameters
 
-PARAMETERS = ("r", "K", "alpha", "theta", "beta", "delta", "gamma")
-SYMBOLS = ("Ni", "Nj", *PARAMETERS)
+SYMBOLS = ("Ni", "Nj", *AYALA_PARAMETERS)
 HUGE = 1e100
 LOG_STEP = 1e-6  # of a central difference, in the logarithm of a number
 SEARCHED = math.log(1e-5), math.log(30)  # for equilibria, as multiples of the largest numbers
