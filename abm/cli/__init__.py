@@ -2,9 +2,8 @@
 
 import click
 
-from abm.cli.classroom import app
 from abm.cli.failures import explained
-from abm.cli.starting import copy_lessons, list_catalogue, new
+from abm.cli.starting import app, copy_lessons, list_catalogue, new
 from abm.cli.studies import analyse, assay, describe, drift, fit, predict, run, sweep, validate
 from abm.errors import suggest
 from abm.version import __version__

@@ -18,15 +18,11 @@ FAULT = 70  # sysexits.h's internal error; Python's own status for it, 1, would 
 INTERRUPTED = 130  # as a shell reports SIGINT and SIGPIPE; 1 and 3 are verdicts
 PIPE_CLOSED = 141
 
-NO_ROOM = "Free some space, or choose another folder with --out."
-NOT_ALLOWED = "Check its permissions, or choose another folder with --out."
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NOT_ALLOWED = (errno.EACCES, errno.EPERM, errno.EROFS)
 ADVICE = {
-    errno.ENOSPC: NO_ROOM,
-    errno.EDQUOT: NO_ROOM,
-    errno.EFBIG: NO_ROOM,
-    errno.EACCES: NOT_ALLOWED,
-    errno.EPERM: NOT_ALLOWED,
-    errno.EROFS: NOT_ALLOWED,
+    **dict.fromkeys(NO_ROOM, "Free some space, or choose another folder with --out."),
+    **dict.fromkeys(NOT_ALLOWED, "Check its permissions, or choose another folder with --out."),
     errno.ENOTDIR: "Choose another folder with --out.",
 }
 

@@ -7,15 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import abm
-from abm.cli.options import (
-    json_option,
-    number_list,
-    output_options,
-    recording_options,
-    scenario_options,
-    simulation_options,
-    theory_option,
-)
+from abm.cli import flags
 from abm.cli.output import output_folder, show
 
 if TYPE_CHECKING:
@@ -25,9 +17,9 @@ EXIT_STATUS = {"converges": 0, "differs": 1, "inconclusive": 3}
 
 
 @click.command()
-@simulation_options
-@recording_options
-@output_options
+@flags.simulation
+@flags.recording
+@flags.output
 def run(scenario: str, out: Path | None, report: bool, as_json: bool, **options: Any) -> None:
     """Simulate replicate populations, beside the prediction.
 
@@ -48,9 +40,9 @@ def run(scenario: str, out: Path | None, report: bool, as_json: bool, **options:
 
 
 @click.command()
-@scenario_options
-@theory_option
-@output_options
+@flags.scenario
+@flags.theory
+@flags.output
 def predict(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Work out the deterministic prediction.
 
@@ -60,13 +52,13 @@ def predict(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
 
 
 @click.command()
-@simulation_options
-@theory_option
+@flags.simulation
+@flags.theory
 @click.option("--against", metavar="X", help="Your own prediction: a scenario, a CSV file or file.py:function.")
 @click.option("--tolerance", type=float, metavar="NUMBER", help="Share of N, and gap in frequency; by default 0.005.")
 @click.option("--budget", type=float, metavar="NUMBER", help="Most individual-generations: 1e10, or 5e6 under Mesa.")
-@click.option("--scales", metavar="A,B,...", callback=number_list, help="Simulate at just these, as in 1,4,16,64.")
-@output_options
+@click.option("--scales", metavar="A,B,...", callback=flags.numbers, help="Simulate at just these, as in 1,4,16,64.")
+@flags.output
 def validate(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Test whether large populations converge to a prediction.
 
@@ -80,8 +72,8 @@ def validate(scenario: str, out: Path | None, as_json: bool, **options: Any) -> 
 
 
 @click.command()
-@simulation_options
-@output_options
+@flags.simulation
+@flags.output
 def drift(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Measure genetic drift and the effective size.
 
@@ -92,16 +84,10 @@ def drift(scenario: str, out: Path | None, as_json: bool, **options: Any) -> Non
 
 
 @click.command()
-@click.option(
-    "--vary",
-    multiple=True,
-    required=True,
-    metavar="KEY=VALUES",
-    help="A dotted key, and a TOML array or low:high:count[:log]. Several make a grid.",
-)
-@simulation_options
-@recording_options
-@output_options
+@flags.vary("Several make a grid.", required=True)
+@flags.simulation
+@flags.recording
+@flags.output
 def sweep(scenario: str, out: Path | None, report: bool, as_json: bool, **options: Any) -> None:
     """Run a scenario over a grid of values.
 
@@ -112,15 +98,10 @@ def sweep(scenario: str, out: Path | None, report: bool, as_json: bool, **option
 
 
 @click.command()
-@theory_option
-@click.option(
-    "--vary",
-    multiple=True,
-    metavar="KEY=VALUES",
-    help="A dotted key, and a TOML array or low:high:count[:log]. One gives a bifurcation diagram, two a map.",
-)
-@simulation_options
-@output_options
+@flags.theory
+@flags.vary("One gives a bifurcation diagram, two a map.")
+@flags.simulation
+@flags.output
 def analyse(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Find equilibria, their stability, and what can invade.
 
@@ -136,8 +117,8 @@ def analyse(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
 @click.option("--genotype", multiple=True, metavar="NAME", help="Test this one, as AA or fly.AA. Repeatable.")
 @click.option("--competitor", metavar="NAME", help="Also test each genotype mixed with this one.")
 @click.option("--share", type=float, default=0.5, metavar="NUMBER", help="The competitor's part of the larvae (0.5).")
-@simulation_options
-@output_options
+@flags.simulation
+@flags.output
 def assay(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Rear larvae on measured food: viability and adult size.
 
@@ -162,7 +143,7 @@ def assay(scenario: str, out: Path | None, as_json: bool, **options: Any) -> Non
 @click.option("--unweighted", is_flag=True, help="Weight all rows equally, whatever their standard errors.")
 @click.option("--sheet", metavar="NAME", help="Which sheet of a workbook to read.")
 @click.option("--decimal", metavar="point|comma", help="The decimal mark, where a number such as 1,200 is ambiguous.")
-@output_options
+@flags.output
 def fit(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Fit models to laboratory data, and write each as a scenario.
 
@@ -175,7 +156,7 @@ def fit(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
 
 
 @click.command()
-@scenario_options
+@flags.scenario
 @click.option(
     "--out",
     metavar="PATH",
@@ -183,7 +164,7 @@ def fit(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
     help="Write a new file (NAME.md), or description.md in a new folder.",
 )
 @click.option("--no-report", is_flag=True, expose_value=False, hidden=True)  # so that one set of flags suits all
-@json_option
+@flags.json
 def describe(scenario: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Describe a scenario, for a methods section.
 

@@ -147,6 +147,8 @@ def _launcher() -> Any:
             found = "no release"
         if found != release:
             return None, f"A worker of the cluster has {found} of abm. Install release {release} on every worker."
+        from abm.ensemble.cluster import serve  # as a global, it would need abm in order to be unpickled
+
         return serve(packed, spooled)
 
     return abm_batch

@@ -20,7 +20,7 @@ from abm.model import limits
 from abm.model.schedule import record_count, tick_count
 from abm.scenario.loading import load
 from abm.tables.columns import TABLES, Columns
-from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, TableFormat
+from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, TableFormat, column_types
 from abm.tables.folder.points import label, points_table
 from abm.tables.folder.store import Store
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
@@ -128,7 +128,7 @@ class Plan:
             scenario_sha256=scenario_digest(scenario),
             agents={name: agent_digest(agent) for name, agent in sorted(self.job.agents.items())},
             alleles={name: list(alleles) for name, alleles in self._alleles.items()},
-            columns={table: {each.name: str(each.type) for each in schema} for table, schema in self._schemas.items()},
+            columns={table: column_types(schema) for table, schema in self._schemas.items()},
         )
 
 

@@ -83,7 +83,7 @@ class Formula:
                 raise self._too_deep()
             match node:
                 case ast.Name():
-                    word = self._word(node)
+                    word = self.words[_index(node)]
                     return self._number(word) if re.fullmatch(NUMBER, word) else meaning_of(word)
                 case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                     return visit(operand, depth + 1)
@@ -97,7 +97,7 @@ class Formula:
                     sides = [visit(each, depth + 1) for each in (left, *others)]
                     return _chain("and", [COMPARISONS[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)])
                 case ast.Call(func=ast.Name() as function, args=arguments, keywords=[]):
-                    name = self._function(self._word(function), arguments)
+                    name = self._function(self.words[_index(function)], arguments)
                     operands = [visit(each, depth + 1) for each in arguments]
                     return _chain(name, operands) if name in ("min", "max") else apply(name, *operands)
             raise self._mistake(slip_in(self.text) or f"that is not allowed. {ALLOWED}")
@@ -115,12 +115,6 @@ class Formula:
         self.words.append(word)
         return f" w{len(self.words) - 1} "
 
-    def _word(self, node: ast.Name) -> str:
-        return self.words[self._index(node)]
-
-    def _index(self, node: ast.Name) -> int:
-        return int(node.id[1:])
-
     def _number(self, word: str) -> Expression:
         if not math.isfinite(value := float(word.replace("_", ""))):
             raise self._mistake(f"{quoted(word)} is too large a number.")
@@ -133,9 +127,7 @@ class Formula:
                 f"{quoted(name)} is not a function. {advice} For a product, write * before the bracket."
             )
         # max(0,1,2) is three values, but in max(0, 0,5*x) the odd comma out is a decimal one.
-        firsts = [
-            min((self._index(n) for n in ast.walk(each) if isinstance(n, ast.Name)), default=0) for each in arguments
-        ]
+        firsts = [min((_index(n) for n in ast.walk(each) if isinstance(n, ast.Name)), default=0) for each in arguments]
         decimal_comma = ", " in self.text and len({first in self._after_digit_and_comma for first in firsts[1:]}) > 1
         given = len(arguments)
         if given != FUNCTIONS[name] and (name not in ("min", "max") or given < 2 or decimal_comma):
@@ -189,6 +181,10 @@ def within_limits(expression: Expression, key: str) -> Expression:
             f"or a depth of {limits.FORMULA_DEPTH}. Simplify it.",
         )
     return expression
+
+
+def _index(placeholder: ast.Name) -> int:
+    return int(placeholder.id[1:])
 
 
 def _habit_in(text: str) -> str:

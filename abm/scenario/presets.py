@@ -106,7 +106,8 @@ AYALA_PARAMETERS = ("r", "K", "alpha", "theta", "beta", "delta", "gamma")
 
 
 def ayala_parameters(model: str) -> tuple[str, ...]:
-    return tuple(name for name in AYALA_PARAMETERS if name in words_in(AYALA[model]))
+    words = words_in(AYALA[model])
+    return tuple(name for name in AYALA_PARAMETERS if name in words)
 
 
 def ayala(model: str, request: Request) -> Preset:

@@ -25,11 +25,8 @@ def read_species(scope: Scope, owner: int, pools: list[FoodSupply]) -> Species:
     else:
         birth = scope.expression(table.birth, f"{key}.birth", owner)
         cycle = Rates(birth, scope.expression(table.death, f"{key}.death", owner))
-    siring = immigration = None
-    if table.siring is not None:
-        siring = scope.expression(table.siring, f"{key}.siring", owner, of_parents)
-    if table.immigration is not None:
-        immigration = scope.amounts(table.immigration, f"{key}.immigration", owner)
+    siring = None if table.siring is None else scope.expression(table.siring, f"{key}.siring", owner, of_parents)
+    immigration = None if table.immigration is None else scope.amounts(table.immigration, f"{key}.immigration", owner)
     size_model = traits.get("size_model") if table.model == "mueller" else None
     if isinstance(size_model, Constant) and not set(size_model.values) <= {1, 2}:
         raise Problem(f"{key}.traits.size_model", "must be 1 or 2.")

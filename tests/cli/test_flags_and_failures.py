@@ -13,16 +13,16 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
+from abm.cli import flags
 from abm.cli.failures import explained
-from abm.cli.options import output_options, simulation_options
 from abm.cli.output import output_folder, show
 from abm.errors import InputError
 
 
 def invoke(work, *words):
     @click.command()
-    @simulation_options
-    @output_options
+    @flags.simulation
+    @flags.output
     def command(**arguments):
         work(arguments)
 
@@ -98,10 +98,10 @@ def test_json_is_strict_and_stands_alone():
 def test_a_child_process_cannot_spoil_the_json():
     script = """
 import click, subprocess, sys
-from abm.cli.options import json_option
+from abm.cli import flags
 from abm.cli.output import show
 @click.command()
-@json_option
+@flags.json
 def command(as_json):
     subprocess.run([sys.executable, "-c", "print('noise')"])
     show({"answer": 1}, as_json)

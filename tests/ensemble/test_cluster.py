@@ -1,13 +1,15 @@
 """A real scheduler, and workers in processes of their own, all on loopback."""
 
 import socket
+import sys
 import time
 
+import cloudpickle
 import distributed
 import pytest
 
 import abm
-from abm.ensemble.cluster import Cluster
+from abm.ensemble.cluster import Cluster, _launcher
 from tests.small_runs import DRIFT, FRAGILE_AGENT, TWO_SPECIES, cli, contents
 
 LOOPBACK = {
@@ -92,6 +94,15 @@ def test_workers_of_another_release_are_refused(cluster, monkeypatch):
     monkeypatch.setattr("abm.version.__version__", "99.0")
     with pytest.raises(abm.AbmError, match=r"Install release 99\.0 on every worker"):
         abm.run(DRIFT, cluster=cluster)
+
+
+def test_a_worker_without_abm_can_unpickle_its_task_and_say_so(monkeypatch):
+    pickled = cloudpickle.dumps(_launcher())
+    for name in [name for name in sys.modules if name.partition(".")[0] == "abm"]:
+        monkeypatch.setitem(sys.modules, name, None)  # importing it then fails
+    worker, message = cloudpickle.loads(pickled)(b"", False)
+    assert worker is None
+    assert "has no release of abm" in message
 
 
 def test_a_scheduler_that_goes_leaves_a_run_that_resumes(tmp_path, monkeypatch):

@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.scenario.loading import load
@@ -25,11 +23,8 @@ if TYPE_CHECKING:
 
 
 class Fit(Result):
-    """Models fitted to a table."""
+    """Models fitted to a table. `summary` has a row for each, best first."""
 
-    summary: pd.DataFrame  # a row for each model, best first
-    parameters: pd.DataFrame
-    residuals: pd.DataFrame
     notes: list[str]  # about the table: every row and column that was not used
     folder: Path | None = None
     _texts: Mapping[str, str]  # each model's scenario, unless it is undetermined

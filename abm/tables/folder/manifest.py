@@ -73,6 +73,10 @@ class Manifest(BaseModel, frozen=True):
             draft.write_bytes(self.model_dump_json(indent=2).encode() + b"\n")
 
 
+def column_types(schema: pa.Schema) -> dict[str, Any]:
+    return {field.name: str(field.type) for field in schema}
+
+
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():

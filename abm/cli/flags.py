@@ -1,6 +1,7 @@
 """The flags that commands share. Each decorator hands the command keyword arguments ready for its study."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -13,41 +14,44 @@ from abm.text import slip_in
 Command = Callable[..., Any]
 
 
-def scenario_options(command: Command) -> Command:
-    """Gives `scenario`, and all of `scenario_flags`."""
-    return click.argument("scenario")(scenario_flags(command))
+def _applied(command: Command, *decorators: Callable[[Command], Command]) -> Command:
+    """As if they stood above the command, in this order."""
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command
 
 
-def scenario_flags(command: Command) -> Command:
+def scenario(command: Command) -> Command:
+    """Gives `scenario`, and all of `changes`."""
+    return _applied(command, click.argument("scenario"), changes)
+
+
+def changes(command: Command) -> Command:
     """Gives `set` (a dict), `scale`, `duration` and `seed`. Each is None unless it was typed."""
-    flags = _flags(
-        click.option(
-            "--set",
-            multiple=True,
-            metavar="KEY=VALUE",
-            callback=_overrides,
-            help="Change a value, as in species.fly.traits.B=0.03. Repeatable.",
-        ),
+    set_help = "Change a value, as in species.fly.traits.B=0.03. Repeatable."
+    return _applied(
+        command,
+        click.option("--set", multiple=True, metavar="KEY=VALUE", callback=_overrides, help=set_help),
         click.option("--scale", metavar="NUMBER", callback=_number, help="Habitat size: more individuals, less noise."),
         click.option("--duration", metavar="NUMBER", callback=_number, help="Generations, or units of time."),
         click.option("--seed", metavar="INTEGER", callback=_number, help="Repeat the same random numbers."),
     )
-    return flags(command)
 
 
-def simulation_options(command: Command) -> Command:
-    """All of `scenario_options`, and `replicates`, `workers`, `cluster`, `engine` and `agent`."""
-    flags = _flags(
+def simulation(command: Command) -> Command:
+    """All of `scenario`, and `replicates`, `workers`, `cluster`, `engine` and `agent`."""
+    return _applied(
+        command,
+        scenario,
         click.option("--replicates", metavar="INTEGER", callback=_number, help="How many populations to simulate."),
         click.option("--workers", type=click.IntRange(min=1), metavar="INTEGER", help="Cores to use; by default, all."),
         click.option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address."),
         click.option("--engine", type=click.Choice(["fast", "mesa"]), help="Compiled (the default), or Mesa agents."),
-        agent_option,
+        agent,
     )
-    return scenario_options(flags(command))
 
 
-def agent_option(command: Command) -> Command:
+def agent(command: Command) -> Command:
     """Gives `agent`: a list, or None."""
     return click.option(
         "--agent",
@@ -58,57 +62,49 @@ def agent_option(command: Command) -> Command:
     )(command)
 
 
-def theory_option(command: Command) -> Command:
+def theory(command: Command) -> Command:
     """Gives `theory`, or None."""
     words = "paper (the default for an unchanged preset), limit or, for mallet, hardy_weinberg."
     return click.option("--theory", metavar="NAME", help=f"The deterministic model: {words}")(command)
 
 
-def json_option(command: Command) -> Command:
+def vary(effect: str, required: bool = False) -> Callable[[Command], Command]:
+    words = f"A dotted key, and a TOML array or low:high:count[:log]. {effect}"
+    return click.option("--vary", multiple=True, required=required, metavar="KEY=VALUES", help=words)
+
+
+def json(command: Command) -> Command:
     """Gives `as_json`. When it is true, only `show` reaches standard output."""
 
     @wraps(command)
     def guarded(**arguments: Any) -> Any:
-        if not arguments["as_json"]:
-            return command(**arguments)
-        with reserved_for_json():
+        with reserved_for_json() if arguments["as_json"] else nullcontext():
             return command(**arguments)
 
     return click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")(guarded)
 
 
-def output_options(command: Command) -> Command:
+def output(command: Command) -> Command:
     """Gives `out` (a Path, or None), `report` and `as_json`."""
-    return _flags(
-        click.option(
-            "--out", metavar="DIR", callback=_folder, help="The output folder; by default, a new one under ./runs."
-        ),
+    out_help = "The output folder; by default, a new one under ./runs."
+    return _applied(
+        command,
+        click.option("--out", metavar="DIR", callback=_folder, help=out_help),
         click.option("--no-report", "report", is_flag=True, callback=_negated, help="Skip report.html and figures."),
-    )(json_option(command))
+        json,
+    )
 
 
-def recording_options(command: Command) -> Command:
+def recording(command: Command) -> Command:
     """Gives `record`, `format` and `resume`."""
-    record = click.option(
-        "--record",
-        type=click.Choice(["outcomes", "trajectories", "individuals"]),
-        default="trajectories",
-        help="Each level adds a table to the one before; by default, trajectories.",
+    levels, formats = click.Choice(["outcomes", "trajectories", "individuals"]), click.Choice(["csv", "parquet"])
+    record_help = "Each level adds a table to the one before; by default, trajectories."
+    return _applied(
+        command,
+        click.option("--record", type=levels, default="trajectories", help=record_help),
+        click.option("--format", type=formats, default="csv", help="Of the tables; by default, csv."),
+        click.option("--resume", is_flag=True, help="Keep the folder's finished replicates, and do the rest."),
     )
-    table_format = click.option(
-        "--format", type=click.Choice(["csv", "parquet"]), default="csv", help="Of the tables; by default, csv."
-    )
-    resume = click.option("--resume", is_flag=True, help="Keep the folder's finished replicates, and do the rest.")
-    return record(table_format(resume(command)))
-
-
-def _flags(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
 
 
 def _overrides(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:
@@ -131,7 +127,7 @@ def _number(context: click.Context, flag: click.Parameter, text: str | None) -> 
     raise click.BadParameter(f"{text[:80]!r} is not a number. {slip_in(text)}".strip())
 
 
-def number_list(context: click.Context, flag: click.Parameter, text: str | None) -> list[float] | None:
+def numbers(context: click.Context, flag: click.Parameter, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.strip("[] ").split(",")]
     except ValueError:
