@@ -16,6 +16,10 @@ class LimitError(AbmError):
     """A population outgrew `max_individuals`, or a value of its life cycle was not finite."""
 
 
+class TooManyIndividuals(LimitError):
+    """The limit that was passed is `max_individuals`."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the name nearest to `word`, or else lists the choices."""
     names = list(known)
@@ -28,7 +32,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def too_many(species: str, time: float, limit: int) -> LimitError:
-    return LimitError(
+    return TooManyIndividuals(
         f"Species `{species}` took the population past max_individuals ({limit:,}) at time {time:.10g}. "
         "Add density dependence, lower `scale` or `duration`, or raise `max_individuals`."
     )

@@ -34,7 +34,7 @@ class Replicate(Population):
 
     def __init__(self, job: Job, number: int) -> None:
         self._prepare(job, number)
-        self.failure: str | None = None
+        self.failure: LimitError | None = None
         self.groups = self._world.groups
         self._number, self._layout = number, Layout(job.scenario, job.agents)
         self._keeps_census = job.record != "outcomes"
@@ -54,14 +54,14 @@ class Replicate(Population):
             census=_table(census, self._layout.census_width),
             outcomes=_table([] if self.running else [self._outcome()], self._layout.outcome_width),
             individuals=_table(self._take_pedigree(), len(INDIVIDUAL_COLUMNS)),
-            failure=self.failure,
+            failure=None if self.failure is None else str(self.failure),
         )
 
     def _attempt(self, step: Callable[[], bool]) -> bool:
         try:
             due = step()
         except LimitError as error:
-            self.failure, self._course.ending, due = str(error), Ending.LIMIT, False
+            self.failure, self._course.ending, due = error, Ending.LIMIT, False
         if self._awaits_adults and self.failure is None:
             self._fill_in_adults(self.rows[-1])
         self.running = self._course.ending is None

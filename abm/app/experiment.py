@@ -13,7 +13,7 @@ import pandas as pd
 from abm.agents.simulation import Replicate
 from abm.ensemble.gather import gather
 from abm.ensemble.workers import Workers
-from abm.errors import AbmError, InputError
+from abm.errors import AbmError, InputError, TooManyIndividuals
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times, firings, record_count
 from abm.tables.columns import trajectories_frame
@@ -34,10 +34,11 @@ class LiveExperiment:
         _check_fits(scenario)
         self.scenario, self.agents = scenario, agents
         self.lock = threading.RLock()
-        limit = min(scenario.individual_limit("mesa"), MOST_INDIVIDUALS)
-        self.population = Replicate(Job(replace(scenario, max_individuals=limit), engine="mesa", agents=agents), 0)
+        self._limit = min(scenario.individual_limit("mesa"), MOST_INDIVIDUALS)
+        job = Job(replace(scenario, max_individuals=self._limit), engine="mesa", agents=agents)
+        self.population = Replicate(job, 0)
         if self.population.failure:
-            raise InputError(self.population.failure)
+            raise InputError(str(self.population.failure))
         self.broken = False  # by an error in a student's method
         self.seconds = 0.0  # spent on simulating it
         self.ensemble: pd.DataFrame | None = None
@@ -66,8 +67,8 @@ class LiveExperiment:
                 raise
             self.seconds += time.monotonic() - started
             if failure := self.population.failure:
-                capped = f"({MOST_INDIVIDUALS:,})" in failure
-                raise AbmError(f"{failure} The app can't go higher, but `abm run` can." if capped else failure)
+                capped = isinstance(failure, TooManyIndividuals) and self._limit == MOST_INDIVIDUALS
+                raise AbmError(f"{failure} The app can't go higher, but `abm run` can." if capped else str(failure))
 
     def replicate(self, progress: Callable[[float], None]) -> None:
         """Every replicate has the environment that the prediction follows. The fast engine runs no agent class."""

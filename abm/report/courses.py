@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from abm.model.events import Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import tick_count
 from abm.report import style
 from abm.report.envelope import BAND, Envelope, Line, drawn_times, stride, summarise, thinned
-from abm.report.page import Caption, sentences, time_label
-from abm.report.panels import Panel, Series, numbers, values_of
+from abm.report.page import Block, Caption, sentences, time_label
+from abm.report.panels import Panel, Series, numbers, rows_of, values_of
 from abm.report.style import BLUE, GREY, PREDICTION, label_axes, literal, new_figure, plain_ticks, round_ticks
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
@@ -49,128 +48,157 @@ class TimeCourses:
     ) -> None:
         self.scenario, self.panels, self.times = scenario, panels, drawn_times(scenario, end)
         quantities = [series.quantity for panel in panels for series in panel.series]
-        self.predicted = {} if prediction is None else _predicted_lines(prediction, quantities, self.times[-1])
         self.envelopes = summarise(trajectories, quantities, self.times, replicates) if replicates else {}
+        self.predicted: dict[Quantity, Line] = {}
+        if prediction is not None:
+            self.predicted = {each: _predicted_line(prediction, each, self.times[-1]) for each in quantities}
+        # The thick lines: the mean of the replicates, or else the prediction.
+        self.lines = {each: (self.times, self.envelopes[each].mean()) for each in self.envelopes} or self.predicted
         # How many replicates are running at each time.
         self.remaining = self.envelopes[quantities[0]].present if replicates else np.zeros(len(self.times))
         self.replicates = int(self.remaining.max())
         self.dwindles = bool(self.remaining.min() < self.replicates)
+        # Events are marked if they are sure to happen once, unless they would crowd the figure.
+        sure = [e for e in scenario.events if e.every is None and e.when is None and 0 < e.at <= scenario.duration]
+        self.events = sure if len(sure) <= MOST_EVENTS else []
 
-    def line(self, quantity: Quantity) -> Line:
-        """The mean of the replicates, or else the prediction."""
-        return (self.times, self.envelopes[quantity].mean) if self.envelopes else self.predicted[quantity]
+    def blocks(self, left_out: int) -> list[Block]:
+        """For a report, which has no room for `left_out` more panels."""
+        return [self._figure(), self._caption(left_out)]
 
-    def centres(self, *series: Series) -> Floats:
-        """The values of their lines, end to end."""
-        return np.concatenate([self.line(each.quantity)[1] for each in series])
+    def plot(self, ax: Axes | None) -> Axes:
+        """The one panel, with its own key and the number of replicates that remain."""
+        ax = style.axes_or_new(ax)
+        (panel,) = self.panels
+        drawn = tuple(series for series in panel.series if np.isfinite(self._centres(series)).any())
+        panel = Panel(panel.title, panel.axis, drawn or panel.series)
+        self._draw_panel(ax, panel)
+        single = len(panel.series) == 1
+        key = self._key(panel.series[0].colour if single else GREY) if self.envelopes else []
+        if 1 < len(panel.series) <= MOST_NAMED:
+            key += _names(panel)
+        if key:
+            ax.legend(handles=key, frameon=False, fontsize=9, ncols=2)
+        if self.dwindles:
+            top = ax.secondary_xaxis("top")
+            top.xaxis.set_major_formatter(lambda time, _: f"{np.interp(time, self.times, self.remaining):,.0f}")
+            top.set_xlabel("Replicates remaining", color=GREY, fontsize=9)
+            top.tick_params(colors=GREY, labelsize=9)
+        return ax
 
-    def worth_drawing(self, panel: Panel) -> bool:
-        values = self.centres(*panel.series)
+    def _centres(self, *series: Series) -> Floats:
+        """The values of their thick lines, end to end."""
+        return np.concatenate([self.lines[each.quantity][1] for each in series])
+
+    def _worth_drawing(self, panel: Panel) -> bool:
+        values = self._centres(*panel.series)
         values = values[np.isfinite(values)]
         if panel.quantity.meaning is Meaning.SD:
             return bool(values.any())
         return panel.quantity.meaning is Meaning.NUMBER or values.size > 0
 
+    def _caption(self, left_out: int) -> Caption:
+        """What a reader must know to read the figure rightly."""
+        scenario, envelopes = self.scenario, self.envelopes
+        banded = min((envelope.banded for envelope in envelopes.values()), default=0)
+        frequencies = (envelope for each, envelope in envelopes.items() if each.meaning is Meaning.FREQUENCY)
+        died = any((envelope.counted < envelope.present).any() for envelope in frequencies)
+        events = ", ".join(f"{event.name or 'event'} at {event.at:g}" for event in self.events)
+        step = stride(tick_count(0, scenario.record_every, self.times[-1]))
+        noisy = envelopes and self.predicted and scenario.noises
+        notes = {
+            f"Numbers are {'counts' if envelopes else 'densities times the scale'}": True,
+            "The band shows how replicates differ, not the error of their mean": self.replicates > 1,
+            f"It is taken from the first {banded:,}, and the mean from all": banded < self.replicates,
+            "Extinct populations count as 0 in the numbers, and are left out of the frequencies": died,
+            f"Replicates that have stopped leave the mean and the band: {self.remaining[-1]:,.0f} of "
+            f"{self.replicates:,} remain at the last time drawn": self.dwindles,
+            "The prediction ignores `stop_when`": bool(self.predicted) and scenario.stop_when is not None,
+            "Each replicate has its own environment, and the prediction follows the first's": noisy,
+            f"Dotted lines mark events: {events}": events,
+            "For a finer course, lower `record_every`": not scenario.discrete and len(self.times) < FEW_TIMES,
+            f"One in every {step:,} recorded times is drawn": step > 1,
+            f"{left_out} more panels are left out; the tables hold everything": left_out,
+        }
+        return sentences(notes)
 
-def course_notes(courses: TimeCourses, left_out: int) -> Caption:
-    """What a reader must know to read the figure rightly."""
-    scenario, envelopes = courses.scenario, courses.envelopes
-    banded = min((envelope.banded for envelope in envelopes.values()), default=0)
-    frequencies = (envelope for each, envelope in envelopes.items() if each.meaning is Meaning.FREQUENCY)
-    died = any((envelope.counted < envelope.present).any() for envelope in frequencies)
-    events = ", ".join(f"{event.name or 'event'} at {event.at:g}" for event in _marked_events(scenario))
-    step = stride(tick_count(0, scenario.record_every, courses.times[-1]))
-    compared = bool(envelopes and courses.predicted)
-    notes = {
-        f"Numbers are {'counts' if envelopes else 'densities times the scale'}": True,
-        "The band shows how replicates differ, not the error of their mean": courses.replicates > 1,
-        f"It is taken from the first {banded:,}, and the mean from all": banded < courses.replicates,
-        "Extinct populations count as 0 in the numbers, and are left out of the frequencies": died,
-        f"Replicates that have stopped leave the mean and the band: {courses.remaining[-1]:,.0f} of "
-        f"{courses.replicates:,} remain at the last time drawn": courses.dwindles,
-        "The prediction ignores `stop_when`": bool(courses.predicted) and scenario.stop_when is not None,
-        "Each replicate has its own environment, and the prediction follows the first's": compared and scenario.noises,
-        f"Dotted lines mark events: {events}": events,
-        "For a finer course, lower `record_every`": not scenario.discrete and len(courses.times) < FEW_TIMES,
-        f"One in every {step:,} recorded times is drawn": step > 1,
-        f"{left_out} more panels are left out; the tables hold everything": left_out,
-    }
-    return sentences(notes)
+    def _figure(self) -> Figure:
+        panels = [panel for panel in self.panels if self._worth_drawing(panel)]
+        count = len(panels) + 1 if self.dwindles else len(panels)
+        figure, axes = new_figure(count) if count <= 8 else new_figure(count, columns=3, height=2.5)
+        figure.set_figwidth(style.PAGE_WIDTH)
+        style.fill_last_row(axes[-1])
+        for ax, panel in zip(axes, panels, strict=False):
+            self._draw_panel(ax, panel)
+            if len(panel.series) > 1:
+                ax.legend(handles=_names(panel), frameon=False, fontsize=9, ncols=3, handlelength=1, columnspacing=1)
+        if self.dwindles:
+            self._draw_remaining(axes[-1])
+        if self.envelopes:
+            style.legend_above(figure, self._key(BLUE if len(self.scenario.species) == 1 else GREY))
+        return figure
+
+    def _draw_panel(self, ax: Axes, panel: Panel) -> None:
+        alone = len(panel.series) == 1
+        for series in panel.series:
+            line, envelope = self.lines[series.quantity], self.envelopes.get(series.quantity)
+            if envelope:
+                _draw_spread(ax, envelope, series.colour, alone)
+            dotted = _zigzags(self._centres(series), ax.dataLim.height if alone and envelope else 0)
+            ax.plot(*line, color=series.colour, zorder=4, **(MEAN_DOTS if dotted else MEAN_LINE))
+            if dotted and not envelope:
+                ax.plot(*line, color=series.colour, linewidth=0.5, alpha=EXAMPLE_OPACITY / 2)
+            if envelope and series.quantity in self.predicted:
+                ax.plot(*self.predicted[series.quantity], **(PREDICTED_DOTS if dotted else PREDICTION))
+        self._frame(ax, panel.axis, panel.title)
+        _scale(ax, panel, self._centres(*panel.series))
+
+    def _draw_remaining(self, ax: Axes) -> None:
+        ax.plot(self.times, self.remaining, color=GREY, linewidth=2, drawstyle="steps-post")
+        self._frame(ax, "Replicates still running", "Replicates remaining")
+        if self.replicates > FEW_REMAIN * max(1, np.median(self.remaining)):
+            ax.set_yscale("log")
+            plain_ticks(ax.yaxis)
+        else:
+            ax.set_ylim(0, self.replicates * 1.05)
+            round_ticks(ax.yaxis, whole=True)
+
+    def _frame(self, ax: Axes, axis: str, title: str) -> None:
+        label_axes(ax, time_label(self.scenario), axis, title)
+        for event in self.events:
+            ax.axvline(event.at, color=GREY, linestyle=":", linewidth=1, zorder=1)
+        if self.times[-1] > 0:
+            ax.set_xlim(0, self.times[-1])
+        round_ticks(ax.xaxis, whole=self.scenario.discrete)
+
+    def _key(self, ink: str) -> list[Artist]:
+        key: list[Artist] = [Line2D([], [], color=ink, linewidth=2, label="The one replicate")]
+        if self.replicates > 1:
+            mean = "Mean of those remaining" if self.dwindles else f"Mean of {self.replicates:,}"
+            key = [
+                Line2D([], [], color=ink, alpha=EXAMPLE_OPACITY, linewidth=0.8, label="Single replicates"),
+                Line2D([], [], color=ink, linewidth=2, label=mean),
+                Patch(
+                    color=ink, alpha=BAND_OPACITY, linewidth=0, label=f"Middle {BAND[1] - BAND[0]:.0%} of replicates"
+                ),
+            ]
+        if self.predicted:
+            key.append(Line2D([], [], label="Deterministic prediction", **PREDICTION))
+        return key
 
 
-def courses_figure(courses: TimeCourses) -> Figure:
-    panels = [panel for panel in courses.panels if courses.worth_drawing(panel)]
-    count = len(panels) + 1 if courses.dwindles else len(panels)
-    figure, axes = new_figure(count) if count <= 8 else new_figure(count, columns=3, height=2.5)
-    figure.set_figwidth(style.PAGE_WIDTH)
-    style.fill_last_row(axes[-1])
-    for ax, panel in zip(axes, panels, strict=False):
-        _draw_panel(ax, courses, panel)
-        if len(panel.series) > 1:
-            ax.legend(handles=_names(panel), frameon=False, fontsize=9, ncols=3, handlelength=1, columnspacing=1)
-    if courses.dwindles:
-        _draw_remaining(axes[-1], courses)
-    if courses.envelopes:
-        style.legend_above(figure, _key(courses, BLUE if len(courses.scenario.species) == 1 else GREY))
-    return figure
-
-
-def draw_alone(ax: Axes, courses: TimeCourses) -> None:
-    """The one panel, with its own key and the number of replicates that remain."""
-    (panel,) = courses.panels
-    drawn = tuple(series for series in panel.series if np.isfinite(courses.centres(series)).any())
-    panel = Panel(panel.title, panel.axis, drawn or panel.series)
-    _draw_panel(ax, courses, panel)
-    single = len(panel.series) == 1
-    key = _key(courses, panel.series[0].colour if single else GREY) if courses.envelopes else []
-    if 1 < len(panel.series) <= MOST_NAMED:
-        key += _names(panel)
-    if key:
-        ax.legend(handles=key, frameon=False, fontsize=9, ncols=2)
-    if courses.dwindles:
-        top = ax.secondary_xaxis("top")
-        top.xaxis.set_major_formatter(lambda time, _: f"{np.interp(time, courses.times, courses.remaining):,.0f}")
-        top.set_xlabel("Replicates remaining", color=GREY, fontsize=9)
-        top.tick_params(colors=GREY, labelsize=9)
-
-
-def _predicted_lines(prediction: pd.DataFrame, quantities: Sequence[Quantity], end: float) -> dict[Quantity, Line]:
+def _predicted_line(prediction: pd.DataFrame, quantity: Quantity, end: float) -> Line:
     """Up to `end`, at the prediction's own times, which need not be the replicates'."""
-    lines: dict[Quantity, Line] = {}
-    for species, rows in prediction[prediction["time"] <= end].groupby("species", observed=True):
-        drawn = rows.iloc[thinned(len(rows))]
-        times = numbers(drawn, "time")
-        lines |= {each: (times, values_of(each, drawn)) for each in quantities if each.species == species}
-    return lines
-
-
-def _marked_events(scenario: Scenario) -> list[Event]:
-    """Those sure to happen once, unless they would crowd the figure."""
-    events = [e for e in scenario.events if e.every is None and e.when is None and 0 < e.at <= scenario.duration]
-    return events if len(events) <= MOST_EVENTS else []
-
-
-def _draw_panel(ax: Axes, courses: TimeCourses, panel: Panel) -> None:
-    alone = len(panel.series) == 1
-    for series in panel.series:
-        line, envelope = courses.line(series.quantity), courses.envelopes.get(series.quantity)
-        if envelope:
-            _draw_spread(ax, envelope, series.colour, alone)
-        dotted = _zigzags(courses.centres(series), ax.dataLim.height if alone and envelope else 0)
-        ax.plot(*line, color=series.colour, zorder=4, **(MEAN_DOTS if dotted else MEAN_LINE))
-        if dotted and not envelope:
-            ax.plot(*line, color=series.colour, linewidth=0.5, alpha=EXAMPLE_OPACITY / 2)
-        if envelope and series.quantity in courses.predicted:
-            ax.plot(*courses.predicted[series.quantity], **(PREDICTED_DOTS if dotted else PREDICTION))
-    _frame(ax, courses, panel.axis, panel.title)
-    _scale(ax, panel, courses.centres(*panel.series))
+    rows = rows_of(quantity, prediction[prediction["time"] <= end])
+    drawn = rows.iloc[thinned(len(rows))]
+    return numbers(drawn, "time"), values_of(quantity, drawn)
 
 
 def _draw_spread(ax: Axes, envelope: Envelope, ink: str, alone: bool) -> None:
     if envelope.present.max() > 1:
         opacity = BAND_OPACITY if alone else BAND_OPACITY / 2
-        ax.fill_between(envelope.times, envelope.low, envelope.high, color=ink, alpha=opacity, linewidth=0)
-    examples, opacity, width = envelope.examples, EXAMPLE_OPACITY, 0.7
+        ax.fill_between(envelope.times, *envelope.band(), color=ink, alpha=opacity, linewidth=0)
+    examples, opacity, width = list(envelope.examples()), EXAMPLE_OPACITY, 0.7
     if max(_roughness(values) for _, values in examples) > JAGGED:
         examples, opacity, width = examples[:3], EXAMPLE_OPACITY / 2, 0.5  # or they would hide the mean
     for times, values in examples if alone else examples[:1]:
@@ -192,26 +220,6 @@ def _roughness(values: Floats) -> float:
     return np.abs(np.diff(values)).sum() / np.ptp(values) if values.size and np.ptp(values) else 0
 
 
-def _draw_remaining(ax: Axes, courses: TimeCourses) -> None:
-    ax.plot(courses.times, courses.remaining, color=GREY, linewidth=2, drawstyle="steps-post")
-    _frame(ax, courses, "Replicates still running", "Replicates remaining")
-    if courses.replicates > FEW_REMAIN * max(1, np.median(courses.remaining)):
-        ax.set_yscale("log")
-        plain_ticks(ax.yaxis)
-    else:
-        ax.set_ylim(0, courses.replicates * 1.05)
-        round_ticks(ax.yaxis, whole=True)
-
-
-def _frame(ax: Axes, courses: TimeCourses, axis: str, title: str) -> None:
-    label_axes(ax, time_label(courses.scenario), axis, title)
-    for event in _marked_events(courses.scenario):
-        ax.axvline(event.at, color=GREY, linestyle=":", linewidth=1, zorder=1)
-    if courses.times[-1] > 0:
-        ax.set_xlim(0, courses.times[-1])
-    round_ticks(ax.xaxis, whole=courses.scenario.discrete)
-
-
 def _scale(ax: Axes, panel: Panel, centres: Floats) -> None:
     top = ax.get_ylim()[1]
     if panel.quantity.meaning is Meaning.FREQUENCY:
@@ -223,20 +231,6 @@ def _scale(ax: Axes, panel: Panel, centres: Floats) -> None:
     elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
         ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))
     plain_ticks(ax.yaxis)
-
-
-def _key(courses: TimeCourses, ink: str) -> list[Artist]:
-    key: list[Artist] = [Line2D([], [], color=ink, linewidth=2, label="The one replicate")]
-    if courses.replicates > 1:
-        mean = "Mean of those remaining" if courses.dwindles else f"Mean of {courses.replicates:,}"
-        key = [
-            Line2D([], [], color=ink, alpha=EXAMPLE_OPACITY, linewidth=0.8, label="Single replicates"),
-            Line2D([], [], color=ink, linewidth=2, label=mean),
-            Patch(color=ink, alpha=BAND_OPACITY, linewidth=0, label=f"Middle {BAND[1] - BAND[0]:.0%} of replicates"),
-        ]
-    if courses.predicted:
-        key.append(Line2D([], [], label="Deterministic prediction", **PREDICTION))
-    return key
 
 
 def _names(panel: Panel) -> list[Artist]:

@@ -1,8 +1,7 @@
 """Any number of trajectories, of any length, reduced in one pass and bounded memory to what a figure shows."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -24,18 +23,45 @@ BAND_VALUES = 12_000_000  # over all quantities
 Line = tuple[Floats, Floats]  # times and values
 
 
-@dataclass(frozen=True)
 class Envelope:
     """One quantity over the replicates that have a value at each time. The mean is of all; the band may be of fewer."""
 
-    times: Floats
-    present: Floats  # how many replicates have a row
-    counted: Floats  # how many of those have a value
-    mean: Floats
-    low: Floats
-    high: Floats
-    examples: list[Line]  # the first few replicates
-    banded: int  # how many replicates the band was taken from
+    def __init__(self, times: Floats, banded: int) -> None:
+        self.times = times
+        self.present = np.zeros(len(times))  # how many replicates have a row
+        self.counted = np.zeros(len(times))  # how many of those have a value
+        self.banded = banded  # how many replicates the band is taken from
+        self._total = np.zeros(len(times))
+        self._sample = np.full((banded, len(times)), np.nan)
+        self._last: dict[int, tuple[float, float]] = {}  # each example's latest time and value
+
+    def add(self, replicate: NDArray[np.int64], time: Floats, place: NDArray[np.int64], values: Floats) -> None:
+        valued = (place >= 0) & np.isfinite(values)
+        self.present += np.bincount(place[place >= 0], minlength=len(self.times))
+        self.counted += np.bincount(place[valued], minlength=len(self.times))
+        self._total += np.bincount(place[valued], values[valued], minlength=len(self.times))
+        sampled = valued & (replicate < self.banded)
+        self._sample[replicate[sampled], place[sampled]] = values[sampled]
+        for example in np.unique(replicate[replicate < min(EXAMPLES, self.banded)]):
+            row = np.flatnonzero(replicate == example)[-1]
+            self._last[int(example)] = time[row], values[row]
+
+    def mean(self) -> Floats:
+        return self._total / np.where(self.counted > 0, self.counted, np.nan)
+
+    def band(self) -> Floats:
+        """Its low and high edges. As np.nanquantile, which loops over the times in Python."""
+        ordered = np.sort(self._sample, axis=0)
+        ranks = np.outer(BAND, np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0))
+        below = np.take_along_axis(ordered, np.floor(ranks).astype(int), axis=0)
+        above = np.take_along_axis(ordered, np.ceil(ranks).astype(int), axis=0)
+        return below + (above - below) * (ranks % 1)
+
+    def examples(self) -> Iterator[Line]:
+        """The first few replicates."""
+        for replicate, (time, value) in self._last.items():
+            before = self.times < time
+            yield np.append(self.times[before], time), np.append(self._sample[replicate, before], value)
 
 
 def drawn_times(scenario: Scenario, end: float) -> Floats:
@@ -63,57 +89,20 @@ def summarise(
 ) -> dict[Quantity, Envelope]:
     """`pieces` are the trajectories in order, cut anywhere, with replicates numbered from 0 to below `replicates`."""
     banded = min(replicates, BAND_REPLICATES, max(EXAMPLES, BAND_VALUES // (len(times) * len(quantities))))
-    tallies = {each: _EnvelopeSums(times, banded) for each in quantities}
+    envelopes = {each: Envelope(times, banded) for each in quantities}
     for piece in pieces:
         # An example may stop between two drawn times, so its other rows are kept too.
         needed = (_places(numbers(piece, "time"), times) >= 0) | (numbers(piece, "replicate") < EXAMPLES)
         for species, rows in piece[needed].groupby("species", sort=False, observed=True):
             replicate, time = rows["replicate"].to_numpy(dtype=np.int64), numbers(rows, "time")
             place = _places(time, times)
-            for each, tally in tallies.items():
+            for each, envelope in envelopes.items():
                 if each.species == species:
-                    tally.add(replicate, time, place, values_of(each, rows))
-    return {each: tally.envelope() for each, tally in tallies.items()}
+                    envelope.add(replicate, time, place, values_of(each, rows))
+    return envelopes
 
 
 def _places(time: Floats, times: Floats) -> NDArray[np.int64]:
     """The index of each time among `times`, or -1."""
     index = np.minimum(np.searchsorted(times, time - 10.0**-DECIMALS / 2), len(times) - 1)
     return np.where(np.abs(times[index] - time) <= 10.0**-DECIMALS / 2, index, -1)
-
-
-class _EnvelopeSums:
-    def __init__(self, times: Floats, banded: int) -> None:
-        self.times = times
-        self.present, self.counted, self.total = np.zeros((3, len(times)))
-        self.sample = np.full((banded, len(times)), np.nan)
-        self.last: dict[int, tuple[float, float]] = {}  # each example's latest time and value
-
-    def add(self, replicate: NDArray[np.int64], time: Floats, place: NDArray[np.int64], values: Floats) -> None:
-        valued = (place >= 0) & np.isfinite(values)
-        self.present += np.bincount(place[place >= 0], minlength=len(self.times))
-        self.counted += np.bincount(place[valued], minlength=len(self.times))
-        self.total += np.bincount(place[valued], values[valued], minlength=len(self.times))
-        sampled = valued & (replicate < len(self.sample))
-        self.sample[replicate[sampled], place[sampled]] = values[sampled]
-        for example in np.unique(replicate[replicate < EXAMPLES]):
-            row = np.flatnonzero(replicate == example)[-1]
-            self.last[int(example)] = time[row], values[row]
-
-    def envelope(self) -> Envelope:
-        mean = self.total / np.where(self.counted > 0, self.counted, np.nan)
-        low, high = (self._quantile(share) for share in BAND)
-        examples = [self._example(replicate) for replicate in self.last if replicate < len(self.sample)]
-        return Envelope(self.times, self.present, self.counted, mean, low, high, examples, len(self.sample))
-
-    def _quantile(self, share: float) -> Floats:
-        """As np.nanquantile, which loops over the times in Python."""
-        ordered = np.sort(self.sample, axis=0)
-        rank = share * np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
-        below, above = np.take_along_axis(ordered, np.array([np.floor(rank), np.ceil(rank)], int), axis=0)
-        return below + (above - below) * (rank % 1)
-
-    def _example(self, replicate: int) -> Line:
-        time, value = self.last[replicate]
-        before = self.times < time
-        return np.append(self.times[before], time), np.append(self.sample[replicate, before], value)

@@ -56,6 +56,13 @@ class Section:
     blocks: Sequence[Block]
 
 
+def write_scenario_page(
+    path: Path, scenario: Scenario, body: Sequence[Section], facts: Mapping[str, Any], notes: Sequence[str] = ()
+) -> None:
+    """`facts` stand under the title, and `notes` are warnings."""
+    write_page(path, scenario.name, [opening(scenario, facts, notes), *body, closing(scenario)], scenario.question)
+
+
 def write_page(path: Path, title: str, sections: Sequence[Section], subtitle: str = "") -> None:
     path.write_text(render_page(title, sections, subtitle), encoding="utf-8", errors="replace")
 
@@ -63,12 +70,9 @@ def write_page(path: Path, title: str, sections: Sequence[Section], subtitle: st
 def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
     templates = Environment(loader=PackageLoader("abm.report", "."), autoescape=True, trim_blocks=True)
     templates.filters["prose"] = _prose
-    parts = [
-        (section.heading, [_prepared(block) for block in section.blocks]) for section in sections if section.blocks
-    ]
-    return templates.get_template("page.html").render(
-        title=title, subtitle=subtitle, sections=parts, version=__version__
-    )
+    parts = [(section.heading, list(map(_prepared, section.blocks))) for section in sections if section.blocks]
+    template = templates.get_template("page.html")
+    return template.render(title=title, subtitle=subtitle, sections=parts, version=__version__)
 
 
 def format_value(value: Any) -> str:

@@ -22,21 +22,17 @@ from abm.tables.records import Job
 
 
 def conduct(
-    job: Job,
-    grid: Grid,
-    workers: Workers,
-    table_format: TableFormat,
-    out: Folder | None,
-    *,
-    resume: bool,
-    progress: bool,
+    job: Job, grid: Grid, workers: Workers, format: TableFormat, out: Folder | None, *, resume: bool, progress: bool
 ) -> Store:
-    check_choice("format", table_format, get_args(TableFormat))
-    plan = Plan(job, grid, table_format, in_memory=out is None)
+    check_choice("format", format, get_args(TableFormat))
+    plan = Plan(job, grid, format, in_memory=out is None)
     with workers, _store(plan, out, resume) as store:
-        left = remaining(store.manifest)
-        if progress:
-            _announce(plan, left)
+        left, planned = remaining(store.manifest), plan.manifest.planned
+        if progress and grid:
+            points, replicates = plan.manifest.points, plan.manifest.replicates
+            print(f"{points:,} points x {replicates:,} replicates = {planned:,} runs", file=sys.stderr)
+        if progress and left < planned:
+            print(f"Resuming: {left:,} of {planned:,} replicates are left to do.", file=sys.stderr)
         if left:
             with closing(workers):  # none may still be writing when the folder is tidied
                 pool = choose_pool(workers, plan.ends(), left)
@@ -68,18 +64,8 @@ def _store(plan: Plan, out: Folder | None, resume: bool) -> Iterator[Store]:
         except BaseException as error:
             if is_false_start(store.manifest, error):
                 raise
-            error.add_note(
-                f"{store.manifest.finished:,} of {store.manifest.planned:,} replicates are finished, in {out}."
-            )
+            finished, planned = store.manifest.finished, store.manifest.planned
+            error.add_note(f"{finished:,} of {planned:,} replicates are finished, in {out}.")
             if isinstance(error, KeyboardInterrupt | OSError | MemoryError | WorkerError):
                 error.add_note("The same command with --resume (in Python, resume=True) does the rest.")
             raise
-
-
-def _announce(plan: Plan, left: int) -> None:
-    manifest = plan.manifest
-    if plan.grid:
-        runs = f"{manifest.points:,} points x {manifest.replicates:,} replicates = {manifest.planned:,} runs"
-        print(runs, file=sys.stderr)
-    if left < manifest.planned:
-        print(f"Resuming: {left:,} of {manifest.planned:,} replicates are left to do.", file=sys.stderr)

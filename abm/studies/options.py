@@ -61,19 +61,15 @@ def read_overrides(given: Overrides | None) -> dict[str, Any]:
         return dict(given or {})
     overrides: dict[str, Any] = {}
     for text in given if isinstance(given, list | tuple) else [given]:
-        key, value = _sides(text)
+        if not isinstance(text, str):
+            raise InputError('`set` maps dotted keys to values, as in {"species.fly.traits.B": 0.03}.')
+        key, _, value = text.partition("=")
+        key = key.strip()
+        if not key or not value.strip():
+            raise InputError(
+                f"--set {text[:80]}: write a key, = and a value with no spaces, as in --set species.fly.traits.B=0.03."
+            )
         overrides.pop(key, None)  # a key set twice takes effect at its later place
         with blaming(f"--set {key}"):
             overrides[key] = parse_value(value)
     return overrides
-
-
-def _sides(text: Any) -> tuple[str, str]:
-    if not isinstance(text, str):
-        raise InputError('`set` maps dotted keys to values, as in {"species.fly.traits.B": 0.03}.')
-    key, _, value = text.partition("=")
-    if not key.strip() or not value.strip():
-        raise InputError(
-            f"--set {text[:80]}: write a key, = and a value with no spaces, as in --set species.fly.traits.B=0.03."
-        )
-    return key.strip(), value

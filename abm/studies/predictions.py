@@ -4,7 +4,8 @@ One that fails, or would take far longer than the simulation, is left out, so th
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,20 +64,14 @@ def predict_sweep(scenario: Scenario, grid: dict[str, list[Any]]) -> list[dict[s
     longest = max(map(float, grid.get("duration", [scenario.duration])))
     if count > SWEEP_POINTS or (scenario.discrete and count * longest > SWEEP_GENERATIONS):
         return []
-    return [
-        {"point": index, "quantity": quantity, "estimate": value}
-        for index, point in enumerate(points(grid))
-        for quantity, value in _final_values_at(scenario, point).items()
-    ]
-
-
-def _final_values_at(scenario: Scenario, point: Mapping[str, Any]) -> dict[Quantity, float]:
-    try:
-        scenario = load(scenario, point)
-        scenario = load(scenario, {"record_every": max(scenario.duration, scenario.record_every)})
-        return final_values(scenario, _trajectories(scenario))
-    except (AbmError, ArithmeticError):
-        return {}
+    rows = []
+    for index, point in enumerate(points(grid)):
+        with suppress(AbmError, ArithmeticError):
+            varied = load(scenario, point)
+            varied = load(varied, {"record_every": max(varied.duration, varied.record_every)})
+            for quantity, value in final_values(varied, _trajectories(varied)).items():
+                rows.append({"point": index, "quantity": quantity, "estimate": value})
+    return rows
 
 
 def _trajectories(scenario: Scenario) -> pd.DataFrame:

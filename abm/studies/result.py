@@ -52,7 +52,7 @@ class Result(ABC):
 @contextmanager
 def progress_bar(total: float, shown: bool, label: str = "Replicates") -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the amount newly done, which may be a fraction."""
-    bar = tqdm(
+    with tqdm(
         total=total,
         desc=label,
         disable=not shown,
@@ -61,13 +61,8 @@ def progress_bar(total: float, shown: bool, label: str = "Replicates") -> Iterat
         miniters=0,
         smoothing=0.05,
         bar_format="{desc}: {percentage:3.0f}%|{bar:30}| {n:,.0f}/{total:,.0f} [{elapsed}<{remaining}]",
-    )
-
-    def advance(amount: float) -> None:
-        bar.update(min(amount, total - bar.n))  # fractions may add up to just over the total
-
-    with bar:
-        yield advance
+    ) as bar:
+        yield lambda amount: bar.update(min(amount, total - bar.n))  # fractions may add up to just over the total
 
 
 def without_nan(value: Any) -> Any:

@@ -14,7 +14,6 @@ from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 
 Agents = str | type | Sequence[str] | Mapping[str, str | type]
-AGENT_EXAMPLE = "--agent fly=my.py:MyFly"
 
 
 def load_named(text: str, example: str) -> Any:
@@ -55,7 +54,7 @@ def agent_classes(scenario: Scenario, agents: Agents | None) -> dict[str, type]:
     """Checked subclasses of Individual, by species. One that names no species is for all."""
     classes: dict[str, Any] = {}
     for name, agent in _entries(agents):
-        chosen = load_named(agent, AGENT_EXAMPLE) if isinstance(agent, str) else agent
+        chosen = load_named(agent, "--agent fly=my.py:MyFly") if isinstance(agent, str) else agent
         for species in [each.name for each in scenario.species] if name is None else [name]:
             if species in classes:
                 raise InputError(f"--agent: species `{species}` is given two classes. Keep one.")

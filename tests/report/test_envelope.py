@@ -20,10 +20,10 @@ def test_mean_and_band_are_those_of_the_remaining_replicates_however_the_table_i
     rows, edges = made_up.trajectories(numbers), [0, *sorted(cuts), None]
     pieces = [rows.iloc[start:stop] for start, stop in pairwise(edges)]
     found = summarise(pieces, [N], np.arange(11.0), 30)[N]
-    np.testing.assert_allclose(found.mean, np.nanmean(numbers, axis=0))
-    np.testing.assert_allclose([found.low, found.high], np.nanquantile(numbers, [0.05, 0.95], axis=0))
+    np.testing.assert_allclose(found.mean(), np.nanmean(numbers, axis=0))
+    np.testing.assert_allclose(found.band(), np.nanquantile(numbers, [0.05, 0.95], axis=0))
     np.testing.assert_array_equal(found.present, np.isfinite(numbers).sum(axis=0))
-    for (_, values), whole in zip(found.examples, numbers[:5], strict=True):
+    for (_, values), whole in zip(found.examples(), numbers[:5], strict=True):
         np.testing.assert_array_equal(values, whole[np.isfinite(whole)])
 
 
@@ -31,14 +31,14 @@ def test_a_stop_between_records_ends_its_own_line_and_enters_no_mean():
     rows = made_up.trajectories(np.array([[10, 20, 999], [30, 40, 50.0]]))
     rows.loc[2, "time"] = 1.4
     found = summarise([rows], [N], np.arange(3.0), 2)[N]
-    assert found.mean.tolist() == [20, 30, 50]
-    assert found.examples[0][0].tolist() == [0, 1, 1.4]
+    assert found.mean().tolist() == [20, 30, 50]
+    assert next(found.examples())[0].tolist() == [0, 1, 1.4]
 
 
 def test_the_mean_is_of_all_replicates_when_the_band_is_of_fewer(monkeypatch):
     monkeypatch.setattr(envelope, "BAND_REPLICATES", 10)
     found = summarise([made_up.trajectories(np.arange(100.0)[:, None])], [N], np.zeros(1), 100)[N]
-    assert (found.mean[0], found.banded) == (49.5, 10)
+    assert (found.mean()[0], found.banded) == (49.5, 10)
 
 
 def test_memory_does_not_follow_the_number_of_replicates():

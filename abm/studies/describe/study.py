@@ -1,10 +1,21 @@
 """`abm.describe`: a scenario in words."""
 
+from typing import Any
+
 from abm.scenario.loading import Source, load
-from abm.studies.describe.result import Description
 from abm.studies.describe.words import odd_description
 from abm.studies.options import Overrides, changes, explains_keywords
 from abm.tables.files import Folder, claim_folder, folder_path, write_new
+
+
+class Description(str):
+    """Markdown text, which a notebook displays formatted."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"markdown": str(self)}
+
+    def _repr_markdown_(self) -> str:
+        return str(self)
 
 
 @explains_keywords

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm.model.scenario import Scenario
-from abm.studies.predict.words import summary_text
+from abm.report.words import time_named
 from abm.studies.predictions import final_values
 from abm.studies.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+MOST_PRINTED = 7  # values of a species: its number, then its frequencies
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +44,20 @@ class Prediction(Result):
         }
 
     def __str__(self) -> str:
-        return summary_text(self.scenario, self.theory, self._final(), self.folder)
+        scenario, final = self.scenario, self._final()
+        when = time_named(scenario.duration, scenario.discrete)
+        seed = f", in the environment of seed {scenario.seed}" if scenario.noises else ""
+        lines = [scenario.name, f"Predicted for {when} at scale {scenario.scale:,.10g} (theory: {self.theory}){seed}"]
+        for species in scenario.species:
+            values = [f"{name} = {value:,.6g}" for name, value in final[species.name].items() if value is not None]
+            if len(species.genetics.alleles) == 1:  # its frequency goes without saying
+                values = values[:1]
+            elif len(values) > MOST_PRINTED:
+                values[MOST_PRINTED:] = ["..."]
+            lines.append(f"  {species.name}: {', '.join(values)}")
+        if self.folder:
+            lines.append(f"The files are in {self.folder}")
+        return "\n".join(lines)
 
     def _final(self) -> dict[str, dict[str, float | None]]:
         """By species and column."""

@@ -1,7 +1,6 @@
 """The plot and the report of a run: the replicates around the prediction, and histograms of how they ended."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,27 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from abm.errors import InputError
 from abm.model.events import Condition
 from abm.model.scenario import Scenario
-from abm.report.courses import TimeCourses, course_notes, courses_figure, draw_alone
-from abm.report.page import (
-    Block,
-    Callout,
-    Caption,
-    Section,
-    closing,
-    estimates_table,
-    informative,
-    opening,
-    time_label,
-    write_page,
-)
+from abm.report import page
+from abm.report.courses import TimeCourses
+from abm.report.page import Block, Callout, Caption, Section, estimates_table, informative, time_label
 from abm.report.panels import Panel, Series, all_panels, commonest_alleles, has_values, one_panel, rows_of, values_of
 from abm.report.style import GREY, PREDICTION, axes_or_new, colour, label_axes, new_figure, round_ticks
-from abm.studies.predictions import final_values
 from abm.studies.run import words
 from abm.tables.quantities import Meaning, Quantity, Unit
 from abm.tables.records import Floats
@@ -39,11 +26,19 @@ MOST_HISTOGRAMS = 12
 BINS = 25
 
 
-@dataclass(frozen=True)
 class Endings:
-    sample: pd.DataFrame  # the first rows of the outcomes: all of them, unless they are very many
-    replicates: int  # in all
-    latest: float  # when the longest ended
+    """The outcomes, read in one pass."""
+
+    def __init__(self, pieces: Iterable[pd.DataFrame]) -> None:
+        self.replicates, self.latest = 0, 0.0  # how many there are, and when the longest ended
+        kept, cells = [], 0
+        for piece in filter(len, pieces):
+            self.replicates = max(self.replicates, int(piece["replicate"].max()) + 1)
+            self.latest = max(self.latest, float(piece[Meaning.ENDED_AT.column()].max()))
+            if cells < SAMPLE_CELLS:
+                kept.append(piece.head(1 + (SAMPLE_CELLS - cells) // piece.shape[1]))
+                cells += kept[-1].size
+        self.sample = pd.concat(kept) if kept else pd.DataFrame()  # every row, or the first of very many
 
     def values(self, quantity: Quantity) -> Floats:
         rows = rows_of(quantity, self.sample)
@@ -61,35 +56,31 @@ class RunFigures:
         trajectories: Iterable[pd.DataFrame],
         prediction: pd.DataFrame | None,
     ) -> None:
-        self.scenario, self.prediction, self.endings = scenario, prediction, _read_endings(outcomes)
+        self.scenario, self.prediction, self.endings = scenario, prediction, Endings(outcomes)
         pieces = (piece for piece in trajectories if len(piece))
         first = next(pieces, None)
         self.columns = [] if first is None else list(first.columns)
         self.trajectories = chain([first], pieces)
         # The prediction runs on to the end, so replicates that stopped can't be compared with its final values.
-        comparable = prediction is not None and scenario.stop_when is None
-        self.predicted_end = final_values(scenario, prediction) if comparable else {}
+        self.comparable = prediction is not None and scenario.stop_when is None
 
     def plot(self, ax: Axes | None, quantity: str | None = None, species: str | None = None) -> Axes:
         """A column of the trajectories, for one species or all; without trajectories, a histogram of an outcome."""
         if not self.endings.replicates:
             raise InputError(words.NOTHING)
         panel = one_panel(self.scenario, self.columns or self.endings.sample.columns, quantity, species)
-        ax = axes_or_new(ax)
         if self.columns:
-            draw_alone(ax, self._courses([panel]))
-        else:
-            having = (each for each in panel.series if has_values(each.quantity, self.endings.sample))
-            self._draw_histogram(ax, next(having, panel.series[0]))
+            return self._courses([panel]).plot(ax)
+        having = (each for each in panel.series if has_values(each.quantity, self.endings.sample))
+        ax = axes_or_new(ax)
+        self._draw_histogram(ax, next(having, panel.series[0]))
         return ax
 
     def write_report(self, path: Path, estimates: pd.DataFrame, facts: Mapping[str, Any], notes: Sequence[str]) -> None:
-        """`facts` stand under the title, and `notes` are warnings."""
-        scenario = self.scenario
         body = [Section("", [Callout(words.NOTHING)])]
         if self.endings.replicates:
             body = [Section("Through time", self._through_time()), Section("At the end", self._at_the_end(estimates))]
-        write_page(path, scenario.name, [opening(scenario, facts, notes), *body, closing(scenario)], scenario.question)
+        page.write_scenario_page(path, self.scenario, body, facts, notes)
 
     def _courses(self, panels: Sequence[Panel]) -> TimeCourses:
         end, replicates = self.endings.latest, self.endings.replicates
@@ -99,22 +90,25 @@ class RunFigures:
         if not self.columns:
             return [Caption(words.ONLY_OUTCOMES)]
         panels, left_out = all_panels(self.scenario, self.columns, self.endings.sample)
-        courses = self._courses(panels)
-        return [courses_figure(courses), course_notes(courses, left_out)]
+        return self._courses(panels).blocks(left_out)
+
+    def _predicted_end(self, quantity: Quantity) -> float:
+        return values_of(quantity, rows_of(quantity, self.prediction))[-1] if self.comparable else np.nan
 
     def _at_the_end(self, estimates: pd.DataFrame) -> list[Block]:
         estimates = informative(self.scenario, estimates).dropna(subset="estimate")
         if estimates.empty:
             return []
         table = estimates_table(estimates)
-        if self.predicted_end:
-            predicted = [self.predicted_end.get(quantity, np.nan) for quantity in estimates["quantity"]]
-            table.insert(table.shape[1] - 1, "Predicted", predicted)
+        if self.comparable:
+            table.insert(table.shape[1] - 1, "Predicted", estimates["quantity"].map(self._predicted_end))
         blocks: list[Block] = [table, Caption(words.ESTIMATES)]
         if varied := self._varied_outcomes():
+            figure, axes = new_figure(len(varied), 2 if len(varied) in (2, 4) else 3, height=2.5)
+            for ax, series in zip(axes, varied, strict=True):
+                self._draw_histogram(ax, series)
             sampled = self.endings.sample["replicate"].nunique()
-            caption = words.histograms_caption(sampled, self.endings.replicates, bool(self.predicted_end))
-            blocks += [self._histograms(varied), Caption(caption)]
+            blocks += [figure, Caption(words.histograms_caption(sampled, self.endings.replicates, self.comparable))]
         return blocks
 
     def _varied_outcomes(self) -> list[Series]:
@@ -133,18 +127,12 @@ class RunFigures:
             varied.sort(key=lambda series: series.quantity.meaning is not Meaning.NUMBER)
         return varied[:MOST_HISTOGRAMS]
 
-    def _histograms(self, outcomes: Sequence[Series]) -> Figure:
-        figure, axes = new_figure(len(outcomes), 2 if len(outcomes) in (2, 4) else 3, height=2.5)
-        for ax, series in zip(axes, outcomes, strict=True):
-            self._draw_histogram(ax, series)
-        return figure
-
     def _draw_histogram(self, ax: Axes, series: Series) -> None:
         quantity, values = series.quantity, self.endings.values(series.quantity)
         edges = np.linspace(0, 1, BINS + 1) if quantity.unit is Unit.SHARE else _edges(values)
         ax.stairs(np.histogram(values, edges)[0], edges, fill=True, color=series.colour, alpha=0.75)
-        if np.isfinite(self.predicted_end.get(quantity, np.nan)):
-            ax.axvline(self.predicted_end[quantity], **PREDICTION)
+        if np.isfinite(predicted := self._predicted_end(quantity)):
+            ax.axvline(predicted, **PREDICTION)
         label = quantity.final_label
         if quantity.unit is Unit.TIME:
             label = label.replace("Time", time_label(self.scenario))
@@ -152,17 +140,6 @@ class RunFigures:
         label_axes(ax, label, "Replicates", quantity.species if named else "")
         round_ticks(ax.xaxis, whole=quantity.unit is Unit.INDIVIDUALS)
         round_ticks(ax.yaxis, whole=True)
-
-
-def _read_endings(pieces: Iterable[pd.DataFrame]) -> Endings:
-    kept, cells, replicates, latest = [], 0, 0, 0.0
-    for piece in filter(len, pieces):
-        replicates = max(replicates, int(piece["replicate"].max()) + 1)
-        latest = max(latest, float(piece[Meaning.ENDED_AT.column()].max()))
-        if cells < SAMPLE_CELLS:
-            kept.append(piece.head(1 + (SAMPLE_CELLS - cells) // piece.shape[1]))
-            cells += kept[-1].size
-    return Endings(pd.concat(kept) if kept else pd.DataFrame(), replicates, latest)
 
 
 def _edges(values: Floats) -> Floats:

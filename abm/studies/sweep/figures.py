@@ -2,38 +2,34 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from abm.errors import InputError, suggest
 from abm.report import style
-from abm.report.grid import (
-    LIMITED,
-    PREDICTED_POINT,
-    Dimension,
-    Grid,
-    Response,
-    curve_key,
-    draw_curve,
-    limit_key,
-    name_ticks,
-)
-from abm.report.style import BLUE, GREY, HEAT, INK, RULE, axes_or_new, label_axes, literal, new_figure, plain_ticks
+from abm.report.grid import Dimension, Grid, Response, mark_values, name_ticks
+from abm.report.style import BLUE, GREY, INK, PREDICTION, VERMILION, label_axes, literal, new_figure, plain_ticks
 from abm.studies.sweep import words
 from abm.tables.quantities import Meaning
 
 ALL_PAIRS = 4  # more treatments than this are each compared with the first
+MOST_POINTS = 40  # beyond this, a curve has a band and no dots
 MOST_SLICES = 4
 MOST_WRITTEN = 8  # values are written in the cells if a side has no more than this
 MAP_WIDTH = 200  # in points, roughly
 PALE_FROM = 0.6  # the place on the colour scale above which a cell needs dark text
+LIMITED: dict[str, Any] = {"marker": "X", "markersize": 9, "color": VERMILION, "markeredgecolor": "white", "ls": ""}
+PREDICTED_POINT: dict[str, Any] = {"marker": "D", "markersize": 7, "markerfacecolor": "none", "color": INK, "ls": ""}
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,6 @@ class HeatMap:
     response: Response  # of two dimensions
     title: str
     scale: Normalize
-    deterministic: bool = False
 
 
 def plot_sweep(ax: Axes | None, grid: Grid, quantity: str | None = None, species: str | None = None) -> Axes:
@@ -54,15 +49,15 @@ def plot_sweep(ax: Axes | None, grid: Grid, quantity: str | None = None, species
     species = species or next(iter(by_species))
     _check_known("species", species, list(by_species))
     response = grid.response(by_species[species])
-    ax = axes_or_new(ax)
+    ax = style.axes_or_new(ax)
     if len(grid.shape) == 1:
-        draw_curve(ax, grid.dimensions[0], response, species)
-        key = curve_key(grid.dimensions[0], [response])
+        _draw_curve(ax, grid.dimensions[0], response, species)
+        key = _curve_key(grid.dimensions[0], [response])
     else:
         first = (0,) * (len(grid.shape) - 2)
         title = ", ".join([species, *_slice_names(grid, first)])
         _draw_heat_map(ax, grid.dimensions, HeatMap(response.part(first), title, _colour_scale(response)))
-        key = limit_key(response.part(first))
+        key = _limit_key(response.part(first))
     if key:
         ax.legend(handles=key, fontsize=9, frameon=len(grid.shape) > 1)
     return ax
@@ -71,8 +66,8 @@ def plot_sweep(ax: Axes | None, grid: Grid, quantity: str | None = None, species
 def curves_figure(dimension: Dimension, responses: list[Response], name_species: bool) -> Figure:
     figure, axes = new_figure(len(responses), height=3.3 if len(responses) <= 4 else 2.8)
     for ax, response in zip(axes, responses, strict=True):
-        draw_curve(ax, dimension, response, response.quantity.species if name_species else "")
-    style.legend_above(figure, curve_key(dimension, responses))
+        _draw_curve(ax, dimension, response, response.quantity.species if name_species else "")
+    style.legend_above(figure, _curve_key(dimension, responses))
     return figure
 
 
@@ -129,6 +124,42 @@ def _check_known(what: str, choice: str, known: list[str]) -> None:
         raise InputError(f"There is no {what} `{choice}` to plot. {suggest(str(choice), known)}")
 
 
+def _draw_curve(ax: Axes, dimension: Dimension, response: Response, title: str) -> None:
+    x = dimension.values.to_numpy(float) if dimension.numeric else np.arange(len(dimension.values), dtype=float)
+    joined = dimension.numeric and len(x) > 1
+    if len(x) <= MOST_POINTS or not joined:
+        ax.vlines(x, response.low, response.high, color=BLUE, linewidth=1.4)
+        ax.plot(x, response.estimate, "o", color=BLUE, markersize=5, zorder=4)
+    if joined:
+        ax.fill_between(x, response.low, response.high, color=BLUE, alpha=0.15, linewidth=0)
+        ax.plot(x, response.estimate, color=BLUE, linewidth=1.8)
+    ax.plot(x, response.predicted, **(PREDICTION if joined else PREDICTED_POINT))
+    if response.limited.any():
+        marked, upright = x[response.limited], ax.get_xaxis_transform()
+        ax.vlines(marked, 0, 1, transform=upright, color=VERMILION, linestyle=":", linewidth=1)
+        ax.plot(marked, np.zeros(len(marked)), transform=upright, clip_on=False, zorder=6, **LIMITED)
+        ax.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+    label_axes(ax, dimension.label, response.quantity.final_label, title)
+    mark_values(ax, dimension)
+    if response.bounded:
+        top = ax.get_ylim()[1]
+        top = top if top < style.SMALL_SHARE and np.nansum(response.estimate) > 0 else 1
+        ax.set_ylim(-0.03 * top, 1.03 * top)
+    plain_ticks(ax.yaxis)
+
+
+def _curve_key(dimension: Dimension, responses: list[Response]) -> list[Artist]:
+    joined = dimension.numeric and len(dimension.values) > 1
+    key: list[Artist] = [Line2D([], [], color=BLUE, marker="o", markersize=5, label="Simulated, with 95% interval")]
+    if any(response.has_prediction for response in responses):
+        key.append(Line2D([], [], label="Deterministic prediction", **(PREDICTION if joined else PREDICTED_POINT)))
+    return key + _limit_key(responses[0])
+
+
+def _limit_key(response: Response) -> list[Artist]:
+    return [Line2D([], [], label="Passed a limit", **LIMITED)] if response.limited.any() else []
+
+
 def _heat_maps(grid: Grid, response: Response, name_species: bool) -> list[HeatMap]:
     """A map for each of a few combinations of the further keys, spread evenly from the first to the last."""
     quantity, scale, further = response.quantity, _colour_scale(response), grid.shape[2:]
@@ -138,9 +169,11 @@ def _heat_maps(grid: Grid, response: Response, name_species: bool) -> list[HeatM
         title = ", ".join(_slice_names(grid, where)) or quantity.final_label
         if name_species:
             title = f"{quantity.species}: {title}"
-        maps.append(HeatMap(response.part(where), title, scale))
+        part = response.part(where)
+        maps.append(HeatMap(part, title, scale))
         if response.has_prediction:
-            maps.append(HeatMap(response.part(where), f"{title}, predicted", scale, deterministic=True))
+            predicted = replace(part, estimate=part.predicted, limited=np.zeros_like(part.limited))
+            maps.append(HeatMap(predicted, f"{title}, predicted", scale))
     return maps
 
 
@@ -163,21 +196,20 @@ def _heat_figure(dimensions: Sequence[Dimension], maps: Sequence[HeatMap]) -> Fi
     for ax, each in zip(axes, maps, strict=True):
         _draw_heat_map(ax, dimensions, each)
     if limited := [each.response for each in maps if each.response.limited.any()]:
-        figure.legend(handles=limit_key(limited[0]), loc="outside upper center", frameon=False)
+        figure.legend(handles=_limit_key(limited[0]), loc="outside upper center", frameon=False)
     return figure
 
 
 def _draw_heat_map(ax: Axes, dimensions: Sequence[Dimension], heat: HeatMap) -> None:
     response, (across, up) = heat.response, dimensions[:2]
-    values = response.predicted if heat.deterministic else response.estimate
-    colours = colormaps[HEAT].with_extremes(bad=RULE)
+    values, crossed = response.estimate, response.limited
+    colours = colormaps[style.HEAT].with_extremes(bad=style.RULE)
     image = ax.imshow(values.T, cmap=colours, norm=heat.scale, origin="lower", aspect="auto", interpolation="none")
     bar = ax.figure.colorbar(image, ax=ax, fraction=0.06, pad=0.02)
     bar.set_label(literal(response.quantity.final_label), color=INK)
     bar.ax.tick_params(labelsize=9)
     bar.outline.set_linewidth(0)
     plain_ticks(bar.ax.yaxis)
-    crossed = np.zeros_like(response.limited) if heat.deterministic else response.limited
     size = min(LIMITED["markersize"], MAP_WIDTH / max(values.shape))
     ax.plot(*np.nonzero(crossed), **(LIMITED | {"markersize": size, "rasterized": crossed.sum() > 1000}))
     if max(values.shape) <= MOST_WRITTEN:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +10,9 @@ import numpy as np
 import pandas as pd
 
 from abm.model.scenario import Scenario
-from abm.report.grid import Dimension, Grid, Response
-from abm.report.page import (
-    MOST_ROWS,
-    Block,
-    Callout,
-    Caption,
-    Section,
-    closing,
-    estimates_table,
-    informative,
-    opening,
-    sentences,
-    write_page,
-)
+from abm.report import page
+from abm.report.grid import Grid, Response
+from abm.report.page import MOST_ROWS, Block, Callout, Caption, Section, estimates_table, informative, sentences
 from abm.report.words import interval_text
 from abm.studies.sweep import words
 from abm.studies.sweep.figures import MOST_SLICES, curves_figure, differences, differences_figure, heat_figures
@@ -41,15 +31,15 @@ def write_sweep_report(
     held = {each.key: each.values[0] for each in grid.all if len(each.values) == 1}
     most = MOST_RESPONSES[min(3, len(grid.shape))]
     responses = [grid.response(quantity) for quantity in _worth_drawing(scenario, estimates, most)]
-    sections = [
-        opening(scenario, {**facts, **varied, **held}, notes),
+    headings = {each.key: each.label for each in grid.all} | {"message": "What happened"}
+    limits = grid.limited[list(headings)].rename(columns=headings)
+    body = [
         Section("The sweep", _figures(scenario, grid, responses) if responses else [Callout(words.NOTHING)]),
         Section("Differences between treatments", _differences(scenario, grid, responses)),
-        Section("Points that passed a limit", _limits(grid)),
+        Section("Points that passed a limit", [limits] if len(limits) else []),
         Section("Estimates", _estimates(grid, estimates)),
-        closing(scenario),
     ]
-    write_page(path, scenario.name, sections, scenario.question)
+    page.write_scenario_page(path, scenario, body, {**facts, **varied, **held}, notes)
 
 
 def _worth_drawing(scenario: Scenario, estimates: pd.DataFrame, most: int) -> list[Quantity]:
@@ -77,23 +67,20 @@ def _figures(scenario: Scenario, grid: Grid, responses: list[Response]) -> list[
     written_out = [
         pd.DataFrame({"Name": each.names, each.key: each.values}) for each in grid.dimensions if each.numbered
     ]
-    return [*figures, sentences(words.figure_notes(scenario, grid, responses, MOST_SLICES)), *written_out]
+    predicted, slices = [response.has_prediction for response in responses], math.prod(grid.shape[2:])
+    notes = words.figure_notes(scenario, predicted, len(grid.limited) > 0, slices, MOST_SLICES)
+    return [*figures, sentences(notes), *written_out]
 
 
 def _differences(scenario: Scenario, grid: Grid, responses: list[Response]) -> list[Block]:
     named = not all(each.numeric for each in grid.dimensions)
     if not responses or not 1 < math.prod(grid.shape) <= (MOST_TREATMENTS if named else MOST_TREATMENTS // 2):
         return []
-    names, flat = _treatment_names(grid.dimensions), [response.reshaped(np.ravel) for response in responses]
+    points = product(*(each.names for each in grid.dimensions))  # in the order of the flattened grid
+    names = [point[0] if len(point) == 1 else f"({', '.join(point)})" for point in points]
+    flat = [response.reshaped(np.ravel) for response in responses]
     caption = Caption(words.differences_caption([each.key for each in grid.dimensions]))
     return [differences_figure(names, flat, len(scenario.species) > 1), caption, _differences_table(names, flat)]
-
-
-def _treatment_names(dimensions: Sequence[Dimension]) -> list[str]:
-    """A name for each point, in the order of the flattened grid."""
-    points = np.ndindex(*(len(each.values) for each in dimensions))
-    names = [[each.names[i] for each, i in zip(dimensions, point, strict=True)] for point in points]
-    return [name[0] if len(name) == 1 else f"({', '.join(name)})" for name in names]
 
 
 def _differences_table(names: Sequence[str], responses: Sequence[Response]) -> pd.DataFrame:
@@ -110,11 +97,6 @@ def _differences_table(names: Sequence[str], responses: Sequence[Response]) -> p
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts).dropna(axis="columns", how="all")
-
-
-def _limits(grid: Grid) -> list[Block]:
-    columns = {each.key: each.label for each in grid.all} | {"message": "What happened"}
-    return [grid.limited[list(columns)].rename(columns=columns)] if len(grid.limited) else []
 
 
 def _estimates(grid: Grid, estimates: pd.DataFrame) -> list[Block]:

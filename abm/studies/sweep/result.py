@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from abm.report.grid import Grid
 from abm.studies.recorded import Recorded
 from abm.studies.sweep import words
 from abm.tables.folder.points import points_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from abm.report.grid import Grid
 
 
 class SweepResult(Recorded):
@@ -40,7 +41,9 @@ class SweepResult(Recorded):
             notes += self._agent_notes()
         write_sweep_report(path, self.scenario, self._drawn(), self._facts(), notes)
 
-    def _drawn(self) -> Grid:
+    def _drawn(self) -> "Grid":
+        from abm.report.grid import Grid
+
         limits = [{"point": limit.point, "message": limit.message} for limit in self._manifest.limits]
         return Grid(list(self.grid), self._estimates(), self._predicted, self._with_keys(limits))
 

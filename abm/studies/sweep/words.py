@@ -1,13 +1,11 @@
 """What is said of a sweep: its printed summary, its warnings and its report's captions."""
 
-import math
 from collections.abc import Sequence
 
 import pandas as pd
 
 from abm.ensemble.grid import describe, points
 from abm.model.scenario import Scenario
-from abm.report.grid import Grid, Response
 from abm.studies.recorded import MOST_LINES, estimates_text
 from abm.tables.folder.manifest import Manifest
 from abm.tables.quantities import Meaning, Quantity
@@ -49,16 +47,15 @@ def limit_warnings(manifest: Manifest) -> list[str]:
     return notes
 
 
-def figure_notes(scenario: Scenario, grid: Grid, responses: Sequence[Response], most_slices: int) -> dict[str, bool]:
-    """The sentences of the figures' caption, and whether each applies."""
-    slices, predicted = math.prod(grid.shape[2:]), [response.has_prediction for response in responses]
+def figure_notes(scenario: Scenario, predicted: list[bool], limited: bool, slices: int, drawn: int) -> dict[str, bool]:
+    """The sentences of the figures' caption, and whether each applies. `predicted` is by response."""
     partly_predicted = any(predicted) and not all(predicted)
     return {
         "Each value is over the replicates of one point, at their end": True,
         "The deterministic model has no chance in it, so it gives no probabilities": partly_predicted,
         "The prediction ignores `stop_when`": any(predicted) and scenario.stop_when is not None,
-        "A marked point passed a limit, and has only the replicates that finished before that": len(grid.limited) > 0,
-        f"{most_slices} of the {slices:,} combinations of the other keys are drawn": slices > most_slices,
+        "A marked point passed a limit, and has only the replicates that finished before that": limited,
+        f"{drawn} of the {slices:,} combinations of the other keys are drawn": slices > drawn,
         "The summary table holds every quantity, drawn or not": True,
     }
 
