@@ -2,20 +2,27 @@
 
 import math
 
-from abm.compiled.formulas import EVERY_KIND, evaluate, table_of
-from abm.compiled.jit import inline, kernel, signed, slicing, unsigned
-from abm.compiled.world import NONE, Array, Row, World, gene_of, kind_of
+from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of
+from abm.compiled.individuals import gene_of, kind_of, traits_of
+from abm.compiled.records import NONE, FormulaIndex, KindTraits, PopulationState
+from abm.compiled.runtime.fields import Floats, Ints, UInt32s
+from abm.compiled.runtime.jit import inline, kernel, signed, slicing, unsigned
+from abm.compiled.world import World
+
+# With few kinds, one 64-bit word holds a one-byte counter for each, and the loop that counts vectorises.
+PACKED_KINDS = 8
+PACKED_BLOCK = 224  # individuals: a whole number of vectors, and too few to overflow a byte
 
 
 @kernel
-def tally(individuals: Array, counts: Array) -> None:
+def tally(individuals: UInt32s, counts: Ints) -> None:
     """Add each individual to the count of its kind."""
-    if len(counts) > 8:
+    if len(counts) > PACKED_KINDS:
         for i in range(len(individuals)):
             counts[kind_of(individuals[i])] += 1
         return
-    for start in range(0, len(individuals), 224):  # eight one-byte counters in a word make a loop that vectorises
-        block, packed = individuals[start : start + 224], unsigned(0)
+    for start in range(0, len(individuals), PACKED_BLOCK):
+        block, packed = individuals[start : start + PACKED_BLOCK], unsigned(0)
         for i in range(len(block)):
             packed += unsigned(1) << unsigned(8 * kind_of(block[i]))
         for kind in range(len(counts)):
@@ -23,79 +30,76 @@ def tally(individuals: Array, counts: Array) -> None:
 
 
 @slicing
-def of_species(by_kind: Array, species: Row) -> Array:
-    return by_kind[species.first_kind : species.first_kind + species.kinds]
+def of_population(by_kind: Ints, population: PopulationState) -> Ints:
+    return by_kind[population.first_kind : population.first_kind + population.kinds]
 
 
 @inline
-def clear(values: Array) -> None:
+def clear(values: Floats | Ints) -> None:
     for i in range(len(values)):
         values[i] = 0
 
 
 @kernel
-def recount(world: World, species: Row) -> None:
-    """Count a species by kind, and show formulas its N, n and p."""
-    counts, memory = of_species(world.counts, species), world.memory
+def recount(world: World, population: PopulationState) -> None:
+    """Count a population by kind, and show formulas its N, n and p."""
+    counts, memory = of_population(world.counts, population), world.memory
     if world.plan.discrete:
-        segment = world.segments[species.first_segment]
+        segment = world.segments[population.first_segment]
         clear(counts)
-        tally(world.individuals[segment.start : segment.start + segment.size], counts)
+        tally(world.individuals[segment.start : segment.start + segment.count], counts)
     else:
-        for kind in range(species.kinds):
-            counts[kind] = world.segments[species.first_segment + kind].size
-    n, p = genotypes_and_alleles(memory, species)
-    species.size = 0
-    for kind in range(species.kinds):
-        species.size += counts[kind]
-        add_kind(world, species, kind, counts[kind], n, p)
-    memory[species.N_at] = species.size / world.plan.scale
+        for kind in range(population.kinds):
+            counts[kind] = world.segments[population.first_segment + kind].count
+    n, p = genotypes_and_alleles(memory, population)
+    population.count = 0
+    for kind in range(population.kinds):
+        population.count += counts[kind]
+        add_kind(traits_of(world, population, kind), counts[kind], n, p)
+    memory[population.N_at] = population.count / world.plan.scale
     for genotype in range(len(n)):
         n[genotype] /= world.plan.scale
     for allele in range(len(p)):
-        p[allele] /= max(1, 2 * species.size)
+        p[allele] /= max(1, 2 * population.count)
 
 
 @slicing
-def genotypes_and_alleles(memory: Array, species: Row) -> tuple[Array, Array]:
+def genotypes_and_alleles(memory: Floats, population: PopulationState) -> tuple[Floats, Floats]:
     """The places of n and p, emptied."""
-    n, p = memory[species.n_at : species.p_at], memory[species.p_at : species.p_at + species.alleles]
+    n = memory[population.n_at : population.n_at + population.genotypes]
+    p = memory[population.p_at : population.p_at + population.alleles]
     clear(n)
     clear(p)
     return n, p
 
 
 @inline
-def genotype_of(species: Row, kind: int) -> int:
-    return kind >> (species.sexes - 1)
+def add_kind(traits: KindTraits, count: int, genotypes: Floats, copies: Floats) -> None:
+    genotypes[traits.genotype] += count
+    copies[gene_of(traits.archetype, 0)] += count
+    copies[gene_of(traits.archetype, 1)] += count
 
 
 @inline
-def add_kind(world: World, species: Row, kind: int, count: int, genotypes: Array, copies: Array) -> None:
-    archetype = world.archetypes[species.first_kind + kind]
-    genotypes[genotype_of(species, kind)] += count
-    copies[gene_of(archetype, 0)] += count
-    copies[gene_of(archetype, 1)] += count
-
-
-@inline
-def note_spells(world: World, species: Row) -> None:
-    """Keep the time since which the species has been extinct, or has had one allele."""
+def note_fixation_and_extinction(world: World, population: PopulationState) -> None:
+    """Keep the time since which the population has had one allele, or been extinct."""
     sole = NONE
-    for allele in range(species.alleles):
-        sole = allele if world.memory[species.p_at + allele] == 1 else sole
-    if sole != species.sole_allele:
-        species.sole_allele, species.fixed_at = sole, math.nan if sole == NONE else world.state.time
-    if species.size > 0:
-        species.extinct_at = math.nan
-    elif math.isnan(species.extinct_at):
-        species.extinct_at = world.state.time
+    for allele in range(population.alleles):
+        if world.memory[population.p_at + allele] == 1:
+            sole = allele
+    if sole != population.sole_allele:
+        population.sole_allele = sole
+        population.fixed_since = math.nan if sole == NONE else world.state.time
+    if population.count > 0:
+        population.extinct_since = math.nan
+    elif math.isnan(population.extinct_since):
+        population.extinct_since = world.state.time
 
 
 @kernel
-def write_kinds(counts: Array, species: Row, cells: Array) -> None:
-    for kind in range(species.kinds):
-        cells[kind] = counts[species.first_kind + kind]
+def write_kinds(counts: Ints, population: PopulationState, cells: Floats) -> None:
+    for kind in range(population.kinds):
+        cells[kind] = counts[population.first_kind + kind]
 
 
 @kernel
@@ -108,20 +112,22 @@ def record_census(world: World) -> None:
     row[0], row[1] = state.replicate, state.time
     for i in range(world.environments.shape[2]):
         row[2 + i] = world.memory[plan.environment_at + i]
-    for s in range(len(world.species)):
-        species = world.species[s]
-        write_kinds(world.counts, species, row[species.census_at :])
-        for i in range(species.observed if species.size else 0):
-            at = species.observed_at + 2 * i
-            row[at], row[at + 1] = _mean_and_sd(world, species, species.first_observed + i)
+    for i in range(len(world.populations)):
+        population = world.populations[i]
+        write_kinds(world.counts, population, row[population.kinds_column :])
+        if population.count:
+            for j in range(population.observed):
+                column = population.observed_column + 2 * j
+                row[column], row[column + 1] = _mean_and_sd(world, population, population.first_observed + j)
 
 
 @inline
-def _mean_and_sd(world: World, species: Row, formula: int) -> tuple[float, float]:
+def _mean_and_sd(world: World, population: PopulationState, formula: FormulaIndex) -> tuple[float, float]:
+    """Over the individuals, by Welford's method."""
     evaluate(world, formula, 0, EVERY_KIND)
-    values, counts = table_of(world, formula), of_species(world.counts, species)
+    values, counts = table_of(world, formula), of_population(world.counts, population)
     mean, squares, seen = 0.0, 0.0, 0
-    for kind in range(species.kinds):
+    for kind in range(population.kinds):
         if counts[kind]:
             seen += counts[kind]
             gap = values[kind] - mean
@@ -136,8 +142,7 @@ def record_outcome(world: World) -> None:
     row = world.outcomes[state.outcome_rows]
     state.outcome_rows += 1
     row[0], row[1], row[2] = state.replicate, state.time, state.ending
-    for s in range(len(world.species)):
-        species = world.species[s]
-        write_kinds(world.counts, species, row[species.outcome_at :])
-        spells = species.outcome_at + species.kinds
-        row[spells], row[spells + 1] = species.extinct_at, species.fixed_at
+    for i in range(len(world.populations)):
+        population = world.populations[i]
+        write_kinds(world.counts, population, row[population.final_column :])
+        row[population.extinct_column], row[population.fixed_column] = population.extinct_since, population.fixed_since

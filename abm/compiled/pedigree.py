@@ -2,12 +2,12 @@
 
 import math
 
-from abm.compiled.census import genotype_of
-from abm.compiled.jit import inline, kernel
-from abm.compiled.world import World, kind_of
+from abm.compiled.individuals import kind_of, traits_of
+from abm.compiled.runtime.jit import inline, kernel
+from abm.compiled.world import World
 from abm.tables.records import INDIVIDUAL_COLUMNS
 
-ID, SIZE = INDIVIDUAL_COLUMNS.index("id"), INDIVIDUAL_COLUMNS.index("size")
+REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE = range(len(INDIVIDUAL_COLUMNS))
 
 
 @inline
@@ -25,20 +25,24 @@ def note_birth(world: World, place: int, mother: float, father: float, time: flo
 
 
 @kernel
-def note_death(world: World, s: int, place: int, time: float) -> None:
-    entry, species, kind = world.ancestry[place], world.species[s], kind_of(world.individuals[place])
+def note_death(world: World, i: int, place: int, time: float) -> None:
+    """Write the row of the individual at this place, which belongs to population `i`."""
+    entry, population = world.ancestry[place], world.populations[i]
+    traits = traits_of(world, population, kind_of(world.individuals[place]))
     row = world.pedigree[world.state.pedigree_rows]
     world.state.pedigree_rows += 1
-    row[0], row[1], row[2], row[3], row[4] = world.state.replicate, s, entry.id, entry.mother, entry.father
-    row[5], row[6] = genotype_of(species, kind), kind & 1 if species.sexes == 2 else math.nan
-    row[7], row[8], row[9] = entry.born, time, math.nan
+    row[REPLICATE], row[POPULATION] = world.state.replicate, i
+    row[ID], row[MOTHER], row[FATHER] = entry.id, entry.mother, entry.father
+    row[GENOTYPE], row[SEX] = traits.genotype, traits.sex if population.sexes > 1 else math.nan
+    row[BORN], row[DIED], row[SIZE] = entry.born, time, math.nan
 
 
 @kernel
 def note_everyone(world: World, time: float) -> None:
-    """Write a row for each of the living, species by species."""
-    for s in range(len(world.species)):
-        for i in range(world.species[s].segments):
-            segment = world.segments[world.species[s].first_segment + i]
-            for place in range(segment.start, segment.start + segment.size):
-                note_death(world, s, place, time)
+    """Write a row for each of the living, population by population."""
+    for i in range(len(world.populations)):
+        population = world.populations[i]
+        for j in range(population.segments):
+            segment = world.segments[population.first_segment + j]
+            for place in range(segment.start, segment.start + segment.count):
+                note_death(world, i, place, time)

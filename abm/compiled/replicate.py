@@ -4,42 +4,26 @@ import math
 
 import numpy as np
 
-from abm.compiled.census import note_spells, record_census, record_outcome, recount
+from abm.compiled.census import note_fixation_and_extinction, record_census, record_outcome, recount
 from abm.compiled.events import run_events
-from abm.compiled.formulas import value_for_all
-from abm.compiled.jit import inline, kernel
+from abm.compiled.formulas.evaluation import value_for_all
 from abm.compiled.pedigree import note_everyone, room_for_deaths
-from abm.compiled.stream import seed_stream
-from abm.compiled.world import (
-    BEGIN,
-    CENSUS,
-    DONE,
-    END,
-    EVENTS,
-    FAILED,
-    GO,
-    GROW,
-    LIVE,
-    NEVER,
-    NONE,
-    WHEN_FIXED,
-    WHEN_TRUE,
-    YIELD,
-    World,
-    living,
-    not_finite,
-)
+from abm.compiled.random.stream import seed_stream
+from abm.compiled.records import BEGIN, CENSUS, END, EVENTS, LIVE, NEVER, NONE, WHEN_FIXED, WHEN_TRUE
+from abm.compiled.runtime.jit import inline, kernel
+from abm.compiled.world import DONE, FAILED, GO, GROW, YIELD, World, living, not_finite
 from abm.model.schedule import DECIMALS
 from abm.tables.records import Ending
 
 WORK_BETWEEN_YIELDS = 10_000_000  # individuals or trials: soon enough for progress and Ctrl-C
+WORK_OF_A_CENSUS = 20  # and one more for each kind
 PEDIGREE_BETWEEN_YIELDS = 20_000
 DURATION, STOPPED, LIMIT = int(Ending.DURATION), int(Ending.STOP_WHEN), int(Ending.LIMIT)
-TICKS = 10.0**DECIMALS
+TICKS = 10.0**DECIMALS  # in a unit of time; the schedule's times are whole numbers of them
 
 
 @kernel
-def keep_books(world: World, status: int) -> int:
+def between_steps(world: World, status: int) -> int:
     """Given how the last step of life went, do all that comes before the next. GO means: take that step."""
     state = world.state
     while True:
@@ -87,11 +71,11 @@ def _begin(world: World) -> None:
     state.firing, state.action, state.environment_row, state.records, state.next_id = 0, NONE, NONE, 0, 0
     state.next_record = 0.0 if world.plan.recording else world.plan.duration
     for i in range(len(world.segments)):
-        world.segments[i].size = 0
-    for s in range(len(world.species)):
-        species = world.species[s]
-        species.sole_allele, species.fixed_at, species.extinct_at = NONE, math.nan, math.nan
-        recount(world, species)
+        world.segments[i].count = 0
+    for i in range(len(world.populations)):
+        population = world.populations[i]
+        population.sole_allele, population.fixed_since, population.extinct_since = NONE, math.nan, math.nan
+        recount(world, population)
 
 
 @inline
@@ -116,13 +100,13 @@ def _should_yield(world: World) -> bool:
 def _take_census(world: World) -> int:
     state, plan = world.state, world.plan
     world.memory[plan.t_at] = state.time
-    state.work += 20 + len(world.counts)
+    state.work += WORK_OF_A_CENSUS + len(world.counts)
     all_extinct, all_fixed = True, True
-    for s in range(len(world.species)):
-        species = world.species[s]
-        note_spells(world, species)
-        all_extinct &= species.size == 0
-        all_fixed &= species.size == 0 or species.sole_allele != NONE
+    for i in range(len(world.populations)):
+        population = world.populations[i]
+        note_fixation_and_extinction(world, population)
+        all_extinct &= population.count == 0
+        all_fixed &= population.count == 0 or population.sole_allele != NONE
     stops = False
     if plan.stop == WHEN_TRUE and state.time >= plan.stops_from:
         truth = value_for_all(world, plan.stop_formula)
@@ -147,8 +131,8 @@ def _end(world: World) -> int:
         return GROW
     if world.plan.pedigree:
         note_everyone(world, math.nan)
-    for s in range(len(world.species)):
-        note_spells(world, world.species[s])  # a limit may have cut in before the census
+    for i in range(len(world.populations)):
+        note_fixation_and_extinction(world, world.populations[i])  # a limit may have cut in before the census
     record_outcome(world)
     world.state.replicate, world.state.stage = world.state.replicate + 1, BEGIN
     return GO

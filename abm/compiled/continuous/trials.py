@@ -6,13 +6,14 @@ loops that never wait on each other. Whether a trial stands is decided only at i
 
 import math
 
-from abm.compiled.inheritance import mutated, zygote
-from abm.compiled.jit import inline, kernel, signed, unsigned
-from abm.compiled.processor import lowest_bit
-from abm.compiled.rates import ARRIVAL, DEATH, exact_rate
-from abm.compiled.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits
-from abm.compiled.wheels import EVENT_WHEEL, slot_at, spin
-from abm.compiled.world import Row, World, gene_of, kind_of
+from abm.compiled.continuous.rates import exact_rate
+from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, slot_at, spin
+from abm.compiled.individuals import kind_of, mutated, offspring
+from abm.compiled.random.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits
+from abm.compiled.records import ARRIVAL, DEATH, PlannedTrial, Sector
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.runtime.processor import lowest_bit
+from abm.compiled.world import World
 
 MOST_TRIALS = 64  # one for each bit of a word
 
@@ -31,8 +32,8 @@ def plan_trials(world: World) -> None:
         state.trials_from = time_of(world, trials[state.trials - 1])
     n = min(state.trials + ABREAST // 2, MOST_TRIALS)
     state.next_trial, state.trials, state.work = 0, n, state.work + n
-    bits, guides = batch_of_bits(world, 3 * n), world.guides
-    quiet, newcomers = 1.0, unsigned(0)
+    bits, guides = batch_of_bits(world, 3 * n), world.guides  # n for the wheel, n for the waits, n for the sires
+    quiet, newcomers = 1.0, unsigned(0)  # a bit of `newcomers` is set for each birth or arrival
     for i in range(n):
         trial = trials[i]
         trial.sector, trial.point = spin(sectors, guides, wheel, bits[i])
@@ -53,7 +54,7 @@ def plan_trials(world: World) -> None:
 
 
 @inline
-def time_of(world: World, trial: Row) -> float:
+def time_of(world: World, trial: PlannedTrial) -> float:
     """A sum of exponential waits is the log of a product of uniform numbers, and is seldom needed."""
     return world.state.trials_from - math.log(trial.quiet) / world.wheels[EVENT_WHEEL].total
 
@@ -65,42 +66,41 @@ def quiet_at(world: World, time: float) -> float:
 
 
 @inline
-def _spin_sire(world: World, trial: Row, bits: Bits) -> None:
+def _spin_sire(world: World, trial: PlannedTrial, bits: Bits) -> None:
     mother = world.sectors[unsigned(trial.sector)]
     if mother.mated:
-        wheel = world.wheels[unsigned(1 + mother.species)]
+        wheel = world.wheels[unsigned(FIRST_SIRE_WHEEL + mother.population)]
         trial.sire_sector, trial.sire_point = spin(world.sectors, world.guides, wheel, bits)
 
 
 @inline
-def _conceive(world: World, trial: Row, bits: Bits) -> None:
+def _conceive(world: World, trial: PlannedTrial, bits: Bits) -> None:
     """A parent's genes are those of its kind, and a fair coin makes their order in the individual immaterial."""
     mother = world.sectors[unsigned(trial.sector)]
-    species, newborn, sire = world.species[unsigned(mother.species)], mother.archetype, mother.archetype
+    population, newborn, sire = world.populations[unsigned(mother.population)], mother.archetype, mother.archetype
     if mother.mated:
         sector = world.sectors[unsigned(trial.sire_sector)]
         trial.sire_slot, chance = slot_at(sector, trial.sire_point)
         trial.sire_segment, sire = sector.segment, sector.archetype
         trial.sire_chance, trial.sire_in_doubt = chance, chance >= sector.sure
     if mother.what != ARRIVAL:
-        coins = signed(bits)
-        egg, sperm = gene_of(newborn, coins & 1), gene_of(sire, (coins >> 1) & 1)
-        newborn = zygote(world.zygotes, species.first_zygote, species.alleles, egg, sperm, (coins >> 2) & 1)
-        if species.mutation > 0:
-            newborn = mutated(world, species, newborn)
-    trial.newborn, trial.target = newborn, species.first_segment + kind_of(newborn)
+        newborn = offspring(world.zygotes, population.first_zygote, population.alleles, newborn, sire, signed(bits))
+        if population.mutation > 0:
+            newborn = mutated(world, population, newborn)
+    trial.newborn, trial.target = newborn, population.first_segment + kind_of(newborn)
 
 
 @inline
-def stands(world: World, sector: Row, slot: int, chance: float) -> bool:
+def stands(world: World, sector: Sector, slot: int, chance: float) -> bool:
     """Whether the slot holds somebody, whose true rate the chance falls under."""
-    if unsigned(slot) >= unsigned(world.segments[unsigned(sector.segment)].size) and sector.what != ARRIVAL:
+    if unsigned(slot) >= unsigned(world.segments[unsigned(sector.segment)].count) and sector.what != ARRIVAL:
         return False
     return chance < sector.sure or chance * sector.ceiling < exact_rate(world, sector)
 
 
 @kernel
-def settle_sire(world: World, trial: Row) -> None:
+def settle_sire(world: World, trial: PlannedTrial) -> None:
+    """Draw sires until one stands."""
     while not stands(world, world.sectors[trial.sire_sector], trial.sire_slot, trial.sire_chance):
         bits = next_bits(world)
         _spin_sire(world, trial, bits)

@@ -6,18 +6,21 @@ to hold. One spin gives the sector, the slot, and a chance with which to thin th
 
 import math
 
-from abm.compiled.jit import inline, kernel, signed, unsigned
-from abm.compiled.processor import below
-from abm.compiled.stream import Bits, fraction
-from abm.compiled.world import Array, Row, World
+from abm.compiled.random.stream import Bits, fraction
+from abm.compiled.records import Sector, Wheel
+from abm.compiled.runtime.fields import Rows, UInt32s
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.runtime.processor import below
+from abm.compiled.world import World
 
-EVENT_WHEEL = 0  # wheel 1 + s proposes the sires of species s
+EVENT_WHEEL = 0
+FIRST_SIRE_WHEEL = 1  # each population has its own
 GUIDES_PER_SECTOR = 32
 
 
 @inline
-def add_sector(world: World, wheel: Row, slots: int, floor: float, ceiling: float) -> Row:
-    sector = world.sectors[wheel.first + wheel.sectors]
+def add_sector(world: World, wheel: Wheel, slots: int, floor: float, ceiling: float) -> Sector:
+    sector = world.sectors[wheel.first_sector + wheel.sectors]
     sector.start, sector.end = wheel.total, wheel.total + slots * ceiling
     sector.ceiling, sector.per_ceiling, sector.sure = ceiling, 1 / ceiling, floor / ceiling
     wheel.sectors, wheel.total = wheel.sectors + 1, sector.end
@@ -25,14 +28,14 @@ def add_sector(world: World, wheel: Row, slots: int, floor: float, ceiling: floa
 
 
 @kernel
-def close_wheel(world: World, wheel: Row, individuals: int) -> None:
+def close_wheel(world: World, wheel: Wheel, individuals: int) -> None:
     """Note the sector at evenly spaced points, from which a spin seldom has to search on."""
     if wheel.sectors == 0:
         return
-    world.sectors[wheel.first + wheel.sectors - 1].end = math.inf
+    world.sectors[wheel.first_sector + wheel.sectors - 1].end = math.inf
     # A small population soon needs a new wheel, so a long guide would not pay.
     wheel.guides = min(GUIDES_PER_SECTOR * wheel.sectors, wheel.sectors + individuals // 4)
-    sector, spacing = wheel.first, wheel.total / wheel.guides
+    sector, spacing = wheel.first_sector, wheel.total / wheel.guides
     for i in range(wheel.guides):
         while world.sectors[unsigned(sector)].end <= i * spacing:
             sector += 1
@@ -40,19 +43,17 @@ def close_wheel(world: World, wheel: Row, individuals: int) -> None:
 
 
 @inline
-def spin(sectors: Array, guides: Array, wheel: Row, bits: Bits) -> tuple[int, float]:
+def spin(sectors: Rows[Sector], guides: UInt32s, wheel: Wheel, bits: Bits) -> tuple[int, float]:
     """A sector's index, and the point in it at which the wheel stops. The lowest eleven bits are left unused."""
-    point, index = (
-        fraction(bits) * wheel.total,
-        unsigned(guides[unsigned(wheel.first_guide + below(bits, wheel.guides))]),
-    )
+    point = fraction(bits) * wheel.total
+    index = unsigned(guides[unsigned(wheel.first_guide + below(bits, wheel.guides))])
     while point >= sectors[index].end:
         index += unsigned(1)
     return index, point
 
 
 @inline
-def slot_at(sector: Row, point: float) -> tuple[int, float]:
+def slot_at(sector: Sector, point: float) -> tuple[int, float]:
     """The slot under the point, and a chance from 0 to 1."""
     position = abs(point - sector.start) * sector.per_ceiling
     slot = signed(position)

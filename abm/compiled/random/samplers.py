@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from abm.compiled.jit import inline, kernel, signed
-from abm.compiled.stream import Bits, next_bits, uniform
-from abm.compiled.world import Array, World
+from abm.compiled.random.stream import Bits, next_bits, uniform
+from abm.compiled.runtime.fields import Floats
+from abm.compiled.runtime.jit import inline, kernel, signed
+from abm.compiled.world import World
 
-LAYERS, EDGE = 256, 3.6541528853610088
+LAYERS = 256  # of the ziggurat
+EDGE = 3.6541528853610088  # where its tail begins
 MILD_CV = 3  # up to here, not even the product of two gamma draws underflows
 ROOT_UNIT = 32  # keeps sums of the roots of `log_unit_gamma` finite at the largest cv
 
 
-def _ziggurat() -> tuple[Array, Array]:
+def _ziggurat() -> tuple[Floats, Floats]:
     """The widths and heights of layers of equal area under the normal curve (Marsaglia and Tsang 2000)."""
     height = math.exp(-(EDGE**2) / 2)
     area = EDGE * height + math.sqrt(math.pi / 2) * math.erfc(EDGE / math.sqrt(2))
@@ -30,7 +32,7 @@ WIDTHS, HEIGHTS = _ziggurat()
 
 @inline
 def normal(world: World, bits: Bits) -> float:
-    """The bits decide nearly always. Otherwise the world's single stream helps out."""
+    """A standard normal draw. It nearly always needs only these bits, and takes any more from `next_bits`."""
     layer, x = _point_in_layer(bits)
     return x if abs(x) < WIDTHS[layer + 1] else _normal_at_edge(world, bits)
 
@@ -123,7 +125,7 @@ def _standard_gamma(world: World, shape: float) -> float:
 
 
 @inline
-def by_cumulative(cumulative: Array, u: float) -> int:
+def by_cumulative(cumulative: Floats, u: float) -> int:
     """The index drawn by the uniform number `u`, given running totals of weights."""
     low, high, target = 0, len(cumulative) - 1, u * cumulative[-1]
     while low < high:

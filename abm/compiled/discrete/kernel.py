@@ -1,18 +1,19 @@
 """The kernel for discrete generations."""
 
-from abm.compiled.breeding import breed, count_births
-from abm.compiled.jit import inline
-from abm.compiled.maturing import mature
+from abm.compiled.discrete.breeding import breed, count_births
+from abm.compiled.discrete.maturing import mature
 from abm.compiled.pedigree import note_everyone, room_for_deaths
-from abm.compiled.replicate import keep_books
-from abm.compiled.world import BREED, EVENTS, FAILED, GO, GROW, LIVE, World, living, too_many
+from abm.compiled.records import BREED, EVENTS, LIVE
+from abm.compiled.replicate import between_steps
+from abm.compiled.runtime.jit import inline
+from abm.compiled.world import FAILED, GO, GROW, World, living, too_many
 
 
 def run_generations(world: World) -> int:
     """Go on until something is needed of the caller."""
     status = GO
     while True:
-        status = keep_books(world, status)
+        status = between_steps(world, status)
         if status != GO:
             return status
         status = _grow_up(world) if world.state.stage == LIVE else _breed(world)
@@ -38,20 +39,21 @@ def _grow_up(world: World) -> int:
 @inline
 def _count_births(world: World) -> int:
     urns, total, largest = 0, 0, 0
-    for s in range(len(world.species)):
-        if count_births(world, world.species[s], urns) == FAILED:
+    for i in range(len(world.populations)):
+        if count_births(world, world.populations[i], urns) == FAILED:
             return FAILED
-        urns, total = urns + world.species[s].urns, total + world.segments[s].wanted
-        largest = s if world.segments[s].wanted > world.segments[largest].wanted else largest
+        urns, total = urns + world.populations[i].urns, total + world.segments[i].wanted
+        if world.segments[i].wanted > world.segments[largest].wanted:
+            largest = i
     return too_many(world, largest, world.state.time + 1) if total > world.plan.limit else GO
 
 
 @inline
 def _breed(world: World) -> int:
-    for s in range(len(world.species)):
-        if world.segments[s].wanted > world.segments[s].capacity:
+    for i in range(len(world.populations)):
+        if world.segments[i].wanted > world.segments[i].capacity:
             return GROW
     world.state.time, world.state.stage = world.state.time + 1, EVENTS
-    for s in range(len(world.species)):
-        breed(world, world.species[s])
+    for i in range(len(world.populations)):
+        breed(world, world.populations[i])
     return GO

@@ -3,12 +3,11 @@
 A replicate has one generator for single numbers, and for batches more that step abreast in vector instructions.
 """
 
-from typing import Any
+from abm.compiled.runtime.fields import UInt64s
+from abm.compiled.runtime.jit import inline, kernel, signed, slicing, unsigned
+from abm.compiled.world import World
 
-from abm.compiled.jit import inline, kernel, signed, slicing, unsigned
-from abm.compiled.world import Array, World
-
-Bits = Any
+Bits = int  # unsigned, and 64 of them
 Stream = tuple[Bits, Bits, Bits, Bits]
 
 ABREAST = 32
@@ -35,7 +34,7 @@ def _mixed(key: Bits, count: int) -> Bits:
 
 
 @slicing
-def batch_of_bits(world: World, n: int) -> Array:
+def batch_of_bits(world: World, n: int) -> UInt64s:
     """At most BATCH numbers, which last until the next call."""
     _step_abreast(world, n)
     return world.bits[FIRST_BITS : FIRST_BITS + n]
@@ -84,5 +83,10 @@ def uniform(world: World) -> float:
 
 @inline
 def odds(chance: float) -> Bits:
-    """`bits >> 1` is below this number with that chance, held to the range 0 to 1."""
+    """A chance, held to the range 0 to 1, in the form that `happens` takes."""
     return unsigned(min(max(0.0, chance), 1.0) * 2.0**63)
+
+
+@inline
+def happens(bits: Bits, odds: Bits) -> bool:
+    return bits >> unsigned(1) < odds

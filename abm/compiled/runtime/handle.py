@@ -4,8 +4,7 @@ A tuple of thirty arrays would be copied at every call, and a StructRef counts r
 Either costs more than a generation of a small population. Python keeps the arrays alive instead.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numba
 import numpy as np
@@ -23,14 +22,18 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
+from abm.compiled.runtime.fields import Storage, storage_of
+
 ENTRY = 4  # an array's address, then up to three lengths
-Fields = Mapping[str, tuple[Any, int]]  # the dtype and dimensions of each; with none, a single record
 
 
 class Handle:
-    """Assigning an array to a field shows it to the kernels."""
+    """A subclass declares its arrays and records as annotations. Assigning to one shows it to the kernels."""
 
-    FIELDS: Fields
+    FIELDS: ClassVar[dict[str, Storage]]
+
+    def __init_subclass__(cls) -> None:
+        cls.FIELDS = {name: storage_of(annotation) for name, annotation in cls.__annotations__.items()}
 
     def __init__(self) -> None:
         table = np.zeros((len(self.FIELDS), ENTRY), np.uint64)
@@ -38,12 +41,14 @@ class Handle:
         for name, (dtype, dimensions) in self.FIELDS.items():
             setattr(self, name, np.zeros((0,) * dimensions, dtype))
 
-    def __setattr__(self, name: str, values: Any) -> None:
-        dtype, dimensions = self.FIELDS[name]
-        array = np.require(values, dtype, ["C", "W"])
-        assert array.ndim == dimensions, name
-        self.__dict__["_table"][list(self.FIELDS).index(name), : 1 + dimensions] = array.ctypes.data, *array.shape
-        self.__dict__[name] = array
+    if not TYPE_CHECKING:  # mypy would take it as leave to assign to any name
+
+        def __setattr__(self, name, values):
+            dtype, dimensions = self.FIELDS[name]
+            array = np.require(values, dtype, ["C", "W"])
+            assert array.ndim == dimensions, name
+            self._table[list(self.FIELDS).index(name), : 1 + dimensions] = array.ctypes.data, *array.shape
+            self.__dict__[name] = array if dimensions else array[()]  # a view, which keeps the array alive
 
 
 class HandleType(types.Type):
@@ -88,7 +93,7 @@ def _read_field(context: Any, builder: Any, handle_type: HandleType, pointer: An
     address, *lengths = (builder.load(builder.gep(table, [word(first + i)])) for i in range(ENTRY))
     if not isinstance(field, types.Array):
         return builder.inttoptr(address, context.get_value_type(field))
-    strides = [word(np.dtype(handle_type.handle.FIELDS[name][0]).itemsize)]
+    strides = [word(np.dtype(handle_type.handle.FIELDS[name].dtype).itemsize)]
     for length in reversed(lengths[1 : field.ndim]):
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(field)(context, builder)

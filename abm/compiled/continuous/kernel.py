@@ -3,13 +3,22 @@
 import math
 
 from abm.compiled.census import recount
-from abm.compiled.jit import inline, kernel, unsigned
+from abm.compiled.continuous.rates import bound_rates
+from abm.compiled.continuous.trials import (
+    MOST_TRIALS,
+    discard_trials,
+    plan_trials,
+    quiet_at,
+    settle_sire,
+    stands,
+    time_of,
+)
+from abm.compiled.continuous.wheels import EVENT_WHEEL
 from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
-from abm.compiled.rates import ARRIVAL, DEATH, bound_rates
-from abm.compiled.replicate import keep_books, next_environment, next_event
-from abm.compiled.trials import MOST_TRIALS, discard_trials, plan_trials, quiet_at, settle_sire, stands, time_of
-from abm.compiled.wheels import EVENT_WHEEL
-from abm.compiled.world import CENSUS, EVENTS, GO, GROW, Row, World, living, too_many
+from abm.compiled.records import ARRIVAL, CENSUS, DEATH, EVENTS, PlannedTrial, PopulationState, Sector, Segment
+from abm.compiled.replicate import between_steps, next_environment, next_event
+from abm.compiled.runtime.jit import inline, kernel, unsigned
+from abm.compiled.world import GO, GROW, World, living, too_many
 
 BATCHES_AT_ONCE = 200
 SPENT = -1  # in place of a status: the batch ran out
@@ -19,7 +28,7 @@ def run_continuously(world: World) -> int:
     """Go on until something is needed of the caller."""
     status = GO
     while True:
-        status = keep_books(world, status)
+        status = between_steps(world, status)
         if status != GO:
             return status
         status = _live(world)
@@ -42,8 +51,8 @@ def _live(world: World) -> int:
         status = _try_batches(world, horizon)
     else:
         state.time = horizon
-    for s in range(len(world.species)):
-        recount(world, world.species[s])
+    for i in range(len(world.populations)):
+        recount(world, world.populations[i])
     state.stage = EVENTS if state.time == horizon else CENSUS
     return status
 
@@ -64,7 +73,8 @@ def _try_batches(world: World, horizon: float) -> int:
 def _try_until(world: World, horizon: float) -> int:
     """Run the planned trials until the horizon, or a change that the census must see. The rest stay pending."""
     state, trials, sectors, segments = world.state, world.trials, world.sectors, world.segments
-    individuals, everyone, pedigree, watching = world.individuals, world.species, world.plan.pedigree, state.watching
+    individuals, populations = world.individuals, world.populations
+    pedigree, watching = world.plan.pedigree, state.watching
     room, last_quiet = world.plan.limit - living(world), quiet_at(world, horizon)
     for i in range(state.next_trial, state.trials):
         trial = trials[unsigned(i)]
@@ -74,21 +84,23 @@ def _try_until(world: World, horizon: float) -> int:
         sector = sectors[unsigned(trial.sector)]
         if not stands(world, sector, trial.slot, trial.chance):
             continue
-        if sector.mated & (trial.sire_in_doubt | (trial.sire_slot >= segments[unsigned(trial.sire_segment)].size)):
+        if sector.mated & (trial.sire_in_doubt | (trial.sire_slot >= segments[unsigned(trial.sire_segment)].count)):
             settle_sire(world, trial)
-        change, segment, species = sector.change, segments[unsigned(trial.target)], everyone[unsigned(sector.species)]
+        segment, population = segments[unsigned(trial.target)], populations[unsigned(sector.population)]
+        change = sector.change
         room -= change
         if room < 0:
             state.time = time_of(world, trial)
             return too_many(world, _commonest(world), state.time)
         if pedigree:
             _note_in_pedigree(world, trial, sector, segment)
-        # A newborn goes at the end, and the last fills the place of one that dies. No branch asks which it is.
-        dies, size, first = change >> 1, segment.size, segment.start
-        moved = (individuals[unsigned(first + size + dies)] & dies) | (trial.newborn & ~dies)
-        individuals[unsigned(first + size + ((trial.slot - size) & dies))] = moved
-        segment.size, species.size = size + change, species.size + change
-        outside = _outside(segment) or _outside(species)
+        # A newborn goes at the end, and the last fills the place of one that dies. A branch on which it is would
+        # often be mispredicted, so `dies` is a mask instead: all ones for a death, and all zeros otherwise.
+        dies, count, first = change >> 1, segment.count, segment.start
+        moved = (individuals[unsigned(first + count + dies)] & dies) | (trial.newborn & ~dies)
+        individuals[unsigned(first + count + ((trial.slot - count) & dies))] = moved
+        segment.count, population.count = count + change, population.count + change
+        outside = _outside(segment) or _outside(population)
         if outside or watching:
             state.time, state.next_trial, state.outside = min(time_of(world, trial), horizon), i + 1, outside
             return GO
@@ -97,31 +109,28 @@ def _try_until(world: World, horizon: float) -> int:
 
 
 @inline
-def _outside(box: Row) -> bool:
-    return unsigned(box.size - box.low) > unsigned(box.high - box.low)
+def _outside(box: Segment | PopulationState) -> bool:
+    """One comparison tests both ends, since a count below `low` wraps round to a huge number."""
+    return unsigned(box.count - box.low) > unsigned(box.high - box.low)
 
 
 @kernel
-def _note_in_pedigree(world: World, trial: Row, sector: Row, target: Row) -> None:
-    time, place, end = (
-        time_of(world, trial),
-        world.segments[sector.segment].start + trial.slot,
-        target.start + target.size,
-    )
+def _note_in_pedigree(world: World, trial: PlannedTrial, sector: Sector, target: Segment) -> None:
+    time, end = time_of(world, trial), target.start + target.count
+    place = world.segments[sector.segment].start + trial.slot
     if sector.what == DEATH:
-        note_death(world, sector.species, place, time)
+        note_death(world, sector.population, place, time)
         world.ancestry[place] = world.ancestry[end - 1]
-    else:
-        mother = math.nan if sector.what == ARRIVAL else world.ancestry[place].id
-        sire = (
-            world.ancestry[world.segments[trial.sire_segment].start + trial.sire_slot].id if sector.mated else math.nan
-        )
-        note_birth(world, end, mother, sire, time)
+        return
+    mother = math.nan if sector.what == ARRIVAL else world.ancestry[place].id
+    sire = world.ancestry[world.segments[trial.sire_segment].start + trial.sire_slot].id if sector.mated else math.nan
+    note_birth(world, end, mother, sire, time)
 
 
 @inline
 def _commonest(world: World) -> int:
     commonest = 0
-    for s in range(len(world.species)):
-        commonest = s if world.species[s].size > world.species[commonest].size else commonest
+    for i in range(len(world.populations)):
+        if world.populations[i].count > world.populations[commonest].count:
+            commonest = i
     return commonest

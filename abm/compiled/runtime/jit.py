@@ -7,21 +7,21 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, SupportsInt, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
-from abm.compiled.linking import INNER_COMPILER
+from abm.compiled.runtime.linking import INNER_COMPILER
 
 F = TypeVar("F", bound=Callable[..., Any])
-HERE = Path(__file__).parent
+ENGINE = Path(__file__).parent.parent
 
 # An unsigned index spares numba's test for a negative one. Never add it to a signed number: that makes a float.
-signed: Any = np.int64
-unsigned: Any = np.uint64
+signed = cast(Callable[[SupportsInt], int], np.int64)
+unsigned = cast(Callable[[SupportsInt], int], np.uint64)
 
 _config: Any = numba.config
 _lock = threading.Lock()
@@ -62,11 +62,12 @@ def compiled(entry: F, example: Any) -> F:
 
 def _cache_folder() -> Path | None:
     # numba notices changes only in the entry point's own file, so the folder is named after all of them.
-    sources = b"".join(path.read_bytes() for path in sorted(HERE.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(ENGINE.rglob("*.py")))
     name = f"abm-kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
     for parent in _cache_parents():
+        folder = parent / name
         try:
-            (folder := parent / name).mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
             continue
@@ -79,7 +80,7 @@ def _cache_folder() -> Path | None:
 def _cache_parents() -> Iterator[Path]:
     if _config.CACHE_DIR:
         yield Path(_config.CACHE_DIR)
-    yield HERE / "__pycache__"
+    yield ENGINE / "__pycache__"
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache"))
     if user.is_absolute():
         yield user

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.compiled.jit import inline, kernel
+from abm.compiled.runtime.jit import inline, kernel
 
 NAMES = (
     *("copy", "add", "subtract", "multiply", "divide", "min", "max", "where", "power", "modulo", "less", "at_most"),
@@ -62,10 +62,16 @@ def operate_slowly(operation: int, a: float, b: float) -> float:
         return a**b
     if operation == MODULO:
         return np.mod(a, b)
-    if operation in (LESS, AT_MOST, EQUAL):
-        return 1.0 if ((a < b and operation != EQUAL) or (a == b and operation != LESS)) else 0.0
-    if operation in (AND, OR):
-        return 1.0 if ((a != 0 and b != 0) if operation == AND else (a != 0 or b != 0)) else 0.0
+    if operation == LESS:
+        return 1.0 if a < b else 0.0
+    if operation == AT_MOST:
+        return 1.0 if a <= b else 0.0
+    if operation == EQUAL:
+        return 1.0 if a == b else 0.0
+    if operation == AND:
+        return 1.0 if a != 0 and b != 0 else 0.0
+    if operation == OR:
+        return 1.0 if a != 0 or b != 0 else 0.0
     if operation == NOT:
         return 1.0 if a == 0 else 0.0
     if operation == NEGATIVE:
@@ -90,8 +96,11 @@ def operate_on_ranges(operation: int, a: Range, b: Range, c: Range) -> Range:
         value = operate(operation, a[0], b[0], c[0])
         return value, value
     if operation == WHERE:
-        never, always = a[0] == 0 == a[1], a[0] > 0 or a[1] < 0
-        return c if never else b if always else (smaller(b[0], c[0]), larger(b[1], c[1]))
+        if a[0] == 0 == a[1]:
+            return c
+        if a[0] > 0 or a[1] < 0:
+            return b
+        return smaller(b[0], c[0]), larger(b[1], c[1])
     if not math.isfinite(a[0] + a[1] + b[0] + b[1]):
         return UNKNOWN
     if operation == ADD:
@@ -126,8 +135,10 @@ def _other_range(operation: int, a: Range, b: Range) -> Range:
         return 0.0, 1.0
     # What is left takes its extremes at the corners, or where an operand is 0.
     low, high = math.inf, -math.inf
-    for i in range(3 if spans_zero else 2):
-        for j in range(3 if b[0] < 0 < b[1] else 2):
-            value = operate(operation, (a[0], a[1], 0.0)[i], (b[0], b[1], 0.0)[j], 0.0)
+    a_inside = 0.0 if spans_zero else a[1]
+    b_inside = 0.0 if b[0] < 0 < b[1] else b[1]
+    for x in a[0], a[1], a_inside:
+        for y in b[0], b[1], b_inside:
+            value = operate(operation, x, y, 0.0)
             low, high = smaller(value, low), larger(value, high)
     return (low, high) if low <= high else UNKNOWN

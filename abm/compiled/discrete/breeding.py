@@ -1,0 +1,148 @@
+"""From adults to the next eggs: how many are laid, by whom, and to which sires.
+
+Independent Poisson broods are, exactly, a Poisson total shared out in proportion to fecundity. So each
+block of mothers draws its total, and each egg then draws its mother, as it does under `newborns`.
+"""
+
+import math
+
+from abm.compiled.census import recount
+from abm.compiled.discrete.maturing import group
+from abm.compiled.discrete.urns import draw, fill_urn
+from abm.compiled.discrete.weights import AS_MOTHER, AS_SIRE, weigh
+from abm.compiled.events import admit
+from abm.compiled.formulas.evaluation import EVERY_KIND, UNCOUNTABLE, evaluate, scaled, table_of, value_for_all
+from abm.compiled.individuals import COINS_PER_ZYGOTE, mutated, offspring, traits_of
+from abm.compiled.pedigree import ID, note_birth
+from abm.compiled.random.samplers import poisson
+from abm.compiled.random.stream import BATCH, next_bits
+from abm.compiled.records import EVENLY, NONE, PopulationState, Segment, Urn
+from abm.compiled.runtime.fields import UInt32s
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.world import FAILED, GO, World, not_finite
+from abm.model.structure import FEMALE
+
+MOTHERS_PER_URN = 2048  # so that they stay in the processor's nearest cache
+SIRE_GENES = 2  # the row of `world.parents` after AS_MOTHER and AS_SIRE
+EGGS_PER_NUMBER = 64 // COINS_PER_ZYGOTE
+
+
+@inline
+def count_births(world: World, population: PopulationState, first_urn: int) -> int:
+    """Fill the urn of sires, then those of mothers, and leave in the segment how many will be born or arrive."""
+    population.first_urn, population.urns = first_urn, 1
+    sires, segment = world.urns[first_urn], world.segments[population.first_segment]
+    segment.wanted = 0
+    if population.females and (population.ploidy == 1 or group(population, population.sires_sex)[1]):
+        if weigh(world, population, AS_MOTHER) == FAILED or _gather_sires(world, population, sires) == FAILED:
+            return FAILED
+        if (population.ploidy == 1 or sires.total > 0) and _gather_mothers(world, population, segment) == FAILED:
+            return FAILED
+    if population.immigration != NONE:
+        evaluate(world, population.immigration, 0, EVERY_KIND)
+        for kind in range(population.kinds):
+            if traits_of(world, population, kind).sex != FEMALE:
+                continue
+            mean = table_of(world, population.immigration)[kind] * world.plan.scale
+            if not math.isfinite(mean):
+                return not_finite(world, population.immigration)
+            world.arrivals[population.first_kind + kind] = arrivals = poisson(world, min(mean, UNCOUNTABLE))
+            segment.wanted += arrivals
+    return GO
+
+
+@inline
+def _gather_sires(world: World, population: PopulationState, urn: Urn) -> int:
+    if population.ploidy == 1:
+        return GO
+    first, count = group(population, population.sires_sex)
+    if population.even_sires:
+        urn.first, urn.count, urn.total = first, count, count
+        urn.method, urn.compact = EVENLY, False
+        return GO
+    if weigh(world, population, AS_SIRE) == FAILED:
+        return FAILED
+    fill_urn(world, urn, population, AS_SIRE, first, count)
+    blamed = population.fecundity if population.siring == NONE else population.siring
+    return GO if math.isfinite(urn.total) else not_finite(world, blamed)
+
+
+@inline
+def _gather_mothers(world: World, population: PopulationState, segment: Segment) -> int:
+    block = MOTHERS_PER_URN if population.newborns == NONE else population.females
+    for start in range(0, population.females, block):
+        urn, count = world.urns[population.first_urn + population.urns], min(block, population.females - start)
+        fill_urn(world, urn, population, AS_MOTHER, population.first_female + start, count)
+        if not math.isfinite(urn.total):
+            return not_finite(world, population.fecundity)
+        if urn.total == 0:
+            continue
+        if population.newborns == NONE:
+            urn.draws = poisson(world, min(urn.total, UNCOUNTABLE))
+        else:
+            newborns = value_for_all(world, population.newborns)
+            if not math.isfinite(newborns):
+                return not_finite(world, population.newborns)
+            urn.draws = scaled(world, newborns)
+        population.urns, segment.wanted = population.urns + 1, segment.wanted + urn.draws
+    return GO
+
+
+@inline
+def breed(world: World, population: PopulationState) -> None:
+    """Replace the population with its offspring and immigrants, for whom there must be room."""
+    segment, sires = world.segments[population.first_segment], world.urns[population.first_urn]
+    segment.count = 0
+    for i in range(1, population.urns):
+        mothers = world.urns[population.first_urn + i]
+        for laid in range(0, mothers.draws, BATCH):
+            count = min(BATCH, mothers.draws - laid)
+            _lay(world, population, mothers, sires, segment.start + segment.count, count)
+            segment.count += count
+    if population.immigration != NONE:
+        admit(world, population, NONE)
+    recount(world, population)
+
+
+@kernel
+def _lay(world: World, population: PopulationState, mothers: Urn, sires: Urn, start: int, count: int) -> None:
+    """Put this many eggs at `start`. Their `dams` and `fathers` are places in the urns."""
+    dams = fathers = world.parents[AS_MOTHER][:count]
+    draw(world, population, mothers, dams)
+    first_sire = mothers.first  # a clone is its own sire
+    if population.ploidy == 2:
+        fathers, first_sire = world.parents[AS_SIRE][:count], sires.first
+        draw(world, population, sires, fathers)
+    # A loop that only fetches the sires waits for many of them at once.
+    sire_genes = world.parents[SIRE_GENES]
+    if population.ploidy == 2 and sires.compact:  # a sire's kind gives his genes, and a fair coin picks one
+        kinds = world.adult_kinds[first_sire:]
+        for i in range(count):
+            sire_genes[i] = traits_of(world, population, kinds[fathers[i]]).archetype
+    else:
+        males = world.adults[first_sire:]
+        for i in range(count):
+            sire_genes[i] = males[fathers[i]]
+    _conceive(
+        world, population, world.adults[mothers.first :], dams, sire_genes, world.individuals[start : start + count]
+    )
+    if world.plan.pedigree:
+        for i in range(count):
+            mother = world.pedigree[world.adult_rows[mothers.first + dams[i]], ID]
+            father = world.pedigree[world.adult_rows[first_sire + fathers[i]], ID]
+            note_birth(world, start + i, mother, father if population.ploidy == 2 else math.nan, world.state.time)
+
+
+@inline
+def _conceive(
+    world: World, population: PopulationState, females: UInt32s, dams: UInt32s, sires: UInt32s, eggs: UInt32s
+) -> None:
+    zygotes, first, alleles = world.zygotes, population.first_zygote, population.alleles
+    for start in range(0, len(eggs), EGGS_PER_NUMBER):
+        coins = signed(next_bits(world))
+        for i in range(unsigned(start), unsigned(min(start + EGGS_PER_NUMBER, len(eggs)))):
+            eggs[i] = offspring(zygotes, first, alleles, females[dams[i]], sires[i], coins)
+            coins >>= COINS_PER_ZYGOTE
+    if population.mutation:
+        for i in range(len(eggs)):
+            eggs[i] = mutated(world, population, eggs[i])

@@ -1,0 +1,125 @@
+"""Drawing adults in proportion to their weights, with replacement.
+
+Most draws are by rejection: pick anybody, and accept with the chance weight/top.
+"""
+
+import numpy as np
+
+from abm.compiled.census import clear, of_population, tally
+from abm.compiled.discrete.maturing import group
+from abm.compiled.discrete.selection import marked
+from abm.compiled.discrete.weights import parents_sex, weight_table
+from abm.compiled.formulas.lanes import total_of
+from abm.compiled.individuals import kind_of, traits_of
+from abm.compiled.random.samplers import by_cumulative
+from abm.compiled.random.stream import BATCH, batch_of_bits, fraction, happens, odds
+from abm.compiled.records import BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL, EVENLY, NONE, PopulationState, Urn
+from abm.compiled.runtime.fields import Floats, UInt32s, UInt64s
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.runtime.processor import below
+from abm.compiled.world import World
+
+MOST_TRIES = 12  # beyond this many a draw, searching running totals is quicker
+SPARE_TRIES = 16  # beyond the expected number, so that one batch is usually enough
+BEYOND_CACHE = 1 << 18  # adults
+KINDS_IN_A_BYTE = 256
+
+
+@kernel
+def fill_urn(world: World, urn: Urn, population: PopulationState, role: int, first: int, count: int) -> None:
+    """Put in these adults, who have been weighed for this role."""
+    table_at = weight_table(world, population, role)
+    urn.first, urn.count, urn.role, urn.table_at = first, count, role, table_at
+    adults, weights = world.adults[first : first + count], world.weights[role][first : first + count]
+    if table_at == NONE:
+        urn.method, urn.total, urn.top = BY_OWN_WEIGHT, total_of(weights), _top(weights)
+    else:
+        urn.method = BY_KIND
+        urn.total, urn.top = _total_and_top_by_kind(world, population, role, adults, world.memory[table_at:])
+    if urn.top * count > MOST_TRIES * urn.total:
+        urn.method, running = BY_RUNNING_TOTAL, 0.0
+        for i in range(count):
+            running += weights[i] if table_at == NONE else world.memory[table_at + kind_of(adults[i])]
+            weights[i] = running
+    # A byte for each adult keeps four times as many in the cache.
+    urn.compact = urn.method == BY_KIND and count >= BEYOND_CACHE and population.kinds <= KINDS_IN_A_BYTE
+    if urn.compact:
+        kinds = world.adult_kinds[first:]
+        for i in range(count):
+            kinds[i] = kind_of(adults[i])
+
+
+@inline
+def _top(weights: Floats) -> float:
+    """Floats that are not negative sort as their bits do, and a maximum of integers vectorises."""
+    top = 0
+    for i in range(len(weights)):
+        top = max(top, signed(np.float64(weights[i]).view(np.int64)))
+    return np.int64(top).view(np.float64)
+
+
+@inline
+def _total_and_top_by_kind(
+    world: World, population: PopulationState, role: int, adults: UInt32s, table: Floats
+) -> tuple[float, float]:
+    """Counting first spares a look-up for each adult, which vectorises badly on some processors."""
+    sex, counts = parents_sex(population, role), of_population(world.adult_counts, population)
+    if len(adults) < group(population, sex)[1]:  # only a whole sex has been counted already
+        counts = world.urn_counts[: population.kinds]
+        clear(counts)
+        tally(adults, counts)
+    total, top = 0.0, 0.0
+    for kind in range(population.kinds):
+        if counts[kind] and traits_of(world, population, kind).sex == sex:
+            total, top = total + counts[kind] * table[kind], max(top, table[kind])
+    return total, top
+
+
+@kernel
+def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
+    """Fill `chosen`, which is at most a batch, with places in the urn."""
+    if urn.method in (BY_KIND, BY_OWN_WEIGHT):
+        _draw_by_rejection(world, population, urn, chosen)
+        return
+    bits, count = batch_of_bits(world, len(chosen)), urn.count
+    if urn.method == EVENLY:
+        for i in range(len(chosen)):
+            chosen[i] = below(bits[i], count)
+    else:
+        running_totals = world.weights[urn.role][urn.first : urn.first + count]
+        for i in range(len(chosen)):
+            chosen[i] = by_cumulative(running_totals, fraction(bits[i]))
+
+
+@inline
+def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
+    if urn.method == BY_KIND:
+        for kind in range(population.kinds):
+            world.odds[kind] = odds(world.memory[urn.table_at + kind] / urn.top)
+    count, done = urn.count, 0
+    while done < len(chosen):
+        expected = min((len(chosen) - done) * urn.top * count / urn.total, BATCH)  # huge weights make it infinite
+        bits = batch_of_bits(world, min(BATCH, int(expected) + SPARE_TRIES))
+        _mark_accepted(world, urn, bits)
+        accepted, unfilled = marked(world, len(bits), 1), chosen[done:]
+        for i in range(min(len(accepted), len(unfilled))):
+            unfilled[i] = below(bits[accepted[i]], count)
+        done += len(accepted)
+
+
+@inline
+def _mark_accepted(world: World, urn: Urn, bits: UInt64s) -> None:
+    """One number serves a try: the upper half of its product with the count picks, and the lower half decides."""
+    count, top, marks, odds_by_kind = urn.count, urn.top, world.marks, world.odds
+    if urn.compact:
+        kinds = world.adult_kinds[urn.first :]
+        for i in range(len(bits)):
+            marks[i] = happens(bits[i] * unsigned(count), odds_by_kind[kinds[below(bits[i], count)]])
+    elif urn.method == BY_KIND:
+        adults = world.adults[urn.first :]
+        for i in range(len(bits)):
+            marks[i] = happens(bits[i] * unsigned(count), odds_by_kind[kind_of(adults[below(bits[i], count)])])
+    else:
+        weights = world.weights[urn.role][urn.first :]
+        for i in range(len(bits)):
+            marks[i] = fraction(bits[i] * unsigned(count)) * top < weights[below(bits[i], count)]

@@ -1,0 +1,1 @@
+"""Formulas as instructions, and the interpreters that run them."""

@@ -1,0 +1,101 @@
+"""An individual as a 32-bit word, and how it comes by its genes and its sex.
+
+The word holds a byte for the gene from its mother, a byte for that from its sire, and then its kind. A clone carries
+its one gene twice. No other file knows this layout, and this one knows nothing of how kinds are numbered.
+"""
+
+from itertools import product
+
+from abm.compiled.random.stream import next_bits, uniform
+from abm.compiled.records import KindTraits, PopulationState, Word
+from abm.compiled.runtime.fields import UInt32s
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.runtime.processor import below
+from abm.compiled.world import World
+from abm.model.structure import FEMALE, MALE, Structure
+
+GENE_BITS = 8
+GENE_MASK = (1 << GENE_BITS) - 1
+KIND_SHIFT = 2 * GENE_BITS
+COINS_PER_ZYGOTE = 3
+
+
+def kind_table(structure: Structure) -> list[KindTraits]:
+    table = []
+    for kind, genotype in enumerate(structure.genotype.tolist()):
+        genes = structure.genetics.genes[genotype]
+        archetype = _word(genes[0], genes[-1], kind)
+        table.append(
+            KindTraits(genotype=genotype, sex=structure.sex[kind], can_sire=structure.sires[kind], archetype=archetype)
+        )
+    return table
+
+
+def zygote_table(structure: Structure) -> list[Word]:
+    """The individual that each egg's allele, sperm's allele and side of the coin for sex make, in that order."""
+    genotypes = {(genes[0], genes[-1]): genotype for genotype, genes in enumerate(structure.genetics.genes)}
+    alleles = range(len(structure.genetics.alleles))
+    sexes = (FEMALE, MALE) if structure.separate_sexes else (FEMALE, FEMALE)
+    table = []
+    for egg, sperm, sex in product(alleles, alleles, sexes):
+        genotype = genotypes.get((min(egg, sperm), max(egg, sperm)), 0)  # a clone never has two alleles
+        table.append(_word(egg, sperm, structure.kind(genotype, sex)))
+    return table
+
+
+def _word(egg: int, sperm: int, kind: int) -> Word:
+    return egg | sperm << GENE_BITS | kind << KIND_SHIFT
+
+
+@inline
+def kind_of(individual: Word) -> int:
+    return signed(individual) >> KIND_SHIFT
+
+
+@inline
+def gene_of(individual: Word, copy: int) -> int:
+    return (signed(individual) >> (GENE_BITS * signed(copy))) & GENE_MASK
+
+
+@inline
+def traits_of(world: World, population: PopulationState, kind: int) -> KindTraits:
+    return world.kinds[unsigned(population.first_kind + kind)]
+
+
+@inline
+def _zygote(zygotes: UInt32s, first: int, alleles: int, egg: int, sperm: int, sex: int) -> Word:
+    return zygotes[unsigned(first + (egg * alleles + sperm) * 2 + sex)]
+
+
+@inline
+def offspring(zygotes: UInt32s, first: int, alleles: int, mother: Word, sire: Word, coins: int) -> Word:
+    """The three lowest bits of `coins` pick the mother's gene, the sire's, and the sex. A clone is its own sire.
+
+    It takes a population's `first_zygote` and `alleles` as numbers, which a loop can keep in registers.
+    """
+    egg, sperm = gene_of(mother, coins & 1), gene_of(sire, (coins >> 1) & 1)
+    return _zygote(zygotes, first, alleles, egg, sperm, (coins >> 2) & 1)
+
+
+@inline
+def newcomer(world: World, population: PopulationState, kind: int, coins: int) -> Word:
+    """An individual with this kind's genotype, whose sex the lowest bit of `coins` picks."""
+    archetype = traits_of(world, population, kind).archetype
+    egg, sperm = gene_of(archetype, 0), gene_of(archetype, 1)
+    return _zygote(world.zygotes, population.first_zygote, population.alleles, egg, sperm, coins & 1)
+
+
+@kernel
+def mutated(world: World, population: PopulationState, individual: Word) -> Word:
+    egg = _passed_on(world, population, gene_of(individual, 0))
+    sperm = _passed_on(world, population, gene_of(individual, 1)) if population.ploidy == 2 else egg
+    sex = traits_of(world, population, kind_of(individual)).sex
+    return _zygote(world.zygotes, population.first_zygote, population.alleles, egg, sperm, sex)
+
+
+@inline
+def _passed_on(world: World, population: PopulationState, allele: int) -> int:
+    if uniform(world) >= population.mutation:
+        return allele
+    other = below(next_bits(world), population.alleles - 1)
+    return other + 1 if other >= allele else other

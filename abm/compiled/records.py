@@ -1,0 +1,276 @@
+"""The records in a `World`'s tables, and the codes that their fields hold.
+
+A field named `..._at` is an address in `World.memory`, one named `..._column` is a column of the output, and one named
+`first_...` is where the record's own run of rows begins in another table.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.compiled.runtime.fields import Record, Storage
+
+NONE = -1  # in place of any index or address
+
+FormulaIndex = int  # into `World.formulas`; NONE for a step that is skipped
+Word = Annotated[int, Storage(np.uint32)]  # an individual: see individuals.py
+FourUInt64s = Annotated[NDArray[np.unsignedinteger], Storage((np.uint64, 4))]
+
+BEGIN, EVENTS, CENSUS, LIVE, BREED, END = range(6)  # `RunState.stage`
+NEVER, WHEN_FIXED, WHEN_EXTINCT, WHEN_TRUE = range(4)  # `RunPlan.stop`
+TEST, SET, KEEP, CAP, ADD, SAMPLE = range(6)  # `EventAction.what`
+EVENLY, BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL = range(4)  # `Urn.method`
+DEATH, BIRTH, ARRIVAL, SIRE = range(4)  # `Sector.what`
+
+
+class RunPlan(Record):
+    """What the caller asks for. Kernels only read it."""
+
+    discrete: bool
+    scale: float
+    duration: float
+    record_every: float
+    environment_step: float
+    recording: bool  # whether censuses are written
+    pedigree: bool  # whether individuals are
+    limit: int  # on individuals, over all populations
+    stop: int = NEVER
+    stop_formula: FormulaIndex = NONE
+    stops_from: float  # a time
+    t_at: int
+    environment_at: int
+    key: FourUInt64s  # with a replicate's number, it seeds the generators
+    first_replicate: int = 0
+    last_replicate: int = 0  # exclusive
+
+
+class RunState(Record):
+    """Where the run stands, so that a kernel can return at any stage and go on from there."""
+
+    replicate: int
+    stage: int
+    time: float
+    stream: FourUInt64s  # the generator of single numbers
+    ending: int  # an `Ending`
+    firing: int  # the next of `World.firing_times`
+    action: int  # the next of `World.actions`, or NONE between events
+    environment_row: int
+    records: int  # censuses written in this replicate
+    next_record: float  # a time
+    next_id: int
+    work: int  # individuals or trials since the kernel last yielded
+    # Output
+    census_rows: int
+    open_row: int  # the census that awaits this generation's adults, or NONE
+    outcome_rows: int
+    pedigree_rows: int
+    # The room that a kernel asks for
+    pedigree_wanted: int
+    adults_wanted: int
+    # Why it failed
+    failed_formula: FormulaIndex  # which was not finite; NONE if there were too many individuals
+    failed_population: int
+    failed_time: float
+    # Continuous time
+    stale: bool  # an event or the environment has changed something since the rates were bounded
+    outside: bool  # a count has left its box
+    watching: bool  # `stop_when` may come true inside the box
+    reach: float  # the box's width, as a share of the widest
+    trials: int  # in the batch that is planned
+    next_trial: int
+    trials_from: float  # the time at which that batch begins
+
+
+class PopulationState(Record):
+    """One population: its species' genes and life cycle, where its values stand, and its numbers now."""
+
+    ploidy: int
+    alleles: int
+    genotypes: int
+    kinds: int
+    sexes: int
+    sires_sex: int
+    mutation: float
+    first_kind: int  # in `World.kinds`, and in every table by kind
+    first_zygote: int
+    first_segment: int
+    segments: int
+    # Formulas in either kind of time
+    siring: FormulaIndex = NONE  # NONE: a sire's weight is its own fecundity or birth rate
+    immigration: FormulaIndex = NONE
+    first_observed: FormulaIndex = NONE
+    observed: int = 0
+    # In generations
+    survival: FormulaIndex = NONE
+    pool: int = NONE  # of the larvae's food
+    ability: FormulaIndex = NONE
+    threshold: FormulaIndex = NONE
+    feeding_cv: FormulaIndex = NONE
+    body_size: FormulaIndex = NONE
+    max_adults: FormulaIndex = NONE
+    max_females: FormulaIndex = NONE
+    max_males: FormulaIndex = NONE
+    fecundity: FormulaIndex = NONE
+    fecundity_cv: FormulaIndex = NONE
+    siring_cv: FormulaIndex = NONE
+    newborns: FormulaIndex = NONE
+    even_sires: bool = False  # all have the same weight
+    males_need_size: bool = False
+    # In continuous time
+    birth: FormulaIndex = NONE
+    death: FormulaIndex = NONE
+    # The variables that formulas read
+    N_at: int
+    n_at: int
+    p_at: int
+    adults_at: int
+    genes_are_read: bool = False  # whether any formula uses its n or p
+    # In a census
+    kinds_column: int
+    adults_column: int
+    size_column: int
+    observed_column: int
+    # In an outcome
+    final_column: int
+    extinct_column: int
+    fixed_column: int
+    # What changes
+    count: int = 0
+    low: int = 0  # with `high`, the box that `count` may move in: see continuous/rates.py
+    high: int = 0
+    sole_allele: int = NONE
+    fixed_since: float = math.nan
+    extinct_since: float = math.nan
+    first_female: int = 0  # in `World.adults`; hermaphrodites count as females
+    females: int = 0
+    first_male: int = 0
+    males: int = 0
+    first_urn: int = 0  # that of its sires, which those of its mothers follow
+    urns: int = 0
+
+
+class KindTraits(Record):
+    """What `Structure` says of one kind. Kernels look it up here, and do no arithmetic on kinds."""
+
+    genotype: int
+    sex: int
+    can_sire: bool
+    archetype: Word  # an individual of this kind
+
+
+class Segment(Record):
+    """A run of `World.individuals`: a whole population in discrete time, and one kind in continuous time."""
+
+    start: int
+    count: int
+    capacity: int
+    wanted: int  # the capacity that a kernel needs
+    low: int  # with `high`, the box that `count` may move in
+    high: int
+
+
+class Ancestry(Record):
+    """Floats, as in the output, with NaN for no parent."""
+
+    id: float
+    mother: float
+    father: float
+    born: float
+
+
+class Instruction(Record):
+    """`out = operation(a, b, c)`, which are addresses in `World.memory` or rows of `World.lanes`."""
+
+    operation: int
+    width: int  # of `out`: 1, or the number of kinds
+    out: int
+    a: int
+    a_step: int  # 1 if the operand has a value for each kind, and 0 if one for all
+    b: int
+    b_step: int
+    c: int
+    c_step: int
+
+
+class FormulaCode(Record):
+    """Its instructions work on tables from `first`, and on lanes from `first_on_lanes`."""
+
+    first: int
+    first_on_lanes: int
+    end: int
+    table_at: int  # its values by kind; NONE if each individual has its own
+
+
+class EventAction(Record):
+    what: int
+    formula: FormulaIndex
+    population: int = NONE
+    counts_at: int = NONE  # by kind: arrivals that are not scaled
+    last: bool = False  # of its event
+
+
+class FoodPool(Record):
+    amount: FormulaIndex
+    abilities: float = 0.0  # summed over the larvae that feed on it
+    share: float = 0.0  # of food, for a unit of ability
+
+
+class Urn(Record):
+    """A run of `World.adults` from which parents are drawn."""
+
+    first: int
+    count: int
+    method: int
+    compact: bool  # whether their kinds are also in `World.adult_kinds`
+    role: int  # their row of `World.weights`
+    table_at: int  # their weights by kind; NONE if each has its own
+    total: float  # of their weights
+    top: float  # the largest weight
+    draws: int  # the eggs that an urn of mothers will lay
+
+
+class Wheel(Record):
+    """See continuous/wheels.py."""
+
+    first_sector: int
+    sectors: int = 0
+    first_guide: int
+    guides: int = 0
+    total: float = 0.0  # the rate at which it proposes
+
+
+class Sector(Record):
+    """The part of a wheel that proposes one thing for one kind."""
+
+    what: int
+    population: int
+    kind: int
+    segment: int
+    change: int  # in the population's count
+    start: float
+    end: float
+    ceiling: float  # the upper bound on an individual's rate
+    per_ceiling: float  # its inverse
+    sure: float  # the lower bound, as a share of the upper
+    mated: int  # 1 for a birth that needs a sire; as a bool, it would compile to a mispredicted branch
+    archetype: Word
+
+
+class PlannedTrial(Record):
+    """A proposed birth, death or arrival. See continuous/trials.py."""
+
+    quiet: float  # the chance of no trial between the batch's start and this one, which gives its time
+    point: float  # where the wheel stopped
+    sector: int
+    slot: int  # the individual's place in its segment
+    chance: float  # it stands if this is below the true rate's share of the ceiling
+    target: int  # the segment that gains or loses one
+    sire_point: float
+    sire_sector: int
+    sire_segment: int
+    sire_slot: int
+    sire_chance: float
+    sire_in_doubt: int  # 1 if his chance lies between the bounds
+    newborn: Word
