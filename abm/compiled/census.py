@@ -121,7 +121,7 @@ def record_census(world: World) -> None:
                 row[column], row[column + 1] = _mean_and_sd(world, population, population.first_observed + j)
 
 
-@inline
+@kernel
 def _mean_and_sd(world: World, population: PopulationState, formula: FormulaIndex) -> tuple[float, float]:
     """Over the individuals, by Welford's method."""
     evaluate(world, formula, 0, EVERY_KIND)
@@ -136,7 +136,7 @@ def _mean_and_sd(world: World, population: PopulationState, formula: FormulaInde
     return (mean, math.sqrt(max(0.0, squares) / seen)) if math.isfinite(mean) else (math.nan, math.nan)
 
 
-@inline
+@kernel
 def record_outcome(world: World) -> None:
     state = world.state
     row = world.outcomes[state.outcome_rows]

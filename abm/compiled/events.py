@@ -9,7 +9,7 @@ from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
 from abm.compiled.random.samplers import by_cumulative
 from abm.compiled.random.stream import fraction, next_bits
 from abm.compiled.records import ADD, CAP, KEEP, NONE, SAMPLE, SET, TEST, EventAction, FormulaIndex, PopulationState
-from abm.compiled.runtime.jit import inline, kernel, signed
+from abm.compiled.runtime.jit import kernel, signed
 from abm.compiled.runtime.processor import below
 from abm.compiled.world import FAILED, GO, GROW, World, living, not_finite, too_many
 from abm.model.structure import FEMALE
@@ -43,7 +43,7 @@ def run_events(world: World) -> int:
     return GO
 
 
-@inline
+@kernel
 def _cull(world: World, action: EventAction) -> int:
     """KEEP gives each its own chance. CAP takes a random sample, deciding on each individual in turn."""
     population = world.populations[action.population]
@@ -74,7 +74,7 @@ def _cull(world: World, action: EventAction) -> int:
     return GO
 
 
-@inline
+@kernel
 def _add(world: World, action: EventAction) -> int:
     population = world.populations[action.population]
     arrivals, total = of_population(world.arrivals, population), 0

@@ -63,7 +63,7 @@ def _tick(count: int, every: float) -> float:
     return np.rint(count * every * TICKS) / TICKS
 
 
-@inline
+@kernel
 def _begin(world: World) -> None:
     state = world.state
     seed_stream(world)
@@ -78,7 +78,7 @@ def _begin(world: World) -> None:
         recount(world, population)
 
 
-@inline
+@kernel
 def _set_environment(world: World) -> None:
     state, plan = world.state, world.plan
     world.memory[plan.t_at] = state.time
@@ -96,7 +96,7 @@ def _should_yield(world: World) -> bool:
     return full or state.pedigree_rows >= PEDIGREE_BETWEEN_YIELDS or state.work >= WORK_BETWEEN_YIELDS
 
 
-@inline
+@kernel
 def _take_census(world: World) -> int:
     state, plan = world.state, world.plan
     world.memory[plan.t_at] = state.time
@@ -125,7 +125,7 @@ def _take_census(world: World) -> int:
     return GO
 
 
-@inline
+@kernel
 def _end(world: World) -> int:
     if not room_for_deaths(world, living(world)):
         return GROW

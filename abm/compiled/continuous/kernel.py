@@ -34,7 +34,7 @@ def run_continuously(world: World) -> int:
         status = _live(world)
 
 
-@inline
+@kernel
 def _live(world: World) -> int:
     state = world.state
     if not room_for_deaths(world, BATCHES_AT_ONCE * MOST_TRIALS):
@@ -57,7 +57,7 @@ def _live(world: World) -> int:
     return status
 
 
-@inline
+@kernel
 def _try_batches(world: World, horizon: float) -> int:
     for _ in range(BATCHES_AT_ONCE):
         if world.state.next_trial == world.state.trials:

@@ -101,7 +101,7 @@ def _around(count: int, reach: float) -> tuple[int, int]:
     return max(count - margin, min(count, 1)), count + margin
 
 
-@inline
+@kernel
 def _set_box(world: World, population: PopulationState, reach: float) -> int:
     """Return how far the population may grow inside it."""
     low, high, scale = world.low, world.high, world.plan.scale
@@ -133,7 +133,7 @@ def _bound_genes(world: World, population: PopulationState) -> None:
         most_copies[allele] = many / max(1.0, many + all_fewest - few)
 
 
-@inline
+@kernel
 def _build_wheels(world: World) -> int:
     """Fails on bounds that are not finite, or too far apart."""
     events, sure = world.wheels[EVENT_WHEEL], 0.0
@@ -157,7 +157,7 @@ def _build_wheels(world: World) -> int:
     return GO if sure * LOOSEST >= events.total else FAILED
 
 
-@inline
+@kernel
 def _bound_formulas(world: World, population: PopulationState) -> int:
     """Fails if a bound that some individual needs is not finite."""
     for formula in population.birth, population.death, population.siring, population.immigration:

@@ -27,7 +27,7 @@ SIRE_GENES = 2  # the row of `world.parents` after AS_MOTHER and AS_SIRE
 EGGS_PER_NUMBER = 64 // COINS_PER_ZYGOTE
 
 
-@inline
+@kernel
 def count_births(world: World, population: PopulationState, first_urn: int) -> int:
     """Fill the urn of sires, then those of mothers, and leave in the segment how many will be born or arrive."""
     population.first_urn, population.urns = first_urn, 1
@@ -51,7 +51,7 @@ def count_births(world: World, population: PopulationState, first_urn: int) -> i
     return GO
 
 
-@inline
+@kernel
 def _gather_sires(world: World, population: PopulationState, urn: Urn) -> int:
     if population.ploidy == 1:
         return GO
@@ -67,7 +67,7 @@ def _gather_sires(world: World, population: PopulationState, urn: Urn) -> int:
     return GO if math.isfinite(urn.total) else not_finite(world, blamed)
 
 
-@inline
+@kernel
 def _gather_mothers(world: World, population: PopulationState, segment: Segment) -> int:
     block = MOTHERS_PER_URN if population.newborns == NONE else population.females
     for start in range(0, population.females, block):
@@ -88,7 +88,7 @@ def _gather_mothers(world: World, population: PopulationState, segment: Segment)
     return GO
 
 
-@inline
+@kernel
 def breed(world: World, population: PopulationState) -> None:
     """Replace the population with its offspring and immigrants, for whom there must be room."""
     segment, sires = world.segments[population.first_segment], world.urns[population.first_urn]

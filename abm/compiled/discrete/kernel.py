@@ -5,7 +5,7 @@ from abm.compiled.discrete.maturing import mature
 from abm.compiled.pedigree import note_everyone, room_for_deaths
 from abm.compiled.records import BREED, EVENTS, LIVE
 from abm.compiled.replicate import between_steps
-from abm.compiled.runtime.jit import inline
+from abm.compiled.runtime.jit import kernel
 from abm.compiled.world import FAILED, GO, GROW, World, living, too_many
 
 
@@ -19,7 +19,7 @@ def run_generations(world: World) -> int:
         status = _grow_up(world) if world.state.stage == LIVE else _breed(world)
 
 
-@inline
+@kernel
 def _grow_up(world: World) -> int:
     state = world.state
     eggs = living(world)
@@ -36,7 +36,7 @@ def _grow_up(world: World) -> int:
     return GO
 
 
-@inline
+@kernel
 def _count_births(world: World) -> int:
     urns, total, largest = 0, 0, 0
     for i in range(len(world.populations)):
@@ -48,7 +48,7 @@ def _count_births(world: World) -> int:
     return too_many(world, largest, world.state.time + 1) if total > world.plan.limit else GO
 
 
-@inline
+@kernel
 def _breed(world: World) -> int:
     for i in range(len(world.populations)):
         if world.segments[i].wanted > world.segments[i].capacity:

@@ -22,7 +22,7 @@ from abm.compiled.world import FAILED, GO, World, not_finite
 from abm.model.structure import FEMALE, MALE
 
 
-@inline
+@kernel
 def mature(world: World, first_row: int) -> int:
     """Take every population to adulthood. `first_row` is where the eggs' rows of the pedigree begin."""
     for i in range(len(world.pools)):
@@ -118,7 +118,7 @@ def _count_adults(world: World, population: PopulationState) -> None:
         tally(world.adults[first : first + count], counts)
 
 
-@inline
+@kernel
 def _compete(world: World, population: PopulationState) -> int:
     """Add the larvae's abilities to the sum over their food."""
     if population.pool == NONE:
@@ -188,7 +188,7 @@ def _keep_marked(world: World, start: int, n: int, to: int, have_eaten: bool, ha
     return len(places)
 
 
-@inline
+@kernel
 def _limit_adults(world: World, population: PopulationState) -> int:
     for formula, first_sex, last_sex in (
         (population.max_adults, FEMALE, MALE),
@@ -226,7 +226,7 @@ def _sample_adults(
     _count_adults(world, population)
 
 
-@inline
+@kernel
 def _record_adults(world: World, population: PopulationState, row: Floats) -> None:
     write_kinds(world.adult_counts, population, row[population.adults_column :])
     if population.pool != NONE:

@@ -58,7 +58,7 @@ def _top(weights: Floats) -> float:
     return np.int64(top).view(np.float64)
 
 
-@inline
+@kernel
 def _total_and_top_by_kind(
     world: World, population: PopulationState, role: int, adults: UInt32s, table: Floats
 ) -> tuple[float, float]:
@@ -91,7 +91,7 @@ def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -
             chosen[i] = by_cumulative(running_totals, fraction(bits[i]))
 
 
-@inline
+@kernel
 def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
     if urn.method == BY_KIND:
         for kind in range(population.kinds):
@@ -107,7 +107,7 @@ def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chos
         done += len(accepted)
 
 
-@inline
+@kernel
 def _mark_accepted(world: World, urn: Urn, bits: UInt64s) -> None:
     """One number serves a try: the upper half of its product with the count picks, and the lower half decides."""
     count, top, marks, odds_by_kind = urn.count, urn.top, world.marks, world.odds

@@ -92,14 +92,14 @@ def _needs_logs(world: World, population: PopulationState, cv: FormulaIndex) -> 
     return largest > MILD_CV
 
 
-@inline
+@kernel
 def _add_log_gammas(world: World, cv: FormulaIndex, adults: UInt32s, offsets: Floats, roots: Floats) -> None:
     for i in range(len(adults)):
         offset, root = log_unit_gamma(world, table_of(world, cv)[kind_of(adults[i])])
         offsets[i], roots[i] = offsets[i] + offset, math.hypot(roots[i], root)
 
 
-@inline
+@kernel
 def _exponentiate(offsets: Floats, roots: Floats, relative: bool, weights: Floats) -> None:
     """From logarithms in the form of `log_unit_gamma`. If `relative`, the largest weight becomes 1."""
     least = _least_root(offsets, roots) if relative else 0.0

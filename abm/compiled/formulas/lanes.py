@@ -10,7 +10,7 @@ from abm.compiled.formulas.operations import larger, operate, operate_slowly, sm
 from abm.compiled.individuals import kind_of
 from abm.compiled.records import FormulaIndex, Instruction
 from abm.compiled.runtime.fields import Floats
-from abm.compiled.runtime.jit import fused, inline, kernel, summing
+from abm.compiled.runtime.jit import fused, kernel, summing
 from abm.compiled.world import World
 
 LANE_LENGTH = 512
@@ -46,7 +46,7 @@ def total_of(values: Floats) -> float:
     return total
 
 
-@inline
+@kernel
 def _load(world: World, step: Instruction, start: int, out: Floats) -> None:
     if step.operation != op.SPREAD:
         column = world.eaten[start:] if step.operation == op.EATEN else world.sizes[start:]
@@ -62,7 +62,7 @@ def _load(world: World, step: Instruction, start: int, out: Floats) -> None:
             out[i] = value
 
 
-@inline
+@kernel
 def _operate(operation: int, a: Floats, b: Floats, c: Floats, out: Floats) -> None:
     n = len(out)
     if operation == op.ADD:
