@@ -3,8 +3,8 @@
 import math
 
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of
-from abm.compiled.individuals import gene_of, kind_of, traits_of
-from abm.compiled.records import NONE, FormulaIndex, KindTraits, PopulationState
+from abm.compiled.individuals import gene_of, kind_info, kind_of
+from abm.compiled.records import NONE, FormulaIndex, KindInfo, PopulationState
 from abm.compiled.runtime.fields import Floats, Ints, UInt32s
 from abm.compiled.runtime.jit import inline, kernel, signed, slicing, unsigned
 from abm.compiled.world import World
@@ -55,7 +55,7 @@ def recount(world: World, population: PopulationState) -> None:
     population.count = 0
     for kind in range(population.kinds):
         population.count += counts[kind]
-        add_kind(traits_of(world, population, kind), counts[kind], n, p)
+        add_kind(kind_info(world, population, kind), counts[kind], n, p)
     memory[population.N_at] = population.count / world.plan.scale
     for genotype in range(len(n)):
         n[genotype] /= world.plan.scale
@@ -74,10 +74,10 @@ def genotypes_and_alleles(memory: Floats, population: PopulationState) -> tuple[
 
 
 @inline
-def add_kind(traits: KindTraits, count: int, genotypes: Floats, copies: Floats) -> None:
-    genotypes[traits.genotype] += count
-    copies[gene_of(traits.archetype, 0)] += count
-    copies[gene_of(traits.archetype, 1)] += count
+def add_kind(info: KindInfo, count: int, genotypes: Floats, copies: Floats) -> None:
+    genotypes[info.genotype] += count
+    copies[gene_of(info.archetype, 0)] += count
+    copies[gene_of(info.archetype, 1)] += count
 
 
 @inline

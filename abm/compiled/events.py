@@ -4,7 +4,7 @@ import math
 
 from abm.compiled.census import of_population, recount
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, scaled, table_of, tabulate, value_for_all
-from abm.compiled.individuals import kind_of, newcomer, traits_of
+from abm.compiled.individuals import kind_info, kind_of, newcomer
 from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
 from abm.compiled.random.samplers import by_cumulative
 from abm.compiled.random.stream import fraction, next_bits
@@ -80,13 +80,12 @@ def _add(world: World, action: EventAction) -> int:
     arrivals, total = of_population(world.arrivals, population), 0
     evaluate(world, action.formula, 0, EVERY_KIND)
     for kind in range(population.kinds):
-        if traits_of(world, population, kind).sex != FEMALE:
-            continue
-        density = table_of(world, action.formula)[kind] if action.what == ADD else 0.0
-        if not math.isfinite(density):
-            return not_finite(world, action.formula)
-        arrivals[kind] = scaled(world, density) + int(world.memory[action.counts_at + kind])
-        total += arrivals[kind]
+        if kind_info(world, population, kind).sex == FEMALE:  # once for each genotype
+            density = table_of(world, action.formula)[kind] if action.what == ADD else 0.0
+            if not math.isfinite(density):
+                return not_finite(world, action.formula)
+            arrivals[kind] = scaled(world, density) + int(world.memory[action.counts_at + kind])
+            total += arrivals[kind]
     if living(world) + total > world.plan.limit:
         return too_many(world, action.population, world.state.time)
     return admit(world, population, action.formula if action.what == SAMPLE else NONE)

@@ -1,14 +1,14 @@
 """An individual as a 32-bit word, and how it comes by its genes and its sex.
 
 The word holds a byte for the gene from its mother, a byte for that from its sire, and then its kind. A clone carries
-its one gene twice. No other file knows this layout, and this one knows nothing of how kinds are numbered.
+its one gene twice. No other file knows this layout. Kernels can't call `Structure`, so they read the two tables
+that are made from it here.
 """
 
 from itertools import product
 
 from abm.compiled.random.stream import next_bits, uniform
-from abm.compiled.records import KindTraits, PopulationState, Word
-from abm.compiled.runtime.fields import UInt32s
+from abm.compiled.records import KindInfo, PopulationState, Word
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import below
 from abm.compiled.world import World
@@ -20,13 +20,13 @@ KIND_SHIFT = 2 * GENE_BITS
 COINS_PER_ZYGOTE = 3
 
 
-def kind_table(structure: Structure) -> list[KindTraits]:
+def kind_table(structure: Structure) -> list[KindInfo]:
     table = []
     for kind, genotype in enumerate(structure.genotype.tolist()):
         genes = structure.genetics.genes[genotype]
         archetype = _word(genes[0], genes[-1], kind)
         table.append(
-            KindTraits(genotype=genotype, sex=structure.sex[kind], can_sire=structure.sires[kind], archetype=archetype)
+            KindInfo(genotype=genotype, sex=structure.sex[kind], can_sire=structure.sires[kind], archetype=archetype)
         )
     return table
 
@@ -58,39 +58,41 @@ def gene_of(individual: Word, copy: int) -> int:
 
 
 @inline
-def traits_of(world: World, population: PopulationState, kind: int) -> KindTraits:
+def kind_info(world: World, population: PopulationState, kind: int) -> KindInfo:
     return world.kinds[unsigned(population.first_kind + kind)]
 
 
 @inline
-def _zygote(zygotes: UInt32s, first: int, alleles: int, egg: int, sperm: int, sex: int) -> Word:
-    return zygotes[unsigned(first + (egg * alleles + sperm) * 2 + sex)]
+def _place_in_table(alleles: int, egg: int, sperm: int, sex: int) -> int:
+    return (egg * alleles + sperm) * 2 + sex
 
 
 @inline
-def offspring(zygotes: UInt32s, first: int, alleles: int, mother: Word, sire: Word, coins: int) -> Word:
-    """The three lowest bits of `coins` pick the mother's gene, the sire's, and the sex. A clone is its own sire.
-
-    It takes a population's `first_zygote` and `alleles` as numbers, which a loop can keep in registers.
-    """
+def zygote_place(mother: Word, sire: Word, alleles: int, coins: int) -> int:
+    """A place in `zygote_table`. The lowest three bits of `coins` pick the mother's gene, the sire's, and the sex."""
     egg, sperm = gene_of(mother, coins & 1), gene_of(sire, (coins >> 1) & 1)
-    return _zygote(zygotes, first, alleles, egg, sperm, (coins >> 2) & 1)
+    return _place_in_table(alleles, egg, sperm, (coins >> 2) & 1)
+
+
+@inline
+def zygote_at(world: World, population: PopulationState, place: int) -> Word:
+    return world.zygotes[unsigned(population.first_zygote + place)]
 
 
 @inline
 def newcomer(world: World, population: PopulationState, kind: int, coins: int) -> Word:
     """An individual with this kind's genotype, whose sex the lowest bit of `coins` picks."""
-    archetype = traits_of(world, population, kind).archetype
+    archetype = kind_info(world, population, kind).archetype
     egg, sperm = gene_of(archetype, 0), gene_of(archetype, 1)
-    return _zygote(world.zygotes, population.first_zygote, population.alleles, egg, sperm, coins & 1)
+    return zygote_at(world, population, _place_in_table(population.alleles, egg, sperm, coins & 1))
 
 
 @kernel
 def mutated(world: World, population: PopulationState, individual: Word) -> Word:
     egg = _passed_on(world, population, gene_of(individual, 0))
     sperm = _passed_on(world, population, gene_of(individual, 1)) if population.ploidy == 2 else egg
-    sex = traits_of(world, population, kind_of(individual)).sex
-    return _zygote(world.zygotes, population.first_zygote, population.alleles, egg, sperm, sex)
+    sex = kind_info(world, population, kind_of(individual)).sex
+    return zygote_at(world, population, _place_in_table(population.alleles, egg, sperm, sex))
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import math
 
-from abm.compiled.individuals import kind_of, traits_of
+from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.world import World
 from abm.tables.records import INDIVIDUAL_COLUMNS
@@ -28,12 +28,12 @@ def note_birth(world: World, place: int, mother: float, father: float, time: flo
 def note_death(world: World, i: int, place: int, time: float) -> None:
     """Write the row of the individual at this place, which belongs to population `i`."""
     entry, population = world.ancestry[place], world.populations[i]
-    traits = traits_of(world, population, kind_of(world.individuals[place]))
+    info = kind_info(world, population, kind_of(world.individuals[place]))
     row = world.pedigree[world.state.pedigree_rows]
     world.state.pedigree_rows += 1
     row[REPLICATE], row[POPULATION] = world.state.replicate, i
     row[ID], row[MOTHER], row[FATHER] = entry.id, entry.mother, entry.father
-    row[GENOTYPE], row[SEX] = traits.genotype, traits.sex if population.sexes > 1 else math.nan
+    row[GENOTYPE], row[SEX] = info.genotype, info.sex if population.sexes > 1 else math.nan
     row[BORN], row[DIED], row[SIZE] = entry.born, time, math.nan
 
 

@@ -151,7 +151,7 @@ class PopulationState(Record):
     urns: int = 0
 
 
-class KindTraits(Record):
+class KindInfo(Record):
     """What `Structure` says of one kind. Kernels look it up here, and do no arithmetic on kinds."""
 
     genotype: int

@@ -11,7 +11,7 @@ from abm.compiled.formulas.assembler import Assembler, FormulaSource
 from abm.compiled.formulas.lanes import LANE_LENGTH
 from abm.compiled.individuals import kind_table, zygote_table
 from abm.compiled.random.stream import BATCH, FIRST_BITS
-from abm.compiled.records import EventAction, FoodPool, KindTraits, PopulationState, RunPlan, Wheel, Word
+from abm.compiled.records import EventAction, FoodPool, KindInfo, PopulationState, RunPlan, Wheel, Word
 from abm.compiled.runtime.fields import rows_of, zeroed_rows
 from abm.compiled.world import World
 from abm.model.events import Action, Add, Cap, Condition, Keep, Set
@@ -79,7 +79,7 @@ def _plan(job: Job, assembler: Assembler) -> RunPlan:
 
 def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None:
     scenario = assembler.scenario
-    populations, kinds, zygotes = list[PopulationState](), list[KindTraits](), list[Word]()
+    populations, kinds, zygotes = list[PopulationState](), list[KindInfo](), list[Word]()
     for i, (population, places) in enumerate(zip(scenario.populations, layout.populations, strict=True)):
         structure, genetics = population.structure, population.species.genetics
         record = PopulationState(
@@ -111,7 +111,7 @@ def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None
         kinds += kind_table(structure)
         zygotes += zygote_table(structure)
     world.populations = rows_of(PopulationState, populations)
-    world.kinds, world.zygotes = rows_of(KindTraits, kinds), np.array(zygotes, np.uint32)
+    world.kinds, world.zygotes = rows_of(KindInfo, kinds), np.array(zygotes, np.uint32)
     world.counts, world.arrivals = np.zeros((2, len(kinds)), np.int64)
     world.segments = zeroed_rows(records.Segment, sum(record.segments for record in populations))
 
@@ -212,8 +212,8 @@ def _add_scratch_for_generations(world: World, lanes: int) -> None:
     world.lanes = _aligned(lanes * LANE_LENGTH, np.float64).reshape(lanes, LANE_LENGTH)
     world.adult_counts, world.urn_counts = np.zeros((2, len(world.kinds)), np.int64)
     world.odds = np.zeros(len(world.kinds), np.uint64)
-    world.marks, world.marked = np.empty(BATCH, np.uint8), np.empty(BATCH, np.uint32)
-    world.parents = np.empty((3, BATCH), np.uint32)
+    world.marks, world.marked = np.zeros(BATCH, np.uint8), np.empty(BATCH, np.uint32)
+    world.chosen, world.parents = np.empty((2, 2, BATCH), np.uint32)
 
 
 def _add_wheels(world: World, scenario: Scenario) -> None:

@@ -13,7 +13,7 @@ class World(Handle):
     plan: records.RunPlan
     state: records.RunState
     populations: Rows[records.PopulationState]
-    kinds: Rows[records.KindTraits]  # of each population in turn, as in every table "by kind"
+    kinds: Rows[records.KindInfo]  # of each population in turn, as in every table "by kind"
     zygotes: UInt32s  # see individuals.py
     pools: Rows[records.FoodPool]
     actions: Rows[records.EventAction]
@@ -48,7 +48,8 @@ class World(Handle):
     marked: UInt32s
     urns: Rows[records.Urn]
     urn_counts: Ints  # by kind, of the urn being filled
-    parents: UInt32s2D  # mothers, sires, and the sires' genes
+    chosen: UInt32s2D  # the places in their urns of a batch's mothers, and of its sires
+    parents: UInt32s2D  # the individuals at those places
     # Continuous time: bounds on `memory`, and the wheels that propose events and sires
     low: Floats
     high: Floats

@@ -73,7 +73,7 @@ def test_stopping_waits_for_the_last_one_off_event(engine):
     assert Ensemble(two_alleles(9, top, start={"AA": 5}, **STILL), engine).outcomes.ended_at.tolist() == [3]
 
 
-def test_spells_are_those_that_last_to_the_end(engine):
+def test_fixation_and_extinction_count_only_if_they_last_to_the_end(engine):
     events = [{"at": 1, "keep": 0}, {"at": 2, "add": {"Aa": 1, "aa": 1}}, {"at": 3.5, "keep": genotypes(0, 0, 1)}]
     outcome = Ensemble(two_alleles(5, {"events": events}, start={"AA": 5}, **STILL), engine).outcomes
     assert outcome.extinct_at.isna().all()

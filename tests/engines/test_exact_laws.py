@@ -37,7 +37,7 @@ def broods(document, engine, parent="mother"):
 
 
 @pytest.mark.parametrize(("birth", "death", "b", "d"), [(1.0, 0.6, 1.0, 0.6), (-0.3, -0.5, 0.5, 0.3)])
-def test_birth_and_death(engine, birth, death, b, d):
+def test_birth_and_death_has_its_exact_mean_and_variance(engine, birth, death, b, d):
     n = final(one_species(2, ploidy=1, start={"N": 8}, birth=birth, death=death), engine)
     growth = np.exp(2 * (b - d))
     assert has_mean(n, 8 * growth)
@@ -45,7 +45,7 @@ def test_birth_and_death(engine, birth, death, b, d):
     assert not has_mean(n, 8 * (1 + b - d) ** 2 * 0.95)
 
 
-def test_immigration_and_death(engine):
+def test_immigration_and_death_leave_a_poisson_number(engine):
     n = final(one_species(1.5, {"scale": 2.5}, start={"N": 0}, birth=0, death=0.8, immigration=4.1), engine)
     mean = 4.1 * 2.5 / 0.8 * (1 - np.exp(-0.8 * 1.5))
     assert has_mean(n, mean)
@@ -71,7 +71,7 @@ def test_any_death_rate_follows_its_master_equation(engine, formula, rate):
     assert fits(np.bincount(found.astype(int), minlength=120), chances.clip(1e-300))
 
 
-def test_rates_a_billion_times_apart(engine):
+def test_rates_a_billion_times_apart_are_both_exact(engine):
     document = one_species(
         1, ploidy=1, alleles=["A", "a"], start={"A": 30, "a": 5}, birth=0, death={"A": 0.5, "a": 5e8}
     )
@@ -97,7 +97,7 @@ def test_each_mother_has_a_poisson_brood(engine):
 
 
 @pytest.mark.parametrize("cv", [0.5, 5])
-def test_gamma_luck_makes_broods_negative_binomial(engine, cv):
+def test_gamma_fecundity_makes_broods_negative_binomial(engine, cv):
     brood = broods(one_species(1, start={"N": 5000}, fecundity=2, fecundity_cv=cv), engine).brood
     assert follows(brood, stats.nbinom(cv**-2, 1 / (1 + 2 * cv**2)))
     assert not follows(brood, stats.poisson(2))

@@ -1,6 +1,9 @@
+"""The record of individuals agrees with the census and with Mendel, in both engines."""
+
 import numpy as np
 import pytest
 
+from abm.model.structure import FEMALE, MALE
 from tests.engines.ensembles import ENGINES, Ensemble, fits, two_alleles
 from tests.engines.life_cycles import LIFE_CYCLES
 
@@ -40,17 +43,19 @@ def check_census(rows, census, scenario):
 def check_parents(young, species, discrete):
     genes, diploid = species.genetics.genes, species.genetics.ploidy == 2
     assert (young.father.notna() == diploid).all()
-    for parent, sex in [("mother", 0), ("father", 1)][: 1 + diploid]:
+    parents = {"mother": FEMALE, "father": MALE} if diploid else {"mother": FEMALE}
+    for parent, sex in parents.items():
         assert (young[f"{parent}_species"] == young.species).all()
-        assert species.sexes == 1 or (young[f"{parent}_sex"] == sex).all()
+        assert not species.structure.separate_sexes or (young[f"{parent}_sex"] == sex).all()
         assert (young[f"{parent}_born"] < young.born).all()
-        assert (
-            (young[f"{parent}_died"] == young.born).all()
-            if discrete
-            else not (young[f"{parent}_died"] < young.born).any()
-        )
+        if discrete:
+            assert (young[f"{parent}_died"] == young.born).all()
+        else:
+            assert not (young[f"{parent}_died"] < young.born).any()
+    if species.mutation:
+        return
     crosses = young[["genotype", "mother_genotype", "father_genotype"]].drop_duplicates().fillna(0).astype(int)
-    for child, mother, father in crosses.to_numpy() if not species.mutation else ():
+    for child, mother, father in crosses.to_numpy():
         possible = {tuple(sorted((egg, sperm))) for egg in genes[mother] for sperm in genes[father]}
         assert genes[child] in possible if diploid else child == mother
 

@@ -1,3 +1,5 @@
+"""A replicate depends on its seed and number alone."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal

@@ -1,6 +1,6 @@
 """Rates in continuous time: exactly, and as bounds that hold while numbers stay inside a box.
 
-The box reaches a few standard deviations around the present counts. Inside it the wheels stay as they are,
+The box reaches about a standard deviation around the present counts. Inside it the wheels stay as they are,
 and a formula is worked out only for a trial that falls between a rate's bounds. This is rejection-based
 stochastic simulation (Thanh, Priami and Zunino 2014), and it is exact.
 """
@@ -10,7 +10,7 @@ import math
 from abm.compiled.census import add_kind, genotypes_and_alleles, recount
 from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, add_sector, close_wheel
 from abm.compiled.formulas.evaluation import bound, evaluate
-from abm.compiled.individuals import traits_of
+from abm.compiled.individuals import kind_info
 from abm.compiled.records import (
     ARRIVAL,
     BIRTH,
@@ -29,6 +29,7 @@ from abm.compiled.world import FAILED, GO, GROW, World, living, not_finite
 from abm.model.structure import FEMALE, MALE
 
 LOOSEST = 4  # a wheel may propose at most this many times what is sure to happen
+LEAST_MARGIN, MARGIN_IN_SDS = 2, 1.25  # of a box at full reach, with sqrt(count) as the standard deviation
 REACH_STEP = 4  # the factor by which a box widens, or narrows if its bounds are too loose
 SMALLEST_RATE = 1e-300  # the inverse of a smaller one overflows
 
@@ -36,13 +37,13 @@ SMALLEST_RATE = 1e-300  # the inverse of a smaller one overflows
 @inline
 def _rate(world: World, population: PopulationState, kind: int, what: int, own: Floats, opposite: Floats) -> float:
     """A rate from evaluated tables. For a bound, `own` is that side's memory and `opposite` the other's."""
-    formulas, traits = world.formulas, traits_of(world, population, kind)
+    formulas, info = world.formulas, kind_info(world, population, kind)
     if what == ARRIVAL:
         return max(0.0, own[formulas[population.immigration].table_at + kind]) * world.plan.scale / population.sexes
     if what == SIRE and population.siring != NONE:
-        return max(0.0, own[formulas[population.siring].table_at + kind]) if traits.can_sire else 0.0
+        return max(0.0, own[formulas[population.siring].table_at + kind]) if info.can_sire else 0.0
     birth, death = formulas[population.birth].table_at + kind, formulas[population.death].table_at + kind
-    if traits.sex == MALE:
+    if info.sex == MALE:
         return max(0.0, own[death]) if what == DEATH else 0.0
     # A negative rate is added, with its sign turned, to the opposite one.
     this, other = (death, birth) if what == DEATH else (birth, death)
@@ -97,7 +98,7 @@ def bound_rates(world: World) -> int:
 @inline
 def _around(count: int, reach: float) -> tuple[int, int]:
     """A box never spans 0 and 1, so every loss or arrival of a kind is noticed."""
-    margin = int(reach * (2 + 1.25 * math.sqrt(count))) if count else 0
+    margin = int(reach * (LEAST_MARGIN + MARGIN_IN_SDS * math.sqrt(count))) if count else 0
     return max(count - margin, min(count, 1)), count + margin
 
 
@@ -122,8 +123,8 @@ def _bound_genes(world: World, population: PopulationState) -> None:
     all_fewest, all_most = 0, 0
     for kind in range(population.kinds):
         segment = world.segments[population.first_segment + kind]
-        add_kind(traits_of(world, population, kind), segment.low, least, fewest_copies)
-        add_kind(traits_of(world, population, kind), segment.high, most, most_copies)
+        add_kind(kind_info(world, population, kind), segment.low, least, fewest_copies)
+        add_kind(kind_info(world, population, kind), segment.high, most, most_copies)
         all_fewest, all_most = all_fewest + 2 * segment.low, all_most + 2 * segment.high
     for genotype in range(len(least)):
         least[genotype], most[genotype] = least[genotype] / world.plan.scale, most[genotype] / world.plan.scale
@@ -178,10 +179,10 @@ def _is_needed(world: World, population: PopulationState, formula: FormulaIndex,
         return True
     if world.segments[population.first_segment + kind].count == 0:
         return False
-    traits = traits_of(world, population, kind)
+    info = kind_info(world, population, kind)
     if formula == population.siring:
-        return traits.can_sire and population.ploidy == 2
-    return formula == population.death or traits.sex == FEMALE
+        return info.can_sire and population.ploidy == 2
+    return formula == population.death or info.sex == FEMALE
 
 
 @kernel
@@ -197,7 +198,7 @@ def _add_sectors(world: World, wheel: Wheel, i: int, what: int) -> float:
             sector = add_sector(world, wheel, slots, floor, ceiling)
             sector.what, sector.population, sector.kind = what, i, kind
             sector.segment = population.first_segment + kind
-            sector.archetype = traits_of(world, population, kind).archetype
+            sector.archetype = kind_info(world, population, kind).archetype
             sector.change = -1 if what == DEATH else 1
             sector.mated = what == BIRTH and population.ploidy == 2
             sure += filled * floor

@@ -8,7 +8,7 @@ import math
 
 from abm.compiled.continuous.rates import exact_rate
 from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, slot_at, spin
-from abm.compiled.individuals import kind_of, mutated, offspring
+from abm.compiled.individuals import kind_of, mutated, zygote_at, zygote_place
 from abm.compiled.random.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits
 from abm.compiled.records import ARRIVAL, DEATH, PlannedTrial, Sector
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
@@ -84,7 +84,7 @@ def _conceive(world: World, trial: PlannedTrial, bits: Bits) -> None:
         trial.sire_segment, sire = sector.segment, sector.archetype
         trial.sire_chance, trial.sire_in_doubt = chance, chance >= sector.sure
     if mother.what != ARRIVAL:
-        newborn = offspring(world.zygotes, population.first_zygote, population.alleles, newborn, sire, signed(bits))
+        newborn = zygote_at(world, population, zygote_place(newborn, sire, population.alleles, signed(bits)))
         if population.mutation > 0:
             newborn = mutated(world, population, newborn)
     trial.newborn, trial.target = newborn, population.first_segment + kind_of(newborn)

@@ -12,7 +12,7 @@ from abm.compiled.discrete.urns import draw, fill_urn
 from abm.compiled.discrete.weights import AS_MOTHER, AS_SIRE, weigh
 from abm.compiled.events import admit
 from abm.compiled.formulas.evaluation import EVERY_KIND, UNCOUNTABLE, evaluate, scaled, table_of, value_for_all
-from abm.compiled.individuals import COINS_PER_ZYGOTE, mutated, offspring, traits_of
+from abm.compiled.individuals import COINS_PER_ZYGOTE, kind_info, mutated, zygote_place
 from abm.compiled.pedigree import ID, note_birth
 from abm.compiled.random.samplers import poisson
 from abm.compiled.random.stream import BATCH, next_bits
@@ -23,7 +23,6 @@ from abm.compiled.world import FAILED, GO, World, not_finite
 from abm.model.structure import FEMALE
 
 MOTHERS_PER_URN = 2048  # so that they stay in the processor's nearest cache
-SIRE_GENES = 2  # the row of `world.parents` after AS_MOTHER and AS_SIRE
 EGGS_PER_NUMBER = 64 // COINS_PER_ZYGOTE
 
 
@@ -38,11 +37,14 @@ def count_births(world: World, population: PopulationState, first_urn: int) -> i
             return FAILED
         if (population.ploidy == 1 or sires.total > 0) and _gather_mothers(world, population, segment) == FAILED:
             return FAILED
-    if population.immigration != NONE:
-        evaluate(world, population.immigration, 0, EVERY_KIND)
-        for kind in range(population.kinds):
-            if traits_of(world, population, kind).sex != FEMALE:
-                continue
+    return GO if population.immigration == NONE else _count_immigrants(world, population, segment)
+
+
+@kernel
+def _count_immigrants(world: World, population: PopulationState, segment: Segment) -> int:
+    evaluate(world, population.immigration, 0, EVERY_KIND)
+    for kind in range(population.kinds):
+        if kind_info(world, population, kind).sex == FEMALE:  # once for each genotype
             mean = table_of(world, population.immigration)[kind] * world.plan.scale
             if not math.isfinite(mean):
                 return not_finite(world, population.immigration)
@@ -106,42 +108,34 @@ def breed(world: World, population: PopulationState) -> None:
 
 @kernel
 def _lay(world: World, population: PopulationState, mothers: Urn, sires: Urn, start: int, count: int) -> None:
-    """Put this many eggs at `start`. Their `dams` and `fathers` are places in the urns."""
-    dams = fathers = world.parents[AS_MOTHER][:count]
-    draw(world, population, mothers, dams)
-    first_sire = mothers.first  # a clone is its own sire
+    """Put this many eggs among the individuals, from `start`."""
+    dams, fathers = world.parents[AS_MOTHER], world.parents[AS_SIRE]
+    dams_places, fathers_places = world.chosen[AS_MOTHER][:count], world.chosen[AS_SIRE][:count]
+    draw(world, population, mothers, dams_places, dams)
     if population.ploidy == 2:
-        fathers, first_sire = world.parents[AS_SIRE][:count], sires.first
-        draw(world, population, sires, fathers)
-    # A loop that only fetches the sires waits for many of them at once.
-    sire_genes = world.parents[SIRE_GENES]
-    if population.ploidy == 2 and sires.compact:  # a sire's kind gives his genes, and a fair coin picks one
-        kinds = world.adult_kinds[first_sire:]
-        for i in range(count):
-            sire_genes[i] = traits_of(world, population, kinds[fathers[i]]).archetype
+        draw(world, population, sires, fathers_places, fathers)
     else:
-        males = world.adults[first_sire:]
-        for i in range(count):
-            sire_genes[i] = males[fathers[i]]
-    _conceive(
-        world, population, world.adults[mothers.first :], dams, sire_genes, world.individuals[start : start + count]
-    )
+        fathers = dams  # a clone is its own sire
+    _conceive(world, population, dams, fathers, world.individuals[start : start + count])
     if world.plan.pedigree:
         for i in range(count):
-            mother = world.pedigree[world.adult_rows[mothers.first + dams[i]], ID]
-            father = world.pedigree[world.adult_rows[first_sire + fathers[i]], ID]
-            note_birth(world, start + i, mother, father if population.ploidy == 2 else math.nan, world.state.time)
+            mother = _id_of(world, mothers, dams_places[i])
+            father = _id_of(world, sires, fathers_places[i]) if population.ploidy == 2 else math.nan
+            note_birth(world, start + i, mother, father, world.state.time)
 
 
 @inline
-def _conceive(
-    world: World, population: PopulationState, females: UInt32s, dams: UInt32s, sires: UInt32s, eggs: UInt32s
-) -> None:
-    zygotes, first, alleles = world.zygotes, population.first_zygote, population.alleles
+def _id_of(world: World, urn: Urn, place: int) -> float:
+    return world.pedigree[world.adult_rows[urn.first + place], ID]
+
+
+@inline
+def _conceive(world: World, population: PopulationState, dams: UInt32s, fathers: UInt32s, eggs: UInt32s) -> None:
+    zygotes, alleles = world.zygotes[population.first_zygote :], population.alleles
     for start in range(0, len(eggs), EGGS_PER_NUMBER):
         coins = signed(next_bits(world))
         for i in range(unsigned(start), unsigned(min(start + EGGS_PER_NUMBER, len(eggs)))):
-            eggs[i] = offspring(zygotes, first, alleles, females[dams[i]], sires[i], coins)
+            eggs[i] = zygotes[unsigned(zygote_place(dams[i], fathers[i], alleles, coins))]
             coins >>= COINS_PER_ZYGOTE
     if population.mutation:
         for i in range(len(eggs)):

@@ -16,7 +16,7 @@ def run_generations(world: World) -> int:
         status = between_steps(world, status)
         if status != GO:
             return status
-        status = _grow_up(world) if world.state.stage == LIVE else _breed(world)
+        status = _grow_up(world) if world.state.stage == LIVE else _breed_all(world)
 
 
 @kernel
@@ -29,7 +29,7 @@ def _grow_up(world: World) -> int:
     first_row = state.pedigree_rows
     if world.plan.pedigree:
         note_everyone(world, state.time + 1)
-    if mature(world, first_row) == FAILED or _count_births(world) == FAILED:
+    if mature(world, first_row) == FAILED or _count_all_births(world) == FAILED:
         state.pedigree_rows = first_row  # the generation never ended, so nobody died
         return FAILED
     state.stage, state.work = BREED, state.work + eggs
@@ -37,7 +37,7 @@ def _grow_up(world: World) -> int:
 
 
 @kernel
-def _count_births(world: World) -> int:
+def _count_all_births(world: World) -> int:
     urns, total, largest = 0, 0, 0
     for i in range(len(world.populations)):
         if count_births(world, world.populations[i], urns) == FAILED:
@@ -49,7 +49,7 @@ def _count_births(world: World) -> int:
 
 
 @kernel
-def _breed(world: World) -> int:
+def _breed_all(world: World) -> int:
     for i in range(len(world.populations)):
         if world.segments[i].wanted > world.segments[i].capacity:
             return GROW

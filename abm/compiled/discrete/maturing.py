@@ -77,10 +77,10 @@ def _survive(world: World, population: PopulationState, first: int, first_row: i
         batch = eggs[start : start + BATCH]
         bits = batch_of_bits(world, len(batch))
         for i in range(len(batch)):
-            kind = kind_of(batch[i])
+            kind = kind_of(batch[i])  # a survivor is marked in the bit of its sex
             marks[i] = signed(happens(bits[i], survival[kind])) << kinds[unsigned(first_kind + kind)].sex
         for sex in range(population.sexes):
-            places = marked(world, len(batch), 1 << sex)
+            places = marked(world, len(batch), sex)
             to, step = (front, 1) if sex == FEMALE else (back, -1)
             for i in range(len(places)):
                 adults[unsigned(to + i * step)] = batch[places[i]]
@@ -177,7 +177,7 @@ def _feed(world: World, population: PopulationState, first: int, count: int) -> 
 @kernel
 def _keep_marked(world: World, start: int, n: int, to: int, have_eaten: bool, have_sizes: bool) -> int:
     """Of the `n` adults from `start`, move those that are marked down to `to`, and return their number."""
-    places = marked(world, n, 1)
+    places = marked(world, n, 0)
     keep(world.adults, start, places, to)
     if have_eaten:
         keep(world.eaten, start, places, to)

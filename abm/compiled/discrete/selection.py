@@ -1,7 +1,7 @@
 """Keeping some of a batch: one loop marks who passes, `marked` lists them, and another loop copies them.
 
-Doing it all in one loop is much slower. A branch on a coin toss is mispredicted, and without the branch the address of
-each store depends on the toss before, which makes some processors hold back every later load.
+One loop that did it all would be much slower. A branch on a coin toss is mispredicted, and without a branch each
+store's address waits for a slow decision, which holds up the later loads on some processors.
 """
 
 from typing import Any
@@ -9,30 +9,18 @@ from typing import Any
 from numpy.typing import NDArray
 
 from abm.compiled.runtime.fields import UInt32s
-from abm.compiled.runtime.jit import inline, kernel, slicing, unsigned
-from abm.compiled.runtime.processor import lowest_bit
+from abm.compiled.runtime.jit import inline, slicing, unsigned
 from abm.compiled.world import World
-
-MASK_BITS = 64
 
 
 @slicing
-def marked(world: World, n: int, mark: int) -> UInt32s:
-    """The places, in order, at which the first `n` of `world.marks` have this mark. They last until the next call."""
-    return world.marked[: _list_marked(world, n, mark)]
-
-
-@kernel
-def _list_marked(world: World, n: int, mark: int) -> int:
-    places, found = world.marked, 0
-    for start in range(0, n, MASK_BITS):
-        block, mask = world.marks[start : min(start + MASK_BITS, n)], unsigned(0)
-        for i in range(len(block)):
-            mask |= unsigned(block[i] == mark) << unsigned(i)
-        while mask:
-            places[unsigned(found)] = unsigned(start) + lowest_bit(mask)
-            found, mask = found + 1, mask & (mask - unsigned(1))
-    return found
+def marked(world: World, n: int, bit: int) -> UInt32s:
+    """The places at which the first `n` of `world.marks` have this bit set. They last until the next call."""
+    marks, places, found = world.marks, world.marked, unsigned(0)
+    for i in range(n):
+        places[found] = i  # the next overwrites it unless it is marked
+        found += unsigned((marks[i] >> bit) & 1)
+    return places[:found]
 
 
 @inline

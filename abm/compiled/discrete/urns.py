@@ -8,9 +8,9 @@ import numpy as np
 from abm.compiled.census import clear, of_population, tally
 from abm.compiled.discrete.maturing import group
 from abm.compiled.discrete.selection import marked
-from abm.compiled.discrete.weights import parents_sex, weight_table
+from abm.compiled.discrete.weights import AS_SIRE, parents_sex, weight_table
 from abm.compiled.formulas.lanes import total_of
-from abm.compiled.individuals import kind_of, traits_of
+from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.samplers import by_cumulative
 from abm.compiled.random.stream import BATCH, batch_of_bits, fraction, happens, odds
 from abm.compiled.records import BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL, EVENLY, NONE, PopulationState, Urn
@@ -70,25 +70,34 @@ def _total_and_top_by_kind(
         tally(adults, counts)
     total, top = 0.0, 0.0
     for kind in range(population.kinds):
-        if counts[kind] and traits_of(world, population, kind).sex == sex:
+        if counts[kind] and kind_info(world, population, kind).sex == sex:
             total, top = total + counts[kind] * table[kind], max(top, table[kind])
     return total, top
 
 
 @kernel
-def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
-    """Fill `chosen`, which is at most a batch, with places in the urn."""
-    if urn.method in (BY_KIND, BY_OWN_WEIGHT):
-        _draw_by_rejection(world, population, urn, chosen)
-        return
-    bits, count = batch_of_bits(world, len(chosen)), urn.count
+def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s, parents: UInt32s) -> None:
+    """Fill `chosen`, which is at most a batch, with places in the urn, and `parents` with who is there."""
+    adults, count = world.adults[urn.first :], urn.count
     if urn.method == EVENLY:
+        bits = batch_of_bits(world, len(chosen))
         for i in range(len(chosen)):
-            chosen[i] = below(bits[i], count)
-    else:
-        running_totals = world.weights[urn.role][urn.first : urn.first + count]
+            place = below(bits[i], count)
+            chosen[i], parents[i] = place, adults[place]
+        return
+    if urn.method == BY_RUNNING_TOTAL:
+        bits, running_totals = batch_of_bits(world, len(chosen)), world.weights[urn.role][urn.first : urn.first + count]
         for i in range(len(chosen)):
             chosen[i] = by_cumulative(running_totals, fraction(bits[i]))
+    else:
+        _draw_by_rejection(world, population, urn, chosen)
+    if urn.compact and urn.role == AS_SIRE:  # his kind gives his genes, and a fair coin makes their order immaterial
+        kinds = world.adult_kinds[urn.first :]
+        for i in range(len(chosen)):
+            parents[i] = kind_info(world, population, kinds[chosen[i]]).archetype
+    else:
+        for i in range(len(chosen)):
+            parents[i] = adults[chosen[i]]
 
 
 @kernel
@@ -101,7 +110,7 @@ def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chos
         expected = min((len(chosen) - done) * urn.top * count / urn.total, BATCH)  # huge weights make it infinite
         bits = batch_of_bits(world, min(BATCH, int(expected) + SPARE_TRIES))
         _mark_accepted(world, urn, bits)
-        accepted, unfilled = marked(world, len(bits), 1), chosen[done:]
+        accepted, unfilled = marked(world, len(bits), 0), chosen[done:]
         for i in range(min(len(accepted), len(unfilled))):
             unfilled[i] = below(bits[accepted[i]], count)
         done += len(accepted)

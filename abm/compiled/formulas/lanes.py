@@ -15,6 +15,7 @@ from abm.compiled.world import World
 
 LANE_LENGTH = 512
 
+# For the series of exp and log
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the lowest bits
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples of the first are exact
 ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))

@@ -135,10 +135,10 @@ def _other_range(operation: int, a: Range, b: Range) -> Range:
         return 0.0, 1.0
     # What is left takes its extremes at the corners, or where an operand is 0.
     low, high = math.inf, -math.inf
-    a_inside = 0.0 if spans_zero else a[1]
-    b_inside = 0.0 if b[0] < 0 < b[1] else b[1]
-    for x in a[0], a[1], a_inside:
-        for y in b[0], b[1], b_inside:
+    for x in a[0], a[1], 0.0:
+        for y in b[0], b[1], 0.0:
+            if (x == 0 and not spans_zero) or (y == 0 and not b[0] <= 0 <= b[1]):
+                continue
             value = operate(operation, x, y, 0.0)
             low, high = smaller(value, low), larger(value, high)
     return (low, high) if low <= high else UNKNOWN

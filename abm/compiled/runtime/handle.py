@@ -1,6 +1,6 @@
 """A bundle of arrays that kernels pass around as one pointer.
 
-A tuple of thirty arrays would be copied at every call, and a StructRef counts references at every use.
+A tuple of fifty arrays would be copied at every call, and a StructRef counts references at every use.
 Either costs more than a generation of a small population. Python keeps the arrays alive instead.
 """
 

@@ -38,7 +38,7 @@ def _jitable(forceinline: bool, *fastmath: str, references: bool = False) -> Cal
 
 
 kernel = _jitable(False)
-inline = _jitable(True)
+inline = _jitable(True)  # only for small helpers: what is called from both sorts of function compiles twice
 slicing = _jitable(True, references=True)  # numba returns a slice only where it counts references
 fused = _jitable(True, "contract")  # may fuse a product and a sum
 summing = _jitable(False, "reassoc", "nsz")  # may add in any order, so that a sum vectorises

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.compiled.processor import below
-from abm.compiled.samplers import normal, poisson, unit_gamma
-from abm.compiled.stream import ABREAST, batch_of_bits, next_bits, seed_stream, uniform
+from abm.compiled.random.samplers import normal, poisson, unit_gamma
+from abm.compiled.random.stream import ABREAST, batch_of_bits, next_bits, seed_stream, uniform
+from abm.compiled.runtime.processor import below
 from abm.compiled.tabulation import build_world
 from abm.tables.records import Job
 from tests.engines.ensembles import Ensemble, follows, one_species
@@ -52,23 +52,23 @@ def sample(what, parameter=0.0, size=2_000_000):
 
 def test_the_generator_is_xoshiro256_plus_plus_singly_and_abreast():
     world, single, batch = new_world(), np.zeros(4, np.uint64), np.zeros(4 * ABREAST, np.uint64)
-    world.state["stream"] = 1, 2, 3, 4
+    world.state.stream = 1, 2, 3, 4
     world.bits[5 : 4 * ABREAST : ABREAST] = 1, 2, 3, 4
     _bits(world, single, batch)
     # The first outputs of the authors' reference code from the state 1, 2, 3, 4.
     assert single.tolist() == batch[5::ABREAST].tolist() == [41943041, 58720359, 3588806011781223, 3591011842654386]
 
 
-def test_uniform():
+def test_fractions_are_uniform():
     assert follows(sample(UNIFORM), stats.uniform)
 
 
 @pytest.mark.parametrize("n", [3, 1000, 2_000_000_000])
-def test_whole_numbers(n):
+def test_whole_numbers_below_n_are_equally_likely(n):
     assert follows(sample(BELOW, n), stats.randint(0, n))
 
 
-def test_normal():
+def test_normal_draws_are_right_far_into_the_tails():
     z = sample(NORMAL, size=20_000_000)
     assert follows(z, stats.norm)
     assert follows(abs(z[abs(z) > 3.5]), stats.truncnorm(3.5, np.inf))
@@ -85,7 +85,7 @@ def test_waits_are_exponential_and_independent():
 
 
 @pytest.mark.parametrize("mean", [0.001, 0.7, 9.99, 10, 12.5, 100, 1e4, 1e9])
-def test_poisson(mean):
+def test_counts_are_poisson_at_small_and_large_means(mean):
     counts = sample(POISSON, mean)
     assert follows(counts, stats.poisson(mean))
     assert not follows(counts, stats.poisson(mean + 0.02 * np.sqrt(mean)))
@@ -97,5 +97,5 @@ def test_a_poisson_mean_of_zero_or_less_gives_none():
 
 
 @pytest.mark.parametrize("cv", [0.01, 0.5, 1, 1.01, 3])
-def test_gamma(cv):
+def test_a_unit_gamma_has_mean_one_and_its_cv(cv):
     assert follows(sample(GAMMA, cv), stats.gamma(cv**-2, scale=cv**2))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from abm.compiled.urns import BEYOND_CACHE
+from abm.compiled.discrete.urns import BEYOND_CACHE
 from tests.engines.ensembles import Ensemble, fits, genotypes
 from tests.engines.test_pedigree import check_parents, families
 

@@ -1,21 +1,26 @@
-"""Where the kernels are kept when the install folder can't be written."""
+"""How the kernels' cache is named, and where it is kept when the install folder can't be written."""
 
 import os
 import tempfile
+from pathlib import Path
 
 import pytest
 
-from abm.compiled import jit
+import abm.compiled
+from abm.compiled.runtime import jit
+
+SOURCES = ["world.py", "discrete/kernel.py"]
 
 
 @pytest.fixture
 def read_only_install(tmp_path, monkeypatch):
     # A file in the folder's place refuses even root, whom permissions would not stop.
     package = tmp_path / "package"
-    package.mkdir()
+    (package / "discrete").mkdir(parents=True)
     (package / "__pycache__").touch()
-    (package / "kernel.py").write_text("first")
-    monkeypatch.setattr(jit, "HERE", package)
+    for source in SOURCES:
+        (package / source).write_text("first")
+    monkeypatch.setattr(jit, "ENGINE", package)
     monkeypatch.setattr(jit._config, "CACHE_DIR", "")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
@@ -31,9 +36,14 @@ def test_without_a_home_the_cache_is_temporary(read_only_install, tmp_path):
     assert jit._cache_folder().parent == tmp_path / "temporary"
 
 
-def test_a_change_to_any_kernel_names_a_new_cache(read_only_install):
+def test_the_sources_that_name_the_cache_are_the_whole_engines():
+    assert Path(abm.compiled.__file__).parent == jit.ENGINE
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_an_edit_in_any_folder_names_a_new_cache(read_only_install, source):
     before = jit._cache_folder()
-    (read_only_install / "kernel.py").write_text("second")
+    (read_only_install / source).write_text("second")
     assert jit._cache_folder() != before
 
 
