@@ -1,0 +1,142 @@
+"""From adults to the next eggs: how many are laid, by whom, and to which sires.
+
+Independent Poisson broods are, exactly, a Poisson total shared out in proportion to fecundity. So each
+block of mothers draws its total, and each egg then draws its mother, as it does under `newborns`.
+"""
+
+import math
+
+from abm.compiled.census import recount
+from abm.compiled.discrete.maturing import group
+from abm.compiled.discrete.urns import draw, fill_urn
+from abm.compiled.discrete.weights import AS_MOTHER, AS_SIRE, weigh
+from abm.compiled.events import admit
+from abm.compiled.formulas.evaluation import EVERY_KIND, UNCOUNTABLE, evaluate, scaled, table_of, value_for_all
+from abm.compiled.individuals import COINS_PER_ZYGOTE, kind_info, mutated, zygote_place
+from abm.compiled.pedigree import ID, note_birth
+from abm.compiled.random.samplers import poisson
+from abm.compiled.random.stream import BATCH, next_bits
+from abm.compiled.records import EVENLY, NONE, PopulationState, Segment, Urn
+from abm.compiled.runtime.fields import UInt32s
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.world import FAILED, GO, World, not_finite
+from abm.model.structure import FEMALE
+
+MOTHERS_PER_URN = 2048  # so that they stay in the processor's nearest cache
+EGGS_PER_NUMBER = 64 // COINS_PER_ZYGOTE
+
+
+@kernel
+def count_births(world: World, population: PopulationState, first_urn: int) -> int:
+    """Fill the urn of sires, then those of mothers, and leave in the segment how many will be born or arrive."""
+    population.first_urn, population.urns = first_urn, 1
+    sires, segment = world.urns[first_urn], world.segments[population.first_segment]
+    segment.wanted = 0
+    if population.females and (population.ploidy == 1 or group(population, population.sires_sex)[1]):
+        if weigh(world, population, AS_MOTHER) == FAILED or _gather_sires(world, population, sires) == FAILED:
+            return FAILED
+        if (population.ploidy == 1 or sires.total > 0) and _gather_mothers(world, population, segment) == FAILED:
+            return FAILED
+    return GO if population.immigration == NONE else _count_immigrants(world, population, segment)
+
+
+@kernel
+def _count_immigrants(world: World, population: PopulationState, segment: Segment) -> int:
+    evaluate(world, population.immigration, 0, EVERY_KIND)
+    for kind in range(population.kinds):
+        if kind_info(world, population, kind).sex == FEMALE:  # once for each genotype
+            mean = table_of(world, population.immigration)[kind] * world.plan.scale
+            if not math.isfinite(mean):
+                return not_finite(world, population.immigration)
+            world.arrivals[population.first_kind + kind] = arrivals = poisson(world, min(mean, UNCOUNTABLE))
+            segment.wanted += arrivals
+    return GO
+
+
+@kernel
+def _gather_sires(world: World, population: PopulationState, urn: Urn) -> int:
+    if population.ploidy == 1:
+        return GO
+    first, count = group(population, population.sires_sex)
+    if population.even_sires:
+        urn.first, urn.count, urn.total = first, count, count
+        urn.method, urn.compact = EVENLY, False
+        return GO
+    if weigh(world, population, AS_SIRE) == FAILED:
+        return FAILED
+    fill_urn(world, urn, population, AS_SIRE, first, count)
+    blamed = population.fecundity if population.siring == NONE else population.siring
+    return GO if math.isfinite(urn.total) else not_finite(world, blamed)
+
+
+@kernel
+def _gather_mothers(world: World, population: PopulationState, segment: Segment) -> int:
+    block = MOTHERS_PER_URN if population.newborns == NONE else population.females
+    for start in range(0, population.females, block):
+        urn, count = world.urns[population.first_urn + population.urns], min(block, population.females - start)
+        fill_urn(world, urn, population, AS_MOTHER, population.first_female + start, count)
+        if not math.isfinite(urn.total):
+            return not_finite(world, population.fecundity)
+        if urn.total == 0:
+            continue
+        if population.newborns == NONE:
+            urn.draws = poisson(world, min(urn.total, UNCOUNTABLE))
+        else:
+            newborns = value_for_all(world, population.newborns)
+            if not math.isfinite(newborns):
+                return not_finite(world, population.newborns)
+            urn.draws = scaled(world, newborns)
+        population.urns, segment.wanted = population.urns + 1, segment.wanted + urn.draws
+    return GO
+
+
+@kernel
+def breed(world: World, population: PopulationState) -> None:
+    """Replace the population with its offspring and immigrants, for whom there must be room."""
+    segment, sires = world.segments[population.first_segment], world.urns[population.first_urn]
+    segment.count = 0
+    for i in range(1, population.urns):
+        mothers = world.urns[population.first_urn + i]
+        for laid in range(0, mothers.draws, BATCH):
+            count = min(BATCH, mothers.draws - laid)
+            _lay(world, population, mothers, sires, segment.start + segment.count, count)
+            segment.count += count
+    if population.immigration != NONE:
+        admit(world, population, NONE)
+    recount(world, population)
+
+
+@kernel
+def _lay(world: World, population: PopulationState, mothers: Urn, sires: Urn, start: int, count: int) -> None:
+    """Put this many eggs among the individuals, from `start`."""
+    dams, fathers = world.parents[AS_MOTHER], world.parents[AS_SIRE]
+    dams_places, fathers_places = world.chosen[AS_MOTHER][:count], world.chosen[AS_SIRE][:count]
+    draw(world, population, mothers, dams_places, dams)
+    if population.ploidy == 2:
+        draw(world, population, sires, fathers_places, fathers)
+    else:
+        fathers = dams  # a clone is its own sire
+    _conceive(world, population, dams, fathers, world.individuals[start : start + count])
+    if world.plan.pedigree:
+        for i in range(count):
+            mother = _id_of(world, mothers, dams_places[i])
+            father = _id_of(world, sires, fathers_places[i]) if population.ploidy == 2 else math.nan
+            note_birth(world, start + i, mother, father, world.state.time)
+
+
+@inline
+def _id_of(world: World, urn: Urn, place: int) -> float:
+    return world.pedigree[world.adult_rows[urn.first + place], ID]
+
+
+@inline
+def _conceive(world: World, population: PopulationState, dams: UInt32s, fathers: UInt32s, eggs: UInt32s) -> None:
+    zygotes, alleles = world.zygotes[population.first_zygote :], population.alleles
+    for start in range(0, len(eggs), EGGS_PER_NUMBER):
+        coins = signed(next_bits(world))
+        for i in range(unsigned(start), unsigned(min(start + EGGS_PER_NUMBER, len(eggs)))):
+            eggs[i] = zygotes[unsigned(zygote_place(dams[i], fathers[i], alleles, coins))]
+            coins >>= COINS_PER_ZYGOTE
+    if population.mutation:
+        for i in range(len(eggs)):
+            eggs[i] = mutated(world, population, eggs[i])
