@@ -13,7 +13,6 @@ from abm.ensemble.workers import spoken
 from abm.errors import AbmError
 from abm.model.scenario import Scenario
 from abm.scenario.building import build
-from abm.scenario.catalogue import catalogue
 from abm.scenario.document import parse_document, thaw
 from abm.scenario.loading import load
 from abm.scenario.overrides import parse_value
@@ -69,13 +68,12 @@ class Classroom:
                 notes.append(f"Playing to the end will take about {spoken(rest)}. A lower scale is quicker.")
         return notes
 
-    def open_catalogue(self, name: str) -> None:
-        with self._acting():
-            self._open(_read(catalogue()[name].read_bytes(), name))
-
     def open_file(self, name: str, data: bytes) -> None:
+        """As `load` reads a file, but under the name that the user knows it by."""
         with self._acting():
-            self._open(_read(data, name))
+            with blaming(name):
+                scenario = build(thaw(parse_document(data)), name)
+            self._open(scenario)
 
     def change(self, key: str, value: Any) -> None:
         """Start again, with the same seed unless that is the key. Text is read as --set reads it."""
@@ -172,9 +170,3 @@ class Classroom:
 def _short_seed() -> int:
     """One that can be read out to a class."""
     return 10_000 + secrets.randbelow(90_000)
-
-
-def _read(data: bytes, name: str) -> Scenario:
-    """As `load` reads a file, but under the name that the user knows it by."""
-    with blaming(name):
-        return build(thaw(parse_document(data)), name)

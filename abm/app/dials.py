@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from abm.model.scenario import Scenario
@@ -32,7 +32,7 @@ def dials(opened: Scenario, current: Scenario) -> list[Dial]:
     """The ranges come from the scenario as it was opened, so that they hold still while the values move."""
     values = {dial.key: dial.value for dial in _candidates(current)}
     kept = [dial for dial in _candidates(opened) if dial.stops][:MOST_DIALS]
-    return [Dial(dial.heading, dial.label, dial.key, values.get(dial.key), dial.stops) for dial in kept]
+    return [replace(dial, value=values.get(dial.key)) for dial in kept]
 
 
 def _candidates(scenario: Scenario) -> Iterator[Dial]:

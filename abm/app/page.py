@@ -16,7 +16,6 @@ from solara import v
 
 from abm.app.classroom import Classroom
 from abm.app.experiment import REPLICATES, LiveExperiment
-from abm.app.pictures import Picture
 from abm.model import limits
 from abm.report.page import time_label
 from abm.scenario.catalogue import catalogue
@@ -55,8 +54,7 @@ def Page() -> None:
         with solara.Div(classes=["abm-side"]):
             _chooser(room)
             if room.experiment:
-                _run_settings(room, room.experiment)
-                _sliders(room)
+                _settings(room, room.experiment)
         with solara.Div(classes=["abm-main"]):
             _stage(room)
 
@@ -92,7 +90,10 @@ def _stage(room: Classroom) -> None:
             with solara.Div(classes=["abm-titles"]):
                 _text(experiment.scenario.name, "abm-title", "h1")
                 _text(experiment.scenario.question, "abm-question")
-            _downloads(experiment)
+            with solara.FileDownload(experiment.scenario.to_toml, "scenario.toml"):
+                _button("Scenario", "download", small=True)
+            with solara.FileDownload(experiment.csv, "trajectories.csv"):
+                _button("Table", "download", small=True)
         with solara.Div(classes=["abm-transport"]):
             _transport(room, experiment)
     share = room.replicated
@@ -104,35 +105,36 @@ def _stage(room: Classroom) -> None:
             _text(note, "abm-note")
     with solara.Div(classes=["abm-pictures"]):
         for picture in room.pictures:
-            _card(picture)
-
-
-def _card(picture: Picture) -> None:
-    with solara.Div(classes=["abm-card", f"abm-{picture.share}"]):
-        with solara.Div(classes=["abm-card-top"]):
-            _text(picture.title, "abm-card-title", "h2")
-            _text(picture.caption, "abm-caption")
-        source = "data:image/svg+xml," + quote(picture.svg, safe=" =:/;,()")
-        v.Html(tag="img", attributes={"src": source, "alt": picture.title})
+            with solara.Div(classes=["abm-card", f"abm-{picture.share}"]):
+                with solara.Div(classes=["abm-card-top"]):
+                    _text(picture.title, "abm-card-title", "h2")
+                    _text(picture.caption, "abm-caption")
+                source = "data:image/svg+xml," + quote(picture.svg, safe=" =:/;,()")
+                v.Html(tag="img", attributes={"src": source, "alt": picture.title})
 
 
 def _chooser(room: Classroom) -> None:
     source = room.experiment.scenario.source if room.experiment else None
-    names = list(catalogue())
-    solara.Select(
-        "Scenario",
-        value=source,
-        values=names if source is None or source in names else [source, *names],
-        on_value=lambda name: room.open_catalogue(name) if name in names and name != source else None,
-        dense=True,
-    )
+    files = catalogue()
+
+    def choose(name: str | None) -> None:
+        if name in files and name != source:
+            room.open_file(name, files[name].read_bytes())
+
+    names = [*files] if source is None or source in files else [source, *files]
+    solara.Select("Scenario", value=source, values=names, on_value=choose, dense=True)
     FilePicker(
         most_bytes=limits.FILE_BYTES + 1,
         event_chosen=lambda file: room.open_file(file["name"], base64.b64decode(file["data"])),
     )
 
 
-def _sliders(room: Classroom) -> None:
+def _settings(room: Classroom, experiment: LiveExperiment) -> None:
+    _text("Run", "abm-heading", "h2")
+    with solara.Div(classes=["abm-seed"]):
+        _input(room, "seed", "seed", experiment.scenario.seed)
+        _button("New seed", "dice-5", room.new_seed, small=True)
+    _input(room, "duration", "duration", experiment.scenario.duration)
     for heading, dials in groupby(room.dials, key=lambda dial: dial.heading):
         _text(heading, "abm-heading", "h2")
         for dial in dials:
@@ -171,21 +173,6 @@ def _transport(room: Classroom, experiment: LiveExperiment) -> None:
     clock = f"{time_label(scenario)} {population.now:,.{digits}g} of {scenario.duration:,.10g}"
     stopped = over and population.now < scenario.duration
     _text(f"{clock}, stopped" if stopped else clock, "abm-clock")
-
-
-def _run_settings(room: Classroom, experiment: LiveExperiment) -> None:
-    _text("Run", "abm-heading", "h2")
-    with solara.Div(classes=["abm-seed"]):
-        _input(room, "seed", "seed", experiment.scenario.seed)
-        _button("New seed", "dice-5", room.new_seed, small=True)
-    _input(room, "duration", "duration", experiment.scenario.duration)
-
-
-def _downloads(experiment: LiveExperiment) -> None:
-    with solara.FileDownload(experiment.scenario.to_toml, "scenario.toml"):
-        _button("Scenario", "download", small=True)
-    with solara.FileDownload(experiment.csv, "trajectories.csv"):
-        _button("Table", "download", small=True)
 
 
 def _text(words: str, style: str, tag: str = "div") -> None:

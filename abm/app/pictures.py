@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from abm.report.style import GREY, PREDICTION, label_axes, literal, plain_ticks,
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
-MOST_SPECIES, MOST_CHARTS = 4, 8  # the latter of each species
+MOST_SPECIES, MOST_CHARTS_EACH = 4, 8
 MATPLOTLIB = threading.Lock()  # matplotlib is not thread-safe, and each tab has its own thread
 POINTS = 72  # to the inch: an SVG's unit
 
@@ -69,12 +69,12 @@ class Gallery:
         for group in self.experiment.population.groups[:MOST_SPECIES]:
             name, several = group.species.name, len(scenario.species) > 1
             title = f"{name}: individuals" if several else "Individuals"
-            yield title, individuals_caption(group), partial(_drawn, partial(draw_individuals, group=group))
+            yield title, individuals_caption(group), partial(_drawn, draw_individuals, group)
             if group.species.larvae:
                 title = f"{name}: larval food" if several else "Larval food"
-                yield title, larvae_caption(group), partial(_drawn, partial(draw_larvae, group=group))
+                yield title, larvae_caption(group), partial(_drawn, draw_larvae, group)
             own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
-            for panel in own[:MOST_CHARTS]:
+            for panel in own[:MOST_CHARTS_EACH]:
                 yield panel.title, "", partial(self._charts[panel].svg, table)
 
 
@@ -96,18 +96,13 @@ class Chart:
         wanted = share, self.experiment.ensemble is not None
         if outgrown or wanted != self._drawn_for:
             self._drawn_for = wanted
-            self._backdrop = _drawn(partial(self._draw_backdrop, live=live), share)
+            self._backdrop = _drawn(self._draw_backdrop, live, share)
         overlay = "".join(_line(self._to_svg.transform(points), ink) for points, ink in lines)
         return self._backdrop.replace("</svg>", f"{overlay}</svg>")
 
     def _draw_backdrop(self, ax: Axes, live: Floats) -> list[Line2D]:
         panel, scenario = self.panel, self.experiment.scenario
-        labels = ["this run"] if len(panel.series) == 1 else [literal(each.label, 8) for each in panel.series]
-        key = [
-            Line2D([], [], color=series.colour, linewidth=2, label=label)
-            for series, label in zip(panel.series, labels, strict=True)
-        ]
-        key += self._draw_prediction(ax) + self._draw_ensemble(ax)
+        key = self._draw_references(ax)
         ax.update_datalim(live[np.isfinite(live[:, 1])])
         ax.margins(y=0.2)  # room to grow
         ax.autoscale_view()
@@ -124,24 +119,25 @@ class Chart:
         self._to_svg = Affine2D(ax.transData.get_matrix()).scale(1, -1).translate(0, ax.figure.bbox.height)
         return key
 
-    def _draw_prediction(self, ax: Axes) -> list[Line2D]:
-        prediction = self.experiment.prediction
-        if prediction is None or not has_values(self.panel.quantity, prediction):
-            return []
-        for series in self.panel.series:
-            ax.plot(*_points(series.quantity, prediction).T, **PREDICTION)
-        return [Line2D([], [], label="prediction", **PREDICTION)]
-
-    def _draw_ensemble(self, ax: Axes) -> list[Line2D]:
-        ensemble = self.experiment.ensemble
-        if ensemble is None or not has_values(self.panel.quantity, ensemble):
-            return []
-        for series in self.panel.series:
-            points = _points(series.quantity, ensemble)
-            paths = np.split(points, np.flatnonzero(points[:, 0] == 0)[1:])
-            ink = GREY if len(self.panel.series) == 1 else series.colour
-            ax.add_collection(LineCollection(paths, colors=ink, alpha=0.16, linewidths=0.6, rasterized=True))
-        return [Line2D([], [], color=GREY, linewidth=0.8, label=f"{len(paths)} replicates")]
+    def _draw_references(self, ax: Axes) -> list[Line2D]:
+        """The prediction and the ensemble, if there are any. Returns the whole legend, with the live lines first."""
+        panel, prediction, ensemble = self.panel, self.experiment.prediction, self.experiment.ensemble
+        alone, key = len(panel.series) == 1, []
+        for series in panel.series:
+            label = "this run" if alone else literal(series.label, 8)
+            key.append(Line2D([], [], color=series.colour, linewidth=2, label=label))
+        if prediction is not None and has_values(panel.quantity, prediction):
+            for series in panel.series:
+                ax.plot(*_points(series.quantity, prediction).T, **PREDICTION)
+            key.append(Line2D([], [], label="prediction", **PREDICTION))
+        if ensemble is not None and has_values(panel.quantity, ensemble):
+            for series in panel.series:
+                points = _points(series.quantity, ensemble)
+                paths = np.split(points, np.flatnonzero(points[:, 0] == 0)[1:])
+                ink = GREY if alone else series.colour
+                ax.add_collection(LineCollection(paths, colors=ink, alpha=0.16, linewidths=0.6, rasterized=True))
+            key.append(Line2D([], [], color=GREY, linewidth=0.8, label=f"{len(paths)} replicates"))
+        return key
 
 
 def _is_charted(quantity: Quantity, declared: set[str]) -> bool:
@@ -151,13 +147,13 @@ def _is_charted(quantity: Quantity, declared: set[str]) -> bool:
     return quantity.meaning not in (Meaning.VIABILITY, Meaning.ADULT_SIZE)
 
 
-def _drawn(draw: Callable[[Axes], Sequence[Artist]], share: Share) -> str:
-    """An SVG. `draw` returns the entries of its legend."""
+def _drawn(draw: Callable[[Axes, Any], Sequence[Artist]], shown: Any, share: Share) -> str:
+    """An SVG of `shown`. `draw` returns the entries of its legend."""
     width, height = SIZES[share]
     with MATPLOTLIB:
         figure = Figure(figsize=(width, height), dpi=POINTS)
         figure.subplots_adjust(LEFT / width, BOTTOM / height, 1 - RIGHT / width, 1 - TOP / height)
-        if key := draw(tidy(figure.add_subplot())):
+        if key := draw(tidy(figure.add_subplot()), shown):
             spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.1, "borderaxespad": 0}
             size = 9 if len(key) <= 6 else 7.5
             figure.legend(handles=key, loc="upper center", ncols=len(key), frameon=False, fontsize=size, **spacing)

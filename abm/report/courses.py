@@ -105,7 +105,7 @@ class TimeCourses:
         died = any((envelope.counted < envelope.present).any() for envelope in frequencies)
         events = ", ".join(f"{event.name or 'event'} at {event.at:g}" for event in self.events)
         step = stride(tick_count(0, scenario.record_every, self.times[-1]))
-        noisy = envelopes and self.predicted and scenario.noises
+        noisy = bool(envelopes and self.predicted and scenario.noises)
         notes = {
             f"Numbers are {'counts' if envelopes else 'densities times the scale'}": True,
             "The band shows how replicates differ, not the error of their mean": self.replicates > 1,
@@ -175,12 +175,11 @@ class TimeCourses:
         key: list[Artist] = [Line2D([], [], color=ink, linewidth=2, label="The one replicate")]
         if self.replicates > 1:
             mean = "Mean of those remaining" if self.dwindles else f"Mean of {self.replicates:,}"
+            band = f"Middle {BAND[1] - BAND[0]:.0%} of replicates"
             key = [
                 Line2D([], [], color=ink, alpha=EXAMPLE_OPACITY, linewidth=0.8, label="Single replicates"),
                 Line2D([], [], color=ink, linewidth=2, label=mean),
-                Patch(
-                    color=ink, alpha=BAND_OPACITY, linewidth=0, label=f"Middle {BAND[1] - BAND[0]:.0%} of replicates"
-                ),
+                Patch(color=ink, alpha=BAND_OPACITY, linewidth=0, label=band),
             ]
         if self.predicted:
             key.append(Line2D([], [], label="Deterministic prediction", **PREDICTION))

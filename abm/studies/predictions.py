@@ -22,7 +22,7 @@ from abm.theory.prediction import choose_theory, predict_census
 
 SOLVER_STEPS = 50_000  # for one prediction
 RUN_RECORDS, RUN_GENERATIONS = 20_000, 200_000
-SWEEP_POINTS, SWEEP_GENERATIONS = 2_500, 1_000_000  # the latter over all points
+SWEEP_POINTS, SWEEP_GENERATIONS = 2_500, 1_000_000  # the generations of all points together
 
 
 @dataclass(frozen=True)

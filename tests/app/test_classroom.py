@@ -126,6 +126,16 @@ def test_runaway_growth_stops_with_its_message(room):
     assert room.notes[0].startswith("There is no prediction")
 
 
+@pytest.mark.parametrize(
+    ("limit", "fecundity", "blamed"), [(10**6, "1e6", True), (500, "1e6", False), (10**6, "1/t", False)]
+)
+def test_the_apps_own_limit_is_named_only_if_it_stopped_the_run(room, limit, fecundity, blamed):
+    text = f'duration = 2\nmax_individuals = {limit}\n[species.fly]\nstart = {{ N = 10 }}\nfecundity = "{fecundity}"'
+    room.open_file("boom.toml", text.encode())
+    room.step()
+    assert "`fly`" in room.message and ("can't go higher" in room.message) == blamed
+
+
 def test_odd_names_stay_text_and_keep_their_sliders(room):
     room.open_file("mine.toml", TWO_SPECIES.encode("utf-16"))
     assert [dial.label for dial in room.dials] == ["scale", "b $^$^", "b $^_a.b"]

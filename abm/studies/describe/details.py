@@ -106,10 +106,10 @@ def _environment_value(value: Any) -> str:
 
 def _traits(species: Species) -> str:
     meanings = TRAIT_MEANINGS.get(species.model or "", {})
-    values = {name: [code(name), _trait(species, name)] for name in species.traits}
     if not meanings:
-        return table(["Trait", "Value"], values.values())
-    return table(["Trait", "Value", "Meaning"], ([*row, meanings.get(name, "")] for name, row in values.items()))
+        return table(["Trait", "Value"], ([code(name), _trait(species, name)] for name in species.traits))
+    rows = ([code(name), _trait(species, name), meanings.get(name, "")] for name in species.traits)
+    return table(["Trait", "Value", "Meaning"], rows)
 
 
 def _trait(species: Species, name: str) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from abm.model.events import Cap, Keep
 from abm.model.expression import Expression, variables
-from abm.model.population import LocalPopulation
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.scenario.presets import AYALA
@@ -190,35 +189,31 @@ def _interaction(scenario: Scenario, species: Species) -> str:
 
 def _chances(scenario: Scenario) -> Iterator[str]:
     for population in scenario.populations:
-        yield from _chances_in(population)
+        species, cycle = population.species, population.species.cycle
+        if isinstance(cycle, Generations):
+            if not always(cycle.survival, 1):
+                yield "survival"
+            if cycle.larvae and not always(cycle.larvae.cv, 0):
+                yield "the food that each larva eats"
+            if cycle.max_adults or any(cycle.max_by_sex):
+                yield "which adults stay"
+            yield "each parent's number of offspring"
+        else:
+            yield "the time of each birth and death"
+        if species.genetics.ploidy == 2:
+            yield from ("sires", "the gene copies passed on")
+        if species.structure.separate_sexes:
+            yield "sex"
+        if species.mutation:
+            yield "mutation"
+        if species.immigration is not None:
+            yield "immigration"
+        if population.start.sample:
+            yield "the founders' genes"
     if any(isinstance(action, Keep | Cap) for event in scenario.events for action in event.actions):
         yield "who survives an intervention"
     if scenario.noises:
         yield "the environment"
-
-
-def _chances_in(population: LocalPopulation) -> Iterator[str]:
-    species, cycle = population.species, population.species.cycle
-    if isinstance(cycle, Generations):
-        if not always(cycle.survival, 1):
-            yield "survival"
-        if cycle.larvae and not always(cycle.larvae.cv, 0):
-            yield "the food that each larva eats"
-        if cycle.max_adults or any(cycle.max_by_sex):
-            yield "which adults stay"
-        yield "each parent's number of offspring"
-    else:
-        yield "the time of each birth and death"
-    if species.genetics.ploidy == 2:
-        yield from ("sires", "the gene copies passed on")
-    if species.structure.separate_sexes:
-        yield "sex"
-    if species.mutation:
-        yield "mutation"
-    if species.immigration is not None:
-        yield "immigration"
-    if population.start.sample:
-        yield "the founders' genes"
 
 
 def _observation(scenario: Scenario) -> str:

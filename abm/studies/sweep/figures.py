@@ -57,7 +57,7 @@ def plot_sweep(ax: Axes | None, grid: Grid, quantity: str | None = None, species
         first = (0,) * (len(grid.shape) - 2)
         title = ", ".join([species, *_slice_names(grid, first)])
         _draw_heat_map(ax, grid.dimensions, HeatMap(response.part(first), title, _colour_scale(response)))
-        key = _limit_key(response.part(first))
+        key = _limit_key([response.part(first)])
     if key:
         ax.legend(handles=key, fontsize=9, frameon=len(grid.shape) > 1)
     return ax
@@ -78,7 +78,15 @@ def heat_figures(grid: Grid, responses: list[Response], name_species: bool) -> l
     groups = [_heat_maps(grid, response, name_species) for response in ordered]
     if len(grid.shape) == 2:
         groups = [[each for group in groups for each in group]]
-    return [_heat_figure(grid.dimensions, group) for group in groups]
+    figures = []
+    for maps in groups:
+        figure, axes = new_figure(len(maps), height=3.4)
+        for ax, each in zip(axes, maps, strict=True):
+            _draw_heat_map(ax, grid.dimensions, each)
+        if key := _limit_key([each.response for each in maps]):
+            figure.legend(handles=key, loc="outside upper center", frameon=False)
+        figures.append(figure)
+    return figures
 
 
 def differences_figure(names: Sequence[str], responses: Sequence[Response], name_species: bool) -> Figure:
@@ -153,11 +161,12 @@ def _curve_key(dimension: Dimension, responses: list[Response]) -> list[Artist]:
     key: list[Artist] = [Line2D([], [], color=BLUE, marker="o", markersize=5, label="Simulated, with 95% interval")]
     if any(response.has_prediction for response in responses):
         key.append(Line2D([], [], label="Deterministic prediction", **(PREDICTION if joined else PREDICTED_POINT)))
-    return key + _limit_key(responses[0])
+    return key + _limit_key(responses)
 
 
-def _limit_key(response: Response) -> list[Artist]:
-    return [Line2D([], [], label="Passed a limit", **LIMITED)] if response.limited.any() else []
+def _limit_key(responses: list[Response]) -> list[Artist]:
+    limited = any(response.limited.any() for response in responses)
+    return [Line2D([], [], label="Passed a limit", **LIMITED)] if limited else []
 
 
 def _heat_maps(grid: Grid, response: Response, name_species: bool) -> list[HeatMap]:
@@ -191,15 +200,6 @@ def _colour_scale(response: Response) -> Normalize:
     return Normalize(low, values.max() if values.max() > low else low + 1)
 
 
-def _heat_figure(dimensions: Sequence[Dimension], maps: Sequence[HeatMap]) -> Figure:
-    figure, axes = new_figure(len(maps), height=3.4)
-    for ax, each in zip(axes, maps, strict=True):
-        _draw_heat_map(ax, dimensions, each)
-    if limited := [each.response for each in maps if each.response.limited.any()]:
-        figure.legend(handles=_limit_key(limited[0]), loc="outside upper center", frameon=False)
-    return figure
-
-
 def _draw_heat_map(ax: Axes, dimensions: Sequence[Dimension], heat: HeatMap) -> None:
     response, (across, up) = heat.response, dimensions[:2]
     values, crossed = response.estimate, response.limited
@@ -214,14 +214,11 @@ def _draw_heat_map(ax: Axes, dimensions: Sequence[Dimension], heat: HeatMap) -> 
     ax.plot(*np.nonzero(crossed), **(LIMITED | {"markersize": size, "rasterized": crossed.sum() > 1000}))
     if max(values.shape) <= MOST_WRITTEN:
         for x, y in zip(*np.nonzero(np.isfinite(values) & ~crossed), strict=True):
-            ink = INK if heat.scale(values[x, y]) > PALE_FROM else "white"
-            ax.text(x, y, _cell_text(values[x, y]), ha="center", va="center", fontsize=8, color=ink)
+            value = values[x, y]
+            text = f"{value:.0f}" if 10 <= abs(value) < 1e6 else f"{value:.2g}"  # shorter than `number`, to fit
+            ink = INK if heat.scale(value) > PALE_FROM else "white"
+            ax.text(x, y, text, ha="center", va="center", fontsize=8, color=ink)
     label_axes(ax, across.label, up.label, heat.title)
     name_ticks(ax, across, "x")
     name_ticks(ax, up, "y")
     ax.grid(False)
-
-
-def _cell_text(value: float) -> str:
-    """Shorter than `number` gives, to fit in a cell."""
-    return f"{value:.0f}" if 10 <= abs(value) < 1e6 else f"{value:.2g}"

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -96,3 +99,13 @@ def test_the_interval_of_a_difference_in_probability_covers_the_truth(chances):
 def test_an_unknown_quantity_is_refused_with_the_near_one():
     with pytest.raises(InputError, match="Did you mean `extinct`"):
         plotted(made_up.sweep({B: [1, 2]}, float), quantity="extint")
+
+
+def test_a_sweep_without_a_report_never_loads_matplotlib(tmp_path):
+    script = (
+        "import sys, abm\n"
+        "abm.sweep('buri', {'scale': [1, 2]}, replicates=2, workers=1, out=sys.argv[1], report=False)\n"
+        "print(abm.read_run(sys.argv[1]))\n"
+        "assert 'matplotlib' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path / "sweep"], check=True)
