@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from abm.report.style import BLUE, GREEN, INK, VERMILION, label_axes, new_figure
 from abm.studies.analyse.readings.figures import draw_lines
 from abm.studies.analyse.readings.papers import readings
-from abm.theory.equilibria.search import find_equilibria
-from abm.theory.papers.leon_analysis import optima
+from abm.theory.equilibria.search import survey
+from abm.theory.papers.leon import optima
 from validation.papers_ensembles import Ensemble, courses_figure, final_table
 from validation.study import markdown_table, save_figure, write_section
 
@@ -54,7 +54,7 @@ def _draw_resources(ax: Axes) -> None:
 
 
 def _draw_plane(ax: Axes, ensemble: Ensemble) -> None:
-    reading = readings(ensemble.scenario, find_equilibria(ensemble.scenario))[0]
+    reading = readings(ensemble.scenario, survey(ensemble.scenario, doublings=1).equilibria)[0]
     draw_lines(ax, reading.drawn, reading.equilibria)
     first, second = (ensemble.simulated(*key) for key in ensemble.sizes().values())
     ax.plot(first.iloc[:, :3], second.iloc[:, :3], color=GREEN, linewidth=0.6)

@@ -16,7 +16,7 @@ from abm.studies.analyse.readings.reading import fixed_traits
 from abm.studies.assay.figures import draw_assay
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.conditions import held_start
-from abm.theory.papers import mueller_analysis as vial
+from abm.theory.papers import mueller
 from validation.papers_ensembles import SEED, Ensemble, estimate
 from validation.study import markdown_table, save_figure, write_section
 
@@ -72,9 +72,10 @@ def _draw_boundary(ax: Axes, size_model: int) -> dict[str, Any]:
     agreed, errors = [], []
     for a, m in product((0.05, 0.2, 0.4, 0.6, 0.8), (1e-4, 3e-4, 5e-4, 7e-4, 9e-4)):
         scenario = _alone(size_model=size_model, a=a, m=m)
-        traits = dict(zip(vial.TRAITS, fixed_traits(held_start(Dynamics(scenario)), 0, *vial.TRAITS), strict=True))
-        expected = vial.equilibrium_eggs(traits)
-        eigenvalue = vial.eigenvalue(traits, expected)
+        start = held_start(Dynamics(scenario))
+        traits = dict(zip(mueller.TRAITS, fixed_traits(start, 0, *mueller.TRAITS), strict=True))
+        expected = mueller.equilibrium_eggs(traits)
+        eigenvalue = mueller.eigenvalue(traits, expected)
         eggs = abm.run(scenario, set={START: {"N": float(expected)}}).trajectories["N"].tail(40) / scenario.scale
         steady = bool(eggs.std() < SWINGING * eggs.mean())
         ax.plot(a, m * MILLIGRAMS, "o" if steady else "x", color=INK, markersize=5)

@@ -18,7 +18,8 @@ from abm.model.schedule import record_count
 from abm.scenario.loading import load
 from abm.tables.columns import trajectories_frame
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
-from abm.theory.prediction import choose_theory, predict_census
+from abm.theory.dynamics import choose_theory
+from abm.theory.prediction import predict_census
 
 SOLVER_STEPS = 50_000  # for one prediction
 RUN_RECORDS, RUN_GENERATIONS = 20_000, 200_000

@@ -21,7 +21,7 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.theory import limit
 from abm.theory.genes import hardy_weinberg
-from abm.theory.papers import ayala, mallet, mueller, selection
+from abm.theory.papers import ayala, leon, mallet, mueller, selection
 from abm.theory.state import Array, Cohort, State
 
 THEORIES = ("paper", "limit", "hardy_weinberg")
@@ -30,7 +30,7 @@ VANISHED = 1e-280  # below this a density is about to lose its digits, and count
 
 # The papers' equations in discrete time, by preset.
 GENERATIONS: dict[str | None, Callable[[State, int], Cohort]] = {
-    "leon": selection.leon,
+    "leon": leon.generation,
     "mueller": mueller.generation,
     "wright_fisher": selection.wright_fisher,
     **{model: partial(ayala.generation, model) for model in ayala.MODELS},

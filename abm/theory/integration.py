@@ -87,7 +87,7 @@ class Integrator:
     def _round(self, solver: "OdeSolver", state: State, steps: int) -> Generator["OdeSolver", None, State]:
         time, flat = solver.t, solver.y.copy()
         for _ in range(steps):
-            if solver.status != "running" or not _try_step(solver):
+            if solver.status != "running" or not self._try_step(solver):
                 break
             self._steps_taken += 1
             if self._steps_taken > self._most_steps:
@@ -99,6 +99,18 @@ class Integrator:
                 check_growth(self._state(state, time, flat))
             yield solver
         return self._state(state, time, flat)
+
+    def _try_step(self, solver: "OdeSolver") -> bool:
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                solver.step()
+        except ValueError:  # BDF refuses a Jacobian that is not finite. No other solver should raise this
+            if not self._known_stiff:
+                raise
+            solver.status = "failed"
+        if not np.isfinite(solver.y).all():
+            solver.status = "failed"
+        return solver.status != "failed"
 
     def _solver(self, state: State, end: float, stiff: bool, retry: bool) -> "OdeSolver":
         """A `retry` asks less accuracy of rare kinds."""
@@ -144,14 +156,3 @@ class Integrator:
             f"The rates of species `{state.species_of(i).name}` change too abruptly to be followed at time "
             f"{state.time:.6g}. Look for a division by a number near 0, or replace a jump by a steep slope."
         )
-
-
-def _try_step(solver: "OdeSolver") -> bool:
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            solver.step()
-    except ValueError:  # BDF refuses a Jacobian that is not finite
-        solver.status = "failed"
-    if not np.isfinite(solver.y).all():
-        solver.status = "failed"
-    return solver.status != "failed"

@@ -16,7 +16,7 @@ def generation(state: State) -> list[Cohort]:
     """Discrete time: survive, feed, be thinned, breed. Every population is adult before any breeds."""
     populations = range(len(state.densities))
     hatched = [steps.survivors(state, i) for i in populations]
-    feedings = steps.feeding_by_species(state, hatched)
+    feedings = steps.larval_feeding(state, hatched)
     pupae = [hatched[i] * feedings[i].viability if i in feedings else hatched[i] for i in populations]
     adults = [steps.thinned(state, i, pupae[i]) for i in populations]
     known = {Variable("adults", i): total(adults[i]) for i in populations}

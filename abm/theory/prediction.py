@@ -12,11 +12,9 @@ from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.model.schedule import record_count
 from abm.tables.records import Layout
-from abm.theory.dynamics import THEORIES, Dynamics, choose_theory
+from abm.theory.dynamics import Dynamics
 from abm.theory.path import Visit, follow
 from abm.theory.state import Array, State, total
-
-__all__ = ["THEORIES", "choose_theory", "predict_census", "record_census"]
 
 MAX_CELLS = 250_000_000  # 2 GB
 

@@ -26,7 +26,7 @@ def survivors(state: State, i: int) -> Array:
     return density * np.minimum(np.maximum(survival, 0), 1)
 
 
-def feeding_by_species(state: State, hatched: list[Array]) -> dict[int, Feeding]:
+def larval_feeding(state: State, hatched: list[Array]) -> dict[int, Feeding]:
     """How the larvae feed, for each population that has them. All that share a pool divide it by their abilities."""
     larvae = {i: each.species.larvae for i, each in enumerate(state.scenario.populations) if each.species.larvae}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 import abm
 from abm.tables.records import Layout
+from abm.theory.equilibria.search import survey
 from abm.theory.prediction import predict_census
 
 GENOTYPES = {"A": ("AA", "Aa", "aa"), "B": ("BB", "Bb", "bb")}
@@ -25,6 +26,10 @@ MUELLER = reference("mueller")
 def lone(duration=1, **table):
     """A scenario of one species, which starts with 100 unless its table says otherwise."""
     return {"duration": duration, "species": {"fly": {"start": {"N": 100}} | table}}
+
+
+def find_equilibria(scenario, theory=None):
+    return survey(scenario, theory, doublings=1).equilibria
 
 
 def leon(name):

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import abm
+from abm.theory.dynamics import Dynamics
 from tests.theory.cases import Predicted, lone
 
 GENES = {"alleles": ["A", "a"], "start": {"N": 100, "p_A": 0.3}}
@@ -85,3 +86,16 @@ def test_a_value_need_be_finite_only_for_those_present(cycle):
 
 def test_an_extinct_species_needs_no_finite_values():
     assert Predicted(lone(3, fecundity="(N - 100)/N", max_adults="1/N")).N(3) == 0
+
+
+def test_a_fault_in_the_rates_is_not_taken_for_a_failed_step(monkeypatch):
+    rates = Dynamics.rates
+
+    def faulty(self, state):
+        if state.time > 1:
+            raise ValueError("a fault")
+        return rates(self, state)
+
+    monkeypatch.setattr(Dynamics, "rates", faulty)
+    with pytest.raises(ValueError, match="a fault"):
+        Predicted(lone(5, birth=1, death="N/200"))

@@ -1,38 +1,60 @@
-"""The main figure of an analysis, and its report."""
+"""The report of an analysis, and its figures of how equilibria follow one key and how outcomes lie over two."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from abm.report import style
+from abm.report.grid import Dimension, Grid, mark_values, name_ticks
 from abm.report.page import Block, Callout, Caption, Section, closing, opening, sentences, write_page
-from abm.report.style import axes_or_new
+from abm.report.style import BLUE, COLOURS, GREY, INK, PALE, PURPLE
 from abm.studies.analyse import words
-from abm.studies.analyse.bifurcation import draw_variation, variation_figure
 from abm.studies.analyse.phase import draw_portrait, phase_figure
-from abm.studies.analyse.portraits import Portrait, Portraits
+from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.figures import reading_section
 from abm.studies.analyse.readings.reading import Reading
 from abm.studies.analyse.variation import Variation
+from abm.tables.quantities import Meaning, Quantity
 from abm.theory.equilibria.search import Survey
+
+MOST_PANELS = 6
+FAR = 4  # an unstable equilibrium this many times beyond all that attracts is left off the diagram
+MARGIN = 0.04  # beyond the ends of an axis, as a share of it
+LONG_LABEL = 45  # characters, from which two outcomes don't fit side by side in the legend
+REGIONS = (*COLOURS, "#F0E442", PALE, INK)  # the rest of Okabe and Ito's palette, and a grey
+DOTS: dict[str, dict[str, Any]] = {
+    "unstable": {"color": GREY, "markerfacecolor": "white", "markeredgewidth": 0.8},
+    "neutral": {"color": INK, "marker": "D", "markerfacecolor": PALE, "markeredgewidth": 0.6},
+    "stable": {"color": BLUE},
+}
 
 
 def plot_analysis(ax: Axes | None, subject: Variation | Portrait) -> Axes:
-    ax = axes_or_new(ax)
-    keys = draw_variation(ax, subject) if isinstance(subject, Variation) else draw_portrait(ax, subject)
+    """The map of outcomes, or else the first panel of the diagram or the first phase plane."""
+    ax = style.axes_or_new(ax)
+    if isinstance(subject, Portrait):
+        keys = draw_portrait(ax, subject, subject.fields[0])
+    else:
+        keys = _draw_map(ax, subject) if subject.is_map else _draw_branches(ax, subject, _panels(subject)[0])
     ax.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
     return ax
 
 
-def write_report(
-    path: Path, survey: Survey, variation: Variation | None, portraits: Portraits, readings: Sequence[Reading]
-) -> None:
-    scenario, theory = survey.system.dynamics.scenario, survey.system.dynamics.theory
+def write_report(path: Path, portrait: Portrait, variation: Variation | None, readings: Sequence[Reading]) -> None:
+    survey = portrait.survey
+    scenario, theory = survey.system.scenario, survey.system.dynamics.theory
     sections = [opening(scenario, {"theory": theory}, [" ".join(words.notes(survey, variation))]), _equilibria(survey)]
     if variation:
         sections.append(_variation(variation))
-    sections += [_phase(portraits), _invasions(survey), *map(reading_section, readings), closing(scenario)]
+    sections += [_phase(portrait), _invasions(survey), *map(reading_section, readings), closing(scenario)]
     write_page(path, scenario.name, sections, scenario.question)
 
 
@@ -55,13 +77,13 @@ def _variation(variation: Variation) -> Section:
         "Where outcomes are joined by “or”, the start decides. Cycles are sought only from the scenario's start."
     )
     if variation.is_map:
-        return Section("Map of outcomes", [variation_figure(variation), caption])
+        return Section("Map of outcomes", [_variation_figure(variation), caption])
     table = pd.DataFrame(words.outcome_ranges(variation), columns=[*variation.keys, "Outcome"])
-    return Section("Bifurcation diagram", [variation_figure(variation), table, caption])
+    return Section("Bifurcation diagram", [_variation_figure(variation), table, caption])
 
 
-def _phase(portraits: Portraits) -> Section:
-    field = portraits.planes[0].field
+def _phase(portrait: Portrait) -> Section:
+    field = portrait.fields[0]
     changing = bool(field.held.scenario.events or field.held.scenario.environment)
     caption = {
         "Arrows point where a population heads, and the numbers are those of the equilibria": not field.is_line,
@@ -70,8 +92,8 @@ def _phase(portraits: Portraits) -> Section:
         "only at equilibria that share those values": field.is_slice,
         "The paths include the events and the changing environment, which the isoclines leave out": changing,
     }
-    blocks: list[Block] = [phase_figure(portraits.planes), sentences(caption)]
-    blocks += [Callout(note, "caution") for note in portraits.notes]
+    blocks: list[Block] = [phase_figure(portrait), sentences(caption)]
+    blocks += [Callout(note, "caution") for note in portrait.notes]
     return Section("Phase line" if field.is_line else "Phase plane", blocks)
 
 
@@ -83,3 +105,77 @@ def _invasions(survey: Survey) -> Section:
         "alleles that suits it best. Only restricted-stable equilibria are shown; invasions.csv has them all."
     )
     return Section("Invasion", [table, caption] if len(table) else [])
+
+
+def _variation_figure(variation: Variation) -> Figure:
+    if variation.is_map:
+        figure, (ax,) = style.new_figure(height=5.4)
+        keys = _draw_map(ax, variation)
+        columns = 2 if max(len(str(key.get_label())) for key in keys) < LONG_LABEL else 1
+    else:
+        panels = _panels(variation)
+        figure, axes = style.new_figure(len(panels), height=3.3 if len(panels) > 1 else 4.4)
+        drawn = [_draw_branches(ax, variation, quantity) for ax, quantity in zip(axes, panels, strict=True)]
+        keys, columns = list({key.get_label(): key for each in drawn for key in each}.values()), 4
+    figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    return figure
+
+
+def _dimensions(variation: Variation) -> list[Dimension]:
+    return Grid(variation.keys, variation.outcomes, None, None).all
+
+
+def _panels(variation: Variation) -> list[Quantity]:
+    """Each species' N, and its frequencies but for the last of two."""
+    frequencies = {(each.species, each.name): each for each in variation.quantities if not each.scales}
+    branches, panels = variation.branches, []
+    for species in dict.fromkeys([*branches["species"], *variation.swings["species"]]):
+        columns = branches[branches["species"] == species].dropna(axis="columns", how="all").columns
+        own = [frequencies[species, column] for column in columns if (species, column) in frequencies]
+        panels += [Quantity(species, Meaning.NUMBER), *(own if len(own) > 2 else own[:-1])]
+    return panels[:MOST_PANELS] or [Quantity("", Meaning.NUMBER)]
+
+
+def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> list[Artist]:
+    (dimension,), branches = _dimensions(variation), variation.branches
+    is_density = quantity.meaning is Meaning.NUMBER
+    size = float(np.clip(170 / len(dimension.values), 2.5, 6))  # smaller dots as they crowd
+
+    def dots(rows: pd.DataFrame, label: str, look: dict[str, Any]) -> list[Any]:
+        present = rows[quantity.whole.name] > 0
+        rows = rows[(rows["species"] == quantity.species) & (present | is_density)]
+        if rows.empty:
+            return []
+        x = rows[dimension.key] if dimension.numeric else dimension.index(rows)
+        plain: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": size, "rasterized": len(rows) > 2000}
+        return ax.plot(x, rows[quantity.name], **(plain | look), label=label)
+
+    swings = dots(variation.swings, "Cycle or chaos", {"color": PURPLE, "markersize": size * 0.7, "markeredgewidth": 0})
+    unstable, neutral, stable = (
+        dots(branches[branches["stability"] == kind], f"{kind.capitalize()} equilibrium", DOTS[kind])
+        for kind in ("unstable", "neutral", "stable")
+    )
+    attracting = [np.max(line.get_ydata()) for line in swings + neutral + stable]
+    top = min(ax.get_ylim()[1], FAR * max(attracting, default=0) or np.inf) if is_density else 1 + MARGIN
+    ax.set_ylim(-MARGIN * top, top)
+    mark_values(ax, dimension)
+    style.plain_ticks(ax.yaxis)
+    style.label_axes(ax, dimension.label, "Density" if is_density else quantity.label, quantity.species)
+    return stable + neutral + unstable + swings
+
+
+def _draw_map(ax: Axes, variation: Variation) -> list[Artist]:
+    """The commonest outcomes have a colour each, and the rest share the last."""
+    outcomes, (across, up) = variation.outcomes, _dimensions(variation)
+    names = list(outcomes["outcome"].value_counts().index)
+    cells = np.zeros((len(up.values), len(across.values)))
+    cells[up.index(outcomes), across.index(outcomes)] = pd.Index(names).get_indexer(outcomes["outcome"])
+    if len(names) > len(REGIONS):
+        names[len(REGIONS) - 1 :] = ["other outcomes"]
+    colours = ListedColormap(REGIONS)
+    ax.imshow(cells, cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, origin="lower", aspect="auto", interpolation="none")
+    name_ticks(ax, across, "x")
+    name_ticks(ax, up, "y")
+    style.label_axes(ax, across.label, up.label)
+    ax.grid(False)
+    return [Patch(color=colour, label=style.literal(name, 90)) for name, colour in zip(names, REGIONS, strict=False)]

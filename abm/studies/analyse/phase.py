@@ -1,7 +1,6 @@
 """Phase planes: isoclines and equilibria, with the predicted and simulated paths on top."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from abm.model.scenario import Scenario
 from abm.report import style
 from abm.report.style import BLUE, GREEN, GREY, INK, PALE, PREDICTION, PURPLE, VERMILION
-from abm.studies.analyse.portraits import Portrait
+from abm.studies.analyse.portraits import Coordinate, Field, Portrait
 from abm.tables.quantities import Meaning, Quantity
-from abm.theory.equilibria.planes import Coordinate, Field
 from abm.theory.state import Array, State
 
 ISOCLINES = (BLUE, VERMILION)
@@ -38,25 +35,26 @@ START: dict[str, Any] = {"linestyle": "none", "marker": "s", "markersize": 5, "c
 CYCLE: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 5, "color": PURPLE, "zorder": 5.5}
 
 
-def phase_figure(portraits: Sequence[Portrait]) -> Figure:
-    figure, axes = style.new_figure(len(portraits), height=4.2 if len(portraits) > 1 else 5)
-    keys = {key.get_label(): key for drawn in map(draw_portrait, axes, portraits) for key in drawn}
+def phase_figure(portrait: Portrait) -> Figure:
+    figure, axes = style.new_figure(len(portrait.fields), height=4.2 if len(portrait.fields) > 1 else 5)
+    drawn = [draw_portrait(ax, portrait, field) for ax, field in zip(axes, portrait.fields, strict=True)]
+    keys = {key.get_label(): key for each in drawn for key in each}
     figure.legend(handles=[*keys.values()], loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure
 
 
-def draw_portrait(ax: Axes, portrait: Portrait) -> list[Artist]:
+def draw_portrait(ax: Axes, portrait: Portrait, field: Field) -> list[Artist]:
     """Gives the entries of its legend."""
-    keys = _line(ax, portrait) if portrait.field.is_line else [*_plane(ax, portrait), *_paths(ax, portrait)]
-    keys += _equilibria(ax, portrait)
+    keys = _line(ax, portrait, field) if field.is_line else [*_plane(ax, field), *_paths(ax, portrait, field)]
+    keys += _equilibria(ax, portrait, field)
     style.plain_ticks(ax.xaxis)
     style.plain_ticks(ax.yaxis)
     ax.grid(False)
     return keys
 
 
-def _plane(ax: Axes, portrait: Portrait) -> list[Artist]:
-    field, keys = portrait.field, list[Artist]()
+def _plane(ax: Axes, field: Field) -> list[Artist]:
+    keys: list[Artist] = []
     for change, colour, direction in zip(field.changes, ISOCLINES, ("horizontal", "vertical"), strict=True):
         if (change > 0).any() and (change < 0).any():
             ax.contour(*field.sides, np.ma.masked_invalid(change), [0], colors=colour, linewidths=1.7, zorder=4)
@@ -64,8 +62,7 @@ def _plane(ax: Axes, portrait: Portrait) -> list[Artist]:
     _arrows(ax, field)
     across, up = ((-MARGIN * side[-1], (1 + MARGIN) * side[-1]) for side in field.sides)
     ax.set(xlim=across, ylim=up)
-    x, y = (_label(portrait.field.held.scenario, each) for each in field.coordinates)
-    style.label_axes(ax, x, y)
+    style.label_axes(ax, *(_label(field, each) for each in field.coordinates))
     return keys
 
 
@@ -84,24 +81,24 @@ def _arrows(ax: Axes, field: Field) -> None:
     ax.quiver(*places, *steps, angles="xy", scale_units="xy", scale=1, pivot="mid", color=PALE, width=0.0035)
 
 
-def _paths(ax: Axes, portrait: Portrait) -> list[Artist]:
+def _paths(ax: Axes, portrait: Portrait, field: Field) -> list[Artist]:
     keys: list[Artist] = []
     for path in portrait.simulated:
-        keys = [*ax.plot(*_place(portrait, path), **SIMULATED, label="Simulated populations")]
+        keys = [*ax.plot(*_place(field, path), **SIMULATED, label="Simulated populations")]
     if portrait.predicted is not None:
-        x, y = _place(portrait, portrait.predicted)
+        x, y = _place(field, portrait.predicted)
         keys += ax.plot(x, y, **PREDICTION, label="Prediction")
         keys += ax.plot(x[0], y[0], **START, label="Start")
     fate = portrait.survey.fate
     if fate.kind in ("cycle", "chaos"):
-        keys += ax.plot(*_place(portrait, fate.attractor), **CYCLE, label=f"The {fate.kind} it ends in")
+        keys += ax.plot(*_place(field, fate.attractor), **CYCLE, label=f"The {fate.kind} it ends in")
     return keys
 
 
-def _line(ax: Axes, portrait: Portrait) -> list[Artist]:
+def _line(ax: Axes, portrait: Portrait, field: Field) -> list[Artist]:
     """A lone density: its change against itself. Simulated generations are dots around that curve."""
-    (coordinate,), (density,), (per_head,) = portrait.field.coordinates, portrait.field.sides, portrait.field.changes
-    discrete = portrait.field.held.scenario.discrete
+    (coordinate,), (density,), (per_head,) = field.coordinates, field.sides, field.changes
+    discrete = field.held.scenario.discrete
     keys: list[Artist] = []
     for path in portrait.simulated:
         N = coordinate.of(path)
@@ -112,25 +109,23 @@ def _line(ax: Axes, portrait: Portrait) -> list[Artist]:
     ax.axhline(0, color=GREY, linewidth=0.8)
     keys += ax.plot(density, density * per_head, color=BLUE, linewidth=1.7, label="Predicted change", zorder=4)
     ax.set_xlim(-MARGIN * density[-1], density[-1])
-    style.label_axes(
-        ax, _label(portrait.field.held.scenario, coordinate), "Change in a generation" if discrete else "Rate of change"
-    )
+    style.label_axes(ax, _label(field, coordinate), "Change in a generation" if discrete else "Rate of change")
     return keys
 
 
-def _equilibria(ax: Axes, portrait: Portrait) -> list[Artist]:
+def _equilibria(ax: Axes, portrait: Portrait, field: Field) -> list[Artist]:
     keys: dict[str, Artist] = {}
     places: dict[int, Array] = {}
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     for index, equilibrium in enumerate(portrait.survey.equilibria):
-        place = np.array(_place(portrait, equilibrium.state))
+        place = np.array(_place(field, equilibrium.state))
         inside = ((limits[:, 0] <= place) & (place <= limits[:, 1])).all()
-        if not inside or not portrait.field.shows(equilibrium.state):
+        if not inside or not field.shows(equilibrium.state):
             continue
         kind = equilibrium.stability
         (keys[kind],) = ax.plot(*place, **MARKERS[kind], label=f"{kind.capitalize()} equilibrium", clip_on=False)
         for neighbour in equilibrium.neighbours:
-            ax.plot(*_place(portrait, neighbour), **NEIGHBOUR)
+            ax.plot(*_place(field, neighbour), **NEIGHBOUR)
         places[index] = place
     _number_places(ax, places, LABEL_ROOM * np.ptp(limits, axis=1))
     return list(keys.values())
@@ -150,15 +145,15 @@ def _number_places(ax: Axes, places: dict[int, Array], room: Array) -> None:
         ax.annotate(text, tuple(places[first]), xytext=(6, 6), textcoords="offset points", **LABEL)
 
 
-def _place(portrait: Portrait, state: State) -> list[Any]:
-    values = [coordinate.of(state) for coordinate in portrait.field.coordinates]
+def _place(field: Field, state: State) -> list[Any]:
+    values = [coordinate.of(state) for coordinate in field.coordinates]
     return values if len(values) == 2 else [values[0], np.zeros_like(values[0])]
 
 
-def _label(scenario: Scenario, coordinate: Coordinate) -> str:
-    species = scenario.populations[coordinate.population].species
+def _label(field: Field, coordinate: Coordinate) -> str:
+    species = field.held.species_of(coordinate.population)
     if coordinate.meaning is Meaning.NUMBER:
         return f"Density of {species.name}"
     quantity = Quantity(species.name, coordinate.meaning, species.genetics.alleles[coordinate.allele])
     label = f"Density of {quantity.subject}" if quantity.scales else quantity.label
-    return f"{label} in {species.name}" if len(scenario.populations) > 1 else label
+    return f"{label} in {species.name}" if len(field.held.densities) > 1 else label

@@ -1,7 +1,9 @@
-"""What the phase planes of an analysis show: isoclines, the predicted path, and a few simulated ones."""
+"""What the phase planes of an analysis show: isoclines, the predicted path, and a few simulated ones.
+
+On a plane two coordinates vary, and all else is held as it is at one state.
+"""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,51 +16,81 @@ from abm.scenario.loading import load
 from abm.tables.quantities import Meaning
 from abm.tables.records import Job, Layout
 from abm.theory.equilibria.fate import distance
-from abm.theory.equilibria.planes import Coordinate, Field, choose_planes, field
 from abm.theory.equilibria.search import Survey
+from abm.theory.equilibria.space import System, Units
+from abm.theory.genes import ratio
 from abm.theory.prediction import predict_census
-from abm.theory.state import Array, State
+from abm.theory.state import Array, State, total
 
-PATHS, MOST_PATHS = 5, 50
 SHORTEST, USUAL, LONGEST = 200, 1_000, 5_000  # records of a path that is drawn
-WORK = {"fast": 1e9, "mesa": 2e6}  # individuals that the simulated paths may bring into being
+BIRTHS = {"fast": 1e9, "mesa": 2e6}  # individuals that the simulated paths may bring into being
 FAR = 4  # an unstable equilibrium this many times beyond the paths is left off the plane
 HEADROOM = 1.12  # an axis of density runs to this many times the highest that it shows
 NEAR = 2  # the greatest `distance` between the centre of a path's swings and an equilibrium that they surround
+MOST_PLANES = 4
+MOST_POINTS, FEWEST_POINTS = 81, 21  # along a side
+WORK = 3e6  # numbers worked through for the whole grid
+LINE_DETAIL = 5  # a phase line has this many times the points of a plane's side
+EDGE = 1e-6  # the grid stays this far inside its bounds, where a change per head has a meaning
 
 
 @dataclass(frozen=True)
-class SimulatedPaths:
-    """How to simulate the paths that a phase plane shows."""
+class Coordinate:
+    """A population's density (NUMBER), that of one of its clones (GENOTYPE), or an allele's FREQUENCY."""
 
-    job: Job
-    workers: Workers
-    asked_for: bool  # if `replicates` was given, more are drawn
+    meaning: Meaning
+    population: int
+    allele: int = 0
+
+    def of(self, state: State) -> Array:
+        """NaN for the frequency in a population that is absent."""
+        N, p = state.totals[self.population][..., 0], state.frequencies[self.population][..., self.allele]
+        if self.meaning is Meaning.FREQUENCY:
+            return np.where(N > 0, p, np.nan)
+        return N if self.meaning is Meaning.NUMBER else N * p
+
+
+@dataclass(frozen=True)
+class Field:
+    """The coordinates' values along each side of a grid, and their change per head over it, the first by columns."""
+
+    coordinates: tuple[Coordinate, ...]
+    sides: list[Array]
+    changes: list[Array]
+    held: State
+    is_slice: bool  # whether there is anything else to hold
+
+    @property
+    def is_line(self) -> bool:
+        return len(self.coordinates) == 1
+
+    def shows(self, state: State) -> bool:
+        """A plane of one population's genes has no place for a state in which the others have different alleles."""
+        own = {coordinate.population for coordinate in self.coordinates}
+        pairs = enumerate(zip(state.frequencies, self.held.frequencies, strict=True))
+        return len(own) > 1 or all(i in own or np.array_equal(p > 0, q > 0) for i, (p, q) in pairs)
 
 
 @dataclass(frozen=True)
 class Portrait:
-    field: Field
     survey: Survey
+    fields: list[Field]  # one for each plane
     predicted: State | None  # paths lie along the first axis
     simulated: list[State]
+    notes: list[str]  # on any paths that are missing
 
 
-class Portraits(NamedTuple):
-    planes: list[Portrait]
-    notes: list[str]  # on any paths that are missing from them
-
-
-def portraits(survey: Survey, how: SimulatedPaths) -> Portraits:
-    scenario = _drawable(survey.system.dynamics.scenario)
+def portray(survey: Survey, job: Job, workers: Workers, most_paths: int) -> Portrait:
+    scenario = _drawable(survey.system.scenario)
+    job = replace(job, scenario=scenario, shared_environment=True)
     notes: list[str] = []
     predicted, simulated = None, list[State]()
     try:
         predicted = _states(survey, predict_census(scenario, survey.system.dynamics.theory))
-        simulated, notes = _simulate(survey, scenario, predicted, how)
+        simulated, notes = _simulate(survey, job, workers, predicted, most_paths)
     except LimitError as failure:
         notes.append(f"No paths are drawn. {failure}")
-    if scenario.duration < survey.system.dynamics.scenario.duration:
+    if scenario.duration < survey.system.scenario.duration:
         notes.append(f"The paths show only the first {LONGEST:,} generations.")
     paths, held = [survey.system.start, *simulated], _held(survey)
     if predicted:
@@ -67,7 +99,7 @@ def portraits(survey: Survey, how: SimulatedPaths) -> Portraits:
         field(survey.system, plane, [_top(each, survey, paths) for each in plane], held)
         for plane in choose_planes(scenario)
     ]
-    return Portraits([Portrait(each, survey, predicted, simulated) for each in fields], notes)
+    return Portrait(survey, fields, predicted, simulated, notes)
 
 
 def _drawable(scenario: Scenario) -> Scenario:
@@ -79,23 +111,22 @@ def _drawable(scenario: Scenario) -> Scenario:
 
 
 def _simulate(
-    survey: Survey, scenario: Scenario, predicted: State, how: SimulatedPaths
+    survey: Survey, job: Job, workers: Workers, predicted: State, most_paths: int
 ) -> tuple[list[State], list[str]]:
-    job = replace(how.job, scenario=scenario, shared_environment=True)
-    asked = min(scenario.replicates, MOST_PATHS if how.asked_for else PATHS)
+    scenario = job.scenario
     turnover = max(1, scenario.duration * survey.system.space.paces.max())
     births = sum(N.mean() for N in predicted.totals) * scenario.scale * turnover
-    count = int(min(asked, WORK[job.engine] // max(births, 1)))
+    count = int(min(scenario.replicates, most_paths, BIRTHS[job.engine] // max(births, 1)))
     if not count:
         return [], ["No simulated paths are drawn, as they would take long. Lower `scale` or `duration` to see some."]
-    with how.workers:
-        records = gather(job, range(count), how.workers)
+    with workers:
+        records = gather(job, range(count), workers)
     paths = [_states(survey, records.census[records.census[:, 0] == k]) for k in np.unique(records.census[:, 0])]
     return paths, [f"The simulated paths are cut short. {records.failure}"] if records.failure else []
 
 
 def _states(survey: Survey, census: Array) -> State:
-    scenario = survey.system.dynamics.scenario
+    scenario = survey.system.scenario
     counts = [Layout(scenario).genotypes(census, i) for i in range(len(scenario.populations))]
     return survey.system.start.with_densities([each / scenario.scale for each in counts])
 
@@ -123,3 +154,77 @@ def _top(coordinate: Coordinate, survey: Survey, paths: list[State]) -> float:
     top = max(coordinate.of(state).max() for state in reached)
     beyond = [float(coordinate.of(each.state)) for each in survey.equilibria]
     return HEADROOM * max([top, *(value for value in beyond if value < FAR * top or not top)]) or 1
+
+
+def choose_planes(scenario: Scenario) -> list[tuple[Coordinate, ...]]:
+    """The first population against each other one, then each one's genes. A lone density has a line."""
+    sizes = [Coordinate(Meaning.NUMBER, i) for i in range(len(scenario.populations))]
+    planes: list[tuple[Coordinate, ...]] = [(sizes[0], other) for other in sizes[1:]]
+    for i, population in enumerate(scenario.populations):
+        genetics = population.species.genetics
+        count = len(genetics.alleles)
+        if count > 2:
+            planes += [(Coordinate(Meaning.FREQUENCY, i, allele), sizes[i]) for allele in range(count)]
+        elif count == 2 and genetics.ploidy == 1:
+            planes.append((Coordinate(Meaning.GENOTYPE, i, 0), Coordinate(Meaning.GENOTYPE, i, 1)))
+        elif count == 2:
+            planes.append((Coordinate(Meaning.FREQUENCY, i, 0), sizes[i]))
+    return planes[:MOST_PLANES] or [(sizes[0],)]
+
+
+def field(system: System, coordinates: tuple[Coordinate, ...], tops: list[float], held: State) -> Field:
+    """From 0 to `tops`. A held population that is absent takes the start's frequencies."""
+    space = system.space
+    count = int(np.clip(np.sqrt(WORK / space.cost), FEWEST_POINTS, MOST_POINTS))
+    if len(coordinates) == 1:
+        count *= LINE_DETAIL
+    sides = [top * np.linspace(EDGE, 1 - EDGE, count) for top in tops]
+    grids = np.meshgrid(*sides)
+    anchor = system.point(held.densities)
+    points = np.tile(anchor, (*grids[0].shape, 1))
+    for i in {coordinate.population for coordinate in coordinates}:
+        own = {each: grid[..., None] for each, grid in zip(coordinates, grids, strict=True) if each.population == i}
+        mix = held.frequencies[i] if held.totals[i].any() else system.start.frequencies[i]
+        points[..., space.parts[i]] = _paired_like(space.units[i], _alleles(own, mix), anchor[space.parts[i]])
+    change = space.change(points)
+    changes = [_per_head(each, system, points, change) for each in coordinates]
+    return Field(coordinates, sides, changes, held, is_slice=space.size > len(coordinates))
+
+
+def _alleles(values: dict[Coordinate, Array], mix: Array) -> Array:
+    """The density of each allele, given these coordinates of one population and its frequencies otherwise."""
+    first = next(iter(values))
+    if first.meaning is Meaning.GENOTYPE:
+        return np.concatenate(list(values.values()), axis=-1)
+    mix = mix if mix.any() else np.full(len(mix), 1 / len(mix))
+    if first.meaning is Meaning.FREQUENCY:
+        chosen = np.arange(len(mix)) == first.allele
+        others = np.where(chosen, 0, mix if mix[~chosen].any() else 1.0)
+        mix = np.where(chosen, values[first], (1 - values[first]) * others / others.sum())
+    return values[Coordinate(Meaning.NUMBER, first.population)] * mix
+
+
+def _paired_like(units: Units, alleles: Array, anchor: Array) -> Array:
+    """Units that hold these alleles, as far from Hardy-Weinberg as the anchor is, so that isoclines meet there."""
+    points = total(alleles) * units.mixed(ratio(alleles, total(alleles)))
+    if units.paired or not anchor.any():
+        return points
+    expected = anchor.sum() * units.mixed(anchor @ units.copies / anchor.sum())
+    points = points * np.where(anchor > 0, ratio(anchor, expected), 1)
+    for _ in range(40):  # iterative proportional fitting restores the alleles' totals
+        shortfall = np.where(alleles > 0, ratio(alleles, points @ units.copies), 1)
+        points = points * np.exp(np.log(shortfall) @ units.copies.T)
+    return points
+
+
+def _per_head(coordinate: Coordinate, system: System, points: Array, change: Array) -> Array:
+    space = system.space
+    part, copies = space.parts[coordinate.population], space.units[coordinate.population].copies[:, coordinate.allele]
+    with np.errstate(all="ignore"):
+        of_all = change[..., part].sum(axis=-1) / points[..., part].sum(axis=-1)
+        of_allele = change[..., part] @ copies / (points[..., part] @ copies)
+        next_size = 1 + of_all if space.discrete else 1
+        of_frequency = np.where(next_size > 1e-9, (of_allele - of_all) / next_size, np.nan)
+    result = {Meaning.NUMBER: of_all, Meaning.GENOTYPE: of_allele, Meaning.FREQUENCY: of_frequency}[coordinate.meaning]
+    # Rounding would draw isoclines all over a plane in which a coordinate is neutral.
+    return np.where(np.abs(result) < space.margin.tolerance * 1e-4, 0, result)

@@ -1,5 +1,6 @@
 """What `abm.analyse` gives."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm.studies.analyse import tables, words
-from abm.studies.analyse.portraits import Portraits, SimulatedPaths, portraits
+from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.variation import Variation
 from abm.studies.result import Result
@@ -18,8 +19,6 @@ from abm.theory.equilibria.search import Survey
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TABLES = ("equilibria", "eigenvalues", "invasions", "outcomes", "branches")
-
 
 class Analysis(Result):
     """The frames `equilibria`, `eigenvalues` and `invasions` share the column `equilibrium`.
@@ -27,9 +26,11 @@ class Analysis(Result):
     Densities are per unit of scale. With `vary`, `outcomes` has a row for each point, and `branches` its equilibria.
     """
 
-    def __init__(self, survey: Survey, variation: Variation | None, paths: SimulatedPaths, folder: Path | None) -> None:
-        self._survey, self._variation, self._paths = survey, variation, paths
-        self.scenario, self.theory = survey.system.dynamics.scenario, survey.system.dynamics.theory
+    def __init__(
+        self, survey: Survey, variation: Variation | None, portray: Callable[[], Portrait], folder: Path | None
+    ) -> None:
+        self._survey, self._variation, self._portray = survey, variation, portray
+        self.scenario, self.theory = survey.system.scenario, survey.system.dynamics.theory
         self._readings = readings(self.scenario, survey.equilibria, self.theory)
         entries = tables.survey_dict(survey)["equilibria"]
         self.equilibria = tables.equilibria_frame(entries, leading={})
@@ -44,7 +45,7 @@ class Analysis(Result):
         """Draw the phase plane; or with `vary`, the bifurcation diagram or the map of outcomes."""
         from abm.studies.analyse.figures import plot_analysis
 
-        return plot_analysis(ax, self._variation or self._portraits.planes[0])
+        return plot_analysis(ax, self._variation or self._portrait)
 
     def to_dict(self) -> dict[str, Any]:
         varied = self._variation
@@ -68,15 +69,16 @@ class Analysis(Result):
             lines.append(f"The files are in {self.folder}")
         return "\n".join(lines)
 
-    def write(self, folder: Path, *, report: bool) -> None:
-        """Write the tables, scenario.toml and, if asked, report.html into a folder that exists."""
-        write_result(folder, self.scenario, {name: getattr(self, name) for name in TABLES})
-        if report:
-            from abm.studies.analyse.figures import write_report
-
-            write_report(folder / "report.html", self._survey, self._variation, self._portraits, self._readings)
-
     @cached_property
-    def _portraits(self) -> Portraits:
-        """Made only for a figure, since they need simulations."""
-        return portraits(self._survey, self._paths)
+    def _portrait(self) -> Portrait:
+        """Made only for a figure, since it needs simulations."""
+        return self._portray()
+
+
+def write_analysis(analysis: Analysis, folder: Path, *, report: bool) -> None:
+    names = "equilibria", "eigenvalues", "invasions", "outcomes", "branches"
+    write_result(folder, analysis.scenario, {name: getattr(analysis, name) for name in names})
+    if report:
+        from abm.studies.analyse.figures import write_report
+
+        write_report(folder / "report.html", analysis._portrait, analysis._variation, analysis._readings)

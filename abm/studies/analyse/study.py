@@ -1,12 +1,13 @@
 """`abm.analyse`: why a scenario ends as it does."""
 
+from functools import partial
 from typing import Any
 
 from abm.ensemble.grid import Vary
 from abm.ensemble.workers import Workers
 from abm.scenario.loading import Source, load, seeded
-from abm.studies.analyse.portraits import SimulatedPaths
-from abm.studies.analyse.result import Analysis
+from abm.studies.analyse.portraits import portray
+from abm.studies.analyse.result import Analysis, write_analysis
 from abm.studies.analyse.variation import checked_grid, vary_over
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
 from abm.studies.user_code import Agents
@@ -14,6 +15,8 @@ from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Engine
 from abm.theory.dynamics import choose_theory
 from abm.theory.equilibria.search import survey
+
+PATHS, MOST_PATHS = 5, 50  # simulated ones that are drawn: by default, and if `replicates` is given
 
 
 @explains_keywords
@@ -68,12 +71,13 @@ def analyse(
     checked = seeded(
         load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     )
-    paths = SimulatedPaths(make_job(checked, engine, agent), Workers(workers, cluster), asked_for=bool(replicates))
+    job, team = make_job(checked, engine, agent), Workers(workers, cluster)
     chosen = choose_theory(checked, theory)
     grid = checked_grid(checked, theory, vary) if vary else None
     folder = None if out is None else claim_folder(out)
     found = survey(checked, chosen)
-    result = Analysis(found, vary_over(checked, theory, grid, progress) if grid else None, paths, folder)
+    portrait = partial(portray, found, job, team, MOST_PATHS if replicates else PATHS)
+    result = Analysis(found, vary_over(checked, theory, grid, progress) if grid else None, portrait, folder)
     if folder is not None:
-        result.write(folder, report=report and not no_report)
+        write_analysis(result, folder, report=report and not no_report)
     return result

@@ -8,8 +8,8 @@ import pandas as pd
 
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
 from abm.text import listed
-from abm.theory.equilibria.equilibrium import Equilibrium, Invasion
 from abm.theory.equilibria.search import Survey
+from abm.theory.equilibria.stability import Equilibrium, Invasion
 from abm.theory.state import Array, State
 
 VERDICTS = ("stability", "stable", "intrinsically_stable", "restricted_stable", "neutral_directions")
@@ -48,7 +48,7 @@ def survey_dict(survey: Survey) -> dict[str, Any]:
         "equilibria": [_equilibrium_dict(each) for each in survey.equilibria],
         "outcome": outcome(survey),
         "ending": ending,
-        "incomplete": survey.search.incomplete,
+        "incomplete": survey.incomplete,
     }
 
 

@@ -17,10 +17,11 @@ from abm.studies.result import progress_bar
 from abm.tables.folder.points import points_table
 from abm.tables.quantities import Meaning, Quantity
 from abm.theory.dynamics import choose_theory
-from abm.theory.equilibria.search import Survey, resurvey
+from abm.theory.equilibria.search import Survey, survey
 from abm.theory.state import State
 
 MOST_POINTS = 10_000
+DOUBLINGS = 4  # of the stretches in which each point's path is followed
 MOST_SWINGS = 64  # states of a cycle that are kept at each point
 NOT_FINITE: dict[str, Any] = {"equilibria": [], "outcome": "not finite", "ending": None, "incomplete": False}
 
@@ -33,8 +34,6 @@ class Variation:
     branches: pd.DataFrame  # the keys, and the columns of the equilibria
     swings: pd.DataFrame  # the keys, `species`, N and frequencies: states of the cycle or chaos that a path ends on
     quantities: set[Quantity]  # what the columns of N and frequencies are
-    unsettled: int  # how many points have a path that is unsettled
-    incomplete: int  # how many have a search that is known to be incomplete
 
     @property
     def is_map(self) -> bool:
@@ -60,28 +59,27 @@ def vary_over(scenario: Scenario, theory: str | None, grid: Grid, progress: bool
     keys, row_length = list(grid), len(list(grid.values())[-1])
     outcomes = pd.DataFrame({key: cells.to_pandas() for key, cells in points_table(grid).items()})
     entries, branches, swings, quantities = [], [], [], set[Quantity]()
-    unsettled = incomplete = 0
     recent = deque[list[State]](maxlen=row_length)  # the start and equilibria at each of the last points
     with progress_bar(len(outcomes), progress, "Points") as advance:
         for point, cells in zip(points(grid), outcomes.to_dict("records"), strict=True):
             # The search begins from the point before, and from the one a row before.
             near = [state for back in {1, row_length} if back <= len(recent) for state in recent[-back]]
-            if survey := _survey(_at(scenario, point), theory, near, stable_only=len(keys) > 1):
-                recent.append([survey.system.start, *(each.state for each in survey.equilibria)])
-                entries.append({"values": point, **survey_dict(survey)})
-                branches.append(equilibria_frame(entries[-1]["equilibria"], cells))
-                swings += _swings(survey, cells)
-                quantities.update(*measures(survey.system.start).values())
-                unsettled += survey.fate.kind == "unsettled"
-                incomplete += survey.search.incomplete
-            else:
+            try:
+                found = survey(_at(scenario, point), theory, DOUBLINGS, near, stable_only=len(keys) > 1)
+            except LimitError:  # the start itself has a value that is not finite. The other points go on
                 recent.append([])
                 entries.append({"values": point, **NOT_FINITE})
+            else:
+                recent.append([found.system.start, *(each.state for each in found.equilibria)])
+                entries.append({"values": point, **survey_dict(found)})
+                branches.append(equilibria_frame(entries[-1]["equilibria"], cells))
+                swings += _swings(found, cells)
+                quantities.update(*measures(found.system.start).values())
             advance(1)
     outcomes["outcome"] = [entry["outcome"] for entry in entries]
     all_branches = _joined(branches, equilibria_frame([], dict.fromkeys(keys)))
     all_swings = _joined(swings, pd.DataFrame(columns=[*keys, "species", Meaning.NUMBER.column()]))
-    return Variation(keys, entries, outcomes, all_branches, all_swings, quantities, unsettled, incomplete)
+    return Variation(keys, entries, outcomes, all_branches, all_swings, quantities)
 
 
 def _at(scenario: Scenario, point: dict[str, Any]) -> Scenario:
@@ -89,14 +87,6 @@ def _at(scenario: Scenario, point: dict[str, Any]) -> Scenario:
         return load(scenario, point)
     except InputError as error:
         raise InputError(f"With {describe(point)}: {error}") from None
-
-
-def _survey(scenario: Scenario, theory: str | None, near: list[State], *, stable_only: bool) -> Survey | None:
-    """None if the start itself has a value that is not finite. The other points go on."""
-    try:
-        return resurvey(scenario, theory, near, stable_only=stable_only)
-    except LimitError:
-        return None
 
 
 def _swings(survey: Survey, cells: dict[str, Any]) -> list[pd.DataFrame]:

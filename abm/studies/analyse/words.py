@@ -14,9 +14,10 @@ from abm.studies.analyse.variation import Variation
 from abm.tables.folder.points import label
 from abm.tables.quantities import Quantity, Unit
 from abm.theory.dynamics import reads_time
-from abm.theory.equilibria.equilibrium import Equilibrium, Invasion
+from abm.theory.equilibria.faces import count_faces
 from abm.theory.equilibria.fate import Fate
 from abm.theory.equilibria.search import Survey
+from abm.theory.equilibria.stability import Equilibrium, Invasion
 from abm.theory.state import State
 
 MOST_LISTED = 12  # equilibria, or outcomes, in the terminal
@@ -213,11 +214,13 @@ def _span(values: list[Any]) -> str:
 
 def notes(survey: Survey, variation: Variation | None) -> list[str]:
     """What was held constant, and what the search may have missed."""
-    scenario, said = survey.system.dynamics.scenario, []
+    scenario, said = survey.system.scenario, []
     if variation:
+        endings = [entry["ending"]["kind"] for entry in variation.entries if entry["ending"]]
+        incomplete = sum(entry["incomplete"] for entry in variation.entries)
         counts = {
-            "the path is unsettled, so an outcome may be missing": variation.unsettled,
-            "the search for equilibria is known to be incomplete": variation.incomplete,
+            "the path is unsettled, so an outcome may be missing": endings.count("unsettled"),
+            "the search for equilibria is known to be incomplete": incomplete,
         }
         said += [f"At {n:,} of {len(variation.outcomes):,} points {what}." for what, n in counts.items() if n]
     if scenario.environment:
@@ -228,15 +231,16 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
     if reads_time(scenario):
         said.append("Formulas of `t` are held at t = 0.")
-    if survey.faces_searched < survey.faces:
-        every = f"{survey.faces:,}" if survey.faces < 1e9 else "the many"
+    searched, faces = len(survey.faces), count_faces(survey.system.space)
+    if searched < faces:
+        every = f"{faces:,}" if faces < 1e9 else "the many"
         said.append(
-            f"Only {survey.faces_searched:,} of {every} combinations of alleles and species were searched, "
+            f"Only {searched:,} of {every} combinations of alleles and species were searched, "
             "and those to which paths led."
         )
-    if survey.search.cut_short:
+    if survey.cut_short:
         said.append("The list of equilibria is incomplete: the search was still finding more when it stopped.")
-    elif survey.search.unbalanced:
+    elif survey.unbalanced:
         said.append(
             "The list of equilibria is incomplete: their indices don't add up, so one was missed or lies at a jump "
             "in a formula."

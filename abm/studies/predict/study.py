@@ -5,7 +5,8 @@ from abm.studies.options import Overrides, changes, explains_keywords
 from abm.studies.predict.result import Prediction
 from abm.tables.columns import trajectories_frame
 from abm.tables.files import Folder, claim_folder, write_result
-from abm.theory.prediction import choose_theory, predict_census
+from abm.theory.dynamics import choose_theory
+from abm.theory.prediction import predict_census
 
 
 @explains_keywords

@@ -26,7 +26,7 @@ from abm.tables.quantities import Quantity, census_quantities, frequencies
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
 from abm.tables.records import Floats, Job, Layout
 from abm.text import quoted
-from abm.theory.prediction import choose_theory
+from abm.theory.dynamics import choose_theory
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 EXAMPLE = "--against my.py:predict"

@@ -11,8 +11,6 @@ from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.state import Array, State, first_state
 
-NODES = 40  # of Gauss-Hermite quadrature
-
 
 def held_start(dynamics: Dynamics) -> State:
     """The start, once the events of time 0 have run, with each value of the environment at its mean."""
@@ -35,5 +33,5 @@ def _mean_environment(scenario: Scenario) -> Array:
 
 def _expected(expression: Expression) -> float:
     """The mean of a function of one standard normal, which no seed can move."""
-    nodes, weights = hermegauss(NODES)
+    nodes, weights = hermegauss(40)
     return float(np.average(evaluate(expression, lambda _: nodes), weights=weights))

@@ -201,13 +201,17 @@ def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callabl
         if leap.cut_short and leap.turns < FEWEST_TURNS:
             break
         length = np.abs(weights * leap.step).max()
-        there = _linearise(space, _moved(here.point, leap.step), here.period)
+        landed = here.point.copy()
+        landed[landed > 0] *= np.exp(leap.step)
+        there = _linearise(space, landed, here.period)
         if there is None or np.abs(weights * _error(here, leap, there)).max() > ERROR * length:
             reach = length / 2
             continue
         elapsed, reach = elapsed + leap.turns * here.period, min(2 * reach, REACH)
         last_seen = np.where(there.point > 0, there.point, last_seen)
-        here = _without_vanishing(space, there)
+        here, remaining = there, without_vanishing(space, there.orbit)
+        if not np.array_equal(remaining > 0, there.point > 0):
+            here = _linearise(space, remaining, there.period) or there
     return Landing(np.where(here.point > 0, here.point, last_seen), elapsed, _cycle(space, here))
 
 
@@ -234,19 +238,6 @@ def _weights(space: Space, point: Array) -> Array:
     present, sizes = point > 0, space.by_unit(space.totals(point))
     weights = np.clip(2 * np.sqrt(point[present] / sizes[present]), LEAST_WEIGHT, 1)
     return np.where((sizes < SCARCE * space.by_unit(space.typical))[present], LEAST_WEIGHT, weights)
-
-
-def _moved(point: Array, step: Array) -> Array:
-    moved = point.copy()
-    moved[point > 0] *= np.exp(step)
-    return moved
-
-
-def _without_vanishing(space: Space, here: Return) -> Return:
-    point = without_vanishing(space, here.orbit)
-    if np.array_equal(point > 0, here.point > 0):
-        return here
-    return _linearise(space, point, here.period) or here
 
 
 def _has_arrived(space: Space, here: Return) -> bool:

@@ -93,7 +93,7 @@ def _sizes_near(space: Space, roots: list[Root], count: int, rng: np.random.Gene
     return sizes * np.exp(rng.normal(-0.3, 0.7, sizes.shape))
 
 
-def count_faces(space: Space, fewest: int) -> int:
+def count_faces(space: Space, fewest: int = 0) -> int:
     """`fewest` is the least number of alleles that a population may have."""
     return math.prod(2 ** len(_blocks(units)) - fewest for units in space.units)
 

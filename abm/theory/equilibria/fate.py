@@ -14,9 +14,9 @@ import numpy as np
 from abm.errors import LimitError
 from abm.theory.equilibria import aperiodic
 from abm.theory.equilibria.cycles import Cycle, Landing, follow_envelope, near_returns
-from abm.theory.equilibria.equilibrium import Equilibrium
 from abm.theory.equilibria.rest import NEAR, resting_point
 from abm.theory.equilibria.space import Space, System
+from abm.theory.equilibria.stability import Equilibrium
 from abm.theory.equilibria.trajectory import Stretch, Trajectory, can_come_back, without_vanishing
 from abm.theory.state import Array, State
 

@@ -72,7 +72,9 @@ def _iterate(space: Space, starts: Array) -> tuple[Array, Array, Mask]:
         found[active] = (length[:, 0] < SETTLED) & (np.abs(residual).max(axis=1) < BALANCED)
         # Beside a steep root even a short step leaves a large change, so only a step of nothing is failure.
         moving = ~found[active] & (length[:, 0] > STUCK)
-        active = active[moving & _within_reach(points[active], starts[active])]
+        here, start = points[active], starts[active]
+        within_reach = (here <= start * np.exp(FURTHEST)) & (here >= start * np.exp(-FURTHEST))
+        active = active[moving & within_reach.all(axis=1) & here.any(axis=1)]
         if not len(active):
             break
     return points, neutral, found
@@ -98,8 +100,3 @@ def _step(residual: Array, jacobian: Array, present: Mask) -> tuple[Array, Array
     flat = singular < NEUTRAL * np.maximum(1, singular[:, :1] / 100)
     along = np.einsum("bij,bi->bj", left, residual) / np.where(flat, np.inf, singular)
     return -np.einsum("bji,bj->bi", right, along) * present, flat.sum(axis=1)
-
-
-def _within_reach(points: Array, starts: Array) -> Mask:
-    near = (points <= starts * np.exp(FURTHEST)) & (points >= starts * np.exp(-FURTHEST))
-    return near.all(axis=1) & points.any(axis=1)

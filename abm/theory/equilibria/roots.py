@@ -6,8 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from abm.theory.equilibria import newton
-from abm.theory.equilibria.equilibrium import Eigenvalues
-from abm.theory.equilibria.space import NEUTRAL, Space
+from abm.theory.equilibria.space import NEUTRAL, Eigenvalues, Space
 from abm.theory.state import Array
 
 SAME = 1e-5  # the relative distance within which two roots are one
@@ -16,7 +15,7 @@ FADING = 1e-5  # a frequency, or a ratio between a density and the typical one, 
 SLOPE_ERROR = NEUTRAL / 10  # in a Jacobian, as a share of the pace
 
 
-@dataclass
+@dataclass(eq=False)
 class Root:
     space: Space = field(repr=False)
     point: Array
@@ -108,16 +107,7 @@ def add_roots(space: Space, roots: list[Root], starts: Array) -> list[Root]:
     """The roots, and the new ones that Newton's method reaches from these starts."""
     if not len(starts):
         return roots
-    return _merge(space, roots, *newton.solve(space, starts[_distinct(starts)]))
-
-
-def _distinct(points: Array) -> newton.Indices:
-    """The first of each set of points that agree to about nine digits."""
-    with np.errstate(divide="ignore"):
-        return np.sort(np.unique(np.log(points).round(9), axis=0, return_index=True)[1])
-
-
-def _merge(space: Space, roots: list[Root], points: Array, neutral: Array) -> list[Root]:
+    points, neutral = newton.solve(space, starts[_distinct(starts)])
     by_face: dict[bytes, list[Root]] = {}
     for root in roots:
         by_face.setdefault((root.point > 0).tobytes(), []).append(root)
@@ -137,6 +127,12 @@ def _merge(space: Space, roots: list[Root], points: Array, neutral: Array) -> li
         else:
             peers.append(root)
     return [root for peers in by_face.values() for root in peers]
+
+
+def _distinct(points: Array) -> newton.Indices:
+    """The first of each set of points that agree to about nine digits."""
+    with np.errstate(divide="ignore"):
+        return np.sort(np.unique(np.log(points).round(9), axis=0, return_index=True)[1])
 
 
 def is_fading(root: Root) -> bool:

@@ -1,25 +1,42 @@
-"""Every equilibrium that a search of a scenario can find, and where its own path ends."""
+"""Every equilibrium that a search of a scenario can find, and where its own path ends.
 
-from collections.abc import Sequence
+The search goes on until it finds no more roots, and its index sums are right. New starts lie beside the roots found,
+and on *transects* through them. A transect changes one population's density, or one allele's frequency, and holds all
+else. Where the change in that quantity passes through 0, or dips towards it, lies an isocline. With one quantity in
+all, that finds every root that the scan resolves, however small its basin.
+
+The index theorem for ecological equations (Hofbauer 1990) checks the result. An equilibrium is *saturated* if nothing
+absent can invade it, and its *index* is the sign of det(-J) within its face. Where densities stay bounded, the indices
+of the saturated equilibria add up to 1, on each face by itself. Along a line that says that stable and unstable points
+alternate. A missing pair of opposite indices goes unseen.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abm.model.scenario import Scenario
-from abm.theory.dynamics import Dynamics
-from abm.theory.equilibria.completion import Search, complete
-from abm.theory.equilibria.conditions import held_start
-from abm.theory.equilibria.equilibrium import Equilibrium
-from abm.theory.equilibria.faces import SearchEffort, count_faces, find_roots
+from abm.theory.equilibria.faces import Face, SearchEffort, affordable_starts, find_roots, scatter, search_faces
 from abm.theory.equilibria.fate import Fate, find_fate
-from abm.theory.equilibria.space import System
-from abm.theory.equilibria.stability import classify, is_plainly_unstable
-from abm.theory.state import State
+from abm.theory.equilibria.roots import Root, add_roots
+from abm.theory.equilibria.space import NEUTRAL, Space, System
+from abm.theory.equilibria.stability import Equilibrium, absent_alleles, classify, growth_when_rare, is_plainly_unstable
+from abm.theory.state import Array, Mask, State, total
 
 THOROUGH = SearchEffort(starts=32, faces=256, work=2e6)
 QUICK = SearchEffort(starts=5, faces=64, work=1e5)  # for each of many points, where the last one's results help
-QUICK_DOUBLINGS = 4
 RARE_SEARCHES = 4096  # bounds the searches among the genes of absent species
+MOST_ROUNDS, MOST_STARTS, MOST_ROOTS = 6, 10_000, 500
+HARDER = 8  # times the starts, on a face whose index sum is wrong
+SPAN = 10  # of a transect either way, in the logarithm of a density or of an allele's odds
+BUNCHING = 3  # its points are cosh(this) times closer beside the anchor than at its ends
+FEWEST_POINTS, MOST_POINTS = 32, 4000
+SIGNLESS = 1e-5 * NEUTRAL  # a change per head whose sign is only rounding error
+SHALLOW = 0.01  # a root with a slope below this share of its pace may have close neighbours
+BESIDE = np.geomspace(1e-4, 0.3, 9)  # where those are sought, in logarithms
+CROWDED = np.array([1e4, 1e8])  # multiples of the typical densities at which a bounded species must decline
+MIXES = 8  # of an absent species' alleles, that are tried besides each alone
 
 
 @dataclass(frozen=True)
@@ -27,52 +44,46 @@ class Survey:
     system: System
     equilibria: list[Equilibrium]  # the stable first, then those with the most alleles
     fate: Fate
-    search: Search
+    destination: int | None  # the index of the equilibrium at which the path ends
+    faces: list[Face]  # those searched
+    unbalanced: list[Face]  # those that must have another equilibrium
+    cut_short: bool  # whether the search was still finding roots when it stopped
 
     @property
-    def faces(self) -> int:
-        """The number of combinations of alleles and species."""
-        return count_faces(self.system.space, 0)
-
-    @property
-    def faces_searched(self) -> int:
-        return len(self.search.faces)
-
-    @property
-    def destination(self) -> int | None:
-        """The index of the equilibrium at which the path ends."""
-        return self.fate.destination(self.equilibria, self.system.start)
+    def incomplete(self) -> bool:
+        return self.cut_short or bool(self.unbalanced)
 
 
-def find_equilibria(scenario: Scenario, theory: str | None = None) -> list[Equilibrium]:
-    return survey(scenario, theory, doublings=1).equilibria
+def survey(
+    scenario: Scenario,
+    theory: str | None = None,
+    doublings: int = 6,
+    near: Sequence[State] = (),
+    stable_only: bool = False,
+) -> Survey:
+    """The search is thorough, unless the equilibria of similar scenarios, `near`, help a quick one.
 
-
-def survey(scenario: Scenario, theory: str | None = None, doublings: int = 6) -> Survey:
-    """A thorough search. The path is followed in stretches, whose length doubles at most `doublings` times."""
-    return _survey(hold(scenario, theory), doublings)
-
-
-def resurvey(scenario: Scenario, theory: str | None, near: Sequence[State], *, stable_only: bool) -> Survey:
-    """A quick search, helped by the equilibria of similar scenarios."""
-    return _survey(hold(scenario, theory), QUICK_DOUBLINGS, near, stable_only)
-
-
-def hold(scenario: Scenario, theory: str | None) -> System:
-    """The scenario with its conditions held constant."""
-    dynamics = Dynamics(scenario, theory)
-    return System(dynamics, held_start(dynamics))
-
-
-def _survey(system: System, doublings: int, near: Sequence[State] = (), stable_only: bool = False) -> Survey:
+    The path is followed in stretches, whose length doubles at most `doublings` times.
+    """
+    system = System(scenario, theory)
     space, kinds, effort = system.space, _kinds(system.start), QUICK if near else THOROUGH
     fate = find_fate(system, doublings)
     hints = np.array([system.point(state.densities) for state in [fate.centre, *near] if _kinds(state) == kinds])
     evolving = sum(len(units.copies) > 1 and not units.clonal for units in space.units)
-    faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
-    search = complete(space, *find_roots(space, hints, replace(effort, faces=faces)), effort)
-    classified = [classify(system, root) for root in search.roots if not (stable_only and is_plainly_unstable(root))]
-    return Survey(system, sorted(filter(None, classified), key=_order), fate, search)
+    most_faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
+    roots, faces = find_roots(space, hints, replace(effort, faces=most_faces))
+
+    rng = np.random.default_rng(1)
+    middles = scatter(space, faces, space.typical[None], rng)
+    roots, cut_short = _search_outwards(space, roots, [], middles, effort)
+    if unbalanced := unbalanced_faces(space, roots, faces):
+        more = search_faces(space, roots, unbalanced, replace(effort, starts=HARDER * effort.starts), rng)
+        roots, _ = _search_outwards(space, more, roots, middles[:0], effort)
+        unbalanced = unbalanced_faces(space, roots, faces)
+
+    classified = [classify(system, root) for root in roots if not (stable_only and is_plainly_unstable(root))]
+    equilibria = sorted(filter(None, classified), key=_order)
+    return Survey(system, equilibria, fate, fate.destination(equilibria, system.start), faces, unbalanced, cut_short)
 
 
 def _kinds(state: State) -> list[int]:
@@ -85,3 +96,160 @@ def _order(equilibrium: Equilibrium) -> tuple[object, ...]:
     frequencies = np.concatenate(state.frequencies)
     place = (-frequencies).round(6).tolist(), [-N.item() for N in state.totals]
     return not equilibrium.stable, not equilibrium.marginal, sum(absent), len(equilibrium.invasions), absent, place
+
+
+def _search_outwards(
+    space: Space, roots: list[Root], done: list[Root], anchors: Array, effort: SearchEffort
+) -> tuple[list[Root], bool]:
+    """Search from the anchors and the roots not yet `done`, then from those found, and so on. True if cut short."""
+    fresh = [root for root in roots if root not in done]
+    for _ in range(MOST_ROUNDS):
+        anchors = np.vstack([*(root.point for root in fresh if not root.neutral), anchors])
+        starts = np.vstack([_isocline_crossings(space, anchors, effort.work), *_beside(fresh)])
+        done, roots = roots, add_roots(space, roots, affordable_starts(space, starts[:MOST_STARTS], effort))
+        fresh, anchors = [root for root in roots if root not in done], anchors[:0]
+        if not fresh or len(roots) > MOST_ROOTS:
+            break
+    return roots, bool(fresh)
+
+
+def _isocline_crossings(space: Space, anchors: Array, work: float) -> Array:
+    """Points on the isoclines that the transects through these points cross, other than the anchors themselves."""
+    transects = [(anchor, i, weights) for anchor in anchors for i, weights in _directions(space, anchor)]
+    transects = transects[: int(work / (space.cost * FEWEST_POINTS))]
+    if not transects:
+        return np.empty((0, space.size))
+    count = int(min(work / (space.cost * len(transects)), MOST_POINTS)) // 2 * 2  # even, so that none is the anchor
+    offsets = SPAN * np.sinh(np.linspace(-BUNCHING, BUNCHING, count)) / np.sinh(BUNCHING)
+    points = np.array([_along(space, *transect, offsets) for transect in transects])
+    found = []
+    for (anchor, i, weights), line, change in zip(transects, points, space.change(points), strict=True):
+        part = space.parts[i]
+        speed = _speed(line[:, part], change[:, part], weights) / space.units[i].pace
+        found.append(_along(space, anchor, i, weights, _zeros_and_dips(offsets, speed)))
+    return np.vstack(found)
+
+
+def _beside(roots: Sequence[Root]) -> Iterator[Array]:
+    """Points either way along the slowest direction of each shallow root, where any close neighbour must lie."""
+    for root in roots:
+        slope, direction = root.slowest
+        if slope < SHALLOW and not root.neutral:
+            yield from root.point * np.exp(np.outer([*BESIDE, *-BESIDE], direction))
+
+
+def _directions(space: Space, anchor: Array) -> Iterator[tuple[int, Array | None]]:
+    """Each population that is present, with None for its density, and then with each allele's share in its units."""
+    for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
+        alleles = np.flatnonzero(anchor[part] @ units.copies)
+        if len(alleles):
+            yield i, None
+        if len(alleles) <= 2:
+            alleles = alleles[1:]  # the first one's frequency follows from the other's
+        for allele in alleles:
+            yield i, units.copies[:, allele]
+
+
+def _along(space: Space, anchor: Array, i: int, weights: Array | None, offsets: Array) -> Array:
+    points, own = np.tile(anchor, (len(offsets), 1)), anchor[space.parts[i]]
+    if weights is None:
+        points[:, space.parts[i]] = own * np.exp(offsets[:, None])
+    else:
+        tilted = own * np.exp(offsets[:, None] * weights)
+        points[:, space.parts[i]] = own.sum() * tilted / total(tilted)
+    return points
+
+
+def _speed(own: Array, change: Array, weights: Array | None) -> Array:
+    """The change per head in a population, or else that in an allele less that in the other alleles."""
+    with np.errstate(all="ignore"):
+        if weights is None:
+            return change.sum(axis=1) / own.sum(axis=1)
+        return change @ weights / (own @ weights) - change @ (1 - weights) / (own @ (1 - weights))
+
+
+def _zeros_and_dips(offsets: Array, speed: Array) -> Array:
+    """A dip may hide two roots between samples, so the samples on both sides of it are given."""
+    if not (np.abs(speed) > NEUTRAL).any():
+        return np.empty(0)
+    with np.errstate(all="ignore"):
+        size, sign = np.abs(speed), np.sign(speed) * (np.abs(speed) > SIGNLESS)
+        before = np.flatnonzero((sign[:-1] * sign[1:] < 0) & (offsets[:-1] * offsets[1:] > 0))
+        zeros = offsets[before] + np.diff(offsets)[before] * size[before] / (size[before] + size[before + 1])
+        lowest = (size[1:-1] < size[:-2]) & (size[1:-1] < size[2:]) & (sign[:-2] * sign[2:] > 0)
+        dips = np.flatnonzero(lowest & (size[1:-1] < size[:-2] + size[2:] - 2 * size[1:-1]))
+    return np.concatenate([zeros[np.isfinite(zeros)], offsets[dips], offsets[dips + 2]])
+
+
+@dataclass(frozen=True)
+class _Term:
+    """One root's part in the sums. The masks are over every population's alleles."""
+
+    index: int  # 0 if it is degenerate
+    present: Mask
+    invading: Mask
+    doubtful: Mask  # neither grows nor declines, or which it does depends on the mix of an absent species' alleles
+
+
+def unbalanced_faces(space: Space, roots: Sequence[Root], faces: Sequence[Face]) -> list[Face]:
+    """Those on which the theorem applies and the roots fail it."""
+    terms = [_term(root) for root in roots]
+    wrong = [face for face in faces if _index_sum(terms, _alleles(space, face)) not in (1, None)]
+    return [face for face in wrong if _is_closed(space, face, roots)]
+
+
+def _alleles(space: Space, face: Face) -> Mask:
+    pairs = zip(space.units, face, strict=True)
+    return np.concatenate([np.isin(np.arange(units.alleles), own) for units, own in pairs])
+
+
+def _index_sum(terms: Sequence[_Term], alleles: Mask) -> int | None:
+    """None if a root that may count is degenerate."""
+    counted = [term for term in terms if not (term.present & ~alleles).any() and not (term.invading & alleles).any()]
+    if any(not term.index or (term.doubtful & alleles).any() for term in counted):
+        return None
+    return sum(term.index for term in counted)
+
+
+def _term(root: Root) -> _Term:
+    space = root.space
+    growth = np.concatenate([_allele_growth(root, i) for i in range(len(space.units))])
+    present, invading = root.point @ space.copies > 0, growth > space.no_growth + space.margin.tolerance
+    declining = growth < space.no_growth - space.margin.tolerance
+    changes = root.within - space.no_growth
+    degenerate = root.neutral or not (np.abs(changes) > space.margin.tolerance).all()
+    index = 0 if degenerate else (-1) ** int(np.count_nonzero(changes.real > 0))
+    return _Term(index, present, invading & ~present, ~(present | invading | declining))
+
+
+def _allele_growth(root: Root, i: int) -> Array:
+    """Of each of a species' alleles when it is rare; NaN if it is present, or if that depends on the others."""
+    units = root.space.units[i]
+    growth = np.full(units.alleles, np.nan)
+    if root.has(i):
+        for invasion in absent_alleles(root, i)[1]:
+            growth[invasion.allele] = invasion.growth
+        return growth
+    mixes = np.vstack([np.eye(units.alleles), np.random.default_rng(0).dirichlet(np.ones(units.alleles), MIXES)])
+    tried = growth_when_rare(root, i, units.mixed(mixes))
+    independent = units.clonal and not units.species.mutation
+    unanimous = len(set(tried > root.space.no_growth)) == 1
+    return tried[: units.alleles] if independent or unanimous else growth
+
+
+def _is_closed(space: Space, face: Face, roots: Sequence[Root]) -> bool:
+    """Whether nothing from outside enters the face, and its densities seem bounded.
+
+    A crowd of any one species, or of all, must make some species decline, whichever equilibrium it is added to.
+    """
+    present = np.array([bool(alleles) for alleles in face])
+    if not present.any():
+        return False
+    crowds = np.vstack([np.diag(present)[present], present]) * space.typical
+    sizes = np.vstack([crowds * multiple for multiple in CROWDED])
+    outside = space.copies @ ~_alleles(space, face) > 0
+    residents = np.array([np.zeros(space.size), *(root.point for root in roots if not root.point[outside].any())])
+    points = residents[:, None] + scatter(space, [face], sizes, np.random.default_rng(0))
+    change = space.change(points)
+    declining = space.totals(change) < -space.margin.tolerance * space.totals(points)
+    return not change[..., outside].any() and bool(declining.any(axis=-1).all())

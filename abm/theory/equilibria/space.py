@@ -7,16 +7,21 @@ has the eigenvalues of N and p), else a genotype among newborns, else a kind. Wh
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.errors import InputError
+from abm.model.scenario import Scenario
 from abm.model.species import Rates, Species
 from abm.theory.dynamics import Dynamics
-from abm.theory.equilibria.equilibrium import Margin
+from abm.theory.equilibria.conditions import held_start
 from abm.theory.feeding import NODES, PANELS
 from abm.theory.genes import hardy_weinberg, ratio
 from abm.theory.state import Array, State, end_to_end, total
+
+Eigenvalues = NDArray[np.complex128]
 
 MOST_UNITS = 300
 PROBES = 12  # random states at each level of crowding
@@ -71,6 +76,34 @@ class Units:
         """A density of 1 with these allele frequencies, mated at random."""
         by_genotype = hardy_weinberg(frequencies, self.species.genetics)
         return self.contract(self.species.structure.share_between_sexes(by_genotype))
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Says whether a small departure grows, given its factor a generation or its rate."""
+
+    discrete: bool
+    tolerance: float  # what is nearer than this to no growth can't be told from it
+
+    def excess(self, eigenvalues: Any) -> Any:
+        """Above 0 for growth, and below it for decline."""
+        return np.abs(eigenvalues) - 1 if self.discrete else np.real(eigenvalues)
+
+    def all_shrink(self, eigenvalues: Any) -> bool:
+        return bool(np.all(self.excess(eigenvalues) < -self.tolerance))
+
+    def any_grows(self, eigenvalues: Any) -> bool:
+        return bool(np.any(self.excess(eigenvalues) > self.tolerance))
+
+    def denoised(self, values: Eigenvalues) -> Eigenvalues:
+        """With 0 for each part that is only rounding error, so that no centre or double root passes for a spiral."""
+        error = self.tolerance / 10
+        real, imaginary = (np.where(np.abs(part) < error, 0, part) for part in (values.real, values.imag))
+        return real + 1j * imaginary
+
+    def sorted(self, values: Eigenvalues) -> Eigenvalues:
+        """The fastest to grow comes first."""
+        return values[np.lexsort((-values.imag, -np.round(self.excess(values) / self.tolerance)))]
 
 
 @dataclass(frozen=True)
@@ -137,13 +170,12 @@ class Space:
 
 
 class System:
-    """A theory in the constant conditions of `start`."""
+    """A theory of a scenario, with its conditions held constant."""
 
-    def __init__(self, dynamics: Dynamics, start: State) -> None:
-        self.dynamics = dynamics
-        self.start = start
-        self._lenient = replace(start, strict=False)
-        scenario = dynamics.scenario
+    def __init__(self, scenario: Scenario, theory: str | None = None) -> None:
+        self.scenario, self.dynamics = scenario, Dynamics(scenario, theory)
+        self.start = held_start(self.dynamics)
+        self._lenient = replace(self.start, strict=False)
         units = self._choose_units()
         cost = sum(each.species.structure.kinds * (NODES * PANELS if each.species.larvae else 1) for each in units)
         self.space = Space(units, self._law_in_units, scenario.discrete, cost)
@@ -169,7 +201,7 @@ class System:
 
     def _choose_units(self) -> tuple[Units, ...]:
         """Try the law on a few random states, sparse and crowded, to see what it keeps to and how fast it is."""
-        scenario, rng = self.dynamics.scenario, np.random.default_rng(0)
+        scenario, rng = self.scenario, np.random.default_rng(0)
         sizes = [N.item() for N in self.start.totals]
         typical = [N or max(sizes) or 1.0 for N in sizes]
         crowding = np.repeat(CROWDING, PROBES)[:, None]

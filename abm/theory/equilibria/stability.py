@@ -7,20 +7,65 @@ A rare diploid species mates within itself, so it evolves while it is still too 
 settle at a *mix*, which sets its growth. Clones just grow side by side.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from abm.theory.equilibria.equilibrium import Eigenvalues, Equilibrium, Invasion
 from abm.theory.equilibria.faces import SearchEffort, find_roots
 from abm.theory.equilibria.roots import TRACE, Root, eigenvalues
-from abm.theory.equilibria.space import Space, System
+from abm.theory.equilibria.space import Eigenvalues, Space, System
 from abm.theory.genes import ratio
-from abm.theory.state import Array, total
+from abm.theory.state import Array, State, total
 
 NOUGHT = 1e-7  # an eigenvalue that is 0 but for rounding
 LEAP = 1e9  # a trace that multiplies by more than this has jumped, as under `newborns`
 MIX_EFFORT = SearchEffort(starts=5, faces=15, work=5e4)
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """The growth of something rare: a factor a generation, or a rate in continuous time."""
+
+    population: int
+    allele: int | None  # None if the whole species is absent
+    growth: float
+    invades: bool
+    frequencies: Array | None = None  # of an absent species' alleles, where they settle while it is rare
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    state: State  # densities per unit of scale, and the conditions that were held; formulas can be evaluated in it
+    eigenvalues: Eigenvalues  # in each population's size and frequencies, the fastest to grow first
+    invasions: tuple[Invasion, ...]
+    stable: bool
+    intrinsically_stable: bool  # as it would be if generations overlapped: in discrete time, all real parts below 1
+    restricted_stable: bool  # while absent alleles and species stay absent
+    marginal: bool  # nothing grows, but something does not shrink, so the eigenvalues don't decide
+    neutral_directions: int = 0  # 1 on a line of equilibria, 2 on a surface; this point then stands for them all
+    neighbours: tuple[State, ...] = field(default=(), repr=False)  # other points found on that line
+
+    def size(self, i: int) -> float:
+        """N, per unit of scale."""
+        return float(self.state.totals[i].item())
+
+    def frequencies(self, i: int) -> Array:
+        """Of each allele. An absent species has those with which it would grow fastest when rare."""
+        for invasion in self.invasions:
+            if invasion.population == i and invasion.frequencies is not None:
+                return invasion.frequencies
+        return self.state.frequencies[i]
+
+    @property
+    def interior(self) -> bool:
+        """Whether every species and allele is present."""
+        return not self.invasions
+
+    @property
+    def stability(self) -> str:
+        if self.stable:
+            return "stable"
+        return "neutral" if self.marginal else "unstable"
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     everyone = range(len(structures))
     state = replace(census, densities=tuple(map(shocks.random_sexes, census.densities, structures)))
     hatched = [shocks.binomial(state.densities[i], steps.survivors(state, i)) for i in everyone]
-    feedings = {i: _all_or_none(state, each) for i, each in steps.feeding_by_species(state, hatched).items()}
+    feedings = {i: _all_or_none(state, each) for i, each in steps.larval_feeding(state, hatched).items()}
     adults = [_adults(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
     known = {Variable("adults", i): total(adults[i]) for i in everyone}
     newborns = tuple(_newborns(state, i, adults[i], feedings.get(i), known, shocks) for i in everyone)

@@ -1,4 +1,4 @@
-"""The textbook generation (weight each genotype, then mate at random), and the models that are no more than that."""
+"""The textbook generation (weight each genotype, then mate at random), on which several papers build."""
 
 import numpy as np
 
@@ -21,13 +21,6 @@ def select(state: State, i: int, fitness: Array, size: Array | None = None) -> C
     output = zygotes * state.checked(np.maximum(fitness, 0), zygotes != 0, i, "fecundity")
     frequencies = hardy_weinberg(allele_frequencies(output, genetics), genetics)
     return Cohort(zygotes, None, frequencies * (total(output) if size is None else size))
-
-
-def leon(state: State, i: int) -> Cohort:
-    """León (1974): density-dependent selection in one species, or two that compete."""
-    R, K, alpha = traits(state, i, "R", "K", "alpha")
-    N, M = state.totals[i], rival_density(state, i)
-    return select(state, i, 1 + R * (1 - (N + alpha * M) / K))  # (1, 2), then (3) to (7)
 
 
 def wright_fisher(state: State, i: int) -> Cohort:

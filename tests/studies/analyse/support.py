@@ -2,7 +2,7 @@
 
 import abm
 from abm.studies.analyse.readings.papers import readings
-from abm.theory.equilibria.search import find_equilibria
+from tests.theory.cases import find_equilibria
 
 
 def read(source, overrides=None, *, search=True):

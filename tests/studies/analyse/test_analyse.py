@@ -10,6 +10,9 @@ from pytest import approx
 
 import abm
 from abm.cli import main
+from abm.studies.analyse import portraits
+from abm.studies.analyse.tables import outcome
+from abm.theory.equilibria.search import survey
 from tests.theory import cases
 from tests.theory.cases import lone
 
@@ -102,3 +105,31 @@ def test_a_runaway_a_jump_and_an_empty_start_still_get_their_report(tmp_path, cy
     result = abm.analyse(lone(40 if cycle.get("fecundity") == 10 else 2, **cycle), out=tmp_path, **QUICK)
     assert words in str(result)
     assert words in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("cycle", "reason"),
+    [
+        ({"birth": 1, "death": "where(N > 200, 2, 0)"}, "indices don't add up"),
+        ({"birth": "1 + 0.5*sin(N/10)", "death": 1}, "still finding more"),
+    ],
+)
+def test_a_search_that_is_known_to_be_incomplete_says_so(cycle, reason):
+    result = abm.analyse(lone(**cycle))
+    assert result.to_dict()["incomplete"]
+    assert reason in str(result)
+
+
+@pytest.mark.parametrize("cycle", [{"fecundity": "2/(1 + N/500)"}, {"birth": 1, "death": "N/500"}])
+def test_a_line_of_equilibria_is_named_as_neutral(cycle):
+    scenario = abm.load(lone(alleles=["A", "a"], start={"N": 100, "p_A": 0.3}, **cycle))
+    assert outcome(survey(scenario, doublings=1)) == "A and a coexist, neutral"
+
+
+def test_isoclines_cross_at_an_equilibrium_that_is_not_in_hardy_weinberg_proportions():
+    found = survey(cases.mallet("heterosis_weighted_sires")[0], doublings=0)
+    held, (plane,) = found.equilibria[0].state, portraits.choose_planes(found.system.scenario)
+    field = portraits.field(found.system, plane, [2 * coordinate.of(held) for coordinate in plane], held)
+    middle = len(field.sides[0]) // 2
+    assert [change[middle, middle] for change in field.changes] == approx([0, 0], abs=1e-9)
+    assert field.changes[0][middle, 0] > 0 > field.changes[1][-1, middle]

@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
 from pytest import approx
 
-from abm.theory.papers.levin_udovic_analysis import routh_hurwitz
 from tests.studies.analyse.support import read, said
 from tests.theory import cases
 
@@ -69,11 +66,3 @@ def test_each_term_of_a_fitness_gives_its_own_feedbacks(fitness, arrows):
 @pytest.mark.parametrize(("effect", "kind"), [(-1e-3, "amensalism"), (1e-3, "commensalism"), (0, "none")])
 def test_a_one_sided_interaction_is_named_by_its_sign(effect, kind):
     assert pair(f"1.2 + {effect}*two.N")["interaction"] == kind
-
-
-@given(st.integers(2, 4), st.integers(0, 10**6), st.floats(0, 2))
-def test_routh_hurwitz_agrees_with_the_eigenvalues(order, seed, damping):
-    matrix = np.random.default_rng(seed).normal(size=(order, order)) - damping * np.eye(order)
-    fastest = np.linalg.eigvals(matrix).real.max()
-    assume(abs(fastest) > 1e-6)
-    assert routh_hurwitz(matrix) == (fastest < 0)

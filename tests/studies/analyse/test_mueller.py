@@ -5,16 +5,8 @@ import pytest
 from pytest import approx
 
 import abm
-from abm.theory.equilibria.search import find_equilibria
-from abm.theory.papers.mueller_analysis import TRAITS, eigenvalue, equilibrium_eggs, invasion, stable_ranges
 from tests.studies.analyse.support import read, said
-from tests.theory.cases import MUELLER
-
-DEFAULTS = dict(zip(TRAITS, (1, 3e-4, 0.3, 0.06, 0.75, 0.35, 1, 3e-4, 1), strict=True))
-
-
-def traits(**changes):
-    return {name: np.full(2, float(value)) for name, value in (DEFAULTS | changes).items()}
+from tests.theory.cases import MUELLER, find_equilibria
 
 
 @cache
@@ -28,12 +20,6 @@ def test_the_ability_needed_to_invade_matches_table_2(model):
     entry = table3(model).values["species"]["fly"]["invasion"][0]
     assert (entry["allele"], entry["resident"]) == ("A", "aa")
     assert entry["alpha_needed"] == approx(expected["value"], rel=1e-6)
-    resident = traits(alpha=1.1, size_model=model)
-    loses, wins = (
-        invasion(resident, traits(alpha=alpha, m=2e-4, size_model=model), equilibrium_eggs(resident), 2)
-        for alpha in expected["printed_between"]
-    )
-    assert loses < 1 < wins
 
 
 @pytest.mark.parametrize("model", [1, 2])
@@ -53,23 +39,6 @@ def test_numbers_are_stable_up_to_the_references_m(model):
     grid = reading.drawn[0].stability
     assert not np.isnan(grid.eggs[grid.m > 0]).any()
     assert (grid.eigenvalue[grid.m > 1e-4, grid.a == 0] < -1).all()
-
-
-@pytest.mark.parametrize("case", MUELLER["one_genotype"], ids=lambda case: f"{case['eggs']:.0f}")
-def test_one_genotypes_equilibrium_and_eigenvalue_match_the_reference(case):
-    given = traits(size_model=case["size_model"], m=case["m"], a=case["a"])
-    eggs = equilibrium_eggs(given)
-    assert (eggs, eigenvalue(given, eggs)) == approx((case["eggs"], case["eigenvalue"]), rel=2e-6)
-
-
-def test_size_model_1_loses_stability_at_small_m_only_with_weak_crowding():
-    assert stable_ranges(traits(a=0.2), 1e-3)[0][0] > 1e-4
-    assert stable_ranges(traits(a=0.3), 1e-3)[0][0] == 0
-
-
-@pytest.mark.parametrize("changes", [{"fertility": 0}, {"B": 0}, {"V": 0}, {"a": 0, "sigma": 0, "m": 5e-3}])
-def test_no_equilibrium_is_invented(changes):
-    assert np.isnan(equilibrium_eggs(traits(**changes)))
 
 
 @pytest.mark.parametrize("ploidy", [1, 2])

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 
 import abm
 from abm.theory.equilibria.fate import find_fate
-from abm.theory.equilibria.search import hold, survey
+from abm.theory.equilibria.search import survey
+from abm.theory.equilibria.space import System
 from tests.theory import cases
 from tests.theory.cases import lone
 
@@ -28,7 +29,7 @@ def genes(p):
 
 
 def fate_of(document, doublings=4):
-    return find_fate(hold(abm.load(document), None), doublings)
+    return find_fate(System(abm.load(document)), doublings)
 
 
 def fate(doublings=4, **species):
@@ -100,7 +101,7 @@ def test_small_swings_have_the_period_of_the_eigenvalues():
 
 @pytest.mark.parametrize("name", ["discrete_instability", "invasion_cycles"])
 def test_levin_and_udovics_cycles_have_the_reference_ranges(name):
-    ending, landmarks = find_fate(hold(cases.levin_udovic(name), None), 5), cases.LEVIN_UDOVIC[name]["landmarks"]
+    ending, landmarks = find_fate(System(cases.levin_udovic(name)), 5), cases.LEVIN_UDOVIC[name]["landmarks"]
     assert ending.kind == "cycle"
     for N, key in zip(ending.attractor.totals, "NM", strict=True):
         assert (N.min(), N.max()) == approx((landmarks["late_min"][key], landmarks["late_max"][key]), rel=1e-3)

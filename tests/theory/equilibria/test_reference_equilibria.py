@@ -6,11 +6,11 @@ from pytest import approx
 
 from abm.model.structure import FEMALE
 from abm.theory.equilibria.roots import Root
-from abm.theory.equilibria.search import find_equilibria, survey
+from abm.theory.equilibria.search import survey
 from abm.theory.equilibria.stability import rare_mixes
 from abm.theory.papers.mueller import components
 from tests.theory import cases
-from tests.theory.cases import LEON, LEVIN_UDOVIC, MALLET, MUELLER, SYMBOLS
+from tests.theory.cases import LEON, LEVIN_UDOVIC, MALLET, MUELLER, SYMBOLS, find_equilibria
 
 FLAGS = ("stable", "intrinsically_stable", "restricted_stable")
 

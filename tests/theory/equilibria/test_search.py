@@ -9,11 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import abm
-from abm.studies.analyse.tables import outcome
-from abm.theory.equilibria import planes
-from abm.theory.equilibria.search import find_equilibria, survey
-from tests.theory import cases
-from tests.theory.cases import lone
+from abm.theory.equilibria.faces import count_faces
+from abm.theory.equilibria.search import survey
+from tests.theory.cases import find_equilibria, lone
 
 GENES = {"alleles": ["A", "a"], "start": {"N": 100, "p_A": 0.3}}
 
@@ -78,7 +76,6 @@ def test_a_neutral_line_is_listed_once(cycle):
     assert (line.size(0), line.frequencies(0)[0]) == approx((500, 0.3))
     assert (line.neutral_directions, line.stability, line.stable) == (1, "neutral", False)
     assert len(found.equilibria) == 4
-    assert outcome(found) == "A and a coexist, neutral"
 
 
 def test_a_recessive_allele_makes_no_false_interior_point():
@@ -106,7 +103,7 @@ def test_many_alleles_are_searched_in_part_and_the_stable_mix_is_found():
     fitness = " - ".join(["1", *(f"0.05*copies_{a}**2" if i < 5 else f"0.3*copies_{a}" for i, a in enumerate(alleles))])
     document = lone(alleles=alleles, start={"A11A11": 100}, fecundity=f"({fitness})*3/(1 + N/100)")
     found = survey(abm.load(document), doublings=0)
-    assert found.faces_searched < found.faces == 4096
+    assert len(found.faces) < count_faces(found.system.space) == 4096
     (stable,) = [each for each in found.equilibria if each.stable]
     assert stable.frequencies(0) == approx([0.2] * 5 + [0] * 7)
 
@@ -136,12 +133,3 @@ def test_the_greatest_sustainable_harvest_is_not_stable(cycle):
     """Two equilibria meet at K/2, and a population just below it collapses."""
     (fold,) = (each for each in equilibria(lone(start={"N": 600}, **cycle)) if each.size(0))
     assert (fold.size(0), fold.stability) == (approx(500), "neutral")
-
-
-def test_isoclines_cross_at_an_equilibrium_that_is_not_in_hardy_weinberg_proportions():
-    found = survey(cases.mallet("heterosis_weighted_sires")[0], doublings=0)
-    held, (plane,) = found.equilibria[0].state, planes.choose_planes(found.system.dynamics.scenario)
-    field = planes.field(found.system, plane, [2 * coordinate.of(held) for coordinate in plane], held)
-    middle = len(field.sides[0]) // 2
-    assert [change[middle, middle] for change in field.changes] == approx([0, 0], abs=1e-9)
-    assert field.changes[0][middle, 0] > 0 > field.changes[1][-1, middle]

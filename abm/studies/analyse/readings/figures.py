@@ -14,9 +14,9 @@ from abm.report.words import number
 from abm.studies.analyse.readings.mallet import LogitPlot
 from abm.studies.analyse.readings.mueller import StabilityPlot
 from abm.studies.analyse.readings.reading import Reading
-from abm.theory.equilibria.equilibrium import Equilibrium
-from abm.theory.papers.leon_analysis import Competitor, optima
-from abm.theory.papers.mueller_analysis import StabilityMap
+from abm.theory.equilibria.stability import Equilibrium
+from abm.theory.papers.leon import Competitor, optima
+from abm.theory.papers.mueller import StabilityMap
 from abm.theory.state import Array
 
 
@@ -176,7 +176,7 @@ MOST_LOGIT = 6.0  # the path is not drawn beyond this
 
 
 def _mallet(reading: Reading[LogitPlot]) -> Iterator[Block]:
-    if plots := [plot for plot in reading.drawn if (np.abs(plot.path.logit) < MOST_LOGIT).any()]:
+    if plots := [plot for plot in reading.drawn if (np.abs(plot.logit) < MOST_LOGIT).any()]:
         figure, axes = new_figure(len(plots), height=3.8)
         for ax, plot in zip(axes, plots, strict=True):
             _draw_logit(ax, plot)
@@ -188,8 +188,8 @@ def _mallet(reading: Reading[LogitPlot]) -> Iterator[Block]:
 
 
 def _draw_logit(ax: Axes, plot: LogitPlot) -> None:
-    shown = np.abs(plot.path.logit) < MOST_LOGIT
-    time, logit, allele = plot.path.time[shown], plot.path.logit[shown], plot.species.genetics.alleles[0]
+    shown = np.abs(plot.logit) < MOST_LOGIT
+    time, logit, allele = plot.time[shown], plot.logit[shown], plot.species.genetics.alleles[0]
     ax.plot(time, logit, color=INK, label="predicted")
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # so that the slopes don't widen the axes
     ends = (logit.argmin(), -1, "rare", VERMILION), (logit.argmax(), 1, "common", GREEN)

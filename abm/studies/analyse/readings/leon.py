@@ -11,8 +11,8 @@ from abm.studies.analyse.readings.reading import MOST_TOLD, DoesNotApply, Readin
 from abm.studies.analyse.tables import state_dict
 from abm.studies.analyse.words import full_state
 from abm.text import listed
-from abm.theory.equilibria.equilibrium import Equilibrium
-from abm.theory.papers.leon_analysis import Competitor, LocalConditions, local_conditions, optima, overdominant
+from abm.theory.equilibria.stability import Equilibrium
+from abm.theory.papers.leon import Competitor, LocalConditions, local_conditions, optima, overdominant
 from abm.theory.state import State
 
 LOCAL = (

@@ -11,8 +11,8 @@ from abm.studies.analyse.readings.reading import MOST_TOLD, DoesNotApply, Readin
 from abm.studies.analyse.tables import invader, state_dict
 from abm.studies.analyse.words import full_state
 from abm.text import listed
-from abm.theory.equilibria.equilibrium import Equilibrium
-from abm.theory.papers.levin_udovic_analysis import Coevolution, StabilityConditions, minor_sums, point, routh_hurwitz
+from abm.theory.equilibria.stability import Equilibrium
+from abm.theory.papers.levin_udovic import Coevolution, StabilityConditions, minor_sums, point, routh_hurwitz
 from abm.theory.state import State
 
 FEEDBACKS = (

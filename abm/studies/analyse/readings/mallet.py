@@ -8,10 +8,15 @@ import pandas as pd
 
 from abm.model.species import Species
 from abm.report.words import number
+from abm.scenario.loading import load
 from abm.studies.analyse.readings.reading import DoesNotApply, Reading, fixed_traits, homozygotes
-from abm.theory.papers.mallet_analysis import CrowdedGrowth, LogitPath, Selection, predict_logit
+from abm.tables.records import Layout
+from abm.theory.papers.mallet import CrowdedGrowth, Selection
+from abm.theory.prediction import predict_census
+from abm.theory.state import Array
 
 MOST_GENOTYPES = 200
+POINTS = 1000  # along the logit's path
 SELECTIONS: dict[Selection, str] = {
     "r": "r selection: only r differs, so selection is hard, and depends on neither density nor frequency",
     "c": "c selection: only c differs, so selection is hard, and grows with density but not with frequency",
@@ -28,7 +33,8 @@ SELECTIONS: dict[Selection, str] = {
 
 class LogitPlot(NamedTuple):
     species: Species
-    path: LogitPath
+    time: Array
+    logit: Array  # log10(p/(1 - p)) of the first of two alleles
     slopes: list[float]  # while the first allele is rare, and while it is common
 
 
@@ -47,10 +53,23 @@ def read(reading: Reading[LogitPlot], i: int, theory: str | None) -> None:
     reading.sentences.append(f"By Table 2, {species.name} shows {SELECTIONS[growth.selection]}.")
     if len(species.genetics.alleles) > 2:
         raise DoesNotApply(f"Table 1 and the logit plot compare two alleles, and {species.name} has more")
-    slopes = _invasions(reading, values, growth, species)
-    path = predict_logit(reading.start.scenario, i, theory)
-    values |= {"time_to_half": path.time_to_half, "highest_N": float(path.N.max()), "lowest_N": float(path.N.min())}
-    reading.drawn.append(LogitPlot(species, path, slopes))
+    _invasions(reading, values, growth, species)
+    scenario = load(reading.start.scenario, {"record_every": max(reading.start.scenario.duration / POINTS, 1e-6)})
+    census = predict_census(scenario, theory)
+    densities = Layout(scenario).genotypes(census, i) / scenario.scale
+    first, second = (densities @ species.genetics.copies).T
+    time, N, logit = census[:, 1], densities.sum(axis=1), np.log10(first / second)
+    values |= {"time_to_half": _time_to_half(time, logit), "highest_N": float(N.max()), "lowest_N": float(N.min())}
+    reading.drawn.append(LogitPlot(species, time, logit, values["log10_slopes"]))
+
+
+def _time_to_half(time: Array, logit: Array) -> float | None:
+    """When p first reaches 1/2, by linear interpolation."""
+    crossings = np.flatnonzero((logit[:-1] * logit[1:] <= 0) & (logit[:-1] != 0))
+    if not crossings.size:
+        return None
+    k = crossings[0]
+    return float(time[k] + (time[k + 1] - time[k]) * logit[k] / (logit[k] - logit[k + 1]))
 
 
 def _growth(reading: Reading, i: int) -> CrowdedGrowth:
@@ -80,8 +99,8 @@ def _one_type(name: str, growth: CrowdedGrowth) -> str:
     )
 
 
-def _invasions(reading: Reading, values: dict[str, Any], growth: CrowdedGrowth, species: Species) -> list[float]:
-    """Says which of two alleles can invade the other, and gives the slopes of the logit while each is rare."""
+def _invasions(reading: Reading, values: dict[str, Any], growth: CrowdedGrowth, species: Species) -> None:
+    """Says which of two alleles can invade the other, and the slopes of the logit while each is rare."""
     alleles, (first, second) = species.genetics.alleles, homozygotes(species)
     carriers = (first, second) if species.genetics.ploidy == 1 else (1, 1)
     rates = growth.invasion(carriers[0], second), growth.invasion(carriers[1], first)
@@ -90,7 +109,7 @@ def _invasions(reading: Reading, values: dict[str, Any], growth: CrowdedGrowth, 
     values["table1_condition"] = None
     if any(map(math.isnan, rates)):
         reading.sentences.append(f"Table 1 does not apply to {species.name}: a type has no equilibrium on its own.")
-        return slopes
+        return
     if not all(rates):
         reading.sentences.append(f"Table 1 leaves {species.name} undecided: a rare allele neither gains nor loses.")
     elif growth.c.any():
@@ -102,7 +121,6 @@ def _invasions(reading: Reading, values: dict[str, Any], growth: CrowdedGrowth, 
         f"The logit log10(p_{alleles[0]}/p_{alleles[1]}) has the slope {number(slopes[0])} while {alleles[0]} is "
         f"rare, and {number(slopes[1])} while {alleles[1]} is."
     )
-    return slopes
 
 
 def _table_1(alleles: tuple[str, ...], rates: tuple[float, float]) -> tuple[int, str]:

@@ -13,10 +13,9 @@ from abm.studies.analyse.readings.reading import MOST_TOLD, Reading, fixed_trait
 from abm.studies.analyse.tables import state_dict
 from abm.studies.analyse.words import full_state
 from abm.text import listed
-from abm.theory.equilibria.equilibrium import Equilibrium
-from abm.theory.papers import mueller_analysis as vial
-from abm.theory.papers.mueller import components
-from abm.theory.papers.mueller_analysis import TRAITS, StabilityMap, Traits
+from abm.theory.equilibria.stability import Equilibrium
+from abm.theory.papers import mueller
+from abm.theory.papers.mueller import TRAITS, StabilityMap, Traits
 from abm.theory.state import Array
 
 MOST_ALLELES = 6  # that are each tried as resident and as invader
@@ -49,9 +48,9 @@ def read(reading: Reading[StabilityPlot], i: int) -> None:
     values = reading.values.setdefault("species", {}).setdefault(species.name, {})
     if len(species.genetics.alleles) > MOST_ALLELES:
         reading.sentences.append(f"Only the first {MOST_ALLELES} alleles of {species.name} are tried as residents.")
-    eggs = {g: vial.equilibrium_eggs(genotypes[g]) for g in homozygotes(species)[:MOST_ALLELES]}
+    eggs = {g: mueller.equilibrium_eggs(genotypes[g]) for g in homozygotes(species)[:MOST_ALLELES]}
     alone = values["alone"] = {
-        names[g]: {"eggs": float(eggs[g]), "eigenvalue": float(vial.eigenvalue(genotypes[g], eggs[g]))} for g in eggs
+        names[g]: {"eggs": float(eggs[g]), "eigenvalue": float(mueller.eigenvalue(genotypes[g], eggs[g]))} for g in eggs
     }
     reading.sentences += [_alone_sentence(species, genotype, **entry) for genotype, entry in alone.items()]
     rare = _rare_alleles(species, genotypes, eggs)
@@ -80,9 +79,9 @@ def _rare_alleles(species: Species, genotypes: list[Traits], eggs: dict[int, Arr
         if np.isnan(eggs[g]):
             continue
         carrier = rare if genetics.ploidy == 1 else genetics.genes.index((min(rare, common), max(rare, common)))
-        growth = vial.invasion(genotypes[g], genotypes[carrier], eggs[g], genetics.ploidy)
-        needed = vial.ability_needed(genotypes[g], genotypes[carrier], eggs[g], genetics.ploidy)
-        stable = bool(abs(vial.eigenvalue(genotypes[g], eggs[g])) < 1)
+        growth = mueller.invasion(genotypes[g], genotypes[carrier], eggs[g], genetics.ploidy)
+        needed = mueller.ability_needed(genotypes[g], genotypes[carrier], eggs[g], genetics.ploidy)
+        stable = bool(abs(mueller.eigenvalue(genotypes[g], eggs[g])) < 1)
         names = genetics.alleles[rare], genetics.genotypes[g], genetics.genotypes[carrier]
         found.append(RareAllele(*names, growth, growth > NEUTRAL, needed, stable))
     return found
@@ -126,7 +125,7 @@ def _equilibria(reading: Reading, i: int) -> list[dict[str, Any]]:
     chosen = [each for each in present if each.stable or np.count_nonzero(each.frequencies(i)) > 1] or present
     entries = []
     for each in chosen[:MOST_TOLD]:
-        by_kind, viability, fecundity, thorax = np.broadcast_arrays(*components(each.state, i))
+        by_kind, viability, fecundity, thorax = np.broadcast_arrays(*mueller.components(each.state, i))
         adults = float(by_kind.sum())
         columns = {
             "viability": structure.sum_over_sexes(viability) / len(SEXES),
@@ -158,12 +157,12 @@ def _boundary(reading: Reading, species: Species, residents: dict[str, Traits]) 
     most_a = max(LEAST_A, *(BEYOND_A * a for a, _ in points.values()))
     most_m = max(LEAST_M, *(BEYOND_M * m for _, m in points.values()))
     first, traits = next(iter(residents.items()))
-    ranges = vial.stable_ranges(traits, most_m)
+    ranges = mueller.stable_ranges(traits, most_m)
     spans = [f"from {number(low)} to {'at least ' if high == most_m else ''}{number(high)} g" for low, high in ranges]
     where = f"m {listed(spans)}" if ranges else f"no m up to {number(most_m)} g"
     whose = f" with the other traits of {first}" if len(residents) > 1 else ""
     reading.sentences.append(
         f"At a = {number(traits['a'].mean())}, one genotype{whose} has stable numbers for {where}."
     )
-    reading.drawn.append(StabilityPlot(species.name, vial.stability_map(traits, most_a, most_m), points))
+    reading.drawn.append(StabilityPlot(species.name, mueller.stability_map(traits, most_a, most_m), points))
     return ranges

@@ -11,7 +11,7 @@ from abm.studies.analyse.readings import leon, levin_udovic, mallet, mueller
 from abm.studies.analyse.readings.reading import DoesNotApply, Reading
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.conditions import held_start
-from abm.theory.equilibria.equilibrium import Equilibrium
+from abm.theory.equilibria.stability import Equilibrium
 
 Reader = Callable[[Reading], None]
 TITLES = {

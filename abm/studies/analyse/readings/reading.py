@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.model.expression import uses
 from abm.model.species import Species
-from abm.theory.equilibria.equilibrium import Equilibrium
+from abm.theory.equilibria.stability import Equilibrium
 from abm.theory.state import Array, State
 
 Drawn = TypeVar("Drawn")

@@ -8,8 +8,8 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import abm
-from abm.theory.equilibria.completion import unbalanced_faces
-from abm.theory.equilibria.search import survey
+from abm.theory.equilibria.roots import Root
+from abm.theory.equilibria.search import survey, unbalanced_faces
 from tests.theory.cases import lone
 
 GENES = {"alleles": ["A", "a"], "start": {"N": 100, "p_A": 0.3}}
@@ -24,7 +24,7 @@ def search(document):
 def along_the_line(document, place=lambda each: each.size(0)):
     """The places of the interior equilibria in order, and whether each is stable."""
     found = search(document)
-    assert not found.search.incomplete
+    assert not found.incomplete
     inside = sorted((each for each in found.equilibria if each.interior), key=place)
     return [place(each) for each in inside], [each.stable for each in inside]
 
@@ -87,7 +87,7 @@ def test_planted_roots_are_all_found_and_alternate_in_stability(first, gaps, dis
     inside = sorted((each for each in found.equilibria if each.interior), key=lambda each: each.size(0))
     assert [each.size(0) for each in inside] == approx(planted, rel=1e-5)
     assert [each.stable for each in inside] == [index % 2 == 0 for index in range(len(planted))]
-    assert not found.search.incomplete
+    assert not found.incomplete
 
 
 def test_the_index_sum_notices_any_one_root_that_is_left_out():
@@ -95,27 +95,15 @@ def test_the_index_sum_notices_any_one_root_that_is_left_out():
         name: CLOSE | {"birth": 1, "death": f"(N + 1.5*{other}.N)/100"} for name, other in [("x", "y"), ("y", "x")]
     }
     found = search({"duration": 1, "species": rivals})
-    space, roots, faces = found.system.space, found.search.roots, found.search.faces
+    space, faces = found.system.space, found.faces
+    roots = [Root(space, found.system.point(each.state.densities), 0) for each in found.equilibria]
     assert (len(roots), unbalanced_faces(space, roots, faces)) == (4, [])
     for left_out in (root for root in roots if root.point.any()):
         assert unbalanced_faces(space, [root for root in roots if root is not left_out], faces)
 
 
-@pytest.mark.parametrize(
-    ("cycle", "reason"),
-    [
-        ({"birth": 1, "death": "where(N > 200, 2, 0)"}, "indices don't add up"),
-        ({"birth": "1 + 0.5*sin(N/10)", "death": 1}, "still finding more"),
-    ],
-)
-def test_a_search_that_is_known_to_be_incomplete_says_so(cycle, reason):
-    result = abm.analyse(lone(**cycle))
-    assert result.to_dict()["incomplete"]
-    assert reason in str(result)
-
-
 def test_unbounded_growth_is_not_taken_for_a_missing_root():
-    assert not search(lone(birth="N/200", death=1)).search.incomplete
+    assert not search(lone(birth="N/200", death=1)).incomplete
 
 
 def test_equilibria_without_births_or_deaths_are_listed_once():

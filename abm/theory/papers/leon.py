@@ -1,4 +1,4 @@
-"""León's (1974) analysis of one species or two competitors: harmonic means, local conditions and the fitness set."""
+"""León (1974): density-dependent selection in one species or two competitors, its conditions, and the fitness set."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,9 +7,16 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from abm.theory.state import Array, State
+from abm.theory.papers.selection import rival_density, select, traits
+from abm.theory.state import Array, Cohort, State
 
 SHARES = np.array([[0, 0, 1], [0, 2, -2], [1, -2, 1]])  # of AA, Aa and aa, as coefficients of 1, p and p**2
+
+
+def generation(state: State, i: int) -> Cohort:
+    R, K, alpha = traits(state, i, "R", "K", "alpha")
+    N, M = state.totals[i], rival_density(state, i)
+    return select(state, i, 1 + R * (1 - (N + alpha * M) / K))  # (1, 2), then (3) to (7)
 
 
 @dataclass(frozen=True)
@@ -78,14 +85,13 @@ class LocalConditions:
 
 def local_conditions(competitors: list[Competitor], i: int, state: State) -> LocalConditions:
     own, p = competitors[i], float(state.frequencies[i][0])
-    alone = len(competitors) == 1
-    W = own.fitness(state.totals[i].item(), 0.0 if alone else state.totals[1 - i].item())
+    W = own.fitness(state.totals[i].item(), rival_density(state, i).item())
     polymorphic = bool(np.count_nonzero(state.frequencies[i]) > 1)
     # Equation 20 lacks a factor p. With it, the eigenvalue is 2 - W of the heterozygote.
     eigenvalue = float(2 - W[1] if polymorphic else W[1])
     fitness = dict(zip(own.genotypes, W.tolist(), strict=False))
     local = LocalConditions(polymorphic, fitness, eigenvalue if own.segregates else None, own.harmonic(own.K, p))
-    if alone:
+    if len(competitors) == 1:
         return local
     rival, q = competitors[1 - i], float(state.frequencies[1 - i][0])
     return replace(local, C_tilde=own.harmonic(own.C, p), rival_K_tilde=rival.harmonic(rival.K, q))
