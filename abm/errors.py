@@ -1,6 +1,7 @@
 """The errors that users see: a few lines with the cause and the fix, and exit status 2."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -12,12 +13,29 @@ class InputError(AbmError, ValueError):
     """A mistake in a scenario, a table, an argument or a folder."""
 
 
+class Problem(InputError):
+    """A mistake at a key, found while checking. `blaming` says in which file or flag."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(f"{key}: {message}" if key else message)
+
+
 class LimitError(AbmError):
     """A population outgrew `max_individuals`, or a value of its life cycle was not finite."""
 
 
 class TooManyIndividuals(LimitError):
     """The limit that was passed is `max_individuals`."""
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        raise InputError(f"{source}: {problem}") from None
+    except RecursionError:
+        raise InputError(f"{source}: its traits and formulas nest past the limit on depth. Simplify them.") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

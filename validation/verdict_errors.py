@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from scipy.stats import beta
 
 import abm
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from validation.study import markdown_table, write_section
 
 TOLERANCE = 0.01

@@ -9,7 +9,7 @@ from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
 from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
-from abm.agents.world import World
+from abm.agents.world import AgentWorld
 
 
 class Process(NamedTuple):
@@ -23,7 +23,7 @@ class Process(NamedTuple):
 class NextEvent:
     """The time of the next event, given the present rates. What it is gets drawn when that time comes."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: AgentWorld) -> None:
         self.world = world
         processes = [process for group in world.groups for process in _processes(group)]
         self.processes = Lottery(([process], process.rates.total) for process in processes)

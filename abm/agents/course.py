@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from abm.agents.continuous import NextEvent
 from abm.agents.generations import live_one_generation
-from abm.agents.world import World
+from abm.agents.world import AgentWorld
 from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.schedule import Moment, moments
 from abm.tables.records import Ending
@@ -18,7 +18,7 @@ from abm.tables.records import Ending
 class Course:
     """A *moment* is a time that the scenario fixes: a generation, a record, an intervention or a new environment."""
 
-    def __init__(self, world: World, environment: NDArray[np.float64]) -> None:
+    def __init__(self, world: AgentWorld, environment: NDArray[np.float64]) -> None:
         self.world = world
         self.ending: Ending | None = None
         self._environment, self._environment_row = environment, 0
@@ -103,18 +103,18 @@ class Course:
         return vars(self) | {"_moments": None}  # a generator can't be copied, so a copy finds its place again
 
 
-def _holds(world: World, condition: Condition, key: str) -> bool:
+def _holds(world: AgentWorld, condition: Condition, key: str) -> bool:
     return world.formulas.for_all(condition.expression, condition.population, key) != 0
 
 
-def _intervene(world: World, event: Event) -> None:
+def _intervene(world: AgentWorld, event: Event) -> None:
     if event.when is None or _holds(world, event.when, "when"):
         for action in event.actions:
             _act(world, action)
             world.take_census()  # each action sees what the one before has left
 
 
-def _act(world: World, action: Action) -> None:
+def _act(world: AgentWorld, action: Action) -> None:
     formulas = world.formulas
     if isinstance(action, Set):
         values = [(setting, formulas.by_kind(formula)) for setting, formula in action.assignments]

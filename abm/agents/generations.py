@@ -5,12 +5,12 @@ from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.lottery import SkewedLottery, Weight, in_proportion
 from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
-from abm.agents.world import World
+from abm.agents.world import AgentWorld
 from abm.model.expression import Expression
 from abm.model.structure import SEXES
 
 
-def live_one_generation(world: World) -> None:
+def live_one_generation(world: AgentWorld) -> None:
     """All populations take each step together. No census is taken on the way, so `N` keeps its value."""
     for group in world.groups:
         group.adults = None
@@ -38,7 +38,7 @@ def _survive(group: Group) -> None:
             individual.remove()
 
 
-def _feed(world: World, index: int) -> None:
+def _feed(world: AgentWorld, index: int) -> None:
     """The larvae of every species in this pool share its food in proportion to their abilities."""
     groups = [group for group in world.groups if group.species.larvae and group.species.larvae.pool == index]
     ability: dict[Individual, float] = {}

@@ -10,13 +10,13 @@ from abm.model.population import LocalPopulation
 from abm.model.species import Generations, Larvae, Rates, Species
 
 if TYPE_CHECKING:
-    from abm.agents.world import World
+    from abm.agents.world import AgentWorld
 
 
 class Group:
     """Members are filed by kind, since most formulas are the same for all of a kind."""
 
-    def __init__(self, world: "World", index: int, agent: type[Individual]) -> None:
+    def __init__(self, world: "AgentWorld", index: int, agent: type[Individual]) -> None:
         self.world, self.index, self.agent = world, index, agent
         self.overridden = hooks.overridden(agent)
         self.structure = self.population.structure

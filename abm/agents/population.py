@@ -13,7 +13,7 @@ from abm.agents.classes import checked_classes
 from abm.agents.course import Course
 from abm.agents.individual import Individual
 from abm.agents.readings import readings
-from abm.agents.world import World
+from abm.agents.world import AgentWorld
 from abm.errors import InputError
 from abm.model.environment import environment_path
 from abm.scenario.loading import Source, load
@@ -51,7 +51,7 @@ class Population(mesa.Model):
         super().__init__(rng=int.from_bytes(seeds.generate_state(4).tobytes(), "little"))
         self._scenario = None  # Mesa 3.5 makes a "scenario" of its own, which SolaraViz would pass in place of ours
         self._agents_made = 0
-        self._world = World(self, job)
+        self._world = AgentWorld(self, job)
         self._course = Course(self._world, environment_path(job.scenario, 0 if job.shared_environment else replicate))
 
     @property

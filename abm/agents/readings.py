@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.agents import hooks
 from abm.agents.group import Group
-from abm.agents.world import World
+from abm.agents.world import AgentWorld
 from abm.tables.quantities import Meaning
 
 
@@ -22,7 +22,7 @@ def observations(group: Group) -> dict[str, float]:
     return found
 
 
-def readings(world: World) -> dict[str, float]:
+def readings(world: AgentWorld) -> dict[str, float]:
     """The census, named as in trajectories.csv. With several species, a name begins with its own: `prey.N`."""
     found = {"time": world.now}
     for group in world.groups:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 COUNTLESS = 1e15  # far past any limit, yet safe to round and to draw from
 
 
-class World:
+class AgentWorld:
     def __init__(self, model: "Population", job: Job) -> None:
         self.model, self.scenario = model, job.scenario
         self.random, self.rng = model.random, model.rng
@@ -60,7 +60,7 @@ class World:
 class Formulas:
     """A formula is worked out once for all kinds and remembered, unless it uses somebody's `eaten` or `size`."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: AgentWorld) -> None:
         self.world = world
         self._known: dict[int, list[float]] = {}  # by the formula's id, since hashing a whole tree is slow
 

@@ -10,13 +10,12 @@ from abm.app.dials import Dial, dials
 from abm.app.experiment import REPLICATES, LiveExperiment
 from abm.app.pictures import Gallery, Picture
 from abm.ensemble.workers import spoken
-from abm.errors import AbmError
+from abm.errors import AbmError, blaming
 from abm.model.scenario import Scenario
 from abm.scenario.building import build
 from abm.scenario.document import parse_document, thaw
 from abm.scenario.loading import load
 from abm.scenario.overrides import parse_value
-from abm.scenario.problem import blaming
 from abm.studies.user_code import agent_classes
 
 STEP_SECONDS, FRAME_SECONDS = 2.0, 0.5  # the longest that the page waits for a step, and for a frame of play

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from abm.agents.simulation import Replicate
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.errors import AbmError, InputError, TooManyIndividuals
 from abm.model.scenario import Scenario

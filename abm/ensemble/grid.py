@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from abm.errors import InputError
+from abm.errors import InputError, Problem, blaming
 from abm.model import limits
 from abm.scenario.document import thaw
 from abm.scenario.overrides import parse_value, split_key
-from abm.scenario.problem import Problem, blaming
 from abm.tables.folder.points import label
 from abm.text import quoted
 

@@ -66,13 +66,5 @@ class Species:
         return self.structure.genetics
 
     @property
-    def sexes(self) -> int:  # TEMPORARY
-        return self.structure.axes["sex"]
-
-    @property
-    def kinds(self) -> int:  # TEMPORARY
-        return self.structure.kinds
-
-    @property
     def larvae(self) -> Larvae | None:
         return self.cycle.larvae if isinstance(self.cycle, Generations) else None

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from types import MappingProxyType
 from typing import Any
 
-from abm.errors import suggest
+from abm.errors import Problem, blaming, suggest
 from abm.model import limits
 from abm.model.expression import NOBODY
 from abm.model.population import LocalPopulation
@@ -15,7 +15,6 @@ from abm.scenario.draft import Draft, draft_species
 from abm.scenario.environment import read_environment
 from abm.scenario.events import read_events, read_stop
 from abm.scenario.formula import words_in
-from abm.scenario.problem import Problem, blaming
 from abm.scenario.schema import FileTable, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species

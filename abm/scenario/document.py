@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from abm.errors import Problem
 from abm.model import limits
-from abm.scenario.problem import Problem
 from abm.text import decode, quoted, slip_in
 
 DEEPEST = 12  # no valid scenario nests half as far

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model.genetics import Genetics
 from abm.model.population import Start
 from abm.model.structure import Structure
 from abm.scenario.presets import PRESETS, Request
-from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, SpeciesTable, read_table
 from abm.scenario.start import read_genetics, read_start
 from abm.text import quoted

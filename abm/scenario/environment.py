@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model.expression import Expression, Variable, apply, constant
 from abm.scenario.formula import Formula
-from abm.scenario.problem import Problem
 from abm.scenario.schema import NoiseTable, read_table
 from abm.text import quoted
 

@@ -4,12 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.expression import NOBODY, Constant, Role
 from abm.model.schedule import DECIMALS
 from abm.scenario.formula import OVERHEAD
-from abm.scenario.problem import Problem
 from abm.scenario.schema import EventTable
 from abm.scenario.scope import Scope
 from abm.scenario.start import by_genotype, read_count

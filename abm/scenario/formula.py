@@ -7,10 +7,9 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model import limits
 from abm.model.expression import Expression, Operation, apply, constant
-from abm.scenario.problem import Problem
 from abm.text import quoted, slip_in
 
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "sin": 1, "cos": 1, "floor": 1, "min": 2, "max": 2, "where": 3}

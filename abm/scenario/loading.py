@@ -8,13 +8,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from abm.errors import InputError
+from abm.errors import InputError, blaming
 from abm.model.scenario import Scenario
 from abm.scenario.building import build
 from abm.scenario.catalogue import catalogue
 from abm.scenario.document import read_document, thaw
 from abm.scenario.overrides import apply_overrides
-from abm.scenario.problem import blaming
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

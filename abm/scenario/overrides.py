@@ -5,11 +5,10 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.scenario.document import thaw
 from abm.scenario.draft import draft_species
 from abm.scenario.formula import words_in
-from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, read_table
 from abm.text import quoted
 

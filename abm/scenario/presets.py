@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from abm.errors import Problem
 from abm.scenario.formula import words_in
-from abm.scenario.problem import Problem
 
 
 @dataclass(frozen=True)

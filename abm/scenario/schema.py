@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model import limits
-from abm.scenario.problem import Problem
 from abm.text import quoted, slip_in
 
 FORMAT = 1

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model.events import Setting
 from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses
 from abm.model.genetics import Genetics
 from abm.model.structure import Structure
 from abm.scenario.draft import Draft
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, OVERHEAD, Budget, Formula, within_limits, words_in
-from abm.scenario.problem import Problem
 from abm.scenario.schema import FileTable, number
 from abm.scenario.start import by_genotype
 from abm.text import quoted

@@ -2,11 +2,10 @@
 
 from types import MappingProxyType
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model.expression import NOBODY, Constant, Expression, Role
 from abm.model.scenario import FoodSupply, frozen
 from abm.model.species import Generations, Larvae, Rates, Species
-from abm.scenario.problem import Problem
 from abm.scenario.schema import BySexTable, read_table
 from abm.scenario.scope import Scope
 from abm.text import quoted

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from abm.errors import suggest
+from abm.errors import Problem, suggest
 from abm.model.genetics import Genetics
 from abm.model.population import Start, whole
-from abm.scenario.problem import Problem
 from abm.scenario.schema import SpeciesTable, number
 from abm.text import quoted
 

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, get_args
 
-from abm.errors import InputError, suggest
+from abm.errors import InputError, blaming, suggest
 from abm.model.scenario import Scenario
 from abm.scenario.loading import seeded
 from abm.scenario.overrides import parse_value
-from abm.scenario.problem import blaming
 from abm.studies.user_code import Agents, agent_classes
 from abm.tables.records import Engine, Job, Level
 

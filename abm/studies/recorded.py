@@ -16,9 +16,9 @@ from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.report.words import interval_text, number
 from abm.scenario.loading import load
-from abm.studies.result import Result
-from abm.tables.files import SCENARIO, Folder, folder_path
-from abm.tables.folder.store import REPORT, Tables
+from abm.studies.result import Result, without_nan
+from abm.tables.files import REPORT, SCENARIO, Folder, folder_path
+from abm.tables.folder.store import Tables
 from abm.tables.folder.streams import Cutter
 from abm.tables.quantities import summary_quantities
 
@@ -99,7 +99,7 @@ class Recorded(Result):
         return {
             **manifest.model_dump(mode="json", include=REPORTED),
             "folder": None if self.folder is None else str(self.folder),
-            "summary": self.summary.astype(object).where(self.summary.notna(), None).to_dict("records"),
+            "summary": without_nan(self.summary.to_dict("records")),
         }
 
     def __str__(self) -> str:
@@ -113,9 +113,6 @@ class Recorded(Result):
         if self.folder is not None:
             lines.append(f"\nThe tables are in {shown(self.folder)}")
         return "\n".join(lines)
-
-    @abstractmethod
-    def _write_report(self, path: Path) -> None: ...
 
     @abstractmethod
     def _digest(self) -> str:

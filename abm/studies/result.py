@@ -6,11 +6,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
+import pandas as pd
 from tqdm import tqdm
 
 from abm.errors import AbmError
+from abm.model.scenario import Scenario
+from abm.tables.files import REPORT, SCENARIO, write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +38,9 @@ class Result(ABC):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the main figure on these matplotlib axes, or on new ones, and return them."""
 
+    @abstractmethod
+    def _write_report(self, path: Path) -> None: ...
+
     def __repr__(self) -> str:
         return str(self)
 
@@ -47,6 +54,36 @@ class Result(ABC):
         except AbmError:  # there is nothing to draw
             return summary
         return summary + to_svg(figure)
+
+
+class Computed(Result):
+    """A result that is whole in memory before any of it is written. Only a run or a sweep streams its tables."""
+
+    scenario: Scenario
+    folder: Path | None
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """By the names of their CSV files."""
+        return {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)}
+
+    def _texts(self) -> Mapping[str, str]:
+        """The other files, by name."""
+        return {SCENARIO: self.scenario.to_toml()}
+
+
+C = TypeVar("C", bound=Computed)
+
+
+def saved(result: C, report: bool) -> C:
+    """The same result, with its files written if it has a folder."""
+    if folder := result.folder:
+        for name, table in result._tables().items():
+            write_table(table, folder / f"{name}.csv")
+        for name, text in result._texts().items():
+            (folder / name).write_text(text, encoding="utf-8")
+        if report:
+            result._write_report(folder / REPORT)
+    return result
 
 
 @contextmanager

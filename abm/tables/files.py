@@ -1,7 +1,7 @@
 """Output folders, and files that are written whole or not at all."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +12,8 @@ from abm.text import guarded
 if TYPE_CHECKING:
     import pandas as pd
 
-    from abm.model.scenario import Scenario
-
 Folder = str | os.PathLike[str]
-SCENARIO = "scenario.toml"
+SCENARIO, REPORT = "scenario.toml", "report.html"
 
 
 def folder_path(out: Folder) -> Path:
@@ -74,14 +72,6 @@ def write_new(path: Path, text: str) -> None:
         raise InputError(f"{path} exists already, and is never overwritten. Choose another name.") from None
     except OSError as error:
         raise InputError(f"{path} can't be written: {error.strerror}. Choose another place.") from None
-
-
-def write_result(folder: Path, scenario: "Scenario", tables: Mapping[str, "pd.DataFrame | None"]) -> None:
-    """Each table that there is as NAME.csv, beside the scenario that gave them."""
-    for name, frame in tables.items():
-        if frame is not None:
-            write_table(frame, folder / f"{name}.csv")
-    (folder / SCENARIO).write_text(scenario.to_toml(), encoding="utf-8")
 
 
 def write_table(frame: "pd.DataFrame", path: Path) -> None:

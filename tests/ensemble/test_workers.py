@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import abm
 from abm.ensemble.batch import engine_of
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers, choose_pool
 from abm.studies.options import make_job
 from tests.small_runs import CONTINUOUS, DRIFT, FRAGILE_AGENT, TWO_SPECIES, contents

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import abm
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.model.structure import SEXES
 from abm.tables.columns import Columns, trajectories_frame

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError
 from abm.model.scenario import Scenario

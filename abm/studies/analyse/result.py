@@ -12,15 +12,14 @@ from abm.studies.analyse import tables, words
 from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.variation import Variation
-from abm.studies.result import Result
-from abm.tables.files import write_result
+from abm.studies.result import Computed
 from abm.theory.equilibria.search import Survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Analysis(Result):
+class Analysis(Computed):
     """The frames `equilibria`, `eigenvalues` and `invasions` share the column `equilibrium`.
 
     Densities are per unit of scale. With `vary`, `outcomes` has a row for each point, and `branches` its equilibria.
@@ -74,11 +73,7 @@ class Analysis(Result):
         """Made only for a figure, since it needs simulations."""
         return self._portray()
 
-
-def write_analysis(analysis: Analysis, folder: Path, *, report: bool) -> None:
-    names = "equilibria", "eigenvalues", "invasions", "outcomes", "branches"
-    write_result(folder, analysis.scenario, {name: getattr(analysis, name) for name in names})
-    if report:
+    def _write_report(self, path: Path) -> None:
         from abm.studies.analyse.figures import write_report
 
-        write_report(folder / "report.html", analysis._portrait, analysis._variation, analysis._readings)
+        write_report(path, self._portrait, self._variation, self._readings)

@@ -5,11 +5,12 @@ from typing import Any
 
 from abm.ensemble.grid import Vary
 from abm.ensemble.workers import Workers
-from abm.scenario.loading import Source, load, seeded
+from abm.scenario.loading import Source, load
 from abm.studies.analyse.portraits import portray
-from abm.studies.analyse.result import Analysis, write_analysis
+from abm.studies.analyse.result import Analysis
 from abm.studies.analyse.variation import checked_grid, vary_over
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.result import saved
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Engine
@@ -68,16 +69,12 @@ def analyse(
         >>> int(equilibria["stable"].sum())
         1
     """
-    checked = seeded(
-        load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
-    )
+    checked = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     job, team = make_job(checked, engine, agent), Workers(workers, cluster)
-    chosen = choose_theory(checked, theory)
-    grid = checked_grid(checked, theory, vary) if vary else None
+    chosen = choose_theory(job.scenario, theory)
+    grid = checked_grid(job.scenario, theory, vary) if vary else None
     folder = None if out is None else claim_folder(out)
-    found = survey(checked, chosen)
+    found = survey(job.scenario, chosen)
     portrait = partial(portray, found, job, team, MOST_PATHS if replicates else PATHS)
-    result = Analysis(found, vary_over(checked, theory, grid, progress) if grid else None, portrait, folder)
-    if folder is not None:
-        write_analysis(result, folder, report=report and not no_report)
-    return result
+    result = Analysis(found, vary_over(job.scenario, theory, grid, progress) if grid else None, portrait, folder)
+    return saved(result, report and not no_report)

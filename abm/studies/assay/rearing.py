@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.grid import stream_of
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError

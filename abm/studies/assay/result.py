@@ -9,15 +9,14 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.studies.assay.words import AXES, summary_lines
 from abm.studies.options import check_choice
-from abm.studies.result import Result
-from abm.tables.files import write_result, write_table
+from abm.studies.result import Computed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Assay(Result):
+class Assay(Computed):
     """`summary` has a row for each genotype, competitor and amount of food, and `counts` one for each vial."""
 
     scenario: Scenario
@@ -39,26 +38,24 @@ class Assay(Result):
             "seed": self.scenario.seed,
             "replicates": self.scenario.replicates,
             "rows": rows.to_dict("records"),
-            "counts": {} if self.folder is None else _count_files(self),
+            "counts": {} if self.folder is None else self._count_files(),
             "folder": None if self.folder is None else str(self.folder),
         }
 
     def __str__(self) -> str:
-        return "\n".join(summary_lines(self.scenario, self.summary, self.folder, _count_files(self)))
+        return "\n".join(summary_lines(self.scenario, self.summary, self.folder, self._count_files()))
 
+    def _count_files(self) -> dict[str, str]:
+        """By genotype. Numbered and not named, since many file systems take AA and Aa for one name."""
+        genotypes = self.summary["genotype"].unique()
+        return {genotype: f"counts-{k}.csv" if k > 1 else "counts.csv" for k, genotype in enumerate(genotypes, 1)}
 
-def write_assay(assay: Assay, folder: Path, report: bool) -> None:
-    write_result(folder, assay.scenario, {"assay": assay.summary})
-    alone = assay.counts[assay.counts["competitor"] == ""]
-    for genotype, file in _count_files(assay).items():
-        write_table(alone.loc[alone["genotype"] == genotype, ["food", "larvae", "survivors"]], folder / file)
-    if report:
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        alone = self.counts[self.counts["competitor"] == ""].groupby("genotype")[["food", "larvae", "survivors"]]
+        counts = {Path(file).stem: alone.get_group(genotype) for genotype, file in self._count_files().items()}
+        return {"assay": self.summary, **counts}
+
+    def _write_report(self, path: Path) -> None:
         from abm.studies.assay.figures import write_assay_report
 
-        write_assay_report(folder / "report.html", assay.scenario, assay.summary)
-
-
-def _count_files(assay: Assay) -> dict[str, str]:
-    """Numbered and not named, since many file systems take AA and Aa for one name."""
-    genotypes = assay.summary["genotype"].unique()
-    return {genotype: f"counts-{k}.csv" if k > 1 else "counts.csv" for k, genotype in enumerate(genotypes, 1)}
+        write_assay_report(path, self.scenario, self.summary)

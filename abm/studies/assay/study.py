@@ -9,10 +9,10 @@ from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
 from abm.studies.assay.rearing import rear
-from abm.studies.assay.result import Assay, write_assay
+from abm.studies.assay.result import Assay
 from abm.studies.assay.vials import Strains, fill_vials, given_food, larvae_in_a_vial, usual_food
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
-from abm.studies.result import progress_bar
+from abm.studies.result import progress_bar, saved
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Engine
@@ -89,6 +89,4 @@ def assay(
     with team, progress_bar(len(vials) * checked.replicates, progress, "Vials") as advance:
         rows, counts = zip(*[rear(job, vial, scale, team, advance) for vial in vials], strict=True)
     result = Assay(job.scenario, pd.DataFrame(rows), pd.concat(counts, ignore_index=True), folder)
-    if folder is not None:
-        write_assay(result, folder, report and not no_report)
-    return result
+    return saved(result, report and not no_report)

@@ -9,10 +9,9 @@ from typing import Any, cast
 import numpy as np
 
 from abm.ensemble.grid import read_values
-from abm.errors import InputError, suggest
+from abm.errors import InputError, blaming, suggest
 from abm.model.population import whole
 from abm.model.scenario import Scenario
-from abm.scenario.problem import blaming
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.conditions import held_start
 

@@ -10,15 +10,14 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.drift.tallies import FATE_ESTIMATES, variance_name, varying_quantities, with_interval
 from abm.studies.drift.words import summary_text
-from abm.studies.result import Result, without_nan
-from abm.tables.files import write_result
+from abm.studies.result import Computed, without_nan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Drift(Result):
+class Drift(Computed):
     """Every table has the column `species`, and `low` and `high` are the ends of 95% intervals.
 
     `summary` has the effective size, the decay of heterozygosity and the final values; `periods` the effective
@@ -44,7 +43,7 @@ class Drift(Result):
         or "spread_<allele>". The default species is the first that has more than one allele."""
         from abm.studies.drift.figures import plot_drift
 
-        return plot_drift(self.scenario, _tables(self), ax, quantity, species)
+        return plot_drift(self.scenario, self._tables(), ax, quantity, species)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -70,17 +69,10 @@ class Drift(Result):
     def __str__(self) -> str:
         return summary_text(self.scenario, self.to_dict())
 
-
-def write_drift(drift: Drift, folder: Path, report: bool) -> None:
-    write_result(folder, drift.scenario, _tables(drift))
-    if report:
+    def _write_report(self, path: Path) -> None:
         from abm.studies.drift.figures import write_report
 
-        write_report(folder / "report.html", drift.scenario, _tables(drift), drift.notes, drift.species_notes)
-
-
-def _tables(drift: Drift) -> dict[str, pd.DataFrame]:
-    return {name: table for name, table in vars(drift).items() if isinstance(table, pd.DataFrame)}
+        write_report(path, self.scenario, self._tables(), self.notes, self.species_notes)
 
 
 def _records(table: pd.DataFrame, species: Species) -> list[dict[str, Any]]:

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError
 from abm.scenario.loading import Source, load
 from abm.studies.drift.batch import CensusBatch
 from abm.studies.drift.plan import DriftPlan, make_plan
 from abm.studies.drift.residuals import drift_in_steps
-from abm.studies.drift.result import Drift, write_drift
+from abm.studies.drift.result import Drift
 from abm.studies.drift.tallies import Tally
 from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
-from abm.studies.result import progress_bar
+from abm.studies.result import progress_bar, saved
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Ending, Engine, Job
@@ -73,10 +73,7 @@ def drift(
         with progress_bar(job.scenario.replicates, progress) as advance:
             plan = make_plan(job)
             tallies = _tally(job, plan, team, advance)
-    result = _sum_up(job, plan, tallies, folder)
-    if folder is not None:
-        write_drift(result, folder, report and not no_report)
-    return result
+    return saved(_sum_up(job, plan, tallies, folder), report and not no_report)
 
 
 def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[float], None]) -> list[Tally]:

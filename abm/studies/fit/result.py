@@ -15,19 +15,17 @@ from abm.studies.fit.competition.data import CompetitionData
 from abm.studies.fit.competition.ranking import ModelFit, RankedModels
 from abm.studies.fit.larval_survival import NUNNEY, SurvivalFit
 from abm.studies.fit.scenarios import competition_scenario, larval_scenario, safe_names
-from abm.studies.result import Result, without_nan
-from abm.tables.files import write_table
+from abm.studies.result import Computed, without_nan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Fit(Result):
+class Fit(Computed):
     """Models fitted to a table. `summary` has a row for each, best first."""
 
     notes: list[str]  # about the table: every row and column that was not used
-    folder: Path | None = None
-    _texts: Mapping[str, str]  # each model's scenario, unless it is undetermined
+    _scenario_texts: Mapping[str, str]  # each model's scenario, unless it is undetermined
 
     def __init__(self, source: words.DataSource, fitted: RankedModels | SurvivalFit) -> None:
         self._source, self._fitted = source, fitted
@@ -36,10 +34,10 @@ class Fit(Result):
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         """By model, ready for `abm.run`. A model that the data can't determine has none."""
-        return {model: load(tomllib.loads(text)) for model, text in self._texts.items()}
+        return {model: load(tomllib.loads(text)) for model, text in self._scenario_texts.items()}
 
     def __str__(self) -> str:
-        best = next((model for model in self.summary["model"] if model in self._texts), None)
+        best = next((model for model in self.summary["model"] if model in self._scenario_texts), None)
         lines = words.summary_lines(self._source, self._fitted)
         return "\n".join([*lines, *self.notes, *words.where_written(self.folder, best)])
 
@@ -47,24 +45,20 @@ class Fit(Result):
         folder = None if self.folder is None else str(self.folder)
         answer = {"data": self._source.name, **self._answer(), "notes": self.notes, "folder": folder}
         for model, entry in answer["models"].items():
-            entry["scenario"] = str(self.folder / f"{model}.toml") if self.folder and model in self._texts else None
+            entry["scenario"] = str(Path(folder, f"{model}.toml")) if folder and model in self._scenario_texts else None
         return without_nan(answer)
 
     @abstractmethod
     def _answer(self) -> dict[str, Any]:
         """The family's part of the JSON, with an entry for each model under `models`."""
 
+    def _texts(self) -> dict[str, str]:
+        return {f"{model}.toml": text for model, text in self._scenario_texts.items()}
 
-def write_fit(result: Fit, folder: Path, report: bool) -> None:
-    result.folder = folder
-    for name in "summary", "parameters", "residuals":
-        write_table(getattr(result, name), folder / f"{name}.csv")
-    for model, text in result._texts.items():
-        (folder / f"{model}.toml").write_text(text, encoding="utf-8")
-    if report:
+    def _write_report(self, path: Path) -> None:
         from abm.studies.fit.figures import write_report
 
-        write_report(folder / "report.html", result._source, result._fitted, result.notes, result._texts)
+        write_report(path, self._source, self._fitted, self.notes, self._scenario_texts)
 
 
 class CompetitionFit(Fit):
@@ -77,7 +71,7 @@ class CompetitionFit(Fit):
         self.ranking = self._fitted.ranking
         self.notes = [*source.notes, *words.competition_notes(data)]
         determined = [fit for fit in fits if fit.status != "undetermined"]
-        self._texts = {fit.model: competition_scenario(fit, data, source.citation) for fit in determined}
+        self._scenario_texts = {fit.model: competition_scenario(fit, data, source.citation) for fit in determined}
 
     def plot(self, ax: "Axes | None" = None, model: str | None = None) -> "Axes":
         """The observed changes under the isoclines of `model`, by default the best."""
@@ -128,7 +122,7 @@ class LarvalFit(Fit):
     def __init__(self, source: words.DataSource, fit: SurvivalFit) -> None:
         super().__init__(source, fit)
         self.notes = [*source.notes, *words.larval_notes(fit.counts)]
-        self._texts = {} if fit.status == "undetermined" else {NUNNEY: larval_scenario(fit, source.citation)}
+        self._scenario_texts = {} if fit.status == "undetermined" else {NUNNEY: larval_scenario(fit, source.citation)}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The share that survived against the food per larva, and the fitted curve."""

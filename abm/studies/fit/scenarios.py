@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from abm.errors import Problem
 from abm.scenario.presets import AYALA_PARAMETERS, ayala_parameters
-from abm.scenario.problem import Problem
 from abm.scenario.scope import check_name
 from abm.studies.fit import words
 from abm.studies.fit.competition.data import CompetitionData

@@ -12,10 +12,10 @@ from abm.scenario.presets import AYALA
 from abm.studies.fit.competition.data import read_competition_data, species_titles, wanted_for_competition
 from abm.studies.fit.competition.ranking import fit_model
 from abm.studies.fit.larval_survival import LARVAL_COLUMNS, NUNNEY, fit_survival, read_larval_counts
-from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit, write_fit
+from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
 from abm.studies.fit.words import DataSource
 from abm.studies.options import explains_keywords
-from abm.studies.result import progress_bar
+from abm.studies.result import progress_bar, saved
 from abm.tables.files import Folder, claim_folder
 from abm.tables.reader.headers import loose
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
@@ -79,9 +79,8 @@ def fit(
                 fits.append(fit_model(name, changes))
                 advance(1)
         result = CompetitionFit(source, changes, fits)
-    if folder is not None:
-        write_fit(result, folder, report and not no_report)
-    return result
+    result.folder = folder
+    return saved(result, report and not no_report)
 
 
 def _models(model: str | Iterable[str]) -> list[str]:

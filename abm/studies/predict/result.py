@@ -9,7 +9,7 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.report.words import time_named
 from abm.studies.predictions import final_values
-from abm.studies.result import Result
+from abm.studies.result import Computed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +18,7 @@ MOST_PRINTED = 7  # values of a species: its number, then its frequencies
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Prediction(Result):
+class Prediction(Computed):
     """`trajectories` has the columns of a run's, without `replicate`. Its numbers are density times scale."""
 
     scenario: Scenario
@@ -58,6 +58,14 @@ class Prediction(Result):
         if self.folder:
             lines.append(f"The files are in {self.folder}")
         return "\n".join(lines)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"prediction": self.trajectories}
+
+    def _write_report(self, path: Path) -> None:
+        from abm.studies.predict.figures import write_prediction_report
+
+        write_prediction_report(path, self.scenario, self.trajectories, self.theory)
 
     def _final(self) -> dict[str, dict[str, float | None]]:
         """By species and column."""

@@ -3,8 +3,9 @@
 from abm.scenario.loading import Source, load, seeded
 from abm.studies.options import Overrides, changes, explains_keywords
 from abm.studies.predict.result import Prediction
+from abm.studies.result import saved
 from abm.tables.columns import trajectories_frame
-from abm.tables.files import Folder, claim_folder, write_result
+from abm.tables.files import Folder, claim_folder
 from abm.theory.dynamics import choose_theory
 from abm.theory.prediction import predict_census
 
@@ -49,10 +50,4 @@ def predict(
     folder = None if out is None else claim_folder(out)
     trajectories = trajectories_frame(checked, predict_census(checked, theory)).drop(columns="replicate")
     trajectories.attrs["scale"] = checked.scale  # so that `validate` can read these counts
-    if folder is not None:
-        write_result(folder, checked, {"prediction": trajectories})
-        if report and not no_report:
-            from abm.studies.predict.figures import write_prediction_report
-
-            write_prediction_report(folder / "report.html", checked, trajectories, theory)
-    return Prediction(checked, theory, trajectories, folder)
+    return saved(Prediction(checked, theory, trajectories, folder), report and not no_report)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.errors import InputError, LimitError
 from abm.model.schedule import record_count

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from abm.model.scenario import Scenario
-from abm.studies.result import Result
+from abm.studies.result import Computed
 from abm.studies.validate import words
 from abm.studies.validate.bands import Bands
 from abm.studies.validate.claim import TheoryClaim
@@ -19,7 +19,6 @@ from abm.studies.validate.course import CourseTest, Difference
 from abm.studies.validate.judge import Judgement, Verdict
 from abm.studies.validate.measures import allowing_gaps
 from abm.studies.validate.stretches import StretchTest
-from abm.tables.files import write_result
 from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
 
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Validation(Result):
+class Validation(Computed):
     """`verdict` is "converges", "differs" or "inconclusive".
 
     In the frames, numbers of individuals are per unit of scale, and an error is simulated minus predicted.
@@ -50,7 +49,7 @@ class Validation(Result):
         """Draw the ensembles at each scale around the prediction: by default what differs, or else the first N."""
         from abm.studies.validate.figures import plot_ensembles
 
-        return plot_ensembles(self.scenario, _tables(self), self._quantities, ax, quantity, species)
+        return plot_ensembles(self.scenario, self._tables(), self._quantities, ax, quantity, species)
 
     def to_dict(self) -> dict[str, Any]:
         named = {"verdict": self.verdict, "name": self.scenario.name, "seed": self.scenario.seed}
@@ -58,6 +57,14 @@ class Validation(Result):
 
     def __str__(self) -> str:
         return words.summary_text(self.scenario, self.to_dict())
+
+    def _texts(self) -> dict[str, str]:
+        return {**super()._texts(), "verdict.json": json.dumps(self.to_dict(), indent=2) + "\n"}
+
+    def _write_report(self, path: Path) -> None:
+        from abm.studies.validate.figures import write_report
+
+        write_report(path, self.scenario, self._tables(), self._quantities, self.to_dict())
 
 
 @allowing_gaps()
@@ -94,20 +101,6 @@ def make_validation(scenario: Scenario, judgement: Judgement, folder: Path | Non
     }
     frames = _errors(course), _ensembles(course), _summary(course), _stretches(stretches) if stretches else None
     return Validation(scenario, judgement.verdict, *frames, folder, judged, findings)
-
-
-def write_validation(validation: Validation, folder: Path, report: bool) -> None:
-    scenario, tables, answer = validation.scenario, _tables(validation), validation.to_dict()
-    write_result(folder, scenario, tables)
-    (folder / "verdict.json").write_text(json.dumps(answer, indent=2) + "\n", encoding="utf-8")
-    if report:
-        from abm.studies.validate.figures import write_report
-
-        write_report(folder / "report.html", scenario, tables, validation._quantities, answer)
-
-
-def _tables(validation: Validation) -> dict[str, pd.DataFrame]:
-    return {name: table for name, table in vars(validation).items() if isinstance(table, pd.DataFrame)}
 
 
 def _errors(course: CourseTest) -> pd.DataFrame:

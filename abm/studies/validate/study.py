@@ -9,12 +9,13 @@ from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
 from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.result import saved
 from abm.studies.user_code import Agents
 from abm.studies.validate.claim import Against, read_claim
 from abm.studies.validate.design import prepare
 from abm.studies.validate.ensembles import DEFAULTS, EffortOptions
 from abm.studies.validate.judge import judge
-from abm.studies.validate.result import Validation, make_validation, write_validation
+from abm.studies.validate.result import Validation, make_validation
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Engine
 from abm.text import quoted
@@ -94,10 +95,7 @@ def validate(
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
         judgement = judge(design, effort, team, progress)
-    validation = make_validation(job.scenario, judgement, folder)
-    if folder is not None:
-        write_validation(validation, folder, report and not no_report)
-    return validation
+    return saved(make_validation(job.scenario, judgement, folder), report and not no_report)
 
 
 def _positive(name: str, value: Any, most: float = 1e18) -> float:

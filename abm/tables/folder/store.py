@@ -11,7 +11,6 @@ from abm.tables.folder.manifest import Manifest
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, parquet_pieces
 from abm.tables.folder.summary import summary_schema, summary_table
 
-REPORT = "report.html"
 Encoded = Mapping[str, Iterable[bytes]]  # by table
 
 

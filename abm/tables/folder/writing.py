@@ -14,9 +14,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from abm.errors import InputError
-from abm.tables.files import SCENARIO, Folder, check_empty, draft_of, make_folder, replacing
+from abm.tables.files import REPORT, SCENARIO, Folder, check_empty, draft_of, make_folder, replacing
 from abm.tables.folder.manifest import MANIFEST, Manifest, read_manifest
-from abm.tables.folder.store import REPORT, Encoded, RunFolder, Store
+from abm.tables.folder.store import Encoded, RunFolder, Store
 from abm.tables.folder.streams import write_csv, write_parquet
 
 LOCK, SPOOL = ".lock", ".spool"

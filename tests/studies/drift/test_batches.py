@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.ensemble.gather import gather
+from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.model.structure import FEMALE
 from abm.studies.drift import plan
