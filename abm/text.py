@@ -30,6 +30,16 @@ def decode(data: bytes) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def read_number(text: str) -> int | float | None:
+    """None if it is not one. A whole number stays whole."""
+    for kind in int, float:
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return None
+
+
 def slip_in(text: str) -> str:
     """A sentence about a likely slip in text that could not be read, or nothing."""
     for pattern, advice in SLIPS.items():

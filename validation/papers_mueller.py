@@ -15,7 +15,7 @@ from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.readings.reading import fixed_traits
 from abm.studies.assay.figures import draw_assay
 from abm.theory.dynamics import Dynamics
-from abm.theory.equilibria.conditions import held_start
+from abm.theory.equilibria.space import held_start
 from abm.theory.papers import mueller
 from validation.papers_ensembles import SEED, Ensemble, estimate
 from validation.study import markdown_table, save_figure, write_section

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from abm.cli.output import reserved_for_json
-from abm.text import slip_in
+from abm.text import read_number, slip_in
 
 Command = Callable[..., Any]
 
@@ -116,15 +116,10 @@ def _overrides(context: click.Context, flag: click.Parameter, texts: tuple[str, 
 
 
 def _number(context: click.Context, flag: click.Parameter, text: str | None) -> int | float | None:
-    """Whole numbers stay whole. The scenario checks the range, as it does a file's."""
-    if text is None:
-        return None
-    for kind in int, float:
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    raise click.BadParameter(f"{text[:80]!r} is not a number. {slip_in(text)}".strip())
+    """The scenario checks the range, as it does a file's."""
+    if text is not None and read_number(text) is None:
+        raise click.BadParameter(f"{text[:80]!r} is not a number. {slip_in(text)}".strip())
+    return None if text is None else read_number(text)
 
 
 def numbers(context: click.Context, flag: click.Parameter, text: str | None) -> list[float] | None:

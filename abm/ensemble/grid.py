@@ -14,7 +14,7 @@ from abm.model import limits
 from abm.scenario.document import thaw
 from abm.scenario.overrides import parse_value, split_key
 from abm.tables.folder.points import label
-from abm.text import quoted
+from abm.text import quoted, read_number
 
 Grid = dict[str, list[Any]]
 Vary = Mapping[str, Any] | str | Iterable[str]
@@ -61,18 +61,9 @@ def _canonical(value: Any) -> Any:
         return {key: _canonical(each) for key, each in value.items()}
     if isinstance(value, list):
         return [_canonical(each) for each in value]
-    if isinstance(value, str) and (number := _number(value)) is not None:
+    if isinstance(value, str) and (number := read_number(value)) is not None:
         value = number
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _number(text: str) -> int | float | None:
-    for kind in int, float:
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return None
 
 
 def _entries(vary: Vary) -> Iterator[tuple[str, Any]]:
@@ -105,10 +96,10 @@ def read_values(given: Any) -> list[Any]:
 def _parsed(text: str) -> Any:
     if not text:
         return []
-    if text.startswith(("[", "{", '"', "'")) or _number(text) is not None:
+    if text.startswith(("[", "{", '"', "'")) or read_number(text) is not None:
         return parse_value(text)
     parts = [part.strip() for part in text.split(":")]
-    numbers = [number for part in parts[:3] if (number := _number(part)) is not None and abs(number) < 1e300]
+    numbers = [number for part in parts[:3] if (number := read_number(part)) is not None and abs(number) < 1e300]
     if len(numbers) != 3 or parts[3:] not in ([], ["log"]):
         raise Problem("", f"{quoted(text)} is not a set of values. {FORMS}")
     return _spaced(*numbers, log=len(parts) == 4)

@@ -1,7 +1,7 @@
 """A checked formula: a tree of operations, with every trait written out and every constant folded."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -104,6 +104,17 @@ def evaluate(expression: Expression, value_of: Callable[[Variable], ArrayLike]) 
 
     with np.errstate(all="ignore"):
         return np.asarray(visit(expression), float)
+
+
+def formulas_in(part: object) -> Iterator[Expression]:
+    """All those in a part of a scenario, or in a tuple of parts."""
+    if isinstance(part, Expression):
+        yield part
+    elif is_dataclass(part):
+        yield from formulas_in(tuple(getattr(part, each.name) for each in fields(part)))
+    elif isinstance(part, tuple):
+        for each in part:
+            yield from formulas_in(each)
 
 
 def leaves(expression: Expression) -> Iterator[Constant | Variable]:

@@ -5,7 +5,7 @@ a cap, a condition) is the same for all kinds, and one that concerns a genotype 
 Numbers of individuals and food are per unit of scale, unless they are named as counts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal
@@ -14,7 +14,7 @@ import tomli_w
 
 from abm.model import limits
 from abm.model.events import Condition, Event, Setting
-from abm.model.expression import Expression
+from abm.model.expression import Expression, formulas_in
 from abm.model.population import LocalPopulation
 from abm.model.species import Generations, Species
 
@@ -78,6 +78,11 @@ class Scenario:
 
     def __hash__(self) -> int:
         return hash(self.to_toml())
+
+
+def life_cycle_formulas(scenario: Scenario) -> Iterator[Expression]:
+    """Those of every species' steps, and the amounts of food."""
+    return formulas_in((scenario.pools, *((each.cycle, each.siring, each.immigration) for each in scenario.species)))
 
 
 def frozen(document: Any) -> Any:

@@ -16,10 +16,29 @@ Overrides = Mapping[str, Any] | str | Sequence[str]
 P = ParamSpec("P")
 R = TypeVar("R")
 
+SHARED_ARGUMENTS = {
+    "report": "False skips report.html.",
+    "no_report": "True does the same.",
+    "progress": "Show a bar on standard error.",
+    "set": 'Changes to the scenario, as `{"species.fly.traits.B": 0.03}` or `["scale=2"]`.',
+    "overrides": "Another name for `set`.",
+    "scale": "The size of the habitat, in place of the scenario's.",
+    "duration": "Generations or units of time, in place of the scenario's.",
+    "seed": "Repeats the same random numbers. Without one here or in the scenario, a new one is drawn.",
+    "replicates": "How many populations, in place of the scenario's number.",
+    "workers": "How many cores to use; by default, all.",
+    "cluster": "A Dask scheduler's address, client or cluster, to simulate there.",
+    "engine": '"fast" (the default) or "mesa".',
+    "agent": 'A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.',
+}
 
-def explains_keywords(function: Callable[P, R]) -> Callable[P, R]:
-    """Refuses a keyword that is not known with an InputError, which offers the nearest."""
-    known = list(inspect.signature(function).parameters)
+
+def public(function: Callable[P, R]) -> Callable[P, R]:
+    """Adds the shared arguments to the docstring's `Args`, and answers an unknown keyword with the nearest."""
+    known, text = list(inspect.signature(function).parameters), inspect.getdoc(function) or ""
+    shared = (name for name in known if name in SHARED_ARGUMENTS and f"\n    {name}:" not in text)
+    lines = "".join(f"    {name}: {SHARED_ARGUMENTS[name]}\n" for name in shared)
+    function.__doc__ = text.replace("\nReturns:", f"{lines}\nReturns:")
 
     @wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> R:

@@ -1,23 +1,14 @@
-"""A theory's law of motion: one generation, or the rates of change, from any state.
-
-    dynamics = Dynamics(scenario, "limit")
-    state = first_state(scenario, environment_row)      # or any state of `path.follow`
-    many = state.with_densities([densities])            # for each population, an array (..., genotypes or kinds)
-    dynamics.step(many).by_genotype                     # discrete time: the next census, before its events
-    dynamics.rates(many)                                # continuous time: by kind
-
-`events.apply_events(state, events)` runs the events of a moment, for many states at once as well.
-"""
+"""A theory's law of motion: one generation, or the rates of change, from any state or from many at once."""
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from abm.errors import InputError, LimitError, suggest
-from abm.model.expression import Expression, uses
-from abm.model.scenario import Scenario
+from abm.model.expression import uses
+from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.model.species import Species
 from abm.theory import limit
 from abm.theory.genes import hardy_weinberg
@@ -106,16 +97,7 @@ class Dynamics:
 
 
 def reads_time(scenario: Scenario) -> bool:
-    """Whether any formula of a life cycle, or any amount of food, has `t` in it."""
-
-    def reads(part: object) -> bool:
-        if isinstance(part, Expression):
-            return uses(part, "t")
-        if is_dataclass(part):
-            return any(reads(getattr(part, each.name)) for each in fields(part))
-        return isinstance(part, tuple) and any(map(reads, part))
-
-    return reads((scenario.pools, *((each.cycle, each.siring, each.immigration) for each in scenario.species)))
+    return any(uses(formula, "t") for formula in life_cycle_formulas(scenario))
 
 
 def check_growth(state: State) -> State:

@@ -24,7 +24,7 @@ def test_the_signature_shows_every_argument_and_the_docstring_explains_just_thos
     assert not [each for each in parameters if each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
     arguments, _ = inspect.getdoc(function).split("Args:\n")[1].split("\nReturns:\n")
     explained = [each for names in re.findall(r"(?m)^    (\w[\w, ]*):", arguments) for each in names.split(", ")]
-    assert explained == [each.name for each in parameters]
+    assert sorted(explained) == sorted(each.name for each in parameters)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

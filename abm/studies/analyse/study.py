@@ -9,7 +9,7 @@ from abm.scenario.loading import Source, load
 from abm.studies.analyse.portraits import portray
 from abm.studies.analyse.result import Analysis
 from abm.studies.analyse.variation import checked_grid, vary_over
-from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import saved
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder, claim_folder
@@ -20,7 +20,7 @@ from abm.theory.equilibria.search import survey
 PATHS, MOST_PATHS = 5, 50  # simulated ones that are drawn: by default, and if `replicates` is given
 
 
-@explains_keywords
+@public
 def analyse(
     scenario: Source,
     *,
@@ -52,14 +52,6 @@ def analyse(
         vary: One dotted key or two, each with a list of values or "low:high:count", for a bifurcation diagram or a map
             of outcomes.
         out: A new folder for the tables, scenario.toml and report.html.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed, replicates: Replace the scenario's.
-        workers: How many cores to use; by default, all.
-        cluster: A Dask scheduler's address, client or cluster, to simulate there.
-        engine: "fast" (the default) or "mesa".
-        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
 
     Returns:
         The frames `equilibria`, `eigenvalues` and `invasions`; with `vary`, also `outcomes` and `branches`.

@@ -11,7 +11,7 @@ from abm.scenario.loading import Source, load
 from abm.studies.assay.rearing import rear
 from abm.studies.assay.result import Assay
 from abm.studies.assay.vials import Strains, fill_vials, given_food, larvae_in_a_vial, usual_food
-from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import progress_bar, saved
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder, claim_folder
@@ -20,7 +20,7 @@ from abm.tables.records import Engine
 MOST_VIALS = 10_000_000
 
 
-@explains_keywords
+@public
 def assay(
     scenario: Source,
     *,
@@ -57,14 +57,6 @@ def assay(
         competitor: A genotype against which each is tested too.
         share: The competitor's part of the larvae.
         out: A new folder for assay.csv, counts for `abm.fit`, scenario.toml and report.html.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed, replicates: Replace the scenario's.
-        workers: How many cores to use; by default, all.
-        cluster: A Dask scheduler's address, client or cluster, to simulate there.
-        engine: "fast" (the default) or "mesa".
-        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
 
     Returns:
         The frames `summary`, with a row for each genotype, competitor and amount, and `counts`, with one for each vial.

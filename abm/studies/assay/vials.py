@@ -13,7 +13,7 @@ from abm.errors import InputError, blaming, suggest
 from abm.model.population import whole
 from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
-from abm.theory.equilibria.conditions import held_start
+from abm.theory.equilibria.space import held_start
 
 MOST_STRAINS = 24
 USUAL_AMOUNTS, MOST_AMOUNTS = 12, 200

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from abm.model.expression import Constant, Expression
+from abm.model.expression import constant
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.scenario.schema import LarvaeTable
@@ -32,10 +32,6 @@ def processes(scenario: Scenario, species: Species) -> dict[str, str]:
         how = f"A Poisson number of newborns joins the offspring, with mean {amount}."
         found["Immigration"] = how if scenario.discrete else f"Individuals arrive at rate {amount}."
     return found
-
-
-def always(expression: Expression, value: float) -> bool:
-    return expression == Constant((value,))
 
 
 def _generation(scenario: Scenario, species: Species, cycle: Generations) -> dict[str, str]:
@@ -69,7 +65,7 @@ def _larvae(scenario: Scenario, species: Species, pool: int) -> str:
 def _reproduction(species: Species, cycle: Generations) -> str:
     given, mother = species.written, "female" if species.structure.separate_sexes else "adult"
     words = f"Each {mother}'s fecundity is {inline(given['fecundity'])}; a negative value counts as 0."
-    if not always(cycle.fecundity_cv, 0):
+    if cycle.fecundity_cv != constant(0):
         words += f" That is multiplied by {_gamma(given['fecundity_cv'])}."
     if cycle.newborns is None:
         return f"{words} The number of its offspring is Poisson, with that mean."
@@ -114,7 +110,7 @@ def _mating(species: Species, discrete: bool) -> str:
         weight = f"with each one's {'fecundity' if discrete else 'birth rate'} as its weight"
     if species.siring is not None:
         weight = f"with weight {inline(given['siring'])}"
-    if isinstance(species.cycle, Generations) and not always(species.cycle.siring_cv, 0):
+    if isinstance(species.cycle, Generations) and species.cycle.siring_cv != constant(0):
         weight += f", each weight multiplied by {_gamma(given['siring_cv'])}"
     return (
         f"Each offspring has its own sire, drawn from {among} {weight}. With no sire of positive weight, nobody is "

@@ -4,7 +4,7 @@ from typing import Any
 
 from abm.scenario.loading import Source, load
 from abm.studies.describe.words import odd_description
-from abm.studies.options import Overrides, changes, explains_keywords
+from abm.studies.options import Overrides, changes, public
 from abm.tables.files import Folder, claim_folder, folder_path, write_new
 
 
@@ -18,7 +18,7 @@ class Description(str):
         return str(self)
 
 
-@explains_keywords
+@public
 def describe(
     scenario: Source,
     *,
@@ -36,8 +36,6 @@ def describe(
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
         out: A new file whose name ends in .md, or else a new folder for description.md.
         no_report: Changes nothing. It is taken so that one set of arguments suits every function.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed: Replace the scenario's.
 
     Returns:
         A string of Markdown, which a notebook displays formatted.

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from abm.model.events import Cap, Keep
-from abm.model.expression import Expression, variables
+from abm.model.expression import Expression, constant, variables
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.scenario.presets import AYALA
 from abm.studies.describe.details import initialization, input_data, submodels
-from abm.studies.describe.life_cycle import PROCESSES, always, processes
+from abm.studies.describe.life_cycle import PROCESSES, processes
 from abm.studies.describe.markdown import bullets, code, exact, steps, text, written
 from abm.text import listed
 from abm.version import __version__
@@ -191,9 +191,9 @@ def _chances(scenario: Scenario) -> Iterator[str]:
     for population in scenario.populations:
         species, cycle = population.species, population.species.cycle
         if isinstance(cycle, Generations):
-            if not always(cycle.survival, 1):
+            if cycle.survival != constant(1):
                 yield "survival"
-            if cycle.larvae and not always(cycle.larvae.cv, 0):
+            if cycle.larvae and cycle.larvae.cv != constant(0):
                 yield "the food that each larva eats"
             if cycle.max_adults or any(cycle.max_by_sex):
                 yield "which adults stay"

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from abm.model.events import Action, Add, Condition, Event, Set
-from abm.model.expression import NOBODY, Variable, variables
+from abm.model.expression import NOBODY, Variable, formulas_in, variables
 from abm.model.scenario import Scenario
 from abm.scenario.building import build
 from abm.studies.drift.batch import CensusBatch
 from abm.studies.drift.expectation import ROUNDING
 from abm.tables.quantities import Meaning
 from abm.tables.records import Floats
-from abm.theory.noise.jumps import formulas_in
 from abm.theory.state import Known
 
 Written = dict[str, Any]  # a scenario, or one of its events, as in the file

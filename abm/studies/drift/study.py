@@ -17,14 +17,14 @@ from abm.studies.drift.residuals import drift_in_steps
 from abm.studies.drift.result import Drift
 from abm.studies.drift.tallies import Tally
 from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes
-from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import progress_bar, saved
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder, claim_folder
 from abm.tables.records import Ending, Engine, Job
 
 
-@explains_keywords
+@public
 def drift(
     scenario: Source,
     *,
@@ -48,14 +48,6 @@ def drift(
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
         out: A new folder for the tables, scenario.toml and report.html.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed, replicates: Replace the scenario's.
-        workers: How many cores to use; by default, all.
-        cluster: A Dask scheduler's address, client or cluster, to simulate there.
-        engine: "fast" (the default) or "mesa".
-        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
 
     Returns:
         Frames of the effective size (`summary`, `periods`), of fixation and extinction (`fates`, `timeline`), and of

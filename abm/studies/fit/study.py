@@ -14,7 +14,7 @@ from abm.studies.fit.competition.ranking import fit_model
 from abm.studies.fit.larval_survival import LARVAL_COLUMNS, NUNNEY, fit_survival, read_larval_counts
 from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
 from abm.studies.fit.words import DataSource
-from abm.studies.options import explains_keywords
+from abm.studies.options import public
 from abm.studies.result import progress_bar, saved
 from abm.tables.files import Folder, claim_folder
 from abm.tables.reader.headers import loose
@@ -27,7 +27,7 @@ CREDIT = "Ayala, Gilpin & Ehrenfeld (1973), Theoretical Population Biology 4(3),
 SLOW_ROWS = 5_000  # a shorter table is fitted too soon to need a progress bar
 
 
-@explains_keywords
+@public
 def fit(
     data: Data,
     model: str | Iterable[str] = "all",
@@ -50,8 +50,6 @@ def fit(
         decimal: "point" or "comma", to settle numbers such as 1,200.
         unweighted: Ignore the standard errors.
         out: A new folder for the tables, a scenario for each model, and report.html.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
 
     Returns:
         The frames `summary`, `parameters` and `residuals`, and `scenarios` by model. A fit that fails raises nothing:

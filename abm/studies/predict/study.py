@@ -1,7 +1,7 @@
 """`abm.predict`: a scenario's deterministic path."""
 
 from abm.scenario.loading import Source, load, seeded
-from abm.studies.options import Overrides, changes, explains_keywords
+from abm.studies.options import Overrides, changes, public
 from abm.studies.predict.result import Prediction
 from abm.studies.result import saved
 from abm.tables.columns import trajectories_frame
@@ -10,7 +10,7 @@ from abm.theory.dynamics import choose_theory
 from abm.theory.prediction import predict_census
 
 
-@explains_keywords
+@public
 def predict(
     scenario: Source,
     *,
@@ -32,9 +32,6 @@ def predict(
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
         theory: "paper" (the default for an unchanged preset), "limit" or, for `mallet`, "hardy_weinberg".
         out: A new folder for prediction.csv, scenario.toml and report.html.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed: Replace the scenario's.
 
     Returns:
         The prediction: the `theory` that made it, and `trajectories` with the columns of a run's.

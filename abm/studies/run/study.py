@@ -6,7 +6,7 @@ from abm.ensemble.workers import Workers
 from abm.errors import LimitError
 from abm.scenario.loading import Source, load
 from abm.studies.conduct import conduct, seeded_as_before
-from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.run.result import RunResult
 from abm.studies.run.words import cut_short
 from abm.studies.user_code import Agents
@@ -21,7 +21,7 @@ class RunCutShort(LimitError):
     result: RunResult
 
 
-@explains_keywords
+@public
 def run(
     scenario: Source,
     *,
@@ -51,14 +51,6 @@ def run(
         format: Of the folder's tables: "csv" or "parquet".
         out: A new folder, to which the tables stream. Without it they are held in memory.
         resume: Keep the replicates that are finished in `out`, and do the rest.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed, replicates: Replace the scenario's.
-        workers: How many cores to use; by default, all.
-        cluster: A Dask scheduler's address, client or cluster, to simulate there.
-        engine: "fast" (the default) or "mesa".
-        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
 
     Returns:
         The run, with the frames `summary`, `outcomes`, `trajectories` and `individuals`.

@@ -6,7 +6,7 @@ from abm.ensemble.grid import Vary, read_grid
 from abm.ensemble.workers import Workers
 from abm.scenario.loading import Source, load
 from abm.studies.conduct import conduct, seeded_as_before
-from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.sweep.result import SweepResult
 from abm.studies.user_code import Agents
 from abm.tables.files import Folder
@@ -14,7 +14,7 @@ from abm.tables.folder.manifest import TableFormat
 from abm.tables.records import Engine, Level
 
 
-@explains_keywords
+@public
 def sweep(
     scenario: Source,
     vary: Vary,
@@ -46,14 +46,6 @@ def sweep(
         format: Of the folder's tables: "csv" or "parquet".
         out: A new folder, to which the tables stream. Without it they are held in memory.
         resume: Keep the replicates that are finished in `out`, and do the rest.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed, replicates: Replace the scenario's.
-        workers: How many cores to use; by default, all.
-        cluster: A Dask scheduler's address, client or cluster, to simulate there.
-        engine: "fast" (the default) or "mesa".
-        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
 
     Returns:
         The frames of a run, with a column for each varied key, and `grid`. A point that passes a limit has the `status`

@@ -16,8 +16,7 @@ from abm.tables.quantities import Quantity
 from abm.tables.records import Floats, Layout
 from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
-from abm.theory.path import Visit
-from abm.theory.prediction import predict_census, record_census
+from abm.theory.prediction import Visit, predict_census, record_census
 from abm.theory.state import State, end_to_end, first_state
 
 MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given up, and are NaN

@@ -8,7 +8,7 @@ from typing import Any
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
-from abm.studies.options import Overrides, changes, explains_keywords, make_job
+from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import saved
 from abm.studies.user_code import Agents
 from abm.studies.validate.claim import Against, read_claim
@@ -25,7 +25,7 @@ WIDEST_TOLERANCE = 0.2
 MOST_SCALES = 12
 
 
-@explains_keywords
+@public
 def validate(
     scenario: Source,
     *,
@@ -63,14 +63,6 @@ def validate(
         budget: The most individual-generations to simulate; by default 1e10, or 5e6 on Mesa.
         scales: Simulate at just these.
         out: A new folder for the tables, verdict.json, scenario.toml and report.html.
-        report, no_report: `report=False`, or `no_report=True`, skips report.html.
-        progress: Show a bar on standard error.
-        set, overrides: Two names for changes to the scenario: `{"species.fly.traits.B": 0.03}`, or `["scale=2"]`.
-        scale, duration, seed, replicates: Replace the scenario's.
-        workers: How many cores to use; by default, all.
-        cluster: A Dask scheduler's address, client or cluster, to simulate there.
-        engine: "fast" (the default) or "mesa".
-        agent: A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.
 
     Returns:
         The `verdict` ("converges", "differs" or "inconclusive"), and the frames `errors`, `ensembles` and `summary`.

@@ -11,8 +11,7 @@ from abm.scenario.loading import load
 from abm.studies.validate.measures import default_quantities, measure, reference_sizes
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.dynamics import Dynamics
-from abm.theory.path import follow
-from abm.theory.prediction import record_census
+from abm.theory.prediction import follow, record_census
 from abm.theory.state import State
 
 STEPS = 400  # of continuous time

@@ -5,13 +5,12 @@ both sides, so two *shifted* paths are followed too, on which every jump is move
 way. A value is expected only if all three paths agree on it.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from abm.model.expression import Constant, Expression, Operation, Variable, apply, constant, uses
-from abm.model.scenario import Scenario
+from abm.model.expression import Constant, Expression, Operation, Variable, apply, constant, formulas_in, uses
+from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.model.species import Rates
 from abm.theory.noise.shocks import departures
 from abm.theory.smoothing import LOGIC
@@ -24,22 +23,10 @@ RAMPED = ("less", "at_most", "floor")  # the jumps that `State.smoothing` turns 
 TESTED = {"where": 1, "and": 2, "or": 2, "not": 1}  # how many of the first operands are tested for zero
 
 
-def formulas_in(part: object) -> Iterator[Expression]:
-    """All those in a part of a scenario, or in a tuple of parts."""
-    if isinstance(part, Expression):
-        yield part
-    elif is_dataclass(part):
-        yield from formulas_in(tuple(getattr(part, each.name) for each in fields(part)))
-    elif isinstance(part, tuple):
-        for each in part:
-            yield from formulas_in(each)
-
-
 def shift_directions(scenario: Scenario) -> tuple[int, ...]:
     """Those of the paths to follow. Without a jump, one is enough."""
-    cycles = tuple((species.cycle, species.siring, species.immigration) for species in scenario.species)
     tests = [is_true(event.when.expression) for event in scenario.events if event.when]
-    formulas = [*formulas_in((cycles, scenario.pools, scenario.events)), *tests]
+    formulas = [*life_cycle_formulas(scenario), *formulas_in(scenario.events), *tests]
     # Larvae whose meals don't vary all pupate or all starve, which is a jump too.
     cvs = [species.larvae.cv for species in scenario.species if species.larvae]
     may_eat_alike = any(not isinstance(cv, Constant) or 0 in cv.values for cv in cvs)

@@ -10,7 +10,7 @@ from abm.model.scenario import Scenario
 from abm.studies.analyse.readings import leon, levin_udovic, mallet, mueller
 from abm.studies.analyse.readings.reading import DoesNotApply, Reading
 from abm.theory.dynamics import Dynamics
-from abm.theory.equilibria.conditions import held_start
+from abm.theory.equilibria.space import held_start
 from abm.theory.equilibria.stability import Equilibrium
 
 Reader = Callable[[Reading], None]
