@@ -7,6 +7,7 @@ Numbers of individuals and food are per unit of scale, unless they are named as 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from types import MappingProxyType
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ import tomli_w
 
 from abm.model import limits
 from abm.model.events import Condition, Event, Setting
-from abm.model.expression import Expression, formulas_in
+from abm.model.expression import Expression
 from abm.model.population import LocalPopulation
 from abm.model.species import Generations, Species
 
@@ -81,8 +82,7 @@ class Scenario:
 
 
 def life_cycle_formulas(scenario: Scenario) -> Iterator[Expression]:
-    """Those of every species' steps, and the amounts of food."""
-    return formulas_in((scenario.pools, *((each.cycle, each.siring, each.immigration) for each in scenario.species)))
+    return chain((pool.amount for pool in scenario.pools), *(species.formulas for species in scenario.species))
 
 
 def frozen(document: Any) -> Any:

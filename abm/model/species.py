@@ -1,10 +1,10 @@
 """A species: its structure, and the life cycle that all its individuals follow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from abm.model.expression import Expression
+from abm.model.expression import Expression, formulas_in
 from abm.model.genetics import Genetics
 from abm.model.structure import Structure
 
@@ -64,6 +64,11 @@ class Species:
     @property
     def genetics(self) -> Genetics:
         return self.structure.genetics
+
+    @property
+    def formulas(self) -> Iterator[Expression]:
+        """Those of its life cycle's steps."""
+        return formulas_in((self.cycle, self.siring, self.immigration))
 
     @property
     def larvae(self) -> Larvae | None:

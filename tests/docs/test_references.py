@@ -51,3 +51,10 @@ def test_a_function_has_all_its_arguments_in_the_reference(name):
 def test_the_catalogue_page_has_every_scenario():
     listed = re.findall(r"scenarios/([\w-]+)\.toml", page("catalogue.md"))
     assert sorted(listed) == list(catalogue()), "Run: python -m validation catalogue"
+
+
+def test_every_file_and_folder_that_the_architecture_names_is_there():
+    paths = re.findall(r"`([\w/]+(?:/|\.py))`", page("architecture.md"))
+    assert "model/structure.py" in paths
+    roots = Path(abm.__file__).parent, DOCS.parent
+    assert [path for path in paths if not any((root / path).exists() for root in roots)] == []

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from abm.model.events import Cap, Keep
-from abm.model.expression import Expression, constant, variables
+from abm.model.expression import constant, variables
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.scenario.presets import AYALA
@@ -162,18 +162,9 @@ def _principles(scenario: Scenario) -> str:
     return " ".join(words)
 
 
-def _formulas(species: Species) -> Iterator[Expression]:
-    parts = [*vars(species.cycle).values(), species.siring, species.immigration]
-    if species.larvae:
-        parts += vars(species.larvae).values()
-    if isinstance(species.cycle, Generations):
-        parts += species.cycle.max_by_sex
-    return (part for part in parts if isinstance(part, Expression))
-
-
 def _interaction(scenario: Scenario, species: Species) -> str:
     cycle = species.cycle
-    seen = {variable for formula in _formulas(species) for variable in variables(formula)}
+    seen = {variable for formula in species.formulas for variable in variables(formula)}
     felt = sorted({variable.population for variable in seen if variable.role in ("N", "n", "p", "adults")})
     ways = ["mating"] if species.genetics.ploidy == 2 else []
     if species.larvae:
