@@ -1,8 +1,10 @@
-"""Users' text: as editors save it, with the slips that it may hold, and as a message or a CSV file gives it back."""
+"""Users' text: as editors save it, with the slips that it may hold, and as a message, CSV or JSON gives it back."""
 
 import codecs
+import math
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
@@ -71,3 +73,18 @@ def guarded(cell: Any) -> Any:
 
 def unguarded(cell: str) -> str:
     return cell.removeprefix("'")
+
+
+def for_json(value: Any) -> Any:
+    """What JSON can hold. It has no NaN or infinity, so those become null."""
+    if hasattr(value, "tolist"):  # NumPy's scalars and arrays
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): for_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if type(value).__name__ == "NAType":  # pandas' missing value, without importing pandas
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

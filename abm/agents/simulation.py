@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.agents.individual import Individual
-from abm.agents.population import Population
-from abm.agents.readings import observations
+from abm.agents.population import Population, observations
 from abm.errors import LimitError
 from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Job, Layout, Records
 

@@ -1,7 +1,6 @@
 """Where a result goes: to standard output, as text or as one strict JSON object, and to a folder."""
 
 import json
-import math
 import os
 import re
 import sys
@@ -13,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import click
+
+from abm.text import for_json
 
 ANSWER = "abm.answer"  # in the click context: the JSON object that `show` holds back
 ANSWERED = "abm.answered"
@@ -31,7 +32,7 @@ def show(result: Any, as_json: bool = False) -> None:
 
 def print_json(answer: Mapping[str, Any]) -> None:
     click.get_current_context().meta[ANSWERED] = True
-    click.echo(json.dumps(_plain(answer), indent=2, allow_nan=False))
+    click.echo(json.dumps(for_json(answer), indent=2, allow_nan=False))
 
 
 @contextmanager
@@ -60,21 +61,6 @@ def _descriptor_diverted() -> Iterator[None]:
         stream.flush()
         os.dup2(kept, 1)
         os.close(kept)
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold. It has no NaN or infinity, so those become null."""
-    if hasattr(value, "tolist"):  # NumPy's scalars and arrays
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if type(value).__name__ == "NAType":  # pandas' missing value, without importing pandas
-        return None
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def output_folder(out: Path | None, source: str, command: str = "run", *, resume: bool = False) -> Path:

@@ -13,7 +13,7 @@ from abm.errors import InputError, Problem, blaming
 from abm.model import limits
 from abm.scenario.document import thaw
 from abm.scenario.overrides import parse_value, split_key
-from abm.tables.folder.points import label
+from abm.tables.columns import label
 from abm.text import quoted, read_number
 
 Grid = dict[str, list[Any]]

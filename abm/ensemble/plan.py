@@ -19,9 +19,8 @@ from abm.errors import InputError, too_many
 from abm.model import limits
 from abm.model.schedule import record_count, tick_count
 from abm.scenario.loading import load
-from abm.tables.columns import TABLES, Columns
+from abm.tables.columns import TABLES, Columns, label, points_table
 from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, TableFormat, column_types
-from abm.tables.folder.points import label, points_table
 from abm.tables.folder.store import Store
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
 from abm.tables.records import Floats, Job

@@ -16,11 +16,12 @@ from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.report.words import interval_text, number
 from abm.scenario.loading import load
-from abm.studies.result import Result, without_nan
+from abm.studies.result import Result
 from abm.tables.files import REPORT, SCENARIO, Folder, folder_path
 from abm.tables.folder.store import Tables
 from abm.tables.folder.streams import Cutter
 from abm.tables.quantities import summary_quantities
+from abm.text import for_json
 
 MOST_LINES = 40
 REPORTED = {"name", "complete", "seed", "engine", "record", "grid", "replicates", "finished", "limits"}
@@ -99,7 +100,7 @@ class Recorded(Result):
         return {
             **manifest.model_dump(mode="json", include=REPORTED),
             "folder": None if self.folder is None else str(self.folder),
-            "summary": without_nan(self.summary.to_dict("records")),
+            "summary": for_json(self.summary.to_dict("records")),
         }
 
     def __str__(self) -> str:

@@ -1,13 +1,12 @@
 """What every result can do, and the progress bar that comes before it."""
 
-import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 from tqdm import tqdm
@@ -17,7 +16,9 @@ from abm.model.scenario import Scenario
 from abm.tables.files import REPORT, SCENARIO, write_table
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    import matplotlib.axes
+
+Axes: TypeAlias = "matplotlib.axes.Axes"  # only named, since matplotlib is slow to load
 
 
 class Result(ABC):
@@ -35,7 +36,7 @@ class Result(ABC):
         """The object that `--json` prints."""
 
     @abstractmethod
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None) -> Axes:
         """Draw the main figure on these matplotlib axes, or on new ones, and return them."""
 
     @abstractmethod
@@ -100,12 +101,3 @@ def progress_bar(total: float, shown: bool, label: str = "Replicates") -> Iterat
         bar_format="{desc}: {percentage:3.0f}%|{bar:30}| {n:,.0f}/{total:,.0f} [{elapsed}<{remaining}]",
     ) as bar:
         yield lambda amount: bar.update(min(amount, total - bar.n))  # fractions may add up to just over the total
-
-
-def without_nan(value: Any) -> Any:
-    """With None for each number that is not finite, as JSON needs."""
-    if isinstance(value, Mapping):
-        return {key: without_nan(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [without_nan(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

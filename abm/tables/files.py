@@ -75,12 +75,9 @@ def write_new(path: Path, text: str) -> None:
 
 
 def write_table(frame: "pd.DataFrame", path: Path) -> None:
-    """Parquet or CSV, by the suffix. In CSV, text that a spreadsheet would run gets a leading apostrophe."""
+    """As CSV. Text that a spreadsheet would run gets a leading apostrophe."""
+    safe = frame.copy(deep=False)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = frame[name].map(guarded)
     with replacing(path) as draft:
-        if path.suffix == ".parquet":
-            frame.to_parquet(draft, index=False)
-            return
-        safe = frame.copy(deep=False)
-        for name in frame.select_dtypes(exclude=["number", "bool"]):
-            safe[name] = frame[name].map(guarded)
         safe.rename(columns=guarded).to_csv(draft, index=False, lineterminator="\n")

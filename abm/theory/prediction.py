@@ -1,11 +1,10 @@
 """A theory's path through a scenario's whole schedule, and that path as the census rows that an engine would give."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from abm.errors import InputError
 from abm.model.environment import environment_path
@@ -30,16 +29,11 @@ class Visit(NamedTuple):
 
 
 def predict_census(
-    scenario: Scenario,
-    theory: str | None = None,
-    start: Sequence[ArrayLike] | None = None,
-    most_steps: float = np.inf,
-    times: Array | None = None,
+    scenario: Scenario, theory: str | None = None, most_steps: float = np.inf, times: Array | None = None
 ) -> Array:
     """Rows in `Layout(scenario)`, as counts, at every recorded time or at these `times`. `stop_when` is ignored.
 
-    `start` gives each population's densities by genotype, in place of the scenario's unrounded ones. In continuous
-    time, a solver that needs more than `most_steps` raises a LimitError.
+    In continuous time, a solver that needs more than `most_steps` raises a LimitError.
     """
     dynamics, layout = Dynamics(scenario, theory), Layout(scenario)
     count = record_count(scenario) if times is None else len(times)
@@ -48,21 +42,16 @@ def predict_census(
             f"{scenario.source}: the prediction would hold more than {MAX_CELLS:,} values. Raise `record_every`."
         )
     rows = np.full((count, layout.census_width), np.nan)
-    recorded = (visit for visit in follow(dynamics, start, most_steps, times) if visit.moment.recorded)
+    recorded = (visit for visit in follow(dynamics, most_steps, times) if visit.moment.recorded)
     for row, visit in zip(rows, recorded, strict=True):
         record_census(row, layout, visit)
     return rows
 
 
-def follow(
-    dynamics: Dynamics,
-    start: Sequence[ArrayLike] | None = None,
-    most_steps: float = np.inf,
-    records: Array | None = None,
-) -> Iterator[Visit]:
-    """Visit every scheduled moment, in the environment of replicate 0, from the start or from these densities."""
+def follow(dynamics: Dynamics, most_steps: float = np.inf, records: Array | None = None) -> Iterator[Visit]:
+    """Visit every scheduled moment, in the environment of replicate 0."""
     environment = environment_path(dynamics.scenario)
-    state = dynamics.admissible(first_state(dynamics.scenario, environment[0], start))
+    state = dynamics.admissible(first_state(dynamics.scenario, environment[0]))
     schedule = moments(dynamics.scenario, records)
     if dynamics.scenario.discrete:
         return _generations(dynamics, state, environment, schedule)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -107,7 +108,11 @@ class Predicted:
 
     def __init__(self, scenario, theory=None, start=None):
         self.scenario = abm.load(scenario)
-        self.rows = {row[1]: row for row in predict_census(self.scenario, theory, start)}
+        if start is not None:  # exact densities by genotype, whatever the file would round them to
+            pairs = zip(self.scenario.populations, start, strict=True)
+            populations = tuple(replace(each, start=replace(each.start, density=given)) for each, given in pairs)
+            self.scenario = replace(self.scenario, populations=populations)
+        self.rows = {row[1]: row for row in predict_census(self.scenario, theory)}
         self.layout = Layout(self.scenario)
         self.columns = self.layout.populations
 

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from abm.report import style
 from abm.report.grid import Dimension, Grid, mark_values, name_ticks
-from abm.report.page import Block, Callout, Caption, Section, closing, opening, sentences, write_page
+from abm.report.page import Block, Callout, Caption, Section, sentences, write_scenario_page
 from abm.report.style import BLUE, COLOURS, GREY, INK, PALE, PURPLE
 from abm.studies.analyse import words
 from abm.studies.analyse.phase import draw_portrait, phase_figure
@@ -50,12 +50,11 @@ def plot_analysis(ax: Axes | None, subject: Variation | Portrait) -> Axes:
 
 def write_report(path: Path, portrait: Portrait, variation: Variation | None, readings: Sequence[Reading]) -> None:
     survey = portrait.survey
-    scenario, theory = survey.system.scenario, survey.system.dynamics.theory
-    sections = [opening(scenario, {"theory": theory}, [" ".join(words.notes(survey, variation))]), _equilibria(survey)]
+    sections, notes = [_equilibria(survey)], [" ".join(words.notes(survey, variation))]
     if variation:
         sections.append(_variation(variation))
-    sections += [_phase(portrait), _invasions(survey), *map(reading_section, readings), closing(scenario)]
-    write_page(path, scenario.name, sections, scenario.question)
+    sections += [_phase(portrait), _invasions(survey), *map(reading_section, readings)]
+    write_scenario_page(path, survey.system.scenario, sections, {"theory": survey.system.dynamics.theory}, notes)
 
 
 def _equilibria(survey: Survey) -> Section:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -12,11 +12,8 @@ from abm.studies.analyse import tables, words
 from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.variation import Variation
-from abm.studies.result import Computed
+from abm.studies.result import Axes, Computed
 from abm.theory.equilibria.search import Survey
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Analysis(Computed):
@@ -40,7 +37,7 @@ class Analysis(Computed):
         self.notes = words.notes(survey, variation)
         self.folder = folder
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None) -> Axes:
         """Draw the phase plane; or with `vary`, the bifurcation diagram or the map of outcomes."""
         from abm.studies.analyse.figures import plot_analysis
 

@@ -14,7 +14,7 @@ from abm.model.scenario import Scenario
 from abm.scenario.loading import load
 from abm.studies.analyse.tables import equilibria_frame, measures, survey_dict
 from abm.studies.result import progress_bar
-from abm.tables.folder.points import points_table
+from abm.tables.columns import points_table
 from abm.tables.quantities import Meaning, Quantity
 from abm.theory.dynamics import choose_theory
 from abm.theory.equilibria.search import Survey, survey

@@ -11,7 +11,7 @@ import pandas as pd
 from abm.report.words import beside_one, number, unbroken, yes_or_no
 from abm.studies.analyse.tables import composition, invader, measures
 from abm.studies.analyse.variation import Variation
-from abm.tables.folder.points import label
+from abm.tables.columns import label
 from abm.tables.quantities import Quantity, Unit
 from abm.theory.dynamics import reads_time
 from abm.theory.equilibria.faces import count_faces

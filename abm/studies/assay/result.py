@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from abm.model.scenario import Scenario
 from abm.studies.assay.words import AXES, summary_lines
 from abm.studies.options import check_choice
-from abm.studies.result import Computed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from abm.studies.result import Axes, Computed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,7 +21,7 @@ class Assay(Computed):
     counts: pd.DataFrame
     folder: Path | None
 
-    def plot(self, ax: "Axes | None" = None, *, quantity: str = "viability") -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, quantity: str = "viability") -> Axes:
         """Draw `viability` or `mean_size` against food: simulated points, and the equations' lines."""
         from abm.studies.assay.figures import draw_assay
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report import style
-from abm.report.page import Block, Callout, Caption, Section, closing, opening, time_label, write_page
+from abm.report.page import Block, Callout, Caption, Section, time_label, write_scenario_page
 from abm.report.style import BLUE, GREY, INK, PREDICTION, VERMILION, label_axes, round_ticks
 from abm.report.words import number
 from abm.studies.drift import tallies, words
@@ -43,7 +43,7 @@ def plot_drift(scenario: Scenario, tables: Frames, ax: Axes | None, quantity: st
 def write_report(
     path: Path, scenario: Scenario, tables: Frames, notes: Sequence[str], species_notes: Mapping[str, Sequence[str]]
 ) -> None:
-    sections = [opening(scenario, {"Replicates": scenario.replicates}, notes)]
+    sections = []
     for species in scenario.species:
         own = _rows_of(species.name, tables)
         blocks: list[Block] = [Callout(note, "caution") for note in species_notes[species.name]]
@@ -53,7 +53,7 @@ def write_report(
             blocks += [_figure(scenario, species, own), Caption(words.INTERVALS)]
         blocks += [_fates_table(species, own["fates"]), Caption(words.CENSORING)]
         sections.append(Section(f"Drift in {species.name}", blocks))
-    write_page(path, scenario.name, [*sections, closing(scenario)], scenario.question)
+    write_scenario_page(path, scenario, sections, {"Replicates": scenario.replicates}, notes)
 
 
 def _varied_first(scenario: Scenario) -> list[str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -10,10 +10,8 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.drift.tallies import FATE_ESTIMATES, variance_name, varying_quantities, with_interval
 from abm.studies.drift.words import summary_text
-from abm.studies.result import Computed, without_nan
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from abm.studies.result import Axes, Computed
+from abm.text import for_json
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +36,7 @@ class Drift(Computed):
     spread: pd.DataFrame
     timeline: pd.DataFrame
 
-    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
         """Draw one species' "heterozygosity" (the default), "Ne", "fates", "variance_N", "variance_p_<allele>"
         or "spread_<allele>". The default species is the first that has more than one allele."""
         from abm.studies.drift.figures import plot_drift
@@ -77,7 +75,7 @@ class Drift(Computed):
 
 def _records(table: pd.DataFrame, species: Species) -> list[dict[str, Any]]:
     """The species' rows, with None for what is not a finite number."""
-    return without_nan(table[table["species"] == species.name].drop(columns="species").to_dict("records"))
+    return for_json(table[table["species"] == species.name].drop(columns="species").to_dict("records"))
 
 
 def _fate(row: dict[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
@@ -15,10 +15,8 @@ from abm.studies.fit.competition.data import CompetitionData
 from abm.studies.fit.competition.ranking import ModelFit, RankedModels
 from abm.studies.fit.larval_survival import NUNNEY, SurvivalFit
 from abm.studies.fit.scenarios import competition_scenario, larval_scenario, safe_names
-from abm.studies.result import Computed, without_nan
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from abm.studies.result import Axes, Computed
+from abm.text import for_json
 
 
 class Fit(Computed):
@@ -46,7 +44,7 @@ class Fit(Computed):
         answer = {"data": self._source.name, **self._answer(), "notes": self.notes, "folder": folder}
         for model, entry in answer["models"].items():
             entry["scenario"] = str(Path(folder, f"{model}.toml")) if folder and model in self._scenario_texts else None
-        return without_nan(answer)
+        return for_json(answer)
 
     @abstractmethod
     def _answer(self) -> dict[str, Any]:
@@ -73,7 +71,7 @@ class CompetitionFit(Fit):
         determined = [fit for fit in fits if fit.status != "undetermined"]
         self._scenario_texts = {fit.model: competition_scenario(fit, data, source.citation) for fit in determined}
 
-    def plot(self, ax: "Axes | None" = None, model: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, model: str | None = None) -> Axes:
         """The observed changes under the isoclines of `model`, by default the best."""
         from abm.studies.fit.figures import draw_competition
 
@@ -124,7 +122,7 @@ class LarvalFit(Fit):
         self.notes = [*source.notes, *words.larval_notes(fit.counts)]
         self._scenario_texts = {} if fit.status == "undetermined" else {NUNNEY: larval_scenario(fit, source.citation)}
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None) -> Axes:
         """The share that survived against the food per larva, and the fitted curve."""
         from abm.studies.fit.figures import draw_larval_survival
 

@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from abm.model.scenario import Scenario
 from abm.report.words import time_named
 from abm.studies.predictions import final_values
-from abm.studies.result import Computed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from abm.studies.result import Axes, Computed
 
 MOST_PRINTED = 7  # values of a species: its number, then its frequencies
 
@@ -26,7 +23,7 @@ class Prediction(Computed):
     trajectories: pd.DataFrame
     folder: Path | None
 
-    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
         """Draw a column of `trajectories` (default N) against time, for one species or all."""
         from abm.studies.predict.figures import plot_prediction
 

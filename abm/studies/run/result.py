@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from abm.studies.recorded import Recorded
+from abm.studies.result import Axes
 from abm.studies.run import words
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from abm.studies.predictions import RunPrediction
     from abm.studies.run.figures import RunFigures
 
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 class RunResult(Recorded):
     """An ensemble of replicates: `.summary`, `.outcomes`, `.trajectories` and `.individuals` are pandas frames."""
 
-    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
         """Draw one column of the trajectories (by default N): some replicates, their mean and band, and the theory."""
         return self._figures().plot(ax, quantity, species)
 

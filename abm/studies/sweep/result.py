@@ -8,12 +8,11 @@ import pandas as pd
 import pyarrow as pa
 
 from abm.studies.recorded import Recorded
+from abm.studies.result import Axes
 from abm.studies.sweep import words
-from abm.tables.folder.points import points_table
+from abm.tables.columns import points_table
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from abm.report.grid import Grid
 
 
@@ -25,7 +24,7 @@ class SweepResult(Recorded):
         """The values of each varied key."""
         return self._manifest.model_dump(include={"grid"})["grid"]
 
-    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
         """Draw one quantity of the summary (by default N) against the varied keys."""
         from abm.studies.sweep.figures import plot_sweep
 

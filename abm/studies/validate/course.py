@@ -9,11 +9,12 @@ import numpy as np
 from abm.studies.validate.bands import LINEAR, POWER, WIDEST, Alphas, Bands, by_rank, extrapolate
 from abm.studies.validate.design import Design
 from abm.studies.validate.ensembles import Ensemble
-from abm.studies.validate.measures import Flags, reference_sizes
+from abm.studies.validate.measures import reference_sizes
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import residual_bias
 from abm.tables.quantities import Quantity, Unit
 from abm.tables.records import Floats
+from abm.theory.state import Mask
 
 PERSISTS = 0.7  # of an error is left at a fourfold scale, if it is real. A bias that vanishes falls to a half or less
 FEW_COPIES = 10  # of an allele, which every replicate may lose
@@ -77,7 +78,7 @@ class CourseTest:
         return float(np.quantile(np.where(noise > NOISIEST * noise.max(), z, 0).max(axis=(1, 2)), POWER))
 
     @cached_property
-    def calm(self) -> Flags:
+    def calm(self) -> Mask:
         """Where the mean of the largest populations stands for an infinite one.
 
         That ends for all quantities once replicates part ways in any, unless its path is lost and its twins have
@@ -113,7 +114,7 @@ class CourseTest:
         certain = np.where(sided | unexplained, bands.lower_bound / allowed, 0)
         return worst(certain, bands, design.claimed, design.grid.times, design.quantities)
 
-    def _bias_bound(self, cells: Flags) -> Floats:
+    def _bias_bound(self, cells: Mask) -> Floats:
         """On the residual bias, at the smallest scale that any of these cells has reached."""
         design, times = self.design, self.design.grid.regular_times
         law, lifetimes = Law(design.job.scenario, "limit"), design.survey.lifetimes_by(times)

@@ -8,11 +8,12 @@ import numpy as np
 
 from abm.model.genetics import Genetics
 from abm.model.scenario import Scenario
-from abm.studies.validate.measures import Flags, reference_sizes
+from abm.studies.validate.measures import reference_sizes
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import NUDGE, long_run, twins
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
+from abm.theory.state import Mask
 
 TWINS = 24
 FAR = 5  # standard deviations among twins: no true path lies further out
@@ -49,9 +50,9 @@ class Comparison:
     limit: Floats
     allowed: Floats
     tolerance: float
-    showable: Flags
+    showable: Mask
 
-    def leave_out(self, cells: Flags) -> int:
+    def leave_out(self, cells: Mask) -> int:
         """Empty these cells of `claimed`, and say how many had a value."""
         count = int((cells & ~np.isnan(self.claimed)).sum())
         self.claimed[cells] = np.nan
@@ -123,7 +124,7 @@ class Comparison:
 
         return self.law.disturbed(self.times, self.quantities, TWINS, self.law.by_genotype(steer))
 
-    def _in_the_long_run(self, nudged: Floats, parted: Flags) -> Departure | None:
+    def _in_the_long_run(self, nudged: Floats, parted: Mask) -> Departure | None:
         for q in np.flatnonzero(parted.any(axis=0)).tolist():
             cells = parted[:, q]
             claimed, true = long_run(self.claimed[cells, q, None])[:, 0], long_run(nudged[:, cells, q, None])[..., 0]

@@ -12,6 +12,7 @@ from abm.model.scenario import Scenario
 from abm.tables.columns import Columns
 from abm.tables.quantities import Meaning, Quantity, Unit, frequencies
 from abm.tables.records import Floats
+from abm.theory.state import Mask
 
 # Shares of the peak of a species that is dying out.
 DECLINED = 0.5  # below this, it is resolved only as finely as at this number
@@ -20,8 +21,6 @@ VANISHED = 1e-6  # below this, nor may another solver
 # Such a species loses this share of its number in the third quarter, and is set to lose this share of what is left.
 RECENT_LOSS, LOSS_TO_COME = 0.1, 0.75
 NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
-
-Flags = NDArray[np.bool_]
 
 
 def default_quantities(scenario: Scenario) -> list[Quantity]:
@@ -60,7 +59,7 @@ class ReferenceSizes(NamedTuple):
     strict: Floats  # a tolerance times this is a difference that matters
     loose: Floats  # a tolerance times this is how finely the simulations must resolve the quantity
     individual: Floats  # how far one individual moves the quantity, at scale 1
-    resolvable: Flags  # false for the make-up of a species that is gone, or all but
+    resolvable: Mask  # false for the make-up of a species that is gone, or all but
 
     def at(self, times: NDArray[np.intp] | slice) -> "ReferenceSizes":
         return ReferenceSizes(self.strict[times], self.loose[times], self.individual[times], self.resolvable[times])
@@ -85,7 +84,7 @@ def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Float
     return ReferenceSizes(strict, loose, individual, resolvable > 0)
 
 
-def _dying_out(times: Floats, N: Floats) -> Flags:
+def _dying_out(times: Floats, N: Floats) -> Mask:
     """When a species is below half its peak for good, if it is gone by the end or is falling towards nothing."""
     highest_to_come = np.maximum.accumulate(N[::-1])[::-1]
     halfway, later, last = np.interp(times[-1] * np.array([0.5, 0.75, 1]), times, highest_to_come)

@@ -4,14 +4,14 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from abm.model.scenario import Scenario
-from abm.studies.result import Computed
+from abm.studies.result import Axes, Computed
 from abm.studies.validate import words
 from abm.studies.validate.bands import Bands
 from abm.studies.validate.claim import TheoryClaim
@@ -21,9 +21,6 @@ from abm.studies.validate.measures import allowing_gaps
 from abm.studies.validate.stretches import StretchTest
 from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,7 +42,7 @@ class Validation(Computed):
     _quantities: list[Quantity]  # that were judged, with the one that differs first
     _findings: dict[str, Any]  # the rest of verdict.json, which docs/validation.md explains
 
-    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
         """Draw the ensembles at each scale around the prediction: by default what differs, or else the first N."""
         from abm.studies.validate.figures import plot_ensembles
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.studies.validate.measures import Flags
 from abm.studies.validate.paths import Law
 from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
+from abm.theory.state import Mask
 
 PAIRS = 10  # of twins, of each sort
 KICK, NUDGE = 1 / 25, 1 / 5000  # in tolerances, in a lifetime. A nudge is a kick as small as another solver's errors
@@ -70,7 +70,7 @@ def twins(law: Law, times: Floats, quantities: Sequence[Quantity], kicks: Floats
     return law.disturbed(times, quantities, 2 * len(kicks), law.by_genotype(kick), first=True)
 
 
-def _out_of_phase(paths: Floats, allowed: Floats) -> Flags:
+def _out_of_phase(paths: Floats, allowed: Floats) -> Mask:
     """By quantity: it swings widely, and twins that are no longer nudged keep overtaking each other, as far apart."""
     if paths.shape[1] <= FEWEST_TURNS:
         return np.zeros(paths.shape[-1], bool)

@@ -6,9 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.tables.columns import COUNT, REAL, TEXT, numbers
+from abm.tables.columns import COUNT, REAL, TEXT, numbers, points_table
 from abm.tables.folder.manifest import Manifest
-from abm.tables.folder.points import points_table
 from abm.tables.folder.streams import Cutter
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
 from abm.tables.quantities import Meaning, Quantity, Unit, summary_quantities
