@@ -210,10 +210,10 @@ def _founders(assembler: Assembler, i: int) -> EventAction:
 
 def _add_scratch_for_generations(world: World, lanes: int) -> None:
     world.lanes = _aligned(lanes * LANE_LENGTH, np.float64).reshape(lanes, LANE_LENGTH)
-    world.adult_counts, world.urn_counts = np.zeros((2, len(world.kinds)), np.int64)
+    world.adult_counts, world.urn_counts, world.sexes = np.zeros((3, len(world.kinds)), np.int64)
     world.odds = np.zeros(len(world.kinds), np.uint64)
-    world.marks, world.marked = np.zeros(BATCH, np.uint8), np.empty(BATCH, np.uint32)
-    world.chosen, world.parents = np.empty((2, 2, BATCH), np.uint32)
+    world.chosen, world.sire_kinds = np.empty((2, BATCH), np.uint32), np.empty(BATCH, np.uint32)
+    world.archetypes = np.asarray(world.kinds)["archetype"]
 
 
 def _add_wheels(world: World, scenario: Scenario) -> None:

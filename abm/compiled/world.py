@@ -44,12 +44,12 @@ class World(Handle):
     adult_counts: Ints  # by kind
     # Discrete generations: choosing survivors and parents, a batch at a time
     odds: UInt64s  # by kind, of the population in hand
-    marks: UInt8s  # see discrete/selection.py
-    marked: UInt32s
+    sexes: Ints  # likewise
     urns: Rows[records.Urn]
     urn_counts: Ints  # by kind, of the urn being filled
     chosen: UInt32s2D  # the places in their urns of a batch's mothers, and of its sires
-    parents: UInt32s2D  # the individuals at those places
+    sire_kinds: UInt32s  # of those sires, if their urn is compact
+    archetypes: UInt32s  # by kind
     # Continuous time: bounds on `memory`, and the wheels that propose events and sires
     low: Floats
     high: Floats

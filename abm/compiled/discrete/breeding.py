@@ -25,6 +25,8 @@ from abm.model.structure import FEMALE
 MOTHERS_PER_URN = 2048  # so that they stay in the processor's nearest cache
 EGGS_PER_NUMBER = 64 // COINS_PER_ZYGOTE
 
+Parents = tuple[UInt32s, UInt32s]  # some adults, and for each egg the place among them of its parent
+
 
 @kernel
 def count_births(world: World, population: PopulationState, first_urn: int) -> int:
@@ -109,18 +111,26 @@ def breed(world: World, population: PopulationState) -> None:
 @kernel
 def _lay(world: World, population: PopulationState, mothers: Urn, sires: Urn, start: int, count: int) -> None:
     """Put this many eggs among the individuals, from `start`."""
-    dams, fathers = world.parents[AS_MOTHER], world.parents[AS_SIRE]
-    dams_places, fathers_places = world.chosen[AS_MOTHER][:count], world.chosen[AS_SIRE][:count]
-    draw(world, population, mothers, dams_places, dams)
+    dams = fathers = world.chosen[AS_MOTHER][:count]  # a clone is its own sire
+    females = males = world.adults[mothers.first :]
+    draw(world, population, mothers, dams)
     if population.ploidy == 2:
-        draw(world, population, sires, fathers_places, fathers)
-    else:
-        fathers = dams  # a clone is its own sire
-    _conceive(world, population, dams, fathers, world.individuals[start : start + count])
+        fathers, males = world.chosen[AS_SIRE][:count], world.adults[sires.first :]
+        draw(world, population, sires, fathers)
+    picks = fathers
+    if population.ploidy == 2 and sires.compact:  # a sire's kind gives his genes, and a fair coin picks one
+        males, picks, kinds = (
+            world.archetypes[population.first_kind :],
+            world.sire_kinds,
+            world.adult_kinds[sires.first :],
+        )
+        for i in range(count):
+            picks[i] = kinds[fathers[i]]
+    _conceive(world, population, (females, dams), (males, picks), world.individuals[start : start + count])
     if world.plan.pedigree:
         for i in range(count):
-            mother = _id_of(world, mothers, dams_places[i])
-            father = _id_of(world, sires, fathers_places[i]) if population.ploidy == 2 else math.nan
+            mother = _id_of(world, mothers, dams[i])
+            father = _id_of(world, sires, fathers[i]) if population.ploidy == 2 else math.nan
             note_birth(world, start + i, mother, father, world.state.time)
 
 
@@ -130,12 +140,13 @@ def _id_of(world: World, urn: Urn, place: int) -> float:
 
 
 @inline
-def _conceive(world: World, population: PopulationState, dams: UInt32s, fathers: UInt32s, eggs: UInt32s) -> None:
+def _conceive(world: World, population: PopulationState, mothers: Parents, sires: Parents, eggs: UInt32s) -> None:
+    (females, dams), (males, fathers) = mothers, sires
     zygotes, alleles = world.zygotes[population.first_zygote :], population.alleles
     for start in range(0, len(eggs), EGGS_PER_NUMBER):
         coins = signed(next_bits(world))
         for i in range(unsigned(start), unsigned(min(start + EGGS_PER_NUMBER, len(eggs)))):
-            eggs[i] = zygotes[unsigned(zygote_place(dams[i], fathers[i], alleles, coins))]
+            eggs[i] = zygotes[unsigned(zygote_place(females[dams[i]], males[fathers[i]], alleles, coins))]
             coins >>= COINS_PER_ZYGOTE
     if population.mutation:
         for i in range(len(eggs)):

@@ -1,16 +1,16 @@
 """From egg to adult: surviving, feeding and the limit on adults.
 
 The survivors of a population are copied to the `adults` columns as two groups: the females (or all the hermaphrodites)
-and the males.
+and the males. Loops write every individual and advance only past those that live, since a branch on a coin toss costs
+more than the rest of the loop.
 """
 
 import math
 
 from abm.compiled.census import clear, of_population, tally, write_kinds
-from abm.compiled.discrete.selection import keep, marked
 from abm.compiled.formulas.evaluation import scaled, table_of, tabulate, value_for_all
 from abm.compiled.formulas.lanes import evaluate_each, total_of
-from abm.compiled.individuals import kind_of
+from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.pedigree import SIZE
 from abm.compiled.random.samplers import normal
 from abm.compiled.random.stream import BATCH, batch_of_bits, happens, next_bits, odds
@@ -55,12 +55,12 @@ def _survive(world: World, population: PopulationState, first: int, first_row: i
     """The population has a place among the adults for each egg, from `first`."""
     segment = world.segments[population.first_segment]
     eggs, adults = world.individuals[segment.start : segment.start + segment.count], world.adults[first:]
-    rows, n = world.adult_rows[first:], len(eggs)
+    rows, pedigree, n = world.adult_rows[first:], world.plan.pedigree, len(eggs)
     population.first_female = first
     if population.survival == NONE:  # hermaphrodites that all survive
         for i in range(n):
             adults[i] = eggs[i]
-        if world.plan.pedigree:
+        if pedigree:
             for i in range(n):
                 rows[i] = first_row + i
         population.females, population.first_male, population.males = n, first + n, 0
@@ -69,25 +69,21 @@ def _survive(world: World, population: PopulationState, first: int, first_row: i
         return GO
     if tabulate(world, population.survival, population, world.counts) == FAILED:
         return FAILED
-    survival, kinds, first_kind, marks = world.odds, world.kinds, population.first_kind, world.marks
+    survival, sexes = world.odds, world.sexes
     for kind in range(population.kinds):
         survival[kind] = odds(table_of(world, population.survival)[kind])
+        sexes[kind] = kind_info(world, population, kind).sex
     front, back = 0, n - 1  # females fill those places from the front, and males from the back
     for start in range(0, n, BATCH):
         batch = eggs[start : start + BATCH]
         bits = batch_of_bits(world, len(batch))
         for i in range(len(batch)):
-            kind = kind_of(batch[i])  # a survivor is marked in the bit of its sex
-            marks[i] = signed(happens(bits[i], survival[kind])) << kinds[unsigned(first_kind + kind)].sex
-        for sex in range(population.sexes):
-            places = marked(world, len(batch), sex)
-            to, step = (front, 1) if sex == FEMALE else (back, -1)
-            for i in range(len(places)):
-                adults[unsigned(to + i * step)] = batch[places[i]]
-            if world.plan.pedigree:
-                for i in range(len(places)):
-                    rows[unsigned(to + i * step)] = first_row + start + places[i]
-            front, back = (front + len(places), back) if sex == FEMALE else (front, back - len(places))
+            egg, kind = batch[i], kind_of(batch[i])
+            lives, male = signed(happens(bits[i], survival[kind])), sexes[kind]
+            adults[unsigned(front)], adults[unsigned(back)] = egg, egg
+            if pedigree:
+                rows[front], rows[back] = first_row + start + i, first_row + start + i
+            front, back = front + (lives & ~male), back - (lives & male)
     population.females, population.first_male, population.males = front, first + back + 1, n - 1 - back
     _count_adults(world, population)
     return GO
@@ -159,33 +155,22 @@ def _feed(world: World, population: PopulationState, first: int, count: int) -> 
     """Keep the larvae that eat enough, and return their number."""
     ability, cv = table_of(world, population.ability), table_of(world, population.feeding_cv)
     threshold, share = table_of(world, population.threshold), world.pools[population.pool].share
-    marks, end = world.marks, first
+    adults, eaten, rows, kept = world.adults, world.eaten, world.adult_rows, unsigned(first)
+    pedigree = world.plan.pedigree
     for start in range(first, first + count, BATCH):
         bits = batch_of_bits(world, min(BATCH, first + count - start))
-        larvae, eaten = world.adults[start:], world.eaten[start:]
-        z = eaten  # each normal draw waits where its meal will go
+        larvae, z = adults[start:], eaten[start:]  # each normal draw waits among the meals
         for i in range(len(bits)):
             z[i] = normal(world, bits[i])
         for i in range(len(bits)):
-            kind = kind_of(larvae[i])
+            larva, kind = larvae[i], kind_of(larvae[i])
             meal = share * ability[kind] * (1 + cv[kind] * z[i])
-            eaten[i], marks[i] = meal, meal > threshold[kind]
-        end += _keep_marked(world, start, len(bits), end, True, False)
-    return end - first
-
-
-@kernel
-def _keep_marked(world: World, start: int, n: int, to: int, have_eaten: bool, have_sizes: bool) -> int:
-    """Of the `n` adults from `start`, move those that are marked down to `to`, and return their number."""
-    places = marked(world, n, 0)
-    keep(world.adults, start, places, to)
-    if have_eaten:
-        keep(world.eaten, start, places, to)
-    if have_sizes:
-        keep(world.sizes, start, places, to)
-    if world.plan.pedigree:
-        keep(world.adult_rows, start, places, to)
-    return len(places)
+            pupates = meal > threshold[kind]
+            adults[kept], eaten[kept] = larva, meal
+            if pedigree:
+                rows[kept] = rows[start + i]
+            kept += unsigned(pupates)
+    return signed(kept) - first
 
 
 @kernel
@@ -212,17 +197,19 @@ def _sample_adults(
     world: World, population: PopulationState, first_sex: int, last_sex: int, undecided: int, places: int
 ) -> None:
     """Each in turn stays with the chance places/undecided, which makes every sample equally likely."""
-    fed, marks = population.pool != NONE, world.marks
+    fed, pedigree = population.pool != NONE, world.plan.pedigree
     for sex in range(first_sex, last_sex + 1):
         first, count = group(population, sex)
-        end = first
-        for start in range(first, first + count, BATCH):
-            n = min(BATCH, first + count - start)
-            for i in range(n):
-                stays = below(next_bits(world), undecided) < places
-                marks[i], places, undecided = stays, places - stays, undecided - 1
-            end += _keep_marked(world, start, n, end, fed, fed)
-        _resize_group(population, sex, end - first)
+        kept = first
+        for i in range(first, first + count):
+            stays = below(next_bits(world), undecided) < places
+            world.adults[kept] = world.adults[i]
+            if fed:
+                world.eaten[kept], world.sizes[kept] = world.eaten[i], world.sizes[i]
+            if pedigree:
+                world.adult_rows[kept] = world.adult_rows[i]
+            kept, places, undecided = kept + stays, places - stays, undecided - 1
+        _resize_group(population, sex, kept - first)
     _count_adults(world, population)
 
 

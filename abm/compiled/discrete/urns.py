@@ -3,25 +3,28 @@
 Most draws are by rejection: pick anybody, and accept with the chance weight/top.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.compiled.census import clear, of_population, tally
 from abm.compiled.discrete.maturing import group
-from abm.compiled.discrete.selection import marked
-from abm.compiled.discrete.weights import AS_SIRE, parents_sex, weight_table
+from abm.compiled.discrete.weights import parents_sex, weight_table
 from abm.compiled.formulas.lanes import total_of
 from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.samplers import by_cumulative
-from abm.compiled.random.stream import BATCH, batch_of_bits, fraction, happens, odds
+from abm.compiled.random.stream import BATCH, Bits, batch_of_bits, fraction, happens, odds
 from abm.compiled.records import BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL, EVENLY, NONE, PopulationState, Urn
 from abm.compiled.runtime.fields import Floats, UInt32s, UInt64s
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
-from abm.compiled.runtime.processor import below
+from abm.compiled.runtime.processor import below, prefetch
 from abm.compiled.world import World
 
 MOST_TRIES = 12  # beyond this many a draw, searching running totals is quicker
 SPARE_TRIES = 16  # beyond the expected number, so that one batch is usually enough
 BEYOND_CACHE = 1 << 18  # adults
+AHEAD = 48  # picks
 KINDS_IN_A_BYTE = 256
 
 
@@ -76,59 +79,51 @@ def _total_and_top_by_kind(
 
 
 @kernel
-def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s, parents: UInt32s) -> None:
-    """Fill `chosen`, which is at most a batch, with places in the urn, and `parents` with who is there."""
-    adults, count = world.adults[urn.first :], urn.count
-    if urn.method == EVENLY:
-        bits = batch_of_bits(world, len(chosen))
-        for i in range(len(chosen)):
-            place = below(bits[i], count)
-            chosen[i], parents[i] = place, adults[place]
+def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
+    """Fill `chosen`, which is at most a batch, with places in the urn."""
+    if urn.method in (BY_KIND, BY_OWN_WEIGHT):
+        _draw_by_rejection(world, population, urn, chosen)
         return
-    if urn.method == BY_RUNNING_TOTAL:
-        bits, running_totals = batch_of_bits(world, len(chosen)), world.weights[urn.role][urn.first : urn.first + count]
+    adults, count, bits = world.adults[urn.first :], urn.count, batch_of_bits(world, len(chosen))
+    if urn.method == EVENLY:
+        for i in range(len(chosen)):
+            chosen[i] = _pick(adults, count, bits, i)[0]
+    else:
+        running_totals = world.weights[urn.role][urn.first : urn.first + count]
         for i in range(len(chosen)):
             chosen[i] = by_cumulative(running_totals, fraction(bits[i]))
-    else:
-        _draw_by_rejection(world, population, urn, chosen)
-    if urn.compact and urn.role == AS_SIRE:  # his kind gives his genes, and a fair coin makes their order immaterial
-        kinds = world.adult_kinds[urn.first :]
-        for i in range(len(chosen)):
-            parents[i] = kind_info(world, population, kinds[chosen[i]]).archetype
-    else:
-        for i in range(len(chosen)):
-            parents[i] = adults[chosen[i]]
 
 
-@kernel
+@inline
 def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
-    if urn.method == BY_KIND:
+    """A rejected pick is written too, and then overwritten."""
+    count, top, done, wanted = urn.count, urn.top, unsigned(0), unsigned(len(chosen))
+    adults, weights, accepting = world.adults[urn.first :], world.weights[urn.role][urn.first :], world.odds
+    kinds, compact, by_kind = world.adult_kinds[urn.first :], urn.compact, urn.method == BY_KIND
+    if by_kind:
         for kind in range(population.kinds):
-            world.odds[kind] = odds(world.memory[urn.table_at + kind] / urn.top)
-    count, done = urn.count, 0
-    while done < len(chosen):
-        expected = min((len(chosen) - done) * urn.top * count / urn.total, BATCH)  # huge weights make it infinite
+            accepting[kind] = odds(world.memory[urn.table_at + kind] / top)
+    while done < wanted:
+        expected = min((wanted - done) * top * count / urn.total, BATCH)  # huge weights make it infinite
         bits = batch_of_bits(world, min(BATCH, int(expected) + SPARE_TRIES))
-        _mark_accepted(world, urn, bits)
-        accepted, unfilled = marked(world, len(bits), 0), chosen[done:]
-        for i in range(min(len(accepted), len(unfilled))):
-            unfilled[i] = below(bits[accepted[i]], count)
-        done += len(accepted)
+        for i in range(len(bits)):
+            if compact:
+                place, chance = _pick(kinds, count, bits, i)
+                accepted = happens(chance, accepting[kinds[place]])
+            elif by_kind:
+                place, chance = _pick(adults, count, bits, i)
+                accepted = happens(chance, accepting[kind_of(adults[place])])
+            else:
+                place, chance = _pick(weights, count, bits, i)
+                accepted = fraction(chance) * top < weights[place]
+            chosen[done], done = place, done + unsigned(accepted)
+            if done == wanted:
+                break
 
 
-@kernel
-def _mark_accepted(world: World, urn: Urn, bits: UInt64s) -> None:
-    """One number serves a try: the upper half of its product with the count picks, and the lower half decides."""
-    count, top, marks, odds_by_kind = urn.count, urn.top, world.marks, world.odds
-    if urn.compact:
-        kinds = world.adult_kinds[urn.first :]
-        for i in range(len(bits)):
-            marks[i] = happens(bits[i] * unsigned(count), odds_by_kind[kinds[below(bits[i], count)]])
-    elif urn.method == BY_KIND:
-        adults = world.adults[urn.first :]
-        for i in range(len(bits)):
-            marks[i] = happens(bits[i] * unsigned(count), odds_by_kind[kind_of(adults[below(bits[i], count)])])
-    else:
-        weights = world.weights[urn.role][urn.first :]
-        for i in range(len(bits)):
-            marks[i] = fraction(bits[i] * unsigned(count)) * top < weights[below(bits[i], count)]
+@inline
+def _pick(column: NDArray[Any], count: int, bits: UInt64s, i: int) -> tuple[int, Bits]:
+    """A place, and bits to spare: the two halves of the product of number `i` and the count."""
+    if count >= BEYOND_CACHE and i + AHEAD < len(bits):  # every pick would wait on main memory, so send for a later one
+        prefetch(column, below(bits[i + AHEAD], count))
+    return below(bits[i], count), bits[i] * unsigned(count)

@@ -43,11 +43,11 @@ def batch_of_bits(world: World, n: int) -> UInt64s:
 @kernel
 def _step_abreast(world: World, n: int) -> None:
     words = world.bits
+    abreast = min(ABREAST, len(words))  # were it a constant, the inner loop would be unrolled and not vectorised
     for start in range(FIRST_BITS, FIRST_BITS + n, ABREAST):
-        out = words[start : start + ABREAST]
-        for i in range(len(out)):  # were its length a constant, the loop would be unrolled and not vectorised
-            a, b, c, d = i, i + ABREAST, i + 2 * ABREAST, i + 3 * ABREAST
-            out[i], (words[a], words[b], words[c], words[d]) = _step((words[a], words[b], words[c], words[d]))
+        for i in range(abreast):
+            a, b, c, d, out = i, i + ABREAST, i + 2 * ABREAST, i + 3 * ABREAST, unsigned(start + i)
+            words[out], (words[a], words[b], words[c], words[d]) = _step((words[a], words[b], words[c], words[d]))
 
 
 @inline

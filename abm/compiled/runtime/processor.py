@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 
@@ -30,5 +31,20 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
     return types.uint64(types.uint64), emit
 
 
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start bringing an element of a contiguous array into the cache, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, flag = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        instruction = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(instruction, [address, flag(0), flag(3), flag(1)])  # to be read, soon, as data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
 below = cast(Callable[[int, int], int], intrinsic(_below))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
+prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
