@@ -119,11 +119,8 @@ def _lay(world: World, population: PopulationState, mothers: Urn, sires: Urn, st
         draw(world, population, sires, fathers)
     picks = fathers
     if population.ploidy == 2 and sires.compact:  # a sire's kind gives his genes, and a fair coin picks one
-        males, picks, kinds = (
-            world.archetypes[population.first_kind :],
-            world.sire_kinds,
-            world.adult_kinds[sires.first :],
-        )
+        males, picks = world.archetypes[population.first_kind :], world.sire_kinds
+        kinds = world.adult_kinds[sires.first :]
         for i in range(count):
             picks[i] = kinds[fathers[i]]
     _conceive(world, population, (females, dams), (males, picks), world.individuals[start : start + count])

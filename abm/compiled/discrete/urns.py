@@ -14,7 +14,7 @@ from abm.compiled.discrete.weights import parents_sex, weight_table
 from abm.compiled.formulas.lanes import total_of
 from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.samplers import by_cumulative
-from abm.compiled.random.stream import BATCH, Bits, batch_of_bits, fraction, happens, odds
+from abm.compiled.random.stream import BATCH, batch_of_bits, fraction, happens, odds
 from abm.compiled.records import BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL, EVENLY, NONE, PopulationState, Urn
 from abm.compiled.runtime.fields import Floats, UInt32s, UInt64s
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
@@ -24,7 +24,6 @@ from abm.compiled.world import World
 MOST_TRIES = 12  # beyond this many a draw, searching running totals is quicker
 SPARE_TRIES = 16  # beyond the expected number, so that one batch is usually enough
 BEYOND_CACHE = 1 << 18  # adults
-AHEAD = 48  # picks
 KINDS_IN_A_BYTE = 256
 
 
@@ -86,8 +85,9 @@ def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -
         return
     adults, count, bits = world.adults[urn.first :], urn.count, batch_of_bits(world, len(chosen))
     if urn.method == EVENLY:
+        _fetch(adults, count, bits)
         for i in range(len(chosen)):
-            chosen[i] = _pick(adults, count, bits, i)[0]
+            chosen[i] = below(bits[i], count)
     else:
         running_totals = world.weights[urn.role][urn.first : urn.first + count]
         for i in range(len(chosen)):
@@ -106,15 +106,17 @@ def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chos
     while done < wanted:
         expected = min((wanted - done) * top * count / urn.total, BATCH)  # huge weights make it infinite
         bits = batch_of_bits(world, min(BATCH, int(expected) + SPARE_TRIES))
+        if compact:
+            _fetch(kinds, count, bits)
+        elif by_kind:
+            _fetch(adults, count, bits)
+        else:
+            _fetch(weights, count, bits)
         for i in range(len(bits)):
-            if compact:
-                place, chance = _pick(kinds, count, bits, i)
-                accepted = happens(chance, accepting[kinds[place]])
-            elif by_kind:
-                place, chance = _pick(adults, count, bits, i)
-                accepted = happens(chance, accepting[kind_of(adults[place])])
+            place, chance = below(bits[i], count), bits[i] * unsigned(count)
+            if by_kind:
+                accepted = happens(chance, accepting[kinds[place] if compact else kind_of(adults[place])])
             else:
-                place, chance = _pick(weights, count, bits, i)
                 accepted = fraction(chance) * top < weights[place]
             chosen[done], done = place, done + unsigned(accepted)
             if done == wanted:
@@ -122,8 +124,8 @@ def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chos
 
 
 @inline
-def _pick(column: NDArray[Any], count: int, bits: UInt64s, i: int) -> tuple[int, Bits]:
-    """A place, and bits to spare: the two halves of the product of number `i` and the count."""
-    if count >= BEYOND_CACHE and i + AHEAD < len(bits):  # every pick would wait on main memory, so send for a later one
-        prefetch(column, below(bits[i + AHEAD], count))
-    return below(bits[i], count), bits[i] * unsigned(count)
+def _fetch(column: NDArray[Any], count: int, bits: UInt64s) -> None:
+    """In a large urn every pick would wait on main memory, so all of a batch's are sent for first."""
+    if count >= BEYOND_CACHE:
+        for i in range(len(bits)):
+            prefetch(column, below(bits[i], count))
