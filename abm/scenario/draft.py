@@ -48,7 +48,7 @@ def draft_species(name: str, file: FileTable) -> Draft:
     table = read_table(SpeciesTable, {k: value for k, value in written.items() if k != "larvae"}, key)
     genetics = read_genetics(table, key)
     start = read_start(table.start, genetics, file.scale, f"{key}.start")
-    preset_traits, untouched = set[str](), False
+    preset_traits, untouched = list[str](), False
     if table.model is not None:
         if table.model not in PRESETS:
             raise Problem(f"{key}.model", f"there is no preset {quoted(table.model)}. {suggest(table.model, PRESETS)}")
@@ -57,7 +57,7 @@ def draft_species(name: str, file: FileTable) -> Draft:
         preset = PRESETS[table.model](Request(key, dict(genetics.spellings), others, table.traits, changed))
         defaults = {k: sum(start.density) if value is None else value for k, value in preset.defaults.items()}
         written = _overlay({**preset.life_cycle, "traits": defaults}, written)
-        preset_traits = {*preset.required, *defaults}
+        preset_traits = list(dict.fromkeys([*preset.required, *defaults]))
         life_cycle = {k: value for k, value in written.items() if k not in NOT_LIFE_CYCLE}
         untouched = HERMAPHRODITE | life_cycle == HERMAPHRODITE | dict(preset.life_cycle)
         if untouched and (missing := [trait for trait in preset.required if trait not in table.traits]):

@@ -65,6 +65,11 @@ MISTAKES = [
     ({"species.fly.immigration": 1}, "immigration", "which genotypes"),
     ({"species.fly.larvae": {"fod": 1}}, "larvae.fod", "`food`"),
     ({**AS_PRESET, "species.fly.model": "leon"}, "traits", "needs R"),
+    (
+        {**AS_PRESET, "species.fly.model": "mallet", "species.fly.traits": {"female": 1}},
+        "traits",
+        "Choose from: b, d, beta, delta.",
+    ),
     ({**AS_PRESET, "species.fly.model": "mallet"}, "traits", "`r` with one of"),
     ({**AS_PRESET, "species.fly.model": "mueller", "species.fly.traits": {"alhpa": 1}}, "alhpa", "`alpha`"),
     ({**AS_PRESET, "species.fly.model": "mueller", "species.fly.traits": {"size_model": 3}}, "size_model", "1 or 2"),
