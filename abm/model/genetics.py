@@ -28,12 +28,9 @@ class Genetics:
         both = ((order, g) for g, genes in enumerate(self.genes) for order in (genes, genes[::-1]))
         return tuple(dict.fromkeys((self._join(order), g) for order, g in both))
 
-    def index_of(self, spelling: str) -> int | None:
-        """The index of the genotype of this name, if there is one."""
-        return self._indices.get(spelling)
-
     @cached_property
-    def _indices(self) -> dict[str, int]:
+    def indices(self) -> dict[str, int]:
+        """Each genotype's index, by any of its names."""
         return dict(self.spellings)
 
     @cached_property

@@ -54,7 +54,7 @@ def draft_species(name: str, file: FileTable) -> Draft:
             raise Problem(f"{key}.model", f"there is no preset {quoted(table.model)}. {suggest(table.model, PRESETS)}")
         others = tuple(other for other in file.species if other != name)
         changed = {trait for event in file.events for trait in event.set}
-        preset = PRESETS[table.model](Request(key, dict(genetics.spellings), others, table.traits, changed))
+        preset = PRESETS[table.model](Request(key, genetics.indices, others, table.traits, changed))
         defaults = {k: sum(start.density) if value is None else value for k, value in preset.defaults.items()}
         written = _overlay({**preset.life_cycle, "traits": defaults}, written)
         preset_traits = list(dict.fromkeys([*preset.required, *defaults]))

@@ -111,7 +111,7 @@ def _additions(scope: Scope, species: list[int], value: Any, key: str) -> list[A
         value = {each.genotypes[0]: value for each in genetics.values()}
     if not value:
         raise Problem(key, "is empty. Give a number of newcomers, as in { Aa = 10 }.")
-    holders = {name: [owner for owner in species if genetics[owner].index_of(name) is not None] for name in value}
+    holders = {name: [owner for owner in species if name in genetics[owner].indices] for name in value}
     additions = []
     for owner in species:
         # An unknown name is kept, so that it is refused.

@@ -105,5 +105,5 @@ def _spread_trait(document: dict[str, Any], path: list[str]) -> None:
         raise Problem(".".join(path[:4]), f"there is no such trait. {suggest(trait, draft.table.traits)}")
     table = value if isinstance(value, dict) else dict.fromkeys(draft.genetics.genotypes, value)
     document["species"][species].setdefault("traits", {})[trait] = table
-    if (wanted := draft.genetics.index_of(genotype)) is not None:
-        path[4] = next((name for name in table if draft.genetics.index_of(name) == wanted), genotype)
+    if (wanted := draft.genetics.indices.get(genotype)) is not None:
+        path[4] = next((name for name in table if draft.genetics.indices.get(name) == wanted), genotype)

@@ -227,7 +227,7 @@ class Scope:
             return Variable("N" if name == "N" else "adults", owner)
         if name.startswith("p_") and name[2:] in genetics.alleles:
             return Variable("p", owner, genetics.alleles.index(name[2:]))
-        genotype = genetics.index_of(name[2:]) if name.startswith("n_") else None
+        genotype = genetics.indices.get(name[2:]) if name.startswith("n_") else None
         return None if genotype is None else Variable("n", owner, genotype)
 
     def _own(self, name: str, owner: int) -> Expression | None:

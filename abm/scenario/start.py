@@ -37,7 +37,7 @@ def by_genotype(table: Mapping[str, Any], genetics: Genetics, key: str) -> dict[
     """Each entry's value and key, by the index of its genotype."""
     entries: dict[int, tuple[Any, str]] = {}
     for name, value in table.items():
-        if (g := genetics.index_of(name)) is None:
+        if (g := genetics.indices.get(name)) is None:
             choices = ", ".join(genetics.genotypes[:30])
             raise Problem(f"{key}.{name}", f"there is no such genotype. Choose from: {choices}.")
         if g in entries:

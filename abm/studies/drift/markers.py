@@ -149,5 +149,5 @@ def _parts(scenario: Scenario, document: Written, k: int) -> Iterator[Written]:
         value = written[key]
         if isinstance(action, Add) and isinstance(value, Mapping) and "count" not in value:
             # It may list other species' genotypes too.
-            value = {name: amount for name, amount in value.items() if species.genetics.index_of(name) is not None}
+            value = {name: amount for name, amount in value.items() if name in species.genetics.indices}
         yield timing | {"species": species.name, "when": f"{begun} == t", key: value}
