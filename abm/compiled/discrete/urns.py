@@ -18,13 +18,14 @@ from abm.compiled.random.stream import BATCH, batch_of_bits, fraction, happens, 
 from abm.compiled.records import BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL, EVENLY, NONE, PopulationState, Urn
 from abm.compiled.runtime.fields import Floats, UInt32s, UInt64s
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
-from abm.compiled.runtime.processor import below, prefetch
+from abm.compiled.runtime.processor import below, lowest_bit, prefetch
 from abm.compiled.world import World
 
 MOST_TRIES = 12  # beyond this many a draw, searching running totals is quicker
 SPARE_TRIES = 16  # beyond the expected number, so that one batch is usually enough
 BEYOND_CACHE = 1 << 18  # adults
 KINDS_IN_A_BYTE = 256
+MARKS = 64  # the bits of a word
 
 
 @kernel
@@ -96,7 +97,7 @@ def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -
 
 @inline
 def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
-    """A rejected pick is written too, and then overwritten."""
+    """Accepted picks are marked first and stored later: a store that waits on a decision stalls some processors."""
     count, top, done, wanted = urn.count, urn.top, unsigned(0), unsigned(len(chosen))
     adults, weights, accepting = world.adults[urn.first :], world.weights[urn.role][urn.first :], world.odds
     kinds, compact, by_kind = world.adult_kinds[urn.first :], urn.compact, urn.method == BY_KIND
@@ -112,15 +113,18 @@ def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chos
             _fetch(adults, count, bits)
         else:
             _fetch(weights, count, bits)
-        for i in range(len(bits)):
-            place, chance = below(bits[i], count), bits[i] * unsigned(count)
-            if by_kind:
-                accepted = happens(chance, accepting[kinds[place] if compact else kind_of(adults[place])])
-            else:
-                accepted = fraction(chance) * top < weights[place]
-            chosen[done], done = place, done + unsigned(accepted)
-            if done == wanted:
-                break
+        for start in range(0, len(bits), MARKS):
+            tries, marks = bits[start : start + MARKS], unsigned(0)
+            for i in range(len(tries)):
+                place, chance = below(tries[i], count), tries[i] * unsigned(count)
+                if by_kind:
+                    accepted = happens(chance, accepting[kinds[place] if compact else kind_of(adults[place])])
+                else:
+                    accepted = fraction(chance) * top < weights[place]
+                marks |= unsigned(accepted) << unsigned(i)
+            while marks and done < wanted:
+                i, marks = lowest_bit(marks), marks & (marks - unsigned(1))
+                chosen[done], done = below(tries[i], count), done + unsigned(1)
 
 
 @inline
