@@ -116,7 +116,7 @@ def memory() -> Rows:
         ("replicates", ["--replicates"], 2000),
     ):
         less, more = (run("L", "--scale", 0.2, "--no-report", *flags, n)[1] for n in (base, 10 * base))
-        yield f"Peak memory with ten times the {what} ({base:,} to {10 * base:,})", f"{more / less - 1:+.0%}"
+        yield f"Peak memory with ten times the {what} ({base:,} to {10 * base:,})", f"{more / less - 1:+z.0%}"
 
 
 def starting() -> Rows:

@@ -18,6 +18,8 @@ FOLDER = Path(__file__).parent / "peers"
 SIZES = (1000, 100_000)
 ROUNDS = 5
 OUR_UNITS = 50e6
+# GillesPy2 looks on the path for the build tool that was installed with it.
+ACTIVATED = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])}
 
 
 class Peer(NamedTuple):
@@ -54,7 +56,7 @@ def run_peer(name: str, load: str, size: int, seed: int) -> dict[str, float]:
         arguments.append("leon.slim" if load == "L" else "mueller.slim")
     else:
         arguments = [peer.script, *([load] if len(peer.workloads) > 1 else []), str(size), str(duration), str(seed)]
-    output = subprocess.run([peer.program, *arguments], cwd=FOLDER, capture_output=True, text=True, check=True).stdout
+    output = subprocess.check_output([peer.program, *arguments], cwd=FOLDER, env=ACTIVATED, text=True)
     return {key: float(value) for key, value in (word.split("=") for word in output.strip().splitlines()[-1].split())}
 
 
