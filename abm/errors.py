@@ -56,6 +56,13 @@ def too_many(species: str, time: float, limit: int) -> LimitError:
     )
 
 
+def too_many_genomes(species: str, time: float, limit: int, bytes_each: int) -> LimitError:
+    return LimitError(
+        f"Species `{species}` took the population past the {limit:,} individuals whose genomes, of {bytes_each:,} "
+        f"bytes each, fit in this machine's memory, at time {time:.10g}. Use fewer `loci`, or lower `scale`."
+    )
+
+
 def not_finite(species: str | None, key: str, time: float) -> LimitError:
     owner = "" if species is None else f" of species `{species}`"
     return LimitError(

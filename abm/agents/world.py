@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.agents.group import Group
 from abm.agents.individual import Individual
-from abm.errors import not_finite, too_many
+from abm.errors import not_finite
 from abm.model.expression import NOBODY, Expression, Variable, evaluate
 from abm.model.population import whole
 from abm.model.structure import FEMALE
@@ -54,9 +54,8 @@ class AgentWorld:
 
     def check_room(self, group: Group, total: int) -> None:
         """Call this before the newcomers of `group` are made, with the size that all populations would reach."""
-        limit = self.scenario.individual_limit("mesa")
-        if total > limit:
-            raise too_many(group.species.name, self.date, limit)
+        if total > self.scenario.individual_limit("mesa"):
+            raise self.scenario.past_the_limit(group.species.name, self.date, "mesa")
 
 
 class Formulas:

@@ -13,7 +13,7 @@ from abm.errors import LimitError
 from abm.model.environment import environment_path
 from abm.tables.columns import TABLES
 from abm.tables.measuring import Measurer
-from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Engine, Floats, Job, Layout, Records, TieBreaker
+from abm.tables.records import Ending, Engine, Floats, Job, Records, TieBreaker
 
 Encode = Callable[[str, Floats], bytes]  # takes a table's name and its raw rows
 
@@ -150,8 +150,8 @@ def _failing_environments(job: Job, replicates: range) -> Iterator[tuple[int, st
 
 
 def _failed_at_start(job: Job, replicate: int, message: str) -> Records:
-    layout = Layout(job.scenario, job.agents)
+    layout = job.layout
     outcome = np.full((1, layout.outcome_width), np.nan)
     outcome[0, :3] = replicate, 0, Ending.LIMIT
-    records = Records(np.empty((0, layout.census_width)), outcome, np.empty((0, len(INDIVIDUAL_COLUMNS))), message)
+    records = Records(np.empty((0, layout.census_width)), outcome, np.empty((0, layout.pedigree_width)), message)
     return Measurer(job.scenario, job.agents).completed(records) if job.measured else records

@@ -14,7 +14,7 @@ import numpy as np
 from abm.ensemble.batch import BUFFER, Batch, Encode, Workplace, simulate_batch
 from abm.ensemble.pools import Pool, Task
 from abm.ensemble.workers import Workers, choose_pool
-from abm.tables.records import Floats, Job, Layout, Records
+from abm.tables.records import Floats, Job, Records
 
 Progress = Callable[[float], None]
 
@@ -57,7 +57,7 @@ def in_order(
 
 def gather(job: Job, replicates: range, workers: Workers, progress: Progress | None = None) -> Records:
     """The replicates in order, up to the first that passes a limit. `progress` is given those newly done."""
-    widths = Layout(job.scenario, job.agents).widths
+    widths = job.layout.widths
     raw, failure = {name: bytearray() for name in widths}, None
     pool = choose_pool(workers, [job], len(replicates))
     with closing(in_order([Assignment(job, replicates, _as_bytes)], pool, progress)) as batches:

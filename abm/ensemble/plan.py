@@ -16,7 +16,7 @@ from abm.ensemble.dispatch import Assignment, Progress, in_order
 from abm.ensemble.grid import points, scenario_at
 from abm.ensemble.pools import Pool
 from abm.ensemble.provenance import agent_digest, scenario_digest, versions
-from abm.errors import InputError, Problem, blaming, too_many
+from abm.errors import InputError, Problem, blaming
 from abm.model import limits
 from abm.model.scenario import Scenario
 from abm.model.schedule import record_count, tick_count
@@ -155,9 +155,10 @@ def _columns(job: Job) -> Columns:
 def _shape(scenario: Scenario) -> tuple[Any, ...]:
     """What the columns depend on."""
     species = ((each.name, each.genetics, tuple(each.observe), each.larvae is None) for each in scenario.species)
+    heritable = tuple(tuple(trait.name for trait in each.heritable) for each in scenario.species)
     counted = tuple(event.name for event in scenario.counted_events)
     measures = tuple((measure.name, measure.formula, measure.populations) for measure in scenario.measures)
-    return (scenario.discrete, tuple(scenario.environment), counted, measures, *species)
+    return (scenario.discrete, tuple(scenario.environment), counted, measures, heritable, *species)
 
 
 def _expected_rows(job: Job) -> int:
@@ -177,7 +178,8 @@ def _check_founders(job: Job) -> None:
     for population in job.scenario.populations:
         founders += sum(population.start.founders)
         if founders > limit:
-            raise InputError(f"{job.scenario.source}: {too_many(population.species.name, 0, limit)}")
+            error = job.scenario.past_the_limit(population.species.name, 0, job.engine)
+            raise InputError(f"{job.scenario.source}: {error}")
 
 
 def _check_rows(rows: int, in_memory: bool) -> None:

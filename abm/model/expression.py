@@ -7,7 +7,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Role = Literal["N", "n", "p", "adults", "eaten", "size", "t", "environment", "noise", "measured", "setting", "column"]
+Role = Literal[
+    "N",
+    "n",
+    "p",
+    "trait_mean",
+    "adults",
+    "eaten",
+    "size",
+    "heritable",
+    "t",
+    "environment",
+    "noise",
+    "measured",
+    "setting",
+    "column",
+]
+OF_A_CENSUS: tuple[Role, ...] = ("N", "n", "p", "trait_mean")
+OF_AN_INDIVIDUAL: tuple[Role, ...] = ("eaten", "size", "heritable")
 NOBODY = -1  # in place of a population's index: the owner of shared food, the time and the environment
 
 
@@ -23,8 +40,9 @@ class Variable:
     """Something that only a running population knows.
 
     `N`, `n` (of genotype `index`) and `adults` are densities of `population`, and `p` is the frequency of its
-    allele `index`. `eaten` and `size` are the individual's own. `environment`, `noise`, `measured` and `setting`
-    index the scenario's tuples of those names; a setting has a value for each kind. Only a `Measure` has a `column`.
+    allele `index`. `eaten`, `size` and `heritable` (the species' heritable trait `index`) are the individual's own, and
+    `trait_mean` is that trait's mean in the census. `environment`, `noise`, `measured` and `setting` index the
+    scenario's tuples of those names; a setting has a value for each kind. Only a `Measure` has a `column`.
     """
 
     role: Role

@@ -7,6 +7,7 @@ Numbers of individuals and food are per unit of scale, unless they are named as 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 from types import MappingProxyType
 from typing import Any, Literal
@@ -14,10 +15,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.errors import LimitError, too_many, too_many_genomes
 from abm.model import limits
 from abm.model.events import Condition, Event, Setting
 from abm.model.expression import Expression
 from abm.model.measure import Measure
+from abm.model.memory import room_for_genomes
 from abm.model.population import LocalPopulation
 from abm.model.species import Generations, Species
 from abm.model.writing import toml_text
@@ -89,6 +92,10 @@ class Scenario:
         return isinstance(self.species[0].cycle, Generations)
 
     @property
+    def has_heritable_traits(self) -> bool:
+        return any(species.heritable for species in self.species)
+
+    @property
     def stops_from(self) -> float:
         """The time from which `stop_when` is tested."""
         return max((event.at for event in self.events if event.every is None), default=0.0)
@@ -105,7 +112,20 @@ class Scenario:
         return tuple(event for event in self.events if event.name and event.when)
 
     def individual_limit(self, engine: str) -> int:
-        return self.max_individuals or limits.DEFAULT_INDIVIDUALS[engine]
+        """`max_individuals`, unless so many genomes would not fit in memory."""
+        limit = self.max_individuals or limits.DEFAULT_INDIVIDUALS[engine]
+        return min(limit, room_for_genomes(self._genome_bytes)) if self._genome_bytes else limit
+
+    def past_the_limit(self, species: str, time: float, engine: str) -> LimitError:
+        """The error for passing `individual_limit`."""
+        limit = self.individual_limit(engine)
+        if self._genome_bytes and limit == room_for_genomes(self._genome_bytes):
+            return too_many_genomes(species, time, limit, self._genome_bytes)
+        return too_many(species, time, limit)
+
+    @cached_property
+    def _genome_bytes(self) -> int:
+        return max(sum(trait.genome_bytes for trait in species.heritable) for species in self.species)
 
     def to_dict(self) -> dict[str, Any]:
         """A fresh copy of the scenario as written, which `abm.load` takes back."""

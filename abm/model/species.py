@@ -7,6 +7,7 @@ from typing import Any
 
 from abm.model.expression import Expression, formulas_in
 from abm.model.genetics import Genetics
+from abm.model.heritable import HeritableTrait
 from abm.model.structure import Structure
 
 
@@ -29,6 +30,7 @@ class Generations:
     larvae: Larvae | None
     max_adults: Expression | None
     max_by_sex: tuple[Expression | None, Expression | None]  # females, males
+    select_by: Expression | None  # those limits keep its highest values. With larvae it may use `size` and `eaten`
     fecundity: Expression  # may use `adults`, and with larvae `size` and `eaten`; so may `siring`
     fecundity_cv: Expression  # below 0 counts as 0
     siring_cv: Expression
@@ -77,6 +79,7 @@ class Species:
     siring: Expression | None
     immigration: Expression | None  # the mean, or the rate, of each genotype; below 0 counts as 0
     traits: Mapping[str, Expression]  # with the preset's defaults and derived traits
+    heritable: tuple[HeritableTrait, ...]  # each is among the `traits` too
     about: Mapping[str, TraitNote]  # for those traits that have a note
     observe: Mapping[str, Expression]
     model: str | None
@@ -95,3 +98,7 @@ class Species:
     @property
     def larvae(self) -> Larvae | None:
         return self.cycle.larvae if isinstance(self.cycle, Generations) else None
+
+    @property
+    def select_by(self) -> Expression | None:
+        return self.cycle.select_by if isinstance(self.cycle, Generations) else None

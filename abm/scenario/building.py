@@ -17,6 +17,7 @@ from abm.scenario.draft import Draft, draft_species
 from abm.scenario.environment import check_measured, read_environment
 from abm.scenario.events import read_events, read_stop
 from abm.scenario.formula import words_in
+from abm.scenario.heritable import check_trait_columns
 from abm.scenario.measures import check_columns, read_measures
 from abm.scenario.notes import check_ranges, words_in_treatments
 from abm.scenario.schema import FileTable, read_table
@@ -72,6 +73,7 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
         )
         _check_schedule(scenario)
         check_measured(scenario)
+        check_trait_columns(scenario)
         check_columns(scenario)
         return scenario
 

@@ -7,8 +7,10 @@ from typing import Any
 
 from abm.errors import Problem, suggest
 from abm.model.genetics import Genetics
+from abm.model.heritable import HeritableTrait
 from abm.model.population import Start
 from abm.model.structure import Structure
+from abm.scenario.heritable import read_heritable
 from abm.scenario.presets import PRESETS, Request
 from abm.scenario.schema import FileTable, SpeciesTable, read_table
 from abm.scenario.start import read_genetics, read_start
@@ -16,7 +18,7 @@ from abm.text import quoted
 
 NOT_LIFE_CYCLE = {"model", "ploidy", "alleles", "mutation", "start", "traits", "about", "observe"}
 HERMAPHRODITE = {"sexes": "hermaphrodite"}  # saying what is the default changes no preset
-DISCRETE_KEYS = ("fecundity", "survival", "larvae", "max_adults", "newborns", "fecundity_cv", "siring_cv")
+DISCRETE_KEYS = ("fecundity", "survival", "larvae", "max_adults", "select_by", "newborns", "fecundity_cv", "siring_cv")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,14 @@ class Draft:
     @cached_property
     def structure(self) -> Structure:
         return Structure(self.genetics, separate_sexes=self.table.sexes == "separate")
+
+    @cached_property
+    def heritable(self) -> tuple[HeritableTrait, ...]:
+        return read_heritable(self.table.traits, self.genetics, f"{self.key}.traits")
+
+    @cached_property
+    def heritable_names(self) -> list[str]:
+        return [trait.name for trait in self.heritable]
 
     @property
     def discrete(self) -> bool:

@@ -141,7 +141,7 @@ def _no_column(scenario: Scenario, owner: int, name: str, known: list[str]) -> s
     advice = suggest(name, [*known, "time"])
     if name in scenario.environment:
         advice = f"Write {Meaning.ENVIRONMENT.column(name)}."
-    elif name in species.observe:
+    elif name in (*species.observe, *(trait.name for trait in species.heritable)):
         advice = f"Write {Meaning.MEAN.column(name)}."
     elif name in species.traits:
         advice = f"To use a trait, name it in the species' `observe`, and write {Meaning.MEAN.column(name)}."

@@ -34,7 +34,10 @@ def check_ranges(scope: Scope, species: tuple[Species, ...]) -> tuple[str, ...]:
     for owner, each in enumerate(species):
         draft = scope.drafts[owner]
         for name, note in each.about.items():
-            for key, value in _plain_numbers(scope.versions[owner, name]):
+            versions = scope.versions[owner, name]
+            if name in draft.heritable_names:  # only its mean is a value of the trait
+                versions = [({"mean": table["mean"]}, key) for table, key in versions]
+            for key, value in _plain_numbers(versions):
                 if note.allows(value):
                     continue
                 range_key = f"{draft.key}.about.{name}.range"

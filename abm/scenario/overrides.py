@@ -9,6 +9,7 @@ from abm.errors import Problem, suggest
 from abm.scenario.document import thaw
 from abm.scenario.draft import draft_species
 from abm.scenario.formula import words_in
+from abm.scenario.heritable import is_heritable
 from abm.scenario.notes import words_in_treatments
 from abm.scenario.schema import FileTable, read_table
 from abm.text import quoted
@@ -95,7 +96,8 @@ def _drop_orphans(document: dict[str, Any], mentioned: dict[str, set[str]]) -> N
     for name in mentioned.keys() & _mentions(document).keys():
         traits = document["species"][name]["traits"]
         while orphans := (traits.keys() & mentioned[name]) - _mentions(document)[name]:
-            orphans -= set(draft_species(name, read_table(FileTable, document)).preset_traits)
+            draft = draft_species(name, read_table(FileTable, document))
+            orphans -= {*draft.preset_traits, *draft.heritable_names}
             if not orphans:
                 break
             for trait in orphans:
@@ -120,15 +122,22 @@ def place_in(table: Any, path: list[str], depth: int) -> Any:
 
 
 def _spread_trait(document: dict[str, Any], path: list[str]) -> None:
-    """Before one genotype's value is set, give the others theirs, and spell it as the table does."""
+    """Before one genotype's value is set, give the others theirs, and spell it as the table does.
+
+    Before a key of a heritable trait is set, a plain number becomes its mean.
+    """
     _, species, _, trait, genotype = path
     file = read_table(FileTable, document)
     place_in(file.species, path, 1)
     draft = draft_species(species, file)
     value = draft.table.traits.get(trait, 1 if draft.table.model == "mallet" and trait.startswith("alpha_") else None)
-    if value is None:
+    heritable = is_heritable({genotype: None}, draft.genetics)
+    if value is None and not heritable:
         raise Problem(".".join(path[:4]), f"there is no such trait. {suggest(trait, draft.table.traits)}")
-    table = value if isinstance(value, dict) else dict.fromkeys(draft.genetics.genotypes, value)
+    if heritable and not is_heritable(value, draft.genetics):
+        table: dict[str, Any] = {"mean": value} if isinstance(value, int | float) else {}
+    else:
+        table = value if isinstance(value, dict) else dict.fromkeys(draft.genetics.genotypes, value)
     document["species"][species].setdefault("traits", {})[trait] = table
     if (wanted := draft.genetics.indices.get(genotype)) is not None:
         path[4] = next((name for name in table if draft.genetics.indices.get(name) == wanted), genotype)

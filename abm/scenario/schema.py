@@ -55,7 +55,7 @@ class TomlTable(BaseModel):
         if not isinstance(table, dict):
             return table  # pydantic refuses it
         for key in table:
-            if key in NOT_SUPPORTED:
+            if key in NOT_SUPPORTED and key not in cls.key_names():
                 raise ValueError(f"`{key}` is not supported: this release has no {NOT_SUPPORTED[key]}. Remove it.")
             if key not in cls.key_names():
                 raise UnknownKey(key, f"unknown key. {cls.advice(key)}")
@@ -114,6 +114,21 @@ class NoteTable(TomlTable):
         return f"A note has `label`, `unit` and `range`. {suggest(key, cls.key_names())}"
 
 
+class HeritableTable(TomlTable):
+    mean: Number
+    sd: Number
+    heritability: Number
+    loci: Whole = 100
+    frequency: Number = 0.5
+    mutation: Number = 0.0
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        keys = "`mean`, `sd` and `heritability`, and may have `loci`, `frequency` and `mutation`"
+        near = suggest("heritability" if key.lower() == "h2" else key, cls.key_names())
+        return f"A heritable trait has {keys}. {near if near.startswith('Did') else ''}".strip()
+
+
 class SpeciesTable(TomlTable):
     model: str | None = None
     ploidy: Annotated[Whole, Field(ge=1, le=2)] = 2
@@ -129,6 +144,7 @@ class SpeciesTable(TomlTable):
     survival: FormulaValue = 1
     larvae: LarvaeTable | None = None
     max_adults: FormulaValue = None
+    select_by: FormulaValue = None
     fecundity: FormulaValue = None
     fecundity_cv: FormulaValue = 0
     siring_cv: FormulaValue = 0
@@ -230,6 +246,9 @@ EXAMPLES = {
     "start": "start = { N = 100 }",
     "food": "food = 0.06",
     "formula": 'formula = "mean(N)"',
+    "mean": "it, as in mean = 1",
+    "sd": "it, as in sd = 0.1",
+    "heritability": "it, as in heritability = 0.3",
     "values": "values = [18, 25, 22]",
     "distribution": 'distribution = "normal"',
 }

@@ -9,11 +9,12 @@ import numpy as np
 
 from abm.errors import Problem, suggest
 from abm.model.events import Setting
-from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses
+from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses, variables
 from abm.model.genetics import Genetics
 from abm.model.structure import Structure
 from abm.scenario.draft import Draft
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, OVERHEAD, Budget, Formula, within_limits, words_in
+from abm.scenario.heritable import is_heritable
 from abm.scenario.schema import FileTable, number
 from abm.scenario.start import by_genotype
 from abm.text import quoted
@@ -22,8 +23,8 @@ BUILT_IN = {*FUNCTIONS, *KEYWORDS, "pi", "N", "t", "female", "adults", "size", "
 ONE_KIND = Structure(Genetics(1, ("",)), separate_sexes=False)  # for the formulas that NOBODY owns
 ONLY_IN: dict[Role, str] = {
     "adults": "`adults` is known only to `fecundity`, `siring` and `newborns`, in discrete generations. Use `N`.",
-    "size": "`size` is known only to `fecundity` and `siring`, in a species with `larvae`.",
-    "eaten": "`eaten` is known only to the larvae's `size`, `fecundity` and `siring`.",
+    "size": "`size` is known only to `select_by`, `fecundity` and `siring`, in a species with `larvae`.",
+    "eaten": "`eaten` is known only to the larvae's `size`, `select_by`, `fecundity` and `siring`.",
     "t": "rates must be constant between events, so `t` is unknown here. Put the formula under [environment].",
 }
 
@@ -83,8 +84,16 @@ class Scope:
             if role not in may_use and not (role == "t" and self.discrete) and uses(expression, role):
                 raise Problem(key, advice)
         if same_for:
+            self._refuse_heritable(expression, key, "this is one value for the whole population")
             self._uniform.append((expression, owner, same_for, key))
         return expression
+
+    def _refuse_heritable(self, expression: Expression, key: str, reason: str, fix: str = "") -> None:
+        for variable in variables(expression):
+            if variable.role == "heritable":
+                name = self.drafts[variable.population].heritable_names[variable.index]
+                fix = fix or f"Use its mean, `mean_{name}`, or give `{name}` a plain number."
+                raise Problem(key, f"`{name}` is heritable, so each individual has its own, but {reason}. {fix}")
 
     def for_all(self, value: Any, key: str, owner: int, may_use: Collection[Role] = ()) -> Expression:
         """One value for a whole population."""
@@ -124,6 +133,9 @@ class Scope:
         self.trait(owner, name)
         stores = self._stores[owner, name][key]
         made = [(setting, fixed or self.expression(value, key, owner, ["t"])) for setting, fixed in stores]
+        for _, expression in made:
+            reason = f"a formula of the old `{name}` is worked out once, for all"
+            self._refuse_heritable(expression, key, reason, "Let the event set a plain trait that the formula uses.")
         self._assigned += made
         return made
 
@@ -145,6 +157,14 @@ class Scope:
     def _switchable(self, owner: int, name: str) -> Expression:
         """Numbers, and formulas of the trait's own old value, are stored. Other formulas stay live."""
         (value, key), *changes = self.versions[owner, name]
+        if owner != NOBODY and name in (heritable := self.drafts[owner].heritable_names):
+            if changes:
+                raise Problem(
+                    changes[0][1],
+                    f"`{name}` is heritable, so each individual has its own for life, and no event can set it. "
+                    f'Set a plain trait that a formula combines with it, as in "{name} + shift".',
+                )
+            return Variable("heritable", owner, heritable.index(name))
         first = self._read(value, key, owner)
         if not changes:
             return first
@@ -179,6 +199,9 @@ class Scope:
 
     def _table(self, value: Any, key: str, owner: int) -> Expression:
         draft = self.drafts[owner]
+        if is_heritable(value, draft.genetics):
+            fix = "Name it in the species' `traits`, and use that name here."
+            raise Problem(key, f"only a trait can be heritable, and only from the start. {fix}")
         self.budget.spend(OVERHEAD * len(value) // 2, key)  # an entry is quicker to read than a word
         given = by_genotype(value, draft.genetics, key)
         if missing := [name for g, name in enumerate(draft.genetics.genotypes) if g not in given]:
@@ -228,6 +251,8 @@ class Scope:
             return Variable("N" if name == "N" else "adults", owner)
         if name.startswith("p_") and name[2:] in genetics.alleles:
             return Variable("p", owner, genetics.alleles.index(name[2:]))
+        if name.startswith("mean_") and name[5:] in (heritable := self.drafts[owner].heritable_names):
+            return Variable("trait_mean", owner, heritable.index(name[5:]))
         genotype = genetics.indices.get(name[2:]) if name.startswith("n_") else None
         return None if genotype is None else Variable("n", owner, genotype)
 
@@ -251,7 +276,10 @@ class Scope:
         draft = self.drafts[owner]
         known = ["N", *(f"p_{allele}" for allele in draft.genetics.alleles)]
         known += [f"n_{genotype}" for genotype in draft.genetics.genotypes]
+        known += [f"mean_{trait}" for trait in draft.heritable_names]
         if "." in name:
+            if (trait := name.rpartition(".")[2]) in draft.heritable_names:
+                return f"For the mean of that species' trait, write {draft.name}.mean_{trait}."
             return suggest(name, [f"{draft.name}.{each}" for each in known])
         known = [*draft.table.traits, *self.environment, *known, "adults", "size", "eaten", "female"]
         known += [f"copies_{allele}" for allele in draft.genetics.alleles]

@@ -9,6 +9,7 @@ from abm.model.scenario import Scenario
 from abm.model.structure import SEXES
 from abm.scenario.building import build
 from abm.scenario.draft import draft_species
+from abm.scenario.heritable import is_heritable
 from abm.scenario.overrides import apply_overrides, join_key, place_in, split_key
 from abm.scenario.schema import FileTable, read_table
 from abm.scenario.streams import with_the_noises_of
@@ -111,6 +112,8 @@ def _takes_parts(document: dict[str, Any], path: Path, table: Mapping[str, Any])
     """Whether the table is laid over what stands at the path. Otherwise it takes its place."""
     if len(path) == 4 and path[0] == "species" and path[2] == "traits" and path[1] in document["species"]:
         genetics = draft_species(path[1], read_table(FileTable, document)).genetics
+        if is_heritable(table, genetics):
+            return True
         named = {genetics.indices.get(genotype) for genotype in table}
         return None not in named and len(named) < len(genetics.genotypes)
     there: Any = document

@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.model.genetics import Genetics
 from abm.model.scenario import Scenario
-from abm.tables.quantities import Meaning
+from abm.tables.quantities import Meaning, trait_quantities
 from abm.tables.records import Floats, Layout
 
 Named = dict[str, Floats]
@@ -21,7 +21,7 @@ class CensusValues:
         self._species, self._places = scenario.populations[i].species, layout.populations[i]
 
     def named(self, meaning: Meaning) -> Named:
-        """Its columns of this meaning, by name. Means and standard deviations come together."""
+        """Its columns of this meaning, by name. Means and standard deviations come together, the genetic ones too."""
         census, genetics = self._census, self._species.genetics
         match meaning:
             case Meaning.NUMBER:
@@ -30,11 +30,11 @@ class CensusValues:
                 return _named(meaning, genetics.genotypes, self._counts)
             case Meaning.FREQUENCY:
                 return frequencies_of(genetics, self._counts)
-            case Meaning.MEAN | Meaning.SD:
-                names = (
-                    each.column(name) for name in self._places.observed_names for each in (Meaning.MEAN, Meaning.SD)
-                )
-                return dict(zip(names, census[:, self._places.observed].T, strict=True))
+            case Meaning.MEAN | Meaning.SD | Meaning.GENETIC_MEAN | Meaning.GENETIC_SD:
+                places = self._places
+                names = [each.column(name) for name in places.observed_names for each in (Meaning.MEAN, Meaning.SD)]
+                names += [each.name for each in trait_quantities(self._species)]
+                return dict(zip(names, [*census[:, places.observed].T, *census[:, places.heritable].T], strict=True))
             case Meaning.ENVIRONMENT:
                 return _named(meaning, self._scenario.environment, census[:, self._layout.environment])
             case Meaning.ADULTS if self._scenario.discrete:
@@ -43,6 +43,9 @@ class CensusValues:
                 return _named(meaning, genetics.genotypes, self._adults)
             case Meaning.ADULT_SIZE if self._species.larvae:
                 return {meaning.column(): census[:, self._places.mean_size]}
+            case Meaning.ADULT_MEAN if self._scenario.discrete:
+                traits = (trait.name for trait in self._species.heritable)
+                return _named(meaning, traits, census[:, self._places.adult_means])
         return {}
 
     @cached_property

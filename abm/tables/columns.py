@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from abm.model.scenario import Scenario, unfrozen
 from abm.model.structure import SEXES
 from abm.tables.census import CensusValues, Named, allele_copies, frequencies_of, total
-from abm.tables.quantities import Meaning, Quantity, Unit
+from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity, Unit, pedigree_columns
 from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Layout, Level
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ LARGEST_COUNT = 2**53
 LONGEST_CHANGE = 120  # characters
 OF_A_CENSUS = (  # in the order of their columns
     *(Meaning.NUMBER, Meaning.GENOTYPE, Meaning.FREQUENCY, Meaning.MEAN, Meaning.ENVIRONMENT),
-    *(Meaning.ADULTS, Meaning.ADULT_GENOTYPE, Meaning.ADULT_SIZE),
+    *(Meaning.ADULTS, Meaning.ADULT_GENOTYPE, Meaning.ADULT_SIZE, Meaning.ADULT_MEAN),
 )
 
 
@@ -94,7 +94,7 @@ class Columns:
             **_union(({Meaning.EXTINCT_AT.column(): outcomes[:, at.extinct_at]} for at in places), self.time),
             **_union(({Meaning.FIXED_AT.column(): outcomes[:, at.fixed_at]} for at in places), self.time),
             "fixed_allele": _labels(_interleaved(fixed), alleles),
-            **self._measured(outcomes, Meaning.MEAN),
+            **self._measured(outcomes, *OF_A_TRAIT),
             **_union([self._fired(outcomes)] * len(places), COUNT),
             **self._measured(outcomes, Meaning.MEASURE),
         }
@@ -103,16 +103,16 @@ class Columns:
         names = (Meaning.FIRED.column(str(event.name)) for event in self.scenario.counted_events)
         return dict(zip(names, outcomes[:, self.layout.fired].T, strict=True))
 
-    def _measured(self, outcomes: Floats, meaning: Meaning) -> Cells:
+    def _measured(self, outcomes: Floats, *meanings: Meaning) -> Cells:
         by_species: dict[str, Named] = {name: {} for name in self.names}
         for quantity, values in zip(self.measured, outcomes[:, self.layout.outcome_width :].T, strict=True):
-            if quantity.meaning is meaning:
+            if quantity.meaning in meanings:
                 by_species[quantity.species][quantity.name] = values
         cells = _union(by_species.values(), REAL)
-        return {each.name: cells[each.name] for each in self.measured if each.meaning is meaning}  # in the file's order
+        return {each.name: cells[each.name] for each in self.measured if each.meaning in meanings}
 
     def _individuals(self, individuals: Floats) -> Cells:
-        raw = dict(zip(INDIVIDUAL_COLUMNS, individuals.T, strict=True))
+        raw = dict(zip(INDIVIDUAL_COLUMNS, individuals.T, strict=False))
         genotypes = [genetics.genotypes for genetics in self.genetics]
         first = np.array(_starts(genotypes))[raw["species"].astype(np.intp)]
         return {
@@ -123,7 +123,16 @@ class Columns:
             "sex": _labels(raw["sex"], [SEXES]),
             **{name: numbers(raw[name], self.time) for name in ("born", "died")},
             "size": numbers(raw["size"], REAL),
+            **self._heritable(raw["species"], individuals[:, len(INDIVIDUAL_COLUMNS) :]),
         }
+
+    def _heritable(self, populations: Floats, values: Floats) -> Cells:
+        found: Named = {}
+        for i, population in enumerate(self.scenario.populations):
+            names = [name for trait in population.species.heritable for name in pedigree_columns(trait.name)]
+            for name, column in zip(names, values.T, strict=False):
+                found[name] = np.where(populations == i, column, found.get(name, np.nan))
+        return {name: numbers(column, REAL) for name, column in found.items()}
 
     def _for_each_population(self, values: Floats) -> Floats:
         return _interleaved([values] * len(self.names))

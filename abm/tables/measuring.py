@@ -1,8 +1,9 @@
-"""What an outcome gains from its replicate's censuses: the final means of what is observed, and the measures."""
+"""What an outcome gains from its replicate's censuses: final values of what is observed or heritable, and measures."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from abm.model.expression import Variable
 from abm.model.measure import Measure
 from abm.model.scenario import Scenario
 from abm.tables.census import CensusValues
-from abm.tables.quantities import Meaning, Quantity, census_quantities
+from abm.tables.quantities import Meaning, Quantity, census_quantities, trait_quantities
 from abm.tables.records import Ending, Floats, Job, Layout, Records
 from abm.tables.reducers import ReplicateRows
 
@@ -31,6 +32,7 @@ class Measurer:
             self._columns.append({each.name: each for each in census_quantities(scenario, species, names)})
             for place, name in enumerate(names):
                 self._means[Quantity(species.name, Meaning.MEAN, name)] = places.observed.start + 2 * place
+            self._means |= zip(trait_quantities(species), count(places.heritable.start), strict=False)
         for measure in scenario.measures:
             for i in measure.populations or range(len(scenario.populations)):
                 self._include(measure, i)

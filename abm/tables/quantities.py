@@ -1,9 +1,10 @@
 """What each recorded value is. Every column's name and label comes from here, and so does its unit."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from abm.model.heritable import HeritableTrait
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 
@@ -27,10 +28,13 @@ class Meaning(Enum):
     FREQUENCY = "p_{}", "Frequency of {}", Unit.SHARE
     MEAN = "mean_{}", "Mean {}", Unit.OWN
     SD = "sd_{}", "Standard deviation of {}", Unit.OWN
+    GENETIC_MEAN = "genetic_mean_{}", "Genetic mean of {}", Unit.OWN
+    GENETIC_SD = "genetic_sd_{}", "Genetic standard deviation of {}", Unit.OWN
     ENVIRONMENT = "env_{}", "{}", Unit.OWN
     ADULTS = "adults", "Adults", Unit.INDIVIDUALS
     ADULT_GENOTYPE = "adults_{}", "Adults of {}", Unit.INDIVIDUALS
     ADULT_SIZE = "mean_size", "Mean adult size", Unit.OWN
+    ADULT_MEAN = "adults_mean_{}", "Mean {} of adults", Unit.OWN
     # Worked out from a census, and in no column.
     HETEROZYGOSITY = "heterozygosity", "Heterozygosity", Unit.SHARE
     VIABILITY = "viability", "Adults per egg", Unit.SHARE
@@ -55,11 +59,15 @@ class Meaning(Enum):
         return self.pattern.format(subject)
 
 
+OF_A_TRAIT = (Meaning.MEAN, Meaning.SD, Meaning.GENETIC_MEAN, Meaning.GENETIC_SD)  # a heritable one, in a census
+
+
 @dataclass(frozen=True)
 class Quantity:
     species: str
     meaning: Meaning
-    subject: str = ""  # the allele, genotype, observed value or environment value that it is of
+    subject: str = ""  # the allele, genotype, trait, observed value or environment value that it is of
+    founders_sd: float = field(default=0.0, compare=False, repr=False)  # of a heritable trait: its natural unit
 
     @property
     def name(self) -> str:
@@ -73,7 +81,7 @@ class Quantity:
     @property
     def final_label(self) -> str:
         """As an outcome or a summary has it, where a value of the census is the last one."""
-        if self.meaning in (Meaning.NUMBER, Meaning.FREQUENCY, Meaning.MEAN):
+        if self.meaning in (Meaning.NUMBER, Meaning.FREQUENCY, *OF_A_TRAIT):
             return f"Final {self.label[0].lower()}{self.label[1:]}"
         return self.label
 
@@ -93,7 +101,7 @@ class Quantity:
     @property
     def whole(self) -> "Quantity":
         """The number of the individuals that it describes, or is a part of."""
-        of_adults = self.meaning in (Meaning.ADULTS, Meaning.ADULT_GENOTYPE)
+        of_adults = self.meaning in (Meaning.ADULTS, Meaning.ADULT_GENOTYPE, Meaning.ADULT_MEAN)
         return Quantity(self.species, Meaning.ADULTS if of_adults else Meaning.NUMBER)
 
     def __str__(self) -> str:
@@ -108,6 +116,20 @@ def number_and_frequencies(species: Species) -> list[Quantity]:
     return [Quantity(species.name, Meaning.NUMBER), *frequencies(species.name, species.genetics.alleles)]
 
 
+def trait_quantity(species: Species, trait: HeritableTrait, meaning: Meaning = Meaning.MEAN) -> Quantity:
+    return Quantity(species.name, meaning, trait.name, trait.sd)
+
+
+def trait_quantities(species: Species, meanings: Sequence[Meaning] = OF_A_TRAIT) -> list[Quantity]:
+    """Of each heritable trait in turn."""
+    return [trait_quantity(species, trait, meaning) for trait in species.heritable for meaning in meanings]
+
+
+def pedigree_columns(trait: str) -> tuple[str, str]:
+    """An individual's value of a heritable trait, and its genetic value."""
+    return trait, f"genetic_{trait}"
+
+
 def census_quantities(scenario: Scenario, species: Species, observed: Iterable[str]) -> list[Quantity]:
     """The columns of the trajectories that apply to this species, given the names of all that it observes."""
     genotypes = species.genetics.genotypes
@@ -119,7 +141,8 @@ def census_quantities(scenario: Scenario, species: Species, observed: Iterable[s
         found += [(Meaning.ADULTS, ""), *((Meaning.ADULT_GENOTYPE, genotype) for genotype in genotypes)]
     if species.larvae:
         found.append((Meaning.ADULT_SIZE, ""))
-    return [Quantity(species.name, meaning, subject) for meaning, subject in found]
+    of_traits = trait_quantities(species, (*OF_A_TRAIT, Meaning.ADULT_MEAN) if scenario.discrete else OF_A_TRAIT)
+    return [Quantity(species.name, meaning, subject) for meaning, subject in found] + of_traits
 
 
 def summary_quantities(species: str, alleles: Sequence[str]) -> list[Quantity]:

@@ -9,6 +9,7 @@ NaN for an empty cell.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import accumulate, pairwise, starmap
 from typing import Literal
 
 import numpy as np
@@ -20,9 +21,11 @@ Floats = NDArray[np.float64]
 Level = Literal["outcomes", "trajectories", "individuals"]
 Engine = Literal["fast", "mesa"]
 
-# `species` and `genotype` are indices, and `sex` is 0 (female), 1 (male) or empty.
+# `species` and `genotype` are indices, and `sex` is 0 (female), 1 (male) or empty. After these come the value and
+# the genetic value of each heritable trait of the individual's species, and empty cells if another species has more.
 INDIVIDUAL_COLUMNS = ("replicate", "species", "id", "mother", "father", "genotype", "sex", "born", "died", "size")
 REPLICATE, SPECIES, DIED = map(INDIVIDUAL_COLUMNS.index, ("replicate", "species", "died"))
+MARKER_LOCI = 64  # of each heritable trait, that a close-up follows
 
 
 class Ending(IntEnum):
@@ -42,6 +45,11 @@ class Job:
     stream: int = 0  # another value gives other individuals in the same environments
     shared_environment: bool = False  # every replicate has the environment of replicate 0
     measured: bool = False  # a batch's outcomes get their final means and measures. Engines ignore this
+    close_up: bool = False  # a census also has its `CloseUp` places
+
+    @property
+    def layout(self) -> "Layout":
+        return Layout(self.scenario, self.agents, self.close_up)
 
 
 @dataclass(frozen=True)
@@ -54,10 +62,20 @@ class Places:
     mean_size: int
     observed: slice  # the mean, then the standard deviation (divisor n), of each of `observed_names`
     observed_names: tuple[str, ...]  # the scenario's, then those of the species' agent class
+    heritable: slice  # for each heritable trait: its mean and sd (divisor n), and those of its genetic values
+    adult_means: slice  # of each heritable trait; empty cells where `adults` has them, or with no adults
     # In an outcome.
     final: slice  # the last census, by kind
     extinct_at: int
     fixed_at: int  # empty if the population is extinct
+
+
+@dataclass(frozen=True)
+class CloseUp:
+    """What measuring drift needs of a population with heritable traits. It stands at the end of a census."""
+
+    births: int  # so far in the replicate, without founders and newcomers; only in continuous time
+    plus_copies: tuple[slice, ...]  # for each trait, their number at each of its first MARKER_LOCI
 
 
 class Layout:
@@ -67,7 +85,7 @@ class Layout:
     replicate, `ended_at`, its `Ending`, each population, and how often each of the `counted_events` acted.
     """
 
-    def __init__(self, scenario: Scenario, agents: Mapping[str, type] | None = None) -> None:
+    def __init__(self, scenario: Scenario, agents: Mapping[str, type] | None = None, close_up: bool = False) -> None:
         self._structures = [population.structure for population in scenario.populations]
         self.environment = slice(2, 2 + len(scenario.environment))
         self.populations: list[Places] = []
@@ -75,22 +93,32 @@ class Layout:
         for population in scenario.populations:
             species, kinds = population.species, population.structure.kinds
             names = (*species.observe, *getattr((agents or {}).get(species.name), "observe", ()))
-            size = census + 2 * kinds
+            size, traits = census + 2 * kinds, len(species.heritable)
+            heritable = size + 1 + 2 * len(names)
             places = Places(
                 kinds=slice(census, census + kinds),
                 adults=slice(census + kinds, size),
                 mean_size=size,
-                observed=slice(size + 1, size + 1 + 2 * len(names)),
+                observed=slice(size + 1, heritable),
                 observed_names=names,
+                heritable=slice(heritable, heritable + 4 * traits),
+                adult_means=slice(heritable + 4 * traits, heritable + 5 * traits),
                 final=slice(outcome, outcome + kinds),
                 extinct_at=outcome + kinds,
                 fixed_at=outcome + kinds + 1,
             )
             self.populations.append(places)
-            census, outcome = places.observed.stop, places.fixed_at + 1
+            census, outcome = places.adult_means.stop, places.fixed_at + 1
+        self.close_ups: dict[int, CloseUp] = {}  # by population
+        for i, population in enumerate(scenario.populations):
+            if close_up and population.species.heritable:
+                markers = (min(trait.loci, MARKER_LOCI) for trait in population.species.heritable)
+                ends = list(accumulate(markers, initial=census + 1))
+                self.close_ups[i], census = CloseUp(census, tuple(starmap(slice, pairwise(ends)))), ends[-1]
         self.fired = slice(outcome, outcome + len(scenario.counted_events))
         self.census_width, self.outcome_width = census, self.fired.stop
-        self.widths = {"trajectories": census, "outcomes": self.outcome_width, "individuals": len(INDIVIDUAL_COLUMNS)}
+        self.pedigree_width = len(INDIVIDUAL_COLUMNS) + 2 * max(len(each.heritable) for each in scenario.species)
+        self.widths = {"trajectories": census, "outcomes": self.outcome_width, "individuals": self.pedigree_width}
 
     @property
     def shown_width(self) -> int:

@@ -59,7 +59,7 @@ class CensusBatch:
 
     def births(self, i: int) -> Floats:
         """In population `i`, in each step. Needs the individuals."""
-        table = dict(zip(INDIVIDUAL_COLUMNS, self.records.individuals.T, strict=True))
+        table = dict(zip(INDIVIDUAL_COLUMNS, self.records.individuals.T, strict=False))
         born = (table["species"] == i) & ~np.isnan(table["mother"])
         first_rows = self.first_rows[table["replicate"][born].astype(int) - self.replicates[0]]
         steps = first_rows + np.searchsorted(self.grid, table["born"][born]) - 1

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from abm.errors import InputError
 from abm.tables.files import replacing
-from abm.tables.quantities import TREATMENT, Meaning, Quantity, fixation_times, summary_quantities
+from abm.tables.quantities import OF_A_TRAIT, TREATMENT, Meaning, Quantity, fixation_times, summary_quantities
 from abm.tables.records import Engine, Level
 
 FORMAT = 1
@@ -40,6 +40,7 @@ class Measured(BaseModel, frozen=True):
     """The names behind a species' further columns of the outcomes."""
 
     observed: list[str] = []
+    heritable: list[str] = []
     events: list[str] = []
     measures: list[str] = []
 
@@ -48,7 +49,9 @@ class Measured(BaseModel, frozen=True):
         def names(meaning: Meaning) -> list[str]:
             return [each.subject for each in quantities if (each.species, each.meaning) == (species, meaning)]
 
-        return cls(observed=names(Meaning.MEAN), events=names(Meaning.FIRED), measures=names(Meaning.MEASURE))
+        heritable = names(Meaning.GENETIC_MEAN)
+        observed = [name for name in names(Meaning.MEAN) if name not in heritable]
+        return cls(observed=observed, heritable=heritable, events=names(Meaning.FIRED), measures=names(Meaning.MEASURE))
 
 
 class Manifest(BaseModel, frozen=True):
@@ -99,6 +102,7 @@ class Manifest(BaseModel, frozen=True):
         for species, alleles in self.alleles.items():
             names = self.measured.get(species, Measured())
             found += [Quantity(species, Meaning.MEAN, name) for name in names.observed]
+            found += [Quantity(species, meaning, name) for name in names.heritable for meaning in OF_A_TRAIT]
             found += fixation_times(species, alleles)
             found += [Quantity(species, Meaning.FIRED, name) for name in names.events]
             found += [Quantity(species, Meaning.MEASURE, name) for name in names.measures]

@@ -33,7 +33,7 @@ def _method(manifest: Manifest, quantity: Quantity) -> str:
     """Which interval suits it."""
     if quantity.meaning is Meaning.FREQUENCY:
         return "frequency" if len(manifest.alleles[quantity.species]) > 1 else "certain"
-    if quantity.meaning in (Meaning.MEAN, Meaning.MEASURE):
+    if quantity.meaning in (Meaning.MEAN, Meaning.GENETIC_MEAN, Meaning.MEASURE):
         return "mean"
     return "probability" if quantity.is_probability else "positive mean"
 
