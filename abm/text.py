@@ -88,3 +88,8 @@ def for_json(value: Any) -> Any:
     if type(value).__name__ == "NAType":  # pandas' missing value, without importing pandas
         return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def theory_label(theory: str) -> str:
+    """Its name, with a warning if it is not exact."""
+    return f"{theory}, an approximation" if theory == "lande" else theory
