@@ -11,6 +11,7 @@ from abm.agents.individual import Individual
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.model.species import Species
+from abm.scenario.treatments import treated
 
 
 def checked_classes(scenario: Scenario, agent: Any) -> dict[str, type[Individual]]:
@@ -19,6 +20,7 @@ def checked_classes(scenario: Scenario, agent: Any) -> dict[str, type[Individual
     if agent is None:
         return {}
     classes = dict(agent) if isinstance(agent, Mapping) else dict.fromkeys(species, agent)
+    versions = [treated(scenario, treatment) for treatment in scenario.treatments] or [scenario]
     for name, chosen in classes.items():
         if name not in species:
             raise InputError(f"There is no species `{name}` to give an agent class. {suggest(str(name), species)}")
@@ -27,7 +29,8 @@ def checked_classes(scenario: Scenario, agent: Any) -> dict[str, type[Individual
                 f"The agent class of `{name}` must be a subclass of abm.agents.Individual, not {chosen!r}."
             )
         _check_constructor(chosen)
-        _check_observe(chosen, species[name])
+        for version in versions:
+            _check_observe(chosen, next(each for each in version.species if each.name == name))
         _warn_of_idle_methods(chosen, species[name], scenario.discrete)
     return classes
 
@@ -48,6 +51,11 @@ def _check_observe(agent: type[Individual], species: Species) -> None:
         raise InputError(f'{agent.__name__}.observe must be a tuple of attribute names, such as ("z",).')
     taken = {"size", *species.observe}
     for name in names:
+        if name in (trait.name for trait in species.heritable):
+            raise InputError(
+                f"{agent.__name__} observes `{name}`, but `{species.name}` has a heritable trait of that name, which "
+                "is always recorded. Take it out of `observe`, or rename the attribute."
+            )
         if name in taken:
             raise InputError(f"{agent.__name__} observes `{name}`, but the column mean_{name} is taken. Rename it.")
         taken.add(name)

@@ -51,8 +51,8 @@ def _processes(group: Group) -> Iterator[Process]:
 
 
 def _batches(group: Group) -> list[list[Individual]]:
-    """Individuals with the same rates: all of a kind, unless a subclass gives each its own."""
-    if "birth_rate" in group.overridden or "death_rate" in group.overridden:
+    """Individuals with the same rates: all of a kind, unless a subclass or a trait gives each its own."""
+    if group.rates_are_personal:
         return [[individual] for alike in group.kinds for individual in alike]
     return [alike for alike in group.kinds if alike]
 
@@ -77,6 +77,7 @@ def _give_birth(group: Group, mother: Individual, births: Lottery[Individual]) -
             return
     group.world.check_room(group, group.world.size + 1)
     bear(group, mother)
+    group.births += 1
 
 
 def _die(group: Group, individual: Individual, deaths: Lottery[Individual]) -> None:

@@ -1,5 +1,7 @@
 """One discrete generation: survive, feed, crowd, breed, die."""
 
+from functools import partial
+
 from abm.agents import hooks
 from abm.agents.group import Group
 from abm.agents.individual import Individual
@@ -72,9 +74,12 @@ def _eat_and_pupate(larva: Individual, share: float) -> None:
 
 
 def _crowd(group: Group) -> None:
+    world, select_by = group.world, group.generations.select_by
+    merit = None if select_by is None else partial(world.formulas.needed_by, formula=select_by, key="select_by")
+
     def limit(members: list[Individual], formula: Expression | None, key: str) -> None:
         if members and formula is not None:
-            group.thin(members, group.world.number(group.world.formulas.for_all(formula, group.index, key)))
+            group.thin(members, world.number(world.formulas.for_all(formula, group.index, key)), merit)
 
     limit(list(group), group.generations.max_adults, "max_adults")
     for sex, formula in zip(SEXES, group.generations.max_by_sex, strict=True):

@@ -1,11 +1,13 @@
 """The living members of one population."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, cast
 
 from abm.agents import hooks
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
+from abm.model.expression import uses
 from abm.model.population import LocalPopulation
 from abm.model.species import Generations, Larvae, Rates, Species
 
@@ -20,6 +22,11 @@ class Group:
         self.world, self.index, self.agent = world, index, agent
         self.overridden = hooks.overridden(agent)
         self.structure = self.population.structure
+        self.heritable = self.species.heritable
+        # Whether members of one kind may differ in their rates or their weights as sires, in continuous time.
+        self.rates_are_personal = bool(self.overridden & {"birth_rate", "death_rate"}) or any(
+            uses(formula, "heritable") for formula in self.species.formulas
+        )
         genotypes = self.species.genetics.genes
         self.genotype_index = {order: g for g, genes in enumerate(genotypes) for order in (genes, genes[::-1])}
         self._genotype_of_kind: list[int] = self.structure.genotype.tolist()
@@ -28,6 +35,8 @@ class Group:
 
         self.census_by_kind = [0] * len(self.kinds)  # as last counted
         self.census = [0] * len(genotypes)  # the same, by genotype
+        self.trait_means = [0.0] * len(self.heritable)  # as last counted, and 0 with nobody
+        self.births = 0  # so far, in continuous time
         self.extinct_at: float | None = None
         self.fixed_at: float | None = None
         self._alleles: set[int] = set()
@@ -81,9 +90,17 @@ class Group:
                 self.add(genes)
         self.given_sex = None
 
-    def thin(self, members: list[Individual], most: int) -> None:
-        """Of these members, a random sample of at most so many stays."""
-        for individual in self.world.random.sample(members, max(0, len(members) - most)):
+    def thin(self, members: list[Individual], most: int, merit: Callable[[Individual], float] | None = None) -> None:
+        """Of these members at most so many stay: those of the highest merit, or without it a random sample."""
+        excess = len(members) - most
+        if excess <= 0:
+            return
+        if merit is None:
+            leaving = self.world.random.sample(members, excess)
+        else:
+            shuffled = self.world.random.sample(members, len(members))  # so that ties are broken at random
+            leaving = sorted(shuffled, key=merit)[:excess]
+        for individual in leaving:
             individual.remove()
 
     def enter(self, individual: Individual) -> None:
@@ -105,6 +122,9 @@ class Group:
         self.census = [0] * len(self.census)
         for genotype, number in zip(self._genotype_of_kind, self.census_by_kind, strict=True):
             self.census[genotype] += number
+        for index in range(len(self.heritable)):
+            total = math.fsum(individual._inherited[index].value for individual in self._places)
+            self.trait_means[index] = total / max(1, len(self))
 
     def note_losses(self) -> None:
         """Keep the times since which the population has been extinct, or has had one and the same allele."""

@@ -1,10 +1,12 @@
 """One individual: what it is, and the methods that a subclass may override."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import mesa
 
+from abm.agents.heredity import Inheritance, inherit
 from abm.errors import suggest
 from abm.model.expression import Expression
 from abm.model.structure import FEMALE, SEXES
@@ -26,6 +28,7 @@ class Individual(mesa.Agent):
     eaten: float | None = None
     threshold: float | None = None
     size: float | None = None
+    _inherited: Sequence[Inheritance] = ()  # of each of the species' heritable traits
 
     def __init__(
         self, group: "Group", genes: tuple[int, ...], mother: "Individual | None", father: "Individual | None"
@@ -39,6 +42,12 @@ class Individual(mesa.Agent):
         else:
             self._sex = self.random.getrandbits(1) if group.structure.separate_sexes else FEMALE
         self._kind = group.structure.kind(group.genotype_index[genes], self._sex)
+        if group.heritable:
+            parents = [parent for parent in (mother, father) if parent is not None]
+            self._inherited = [
+                inherit(group.world, trait, [parent._inherited[index] for parent in parents])
+                for index, trait in enumerate(group.heritable)
+            ]
         # Only their numbers are kept, so that the dead can leave memory.
         self.mother_id = None if mother is None else mother.unique_id
         self.father_id = None if father is None else father.unique_id
@@ -115,6 +124,12 @@ class Individual(mesa.Agent):
     def traits(self) -> "Traits":
         """Its present values of the scenario's traits, as in `self.traits.m` or `self.traits["m"]`."""
         return Traits(self)
+
+    @cached_property
+    def genetic_values(self) -> dict[str, float]:
+        """Its value of each heritable trait without the environmental deviation, as in `self.genetic_values["z"]`."""
+        traits = zip(self._group.heritable, self._inherited, strict=True)
+        return {trait.name: own.genetic_value for trait, own in traits}
 
     def _value(self, formula: Expression, key: str) -> float:
         return self._group.world.formulas.needed_by(self, formula, key)

@@ -21,7 +21,7 @@ from abm.model.environment import environment_path
 from abm.scenario.loading import Source, load
 from abm.scenario.streams import treatment_stream
 from abm.scenario.treatments import treated
-from abm.tables.quantities import Meaning
+from abm.tables.quantities import OF_A_TRAIT, Meaning
 from abm.tables.records import Job
 
 
@@ -117,12 +117,25 @@ def observations(group: Group) -> dict[str, float]:
     return found
 
 
+def trait_moments(group: Group) -> dict[str, float]:
+    """The mean and standard deviation of each heritable trait, and those of its genetic values."""
+    found = {}
+    for index, trait in enumerate(group.heritable):
+        everyone = [individual._inherited[index] for individual in group]
+        moments = _mean_and_sd([each.value for each in everyone])
+        genetic_moments = _mean_and_sd([each.genetic_value for each in everyone])
+        for meaning, value in zip(OF_A_TRAIT, (*moments, *genetic_moments), strict=True):
+            found[meaning.column(trait.name)] = value
+    return found
+
+
 def readings(world: AgentWorld) -> dict[str, float]:
     """The census, named as in trajectories.csv. With several species, a name begins with its own: `prey.N`."""
     found = {"time": world.now}
     for group in world.groups:
         prefix = f"{group.species.name}." if len(world.groups) > 1 else ""
-        found |= {prefix + name: value for name, value in (_numbers(group) | observations(group)).items()}
+        own = _numbers(group) | observations(group) | trait_moments(group)
+        found |= {prefix + name: value for name, value in own.items()}
     environment = zip(world.scenario.environment, world.environment, strict=True)
     return found | {Meaning.ENVIRONMENT.column(name): value for name, value in environment}
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from abm.agents.group import Group
 from abm.agents.individual import Individual
-from abm.agents.population import Population, observations
+from abm.agents.population import Population, observations, trait_moments
 from abm.errors import LimitError
-from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Job, Layout, Records
+from abm.tables.records import CloseUp, Ending, Floats, Job, Records
 
 SECONDS_BETWEEN_CHUNKS = 0.2  # this engine is slow enough that time alone keeps a chunk small
 
@@ -35,7 +36,7 @@ class Replicate(Population):
         self._prepare(job, number)
         self.failure: LimitError | None = None
         self.groups = self._world.groups
-        self._number, self._layout = number, Layout(job.scenario, job.agents)
+        self._number, self._layout = number, job.layout
         self._keeps_census = job.record != "outcomes"
         self.rows: list[Floats] = []  # of the census
         self._awaits_adults = False  # true of the last row, until its newborns have grown up
@@ -52,7 +53,7 @@ class Replicate(Population):
         return Records(
             census=_table(census, self._layout.census_width),
             outcomes=_table([] if self.running else [self._outcome()], self._layout.outcome_width),
-            individuals=_table(self._take_pedigree(), len(INDIVIDUAL_COLUMNS)),
+            individuals=_table(self._take_pedigree(), self._layout.pedigree_width),
             failure=None if self.failure is None else str(self.failure),
         )
 
@@ -77,7 +78,18 @@ class Replicate(Population):
         for group, places in zip(self.groups, self._layout.populations, strict=True):
             row[places.kinds] = group.census_by_kind
             row[places.observed] = list(observations(group).values())
+            row[places.heritable] = list(trait_moments(group).values())
+        for index, close_up in self._layout.close_ups.items():
+            self._fill_in_close_up(row, self.groups[index], close_up)
         return row
+
+    def _fill_in_close_up(self, row: Floats, group: Group, places: CloseUp) -> None:
+        if not self._world.scenario.discrete:
+            row[places.births] = group.births
+        for index, markers in enumerate(places.plus_copies):
+            everyone = [individual._inherited[index] for individual in group]
+            loci = range(markers.stop - markers.start)
+            row[markers] = [sum(each.plus_copies_at(locus) for each in everyone) for locus in loci]
 
     def _fill_in_adults(self, row: Floats) -> None:
         for group, places in zip(self.groups, self._layout.populations, strict=True):
@@ -85,6 +97,8 @@ class Replicate(Population):
             row[places.adults] = np.bincount([adult._kind for adult in adults], minlength=len(group.kinds))
             if adults and group.species.larvae:
                 row[places.mean_size] = sum(adult.size or 0.0 for adult in adults) / len(adults)
+            if adults and group.heritable:
+                row[places.adult_means] = np.mean([[own.value for own in each._inherited] for each in adults], axis=0)
 
     def _outcome(self) -> list[float | None]:
         row: list[float | None] = [self._number, self.now, self._course.ending]
@@ -103,7 +117,7 @@ class Replicate(Population):
 
     def _life(self, individual: Individual, died: float | None) -> tuple[float | None, ...]:
         group = individual._group
-        return (
+        row: tuple[float | None, ...] = (
             self._number,
             group.index,
             individual.unique_id,
@@ -115,6 +129,9 @@ class Replicate(Population):
             died,
             individual.size if group.species.larvae else None,
         )
+        for own in individual._inherited:
+            row += own.value, own.genetic_value
+        return row + (None,) * (self._layout.pedigree_width - len(row))  # another species may have more traits
 
 
 def _table(rows: list[Any], width: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.errors import not_finite
-from abm.model.expression import NOBODY, Expression, Variable, evaluate
+from abm.model.expression import NOBODY, OF_AN_INDIVIDUAL, Expression, Variable, evaluate
 from abm.model.population import whole
 from abm.model.structure import FEMALE
 from abm.tables.records import Job
@@ -59,7 +59,7 @@ class AgentWorld:
 
 
 class Formulas:
-    """A formula is worked out once for all kinds and remembered, unless it uses somebody's `eaten` or `size`."""
+    """A formula is worked out once for all kinds and remembered, unless it uses an individual's own numbers."""
 
     def __init__(self, world: AgentWorld) -> None:
         self.world = world
@@ -99,9 +99,11 @@ class Formulas:
 
         def value_of(variable: Variable) -> Any:
             nonlocal personal
-            if variable.role not in ("eaten", "size"):
+            if variable.role not in OF_AN_INDIVIDUAL:
                 return self._shared(variable)
             personal = True
+            if individual is not None and variable.role == "heritable":
+                return individual._inherited[variable.index].value
             own = getattr(individual, variable.role, None)
             return math.nan if own is None else own
 
@@ -121,6 +123,8 @@ class Formulas:
             case "p":
                 copies = group.species.genetics.copies[:, variable.index] @ group.census
                 return copies / max(1, group.species.genetics.ploidy * sum(group.census))
+            case "trait_mean":
+                return group.trait_means[variable.index]
             case "adults":
                 return math.nan if group.adults is None else len(group.adults) / scale
             case "environment":
