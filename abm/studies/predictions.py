@@ -18,13 +18,15 @@ from abm.studies.cycles import FinalCycle, Tail, predicted_cycles, tail_start, w
 from abm.tables.census import CensusValues
 from abm.tables.columns import trajectories_frame
 from abm.tables.measuring import measures_of
-from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
+from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, trait_quantities
 from abm.tables.records import Floats, Layout
 from abm.theory.dynamics import choose_theory
 from abm.theory.prediction import predict_census
+from abm.theory.variation.choice import effort
 
 SOLVER_STEPS = 50_000  # for one prediction
 RUN_RECORDS, RUN_GENERATIONS = 20_000, 200_000
+VARIED_WORK = 100_000_000  # of `effort`: integrals over heritable traits allow far fewer generations or steps
 GLANCES = 400  # at the end of a path in continuous time, to see a cycle between sparse records
 
 
@@ -72,10 +74,11 @@ def _within_reason(scenario: Scenario, end: float | None, records: int, theory: 
     if end is not None:
         shortened = replace(scenario, duration=min(scenario.duration, max(end, scenario.record_every)))
     stride = math.ceil(record_count(shortened) / records) | 1  # odd, or a two-point cycle would vanish
-    if shortened.discrete and shortened.duration > RUN_GENERATIONS:
-        return Predicted(why_none=f"Beyond {RUN_GENERATIONS:,} generations, use `abm predict`.")
+    affordable = VARIED_WORK // max(1, effort(scenario))
+    if shortened.discrete and shortened.duration > (most := min(RUN_GENERATIONS, affordable)):
+        return Predicted(why_none=f"Beyond {most:,} generations, use `abm predict`.")
     try:
-        found = _followed(shortened, choose_theory(scenario, theory), SOLVER_STEPS, stride)
+        found = _followed(shortened, choose_theory(scenario, theory), min(SOLVER_STEPS, affordable), stride)
     except (AbmError, ArithmeticError) as error:
         return Predicted(why_none=str(error))
     # Replicates that stop at their own times can't be compared with its values at one time.
@@ -109,6 +112,7 @@ def _final_values(scenario: Scenario, last: Floats) -> dict[Quantity, float]:
     for species in scenario.species:
         quantities += number_and_frequencies(species)
         quantities += [Quantity(species.name, Meaning.MEAN, name) for name in species.observe]
+        quantities += trait_quantities(species)
     return {quantity: values.item() for quantity, values in _columns(scenario, last, quantities).items()}
 
 

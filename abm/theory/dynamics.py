@@ -1,10 +1,11 @@
 """A theory's law of motion: one generation, or the rates of change, from any state or from many at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from abm.errors import InputError, LimitError, suggest
 from abm.model.expression import uses
@@ -12,11 +13,11 @@ from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.theory import limit
 from abm.theory.genes import hardy_weinberg
 from abm.theory.papers import ayala, leon, mallet, mueller, selection
-from abm.theory.state import Array, Cohort, State
+from abm.theory.state import VANISHED, Array, Cohort, State, first_state
+from abm.theory.variation.choice import founders_spreads, obstacle_to_lande, obstacle_to_the_limit
 
-THEORIES = ("paper", "limit", "hardy_weinberg")
+THEORIES = ("paper", "limit", "lande", "hardy_weinberg")
 RUNAWAY = 1e30  # a density beyond any use, yet whose powers are still finite
-VANISHED = 1e-280  # below this a density is about to lose its digits, and counts as 0
 
 # The papers' equations in discrete time, by preset.
 GENERATIONS: dict[str | None, Callable[[State, int], Cohort]] = {
@@ -26,27 +27,57 @@ GENERATIONS: dict[str | None, Callable[[State, int], Cohort]] = {
     **{model: partial(ayala.generation, model) for model in ayala.MODELS},
 }
 # The equations in continuous time, by theory. Mallet's is the only such preset.
-RATES = {"limit": limit.rates, "paper": mallet.rates, "hardy_weinberg": mallet.hardy_weinberg_rates}
+RATES = {
+    "limit": limit.changes,
+    "lande": limit.changes,
+    "paper": mallet.rates,
+    "hardy_weinberg": mallet.hardy_weinberg_rates,
+}
 
 
 def choose_theory(scenario: Scenario, theory: str | None = None) -> str:
-    """The theory asked for, once checked; by default the paper's if all species share one preset."""
+    """The theory asked for, once checked. By default the paper's if all species share one preset, or else the limit."""
+    if theory == "weighted_sires":
+        raise InputError(f"There is no theory `{theory}`. Mallet's `weighted_sires` is `paper`.")
+    if theory is not None and theory not in THEORIES:
+        raise InputError(f"There is no theory `{theory}`. {suggest(str(theory), THEORIES)}")
+    if scenario.has_heritable_traits:
+        return _theory_of_traits(scenario, theory)
     obstacles = [obstacle for i in range(len(scenario.populations)) if (obstacle := _obstacle(scenario, i))]
     models = {species.model for species in scenario.species}
     if theory is None:
         return "limit" if obstacles or len(models) > 1 else "paper"
-    if theory == "weighted_sires":
-        raise InputError(f"There is no theory `{theory}`. Mallet's `weighted_sires` is `paper`.")
-    if theory not in THEORIES:
-        raise InputError(f"There is no theory `{theory}`. {suggest(str(theory), THEORIES)}")
     if theory == "hardy_weinberg" and models != {"mallet"}:
         obstacles = ["it is a reading of the `mallet` preset, which every species must use"]
+    if theory == "lande":
+        obstacles = ["it approximates heritable traits, and no species has one"]
     if theory != "limit" and obstacles:
-        raise InputError(
-            f"{scenario.source}: the theory `{theory}` does not apply: {obstacles[0]}. "
-            "Use the theory `limit`, which every scenario has."
-        )
+        raise _does_not_apply(scenario, theory, obstacles[0], "Use the theory `limit`, which is exact.")
     return theory
+
+
+def best_theory(scenario: Scenario) -> str:
+    """That of the life cycle itself: its exact limit, or failing that `lande`."""
+    return choose_theory(scenario) if scenario.has_heritable_traits else "limit"
+
+
+def _theory_of_traits(scenario: Scenario, theory: str | None) -> str:
+    if obstacle := obstacle_to_lande(scenario):
+        raise InputError(f"{scenario.source}: no theory serves this scenario: {obstacle}. `abm run` simulates it.")
+    obstacle = obstacle_to_the_limit(scenario)
+    if theory is None:
+        return "lande" if obstacle else "limit"
+    approximate = "`lande`, which is an approximation"
+    if theory == "limit" and obstacle:
+        raise _does_not_apply(scenario, theory, obstacle, f"Use the theory {approximate}.")
+    if theory not in ("limit", "lande"):
+        advice = f"Use the theory {approximate}." if obstacle else f"Use the theory `limit`, or {approximate}."
+        raise _does_not_apply(scenario, theory, "no paper's equations have heritable traits", advice)
+    return theory
+
+
+def _does_not_apply(scenario: Scenario, theory: str, obstacle: str, advice: str) -> InputError:
+    return InputError(f"{scenario.source}: the theory `{theory}` does not apply: {obstacle}. {advice}")
 
 
 def _obstacle(scenario: Scenario, i: int) -> str | None:
@@ -70,23 +101,30 @@ class Dynamics:
         self.scenario = scenario
         self.theory = choose_theory(scenario, theory)
 
+    def founded(self, environment: Array, start: Sequence[ArrayLike] | None = None) -> State:
+        """The state at time 0, before any event: the scenario's unrounded start, or these densities."""
+        spreads = founders_spreads(self.scenario, exact=self.theory == "limit")
+        return replace(first_state(self.scenario, environment, start), spreads=spreads)
+
     def cohorts(self, state: State) -> list[Cohort]:
         """Discrete time: the adults that each population's census becomes, and their young."""
         with np.errstate(all="ignore"):
-            if self.theory == "limit":
+            if self.theory in ("limit", "lande"):
                 return limit.generation(state)
             return [GENERATIONS[state.species_of(i).model](state, i) for i in range(len(state.densities))]
 
     def step(self, state: State, cohorts: list[Cohort] | None = None) -> State:
         """Discrete time: the next census, before the environment changes or any event runs."""
-        densities = []
+        densities, spreads = [], {}
         for i, cohort in enumerate(cohorts or self.cohorts(state)):
             young = cohort.newborns * (cohort.newborns >= VANISHED)
             densities.append(state.species_of(i).structure.share_between_sexes(young))
-        return check_growth(replace(state, time=state.time + 1, densities=tuple(densities)))
+            if cohort.spread:
+                spreads[i] = cohort.spread
+        return check_growth(replace(state, time=state.time + 1, densities=tuple(densities), spreads=spreads))
 
     def rates(self, state: State) -> list[Array]:
-        """Continuous time: each population's rates of change, by kind."""
+        """Continuous time: the rates of change in each population's `amounts`."""
         with np.errstate(all="ignore"):
             return [RATES[self.theory](state, i) for i in range(len(state.densities))]
 

@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.model.events import Add, Cap, Event, Keep, Set
-from abm.model.expression import NOBODY
+from abm.model.expression import NOBODY, Variable, apply, constant, uses
 from abm.model.population import Newcomers
 from abm.model.structure import FEMALE
+from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
 from abm.theory.steps import capped
+from abm.theory.variation.formulas import as_a_chance
+from abm.theory.variation.quadrature import Factor
+
+DUE = Variable("noise", NOBODY, 1)
 
 
 def apply_events(state: State, events: Iterable[Event]) -> State:
@@ -37,7 +42,14 @@ def _set(state: State, action: Set, due: Mask) -> State:
 def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
     i, densities = action.population, list(state.densities)
     density = densities[i] * due  # so that a formula need only be finite where it is due
+    spreads = dict(state.spreads)
     match action:
+        case Keep() if uses(action.probability, "heritable"):
+            chance = apply("where", DUE, as_a_chance(action.probability), constant(1))
+            kept, spreads[i] = spreads[i].selected(
+                [Factor(state, i, "keep", chance, {DUE: due.astype(float)})], density != 0
+            )
+            density = density * kept
         case Keep():
             density = density * np.clip(state.checked(state.value(action.probability), density != 0, i, "keep"), 0, 1)
         case Cap():
@@ -46,8 +58,10 @@ def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
             structure = state.species_of(i).structure
             for batch in action.batches:
                 density = density + structure.as_sex(by_formula(state, action, batch, due) + batch.density, batch.sex)
+            if i in spreads:
+                spreads[i] = spreads[i].with_newcomers(due * ratio(density - densities[i], density))
     densities[i] = np.where(due, density, densities[i])
-    return replace(state, densities=tuple(densities))
+    return replace(state, densities=tuple(densities), spreads=spreads)
 
 
 def by_formula(state: State, action: Add, batch: Newcomers, due: ArrayLike = True) -> Array:

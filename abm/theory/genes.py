@@ -1,5 +1,6 @@
 """Gametes and their union, in infinite populations. Alleles or genotypes lie along the last axis."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -28,12 +29,15 @@ def mutate(gametes: Array, chance: float) -> Array:
     return (1 - chance) * gametes + chance * others / (gametes.shape[-1] - 1)
 
 
-def unite(eggs: Array, sperm: Array, genetics: Genetics) -> Array:
-    """Genotype frequencies when two pools of gametes meet at random. A clone needs only the eggs."""
+def unite(eggs: Array, sperm: Array, genetics: Genetics, join: Callable[[Array, Array], Array] = np.multiply) -> Array:
+    """Genotype frequencies when two pools of gametes meet at random. A clone needs only the eggs.
+
+    Gametes that carry more than an allele need their own way to `join`.
+    """
     if genetics.ploidy == 1:
         return eggs
     first, second, weight = _pairs(genetics)
-    return weight * (eggs[..., first] * sperm[..., second] + eggs[..., second] * sperm[..., first])
+    return weight * (join(eggs[..., first], sperm[..., second]) + join(eggs[..., second], sperm[..., first]))
 
 
 def hardy_weinberg(frequencies: Array, genetics: Genetics) -> Array:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.errors import LimitError
-from abm.theory.dynamics import RUNAWAY, VANISHED, Dynamics, check_growth, runaway
-from abm.theory.state import Array, State, end_to_end
+from abm.theory.dynamics import RUNAWAY, Dynamics, check_growth, runaway
+from abm.theory.state import Array, State
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
@@ -41,25 +41,24 @@ class Integrator:
         least_pace: float = 0.0,
     ) -> None:
         self._dynamics, self._known_stiff, self._least_pace = dynamics, known_stiff, least_pace
-        self._parts = end_to_end(each.structure.kinds for each in dynamics.scenario.populations)
         self._steps_taken, self._most_steps = 0, most_steps
         self._first_step = first_step
         self._smoothing = 0.0
         self._failure: LimitError | None = None
 
-    def solve(self, state: State, times: Array) -> State:
-        """The states at these later times, along the first axis. The conditions stay as they are."""
-        rows, done = np.empty((len(times), self._parts[-1].stop)), 0
+    def solve(self, state: State, times: Array) -> Array:
+        """A row of `amounts` for each of these later times. The conditions stay as they are."""
+        rows, done = np.empty((len(times), sum(map(len, state.amounts)))), 0
         for solver in self.steps(state, float(times[-1])):
             reached = int(np.searchsorted(times, solver.t, side="right"))
             if reached > done:
                 due = times[done:reached]
                 rows[done:reached] = solver.y if due[0] == solver.t else solver.dense_output()(due).T
                 done = reached
-        return self._state(state, times[-1], rows)
+        return rows
 
     def steps(self, state: State, end: float) -> Iterator["OdeSolver"]:
-        """The solver after each step that it takes. Its `y` has every population's densities, end to end."""
+        """The solver after each step that it takes. Its `y` has every population's `amounts`, end to end."""
         for attempt in count(1):
             explicit = self._solver(state, end, stiff=False, retry=attempt > 1)
             state = yield from self._round(explicit, state, EXPLICIT_STEPS)
@@ -73,8 +72,7 @@ class Integrator:
                 raise self._diagnosis(state)
 
     def _state(self, conditions: State, time: float, flat: Array) -> State:
-        flat = np.where(flat < VANISHED, 0, flat)
-        return replace(conditions, time=float(time), densities=tuple(flat[..., part] for part in self._parts))
+        return replace(conditions.with_amounts(flat), time=float(time))
 
     def _rounds(self, solver: "OdeSolver", state: State) -> Generator["OdeSolver", None, State]:
         """Until the solver ends, fails or is stuck. Gives the state reached."""
@@ -126,19 +124,19 @@ class Integrator:
                 self._failure = failure
                 return np.full_like(flat, np.nan)
 
-        flat = np.concatenate(state.densities)
-        change = np.abs(np.concatenate(self._dynamics.rates(conditions)))
+        start = np.concatenate(state.amounts)
+        flat, change = np.abs(start), np.abs(np.concatenate(self._dynamics.rates(conditions)))
         step = min(self._first_step or np.inf, end - state.time)
         from_nothing = flat <= NEGLIGIBLE * change * step
         atol = np.where(retry | from_nothing, NEGLIGIBLE * (flat.sum() or change.sum() * step or 1), RARE)
         with np.errstate(all="ignore"):  # choosing a first step overflows on enormous rates
             if not stiff:
                 first_step = step if self._first_step else None
-                return DOP853(rates, state.time, flat, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
+                return DOP853(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
             if self._known_stiff and not retry:
                 atol = np.where(flat > 0, RARE, NEGLIGIBLE * (flat.sum() or 1))
-                return BDF(rates, state.time, flat, end, rtol=TOLERANCE, atol=atol)
-            return LSODA(rates, state.time, flat, end, rtol=TOLERANCE / 10, atol=atol)
+                return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol)
+            return LSODA(rates, state.time, start, end, rtol=TOLERANCE / 10, atol=atol)
 
     def _paces(self, state: State) -> Array:
         """How fast each population changes, per head."""

@@ -1,4 +1,7 @@
-"""The exact large-population limit of any life cycle: every random number becomes its mean."""
+"""The large-population limit of any life cycle: every random number becomes its mean.
+
+It is exact, unless the state holds its heritable traits in Lande's approximation.
+"""
 
 from functools import partial
 
@@ -8,43 +11,62 @@ from abm.model.expression import Variable
 from abm.model.species import Rates
 from abm.theory import steps
 from abm.theory.feeding import Feeding
-from abm.theory.genes import ratio
 from abm.theory.state import Array, Cohort, Known, State, total
+from abm.theory.variation import rates as varied_rates
+from abm.theory.variation.growing_up import VariedNewborns
 
 
 def generation(state: State) -> list[Cohort]:
     """Discrete time: survive, feed, be thinned, breed. Every population is adult before any breeds."""
-    populations = range(len(state.densities))
-    hatched = [steps.survivors(state, i) for i in populations]
-    feedings = steps.larval_feeding(state, hatched)
-    pupae = [hatched[i] * feedings[i].viability if i in feedings else hatched[i] for i in populations]
-    adults = [steps.thinned(state, i, pupae[i]) for i in populations]
-    known = {Variable("adults", i): total(adults[i]) for i in populations}
-    return [_breed(state, i, adults[i], feedings.get(i), known) for i in populations]
+    everyone = [
+        VariedNewborns(state, i, state.spreads[i]) if i in state.spreads else Newborns(state, i)
+        for i in range(len(state.densities))
+    ]
+    rations = steps.rations(state, {i: each.demand() for i, each in enumerate(everyone) if state.species_of(i).larvae})
+    known = {Variable("adults", i): total(each.grow_up(rations.get(i))) for i, each in enumerate(everyone)}
+    return [each.breed(known) for each in everyone]
 
 
-def _breed(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known) -> Cohort:
-    """`fecundity_cv` and `siring_cv` play no part, since their gamma draws have a mean of 1."""
-    species, cycle = state.species_of(i), steps.cycle_of(state, i)
-    weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
-    mean_size = None
-    if cycle.larvae and feeding:
-        size, *means = feeding.means(partial(steps.given_food, state, i, cycle.larvae, weights, known))
-        mean_size = total(adults * state.checked(size, adults != 0, i, "larvae.size")) / total(adults)
-    else:
-        means = [steps.parental_weight(state, weight, known) for weight in weights]
-    fecundity = state.checked(means[0], (adults != 0) & species.structure.mothers, i, "fecundity")
-    siring = None if species.siring is None else means[1]
-    born = steps.offspring(state, i, adults, fecundity, siring)
-    if cycle.newborns is not None:
-        laid = total(born)
-        newborns = state.checked(state.value_for_all(cycle.newborns, known), laid != 0, i, "newborns")
-        born = ratio(born, laid) * np.maximum(newborns, 0)
-    return Cohort(adults, mean_size, steps.with_immigrants(state, i, born))
+class Newborns:
+    """A population whose members of one kind differ in nothing but their meals."""
+
+    def __init__(self, state: State, i: int) -> None:
+        self.state, self.i, self.hatched = state, i, steps.survivors(state, i)
+        self.feeding: Feeding | None = None
+
+    def demand(self) -> Array:
+        return steps.demand(self.state, self.i, self.hatched)
+
+    def grow_up(self, ration: steps.Ration | None) -> Array:
+        """The adults, by kind."""
+        pupae = self.hatched
+        if ration:
+            self.feeding = steps.feeding(self.state, self.i, self.hatched, ration)
+            pupae = pupae * self.feeding.viability
+        self.adults = steps.thinned(self.state, self.i, pupae)
+        return self.adults
+
+    def breed(self, known: Known) -> Cohort:
+        """`fecundity_cv` and `siring_cv` play no part, since their gamma draws have a mean of 1."""
+        state, i, adults = self.state, self.i, self.adults
+        species, cycle = state.species_of(i), steps.cycle_of(state, i)
+        weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
+        mean_size = None
+        if cycle.larvae and self.feeding:
+            size, *means = self.feeding.means(partial(steps.given_food, state, i, cycle.larvae, weights, known))
+            mean_size = total(adults * state.checked(size, adults != 0, i, "larvae.size")) / total(adults)
+        else:
+            means = [steps.parental_weight(state, weight, known) for weight in weights]
+        fecundity = state.checked(means[0], (adults != 0) & species.structure.mothers, i, "fecundity")
+        born = steps.offspring(state, i, adults, fecundity, None if species.siring is None else means[1])
+        born = steps.as_many_as_allowed(state, i, born, known)
+        return Cohort(adults, mean_size, steps.with_immigrants(state, i, born))
 
 
-def rates(state: State, i: int) -> Array:
-    """Continuous time: the rate of change in the density of each kind."""
+def changes(state: State, i: int) -> Array:
+    """Continuous time: the rates of change in a population's `State.amounts`."""
+    if i in state.spreads:
+        return varied_rates.changes(state, i)
     species, density = state.species_of(i), state.densities[i]
     birth, death = vital_rates(state, i)
     siring = None if species.siring is None else steps.parental_weight(state, species.siring)
@@ -52,8 +74,16 @@ def rates(state: State, i: int) -> Array:
     return species.structure.share_between_sexes(gained) - death * density
 
 
+def rates(state: State, i: int) -> Array:
+    """Continuous time: the rate of change in the density of each kind."""
+    return changes(state, i)[..., : state.species_of(i).structure.kinds]
+
+
 def vital_rates(state: State, i: int) -> tuple[Array, Array]:
     """Continuous time: each kind's rates of birth and death, with a negative one turned into its opposite."""
+    if i in state.spreads:
+        births, deaths = varied_rates.vital_rates(state, i)
+        return births.per_head, deaths.per_head
     species, present = state.species_of(i), state.densities[i] != 0
     assert isinstance(species.cycle, Rates)
     mothers = species.structure.mothers

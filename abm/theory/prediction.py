@@ -14,7 +14,8 @@ from abm.tables.records import Layout
 from abm.theory.dynamics import Dynamics, check_growth, reads_time
 from abm.theory.events import apply_events
 from abm.theory.integration import Integrator
-from abm.theory.state import Array, Cohort, State, first_state, total
+from abm.theory.moments import heritable, observed
+from abm.theory.state import Array, Cohort, State
 
 MAX_CELLS = 250_000_000  # 2 GB
 BUFFER = 500_000  # densities that are solved for at once
@@ -48,10 +49,12 @@ def predict_census(
     return rows
 
 
-def follow(dynamics: Dynamics, most_steps: float = np.inf, records: Array | None = None) -> Iterator[Visit]:
-    """Visit every scheduled moment, in the environment of replicate 0."""
-    environment = environment_path(dynamics.scenario)
-    state = dynamics.admissible(first_state(dynamics.scenario, environment[0]))
+def follow(
+    dynamics: Dynamics, most_steps: float = np.inf, records: Array | None = None, replicate: int = 0
+) -> Iterator[Visit]:
+    """Visit every scheduled moment, in the environment of this replicate."""
+    environment = environment_path(dynamics.scenario, replicate)
+    state = dynamics.admissible(dynamics.founded(environment[0]))
     schedule = moments(dynamics.scenario, records)
     if dynamics.scenario.discrete:
         return _generations(dynamics, state, environment, schedule)
@@ -69,7 +72,7 @@ def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array
 
 def _generations(dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment]) -> Iterator[Visit]:
     """A population at rest in constant conditions is not worked out again, which makes long durations cheap."""
-    constant = not environment.size and not reads_time(dynamics.scenario)
+    constant = not environment.size and not reads_time(dynamics.scenario) and not dynamics.scenario.has_heritable_traits
     resting = None  # the cohorts, once every generation has the same
     for moment in schedule:
         if resting:
@@ -105,15 +108,15 @@ def _stretches(
             pending.append(moment)
             continue
         if moment.time > 0:
-            path = integrator.solve(state, np.array([each.time for each in [*pending, moment]]))
-            yield from (Visit(each, _row(path, row, each), None) for row, each in enumerate(pending))
-            state, pending = _row(path, -1, moment), []
+            rows = integrator.solve(state, np.array([each.time for each in [*pending, moment]]))
+            yield from (Visit(each, _at(state, rows[k], each), None) for k, each in enumerate(pending))
+            state, pending = _at(state, rows[-1], moment), []
         state = _arrive(dynamics, state, moment, environment)
         yield Visit(moment, state, None)
 
 
-def _row(path: State, row: int, moment: Moment) -> State:
-    return replace(path, time=moment.time, densities=tuple(each[row] for each in path.densities))
+def _at(conditions: State, amounts: Array, moment: Moment) -> State:
+    return replace(conditions.with_amounts(amounts), time=moment.time)
 
 
 def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
@@ -124,23 +127,13 @@ def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
     for i, columns in enumerate(layout.populations):
         rows[..., columns.kinds] = state.densities[i] * scenario.scale
         if visit.cohorts:
-            adults, mean_size, _ = visit.cohorts[i]
-            rows[..., columns.adults] = adults * scenario.scale
-            if mean_size is not None:
-                rows[..., columns.mean_size] = mean_size[..., 0]
+            cohort = visit.cohorts[i]
+            rows[..., columns.adults] = cohort.adults * scenario.scale
+            if cohort.mean_size is not None:
+                rows[..., columns.mean_size] = cohort.mean_size[..., 0]
+            if cohort.adult_means:
+                rows[..., columns.adult_means] = np.concatenate(cohort.adult_means, axis=-1)
         if state.species_of(i).observe:
-            rows[..., columns.observed] = _observed(state, i)
-
-
-def _observed(state: State, i: int) -> Array:
-    """The mean and standard deviation of each observed value, or NaN if it is not finite for somebody."""
-    present, moments = state.densities[i] > 0, []
-    with np.errstate(all="ignore"):
-        shares = state.densities[i] / state.totals[i]
-        for expression in state.species_of(i).observe.values():
-            values = np.broadcast_to(state.value(expression), present.shape)
-            first = np.take_along_axis(values, present.argmax(axis=-1, keepdims=True), axis=-1)
-            values = np.where(present, values, first)
-            mean = first + total(shares * (values - first))  # exact if all are alike
-            moments += [mean, np.sqrt(total(shares * (values - mean) ** 2))]
-    return np.concatenate(moments, axis=-1)
+            rows[..., columns.observed] = observed(state, i)
+        if state.species_of(i).heritable:
+            rows[..., columns.heritable] = heritable(state, i)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abm.model.expression import OPERATIONS, Expression, Operation, Variable, evaluate, uses
+from abm.model.expression import OF_A_CENSUS, OPERATIONS, Expression, Operation, Variable, evaluate, uses
 
 LOGIC = ("less", "at_most", "and", "or", "not")
 TINY = 1e-300  # keeps a ramp between two zeros from having no width
@@ -22,7 +22,7 @@ def evaluate_smoothed(
     """As `evaluate`, but each jump that depends on the populations is a ramp of this relative width."""
 
     def value(node: Expression) -> Any:
-        if not isinstance(node, Operation) or not uses(node, "N", "n", "p"):
+        if not isinstance(node, Operation) or not uses(node, *OF_A_CENSUS):
             return evaluate(node, value_of)
         match node.name, node.operands:
             case "less", (low, high):

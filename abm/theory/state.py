@@ -15,12 +15,15 @@ from abm.model.population import LocalPopulation, Newcomers
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.model.structure import FEMALE, Structure
-from abm.theory.genes import allele_frequencies
+from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.smoothing import evaluate_smoothed
+from abm.theory.variation.normal import NormalSpread
+from abm.theory.variation.spread import Spread
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Known = Mapping[Variable, Array]  # values that only arise after the census: `adults`, `eaten` and `size`
+Known = Mapping[Variable, Array]  # values that a census lacks: `adults`, and an individual's own
+VANISHED = 1e-280  # below this a density is about to lose its digits, and counts as 0
 
 
 class Cohort(NamedTuple):
@@ -29,6 +32,8 @@ class Cohort(NamedTuple):
     adults: Array  # by kind
     mean_size: Array | None  # with a last axis of length 1; None without larvae
     newborns: Array  # by genotype
+    adult_means: tuple[Array, ...] = ()  # of each heritable trait, with a last axis of length 1
+    spread: Spread | None = None  # of the newborns
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class State:
     settings: tuple[Array, ...]
     strict: bool = True  # otherwise a value that is not finite raises nothing, and makes its own state NaN
     smoothing: float = 0.0  # the relative width of the ramps that stand for a formula's jumps
+    spreads: Mapping[int, Spread] = field(default_factory=dict)  # of the populations whose members of a kind differ
 
     def species_of(self, i: int) -> Species:
         return self.scenario.populations[i].species
@@ -53,6 +59,28 @@ class State:
             density, structure = np.asarray(given, float), population.structure
             by_kind.append(density if density.shape[-1] == structure.kinds else structure.share_between_sexes(density))
         return replace(self, densities=tuple(by_kind))
+
+    @property
+    def amounts(self) -> list[Array]:
+        """What a solver follows in each population: its densities, and then any totals of its traits."""
+        return [
+            spread.amounts(densities) if isinstance(spread := self.spreads.get(i), NormalSpread) else densities
+            for i, densities in enumerate(self.densities)
+        ]
+
+    def with_amounts(self, flat: Array) -> "State":
+        """The same conditions, with every population's `amounts`, end to end along the last axis."""
+        densities, spreads = [], dict(self.spreads)
+        for i, part in enumerate(self._places_of_amounts):
+            own = flat[..., part][..., : self.species_of(i).structure.kinds]
+            densities.append(np.where(own < VANISHED, 0, own))
+            if isinstance(spread := spreads.get(i), NormalSpread):
+                spreads[i] = spread.with_amounts(flat[..., part])
+        return replace(self, densities=tuple(densities), spreads=spreads)
+
+    @cached_property
+    def _places_of_amounts(self) -> list[slice]:
+        return end_to_end(each.shape[-1] for each in self.amounts)
 
     @cached_property
     def by_genotype(self) -> tuple[Array, ...]:
@@ -68,6 +96,14 @@ class State:
         """Each population's allele frequencies, which are 0 if it is extinct."""
         return tuple(allele_frequencies(each, self.species_of(i).genetics) for i, each in enumerate(self.by_genotype))
 
+    @cached_property
+    def trait_means(self) -> dict[int, list[Array]]:
+        """By population and heritable trait, with a last axis of length 1. They are 0 if it is extinct."""
+        return {
+            i: [total(ratio(self.densities[i], self.totals[i]) * each.mean) for each in spread.moments]
+            for i, spread in self.spreads.items()
+        }
+
     def value(self, expression: Expression, known: Known | None = None) -> Array:
         """A formula's value, by kind where kinds differ. It may not be finite."""
 
@@ -79,6 +115,8 @@ class State:
                     return self.by_genotype[variable.population][..., variable.index, None]
                 case "p":
                     return self.frequencies[variable.population][..., variable.index, None]
+                case "trait_mean":
+                    return self.trait_means[variable.population][variable.index]
                 case "t":
                     return self.time
                 case "environment":

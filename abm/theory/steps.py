@@ -4,6 +4,9 @@ A step takes a state and `i`, the index of a population. Densities are by kind a
 it hold many states at once. Each formula's value goes through `State.checked`, with its key in the scenario file.
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from abm.model.expression import Expression, Variable
@@ -26,22 +29,42 @@ def survivors(state: State, i: int) -> Array:
     return density * np.minimum(np.maximum(survival, 0), 1)
 
 
+class Ration(NamedTuple):
+    """Of one pool. Each has a last axis of length 1."""
+
+    food: Array
+    demand: Array  # the sum of its larvae's abilities
+
+
 def larval_feeding(state: State, hatched: list[Array]) -> dict[int, Feeding]:
-    """How the larvae feed, for each population that has them. All that share a pool divide it by their abilities."""
-    larvae = {i: each.species.larvae for i, each in enumerate(state.scenario.populations) if each.species.larvae}
+    """How the larvae feed, for each population that has them."""
+    demands = {i: demand(state, i, each) for i, each in enumerate(hatched) if state.species_of(i).larvae}
+    return {i: feeding(state, i, hatched[i], ration) for i, ration in rations(state, demands).items()}
 
-    def trait(i: int, key: str) -> Array:
-        return state.checked(state.value(getattr(larvae[i], key)), hatched[i] != 0, i, f"larvae.{key}")
 
-    abilities = {i: np.maximum(trait(i, "ability"), 0) for i in larvae}
-    feedings = {}
-    for i, own in larvae.items():
-        demand = sum(total(abilities[j] * hatched[j]) for j, other in larvae.items() if other.pool == own.pool)
-        amount = state.value_for_all(state.scenario.pools[own.pool].amount)
-        food = np.maximum(state.checked(amount, total(hatched[i]) != 0, i, "larvae.food"), 0)
-        share = food * ratio(abilities[i], np.asarray(demand))
-        feedings[i] = Feeding(*np.broadcast_arrays(share, trait(i, "threshold"), trait(i, "cv")))
-    return feedings
+def demand(state: State, i: int, hatched: Array) -> Array:
+    return total(np.maximum(_larval_trait(state, i, hatched, "ability"), 0) * hatched)
+
+
+def rations(state: State, demands: Mapping[int, Array]) -> dict[int, Ration]:
+    """For each population that has larvae. All that share a pool divide it by their abilities."""
+    pools = {i: larvae.pool for i in demands if (larvae := state.species_of(i).larvae)}
+    found = {}
+    for i, pool in pools.items():
+        amount = state.value_for_all(state.scenario.pools[pool].amount)
+        food = np.maximum(state.checked(amount, demands[i] != 0, i, "larvae.food"), 0)
+        found[i] = Ration(food, np.asarray(sum(demands[j] for j, other in pools.items() if other == pool)))
+    return found
+
+
+def feeding(state: State, i: int, hatched: Array, ration: Ration) -> Feeding:
+    ability, threshold, cv = (_larval_trait(state, i, hatched, key) for key in ("ability", "threshold", "cv"))
+    share = ration.food * ratio(np.maximum(ability, 0), ration.demand)
+    return Feeding(*np.broadcast_arrays(share, threshold, cv))
+
+
+def _larval_trait(state: State, i: int, hatched: Array, key: str) -> Array:
+    return state.checked(state.value(getattr(state.species_of(i).larvae, key)), hatched != 0, i, f"larvae.{key}")
 
 
 def thinned(state: State, i: int, adults: Array) -> Array:
@@ -89,6 +112,14 @@ def offspring(state: State, i: int, parents: Array, fecundity: Array, siring: Ar
         sires = structure.of_sex(parents * weights, structure.sires_sex)
         sperm = mutate(allele_frequencies(sires, genetics), species.mutation)
     return total(brood) * unite(eggs, sperm, genetics)
+
+
+def as_many_as_allowed(state: State, i: int, born: Array, known: Known) -> Array:
+    """The young, once `newborns` has fixed their number."""
+    if (formula := cycle_of(state, i).newborns) is None:
+        return born
+    newborns = state.checked(state.value_for_all(formula, known), total(born) != 0, i, "newborns")
+    return ratio(born, total(born)) * np.maximum(newborns, 0)
 
 
 def with_immigrants(state: State, i: int, born: Array) -> Array:

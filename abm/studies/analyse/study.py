@@ -52,7 +52,8 @@ def analyse(
 
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
-        theory: "paper" (the default for an unchanged preset), "limit" or, for `mallet`, "hardy_weinberg".
+        theory: "paper" (the default for an unchanged preset), "limit", "lande" (an approximation for heritable
+            traits) or, for `mallet`, "hardy_weinberg".
         vary: One dotted key or two, each with a list of values or "low:high:count", for a bifurcation diagram or a map
             of outcomes.
         out: A new folder for the tables, scenario.toml and report.html.

@@ -14,7 +14,8 @@ from abm.studies import remarks
 from abm.studies.choice import Choice
 from abm.studies.cycles import FinalCycle
 from abm.studies.result import Axes, Page, ScenarioResult
-from abm.tables.quantities import Meaning, Quantity
+from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity, trait_quantities
+from abm.text import theory_label
 
 MOST_PRINTED = 7  # values of a species: its number, then its frequencies
 
@@ -50,7 +51,8 @@ class Prediction(ScenarioResult):
             "scale": self.scenario.scale,
             "seed": self.scenario.seed,
             "time": self.scenario.duration,
-            "final": self._by_species(Meaning.NUMBER, Meaning.FREQUENCY),
+            **({"approximate": True} if self.theory == "lande" else {}),
+            "final": self._final(),
             **({"measures": self._by_species(Meaning.MEASURE)} if self.scenario.measures else {}),
             **({"cycles": [remarks.cycle_record({}, cycle) for cycle in self._cycles]} if self._cycles else {}),
             "folder": None if self.folder is None else str(self.folder),
@@ -60,13 +62,18 @@ class Prediction(ScenarioResult):
         scenario, final = self.scenario, self._by_species(Meaning.NUMBER, Meaning.FREQUENCY)
         when = time_named(scenario.duration, scenario.discrete)
         seed = f", in the environment of seed {scenario.seed}" if scenario.noises else ""
-        lines = [scenario.name, f"Predicted for {when} at scale {scenario.scale:,.10g} (theory: {self.theory}){seed}"]
+        lines = [
+            scenario.name,
+            f"Predicted for {when} at scale {scenario.scale:,.10g} (theory: {theory_label(self.theory)}){seed}",
+        ]
         for species in scenario.species:
             values = [f"{name} = {value:,.6g}" for name, value in final[species.name].items() if value is not None]
             if len(species.genetics.alleles) == 1:  # its frequency goes without saying
                 values = values[:1]
             elif len(values) > MOST_PRINTED:
                 values[MOST_PRINTED:] = ["..."]
+            traits = {each.name: self._values[each] for each in trait_quantities(species, (Meaning.MEAN, Meaning.SD))}
+            values += [f"{name} = {value:,.6g}" for name, value in traits.items() if not pd.isna(value)]
             lines.append(f"  {species.name}: {', '.join(values)}")
         for species_name, measures in self._by_species(Meaning.MEASURE).items():
             told = (f"{name} = {'none' if value is None else f'{value:,.6g}'}" for name, value in measures.items())
@@ -93,6 +100,12 @@ class Prediction(ScenarioResult):
         if self.scenario.stop_when is not None:
             notes.append("The prediction ignores `stop_when`.")
         return notes + remarks.cycle_notes([({}, cycle) for cycle in self._cycles], self.scenario)
+
+    def _final(self) -> dict[str, dict[str, float | None]]:
+        final, of_traits = self._by_species(Meaning.NUMBER, Meaning.FREQUENCY), self._by_species(*OF_A_TRAIT)
+        for species in self.scenario.species:
+            final[species.name] |= {each.name: of_traits[species.name][each.name] for each in trait_quantities(species)}
+        return final
 
     def _by_species(self, *meanings: Meaning) -> dict[str, dict[str, float | None]]:
         """And then by name."""

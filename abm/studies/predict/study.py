@@ -35,7 +35,8 @@ def predict(
 
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
-        theory: "paper" (the default for an unchanged preset), "limit" or, for `mallet`, "hardy_weinberg".
+        theory: "paper" (the default for an unchanged preset), "limit", "lande" (an approximation for heritable
+            traits) or, for `mallet`, "hardy_weinberg".
         out: A new folder for prediction.csv, scenario.toml and report.html.
 
     Returns:

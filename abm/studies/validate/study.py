@@ -59,7 +59,8 @@ def validate(
 
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
-        theory: "paper" (the default for an unchanged preset), "limit" or, for `mallet`, "hardy_weinberg".
+        theory: "paper" (the default for an unchanged preset), "limit", "lande" (an approximation for heritable
+            traits) or, for `mallet`, "hardy_weinberg".
         against: A prediction in place of the scenario's own: another scenario, a table (a file or a DataFrame, per unit
             of scale), or a function(scenario, times) that returns such a table. Another scenario with treatments is
             taken under the one of the same name, or else its control.

@@ -23,7 +23,7 @@ from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.feeding import NODES, PANELS
 from abm.theory.genes import hardy_weinberg, ratio
-from abm.theory.state import Array, State, end_to_end, first_state, total
+from abm.theory.state import Array, State, end_to_end, total
 
 Eigenvalues = NDArray[np.complex128]
 
@@ -242,7 +242,7 @@ def held_start(dynamics: Dynamics) -> State:
     """The start, once the events of time 0 have run, with each value of the environment at its mean."""
     scenario = dynamics.scenario
     events = [event for event in scenario.events if event.at == 0]
-    return dynamics.admissible(apply_events(first_state(scenario, _mean_environment(scenario)), events))
+    return dynamics.admissible(apply_events(dynamics.founded(_mean_environment(scenario)), events))
 
 
 def _mean_environment(scenario: Scenario) -> Array:

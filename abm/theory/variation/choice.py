@@ -1,0 +1,69 @@
+"""Which scenarios each theory of heritable traits serves, and what it costs."""
+
+from abm.model.expression import Variable, formulas_in, variables
+from abm.model.scenario import Scenario, life_cycle_formulas
+from abm.model.species import Species
+from abm.theory.variation.loci import LociSpread
+from abm.theory.variation.normal import NormalSpread
+from abm.theory.variation.quadrature import cells
+from abm.theory.variation.spread import Spread
+
+MOST_TRAITS, MOST_LOCI = 3, 200  # of one species: under `lande`, and in the exact limit
+MOST_CELLS = 20_000_000  # of one population, in one array
+OVERHEAD = 20_000  # what a population costs at the least, in nodes
+
+
+def varies(species: Species) -> bool:
+    """Whether it needs a `Spread`."""
+    return bool(species.heritable) or species.select_by is not None
+
+
+def founders_spreads(scenario: Scenario, exact: bool) -> dict[int, Spread]:
+    return {
+        i: (LociSpread if exact and each.species.heritable else NormalSpread).of_founders(each.species, i)
+        for i, each in enumerate(scenario.populations)
+        if varies(each.species)
+    }
+
+
+def obstacle_to_the_limit(scenario: Scenario) -> str | None:
+    """Why its heritable traits have no exact limit, for a message."""
+    for species in (each for each in scenario.species if each.heritable):
+        first, *others = species.heritable
+        if not scenario.discrete:
+            return "a heritable trait has an exact limit only in discrete generations"
+        if others:
+            return f"it follows one heritable trait in a species, and `{species.name}` has {len(species.heritable)}"
+        if first.loci > MOST_LOCI:
+            return f"it follows up to {MOST_LOCI} loci, and `{first.name}` has {first.loci:,}"
+        if species.structure.kinds * (first.loci + 1) ** 2 > MOST_CELLS:
+            return f"species `{species.name}` has too many genotypes for so many loci"
+    return None
+
+
+def obstacle_to_lande(scenario: Scenario) -> str | None:
+    for species in (each for each in scenario.species if each.heritable):
+        if (count := len(species.heritable)) > MOST_TRAITS:
+            return f"species `{species.name}` has {count} heritable traits, and `lande` follows up to {MOST_TRAITS}"
+        if nodes(species) > MOST_CELLS:
+            return f"species `{species.name}` has too many genotypes for so many heritable traits"
+    return None
+
+
+def nodes(species: Species) -> int:
+    """About how many an integral over the whole species needs."""
+    traits = {each for formula in species.formulas for each in variables(formula) if each.role == "heritable"}
+    return species.structure.kinds * cells(len(traits) + (species.larvae is not None))
+
+
+def effort(scenario: Scenario) -> int:
+    """Roughly the numbers worked through in one generation, or for one set of rates, of those that vary."""
+    return sum(OVERHEAD + nodes(species) for species in scenario.species if varies(species))
+
+
+def traits_that_act(scenario: Scenario, i: int, events: bool = False) -> list[int]:
+    """Those of population `i` whose value or mean a step of any life cycle reads; or any of the `events` too."""
+    formulas = [*life_cycle_formulas(scenario), *formulas_in(scenario.events if events else ())]
+    read = {variable for formula in formulas for variable in variables(formula)}
+    traits = range(len(scenario.populations[i].species.heritable))
+    return [k for k in traits if read & {Variable("heritable", i, k), Variable("trait_mean", i, k)}]

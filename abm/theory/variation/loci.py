@@ -1,0 +1,170 @@
+"""The exact distribution of one heritable trait within each kind, in generations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from abm.model.expression import Variable
+from abm.model.heritable import HeritableTrait
+from abm.model.species import Species
+from abm.theory.genes import Array, ratio, unite
+from abm.theory.variation import genomes
+from abm.theory.variation.quadrature import Axis, Factor, integrate, standard_normal
+from abm.theory.variation.spread import Moments, Parents, Spread
+
+if TYPE_CHECKING:
+    from abm.theory.state import Mask
+
+RAREST = 1e-18  # the share of a kind below which a number of plus copies gets no nodes
+PANEL = 3.5  # its width, in standard deviations of the environmental deviation
+REACH = np.arange(-3, 4)  # the edges either side of a genetic value, in panels
+
+
+class Survivors(NamedTuple):
+    """By kind, and for each individual born. Values are measured from the founders' mean."""
+
+    chances: Array  # by plus copies, along the first dimension
+    total: Array  # of their values
+    squares: Array
+
+
+@dataclass(frozen=True)
+class Brood:
+    """Individuals with one history: born with these genomes, and selected by these factors since.
+
+    An individual keeps its environmental deviation, so every later integral takes in the earlier factors again.
+    """
+
+    genomes: Array
+    born: Array  # the same, by plus copies
+    factors: tuple[Factor, ...] = ()
+    survivors: Survivors | None = None  # None while nothing has selected them
+
+
+@dataclass(frozen=True)
+class LociSpread(Spread):
+    broods: tuple[Brood, ...]
+    weights: tuple[Array, ...]  # by kind: how many of each brood were born, for each individual that there is now
+
+    @classmethod
+    def of_founders(cls, species: Species, population: int) -> Self:
+        return cls(species, population, (_brood(genomes.founding_genomes(species.heritable[0])),), (np.ones(1),))
+
+    @property
+    def trait(self) -> HeritableTrait:
+        return self.species.heritable[0]
+
+    def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
+        means = (integrate([self._axis(each, present)], [*each.factors, *factors], present) for each in self.broods)
+        return self._mixed([nodes.sum() for nodes in means])
+
+    def selected(self, factors: Sequence[Factor], present: "Mask") -> tuple[Array, Self]:
+        broods = [replace(each, factors=(*each.factors, *factors)) for each in self.broods]
+        means, survivors = zip(*(self._survivors(each, present) for each in broods), strict=True)
+        mean = self._mixed(means)
+        return mean, replace(
+            self,
+            broods=tuple(replace(each, survivors=left) for each, left in zip(broods, survivors, strict=True)),
+            weights=tuple(ratio(weight, mean) for weight in self.weights),
+        )
+
+    def with_newcomers(self, share: Array) -> Self:
+        weights = (*((1 - share) * weight for weight in self.weights), share)
+        return replace(self, broods=(*self.broods, _brood(genomes.founding_genomes(self.trait))), weights=weights)
+
+    def offspring(self, mothers: Parents[Self], sires: Parents[Self]) -> Self:
+        genetics = self.species.genetics
+        eggs, sperm = (each.gametes(each.spread._gametes(each.densities.ndim)) for each in (mothers, sires))
+        united = unite(eggs, sperm, genetics, genomes.zygotes) if genetics.ploidy == 2 else eggs[None]
+        united = self.species.structure.for_each_sex(ratio(united, united.sum(axis=(0, 1))))
+        return replace(self, broods=(_brood(united),), weights=(np.ones(1),))
+
+    @cached_property
+    def moments(self) -> list[Moments]:
+        by_brood = []
+        for brood in self.broods:
+            left = self._left(brood)
+            shares = _aligned(brood.born, left.chances.ndim) * left.chances
+            values = _aligned(self._genetic_values, shares.ndim)
+            by_brood.append([left.total, left.squares, (shares * values).sum(axis=0), (shares * values**2).sum(axis=0)])
+        mean, square, genetic_mean, genetic_square = map(self._mixed, zip(*by_brood, strict=True))
+        variance, genetic_variance = np.maximum(square - mean**2, 0), np.maximum(genetic_square - genetic_mean**2, 0)
+        return [Moments(self.trait.mean + mean, variance, self.trait.mean + genetic_mean, genetic_variance)]
+
+    @cached_property
+    def _genetic_values(self) -> Array:
+        """By plus copies, from the founders' mean."""
+        trait = self.trait
+        return (np.arange(trait.copies + 1) - trait.copies * trait.frequency) * trait.effect
+
+    def _mixed(self, by_brood: Sequence[Array]) -> Array:
+        return np.asarray(sum(weight * each for weight, each in zip(self.weights, by_brood, strict=True)))
+
+    def _left(self, brood: Brood, chance: Array | None = None) -> Survivors:
+        """Its survivors; or those that there would be, if all of a kind had this chance."""
+        if brood.survivors and chance is None:
+            return brood.survivors
+        chance, values = np.ones(1) if chance is None else chance, _aligned(self._genetic_values, brood.born.ndim)
+        total, squares = (brood.born * values).sum(axis=0), (brood.born * values**2).sum(axis=0)
+        chances = np.broadcast_to(chance, (len(values), *np.broadcast_shapes(chance.shape, total.shape)))
+        return Survivors(chances, chance * total, chance * (squares + self.trait.environmental_sd**2))
+
+    def _gametes(self, ndim: int) -> Array:
+        """By plus copies, and then by kind."""
+        by_brood = []
+        for brood in self.broods:
+            chances = _aligned(self._left(brood).chances, ndim + 1)
+            parents = genomes.weighted(_aligned(brood.genomes, ndim + 2, keeping=2), chances)
+            by_brood.append(genomes.gametes_of(parents, self.trait))
+        return self._mixed(by_brood)
+
+    def _survivors(self, brood: Brood, present: "Mask") -> tuple[Array, Survivors]:
+        axis = self._axis(brood, present)
+        nodes = integrate([axis], brood.factors, present)
+        if axis.variable not in nodes.places:
+            return nodes.sum(), self._left(brood, nodes.sum())
+        x, shares = nodes.places[axis.variable], nodes.sum(keeping=1)
+        common, born = self._common(brood), _aligned(brood.born, present.ndim + 1)
+        chances = np.zeros((len(born), *present.shape))
+        if axis.discrete:
+            chances[common] = ratio(shares, born[common])
+        else:  # each node's weight is shared out among the genetic values that could have made it
+            likelihoods = self._likelihoods(common, x)
+            chances[common] = (likelihoods * ratio(shares, _summed(born[common], likelihoods))).sum(axis=1)
+        return shares.sum(axis=0), Survivors(chances, (shares * x).sum(axis=0), (shares * x * x).sum(axis=0))
+
+    def _axis(self, brood: Brood, present: "Mask") -> Axis:
+        common, spread = self._common(brood), self.trait.environmental_sd
+        values, born = self._genetic_values[common], _aligned(brood.born, present.ndim + 1)[common]
+        axis = partial(Axis, Variable("heritable", self.population, 0), self.trait.mean)
+        if not spread:
+            return axis(edges=values, density=lambda _: born, discrete=True)
+        edges = np.unique(np.rint(values / (PANEL * spread))[:, None] + REACH) * PANEL * spread
+        return axis(edges=edges, density=lambda x: _summed(born, self._likelihoods(common, x)))
+
+    @staticmethod
+    def _common(brood: Brood) -> "Mask":
+        """The numbers of plus copies that matter in any kind. The commonest does, even among nobody."""
+        largest = np.nan_to_num(brood.born).reshape(len(brood.born), -1).max(axis=1)
+        return largest >= min(RAREST, largest.max())
+
+    def _likelihoods(self, common: "Mask", x: Array) -> Array:
+        """Of each value x, by plus copies and up to a constant."""
+        return standard_normal((x - _aligned(self._genetic_values[common], x.ndim + 1)) / self.trait.environmental_sd)
+
+
+def _brood(at_birth: Array) -> Brood:
+    at_birth = at_birth if at_birth.ndim > 2 else at_birth[..., None]
+    return Brood(at_birth, genomes.by_plus_copies(at_birth))
+
+
+def _summed(born: Array, likelihoods: Array) -> Array:
+    return np.einsum("k...,kx...->x...", born, likelihoods)
+
+
+def _aligned(values: Array, ndim: int, keeping: int = 1) -> Array:
+    """With so many dimensions: any new ones follow the first that it is `keeping`, and stand for many states."""
+    return values.reshape(*values.shape[:keeping], *(1,) * (ndim - values.ndim), *values.shape[keeping:])

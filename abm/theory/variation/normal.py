@@ -1,0 +1,105 @@
+"""Lande's (1976) approximation: within each kind a trait stays normal, with the founders' variances."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from abm.model.expression import Variable
+from abm.model.heritable import HeritableTrait
+from abm.model.species import Species
+from abm.theory.genes import Array, ratio, unite
+from abm.theory.variation.quadrature import Axis, Factor, Nodes, integrate
+from abm.theory.variation.spread import Moments, Parents, Spread
+
+if TYPE_CHECKING:
+    from abm.theory.state import Mask
+
+# A solver's accuracy is relative, so what it follows must not rest at 0, as a mean or any round number might.
+OFFSET = 10 * math.pi
+
+
+@dataclass(frozen=True)
+class NormalSpread(Spread):
+    """With no traits, it serves a species whose larvae differ only in their meals."""
+
+    # For each trait and by kind, how far the means have moved from the founders', in the founders' sd.
+    genetic: tuple[Array, ...]
+    environmental: tuple[Array, ...]
+
+    @classmethod
+    def of_founders(cls, species: Species, population: int) -> Self:
+        unmoved = (np.zeros(species.structure.kinds),) * len(species.heritable)
+        return cls(species, population, unmoved, unmoved)
+
+    @property
+    def shifts(self) -> tuple[Array, ...]:
+        return *self.genetic, *self.environmental
+
+    def with_shifts(self, shifts: Sequence[Array]) -> Self:
+        count = len(self.genetic)
+        return replace(self, genetic=tuple(shifts[:count]), environmental=tuple(shifts[count:]))
+
+    def amounts(self, densities: Array) -> Array:
+        """The densities, and then their totals of each shift, end to end. Births and deaths just add to these."""
+        return np.concatenate([densities, *(densities * (shift + OFFSET) for shift in self.shifts)], axis=-1)
+
+    def with_amounts(self, amounts: Array) -> Self:
+        densities, *totals = np.split(amounts, 1 + len(self.shifts), axis=-1)
+        return self.with_shifts([np.where(densities != 0, ratio(each, densities) - OFFSET, 0) for each in totals])
+
+    def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
+        return self._nodes(factors, present).sum()
+
+    def selected(self, factors: Sequence[Factor], present: "Mask") -> tuple[Array, Self]:
+        nodes = self._nodes(factors, present)
+        mean, genetic, environmental = nodes.sum(), list(self.genetic), list(self.environmental)
+        for k, trait in enumerate(self.species.heritable):
+            x = nodes.places.get(Variable("heritable", self.population, k))
+            if x is not None and trait.sd:
+                differential = ratio(nodes.sum(x), mean)
+                genetic[k] = genetic[k] + trait.heritability * differential
+                environmental[k] = environmental[k] + (1 - trait.heritability) * differential
+        return mean, self.with_shifts([*genetic, *environmental])
+
+    def with_newcomers(self, share: Array) -> Self:
+        return self.with_shifts([(1 - share) * shift for shift in self.shifts])
+
+    def offspring(self, mothers: Parents[Self], sires: Parents[Self]) -> Self:
+        genetics, eggs, sperm = self.species.genetics, mothers.gametes(), sires.gametes()
+        zygotes, genetic = unite(eggs, sperm, genetics), []
+        for k, trait in enumerate(self.species.heritable):
+            inherited = unite(mothers.gametes(mothers.spread.genetic[k]), sperm, genetics)
+            if genetics.ploidy == 2:
+                inherited = (inherited + unite(eggs, sires.gametes(sires.spread.genetic[k]), genetics)) / 2
+            genetic.append(self.species.structure.for_each_sex(_mutated(ratio(inherited, zygotes), trait)))
+        return self.with_shifts([*genetic, *map(np.zeros_like, genetic)])
+
+    @property
+    def moments(self) -> list[Moments]:
+        return [
+            Moments(
+                mean=trait.mean + trait.sd * (genetic + environmental),
+                variance=np.array(trait.sd**2),
+                genetic_mean=trait.mean + trait.sd * genetic,
+                genetic_variance=np.array(trait.genetic_sd**2),
+            )
+            for trait, genetic, environmental in zip(
+                self.species.heritable, self.genetic, self.environmental, strict=True
+            )
+        ]
+
+    def _nodes(self, factors: Sequence[Factor], present: "Mask") -> Nodes:
+        axes = [
+            Axis(Variable("heritable", self.population, k), moments.mean, trait.sd)
+            for k, (trait, moments) in enumerate(zip(self.species.heritable, self.moments, strict=True))
+        ]
+        return integrate(axes, factors, present)
+
+
+def _mutated(shift: Array, trait: HeritableTrait) -> Array:
+    """Flips draw the mean towards that of a population with half its copies plus."""
+    even = (trait.genetic_value(trait.copies / 2) - trait.mean) / (trait.sd or 1)
+    return shift + 2 * trait.mutation * (even - shift)

@@ -1,0 +1,177 @@
+"""The mean of a product of users' formulas, over the values in which individuals of one kind differ.
+
+Each such value is an `Axis`, covered by Gauss-Legendre panels. These are split at the formulas' corners, for each node
+of the axes before, and made finer while the last terms of their Legendre series are large. An array has the last axis'
+nodes along its first dimension, then those of the others, and then a state's own dimensions.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from abm.model.expression import NOBODY, Expression, Variable, variables
+from abm.theory.genes import Array, ratio
+from abm.theory.variation.corners import roots, switches
+
+if TYPE_CHECKING:
+    from abm.theory.state import Mask, State
+
+MEAL = Variable("noise", NOBODY, 0)  # a larva's standard normal draw. No formula of a life cycle has this role
+NORMAL_EDGES = np.array([-9.0, -4, 0, 4, 9])
+SCANS = 8  # points in a panel, between which corners are sought
+FINER, FINEST = 3, 81  # the parts into which a panel is split at a time, and in all
+MOST_CELLS = 3_000_000  # that refining may bring an array to
+NEGLIGIBLE = 1e-10  # a share of a kind that is too small to need a finite value
+
+
+class Order(NamedTuple):
+    nodes: int  # in a panel
+    tail: float  # allowed in the last terms. The error of a smooth integrand is about its square
+
+
+FINE, COARSE = Order(16, 1e-4), Order(8, 0.1)  # for up to two axes, and for more
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A formula, with the state that it reads. `key` is blamed if it is not finite."""
+
+    state: "State"
+    population: int
+    key: str
+    formula: Expression
+    known: Mapping[Variable, Array] = field(default_factory=dict)
+
+    @cached_property
+    def reads(self) -> set[Variable]:
+        return variables(self.formula)
+
+    def value(self, own: Mapping[Variable, Array], part: Expression | None = None) -> Array:
+        return self.state.value(part or self.formula, {**self.known, **own})
+
+
+def standard_normal(x: Array) -> Array:
+    return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The variable is `origin + unit * x`, and x has this density between the first edge and the last."""
+
+    variable: Variable
+    origin: Array | float = 0.0
+    unit: float = 1.0
+    edges: Array = field(default_factory=NORMAL_EDGES.copy)
+    density: Callable[[Array], Array] = standard_normal
+    discrete: bool = False  # x is always one of the edges, and `density` gives their chances
+
+    def value(self, x: Array | float) -> Array:
+        return np.asarray(self.origin + self.unit * x)
+
+
+class Nodes(NamedTuple):
+    places: dict[Variable, Array]  # x, for each axis that a factor reads
+    weights: Array  # the share of its kind that each node stands for, times the factors there
+
+    def sum(self, times: Array | float = 1.0, keeping: int = 0) -> Array:
+        """By kind, after the nodes of the first `keeping` axes."""
+        return (self.weights * times).sum(axis=tuple(range(len(self.places) - keeping)))
+
+
+def integrate(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask") -> Nodes:
+    """`present` has the state's shape, and says which kinds need a finite value."""
+    read = set[Variable]().union(*(factor.reads for factor in factors))
+    axes = [axis for axis in (*traits, Axis(MEAL)) if axis.variable in read]
+    order, parts = FINE if len(axes) <= 2 else COARSE, np.ones(len(axes), int)
+    with np.errstate(all="ignore"):
+        while True:
+            nodes = _weighed(axes, parts, order, factors, present)
+            rough = np.array([_is_rough(nodes, axes, d, order, present) for d in range(len(axes))], bool)
+            rough &= parts < FINEST
+            if not rough.any() or nodes.weights.size * FINER ** int(rough.sum()) > MOST_CELLS:
+                return nodes
+            parts[rough] *= FINER
+
+
+def cells(axes: int) -> int:
+    """About how many nodes one kind needs."""
+    return int((len(NORMAL_EDGES) * (FINE if axes <= 2 else COARSE).nodes) ** axes)
+
+
+def _weighed(axes: list[Axis], parts: np.ndarray, order: Order, factors: Sequence[Factor], present: "Mask") -> Nodes:
+    places: dict[Variable, Array] = {}
+    own = {axis.variable: axis.value(0.0) for axis in axes}  # an axis stands at its origin until it has nodes
+    weights = np.ones(present.shape)
+    for axis, count in zip(axes, parts, strict=True):
+        if axis.discrete:
+            x, widths = _along_a_new_dimension(axis.edges, weights.ndim), np.ones(1)
+        else:
+            x, widths = _panels(_edges(axis, count, factors, own, weights.ndim), order)
+        shares = widths * axis.density(x)
+        weights = weights * ratio(shares, shares.sum(axis=0))
+        places[axis.variable], own[axis.variable] = x, axis.value(x)
+    for factor in factors:
+        values = factor.value(own)
+        if not np.isfinite(values).all():
+            needed = np.isfinite(values) | ((np.abs(weights) > NEGLIGIBLE) & present)
+            values = factor.state.checked(values, needed, factor.population, factor.key)
+        weights = weights * values
+    return Nodes(places, weights)
+
+
+def _edges(axis: Axis, parts: int, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int) -> Array:
+    """Those of the axis, and every corner between them."""
+    edges, scan = (_along_a_new_dimension(_subdivided(axis.edges, each), ndim) for each in (parts, parts * SCANS))
+    owners = {
+        switch: factor for factor in factors for switch in switches(factor.formula) if axis.variable in switch.reads
+    }
+    for switch, factor in owners.items():
+
+        def sign(x: Array, factor: Factor = factor, formula: Expression = switch.formula) -> Array:
+            return factor.value({**own, axis.variable: axis.value(x)}, formula)
+
+        if (corners := roots(sign, scan)) is not None:
+            edges, scan = _merged(edges, corners), _merged(scan, corners)
+    return edges
+
+
+def _subdivided(edges: Array, parts: int) -> Array:
+    return np.interp(np.arange((len(edges) - 1) * parts + 1) / parts, np.arange(len(edges)), edges)
+
+
+def _along_a_new_dimension(values: Array, ndim: int) -> Array:
+    return values.reshape(-1, *(1,) * ndim)
+
+
+def _merged(*rows: Array) -> Array:
+    shape = np.broadcast_shapes(*(each.shape[1:] for each in rows))
+    return np.sort(np.concatenate([np.broadcast_to(each, (len(each), *shape)) for each in rows]), axis=0)
+
+
+def _panels(edges: Array, order: Order) -> tuple[Array, Array]:
+    """The nodes of each panel in turn, and the widths that they stand for."""
+    places, shares = (_along_a_new_dimension(each, edges.ndim - 1) for each in _rule(order.nodes)[:2])
+    starts, widths = edges[:-1, None], np.diff(edges, axis=0)[:, None]
+    return (starts + widths * places).reshape(-1, *edges.shape[1:]), (widths * shares).reshape(-1, *edges.shape[1:])
+
+
+def _is_rough(nodes: Nodes, axes: list[Axis], d: int, order: Order, present: "Mask") -> bool:
+    if axes[d].discrete:
+        return False
+    along = nodes.weights.sum(axis=tuple(range(len(axes) - d - 1)))
+    by_panel = along.reshape(-1, order.nodes, along[0].size)
+    tails = np.abs(_rule(order.nodes)[2] @ by_panel).reshape(-1, *present.shape).sum(axis=0)
+    return bool(((tails > order.tail * np.abs(along).reshape(-1, *present.shape).sum(axis=0)) & present).any())
+
+
+@cache
+def _rule(count: int) -> tuple[Array, Array, Array]:
+    """Nodes and weights on (0, 1), and the rows that turn weighted values into the last two Legendre terms."""
+    x, weights = legendre.leggauss(count)
+    last_terms = legendre.legvander(x, count - 1)[:, -2:] * (2 * np.arange(count - 2, count) + 1)
+    return (x + 1) / 2, weights / 2, np.asarray(last_terms.T, float)

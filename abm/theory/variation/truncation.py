@@ -1,0 +1,53 @@
+"""`select_by` in an infinite population: those above a cutoff stay, and a share of those that tie with it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from abm.model.expression import NOBODY, Expression, Variable, apply, constant
+from abm.theory.genes import Array, ratio
+from abm.theory.variation.corners import Bracket, narrowed
+from abm.theory.variation.quadrature import Factor
+
+LOW, HIGH, ABOVE_LOW, ABOVE_HIGH, ANYBODY = (Variable("noise", NOBODY, index) for index in range(2, 7))
+ACCURACY, MOST_STEPS = 1e-10, 100  # of the share that stays, in probits
+MARGIN = 1e-9  # relative; it opens a bracket around scores that are all alike
+
+
+def chance_of_staying(score: Factor, share: Array, mean_of: Callable[[Factor], Array]) -> Factor:
+    """If this share of the candidates is to stay, those with the highest scores.
+
+    `mean_of` gives a factor's mean among them. It and `share` are by kind, and alike for kinds that compete.
+    """
+    from scipy.special import ndtr, ndtri  # slow to import
+
+    def of(formula: Expression, known: dict[Variable, Array]) -> Factor:
+        return replace(score, formula=formula, known={**score.known, **known})
+
+    selective = (share > 0) & (share < 1)
+    wanted = np.where(selective, share, 0.5)
+
+    def excess(cutoff: Array) -> Array:
+        above = mean_of(of(apply("less", LOW, score.formula), {LOW: cutoff}))
+        return np.where(selective, ndtri(np.clip(above, 1e-300, 1 - 1e-16)) - ndtri(wanted), 0)
+
+    # By Cantelli's inequality, these bounds hold whatever the distribution of the scores.
+    mean = mean_of(score)
+    sd = np.sqrt(mean_of(of(apply("power", apply("subtract", score.formula, LOW), constant(2)), {LOW: mean})))
+    sd, odds = 1.01 * sd + MARGIN * np.abs(mean) + 1e-300, np.sqrt(wanted / (1 - wanted))
+    low, high = mean - sd * odds, mean + sd / odds
+    found = narrowed(excess, Bracket(low, high, excess(low), excess(high)), ACCURACY, MOST_STEPS)
+
+    # Those between the two ends all tie, or are too few to matter. They fill the places that are left.
+    many, few = (ndtr(each + ndtri(wanted)) for each in (found.at_low, found.at_high))
+    tied = np.clip(ratio(wanted - few, many - few), 0, 1)
+    chance: Expression = ANYBODY
+    for cutoff, weight in (LOW, ABOVE_LOW), (HIGH, ABOVE_HIGH):
+        chance = apply("add", chance, apply("multiply", weight, apply("less", cutoff, score.formula)))
+    weights: dict[Variable, Array] = {
+        ABOVE_LOW: selective * tied,
+        ABOVE_HIGH: selective * (1 - tied),
+        ANYBODY: np.where(share >= 1, 1.0, 0.0),
+    }
+    return of(chance, {LOW: found.low, HIGH: found.high} | weights)
