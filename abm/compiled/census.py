@@ -2,11 +2,11 @@
 
 import math
 
-from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of
 from abm.compiled.individuals import gene_of, kind_info, kind_of
-from abm.compiled.records import NONE, FormulaIndex, KindInfo, PopulationState
+from abm.compiled.records import NONE, KindInfo, PopulationState
 from abm.compiled.runtime.fields import Floats, Ints, UInt32s
 from abm.compiled.runtime.jit import inline, kernel, signed, slicing, unsigned
+from abm.compiled.traits.means import average_traits
 from abm.compiled.world import World
 
 # With few kinds, one 64-bit word holds a one-byte counter for each, and the loop that counts vectorises.
@@ -63,6 +63,14 @@ def recount(world: World, population: PopulationState) -> None:
         p[allele] /= max(1, 2 * population.count)
 
 
+@inline
+def take_stock(world: World, population: PopulationState) -> None:
+    """After a change to any number of its individuals, bring all that is known of a population up to date."""
+    recount(world, population)
+    average_traits(world, population)
+    world.state.ceilings_hold = False
+
+
 @slicing
 def genotypes_and_alleles(memory: Floats, population: PopulationState) -> tuple[Floats, Floats]:
     """The places of n and p, emptied."""
@@ -100,51 +108,3 @@ def note_fixation_and_extinction(world: World, population: PopulationState) -> N
 def write_kinds(counts: Ints, population: PopulationState, cells: Floats) -> None:
     for kind in range(population.kinds):
         cells[kind] = counts[population.first_kind + kind]
-
-
-@kernel
-def record_census(world: World) -> None:
-    state, plan = world.state, world.plan
-    row = world.census[state.census_rows]
-    state.open_row, state.census_rows = state.census_rows, state.census_rows + 1
-    for i in range(len(row)):
-        row[i] = math.nan
-    row[0], row[1] = state.replicate, state.time
-    for i in range(world.environments.shape[2]):
-        row[2 + i] = world.memory[plan.environment_at + i]
-    for i in range(len(world.populations)):
-        population = world.populations[i]
-        write_kinds(world.counts, population, row[population.kinds_column :])
-        if population.count:
-            for j in range(population.observed):
-                column = population.observed_column + 2 * j
-                row[column], row[column + 1] = _mean_and_sd(world, population, population.first_observed + j)
-
-
-@kernel
-def _mean_and_sd(world: World, population: PopulationState, formula: FormulaIndex) -> tuple[float, float]:
-    """Over the individuals, by Welford's method."""
-    evaluate(world, formula, 0, EVERY_KIND)
-    values, counts = table_of(world, formula), of_population(world.counts, population)
-    mean, squares, seen = 0.0, 0.0, 0
-    for kind in range(population.kinds):
-        if counts[kind]:
-            seen += counts[kind]
-            gap = values[kind] - mean
-            mean += gap * (counts[kind] / seen)
-            squares += counts[kind] * gap * (values[kind] - mean)
-    return (mean, math.sqrt(max(0.0, squares) / seen)) if math.isfinite(mean) else (math.nan, math.nan)
-
-
-@kernel
-def record_outcome(world: World) -> None:
-    state = world.state
-    row = world.outcomes[state.outcome_rows]
-    state.outcome_rows += 1
-    row[0], row[1], row[2] = state.replicate, state.time, state.ending
-    for i in range(len(world.populations)):
-        population = world.populations[i]
-        write_kinds(world.counts, population, row[population.final_column :])
-        row[population.extinct_column], row[population.fixed_column] = population.extinct_since, population.fixed_since
-    for i in range(len(world.fired)):
-        row[world.plan.fired_column + i] = world.fired[i]

@@ -2,15 +2,17 @@
 
 import math
 
-from abm.compiled.census import of_population, recount
+from abm.compiled.census import of_population, take_stock
+from abm.compiled.formulas.columns import fill_column, is_column, largest_in_column, values_of
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, scaled, table_of, tabulate, value_for_all
 from abm.compiled.individuals import kind_info, kind_of, newcomer
 from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
 from abm.compiled.random.samplers import by_cumulative
-from abm.compiled.random.stream import fraction, next_bits
+from abm.compiled.random.stream import BATCH, fraction, next_bits
 from abm.compiled.records import ADD, CAP, KEEP, NONE, SAMPLE, SET, TEST, EventAction, FormulaIndex, PopulationState
 from abm.compiled.runtime.jit import kernel, signed
 from abm.compiled.runtime.processor import below
+from abm.compiled.traits.genomes import draw_genomes, move_traits
 from abm.compiled.world import FAILED, GO, GROW, World, living, not_finite, too_many
 from abm.model.structure import FEMALE
 
@@ -38,7 +40,7 @@ def run_events(world: World) -> int:
             status = _add(world, action) if action.what in (ADD, SAMPLE) else _cull(world, action)
             if status != GO:
                 return status
-            recount(world, world.populations[action.population])
+            take_stock(world, world.populations[action.population])
         if finished:
             state.firing, state.action = state.firing + 1, NONE
         else:
@@ -54,17 +56,24 @@ def _cull(world: World, action: EventAction) -> int:
         return GROW
     if tabulate(world, action.formula, population, world.counts) == FAILED:
         return FAILED
-    table = table_of(world, action.formula)
+    values, own = values_of(world, action.formula), is_column(world, action.formula)
+    if own:  # if it is to fail, nobody must have died
+        for i in range(population.segments):
+            segment = world.segments[population.first_segment + i]
+            if math.isnan(largest_in_column(world, action.formula, segment.start, segment.count)):
+                return FAILED
     undecided = population.count
-    places = scaled(world, table[0]) if action.what == CAP and population.count else 0
+    places = scaled(world, values[0]) if action.what == CAP and population.count else 0
     for i in range(population.segments):
         segment = world.segments[population.first_segment + i]
         kept = segment.start
-        for place in range(segment.start, segment.start + segment.count):
-            bits = next_bits(world)
+        for slot in range(segment.count):
+            place, bits = segment.start + slot, next_bits(world)
+            if slot % BATCH == 0:
+                fill_column(world, action.formula, place, min(BATCH, segment.count - slot))
             individual = world.individuals[place]
             if action.what == KEEP:
-                stays = fraction(bits) < table[kind_of(individual)]
+                stays = fraction(bits) < values[slot % BATCH if own else kind_of(individual)]
             else:
                 stays = below(bits, undecided) < places
             if world.plan.pedigree:
@@ -72,6 +81,7 @@ def _cull(world: World, action: EventAction) -> int:
                     note_death(world, action.population, place, world.state.time)
                 world.ancestry[kept] = world.ancestry[place]
             world.individuals[kept] = individual
+            move_traits(world, population, place, kept)
             kept, places, undecided = kept + stays, places - stays, undecided - 1
         segment.count = kept - segment.start
     return GO
@@ -122,5 +132,6 @@ def admit(world: World, population: PopulationState, running_totals: FormulaInde
         stream[0], stream[1], stream[2], stream[3] = first_stream
         return GROW
     for i in range(first, first + population.segments):
+        draw_genomes(world, population, segments[i].start + segments[i].count, segments[i].wanted - segments[i].count)
         segments[i].count = segments[i].wanted
     return GO

@@ -3,8 +3,11 @@
 import math
 
 from abm.compiled.individuals import kind_info, kind_of
+from abm.compiled.records import PopulationState
+from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
-from abm.compiled.world import World
+from abm.compiled.traits.genomes import genetic_value, trait_of
+from abm.compiled.world import World, quantitative
 from abm.tables.records import INDIVIDUAL_COLUMNS
 
 REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE = range(len(INDIVIDUAL_COLUMNS))
@@ -35,6 +38,16 @@ def note_death(world: World, i: int, place: int, time: float) -> None:
     row[ID], row[MOTHER], row[FATHER] = entry.id, entry.mother, entry.father
     row[GENOTYPE], row[SEX] = info.genotype, info.sex if population.sexes > 1 else math.nan
     row[BORN], row[DIED], row[SIZE] = entry.born, time, math.nan
+    _note_traits(world, population, place, row[SIZE + 1 :])
+
+
+@quantitative
+def _note_traits(world: World, population: PopulationState, place: int, cells: Floats) -> None:
+    for index in range(population.traits):
+        cells[2 * index] = world.values[index, place]
+        cells[2 * index + 1] = genetic_value(world.genomes, trait_of(world, population, index), place)
+    for i in range(2 * population.traits, len(cells)):
+        cells[i] = math.nan
 
 
 @kernel

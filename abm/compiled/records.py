@@ -22,7 +22,7 @@ BEGIN, EVENTS, CENSUS, LIVE, BREED, END = range(6)  # `RunState.stage`
 NEVER, WHEN_FIXED, WHEN_EXTINCT, WHEN_TRUE = range(4)  # `RunPlan.stop`
 TEST, SET, KEEP, CAP, ADD, SAMPLE = range(6)  # `EventAction.what`
 EVENLY, BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL = range(4)  # `Urn.method`
-DEATH, BIRTH, ARRIVAL, SIRE = range(4)  # `Sector.what`
+DEATH, BIRTH, SIRE, ARRIVAL = range(4)  # `Sector.what`
 
 
 class RunPlan(Record):
@@ -82,6 +82,11 @@ class RunState(Record):
     trials: int  # in the batch that is planned
     next_trial: int
     trials_from: float  # the time at which that batch begins
+    # Continuous time: see continuous/ceilings.py
+    wide_box_is_set: bool
+    ceilings_hold: bool  # every individual has its own, for that box
+    patience: int  # how many more trials may fall short of their ceilings before it narrows
+    narrowings: int  # since it last widened
 
 
 class PopulationState(Record):
@@ -98,11 +103,14 @@ class PopulationState(Record):
     first_zygote: int
     first_segment: int
     segments: int
+    first_trait: int
+    traits: int  # heritable ones
+    genome_words: int
     # Formulas in either kind of time
     siring: FormulaIndex = NONE  # NONE: a sire's weight is its own fecundity or birth rate
     immigration: FormulaIndex = NONE
     first_observed: FormulaIndex = NONE
-    observed: int = 0
+    observed: int = 0  # those of `observe`, then each heritable trait's value and genetic value
     # In generations
     survival: FormulaIndex = NONE
     pool: int = NONE  # of the larvae's food
@@ -113,37 +121,44 @@ class PopulationState(Record):
     max_adults: FormulaIndex = NONE
     max_females: FormulaIndex = NONE
     max_males: FormulaIndex = NONE
+    select_by: FormulaIndex = NONE
     fecundity: FormulaIndex = NONE
     fecundity_cv: FormulaIndex = NONE
     siring_cv: FormulaIndex = NONE
     newborns: FormulaIndex = NONE
     even_sires: bool = False  # all have the same weight
     males_need_size: bool = False
+    traced: bool  # whether its adults are traced to their places in the census, for their ids or heritable traits
     # In continuous time
     birth: FormulaIndex = NONE
     death: FormulaIndex = NONE
+    own_rates: bool = False  # whether those, or `siring`, use a heritable trait
     # The variables that formulas read
     N_at: int
     n_at: int
     p_at: int
     adults_at: int
     genes_are_read: bool = False  # whether any formula uses its n or p
+    means_are_read: bool = False  # or the mean of one of its traits
     # In a census
     kinds_column: int
     adults_column: int
     size_column: int
     observed_column: int
+    births_column: int  # NONE without a close-up
     # In an outcome
     final_column: int
     extinct_column: int
     fixed_column: int
     # What changes
     count: int = 0
-    low: int = 0  # with `high`, the box that `count` may move in: see continuous/rates.py
+    low: int = 0  # with `high`, the box that `count` may move in: see continuous/bounds.py
     high: int = 0
     sole_allele: int = NONE
     fixed_since: float = math.nan
     extinct_since: float = math.nan
+    births: int = 0  # in continuous time
+    first_row: int = 0  # of this generation in `World.pedigree`
     first_female: int = 0  # in `World.adults`; hermaphrodites count as females
     females: int = 0
     first_male: int = 0
@@ -159,6 +174,30 @@ class KindInfo(Record):
     sex: int
     can_sire: bool
     archetype: Word  # an individual of this kind
+
+
+class Trait(Record):
+    """A heritable trait of one population. See `HeritableTrait`."""
+
+    row: int  # of `World.values`
+    loci: int
+    ploidy: int
+    first_word: int  # in a genome
+    words: int  # from each parent
+    frequency: float
+    mutation: float
+    founders_mean: float
+    founders_sd: float
+    expected_plus: float  # copies in a founder
+    effect: float
+    environmental_sd: float
+    mean_at: int
+    value_at: int  # that of the individual whose rates are being worked out
+    adult_mean_column: int
+    markers_column: int
+    markers: int  # the loci that a close-up counts
+    total: float = 0.0  # with `rounding`: see traits/means.py
+    rounding: float = 0.0
 
 
 class Segment(Record):
@@ -202,6 +241,9 @@ class FormulaCode(Record):
     first_on_lanes: int
     end: int
     table_at: int  # its values by kind; NONE if each individual has its own
+    of_adults: bool = False  # its lanes hold adults of this population, rather than places in the census
+    population: int = NONE
+    column: int = 0  # its row of `World.columns`
 
 
 class EventAction(Record):
@@ -227,11 +269,30 @@ class Urn(Record):
     count: int
     method: int
     compact: bool  # whether their kinds are also in `World.adult_kinds`
-    role: int  # their row of `World.weights`
+    role: int  # their row of `World.running_totals`
+    weights_row: int
     table_at: int  # their weights by kind; NONE if each has its own
     total: float  # of their weights
     top: float  # the largest weight
     draws: int  # the eggs that an urn of mothers will lay
+
+
+class WatchedValue(Record):
+    """A variable that individuals' own rates read, and its side of the wide box. See continuous/ceilings.py."""
+
+    address: int
+    least: float  # that it can be
+    first_margin: float  # a replicate's margin begins as this, plus `first_share` of the value
+    first_share: float
+    margin: float = 0.0
+    centre: float = 0.0
+
+
+class SumTree(Record):
+    """Over the ceilings on one rate in one segment. See continuous/sum_trees.py."""
+
+    total: float
+    room: float  # the width of its sector, which the total must not pass
 
 
 class Wheel(Record):
@@ -257,6 +318,7 @@ class Sector(Record):
     ceiling: float  # the upper bound on an individual's rate
     per_ceiling: float  # its inverse
     sure: float  # the lower bound, as a share of the upper
+    own: bool  # its one slot holds a sum tree of individuals with their own ceilings
     mated: int  # 1 for a birth that needs a sire; as a bool, it would compile to a mispredicted branch
     archetype: Word
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from abm.compiled.census import clear, note_fixation_and_extinction, record_census, record_outcome, recount
+from abm.compiled.census import clear, note_fixation_and_extinction, take_stock
 from abm.compiled.events import run_events
 from abm.compiled.formulas.evaluation import value_for_all
 from abm.compiled.pedigree import note_everyone, room_for_deaths
 from abm.compiled.random.stream import seed_stream
+from abm.compiled.recording import record_census, record_outcome
 from abm.compiled.records import BEGIN, CENSUS, END, EVENTS, LIVE, NEVER, NONE, WHEN_FIXED, WHEN_TRUE
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.world import DONE, FAILED, GO, GROW, YIELD, World, living, not_finite
@@ -17,6 +18,7 @@ from abm.tables.records import Ending
 
 WORK_BETWEEN_YIELDS = 10_000_000  # individuals or trials: soon enough for progress and Ctrl-C
 WORK_OF_A_CENSUS = 20  # and one more for each kind
+WORDS_IN_A_UNIT_OF_WORK = 4  # of a genome
 PEDIGREE_BETWEEN_YIELDS = 20_000
 DURATION, STOPPED, LIMIT = int(Ending.DURATION), int(Ending.STOP_WHEN), int(Ending.LIMIT)
 TICKS = 10.0**DECIMALS  # in a unit of time; the schedule's times are whole numbers of them
@@ -67,7 +69,7 @@ def _tick(count: int, every: float) -> float:
 def _begin(world: World) -> None:
     state = world.state
     seed_stream(world)
-    state.time, state.stage, state.reach = 0.0, EVENTS, 1.0
+    state.time, state.stage, state.reach, state.wide_box_is_set = 0.0, EVENTS, 1.0, False
     state.firing, state.action, state.environment_row, state.records, state.next_id = 0, NONE, NONE, 0, 0
     state.next_record = 0.0 if world.plan.recording else world.plan.duration
     clear(world.fired)
@@ -76,7 +78,8 @@ def _begin(world: World) -> None:
     for i in range(len(world.populations)):
         population = world.populations[i]
         population.sole_allele, population.fixed_since, population.extinct_since = NONE, math.nan, math.nan
-        recount(world, population)
+        population.births = 0
+        take_stock(world, population)
 
 
 @kernel

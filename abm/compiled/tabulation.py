@@ -1,37 +1,52 @@
 """Laying a scenario out as the tables that the kernels read."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from abm.compiled import records
+from abm.compiled.continuous.ceilings import FIRST_MARGIN
+from abm.compiled.continuous.sum_trees import RATES
 from abm.compiled.continuous.trials import MOST_TRIALS
 from abm.compiled.continuous.wheels import GUIDES_PER_SECTOR
 from abm.compiled.formulas.assembler import Assembler, FormulaSource
+from abm.compiled.formulas.columns import COLUMNS
 from abm.compiled.formulas.lanes import LANE_LENGTH
 from abm.compiled.individuals import kind_table, zygote_table
+from abm.compiled.life_cycle import ZERO, assemble_life_cycle, rate_formulas
 from abm.compiled.random.stream import BATCH, FIRST_BITS
-from abm.compiled.records import EventAction, FoodPool, KindInfo, PopulationState, RunPlan, Wheel, Word
+from abm.compiled.records import (
+    EventAction,
+    FoodPool,
+    KindInfo,
+    PopulationState,
+    RunPlan,
+    Trait,
+    WatchedValue,
+    Wheel,
+    Word,
+)
 from abm.compiled.runtime.fields import rows_of, zeroed_rows
-from abm.compiled.world import World
+from abm.compiled.world import QuantitativeWorld, World
 from abm.model.events import Action, Add, Cap, Condition, Keep, Set
-from abm.model.expression import NOBODY, Constant, Expression, Operation, constant, uses
+from abm.model.expression import NOBODY, Expression, constant, variables
+from abm.model.heritable import LOCI_IN_A_WORD
 from abm.model.population import Newcomers
 from abm.model.scenario import Scenario
 from abm.model.schedule import firings
-from abm.model.species import Generations
 from abm.model.structure import FEMALE
-from abm.tables.records import INDIVIDUAL_COLUMNS, Job, Layout
+from abm.tables.records import Job, Layout
 
 OUTPUT_CELLS = 1 << 17  # of each buffer
 CACHE_LINE = 64  # bytes
-ZERO, ONE = constant(0), constant(1)
 
 
 def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
     """A world with no room yet for individuals, and where each of its formulas was written."""
-    scenario, world = job.scenario, World()
-    assembler, layout = Assembler(scenario), Layout(scenario)
+    scenario = job.scenario
+    quantitative = any(species.heritable or species.select_by for species in scenario.species)
+    world, assembler, layout = QuantitativeWorld() if quantitative else World(), Assembler(scenario), job.layout
     world.plan = rows_of(RunPlan, [_plan(job, assembler, layout)])[0]
     _add_populations(world, assembler, layout)
     _add_pools(world, assembler)
@@ -39,17 +54,23 @@ def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
     for variable in assembler.read:
         if variable.role in ("n", "p"):
             world.populations[variable.population].genes_are_read = True
+        elif variable.role == "trait_mean":
+            world.populations[variable.population].means_are_read = True
     world.instructions = rows_of(records.Instruction, assembler.instructions)
     world.formulas = rows_of(records.FormulaCode, assembler.formulas)
     world.memory = np.array(assembler.memory, float)
+    world.lanes = _aligned(assembler.lanes * LANE_LENGTH, np.float64).reshape(-1, LANE_LENGTH)
+    world.columns = _aligned(COLUMNS * BATCH, np.float64).reshape(COLUMNS, BATCH)
+    world.chosen = np.empty((2, BATCH), np.uint32)
     if scenario.discrete:
-        _add_scratch_for_generations(world, assembler.lanes)
+        _add_scratch_for_generations(world)
     else:
         _add_wheels(world, scenario)
+        _add_wide_box(world, assembler)
     world.bits = _aligned(FIRST_BITS + BATCH, np.uint64)
     world.census = np.empty((1 + OUTPUT_CELLS // layout.census_width, layout.census_width))
     world.outcomes = np.empty((2 + OUTPUT_CELLS // layout.outcome_width, layout.outcome_width))
-    world.pedigree = np.empty((0, len(INDIVIDUAL_COLUMNS)))
+    world.pedigree = np.empty((0, layout.pedigree_width))
     return world, assembler.sources
 
 
@@ -83,8 +104,10 @@ def _plan(job: Job, assembler: Assembler, layout: Layout) -> RunPlan:
 def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None:
     scenario = assembler.scenario
     populations, kinds, zygotes = list[PopulationState](), list[KindInfo](), list[Word]()
+    traits = list[Trait]()
     for i, (population, places) in enumerate(zip(scenario.populations, layout.populations, strict=True)):
         structure, genetics = population.structure, population.species.genetics
+        heritable = _trait_table(assembler, layout, i)
         record = PopulationState(
             ploidy=genetics.ploidy,
             alleles=len(genetics.alleles),
@@ -97,6 +120,10 @@ def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None
             first_zygote=len(zygotes),
             first_segment=i if scenario.discrete else len(kinds),
             segments=1 if scenario.discrete else structure.kinds,
+            first_trait=len(traits),
+            traits=len(heritable),
+            genome_words=sum(trait.ploidy * trait.words for trait in heritable),
+            traced=bool(heritable) or world.plan.pedigree,
             N_at=assembler.addresses["N", i],
             n_at=assembler.addresses["n", i],
             p_at=assembler.addresses["p", i],
@@ -105,61 +132,51 @@ def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None
             adults_column=places.adults.start,
             size_column=places.mean_size,
             observed_column=places.observed.start,
+            births_column=layout.close_ups[i].births if i in layout.close_ups else records.NONE,
             final_column=places.final.start,
             extinct_column=places.extinct_at,
             fixed_column=places.fixed_at,
         )
-        _add_life_cycle(record, assembler, i)
+        assemble_life_cycle(record, assembler, i)
         populations.append(record)
         kinds += kind_table(structure)
         zygotes += zygote_table(structure)
+        traits += heritable
     world.populations = rows_of(PopulationState, populations)
     world.kinds, world.zygotes = rows_of(KindInfo, kinds), np.array(zygotes, np.uint32)
+    world.traits = rows_of(Trait, traits)
+    world.genomes = np.empty((0, max(record.genome_words for record in populations)), np.uint64)
+    world.values = np.empty((max(record.traits for record in populations), 0))
     world.counts, world.arrivals = np.zeros((2, len(kinds)), np.int64)
     world.segments = zeroed_rows(records.Segment, sum(record.segments for record in populations))
 
 
-def _add_life_cycle(record: PopulationState, assembler: Assembler, i: int) -> None:
-    """Assemble the formulas of population `i`. A step that would change nothing is left as NONE."""
-
-    def formula(expression: Expression | None, key: str) -> records.FormulaIndex:
-        return records.NONE if expression is None else assembler.formula(expression, i, key)
-
-    species = assembler.scenario.populations[i].species
-    cycle, separate_sexes = species.cycle, species.structure.separate_sexes
-    siring = species.siring or (ONE if separate_sexes else None)
-    record.siring = formula(_at_least_zero(siring), "siring")
-    record.immigration = formula(species.immigration, "immigration")
-    record.first_observed, record.observed = len(assembler.formulas), len(species.observe)
-    for name, expression in species.observe.items():
-        formula(expression, f"observe.{name}")
-    if not isinstance(cycle, Generations):
-        record.birth, record.death = formula(cycle.birth, "birth"), formula(cycle.death, "death")
-        return
-    if cycle.survival != ONE or separate_sexes:  # this step also sorts the sexes
-        record.survival = formula(cycle.survival, "survival")
-    if larvae := cycle.larvae:
-        record.pool = larvae.pool
-        record.ability = formula(_at_least_zero(larvae.ability), "larvae.ability")
-        record.threshold = formula(_at_least_zero(larvae.threshold), "larvae.threshold")
-        record.feeding_cv = formula(larvae.cv, "larvae.cv")
-        record.body_size = assembler.formula(larvae.size, i, "larvae.size", each=True)
-    record.max_adults = formula(cycle.max_adults, "max_adults")
-    record.max_females, record.max_males = (formula(limit, "max_adults") for limit in cycle.max_by_sex)
-    record.fecundity = formula(_at_least_zero(cycle.fecundity), "fecundity")
-    if cycle.fecundity_cv != ZERO:
-        record.fecundity_cv = formula(cycle.fecundity_cv, "fecundity_cv")
-    if cycle.siring_cv != ZERO:
-        record.siring_cv = formula(cycle.siring_cv, "siring_cv")
-    record.newborns = formula(cycle.newborns, "newborns")
-    record.even_sires = siring == ONE and cycle.siring_cv == ZERO
-    record.males_need_size = siring is not None and uses(siring, "size")
-
-
-def _at_least_zero(expression: Expression | None) -> Expression | None:
-    if expression is None or (isinstance(expression, Constant) and min(expression.values) >= 0):
-        return expression
-    return Operation("weight", (expression,), size=0, depth=0)
+def _trait_table(assembler: Assembler, layout: Layout, i: int) -> list[Trait]:
+    table, first_word = [], 0
+    for row, trait in enumerate(assembler.scenario.populations[i].species.heritable):
+        markers = layout.close_ups[i].plus_copies[row] if i in layout.close_ups else slice(0, 0)
+        record = Trait(
+            row=row,
+            loci=trait.loci,
+            ploidy=trait.ploidy,
+            first_word=first_word,
+            words=math.ceil(trait.loci / LOCI_IN_A_WORD),
+            frequency=trait.frequency,
+            mutation=trait.mutation,
+            founders_mean=trait.mean,
+            founders_sd=trait.sd,
+            expected_plus=trait.copies * trait.frequency,
+            effect=trait.effect,
+            environmental_sd=trait.environmental_sd,
+            mean_at=assembler.addresses["trait_mean", i] + row,
+            value_at=assembler.addresses["heritable", i] + row,
+            adult_mean_column=layout.populations[i].adult_means.start + row,
+            markers_column=markers.start,
+            markers=markers.stop - markers.start,
+        )
+        table.append(record)
+        first_word += record.ploidy * record.words
+    return table
 
 
 def _add_pools(world: World, assembler: Assembler) -> None:
@@ -225,11 +242,10 @@ def _additions(assembler: Assembler, action: Add) -> list[EventAction]:
     return actions
 
 
-def _add_scratch_for_generations(world: World, lanes: int) -> None:
-    world.lanes = _aligned(lanes * LANE_LENGTH, np.float64).reshape(lanes, LANE_LENGTH)
+def _add_scratch_for_generations(world: World) -> None:
     world.adult_counts, world.urn_counts, world.sexes = np.zeros((3, len(world.kinds)), np.int64)
     world.odds = np.zeros(len(world.kinds), np.uint64)
-    world.chosen, world.sire_kinds = np.empty((2, BATCH), np.uint32), np.empty(BATCH, np.uint32)
+    world.sire_kinds = np.empty(BATCH, np.uint32)
     world.archetypes = np.asarray(world.kinds)["archetype"]
 
 
@@ -242,6 +258,29 @@ def _add_wheels(world: World, scenario: Scenario) -> None:
     world.guides = np.zeros(GUIDES_PER_SECTOR * sum(room), np.uint32)
     world.trials = zeroed_rows(records.PlannedTrial, MOST_TRIALS)
     world.low, world.high = world.memory.copy(), world.memory.copy()
+
+
+def _add_wide_box(world: World, assembler: Assembler) -> None:
+    """Watch each variable that an individual's own rates read."""
+    scenario, watched = assembler.scenario, {}
+    own = [each.species for i, each in enumerate(scenario.populations) if world.populations[i].own_rates]
+    for variable in {each for species in own for formula in rate_formulas(species) for each in variables(formula)}:
+        if variable.role == "heritable":
+            continue
+        counted, scale = variable.role in ("N", "n", "p"), 0.0
+        if variable.role == "trait_mean":
+            scale = scenario.populations[variable.population].species.heritable[variable.index].sd
+        first, width = assembler.place_of(variable)
+        for address in range(first, first + width):
+            watched[address] = WatchedValue(
+                address=address,
+                least=0.0 if counted else -math.inf,
+                first_margin=FIRST_MARGIN * scale,
+                first_share=FIRST_MARGIN if counted else 0.0,
+            )
+    world.watched = rows_of(WatchedValue, [watched[address] for address in sorted(watched)])
+    world.wide_low, world.wide_high = world.memory.copy(), world.memory.copy()
+    world.trees = zeroed_rows(records.SumTree, RATES * len(world.segments) if own else 0)
 
 
 def _aligned(length: int, dtype: type) -> np.ndarray:

@@ -2,9 +2,20 @@
 
 from abm.compiled import records
 from abm.compiled.records import NONE, FormulaIndex
-from abm.compiled.runtime.fields import Floats, Floats2D, Floats3D, Ints, Rows, UInt8s, UInt32s, UInt32s2D, UInt64s
+from abm.compiled.runtime.fields import (
+    Floats,
+    Floats2D,
+    Floats3D,
+    Ints,
+    Rows,
+    UInt8s,
+    UInt32s,
+    UInt32s2D,
+    UInt64s,
+    UInt64s2D,
+)
 from abm.compiled.runtime.handle import Handle
-from abm.compiled.runtime.jit import inline
+from abm.compiled.runtime.jit import inline, only_for
 
 GO, YIELD, GROW, FAILED, DONE = range(5)  # a status: what a kernel asks of its caller
 
@@ -15,6 +26,7 @@ class World(Handle):
     populations: Rows[records.PopulationState]
     kinds: Rows[records.KindInfo]  # of each population in turn, as in every table "by kind"
     zygotes: UInt32s  # see individuals.py
+    traits: Rows[records.Trait]  # the heritable ones, of each population in turn
     pools: Rows[records.FoodPool]
     actions: Rows[records.EventAction]
     firing_times: Floats
@@ -27,19 +39,24 @@ class World(Handle):
     formulas: Rows[records.FormulaCode]
     memory: Floats
     lanes: Floats2D
+    columns: Floats2D  # see formulas/columns.py
     # The living
     segments: Rows[records.Segment]
     individuals: UInt32s
     ancestry: Rows[records.Ancestry]  # beside `individuals`, if the pedigree is recorded
+    genomes: UInt64s2D  # a row beside each individual: see traits/genomes.py
+    values: Floats2D  # a row for each heritable trait of a species, beside `individuals`
     counts: Ints  # by kind
     arrivals: Ints  # by kind: newcomers about to join, listed as females if each is to draw its sex
     # Discrete generations: a column for each thing known of those who survive
     adults: UInt32s
     adult_kinds: UInt8s  # of those in a compact urn
-    adult_rows: Ints  # each one's row of `pedigree`
+    adult_slots: UInt32s  # each one's place in its segment, if its population is `traced`
+    adult_genomes: UInt64s2D
     eaten: Floats
     sizes: Floats
     weights: Floats2D  # as a mother, as a sire
+    running_totals: Floats2D  # of those, where they are very uneven
     log_offsets: Floats  # with `log_roots`, the logarithms of the last weights, at a large cv
     log_roots: Floats
     adult_counts: Ints  # by kind
@@ -58,10 +75,29 @@ class World(Handle):
     sectors: Rows[records.Sector]
     guides: UInt32s
     trials: Rows[records.PlannedTrial]
+    # Continuous time: each individual's own bounds, if its rates use a heritable trait
+    watched: Rows[records.WatchedValue]
+    wide_low: Floats
+    wide_high: Floats
+    trees: Rows[records.SumTree]
+    tree_nodes: Floats2D
     # Output
     census: Floats2D
     outcomes: Floats2D
     pedigree: Floats2D
+
+
+class QuantitativeWorld(World):
+    """That of a scenario with heritable traits or `select_by`. Only for it are the `quantitative` kernels compiled."""
+
+
+quantitative = only_for(QuantitativeWorld)  # in any other world such a kernel does nothing, and gives 0, which is GO
+
+
+@quantitative
+def is_quantitative(world: World) -> bool:
+    """A constant to the compiler, which drops the branch that it rules out."""
+    return True
 
 
 @inline

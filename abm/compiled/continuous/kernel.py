@@ -3,13 +3,14 @@
 import math
 
 from abm.compiled.census import recount
-from abm.compiled.continuous.rates import bound_rates
+from abm.compiled.continuous.bounds import bound_rates
+from abm.compiled.continuous.heredity import follow_event
 from abm.compiled.continuous.trials import (
     MOST_TRIALS,
     discard_trials,
+    out_of_patience,
     plan_trials,
     quiet_at,
-    settle_sire,
     stands,
     time_of,
 )
@@ -82,10 +83,10 @@ def _try_until(world: World, horizon: float) -> int:
             state.time, state.next_trial = horizon, i
             return GO
         sector = sectors[unsigned(trial.sector)]
-        if not stands(world, sector, trial.slot, trial.chance):
+        if not stands(world, trial, sector):
+            if out_of_patience(world):
+                return _pause(world, i, horizon, True)
             continue
-        if sector.mated & (trial.sire_in_doubt | (trial.sire_slot >= segments[unsigned(trial.sire_segment)].count)):
-            settle_sire(world, trial)
         segment, population = segments[unsigned(trial.target)], populations[unsigned(sector.population)]
         change = sector.change
         room -= change
@@ -100,12 +101,19 @@ def _try_until(world: World, horizon: float) -> int:
         moved = (individuals[unsigned(first + count + dies)] & dies) | (trial.newborn & ~dies)
         individuals[unsigned(first + count + ((trial.slot - count) & dies))] = moved
         segment.count, population.count = count + change, population.count + change
-        outside = _outside(segment) or _outside(population)
+        outside = follow_event(world, trial, sector) or _outside(segment) or _outside(population)
         if outside or watching:
-            state.time, state.next_trial, state.outside = min(time_of(world, trial), horizon), i + 1, outside
-            return GO
+            return _pause(world, i, horizon, outside)
     state.next_trial = state.trials
     return SPENT
+
+
+@inline
+def _pause(world: World, i: int, horizon: float, outside: bool) -> int:
+    """Stop after trial `i`."""
+    state = world.state
+    state.time, state.next_trial, state.outside = min(time_of(world, world.trials[i]), horizon), i + 1, outside
+    return GO
 
 
 @inline

@@ -6,14 +6,15 @@ loops that never wait on each other. Whether a trial stands is decided only at i
 
 import math
 
+from abm.compiled.continuous.ceilings import own_rate, own_taker
 from abm.compiled.continuous.rates import exact_rate
 from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, slot_at, spin
 from abm.compiled.individuals import kind_of, mutated, zygote_at, zygote_place
-from abm.compiled.random.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits
-from abm.compiled.records import ARRIVAL, DEATH, PlannedTrial, Sector
+from abm.compiled.random.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits, uniform
+from abm.compiled.records import ARRIVAL, DEATH, NONE, PlannedTrial, Sector
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import lowest_bit
-from abm.compiled.world import World
+from abm.compiled.world import World, is_quantitative, quantitative
 
 MOST_TRIALS = 64  # one for each bit of a word
 
@@ -91,17 +92,57 @@ def _conceive(world: World, trial: PlannedTrial, bits: Bits) -> None:
 
 
 @inline
-def stands(world: World, sector: Sector, slot: int, chance: float) -> bool:
-    """Whether the slot holds somebody, whose true rate the chance falls under."""
+def taker(world: World, sector: Sector, slot: int, chance: float) -> int:
+    """The slot of the individual that a spin falls on, if the chance is under its true rate, and otherwise NONE."""
+    if is_quantitative(world) and sector.own:
+        return own_taker(world, sector, chance)
     if unsigned(slot) >= unsigned(world.segments[unsigned(sector.segment)].count) and sector.what != ARRIVAL:
+        return NONE
+    return slot if chance < sector.sure or chance * sector.ceiling < exact_rate(world, sector) else NONE
+
+
+@inline
+def stands(world: World, trial: PlannedTrial, sector: Sector) -> bool:
+    """Whether it happens. If so, its slots are those of the individual and of any sire."""
+    trial.slot = taker(world, sector, trial.slot, trial.chance)
+    if trial.slot == NONE:
         return False
-    return chance < sector.sure or chance * sector.ceiling < exact_rate(world, sector)
+    if sector.mated & (trial.sire_in_doubt | (trial.sire_slot >= world.segments[unsigned(trial.sire_segment)].count)):
+        return _settle_sire(world, trial)
+    return True
+
+
+@inline
+def out_of_patience(world: World) -> bool:
+    """Whether individuals' own ceilings have let too many trials fail."""
+    return is_quantitative(world) and world.state.patience < 0
 
 
 @kernel
-def settle_sire(world: World, trial: PlannedTrial) -> None:
-    """Draw sires until one stands."""
-    while not stands(world, world.sectors[trial.sire_sector], trial.sire_slot, trial.sire_chance):
+def _settle_sire(world: World, trial: PlannedTrial) -> bool:
+    """Draw sires until one stands. Only under their own ceilings may there turn out to be none."""
+    while True:
+        sector = world.sectors[trial.sire_sector]
+        trial.sire_slot = taker(world, sector, trial.sire_slot, trial.sire_chance)
+        if trial.sire_slot != NONE:
+            return True
+        if sector.own and out_of_patience(world):
+            return _weigh_every_sire(world, trial)
         bits = next_bits(world)
         _spin_sire(world, trial, bits)
         _conceive(world, trial, bits)
+
+
+@quantitative
+def _weigh_every_sire(world: World, trial: PlannedTrial) -> bool:
+    """Each in turn takes over with his share of the weight so far."""
+    wheel, total, chosen = world.wheels[FIRST_SIRE_WHEEL + world.sectors[trial.sector].population], 0.0, NONE
+    for i in range(wheel.first_sector, wheel.first_sector + wheel.sectors):
+        for slot in range(world.segments[world.sectors[i].segment].count):
+            weight = own_rate(world, world.sectors[i], slot)
+            total += weight
+            if uniform(world) * total < weight:
+                trial.sire_sector, chosen = i, slot
+    _conceive(world, trial, next_bits(world))
+    trial.sire_slot = chosen
+    return chosen != NONE

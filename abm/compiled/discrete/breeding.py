@@ -6,8 +6,8 @@ block of mothers draws its total, and each egg then draws its mother, as it does
 
 import math
 
-from abm.compiled.census import recount
-from abm.compiled.discrete.maturing import group
+from abm.compiled.census import take_stock
+from abm.compiled.discrete.adults import group, pedigree_row
 from abm.compiled.discrete.urns import draw, fill_urn
 from abm.compiled.discrete.weights import AS_MOTHER, AS_SIRE, weigh
 from abm.compiled.events import admit
@@ -19,6 +19,7 @@ from abm.compiled.random.stream import BATCH, next_bits
 from abm.compiled.records import EVENLY, NONE, PopulationState, Segment, Urn
 from abm.compiled.runtime.fields import UInt32s
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.traits.genomes import inherit
 from abm.compiled.world import FAILED, GO, World, not_finite
 from abm.model.structure import FEMALE
 
@@ -106,7 +107,7 @@ def breed(world: World, population: PopulationState) -> None:
             segment.count += count
     if population.immigration != NONE:
         admit(world, population, NONE, False)
-    recount(world, population)
+    take_stock(world, population)
 
 
 @kernel
@@ -125,16 +126,19 @@ def _lay(world: World, population: PopulationState, mothers: Urn, sires: Urn, st
         for i in range(count):
             picks[i] = kinds[fathers[i]]
     _conceive(world, population, (females, dams), (males, picks), world.individuals[start : start + count])
+    if population.traits:
+        genomes, first_sire = world.adult_genomes, sires.first if population.ploidy == 2 else mothers.first
+        inherit(world, population, (genomes[mothers.first :], dams), (genomes[first_sire:], fathers), start)
     if world.plan.pedigree:
         for i in range(count):
-            mother = _id_of(world, mothers, dams[i])
-            father = _id_of(world, sires, fathers[i]) if population.ploidy == 2 else math.nan
+            mother = _id_of(world, population, mothers.first + dams[i])
+            father = _id_of(world, population, sires.first + fathers[i]) if population.ploidy == 2 else math.nan
             note_birth(world, start + i, mother, father, world.state.time)
 
 
 @inline
-def _id_of(world: World, urn: Urn, place: int) -> float:
-    return world.pedigree[world.adult_rows[urn.first + place], ID]
+def _id_of(world: World, population: PopulationState, adult: int) -> float:
+    return world.pedigree[pedigree_row(world, population, adult), ID]
 
 
 @inline

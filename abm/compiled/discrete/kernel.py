@@ -4,7 +4,7 @@ from abm.compiled.discrete.breeding import breed, count_births
 from abm.compiled.discrete.maturing import mature
 from abm.compiled.pedigree import note_everyone, room_for_deaths
 from abm.compiled.records import BREED, EVENTS, LIVE
-from abm.compiled.replicate import between_steps
+from abm.compiled.replicate import WORDS_IN_A_UNIT_OF_WORK, between_steps
 from abm.compiled.runtime.jit import kernel
 from abm.compiled.world import FAILED, GO, GROW, World, living, too_many
 
@@ -32,7 +32,7 @@ def _grow_up(world: World) -> int:
     if mature(world, first_row) == FAILED or _count_all_births(world) == FAILED:
         state.pedigree_rows = first_row  # the generation never ended, so nobody died
         return FAILED
-    state.stage, state.work = BREED, state.work + eggs
+    state.stage, state.work = BREED, state.work + eggs * (1 + world.genomes.shape[1] // WORDS_IN_A_UNIT_OF_WORK)
     return GO
 
 

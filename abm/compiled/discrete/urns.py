@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.compiled.census import clear, of_population, tally
-from abm.compiled.discrete.maturing import group
-from abm.compiled.discrete.weights import parents_sex, weight_table
+from abm.compiled.discrete.adults import group
+from abm.compiled.discrete.weights import parents_sex, weight_table, weights_row
 from abm.compiled.formulas.lanes import total_of
 from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.samplers import by_cumulative
@@ -33,17 +33,18 @@ def fill_urn(world: World, urn: Urn, population: PopulationState, role: int, fir
     """Put in these adults, who have been weighed for this role."""
     table_at = weight_table(world, population, role)
     urn.first, urn.count, urn.role, urn.table_at = first, count, role, table_at
-    adults, weights = world.adults[first : first + count], world.weights[role][first : first + count]
+    urn.weights_row = weights_row(population, role)
+    adults, weights = world.adults[first : first + count], world.weights[urn.weights_row][first : first + count]
     if table_at == NONE:
         urn.method, urn.total, urn.top = BY_OWN_WEIGHT, total_of(weights), _top(weights)
     else:
         urn.method = BY_KIND
         urn.total, urn.top = _total_and_top_by_kind(world, population, role, adults, world.memory[table_at:])
     if urn.top * count > MOST_TRIES * urn.total:
-        urn.method, running = BY_RUNNING_TOTAL, 0.0
+        urn.method, running, totals = BY_RUNNING_TOTAL, 0.0, world.running_totals[role][first:]
         for i in range(count):
             running += weights[i] if table_at == NONE else world.memory[table_at + kind_of(adults[i])]
-            weights[i] = running
+            totals[i] = running
     # A byte for each adult keeps four times as many in the cache.
     urn.compact = urn.method == BY_KIND and count >= BEYOND_CACHE and population.kinds <= KINDS_IN_A_BYTE
     if urn.compact:
@@ -90,7 +91,7 @@ def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -
         for i in range(len(chosen)):
             chosen[i] = below(bits[i], count)
     else:
-        running_totals = world.weights[urn.role][urn.first : urn.first + count]
+        running_totals = world.running_totals[urn.role][urn.first : urn.first + count]
         for i in range(len(chosen)):
             chosen[i] = by_cumulative(running_totals, fraction(bits[i]))
 
@@ -99,7 +100,7 @@ def draw(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -
 def _draw_by_rejection(world: World, population: PopulationState, urn: Urn, chosen: UInt32s) -> None:
     """Accepted picks are marked first and stored later: a store that waits on a decision stalls some processors."""
     count, top, done, wanted = urn.count, urn.top, unsigned(0), unsigned(len(chosen))
-    adults, weights, accepting = world.adults[urn.first :], world.weights[urn.role][urn.first :], world.odds
+    adults, weights, accepting = world.adults[urn.first :], world.weights[urn.weights_row][urn.first :], world.odds
     kinds, compact, by_kind = world.adult_kinds[urn.first :], urn.compact, urn.method == BY_KIND
     if by_kind:
         for kind in range(population.kinds):

@@ -6,13 +6,15 @@ weights are then worked out as logarithms, and scaled so that the largest is 1.
 
 import math
 
-from abm.compiled.discrete.maturing import group
+from abm.compiled.discrete.adults import group
+from abm.compiled.formulas.columns import fill_column, is_column, largest_in_column, values_of
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of, tabulate
 from abm.compiled.formulas.lanes import evaluate_each
 from abm.compiled.individuals import kind_of
 from abm.compiled.random.samplers import MILD_CV, ROOT_UNIT, log_unit_gamma, unit_gamma
+from abm.compiled.random.stream import BATCH
 from abm.compiled.records import NONE, FormulaIndex, PopulationState
-from abm.compiled.runtime.fields import Floats, UInt32s
+from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.world import FAILED, GO, World
 from abm.model.structure import FEMALE
@@ -41,17 +43,24 @@ def weight_table(world: World, population: PopulationState, role: int) -> int:
     return world.formulas[formula].table_at if cv == NONE else NONE
 
 
+@inline
+def weights_row(population: PopulationState, role: int) -> int:
+    """Sires that are weighed by their fecundity alone need no row of their own."""
+    shared = population.siring == NONE and population.siring_cv == NONE and population.fecundity_cv == NONE
+    return AS_MOTHER if shared else role
+
+
 @kernel
 def weigh(world: World, population: PopulationState, role: int) -> int:
     """Work out the weights of mothers, or after them of sires. A `siring` of NONE is the adult's own fecundity."""
     first, count = group(population, parents_sex(population, role))
-    formula, cv = _formula_and_cv(population, role)
+    formula = _formula_and_cv(population, role)[0]
     adults, weights = world.adults[first : first + count], world.weights[role][first : first + count]
     if formula != NONE and world.formulas[formula].table_at == NONE:
-        evaluate_each(world, formula, first, count, world.weights[role])
+        evaluate_each(world, formula, first, weights)
     elif formula != NONE:
         evaluate(world, formula, 0, EVERY_KIND)
-    if weight_table(world, population, role) != NONE:
+    if weight_table(world, population, role) != NONE or weights_row(population, role) != role:
         return GO
     source = weight_table(world, population, AS_MOTHER) if formula == NONE else world.formulas[formula].table_at
     if source != NONE:
@@ -61,42 +70,52 @@ def weigh(world: World, population: PopulationState, role: int) -> int:
         fecundities = world.weights[AS_MOTHER][first:]
         for i in range(count):
             weights[i] = fecundities[i]
-    if cv != NONE and tabulate(world, cv, population, world.adult_counts) == FAILED:
-        return FAILED
+    return _scatter(world, population, role, first, weights)
 
-    inherits_logs = formula == NONE and _needs_logs(world, population, population.fecundity_cv)
-    if inherits_logs or _needs_logs(world, population, cv):
-        offsets, roots = world.log_offsets[first : first + count], world.log_roots[first : first + count]
-        if not inherits_logs:
-            for i in range(count):
-                offsets[i], roots[i] = math.log(weights[i]), 0.0
-        if cv != NONE:
-            _add_log_gammas(world, cv, adults, offsets, roots)
-        # A Poisson brood needs its mother's own mean, and is empty if that is too small for a float.
-        _exponentiate(offsets, roots, role == AS_SIRE or population.newborns != NONE, weights)
-    elif cv != NONE:
+
+@kernel
+def _scatter(world: World, population: PopulationState, role: int, first: int, weights: Floats) -> int:
+    """Multiply the weights of the adults from `first` by their gamma draws."""
+    (formula, cv), count = _formula_and_cv(population, role), len(weights)
+    largest = _largest_cv(world, population, cv, first, count)
+    if math.isnan(largest):
+        return FAILED
+    inherits_logs = formula == NONE and _largest_cv(world, population, population.fecundity_cv, first, count) > MILD_CV
+    in_logs = inherits_logs or largest > MILD_CV
+    offsets, roots = world.log_offsets[first : first + count], world.log_roots[first : first + count]
+    if in_logs and not inherits_logs:
         for i in range(count):
-            weights[i] *= unit_gamma(world, table_of(world, cv)[kind_of(adults[i])])
+            offsets[i], roots[i] = math.log(weights[i]), 0.0
+    if cv != NONE:
+        cvs, own, adults = values_of(world, cv), is_column(world, cv), world.adults[first:]
+        for i in range(count):
+            if i % BATCH == 0:
+                fill_column(world, cv, first + i, min(BATCH, count - i))
+            its_cv = cvs[i % BATCH if own else kind_of(adults[i])]
+            if in_logs:
+                offset, root = log_unit_gamma(world, its_cv)
+                offsets[i], roots[i] = offsets[i] + offset, math.hypot(roots[i], root)
+            else:
+                weights[i] *= unit_gamma(world, its_cv)
+    if in_logs:  # a Poisson brood needs its mother's own mean, and is empty if that is too small for a float
+        _exponentiate(offsets, roots, role == AS_SIRE or population.newborns != NONE, weights)
     return GO
 
 
 @kernel
-def _needs_logs(world: World, population: PopulationState, cv: FormulaIndex) -> bool:
-    """`cv` is a formula whose table is up to date."""
+def _largest_cv(world: World, population: PopulationState, cv: FormulaIndex, first: int, count: int) -> float:
+    """NaN if one is not finite."""
     if cv == NONE:
-        return False
+        return 0.0
+    if is_column(world, cv):
+        return largest_in_column(world, cv, first, count)
+    if tabulate(world, cv, population, world.adult_counts) == FAILED:
+        return math.nan
     largest = 0.0
     for kind in range(population.kinds):
         if world.adult_counts[population.first_kind + kind]:
             largest = max(largest, table_of(world, cv)[kind])
-    return largest > MILD_CV
-
-
-@kernel
-def _add_log_gammas(world: World, cv: FormulaIndex, adults: UInt32s, offsets: Floats, roots: Floats) -> None:
-    for i in range(len(adults)):
-        offset, root = log_unit_gamma(world, table_of(world, cv)[kind_of(adults[i])])
-        offsets[i], roots[i] = offsets[i] + offset, math.hypot(roots[i], root)
+    return largest
 
 
 @kernel

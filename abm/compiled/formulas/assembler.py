@@ -1,7 +1,7 @@
 """Turning formulas into instructions. They are data, so editing a formula never compiles anything.
 
 An instruction works on a table in `memory`, with one value for all or one for each kind. The parts of a
-formula that use `eaten` or `size` work on *lanes* instead: rows with one value for each individual.
+formula that use `eaten`, `size` or a heritable trait work on *lanes* instead: rows with one value for each individual.
 """
 
 from collections.abc import Sequence
@@ -9,10 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.formulas.operations import COPY, NAMES, SPREAD
+from abm.compiled.formulas.operations import COPY, GENETIC, NAMES, SPREAD, SQUARE
 from abm.compiled.records import NONE, FormulaCode, FormulaIndex, Instruction
 from abm.model.events import Set
-from abm.model.expression import NOBODY, Constant, Expression, Operation, Variable, uses
+from abm.model.expression import (
+    NOBODY,
+    OF_AN_INDIVIDUAL,
+    Constant,
+    Expression,
+    Operation,
+    Variable,
+    constant,
+    uses,
+    variables,
+)
 from abm.model.scenario import Scenario
 
 
@@ -45,27 +55,47 @@ class Assembler:
         for i, population in enumerate(scenario.populations):
             genetics = population.species.genetics
             widths = {"N": 1, "adults": 1, "n": len(genetics.genotypes), "p": len(genetics.alleles)}
+            widths |= dict.fromkeys(("trait_mean", "heritable"), len(population.species.heritable))
             self.addresses |= {(role, i): self._reserve(width) for role, width in widths.items()}
 
     def store(self, values: Sequence[float]) -> Operand:
         self.memory += values
         return Operand(len(self.memory) - len(values), len(values))
 
-    def formula(self, expression: Expression, population: int, key: str, each: bool = False) -> FormulaIndex:
-        """A new formula: a table by kind, unless `each` individual is to have, or needs, its own value."""
-        species = None if population == NOBODY else self.scenario.populations[population].species
-        kinds = species.structure.kinds if species else 1
-        first, on_lanes = len(self.instructions), list[Instruction]()
-        if each or uses(expression, "eaten", "size"):
-            self._on_lanes(expression, on_lanes, frozenset())
-            table = Operand(NONE, 0)
-        elif isinstance(expression, Constant):
+    def formula(
+        self, expression: Expression, population: int, key: str, of_adults: bool = False, column: int = 0
+    ) -> FormulaIndex:
+        """A new formula: a table by kind, unless each individual needs its own value."""
+        if uses(expression, *OF_AN_INDIVIDUAL):
+            return self.for_each(expression, population, key, of_adults, column)
+        return self.table(expression, population, key)
+
+    def table(self, expression: Expression, population: int, key: str) -> FormulaIndex:
+        """A heritable trait in it is that of one individual, whose values are put in `memory` first."""
+        kinds = 1 if population == NOBODY else self.scenario.populations[population].structure.kinds
+        first = len(self.instructions)
+        if isinstance(expression, Constant):
             table = self.store(np.broadcast_to(expression.values, kinds).tolist())
         else:
             table = self._on_tables(expression)
             if table.width < kinds:
                 table = self._emit(COPY, [table], Operand(self._reserve(kinds), kinds))
-        return self._finish(first, on_lanes, table.address, FormulaSource(species.name if species else None, key))
+        return self._finish(first, [], table.address, self._source(population, key))
+
+    def for_each(
+        self, expression: Expression, population: int, key: str, of_adults: bool = False, column: int = 0
+    ) -> FormulaIndex:
+        first, on_lanes = len(self.instructions), list[Instruction]()
+        self._on_lanes(expression, on_lanes, frozenset())
+        index = self._finish(first, on_lanes, NONE, self._source(population, key))
+        code = self.formulas[index]
+        code.population, code.of_adults, code.column = population, of_adults, column
+        return index
+
+    def place_of(self, variable: Variable) -> Operand:
+        if variable.role == "setting":
+            return self.settings[variable.index]
+        return Operand(self.addresses[variable.role, variable.population] + variable.index, 1)
 
     def assignment(self, action: Set) -> FormulaIndex:
         """A formula that works out all the new values, and then stores them."""
@@ -85,6 +115,9 @@ class Assembler:
         self.sources.append(source)
         return len(self.formulas) - 1
 
+    def _source(self, population: int, key: str) -> FormulaSource:
+        return FormulaSource(None if population == NOBODY else self.scenario.populations[population].species.name, key)
+
     def _reserve(self, width: int) -> int:
         return self.store([0.0] * width).address
 
@@ -92,11 +125,10 @@ class Assembler:
         if isinstance(expression, Constant):
             return self.store(expression.values)
         if isinstance(expression, Operation):
-            return self._emit(NAMES.index(expression.name), [self._on_tables(each) for each in expression.operands])
-        if expression.role == "setting":
-            return self.settings[expression.index]
+            operation, operands = _cheapest(expression)
+            return self._emit(operation, [self._on_tables(each) for each in operands])
         self.read.add(expression)
-        return Operand(self.addresses[expression.role, expression.population] + expression.index, 1)
+        return self.place_of(expression)
 
     def _emit(self, operation: int, operands: list[Operand], out: Operand | None = None) -> Operand:
         if out is None:
@@ -108,19 +140,28 @@ class Assembler:
     def _on_lanes(self, expression: Expression, code: list[Instruction], busy: frozenset[int]) -> int:
         """The lane that will hold the value. It is never an operand's, since a loop over overlapping rows is slow."""
         operands = []
-        if not uses(expression, "eaten", "size"):
+        if not uses(expression, *OF_AN_INDIVIDUAL):
             operation, operands = SPREAD, [self._on_tables(expression)]
+        elif isinstance(expression, Variable):
+            operation, operands = NAMES.index(expression.role), [Operand(expression.index, 1)]
+        elif isinstance(expression, Operation) and expression.name == "genetic":
+            operation, operands = GENETIC, [Operand(trait.index, 1) for trait in variables(expression)]
         elif isinstance(expression, Operation):
-            operation = NAMES.index(expression.name)
-            for operand in expression.operands:
+            operation, inner = _cheapest(expression)
+            for operand in inner:
                 operands.append(Operand(self._on_lanes(operand, code, busy), 1))
                 busy |= {operands[-1].address}
-        elif isinstance(expression, Variable):
-            operation = NAMES.index(expression.role)
         lane = min(set(range(len(busy) + 1)) - busy)
         self.lanes = max(self.lanes, lane + 1)
-        code.append(_instruction(operation, Operand(lane, 1), operands or [Operand(0, 1)]))
+        code.append(_instruction(operation, Operand(lane, 1), operands))
         return lane
+
+
+def _cheapest(operation: Operation) -> tuple[int, tuple[Expression, ...]]:
+    """Its code and operands. A trait's distance from an optimum is often negative, where a power is slowest."""
+    if operation.name == "power" and operation.operands[1] == constant(2) and uses(operation, "heritable"):
+        return SQUARE, operation.operands[:1]
+    return NAMES.index(operation.name), operation.operands
 
 
 def _instruction(operation: int, out: Operand, operands: list[Operand]) -> Instruction:

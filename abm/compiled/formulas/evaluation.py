@@ -3,7 +3,7 @@
 import math
 
 from abm.compiled.formulas.operations import operate, operate_on_ranges
-from abm.compiled.records import FormulaIndex, PopulationState
+from abm.compiled.records import NONE, FormulaIndex, PopulationState
 from abm.compiled.runtime.fields import Floats, Ints
 from abm.compiled.runtime.jit import inline, kernel, slicing, unsigned
 from abm.compiled.world import GO, World, not_finite
@@ -30,12 +30,12 @@ def evaluate(world: World, formula: FormulaIndex, first_kind: int, last_kind: in
 
 
 @kernel
-def bound(world: World, formula: FormulaIndex) -> None:
-    """Fill the formula's tables in `low` and `high`, from the bounds on its variables there."""
-    low, high = world.low, world.high
+def bound(world: World, formula: FormulaIndex, box: tuple[Floats, Floats], first_kind: int, last_kind: int) -> None:
+    """As `evaluate`, in two copies of `memory` that hold the lower and the upper bounds on its variables."""
+    low, high = box
     for i in range(world.formulas[formula].first, world.formulas[formula].first_on_lanes):
         step = world.instructions[unsigned(i)]
-        for k in range(step.width):
+        for k in range(first_kind if step.width > 1 else 0, min(last_kind, step.width)):
             a = unsigned(step.a + k * step.a_step)
             b = unsigned(step.b + k * step.b_step)
             c = unsigned(step.c + k * step.c_step)
@@ -57,6 +57,8 @@ def value_for_all(world: World, formula: FormulaIndex) -> float:
 @kernel
 def tabulate(world: World, formula: FormulaIndex, population: PopulationState, counts: Ints) -> int:
     """Evaluate for every kind, and fail if the value is not finite for one that is present."""
+    if world.formulas[formula].table_at == NONE:
+        return GO
     evaluate(world, formula, 0, EVERY_KIND)
     table = table_of(world, formula)
     for kind in range(population.kinds):

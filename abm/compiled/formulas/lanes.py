@@ -1,4 +1,4 @@
-"""Working out formulas of `eaten` and `size`, for a block of individuals at a time, in loops that vectorise."""
+"""Working out formulas of what each individual has for itself, a block at a time, in loops that vectorise."""
 
 import math
 
@@ -8,10 +8,11 @@ from abm.compiled.formulas import operations as op
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate
 from abm.compiled.formulas.operations import larger, operate, operate_slowly, smaller, weight
 from abm.compiled.individuals import kind_of
-from abm.compiled.records import FormulaIndex, Instruction
+from abm.compiled.records import FormulaCode, FormulaIndex, Instruction
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import fused, kernel, summing
-from abm.compiled.world import World
+from abm.compiled.traits.genomes import genetic_value, trait_of
+from abm.compiled.world import World, quantitative
 
 LANE_LENGTH = 512
 
@@ -24,17 +25,19 @@ ATANH_TERMS = tuple(2 / (2 * k + 1) for k in range(10))
 
 
 @kernel
-def evaluate_each(world: World, formula: FormulaIndex, first: int, count: int, out: Floats) -> None:
-    """Put in `out` the value for each of these adults."""
+def evaluate_each(world: World, formula: FormulaIndex, first: int, out: Floats) -> None:
+    """Fill `out` with the values for the adults, or the places in the census, from `first`."""
     evaluate(world, formula, 0, EVERY_KIND)
     code = world.formulas[formula]
-    for start in range(first, first + count, LANE_LENGTH):
-        n = min(LANE_LENGTH, first + count - start)
+    for done in range(0, len(out), LANE_LENGTH):
+        n = min(LANE_LENGTH, len(out) - done)
         for i in range(code.first_on_lanes, code.end):
             step = world.instructions[i]
-            target = out[start : start + n] if i == code.end - 1 else world.lanes[step.out][:n]
-            if step.operation >= op.SPREAD:
-                _load(world, step, start, target)
+            target = out[done : done + n] if i == code.end - 1 else world.lanes[step.out][:n]
+            if step.operation >= op.HERITABLE:
+                _load_trait(world, code, step, first + done, target)
+            elif step.operation >= op.SPREAD:
+                _load(world, code, step, first + done, target)
             else:
                 _operate(step.operation, world.lanes[step.a], world.lanes[step.b], world.lanes[step.c], target)
 
@@ -48,19 +51,39 @@ def total_of(values: Floats) -> float:
 
 
 @kernel
-def _load(world: World, step: Instruction, start: int, out: Floats) -> None:
+def _load(world: World, code: FormulaCode, step: Instruction, start: int, out: Floats) -> None:
     if step.operation != op.SPREAD:
         column = world.eaten[start:] if step.operation == op.EATEN else world.sizes[start:]
         for i in range(len(out)):
             out[i] = column[i]
     elif step.a_step:
-        table, adults = world.memory[step.a :], world.adults[start:]
+        table, individuals = world.memory[step.a :], (world.adults if code.of_adults else world.individuals)[start:]
         for i in range(len(out)):
-            out[i] = table[kind_of(adults[i])]
+            out[i] = table[kind_of(individuals[i])]
     else:
         value = world.memory[step.a]
         for i in range(len(out)):
             out[i] = value
+
+
+@quantitative
+def _load_trait(world: World, code: FormulaCode, step: Instruction, start: int, out: Floats) -> None:
+    population = world.populations[code.population]
+    if step.operation == op.GENETIC:  # which only the census records
+        trait, genomes = trait_of(world, population, step.a), world.genomes
+        for i in range(len(out)):
+            out[i] = genetic_value(genomes, trait, start + i)
+    elif code.of_adults:
+        values, slots = (
+            world.values[step.a][world.segments[population.first_segment].start :],
+            world.adult_slots[start:],
+        )
+        for i in range(len(out)):
+            out[i] = values[slots[i]]
+    else:
+        values = world.values[step.a][start:]
+        for i in range(len(out)):
+            out[i] = values[i]
 
 
 @kernel
@@ -84,6 +107,12 @@ def _operate(operation: int, a: Floats, b: Floats, c: Floats, out: Floats) -> No
     elif operation == op.MIN:
         for i in range(n):
             out[i] = smaller(a[i], b[i])
+    elif operation == op.SQUARE:
+        for i in range(n):
+            out[i] = a[i] * a[i]
+    elif operation == op.NEGATIVE:
+        for i in range(n):
+            out[i] = -a[i]
     elif operation == op.WEIGHT:
         for i in range(n):
             out[i] = weight(a[i])

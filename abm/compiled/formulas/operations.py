@@ -9,10 +9,12 @@ from abm.compiled.runtime.jit import inline, kernel
 NAMES = (
     *("copy", "add", "subtract", "multiply", "divide", "min", "max", "where", "power", "modulo", "less", "at_most"),
     *("equal", "and", "or", "not", "negative", "abs", "exp", "log", "sqrt", "sin", "cos", "floor", "weight"),
-    *("spread", "eaten", "size"),  # these three only fill lanes
+    "square",
+    *("spread", "eaten", "size", "heritable", "genetic"),  # these only fill lanes
 )
 COPY, ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, WHERE, POWER, MODULO, LESS, AT_MOST = range(12)
-EQUAL, AND, OR, NOT, NEGATIVE, ABS, EXP, LOG, SQRT, SIN, COS, FLOOR, WEIGHT, SPREAD, EATEN, SIZE = range(12, len(NAMES))
+EQUAL, AND, OR, NOT, NEGATIVE, ABS, EXP, LOG, SQRT, SIN, COS, FLOOR, WEIGHT, SQUARE = range(12, 26)
+SPREAD, EATEN, SIZE, HERITABLE, GENETIC = range(26, len(NAMES))
 
 Range = tuple[float, float]
 UNKNOWN = (math.nan, math.nan)
@@ -58,6 +60,8 @@ def operate(operation: int, a: float, b: float, c: float) -> float:
 
 @kernel
 def operate_slowly(operation: int, a: float, b: float) -> float:
+    if operation == SQUARE:
+        return a * a
     if operation == POWER:
         return a**b
     if operation == MODULO:

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.compiled.random.stream import Bits, next_bits, uniform
 from abm.compiled.runtime.fields import Floats
-from abm.compiled.runtime.jit import inline, kernel, signed
+from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.world import World
 
 LAYERS = 256  # of the ziggurat
@@ -122,6 +122,19 @@ def _standard_gamma(world: World, shape: float) -> float:
         v = root * root * root
         if v > 0 and (u < 1 - 0.0331 * z * z * z * z or math.log(u) < z * z / 2 + d * (1 - v + math.log(v))):
             return d * v
+
+
+@inline
+def biased_coins(world: World, count: int, chance: float) -> Bits:
+    """From 1 to 64 bits, each set with this chance: it compares a uniform number with it, a binary digit at a time."""
+    heads, undecided = unsigned(0), ~unsigned(0) >> unsigned(64 - count)
+    while undecided and chance > 0:
+        digits, chance = next_bits(world), 2 * chance
+        if chance >= 1:
+            heads, undecided, chance = heads | (undecided & ~digits), undecided & digits, chance - 1
+        else:
+            undecided &= ~digits
+    return heads
 
 
 @inline

@@ -22,6 +22,7 @@ UInt8s = Annotated[NDArray[np.uint8], Storage(np.uint8, 1)]
 UInt32s = Annotated[NDArray[np.uint32], Storage(np.uint32, 1)]
 UInt32s2D = Annotated[NDArray[np.uint32], Storage(np.uint32, 2)]
 UInt64s = Annotated[NDArray[np.uint64], Storage(np.uint64, 1)]
+UInt64s2D = Annotated[NDArray[np.uint64], Storage(np.uint64, 2)]
 
 
 @dataclass_transform(kw_only_default=True)

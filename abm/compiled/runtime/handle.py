@@ -30,10 +30,10 @@ ENTRY = 4  # an array's address, then up to three lengths
 class Handle:
     """A subclass declares its arrays and records as annotations. Assigning to one shows it to the kernels."""
 
-    FIELDS: ClassVar[dict[str, Storage]]
+    FIELDS: ClassVar[dict[str, Storage]] = {}
 
     def __init_subclass__(cls) -> None:
-        cls.FIELDS = {name: storage_of(annotation) for name, annotation in cls.__annotations__.items()}
+        cls.FIELDS = cls.FIELDS | {name: storage_of(annotation) for name, annotation in cls.__annotations__.items()}
 
     def __init__(self) -> None:
         table = np.zeros((len(self.FIELDS), ENTRY), np.uint64)

@@ -12,7 +12,7 @@ from typing import Any, SupportsInt, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from abm.compiled.runtime.linking import INNER_COMPILER
 
@@ -25,16 +25,17 @@ unsigned = cast(Callable[[SupportsInt], int], np.uint64)
 
 _config: Any = numba.config
 _lock = threading.Lock()
-_entries: dict[Callable[..., Any], Any] = {}
+_entries: dict[tuple[Callable[..., Any], type], Any] = {}
+
+
+def _options(forceinline: bool, *fastmath: str, references: bool = False) -> dict[str, Any]:
+    # An option that is left unsaid would be inherited from the caller.
+    options = {"forceinline": forceinline, "fastmath": set(fastmath) or False, "error_model": "numpy"}
+    return options | {"no_cfunc_wrapper": True, "_nrt": references, "pipeline_class": INNER_COMPILER}
 
 
 def _jitable(forceinline: bool, *fastmath: str, references: bool = False) -> Callable[[F], F]:
-    # An option that is left unsaid would be inherited from the caller.
-    options = {"forceinline": forceinline, "fastmath": set(fastmath) or False, "error_model": "numpy"}
-    return cast(
-        Callable[[F], F],
-        register_jitable(no_cfunc_wrapper=True, _nrt=references, pipeline_class=INNER_COMPILER, **options),
-    )
+    return cast(Callable[[F], F], register_jitable(**_options(forceinline, *fastmath, references=references)))
 
 
 kernel = _jitable(False)
@@ -44,20 +45,35 @@ fused = _jitable(True, "contract")  # may fuse a product and a sum
 summing = _jitable(False, "reassoc", "nsz")  # may add in any order, so that a sum vectorises
 
 
+def only_for(handle: type) -> Callable[[F], F]:
+    """Marks a kernel that takes a handle first. For any other class of handle it is not compiled, and gives 0."""
+
+    def mark(function: F) -> F:
+        def choose(*types: Any) -> Callable[..., Any]:
+            return function if types[0].handle is handle else lambda *arguments: 0
+
+        overload(function, jit_options=cast(Any, _options(False)), strict=False)(choose)
+        return function
+
+    return mark
+
+
 def compiled(entry: F, example: Any) -> F:
     """The entry point as machine code that releases the GIL, from the cache if it is there."""
+    key = entry, type(example)
     with _lock:
-        if entry not in _entries:
+        if key not in _entries:
             folder = _cache_folder()
-            default, _config.CACHE_DIR = _config.CACHE_DIR, str(folder or "")
+            # Each class of handle has its own folder, since processes that add to one index at once can garble it.
+            default, _config.CACHE_DIR = _config.CACHE_DIR, str(folder / type(example).__name__) if folder else ""
             try:
                 dispatcher = numba.njit(entry, nogil=True, error_model="numpy", cache=folder is not None)
             finally:
                 _config.CACHE_DIR = default
             with event.install_listener("numba:compile", _Announcer(folder)):
                 dispatcher.compile((numba.typeof(example),))
-            _entries[entry] = dispatcher
-        return cast(F, _entries[entry])
+            _entries[key] = dispatcher
+        return cast(F, _entries[key])
 
 
 def _cache_folder() -> Path | None:

@@ -31,6 +31,13 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
     return types.uint64(types.uint64), emit
 
 
+def _bits_set(typing_context: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), emit
+
+
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Start bringing an element of a contiguous array into the cache, without waiting for it."""
 
@@ -47,4 +54,5 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 below = cast(Callable[[int, int], int], intrinsic(_below))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
+bits_set = cast(Callable[[int], int], intrinsic(_bits_set))
 prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))

@@ -1,0 +1,66 @@
+"""Making the room that the kernels ask for. They never allocate, and room never changes a result.
+
+A page that is never written takes no memory, so a column costs nothing for those who don't use it.
+"""
+
+import numpy as np
+
+from abm.compiled.continuous.sum_trees import NODES_PER_PLACE, RATES
+from abm.compiled.discrete.breeding import MOTHERS_PER_URN
+from abm.compiled.records import BREED, Ancestry, Urn
+from abm.compiled.runtime.fields import zeroed_rows
+from abm.compiled.world import World
+
+SPARE = 1 << 20  # idle places that are not worth giving back
+
+
+def make_room(world: World) -> None:
+    state, segments = world.state, np.asarray(world.segments)
+    if (segments["wanted"] > segments["capacity"]).any():
+        _move_individuals(world, segments)
+    if state.adults_wanted > len(world.adults):
+        _new_adult_columns(world, _generous(state.adults_wanted))
+    if state.pedigree_wanted > len(world.pedigree):
+        written = world.pedigree[: state.pedigree_rows]
+        world.pedigree = np.empty((_generous(state.pedigree_wanted), written.shape[1]))
+        world.pedigree[: len(written)] = written
+
+
+def _generous(wanted: int) -> int:
+    return wanted + wanted // 4 + 64
+
+
+def _move_individuals(world: World, segments: np.ndarray) -> None:
+    needed = np.array([_generous(n) for n in np.maximum(segments["wanted"], segments["count"]).tolist()])
+    capacities = np.maximum(needed, segments["capacity"])
+    if capacities.sum() > 2 * needed.sum() + SPARE:
+        capacities = needed
+    starts = np.cumsum(capacities) - capacities
+    size, populations = capacities.sum(), np.asarray(world.populations)
+    individuals, ancestry, genomes, values = world.individuals, np.asarray(world.ancestry), world.genomes, world.values
+    world.individuals = np.empty(size, np.uint32)
+    world.ancestry = zeroed_rows(Ancestry, size if world.plan.pedigree else 0)
+    world.genomes, world.values = np.empty((size, genomes.shape[1]), np.uint64), np.empty((len(values), size))
+    if world.state.stage != BREED:  # or else they are about to be replaced
+        traits = np.repeat(populations["traits"], populations["segments"])
+        for source, target, count, rows in zip(segments["start"], starts, segments["count"], traits, strict=True):
+            old, new = slice(source, source + count), slice(target, target + count)
+            world.individuals[new] = individuals[old]
+            if world.plan.pedigree:
+                np.asarray(world.ancestry)[new] = ancestry[old]
+            if rows:
+                world.genomes[new], world.values[:rows, new] = genomes[old], values[:rows, old]
+    if len(world.trees):
+        world.tree_nodes, world.state.ceilings_hold = np.empty((RATES, NODES_PER_PLACE * size)), False
+    segments["start"], segments["capacity"] = starts, capacities
+
+
+def _new_adult_columns(world: World, size: int) -> None:
+    """They hold nothing between generations."""
+    fed = size if len(world.pools) else 0
+    world.adults, world.adult_kinds = np.empty(size, np.uint32), np.empty(size, np.uint8)
+    world.adult_slots, world.running_totals = np.empty(size, np.uint32), np.empty((2, size))
+    world.adult_genomes = np.empty((size, world.genomes.shape[1]), np.uint64)
+    world.eaten, world.sizes, world.weights = np.empty(fed), np.empty(fed), np.empty((2, size))
+    world.log_offsets, world.log_roots = np.empty(size), np.empty(size)
+    world.urns = zeroed_rows(Urn, size // MOTHERS_PER_URN + 2 * len(world.populations))

@@ -1,0 +1,1 @@
+"""Heritable traits: their loci, and their means."""
