@@ -66,7 +66,7 @@ def agent(command: Command) -> Command:
 
 def theory(command: Command) -> Command:
     """Gives `theory`, or None."""
-    words = "paper (the default for an unchanged preset), limit or, for mallet, hardy_weinberg."
+    words = "paper (the default for an unchanged preset), limit, lande (approximate) or, for mallet, hardy_weinberg."
     return click.option("--theory", metavar="NAME", help=f"The deterministic model: {words}")(command)
 
 

@@ -97,9 +97,9 @@ def _obstacle(scenario: Scenario, i: int) -> str | None:
 
 
 class Dynamics:
-    def __init__(self, scenario: Scenario, theory: str | None = None) -> None:
+    def __init__(self, scenario: Scenario, theory: str | None = None, *, checked: bool = False) -> None:
         self.scenario = scenario
-        self.theory = choose_theory(scenario, theory)
+        self.theory = theory if theory and checked else choose_theory(scenario, theory)
 
     def founded(self, environment: Array, start: Sequence[ArrayLike] | None = None) -> State:
         """The state at time 0, before any event: the scenario's unrounded start, or these densities."""
@@ -134,6 +134,14 @@ class Dynamics:
             return state
         mixes = [hardy_weinberg(p, state.species_of(i).genetics) for i, p in enumerate(state.frequencies)]
         return state.with_densities([N * mix for N, mix in zip(state.totals, mixes, strict=True)])
+
+
+def dynamics_of_numbers(scenario: Scenario, exact: bool) -> Dynamics | None:
+    """For a caller that wants no trait's values, so that any number may be neutral. None if no theory serves."""
+    if obstacle_to_lande(scenario, neutral_too=False):
+        return None
+    has_limit = not scenario.has_heritable_traits or (exact and not obstacle_to_the_limit(scenario))
+    return Dynamics(scenario, "limit" if has_limit else "lande", checked=True)
 
 
 def reads_time(scenario: Scenario) -> bool:

@@ -3,6 +3,7 @@
 It is exact, unless the state holds its heritable traits in Lande's approximation.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -22,9 +23,14 @@ def generation(state: State) -> list[Cohort]:
         VariedNewborns(state, i, state.spreads[i]) if i in state.spreads else Newborns(state, i)
         for i in range(len(state.densities))
     ]
-    rations = steps.rations(state, {i: each.demand() for i, each in enumerate(everyone) if state.species_of(i).larvae})
-    known = {Variable("adults", i): total(each.grow_up(rations.get(i))) for i, each in enumerate(everyone)}
+    known = grow_up(state, everyone)
     return [each.breed(known) for each in everyone]
+
+
+def grow_up(state: State, everyone: "Sequence[Newborns | VariedNewborns]") -> Known:
+    """Take each population's newborns to adulthood, and give their `adults`."""
+    rations = steps.rations(state, {i: each.demand() for i, each in enumerate(everyone) if state.species_of(i).larvae})
+    return {Variable("adults", i): total(each.grow_up(rations.get(i))) for i, each in enumerate(everyone)}
 
 
 class Newborns:

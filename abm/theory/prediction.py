@@ -16,6 +16,9 @@ from abm.theory.events import apply_events
 from abm.theory.integration import Integrator
 from abm.theory.moments import heritable, observed
 from abm.theory.state import Array, Cohort, State
+from abm.theory.variation.choice import founders_spreads
+from abm.theory.variation.normal import NormalSpread
+from abm.theory.variation.spread import Spread
 
 MAX_CELLS = 250_000_000  # 2 GB
 BUFFER = 500_000  # densities that are solved for at once
@@ -25,6 +28,7 @@ ROUNDING = 1e-15  # the relative change in a generation that counts as none
 
 class Visit(NamedTuple):
     moment: Moment
+    before: State  # as it arrives there
     state: State  # once the moment's events have run
     cohorts: list[Cohort] | None  # what that census becomes; None in continuous time, and at the end
 
@@ -49,11 +53,9 @@ def predict_census(
     return rows
 
 
-def follow(
-    dynamics: Dynamics, most_steps: float = np.inf, records: Array | None = None, replicate: int = 0
-) -> Iterator[Visit]:
-    """Visit every scheduled moment, in the environment of this replicate."""
-    environment = environment_path(dynamics.scenario, replicate)
+def follow(dynamics: Dynamics, most_steps: float = np.inf, records: Array | None = None) -> Iterator[Visit]:
+    """Visit every scheduled moment, in the environment of replicate 0."""
+    environment = environment_path(dynamics.scenario)
     state = dynamics.admissible(dynamics.founded(environment[0]))
     schedule = moments(dynamics.scenario, records)
     if dynamics.scenario.discrete:
@@ -61,13 +63,11 @@ def follow(
     return _stretches(dynamics, state, environment, schedule, most_steps)
 
 
-def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array) -> State:
-    """The state in the moment's environment, once its events have run."""
+def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array) -> tuple[State, State]:
+    """The state in the moment's environment, before and after its events."""
     if environment.size:
         state = replace(state, environment=environment[moment.environment_row])
-    if moment.events:
-        state = check_growth(dynamics.admissible(apply_events(state, moment.events)))
-    return state
+    return state, check_growth(dynamics.admissible(apply_events(state, moment.events))) if moment.events else state
 
 
 def _generations(dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment]) -> Iterator[Visit]:
@@ -77,16 +77,16 @@ def _generations(dynamics: Dynamics, state: State, environment: Array, schedule:
     for moment in schedule:
         if resting:
             state = replace(state, time=moment.time)
-        state = _arrive(dynamics, state, moment, environment)
+        before, state = _arrive(dynamics, state, moment, environment)
         if moment.time == dynamics.scenario.duration:
-            yield Visit(moment, state, None)
+            yield Visit(moment, before, state, None)
         elif resting and not moment.events:
-            yield Visit(moment, state, resting)
+            yield Visit(moment, before, state, resting)
         else:
             cohorts = dynamics.cohorts(state)
-            yield Visit(moment, state, cohorts)
-            before, state = state, dynamics.step(state, cohorts)
-            resting = cohorts if constant and moment.time % REST_TEST == 0 and _unmoved(before, state) else None
+            yield Visit(moment, before, state, cohorts)
+            census, state = state, dynamics.step(state, cohorts)
+            resting = cohorts if constant and moment.time % REST_TEST == 0 and _unmoved(census, state) else None
 
 
 def _unmoved(before: State, after: State) -> bool:
@@ -109,14 +109,31 @@ def _stretches(
             continue
         if moment.time > 0:
             rows = integrator.solve(state, np.array([each.time for each in [*pending, moment]]))
-            yield from (Visit(each, _at(state, rows[k], each), None) for k, each in enumerate(pending))
+            for passed, amounts in zip(pending, rows, strict=False):
+                there = _at(state, amounts, passed)
+                yield Visit(passed, there, there, None)
             state, pending = _at(state, rows[-1], moment), []
-        state = _arrive(dynamics, state, moment, environment)
-        yield Visit(moment, state, None)
+        before, state = _arrive(dynamics, state, moment, environment)
+        yield Visit(moment, before, state, None)
 
 
 def _at(conditions: State, amounts: Array, moment: Moment) -> State:
     return replace(conditions.with_amounts(amounts), time=moment.time)
+
+
+def spreads_in(scenario: Scenario, census: Array) -> dict[int, Spread]:
+    """Lande's, with the traits' means that these rows have. All kinds are taken to have the same."""
+    layout, spreads = Layout(scenario), dict[int, Spread]()
+    for i, spread in founders_spreads(scenario, exact=False).items():
+        assert isinstance(spread, NormalSpread)
+        values = census[..., layout.populations[i].heritable]
+        genetic, environmental = [], []
+        for k, trait in enumerate(spread.species.heritable):
+            mean, genetic_mean = values[..., 4 * k, None], values[..., 4 * k + 2, None]
+            genetic.append(np.nan_to_num((genetic_mean - trait.mean) / (trait.sd or 1)))
+            environmental.append(np.nan_to_num((mean - genetic_mean) / (trait.sd or 1)))
+        spreads[i] = spread.with_shifts([*genetic, *environmental])
+    return spreads
 
 
 def record_census(rows: Array, layout: Layout, visit: Visit) -> None:

@@ -121,13 +121,19 @@ def _dimensions(variation: Variation) -> list[Dimension]:
 
 
 def _panels(variation: Variation) -> list[Quantity]:
-    """Each species' N, and its frequencies but for the last of two."""
-    frequencies = {(each.species, each.name): each for each in variation.quantities if not each.scales}
+    """Each species' N, its frequencies but for the last of two, and its traits' means."""
+    known = {(each.species, each.name): each for each in variation.quantities if not each.scales}
     branches, panels = variation.branches, []
     for species in dict.fromkeys([*branches["species"], *variation.swings["species"]]):
         columns = branches[branches["species"] == species].dropna(axis="columns", how="all").columns
-        own = [frequencies[species, column] for column in columns if (species, column) in frequencies]
-        panels += [Quantity(species, Meaning.NUMBER), *(own if len(own) > 2 else own[:-1])]
+        own = [known[species, column] for column in columns if (species, column) in known]
+        means = [each for each in own if each.meaning is Meaning.MEAN]
+        frequencies = [each for each in own if each not in means]
+        panels += [
+            Quantity(species, Meaning.NUMBER),
+            *(frequencies if len(frequencies) > 2 else frequencies[:-1]),
+            *means,
+        ]
     return panels[:MOST_PANELS] or [Quantity("", Meaning.NUMBER)]
 
 
@@ -140,7 +146,7 @@ def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> pd.Dat
     def dots(rows: pd.DataFrame, label: str, look: dict[str, Any]) -> list[Any]:
         present = rows[quantity.whole.name] > 0
         rows = rows[(rows["species"] == quantity.species) & (present | is_density)]
-        if rows.empty:
+        if rows.empty or quantity.name not in rows:
             return []
         drawn.append(rows[[dimension.key, "species", quantity.name]].assign(series=label))
         x = rows[dimension.key] if dimension.numeric else dimension.index(rows)
@@ -154,7 +160,8 @@ def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> pd.Dat
     )
     attracting = [np.max(line.get_ydata()) for line in swings + neutral + stable]
     top = min(ax.get_ylim()[1], FAR * max(attracting, default=0) or np.inf) if is_density else 1 + MARGIN
-    ax.set_ylim(-MARGIN * top, top)
+    if quantity.meaning is not Meaning.MEAN:
+        ax.set_ylim(-MARGIN * top, top)
     mark_values(ax, dimension)
     style.round_ticks(ax.yaxis)
     style.label_axes(ax, dimension.label, "Density" if is_density else quantity.label, quantity.species)

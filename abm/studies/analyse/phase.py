@@ -14,7 +14,7 @@ from abm.report.page import Chart, draw_chart
 from abm.report.points import PointLabel, label_points, mark_equilibria
 from abm.report.style import BLUE, GREEN, GREY, PALE, PREDICTION, PURPLE, VERMILION
 from abm.studies.analyse.portraits import Coordinate, Field, Portrait
-from abm.tables.quantities import Meaning, Quantity
+from abm.tables.quantities import Meaning, Quantity, trait_quantity
 from abm.theory.state import State
 
 ISOCLINES = (BLUE, VERMILION)
@@ -70,8 +70,8 @@ def _plane(ax: Axes, field: Field) -> None:
         label = style.literal(f"{_unchanging(field, coordinate)} isocline")
         draw_contour(ax, across, up, change, color=colour, linewidth=1.7, zorder=4, label=label)
     _arrows(ax, field)
-    ax.set_xlim(-MARGIN * across[-1], (1 + MARGIN) * across[-1])
-    ax.set_ylim(-MARGIN * up[-1], (1 + MARGIN) * up[-1])
+    ax.set_xlim(across[0] - MARGIN * np.ptp(across), across[-1] + MARGIN * np.ptp(across))
+    ax.set_ylim(up[0] - MARGIN * np.ptp(up), up[-1] + MARGIN * np.ptp(up))
 
 
 def _unchanging(field: Field, coordinate: Coordinate) -> str:
@@ -79,6 +79,8 @@ def _unchanging(field: Field, coordinate: Coordinate) -> str:
     species = field.held.species_of(coordinate.population)
     if coordinate.meaning is Meaning.GENOTYPE:
         return species.genetics.alleles[coordinate.allele]
+    if coordinate.meaning is Meaning.MEAN:
+        return f"Mean {species.heritable[coordinate.trait].name}"
     if len({each.population for each in field.coordinates}) > 1:
         return species.name
     return "Density" if coordinate.meaning is Meaning.NUMBER else "Frequency"
@@ -89,13 +91,14 @@ def _arrows(ax: Axes, field: Field) -> None:
     every = math.ceil(len(field.sides[0]) / ARROWS)
     chosen = np.s_[every // 2 :: every, every // 2 :: every]
     places = [grid[chosen] for grid in np.meshgrid(*field.sides)]
-    tops = [side[-1] for side in field.sides]
+    spans = [np.ptp(side) for side in field.sides]
+    heads = [
+        1 if each.meaning is Meaning.MEAN else place for each, place in zip(field.coordinates, places, strict=True)
+    ]
     with np.errstate(all="ignore"):
-        across, up = (
-            change[chosen] * place / top for change, place, top in zip(field.changes, places, tops, strict=True)
-        )
+        across, up = (change[chosen] * n / span for change, n, span in zip(field.changes, heads, spans, strict=True))
         length = np.hypot(across, up) * ARROW_SPACING * ARROWS
-        steps = np.ma.masked_invalid(across / length * tops[0]), np.ma.masked_invalid(up / length * tops[1])
+        steps = np.ma.masked_invalid(across / length * spans[0]), np.ma.masked_invalid(up / length * spans[1])
     ax.quiver(*places, *steps, angles="xy", scale_units="xy", scale=1, pivot="mid", color=PALE, width=0.0045)
 
 
@@ -104,7 +107,12 @@ def _paths(ax: Axes, portrait: Portrait, field: Field) -> None:
         ax.plot(*_place(field, path), **SIMULATED, label="Simulated populations")
     if portrait.predicted is not None:
         x, y = _place(field, portrait.predicted)
-        ax.plot(x, y, **PREDICTION, label="Prediction")
+        ax.plot(
+            x,
+            y,
+            **PREDICTION,
+            label="Approximate prediction" if portrait.survey.system.scenario.has_heritable_traits else "Prediction",
+        )
         ax.plot(x[0], y[0], **START, label="Start")
     fate = portrait.survey.fate
     if fate.kind in ("cycle", "chaos"):
@@ -165,6 +173,9 @@ def _label(field: Field, coordinate: Coordinate) -> str:
     species = field.held.species_of(coordinate.population)
     if coordinate.meaning is Meaning.NUMBER:
         return f"Density of {species.name}"
-    quantity = Quantity(species.name, coordinate.meaning, species.genetics.alleles[coordinate.allele])
+    if coordinate.meaning is Meaning.MEAN:
+        quantity = trait_quantity(species, species.heritable[coordinate.trait])
+    else:
+        quantity = Quantity(species.name, coordinate.meaning, species.genetics.alleles[coordinate.allele])
     label = f"Density of {quantity.subject}" if quantity.scales else quantity.label
     return f"{label} in {species.name}" if len(field.held.densities) > 1 else label

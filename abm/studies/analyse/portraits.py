@@ -17,9 +17,10 @@ from abm.tables.quantities import Meaning
 from abm.tables.records import Job, Layout
 from abm.theory.equilibria.fate import distance
 from abm.theory.equilibria.search import Survey
-from abm.theory.equilibria.space import System, Units
+from abm.theory.equilibria.space import System
+from abm.theory.equilibria.units import Units
 from abm.theory.genes import ratio
-from abm.theory.prediction import predict_census
+from abm.theory.prediction import predict_census, spreads_in
 from abm.theory.state import Array, State, total
 
 SHORTEST, USUAL, LONGEST = 200, 1_000, 5_000  # records of a path that is drawn
@@ -31,28 +32,35 @@ MOST_PLANES = 4
 MOST_POINTS, FEWEST_POINTS = 81, 21  # along a side
 WORK = 3e6  # numbers worked through for the whole grid
 LINE_DETAIL = 5  # a phase line has this many times the points of a plane's side
+INSTANT = 1e-6  # turnovers, over which a rate of change is taken
 EDGE = 1e-6  # the grid stays this far inside its bounds, where a change per head has a meaning
 
 
 @dataclass(frozen=True)
 class Coordinate:
-    """A population's density (NUMBER), that of one of its clones (GENOTYPE), or an allele's FREQUENCY."""
+    """A population's density (NUMBER), that of a clone (GENOTYPE), an allele's FREQUENCY or a trait's MEAN."""
 
     meaning: Meaning
     population: int
     allele: int = 0
+    trait: int = 0
 
     def of(self, state: State) -> Array:
-        """NaN for the frequency in a population that is absent."""
+        """NaN for a frequency or a mean in a population that is absent."""
         N, p = state.totals[self.population][..., 0], state.frequencies[self.population][..., self.allele]
         if self.meaning is Meaning.FREQUENCY:
             return np.where(N > 0, p, np.nan)
+        if self.meaning is Meaning.MEAN:
+            return np.where(N > 0, state.trait_means[self.population][self.trait][..., 0], np.nan)
         return N if self.meaning is Meaning.NUMBER else N * p
 
 
 @dataclass(frozen=True)
 class Field:
-    """The coordinates' values along each side of a grid, and their change per head over it, the first by columns."""
+    """The coordinates' values along each side of a grid, and their change over it, the first by columns.
+
+    The change is per head, except in a trait's mean.
+    """
 
     coordinates: tuple[Coordinate, ...]
     sides: list[Array]
@@ -96,8 +104,8 @@ def portray(survey: Survey, job: Job, workers: Workers, most_paths: int) -> Port
     if predicted:
         paths.append(predicted)
     fields = [
-        field(survey.system, plane, [_top(each, survey, paths) for each in plane], held)
-        for plane in choose_planes(scenario)
+        field(survey.system, plane, [_limits(each, survey, paths) for each in plane], held)
+        for plane in choose_planes(survey.system)
     ]
     return Portrait(survey, fields, predicted, simulated, notes)
 
@@ -127,8 +135,10 @@ def _simulate(
 
 def _states(survey: Survey, census: Array) -> State:
     scenario = survey.system.scenario
-    counts = [Layout(scenario).genotypes(census, i) for i in range(len(scenario.populations))]
-    return survey.system.start.with_densities([each / scenario.scale for each in counts])
+    layout = Layout(scenario)
+    counts = [layout.genotypes(census, i) for i in range(len(scenario.populations))]
+    state = survey.system.start.with_densities([each / scenario.scale for each in counts])
+    return replace(state, spreads=spreads_in(scenario, census))
 
 
 def _held(survey: Survey) -> State:
@@ -144,24 +154,32 @@ def _held(survey: Survey) -> State:
     return min(near, key=lambda state: distance(centre, state, start), default=centre)
 
 
-def _top(coordinate: Coordinate, survey: Survey, paths: list[State]) -> float:
-    """The end of its axis."""
+def _limits(coordinate: Coordinate, survey: Survey, paths: list[State]) -> tuple[float, float]:
+    """The ends of its axis."""
     if coordinate.meaning is Meaning.FREQUENCY:
-        return 1
+        return 0, 1
     reached = [*paths, *(each.state for each in survey.equilibria if each.stable)]
     if survey.fate.swinging:
         reached.append(survey.fate.attractor)
+    if coordinate.meaning is Meaning.MEAN:
+        trait = survey.system.start.species_of(coordinate.population).heritable[coordinate.trait]
+        means = np.hstack([trait.mean, *(coordinate.of(state) for state in reached)])
+        return np.nanmin(means) - trait.sd, np.nanmax(means) + trait.sd
     top = max(coordinate.of(state).max() for state in reached)
     beyond = [float(coordinate.of(each.state)) for each in survey.equilibria]
-    return HEADROOM * max([top, *(value for value in beyond if value < FAR * top or not top)]) or 1
+    return 0, HEADROOM * max([top, *(value for value in beyond if value < FAR * top or not top)]) or 1
 
 
-def choose_planes(scenario: Scenario) -> list[tuple[Coordinate, ...]]:
-    """The first population against each other one, then each one's genes. A lone density has a line."""
+def choose_planes(system: System) -> list[tuple[Coordinate, ...]]:
+    """The first population against each other one, then each one's traits and genes. A lone density has a line."""
+    scenario = system.scenario
     sizes = [Coordinate(Meaning.NUMBER, i) for i in range(len(scenario.populations))]
     planes: list[tuple[Coordinate, ...]] = [(sizes[0], other) for other in sizes[1:]]
     for i, population in enumerate(scenario.populations):
-        genetics = population.species.genetics
+        genetics, traits = population.species.genetics, range(len(population.species.heritable))
+        planes += [
+            (Coordinate(Meaning.MEAN, i, trait=k), sizes[i]) for k in traits if k in system.space.units[i].moving
+        ]
         count = len(genetics.alleles)
         if count > 2:
             planes += [(Coordinate(Meaning.FREQUENCY, i, allele), sizes[i]) for allele in range(count)]
@@ -172,22 +190,26 @@ def choose_planes(scenario: Scenario) -> list[tuple[Coordinate, ...]]:
     return planes[:MOST_PLANES] or [(sizes[0],)]
 
 
-def field(system: System, coordinates: tuple[Coordinate, ...], tops: list[float], held: State) -> Field:
-    """From 0 to `tops`. A held population that is absent takes the start's frequencies."""
+def field(system: System, coordinates: tuple[Coordinate, ...], limits: list[tuple[float, float]], held: State) -> Field:
+    """Between the `limits`. A held population that is absent takes the start's frequencies."""
     space = system.space
     count = int(np.clip(np.sqrt(WORK / space.cost), FEWEST_POINTS, MOST_POINTS))
     if len(coordinates) == 1:
         count *= LINE_DETAIL
-    sides = [top * np.linspace(EDGE, 1 - EDGE, count) for top in tops]
+    sides = [low + (top - low) * np.linspace(EDGE, 1 - EDGE, count) for low, top in limits]
     grids = np.meshgrid(*sides)
-    anchor = system.point(held.densities)
+    anchor = system.point(held)
     points = np.tile(anchor, (*grids[0].shape, 1))
     for i in {coordinate.population for coordinate in coordinates}:
         own = {each: grid[..., None] for each, grid in zip(coordinates, grids, strict=True) if each.population == i}
         mix = held.frequencies[i] if held.totals[i].any() else system.start.frequencies[i]
         points[..., space.parts[i]] = _paired_like(space.units[i], _alleles(own, mix), anchor[space.parts[i]])
+    if (first := coordinates[0]).meaning is Meaning.MEAN:
+        units, part = space.units[first.population], space.parts[first.population]
+        gap = (grids[0] - first.of(system.state(points))) / units.species.heritable[first.trait].sd
+        points[..., part] = units.shifted(points[..., part], gap[..., None] * np.equal(units.moving, first.trait))
     change = space.change(points)
-    changes = [_per_head(each, system, points, change) for each in coordinates]
+    changes = [_change_in(each, system, points, change) for each in coordinates]
     return Field(coordinates, sides, changes, held, is_slice=space.size > len(coordinates))
 
 
@@ -217,8 +239,11 @@ def _paired_like(units: Units, alleles: Array, anchor: Array) -> Array:
     return points
 
 
-def _per_head(coordinate: Coordinate, system: System, points: Array, change: Array) -> Array:
+def _change_in(coordinate: Coordinate, system: System, points: Array, change: Array) -> Array:
     space = system.space
+    if coordinate.meaning is Meaning.MEAN:
+        step = 1 if space.discrete else INSTANT / space.paces.max()
+        return (coordinate.of(system.state(points + step * change)) - coordinate.of(system.state(points))) / step
     part, copies = space.parts[coordinate.population], space.units[coordinate.population].copies[:, coordinate.allele]
     with np.errstate(all="ignore"):
         of_all = change[..., part].sum(axis=-1) / points[..., part].sum(axis=-1)

@@ -54,6 +54,7 @@ class Analysis(ScenarioResult):
         return {
             "name": self.scenario.name,
             "theory": self.theory,
+            **({"approximate": True} if self.theory == "lande" else {}),
             "time": "discrete" if self.scenario.discrete else "continuous",
             **tables.survey_dict(self._survey),
             "notes": list(self.notes),

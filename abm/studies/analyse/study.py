@@ -16,8 +16,8 @@ from abm.studies.result import saved
 from abm.studies.user_code import Agents
 from abm.tables.files import FigureFormat, Folder, claim_folder
 from abm.tables.records import Engine
-from abm.theory.dynamics import choose_theory
 from abm.theory.equilibria.search import survey
+from abm.theory.equilibria.space import analysed_theory
 
 PATHS, MOST_PATHS = 5, 50  # simulated ones that are drawn: by default, and if `replicates` is given
 
@@ -69,7 +69,7 @@ def analyse(
     whole = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     choice = choose_treatment(seeded(whole), treatment)  # every point of `vary` has the one seed
     job, team = make_job(choice.scenario, engine, agent), Workers(workers, cluster)
-    chosen = choose_theory(job.scenario, theory)
+    chosen = analysed_theory(job.scenario, theory)
     grid = read_analysis_grid(vary) if vary else None
     if grid:
         choice = replace(choice, cautions=(*choice.cautions, *check_points(choice, theory, grid)))

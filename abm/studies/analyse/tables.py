@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
+from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, trait_quantity
 from abm.text import listed
 from abm.theory.equilibria.search import Survey
 from abm.theory.equilibria.stability import Equilibrium, Invasion
 from abm.theory.state import Array, State
+from abm.theory.variation.choice import traits_that_act
 
 VERDICTS = ("stability", "stable", "intrinsically_stable", "restricted_stable", "neutral_directions")
 KEYS = ("equilibrium", "composition", "species", Meaning.NUMBER.column())
@@ -19,12 +20,22 @@ MOST_NAMED = 12  # alleles or species in a composition
 
 
 def measures(state: State) -> dict[str, dict[Quantity, Array]]:
-    """By species, its N and then its allele frequencies, over the leading axes of the state."""
+    """By species, its N, its allele frequencies and then its traits' means, over the leading axes of the state."""
     found = {}
-    for population, N, p in zip(state.scenario.populations, state.totals, state.frequencies, strict=True):
+    for i, population in enumerate(state.scenario.populations):
+        N, p = state.totals[i], state.frequencies[i]
         quantities = number_and_frequencies(population.species)
         found[population.species.name] = dict(zip(quantities, [N[..., 0], *np.moveaxis(p, -1, 0)], strict=True))
+        found[population.species.name] |= _trait_means(state, i)
     return found
+
+
+def _trait_means(state: State, i: int) -> dict[Quantity, Array]:
+    """An absent species has none, and a neutral trait has no equilibrium."""
+    species, acting = state.species_of(i), traits_that_act(state.scenario, i) if i in state.spreads else []
+    if not state.totals[i].all():
+        return {}
+    return {trait_quantity(species, species.heritable[k]): state.trait_means[i][k][..., 0] for k in acting}
 
 
 def invader(equilibrium: Equilibrium, invasion: Invasion) -> tuple[str, str | None]:
@@ -62,7 +73,8 @@ def _equilibrium_dict(equilibrium: Equilibrium) -> dict[str, Any]:
     for i, population in enumerate(equilibrium.state.scenario.populations):
         names = [quantity.name for quantity in number_and_frequencies(population.species)]
         values = [equilibrium.size(i), *equilibrium.frequencies(i).tolist()]  # if absent, those that would invade
-        state[population.species.name] = dict(zip(names, values, strict=True))
+        means = {each.name: float(mean) for each, mean in _trait_means(equilibrium.state, i).items()}
+        state[population.species.name] = dict(zip(names, values, strict=True)) | means
     for each in equilibrium.invasions:
         species, allele = invader(equilibrium, each)
         invasions.append({"species": species, "allele": allele, "growth": float(each.growth), "invades": each.invades})

@@ -20,8 +20,8 @@ from abm.studies.result import progress_bar
 from abm.tables.columns import describe, points_table
 from abm.tables.quantities import Meaning, Quantity
 from abm.text import quoted
-from abm.theory.dynamics import choose_theory
 from abm.theory.equilibria.search import Survey, survey
+from abm.theory.equilibria.space import analysed_theory
 from abm.theory.state import State
 
 MOST_POINTS = 10_000
@@ -38,7 +38,7 @@ class Variation:
     outcomes: pd.DataFrame  # the keys, and `outcome`
     branches: pd.DataFrame  # the keys, and the columns of the equilibria
     swings: pd.DataFrame  # the keys, `species`, N and frequencies: states of the cycle or chaos that a path ends on
-    quantities: set[Quantity]  # what the columns of N and frequencies are
+    quantities: set[Quantity]  # what the columns of N, frequencies and means are
 
     @property
     def is_map(self) -> bool:
@@ -64,7 +64,7 @@ def check_points(choice: Choice, theory: str | None, grid: Grid) -> list[str]:
         own: list[str] = []
         for value in values:
             scenario = _at(choice, first | {key: value})
-            choose_theory(scenario, theory)
+            analysed_theory(scenario, theory)
             own = own or [each for each in scenario.cautions if each not in (*choice.cautions, *cautions)]
         cautions += own
         if choice.treatment in overriding(choice.whole, key, first[key]):

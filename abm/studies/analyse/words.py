@@ -1,7 +1,7 @@
 """An analysis in plain words, for the terminal and the report alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +13,7 @@ from abm.studies.analyse.tables import composition, invader, measures
 from abm.studies.analyse.variation import Variation
 from abm.tables.columns import label
 from abm.tables.quantities import Quantity, Unit
-from abm.text import listed
+from abm.text import listed, theory_label
 from abm.theory.dynamics import reads_time
 from abm.theory.equilibria.faces import count_faces
 from abm.theory.equilibria.fate import Fate
@@ -26,14 +26,19 @@ MOST_STABLE = 5  # equilibria that one sentence names
 MOST_VALUES = 6  # of one species in a state
 MOST_NAMED = 3  # invaders of an equilibrium, or frequencies of a species in a sentence
 FIXED = 1 - 1e-12  # a frequency that is 1, but for rounding
+ROUNDING = 1e-7  # of the founders' sd: a trait's mean that is 0, but for the search's error
 LEAST_SWING = 0.005  # in a frequency, that is worth telling
 SIGNS = {"stable": "●", "neutral": "◇", "unstable": "○"}  # like the marks in the figures
 SHAPES = {1: "line", 2: "surface"}
+LANDE = (
+    "`lande` is an approximation: it keeps each heritable trait's variance as it was in the founders. Real loci lose "
+    "variation, and may be fixed before the mean gets to an equilibrium."
+)
 
 
 def survey_lines(survey: Survey) -> list[str]:
     heading = "Equilibria, per unit of scale" if survey.equilibria else "No equilibrium was found"
-    lines = [f"{heading} (theory: {survey.system.dynamics.theory})"]
+    lines = [f"{heading} (theory: {theory_label(survey.system.dynamics.theory)})"]
     for index, each in enumerate(survey.equilibria[:MOST_LISTED]):
         mark = "*" if each.stable else " "
         lines.append(f"{mark}{index:>3}  {composition(each.state)}: {_state(each.state)}")
@@ -91,21 +96,27 @@ def full_state(state: State) -> str:
     """As the readings give it: every species by name, with its frequencies but for the last."""
     parts = []
     for species, values in measures(state).items():
-        size, *frequencies = values
+        size, frequencies, _ = _by_meaning(values)
         shown = [f"{species} {size.name} = {number(values[size].item())}"]
         shown += [f"{each.name} = {beside_one(values[each].item(), 3)}" for each in frequencies[:-1][:MOST_NAMED]]
         parts.append(", ".join(shown) if values[size] else f"no {species}")
     return "; ".join(parts)
 
 
+def _by_meaning(values: Iterable[Quantity]) -> tuple[Quantity, list[Quantity], list[Quantity]]:
+    """A species' number, its frequencies and its traits' means."""
+    size, *others = values
+    return size, [q for q in others if q.unit is Unit.SHARE], [q for q in others if q.unit is not Unit.SHARE]
+
+
 def _state(state: State) -> str:
     """Those who are present, with the frequencies that don't go without saying."""
     parts = []
     for values in measures(state).values():
-        size, *frequencies = values
+        size, frequencies, means = _by_meaning(values)
         if values[size] > 0:
             mixed = [each for each in frequencies if 0 < values[each] < FIXED]
-            named = [size, *(mixed[:1] if len(frequencies) == 2 else mixed)]
+            named = [size, *(mixed[:1] if len(frequencies) == 2 else mixed), *means]
             shown = [f"{each.name} = {_value(each, values[each].item())}" for each in named]
             parts.append(_whose(state, size) + ", ".join(_first(MOST_VALUES, shown)))
     return "; ".join(parts) or "N = 0"
@@ -176,10 +187,10 @@ def _ranges(attractor: State) -> str:
     """Of every density, and of the frequencies that swing."""
     parts = []
     for values in measures(attractor).values():
-        size, *frequencies = values
+        size, frequencies, means = _by_meaning(values)
         swinging = [each for each in frequencies if np.ptp(values[each]) > LEAST_SWING]
         most = 1 if len(frequencies) == 2 else MOST_NAMED  # of two, the second follows from the first
-        for each in [size, *swinging[:most]]:
+        for each in [size, *swinging[:most], *means]:
             low, high = _value(each, values[each].min()), _value(each, values[each].max())
             span = low if low == high else f"from {low} to {high}"
             parts.append(f"{_whose(attractor, each)}{each.name} {span}")
@@ -250,6 +261,8 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
         said.append(f"The environment is held at its mean ({held}), so what its changes cause is not shown.")
     if any(event.at > 0 or event.every for event in scenario.events):
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
+    if scenario.has_heritable_traits:
+        said.append(LANDE)
     if reads_time(scenario):
         said.append("Formulas of `t` are held at t = 0.")
     searched, faces = len(survey.faces), count_faces(survey.system.space)
@@ -274,6 +287,8 @@ def _amount(value: float) -> str:
 
 
 def _value(quantity: Quantity, value: float) -> str:
+    if abs(value) < ROUNDING * quantity.founders_sd:
+        return "0"
     return beside_one(value) if quantity.unit is Unit.SHARE else _amount(value)
 
 

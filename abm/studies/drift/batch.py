@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from abm.model.expression import Expression, Variable, evaluate
 from abm.model.schedule import record_times, times_of_given_sexes
 from abm.studies.drift.expectation import ROUNDING
-from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Layout, Records
+from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Records
 from abm.theory.genes import allele_frequencies
 from abm.theory.state import Known, State, total
 
@@ -22,18 +22,18 @@ class CensusBatch:
 
     def __init__(self, job: Job, records: Records) -> None:
         self.job, self.records, self.census = job, records, records.census
-        self.layout, self.grid = Layout(job.scenario, job.agents), record_times(job.scenario)
+        self.layout, self.grid = job.layout, record_times(job.scenario)
         self.replicates = records.outcomes[:, 0].astype(int)
         self.times = self.census[:, 1]
         self.owners = self.census[:, 0].astype(int) - self.replicates[0]  # each row's replicate, within the batch
         self.first_rows = np.searchsorted(self.census[:, 0], self.replicates)
         self.last_rows = np.append(self.first_rows[1:], len(self.census)) - 1
 
-    def genotypes_at(self, times: Floats, i: int) -> Floats:
-        """The counts of population `i` by replicate, time and genotype. One that has stopped stays as it was."""
+    def censuses_at(self, times: Floats) -> Floats:
+        """By replicate and time, without their close-ups. A replicate that has stopped stays as it was."""
         places = np.searchsorted(self.grid, times - ROUNDING)
         rows = np.minimum(self.first_rows[:, None] + places, self.last_rows[:, None])
-        return self.layout.genotypes(self.census[rows], i)
+        return self.census[rows, : self.layout.populations[-1].adult_means.stop]
 
     def densities(self, rows: Indices) -> tuple[Floats, ...]:
         """Each population's, by kind."""

@@ -1,7 +1,7 @@
 """The theory's side: the effective size that is expected, and the linear-noise approximation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -9,11 +9,15 @@ import numpy as np
 
 from abm.model.scenario import Scenario
 from abm.tables.records import Floats
+from abm.theory.dynamics import dynamics_of_numbers
 from abm.theory.noise.expected_drift import TOLERANCE, ExpectedDrift, ExpectedStep, expected_steps
+from abm.theory.noise.kinship import kinship_steps
 from abm.theory.noise.linear_noise import all_kinds, is_tractable
+from abm.theory.variation.choice import differences_matter, effort
 
 FEWEST_ENVIRONMENTS, MOST_ENVIRONMENTS = 8, 200
 WORK = 1e7  # environments times steps times kinds squared
+KINSHIP_WORK = 100_000_000  # steps times their `effort`
 LARVAL_WORK = 50  # the cost of a larva's integral, in kinds
 LEAST_EXPOSURE = 1e-5  # the share of all so far that a step must add, for the next to be worth taking
 LEAST_DRIFT = 1e-12  # the share of all drift that a period must hold, to be more than rounding error
@@ -23,13 +27,17 @@ ROUNDING = 5e-9  # of times
 class Expectation:
     """Follows the deterministic path for at most `steps`, and no further than is needed."""
 
-    def __init__(self, scenario: Scenario, steps: int) -> None:
-        self.scenario, self.environments = scenario, _environments(scenario, steps)
+    def __init__(self, scenario: Scenario, steps: int, by_kinship: bool = False) -> None:
+        """Where the linear-noise approximation can't serve, it is always `by_kinship`."""
+        self.by_kinship = by_kinship or differences_matter(scenario)
+        if self.by_kinship:
+            steps = max(1, min(steps, KINSHIP_WORK // effort(scenario)))
+        self.scenario, self.environments = scenario, 1 if self.by_kinship else _environments(scenario, steps)
         longest_step = 1.0 if scenario.discrete else scenario.record_every
         if scenario.environment and not scenario.discrete:
             longest_step = min(longest_step, scenario.environment_step)
         within_reach = replace(scenario, duration=min(scenario.duration, steps * longest_step))
-        self._pending = islice(expected_steps(within_reach, self.environments), steps + 1)
+        self._pending = islice(self._steps(within_reach), steps + 1)
         self._seen: list[ExpectedStep] = []
         for step in self._pending:
             self._seen.append(step)
@@ -38,6 +46,12 @@ class Expectation:
         self._drifting = self._seen.copy()  # so that the expected size never depends on how long the replicates ran
         self.fastest_rate = max((step.fastest_rate for step in self._seen), default=0.0)
         self.horizon = self._seen[-1].time if len(self._seen) > steps else within_reach.duration
+
+    def _steps(self, scenario: Scenario) -> Iterator[ExpectedStep]:
+        if not self.by_kinship:
+            return expected_steps(scenario, self.environments)
+        dynamics = dynamics_of_numbers(scenario, exact=differences_matter(scenario))
+        return kinship_steps(dynamics) if dynamics else iter(())
 
     def sizes(self, i: int, starts: Floats, ends: Floats) -> tuple[Floats, np.ndarray]:
         """The effective size of population `i` in each period, and whether it is NaN for depending on a jump's side."""
@@ -83,7 +97,8 @@ class Expectation:
         if self.scenario.stop_when is None or before.time < self.scenario.stops_from:
             return False
         return now.stopped or all(
-            len(each.species.genetics.alleles) == 1 or late.exposure - early.exposure < LEAST_EXPOSURE * late.exposure
+            (len(each.species.genetics.alleles) == 1 and not self.by_kinship)
+            or late.exposure - early.exposure < LEAST_EXPOSURE * late.exposure
             for each, early, late in zip(self.scenario.populations, before.populations, now.populations, strict=True)
         )
 

@@ -16,6 +16,7 @@ from abm.report.page import Block, Callout, Caption, Chart, Page, Section, draw_
 from abm.report.style import BLUE, GREY, INK, PREDICTION, VERMILION, label_axes, round_ticks
 from abm.report.words import number
 from abm.studies.drift import tallies, words
+from abm.studies.drift.genetic_variance import PARTS, genetic_variance_name
 from abm.studies.drift.tallies import variance_name, varying_quantities
 from abm.studies.options import check_choice
 from abm.tables.quantities import Quantity
@@ -57,8 +58,9 @@ def drift_page(
 
 
 def _varied_first(scenario: Scenario) -> list[str]:
-    """The species' names, with those of only one allele last."""
-    return [each.name for each in sorted(scenario.species, key=lambda species: len(species.genetics.alleles) == 1)]
+    """The species' names, with those of only one allele and no heritable trait last."""
+    ranked = sorted(scenario.species, key=lambda each: len(each.genetics.alleles) == 1 and not each.heritable)
+    return [each.name for each in ranked]
 
 
 def _rows_of(species: str, tables: Frames) -> Frames:
@@ -96,6 +98,7 @@ def _charts(scenario: Scenario, species: Species, own: Frames) -> list[Chart]:
     else:
         means = variances["mean"].mean()
         frequencies = sorted(frequencies, key=lambda each: -means[each.name])[:MOST_ALLELES]
+    names += [genetic_variance_name(part, trait.name) for trait in species.heritable for part in PARTS]
     for frequency in frequencies:
         names += [variance_name(frequency), f"spread_{frequency.subject}"]
     if variances.get_group(numbers.name)["variance"].any():
@@ -111,6 +114,9 @@ def _drawings(scenario: Scenario, species: Species, own: Frames) -> dict[str, Dr
     found: dict[str, Draw] = {}
     if varied:
         found["heterozygosity"] = partial(_heterozygosity, scenario, own["heterozygosity"])
+    if species.heritable:
+        for (trait, part), rows in own["genetic_variances"].groupby(["trait", "part"], sort=False):
+            found[genetic_variance_name(part, trait)] = partial(_genetic_variance, scenario, rows)
     if len(own["periods"]):
         found["Ne"] = partial(_sizes, scenario, own["periods"])
     for quantity in varying_quantities(species):
@@ -147,6 +153,15 @@ def _variance(scenario: Scenario, quantity: Quantity, rows: pd.DataFrame, ax: Ax
     title = _titled(scenario, rows, f"Variance of {words.variance_of(quantity)}")
     top = np.fmin(rows["high"].max(), HEADROOM * rows["variance"].max())
     _finish(ax, scenario, "Variance among replicates", title, top, rows["linear_noise"].max())
+    return rows
+
+
+def _genetic_variance(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> pd.DataFrame:
+    _measured(ax, rows, "estimate")
+    _theory(ax, rows["time"], rows["expected"], label="Expected from drift alone", **PREDICTION)
+    title = _titled(scenario, rows, f"Genetic variance of {rows['trait'].iloc[0]} {rows['part'].iloc[0]} lines")
+    top = np.fmin(rows["high"].max(), HEADROOM * rows["estimate"].max())
+    _finish(ax, scenario, "Variance", title, top, rows["expected"].max(), np.inf)
     return rows
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from abm.model.events import Action, Add, Condition, Event, Set
-from abm.model.expression import NOBODY, Variable, formulas_in, variables
+from abm.model.expression import NOBODY, OF_A_CENSUS, Variable, formulas_in, variables
 from abm.model.genetics import Genetics
 from abm.model.scenario import Scenario
 from abm.model.structure import SEXES
@@ -75,9 +75,9 @@ def as_it_happened(event: Event, time: float, batch: CensusBatch, census: Floats
 
 
 def _numbers_read(part: object) -> list[Variable]:
-    """The densities and frequencies that a part of an event depends on."""
+    """The densities, frequencies and means that a part of an event depends on."""
     read = (variable for formula in formulas_in(part) for variable in variables(formula))
-    return _in_order(variable for variable in read if variable.role in ("N", "n", "p"))
+    return _in_order(variable for variable in read if variable.role in OF_A_CENSUS)
 
 
 def _in_order(numbers: Iterable[Variable]) -> list[Variable]:
@@ -112,6 +112,8 @@ def _as_formula(scenario: Scenario, number: Variable) -> str:
     species = scenario.populations[number.population].species
     if number.role == "N":
         return f"{species.name}.{Meaning.NUMBER.column()}"
+    if number.role == "trait_mean":
+        return f"{species.name}.{Meaning.MEAN.column(species.heritable[number.index].name)}"
     if number.role == "n":
         return f"{species.name}.{Meaning.GENOTYPE.column(species.genetics.genotypes[number.index])}"
     return f"{species.name}.{Meaning.FREQUENCY.column(species.genetics.alleles[number.index])}"

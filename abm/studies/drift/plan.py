@@ -9,9 +9,11 @@ from abm.model import limits
 from abm.model.events import Add
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times, record_count, record_times
+from abm.model.species import Species
 from abm.scenario.loading import load
 from abm.studies.drift.expectation import ROUNDING, Expectation
 from abm.studies.drift.markers import shortest_repeat, with_markers
+from abm.studies.drift.trait_loci import is_measured_at_trait_loci
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.noise.jumps import may_jump
 
@@ -34,21 +36,28 @@ class DriftPlan:
     periods: Floats  # the edges of those that each get an effective size
     batch: int  # replicates at a time
     expectation: Expectation
+    kinship: Expectation  # for the loci of heritable traits
+
+    def expectation_of_size(self, species: Species) -> Expectation:
+        return self.kinship if is_measured_at_trait_loci(species) else self.expectation
 
 
 def make_plan(job: Job) -> DriftPlan:
     scenario, marked = job.scenario, with_markers(job.scenario)
     if scenario.stop_when is None and not _can_be_refounded(scenario):  # an empty world is not worth recording
         marked = load(marked, {"stop_when": "extinct"})
-    layout = Layout(marked, job.agents)
+    close_up = any(map(is_measured_at_trait_loci, scenario.species))
+    layout = Layout(marked, job.agents, close_up)
     width = layout.shown_width if scenario.discrete else layout.census_width  # in generations the sexes are pooled
     steps = min(MOST_STEPS, BATCH_CELLS // width)
     spaced = _thinned(scenario)
-    expectation = Expectation(spaced, steps)
-    step = _step(spaced, expectation.fastest_rate, shortest_repeat(marked))
+    expectation = kinship = Expectation(spaced, steps)
+    if scenario.has_heritable_traits and not expectation.by_kinship:
+        kinship = Expectation(spaced, steps, by_kinship=True)
+    step = _step(spaced, max(expectation.fastest_rate, kinship.fastest_rate), shortest_repeat(marked))
     reach = min(expectation.horizon, steps * step)
     window = scenario.duration if reach >= scenario.duration else step * max(1, math.floor(reach / step))
-    stepwise = replace(job, scenario=load(marked, {"record_every": step, "duration": window}))
+    stepwise = replace(job, scenario=load(marked, {"record_every": step, "duration": window}), close_up=close_up)
 
     alleles = sum(len(population.species.genetics.alleles) for population in scenario.populations)
     most_times = min(steps, MOST_TIMES, MOST_FREQUENCIES // alleles)
@@ -64,7 +73,7 @@ def make_plan(job: Job) -> DriftPlan:
     batch = max(1, BATCH_CELLS // (cells + len(environment_times(stepwise.scenario)) * len(scenario.environment)))
     if job.agents and not scenario.discrete:  # agents may set their own birth rates, so births are counted
         stepwise, batch = replace(stepwise, record="individuals"), min(batch, PEDIGREE_BATCH)
-    return DriftPlan(stepwise, full, times, periods, batch, expectation)
+    return DriftPlan(stepwise, full, times, periods, batch, expectation, kinship)
 
 
 def _can_be_refounded(scenario: Scenario) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
+from abm.errors import InputError
 from abm.model.environment import environment_path
 from abm.model.events import Add, Event
 from abm.model.scenario import Scenario
@@ -13,15 +14,18 @@ from abm.model.schedule import Moment, moments, record_times
 from abm.studies.drift.batch import CensusBatch, CensusState, Indices
 from abm.studies.drift.markers import as_it_happened, frequency_variables
 from abm.tables.records import Floats
-from abm.theory.dynamics import Dynamics
+from abm.theory.dynamics import Dynamics, dynamics_of_numbers
 from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.noise.events import Added, run_events, without_newcomers
 from abm.theory.noise.expected_drift import heterozygosity
 from abm.theory.noise.flow import births_per_head, fastest_rate, flow, frequency_slopes
 from abm.theory.noise.linear_noise import all_kinds
+from abm.theory.prediction import spreads_in
 from abm.theory.state import State, total
+from abm.theory.variation.choice import differences_matter, nodes, obstacle_to_lande
 
 CELLS, LARVAL_CELLS = 50_000, 2_000  # steps times kinds that are predicted at a time
+VARIED_CELLS = 200_000  # steps times nodes, where traits are integrated over
 MOST_PARTS = 64  # Runge-Kutta steps from one interruption to the next
 DEGREE = 3  # the change under selection with any dominance, mutation and immigration is a cubic in the frequency
 FEWEST_STEPS = 20  # to which that cubic is fitted
@@ -48,12 +52,23 @@ def drift_in_steps(batch: CensusBatch) -> dict[int, StepDrift]:
     return {i: _allow_for_agents(each, batch, i) for i, each in found.items()} if batch.job.agents else found
 
 
+def replayed_dynamics(scenario: Scenario) -> Dynamics:
+    """A census gives no more than the means of heritable traits, which is what `lande` needs."""
+    if dynamics := dynamics_of_numbers(scenario, exact=False):
+        return dynamics
+    raise InputError(
+        f"{scenario.source}: drift at a named locus is measured against a theory, and none serves this scenario: "
+        f"{obstacle_to_lande(scenario)}. Leave out `alleles`, and it is measured at the traits' own loci."
+    )
+
+
 class _Replay:
     """Goes through a batch in order of time, since events change the settings that later steps depend on."""
 
     def __init__(self, batch: CensusBatch) -> None:
         self.batch, self.scenario = batch, batch.job.scenario
-        self.dynamics, self.interruptions = Dynamics(self.scenario, "limit"), _interruptions(self.scenario)
+        self.dynamics, self.interruptions = replayed_dynamics(self.scenario), _interruptions(self.scenario)
+        self._varied = differences_matter(self.scenario)
         self.settings = [np.tile(setting.initial, (len(batch.replicates), 1)) for setting in self.scenario.settings]
         if self.interruptions:
             self.environments = np.stack([environment_path(self.scenario, int(k)) for k in batch.replicates])
@@ -83,11 +98,15 @@ class _Replay:
         batch = self.batch
         settings = tuple(each[batch.owners[rows]] for each in self.settings)
         times, environment = batch.times[rows, None], batch.census[rows, batch.layout.environment]
-        return CensusState(self.scenario, times, batch.densities(rows), environment, settings, strict=False)  # type: ignore[arg-type]
+        spreads = spreads_in(self.scenario, batch.census[rows]) if self._varied else {}
+        densities = batch.densities(rows)
+        return CensusState(self.scenario, times, densities, environment, settings, strict=False, spreads=spreads)  # type: ignore[arg-type]
 
     def _quiet_steps(self, steps: Indices) -> None:
         """Steps in which nothing is scheduled, of whatever time, are predicted together."""
         size = max(1, (LARVAL_CELLS if self.scenario.pools else CELLS) // all_kinds(self.scenario))
+        if self._varied:
+            size = max(1, VARIED_CELLS // sum(map(nodes, self.scenario.species)))
         steps = steps[self._may_change(steps)]
         for first in range(0, len(steps), size):
             some = steps[first : first + size]
@@ -124,7 +143,15 @@ class _Replay:
         """Run a moment's events as each replicate did, which the markers in the next census `rows` show."""
         owners, census = self.batch.owners[rows], self.batch.census[rows]
         environment = self.environments[owners, moment.environment_row]
-        state = CensusState(self.scenario, moment.time, before.densities, environment, before.settings, strict=False)
+        state = CensusState(
+            self.scenario,
+            moment.time,
+            before.densities,
+            environment,
+            before.settings,
+            strict=False,
+            spreads=before.spreads,
+        )
         added: Added = [0.0] * len(state.densities)
         for scheduled in moment.events:
             event, readings = as_it_happened(scheduled, moment.time, self.batch, census)

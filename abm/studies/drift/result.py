@@ -21,7 +21,8 @@ class Drift(ScenarioResult):
 
     `summary` has the effective size, the decay of heterozygosity and the final values; `periods` the effective
     size over time; `fates` fixation and extinction. `variances`, `heterozygosity`, `spread` (of allele
-    frequencies) and `timeline` (replicates running, fixed and extinct) follow the ensemble through time.
+    frequencies) and `timeline` (replicates running, fixed and extinct) follow the ensemble through time. So does
+    `genetic_variances`, within and among lines, which is None without heritable traits.
     """
 
     _choice: Choice
@@ -37,10 +38,12 @@ class Drift(ScenarioResult):
     heterozygosity: pd.DataFrame
     spread: pd.DataFrame
     timeline: pd.DataFrame
+    genetic_variances: pd.DataFrame | None = None
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
-        """Draw one species' "heterozygosity" (the default), "Ne", "fates", "variance_N", "variance_p_<allele>"
-        or "spread_<allele>". The default species is the first that has more than one allele."""
+        """Draw one species' "heterozygosity" (the default), "Ne", "fates", "variance_N", "variance_p_<allele>",
+        "spread_<allele>", "genetic_variance_within_<trait>" or "genetic_variance_among_<trait>". The default species
+        is the first that has genetic variation."""
         from abm.studies.drift.figures import plot_drift
 
         return plot_drift(self.scenario, self._tables(), ax, quantity, species)

@@ -16,9 +16,10 @@ from abm.scenario.streams import treatment_stream
 from abm.studies.choice import Choice, choose_treatment
 from abm.studies.drift.batch import CensusBatch
 from abm.studies.drift.plan import DriftPlan, make_plan
-from abm.studies.drift.residuals import drift_in_steps
+from abm.studies.drift.residuals import drift_in_steps, replayed_dynamics
 from abm.studies.drift.result import Drift
 from abm.studies.drift.tallies import Tally
+from abm.studies.drift.trait_loci import drift_at_trait_loci
 from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes
 from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import progress_bar, saved
@@ -56,7 +57,8 @@ def drift(
 
     Returns:
         Frames of the effective size (`summary`, `periods`), of fixation and extinction (`fates`, `timeline`), and of
-        the ensemble through time (`variances`, `heterozygosity`, `spread`).
+        the ensemble through time (`variances`, `heterozygosity`, `spread` and, with heritable traits,
+        `genetic_variances`).
 
     Example:
         >>> summary = abm.drift("buri", replicates=50, seed=1).summary.set_index("quantity")
@@ -66,6 +68,8 @@ def drift(
     whole = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     choice = choose_treatment(whole, treatment)
     job = replace(make_job(choice.scenario, engine, agent), stream=treatment_stream(choice.scenario))
+    if any(len(species.genetics.alleles) > 1 for species in job.scenario.species):
+        replayed_dynamics(job.scenario)  # so that a refusal comes before the work
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
         with progress_bar(job.scenario.replicates, progress) as advance:
@@ -90,11 +94,11 @@ def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[floa
         stepwise = full = simulated(plan.stepwise, replicates, progress)
         if plan.full and (stepwise.records.outcomes[:, 2] == Ending.DURATION).any():
             full = simulated(plan.full, replicates, None)
-        for i, steps in drift_in_steps(stepwise).items():
+        for i, steps in (drift_in_steps(stepwise) | drift_at_trait_loci(stepwise)).items():
             tallies[i].add_steps(stepwise, steps)
-        for i, tally in enumerate(tallies):
-            counts = stepwise.genotypes_at(plan.times[early], i), full.genotypes_at(plan.times[~early], i)
-            tally.add_counts(np.hstack(counts))
+        censuses = np.hstack([stepwise.censuses_at(plan.times[early]), full.censuses_at(plan.times[~early])])
+        for tally in tallies:
+            tally.add_censuses(full.layout, censuses)
             tally.add_outcomes(full)
     return tallies
 
@@ -108,5 +112,6 @@ def _sum_up(choice: Choice, job: Job, plan: DriftPlan, tallies: list[Tally], fol
         species, own = tally.species, tally.tables(last, followed)
         notes[species.name] = population_notes(species, own) + jump_notes(plan, i, last, tally.share_from_jumps())
         parts.append({name: table.assign(species=species.name)[["species", *table]] for name, table in own.items()})
-    tables = {name: pd.concat([each[name] for each in parts], ignore_index=True) for name in parts[0]}
+    names = dict.fromkeys(name for each in parts for name in each)
+    tables = {name: pd.concat([each[name] for each in parts if name in each], ignore_index=True) for name in names}
     return Drift(choice, job.scenario, job.engine, ensemble_notes(job, plan, tables, followed), notes, folder, **tables)

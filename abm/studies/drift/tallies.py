@@ -10,11 +10,12 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.drift.batch import CensusBatch
 from abm.studies.drift.estimators import UNKNOWN, RunningMoments, RunningRatios, median_time
+from abm.studies.drift.genetic_variance import GeneticVariances, genetic_variance_name
 from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.residuals import StepDrift
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
-from abm.tables.records import Floats
+from abm.tables.records import Floats, Layout
 from abm.theory.genes import allele_frequencies
 from abm.theory.noise.expected_drift import ExpectedDrift, heterozygosity
 
@@ -48,6 +49,7 @@ class Tally:
         times, alleles = len(plan.times), len(self.species.genetics.alleles)
         self._drift, self._decay, self._jumps = RunningRatios(len(plan.periods)), RunningRatios(1), RunningRatios(1)
         self._moments = RunningMoments((times, 2 + alleles))  # H, N and each frequency
+        self._genetic = GeneticVariances(self.species, plan.times)
         self._histograms = np.zeros((times, alleles, BINS + 2), int)
         self.ended_at, self._extinct_at, self._fixed_at, self._commonest = np.empty((4, scenario.replicates))
 
@@ -67,8 +69,11 @@ class Tally:
         self._jumps.add(summed(steps.jump_variance)[:, :1], squares[:, :1])
         self._decay.add(summed(steps.lost)[:, :1], summed(steps.parental_exposure)[:, :1])
 
-    def add_counts(self, counts: Floats) -> None:
-        """By replicate, time and genotype. An extinct population has a number, but no frequencies."""
+    def add_censuses(self, layout: Layout, censuses: Floats) -> None:
+        """By replicate and time. An extinct population has a number, but no frequencies."""
+        counts = layout.genotypes(censuses, self._i)
+        if self.species.heritable:
+            self._genetic.add(censuses[..., layout.populations[self._i].heritable])
         numbers = counts.sum(axis=-1, keepdims=True)
         frequencies = np.where(numbers > 0, allele_frequencies(counts, self.species.genetics), np.nan)
         self._moments.add(np.concatenate([heterozygosity(frequencies), numbers, frequencies], axis=-1))
@@ -98,6 +103,9 @@ class Tally:
         expected = [] if self._plan.stepwise.agents else self._plan.expectation.at(self._i, followed)
         over_time = {"variances": self._variances(expected), "heterozygosity": self._heterozygosity(expected)}
         over_time |= {"spread": self._spread(), "timeline": self._timeline()}
+        if self.species.heritable:
+            by_kinship = [] if self._plan.stepwise.agents else self._plan.kinship.at(self._i, followed)
+            over_time["genetic_variances"] = self._genetic.table(by_kinship)
         tables, sizes = {name: table[table["time"] <= last] for name, table in over_time.items()}, self._sizes()
 
         size = list(sizes.iloc[0][["Ne", "low", "high", "expected"]])
@@ -110,6 +118,9 @@ class Tally:
         final = variances.loc[variances["time"] == last, ["variance", "low", "high", "linear_noise"]]
         for quantity, values in zip(varying_quantities(self.species), final.to_numpy(), strict=False):
             rows.append([variance_name(quantity), *values])
+        if (genetic := tables.get("genetic_variances")) is not None:
+            for row in genetic[genetic["time"] == last].itertuples():
+                rows.append([genetic_variance_name(row.part, row.trait), row.estimate, row.low, row.high, row.expected])
         summary = pd.DataFrame(rows, columns=["quantity", "estimate", "low", "high", "expected"])
         return {"summary": summary, "periods": sizes.iloc[1:].dropna(subset="Ne"), "fates": self._fates()} | tables
 
@@ -120,7 +131,9 @@ class Tally:
             sizes = 1 / (self.species.genetics.ploidy * np.array([drift, most, least]))
         size, low, high = np.where(drift > FORCED, sizes, np.nan)
         starts, ends = np.append(0, plan.periods[:-1]), np.append(plan.periods[-1], plan.periods[1:])
-        expected = np.nan if plan.stepwise.agents else plan.expectation.sizes(self._i, starts, ends)[0]
+        expected = (
+            np.nan if plan.stepwise.agents else plan.expectation_of_size(self.species).sizes(self._i, starts, ends)[0]
+        )
         return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high, "expected": expected})
 
     def _variances(self, expected: Sequence[ExpectedDrift]) -> pd.DataFrame:

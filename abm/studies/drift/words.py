@@ -1,6 +1,7 @@
 """Drift in words: the printed summary, the notes, and the report's labels and captions."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report.words import number, time_named
+from abm.studies.drift.genetic_variance import PARTS, genetic_variance_name
 from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, fixations, variance_name, varying_quantities
+from abm.studies.drift.trait_loci import is_measured_at_trait_loci
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 from abm.theory.noise.jumps import may_jump
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
+from abm.theory.variation.choice import differences_matter
 
-DIGITS = 3
+DIGITS, LABEL_WIDTH = 3, 26
 MOST_PRINTED = 4  # alleles of a species
 SLIGHT = 0.02  # a relative error in the effective size that is not worth a word
 MANY = 0.05  # of the replicates
@@ -45,6 +49,14 @@ _UNSEEN_JUMPS = (
     "Selection switches back and forth between censuses, and some of that passes for drift, so the true effective "
     "size may lie above the interval. A shorter `record_every` sees more of the switches."
 )
+_SELECTED = (
+    "The expected genetic variances are those of drift alone, and selection on a trait changes them. It also makes "
+    "relatives succeed together, so over many generations drift is faster than this Ne of single generations implies. "
+    "The expected Ne leaves that out, and is approximate."
+)
+_OVERLAPPING = (
+    "In continuous time the expected genetic variances are approximate: they take all of one sex to be alike."
+)
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
     "small or unsteady numbers can explain a gap, and so can chance."
@@ -71,6 +83,11 @@ def row_labels(species: Species) -> dict[str, str]:
         "heterozygosity_decay": "Share of heterozygosity lost a generation",
         "heterozygosity": "Final heterozygosity",
         **{variance_name(each): f"Final variance of {variance_of(each)}" for each in varying_quantities(species)},
+        **{
+            genetic_variance_name(part, trait.name): f"Final genetic variance of {trait.name} {part} lines"
+            for trait in species.heritable
+            for part in PARTS
+        },
         ANY_FIXED: "Any allele fixed",
         **{each.name: f"{each.subject} fixed" for each in fixations(species)},
         EXTINCT: "Extinct",
@@ -88,7 +105,9 @@ def summary_text(scenario: Scenario, answer: dict[str, Any]) -> str:
     for species in scenario.species:
         found = answer["species"][species.name]
         lines.append(species.name)
-        lines += [f"  {label:<26}{text}" for label, text in _printed_rows(species, found)]
+        rows = list(_printed_rows(species, found))
+        width = max(LABEL_WIDTH, *(len(label) + 2 for label, _ in rows))
+        lines += [f"  {label:<{width}}{text}" for label, text in rows]
         lines += [f"  {note}" for note in found["notes"]]
     lines += answer["notes"]
     if answer["folder"]:
@@ -104,6 +123,10 @@ def _printed_rows(species: Species, found: dict[str, Any]) -> Iterator[tuple[str
     for label, row in rows.items():
         if row["estimate"] is not None:
             yield label, _beside_theory(row, "expected", row["expected"])
+    for trait, part in product(species.heritable, PARTS):
+        row = found[genetic_variance_name(part, trait.name)]
+        if row["estimate"] is not None:
+            yield f"Genetic variance of {trait.name} {part} lines", _beside_theory(row, "drift alone", row["expected"])
     frequencies = min(alleles - 1, MOST_PRINTED)  # the last follows from the others
     for quantity in varying_quantities(species)[: 1 + frequencies]:
         row = found["variance"][quantity.name]
@@ -138,13 +161,16 @@ def population_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[
     if not tables["fates"].set_index("fate").at[EXTINCT, "censored"]:
         before = " The table `periods` has its effective size until then." if len(tables["periods"]) else ""
         return [f"Nothing is left to drift: it went extinct in every replicate.{before}"]
-    if len(species.genetics.alleles) == 1:
+    at_trait_loci = is_measured_at_trait_loci(species)
+    if at_trait_loci and np.isnan(size["estimate"]):
+        return ["No effective size: too few of its traits' loci vary to tell drift from selection and newcomers."]
+    if len(species.genetics.alleles) == 1 and not at_trait_loci:
         return ["Nothing to drift: it has one allele. List more in `alleles`."]
     if np.isnan(size["estimate"]) and not (diversity > 0).any():
         return ["Nothing to drift: no replicate held more than one allele."]
     if np.isnan(size["estimate"]):
         return ["No effective size: no generation passed in which chance changed its frequencies."]
-    notes = []
+    notes = ["The effective size is measured at the loci of its heritable traits."] if at_trait_loci else []
     if np.isnan(size["low"]):
         notes.append("The effective size has no interval, which takes two replicates that hold more than one allele.")
     elif size["expected"] < size["low"] * (1 - SLIGHT) or size["expected"] > size["high"] * (1 + SLIGHT):
@@ -189,7 +215,15 @@ def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], f
 
 def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
     notes, reached = [], sum(each.variances is not None for each in plan.expectation.at(0, followed))
-    if not is_tractable(job.scenario):
+    if job.scenario.has_heritable_traits and differences_matter(job.scenario):
+        notes.append(_SELECTED)
+    if job.scenario.has_heritable_traits and not job.scenario.discrete:
+        notes.append(_OVERLAPPING)
+    if plan.expectation.by_kinship:
+        notes.append(
+            "There is no linear-noise approximation with `select_by`, or where a heritable trait has an effect."
+        )
+    elif not is_tractable(job.scenario):
         notes.append(
             f"There is no linear-noise approximation past {MOST_KINDS} genotypes, or {MOST_LARVAL_KINDS} with larvae "
             "(counted twice where the sexes are separate)."
@@ -199,7 +233,12 @@ def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
             f"The linear-noise approximation ends before time {followed[reached]:,.6g}: the path is unstable, "
             "runs away or is too long to follow."
         )
-    if job.scenario.noises:
+    if job.scenario.noises and plan.kinship.by_kinship:
+        notes.append(
+            "Each replicate has its own environment. The expected genetic variances, and the size that goes with them, "
+            "follow that of replicate 0."
+        )
+    if job.scenario.noises and not plan.expectation.by_kinship:
         notes.append(
             "Each replicate has its own environment. The variances include the differences that this makes, and the "
             f"theory averages over the environments of the first {plan.expectation.environments} replicates."

@@ -34,6 +34,7 @@ EXAMPLE = "--against my.py:predict"
 THEORY_NAMES = {
     "paper": "the paper's equations",
     "limit": "the large-population limit",
+    "lande": "Lande's approximation",
     "hardy_weinberg": "the Hardy-Weinberg reading of the paper",
 }
 HUGE = 1e100  # as wrong as any larger number, and its square can be worked out
@@ -232,7 +233,7 @@ def _ratio_to_limit(claim: TableClaim, scenario: Scenario) -> float:
     first = numbers[(numbers > 0).any(axis=1)].head(EARLY_ROWS)
     if first.empty:
         return 1.0
-    limit = Law(scenario, "limit").path(np.union1d([0], first.index), [claim.quantities[q] for q in numbers])
+    limit = Law.best(scenario).path(np.union1d([0], first.index), [claim.quantities[q] for q in numbers])
     ratios = (first.to_numpy(float) / limit[-len(first) :]).ravel()
     return float(next(iter(ratios[np.isfinite(ratios) & (ratios > 0)]), 1))
 

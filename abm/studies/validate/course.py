@@ -43,7 +43,7 @@ class CourseTest:
     def __init__(self, design: Design, largest_first: Sequence[Ensemble], alphas: Alphas) -> None:
         self.design, self.ensembles, self.ranked = design, largest_first, by_rank(largest_first)
         self.sizes = design.sizes
-        if design.job.agents:  # with no exact limit to vouch for the rest, a dying species gets no allowance
+        if not design.has_limit:  # with no exact limit to vouch for the rest, a dying species gets no allowance
             sizes = reference_sizes(design.quantities, design.grid.times, self.ranked.mean[0])
             self.sizes = sizes._replace(loose=sizes.strict)
         self.judged = ~np.isnan(design.claimed) & self.sizes.resolvable
@@ -117,7 +117,7 @@ class CourseTest:
     def _bias_bound(self, cells: Mask) -> Floats:
         """On the residual bias, at the smallest scale that any of these cells has reached."""
         design, times = self.design, self.design.grid.regular_times
-        law, lifetimes = Law(design.job.scenario, "limit"), design.survey.lifetimes_by(times)
+        law, lifetimes = Law.best(design.job.scenario), design.survey.lifetimes_by(times)
         bias = residual_bias(law, times, lifetimes, design.quantities, self.ranked.scale[0][cells].min())
         return SAFETY * design.grid.from_regular(np.maximum.accumulate(bias))
 

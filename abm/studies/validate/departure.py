@@ -60,7 +60,7 @@ class Comparison:
 
     def leave_out_counts(self, with_counts: Scenario) -> int:
         """Those that are right only if the individuals of a `count` are there, as no infinite population has them."""
-        path = Law(with_counts, "limit").path(self.times, self.quantities)
+        path = Law.best(with_counts).path(self.times, self.quantities)
         claim_gap, limit_gap = (np.abs(each - path) / self.allowed for each in (self.claimed, self.limit))
         return self.leave_out((claim_gap <= 1) & ~(limit_gap <= MOVED))
 

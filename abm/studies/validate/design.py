@@ -15,7 +15,7 @@ from abm.studies.validate.departure import Comparison, Departure
 from abm.studies.validate.measures import ReferenceSizes, allowing_gaps, default_quantities, measure, reference_sizes
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import Sensitivity, find_sensitivity
-from abm.studies.validate.survey import LimitSurvey, survey_limit
+from abm.studies.validate.survey import LimitSurvey, has_limit, survey_limit
 from abm.studies.validate.variants import at_scale, has_counts, in_the_limit, lasting
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job, Layout
@@ -99,6 +99,10 @@ class Design:
         return float(self.grid.times[-1])
 
     @property
+    def has_limit(self) -> bool:
+        return has_limit(self.job)
+
+    @property
     def totals(self) -> list[int]:
         """The places of the species' N among the quantities."""
         return [q for q, quantity in enumerate(self.quantities) if quantity.meaning is Meaning.NUMBER]
@@ -124,7 +128,7 @@ class Design:
 def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     written, solvable = job.scenario, max(tolerance, FINEST)
     job = replace(job, scenario=in_the_limit(written), shared_environment=True)
-    exact, wholes = Law(job.scenario, "limit"), [each.whole for each in claim.quantities]
+    exact, wholes = Law.best(job.scenario), [each.whole for each in claim.quantities]
     quantities = list(dict.fromkeys([*claim.quantities, *default_quantities(written), *wholes]))
 
     # How far to go, and at which times to look.
@@ -143,7 +147,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     regular = np.union1d(ticks(0, step, horizon), [horizon])
     times = np.unique(np.concatenate([regular, given, survey.times]))
 
-    # Hold every value against the exact limit. That says nothing of what a user's own agents do.
+    # Hold every value against the exact limit. An approximation, or a user's own agents, have none.
     census = survey.census if np.array_equal(times, survey.times) else exact.census(times)
     limit = measure(job.scenario, census, quantities)
     sizes, claimed = reference_sizes(quantities, times, limit), np.full(limit.shape, np.nan)
@@ -156,17 +160,21 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     following_counts = undefined = 0
     if isinstance(claim, TableClaim) and has_counts(written):
         following_counts = comparison.leave_out_counts(at_scale(written, claim.scale or written.scale))
-    if isinstance(claim, TableClaim) and not job.agents:
+    if isinstance(claim, TableClaim) and has_limit(job):
         undefined = comparison.leave_out(~np.isfinite(limit + comparison.allowed))
-    departure, unchecked = (None, 0) if job.agents else comparison.departure()
+    departure, unchecked = comparison.departure() if has_limit(job) else (None, 0)
 
     # Choose the values that are simulated too.
-    simulated = given if job.agents else _thinned(given[given < horizon], min(rows, MOST_GIVEN))
+    simulated = _thinned(given[given < horizon], min(rows, MOST_GIVEN)) if has_limit(job) else given
     simulated = np.append(simulated, departure.time if departure else 0)
     grid = _make_grid(regular, step, simulated[simulated < horizon])
     kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
     lifetimes, size = survey.lifetimes_by(regular), sizes.loose[kept][grid.regular]
+    sensitivity = find_sensitivity(law, regular, lifetimes, quantities, size, solvable)
+    if written.has_heritable_traits or (law and law.scenario.has_heritable_traits):
+        # No census gives a trait's whole distribution to restart from, so the course must be judged as a whole.
+        law, sensitivity = None, sensitivity._replace(lost_at=np.full(len(quantities), np.inf))
     return Design(
         job=job,
         claim=claim,
@@ -183,7 +191,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
         curvature=_curvature(exact, grid, quantities, limit[kept]),
         rarest=_rarest(job.scenario, census, tolerance)[kept],
         law=law,
-        sensitivity=find_sensitivity(law, regular, lifetimes, quantities, size, solvable),
+        sensitivity=sensitivity,
         departure=departure,
         unchecked=unchecked,
         following_counts=following_counts,

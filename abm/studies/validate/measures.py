@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from abm.model.scenario import Scenario
 from abm.tables.columns import Columns
-from abm.tables.quantities import Meaning, Quantity, Unit, frequencies
+from abm.tables.quantities import Meaning, Quantity, Unit, frequencies, trait_quantities
 from abm.tables.records import Floats
 from abm.theory.state import Mask
 
@@ -20,11 +20,12 @@ DWINDLED = 0.01  # below this, simulations can't tell its make-up
 VANISHED = 1e-6  # below this, nor may another solver
 # Such a species loses this share of its number in the third quarter, and is set to lose this share of what is left.
 RECENT_LOSS, LOSS_TO_COME = 0.1, 0.75
+TRAIT_TOLERANCE = 4  # a heritable trait's, in the founders' sd, over that of a number
 NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
 
 
 def default_quantities(scenario: Scenario) -> list[Quantity]:
-    """Each species' number, allele frequencies and share of heterozygotes."""
+    """Each species' number, allele frequencies, share of heterozygotes and heritable traits' means."""
     quantities = []
     for species in scenario.species:
         alleles = species.genetics.alleles
@@ -32,6 +33,7 @@ def default_quantities(scenario: Scenario) -> list[Quantity]:
         quantities += [Quantity(species.name, Meaning.NUMBER), *frequencies(species.name, informative)]
         if species.genetics.ploidy == 2 and len(alleles) > 1:
             quantities.append(Quantity(species.name, Meaning.HETEROZYGOSITY))
+        quantities += [each for each in trait_quantities(species, [Meaning.MEAN]) if each.founders_sd]
     return quantities
 
 
@@ -77,6 +79,8 @@ def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Float
             by_quantity.append([strict_N, loose_N, N > 0, np.ones(len(N))])
         else:
             size = np.ones(len(N)) if quantity.unit is Unit.SHARE else np.nan_to_num(np.abs(values[:, q]))
+            if quantity.founders_sd:
+                size = np.full(len(N), TRAIT_TOLERANCE * quantity.founders_sd)
             largest, present = size.max() or 1, np.where(dying, VANISHED * peak, 0) < N
             sizes = [np.maximum(size, NEAR_ZERO * largest), largest * loose_N / N, largest / N]
             by_quantity.append([*np.where(present, sizes, np.inf), strict_N == N])

@@ -14,10 +14,10 @@ from abm.studies.validate.measures import measure
 from abm.studies.validate.variants import lasting
 from abm.tables.quantities import Quantity
 from abm.tables.records import Floats, Layout
-from abm.theory.dynamics import Dynamics
+from abm.theory.dynamics import Dynamics, best_theory
 from abm.theory.events import apply_events
 from abm.theory.prediction import Visit, predict_census, record_census
-from abm.theory.state import State, end_to_end, first_state, founding_densities
+from abm.theory.state import State, founding_densities
 
 MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given up, and are NaN
 ACCURACY = 1e-6
@@ -32,6 +32,11 @@ class Law(NamedTuple):
 
     scenario: Scenario
     theory: str
+
+    @classmethod
+    def best(cls, scenario: Scenario) -> "Law":
+        """The exact limit, unless its heritable traits have only an approximation."""
+        return cls(scenario, best_theory(scenario))
 
     def census(self, times: Floats) -> Floats:
         return predict_census(lasting(self.scenario, times[-1]), self.theory, times=times)
@@ -64,7 +69,7 @@ class Law(NamedTuple):
         scenario = lasting(self.scenario, times[-1])
         dynamics, environment, layout = Dynamics(scenario, self.theory), environment_path(scenario), Layout(scenario)
         founders = [np.tile(founding_densities(population), (paths, 1)) for population in scenario.populations]
-        state, index = replace(first_state(scenario, environment[0], founders), strict=False), 0
+        state, index = replace(dynamics.founded(environment[0], founders), strict=False), 0
         for moment in moments(scenario, times):
             if moment.time > state.time:
                 state = _solved(dynamics, state, moment.time)
@@ -77,7 +82,7 @@ class Law(NamedTuple):
             cohorts = dynamics.cohorts(state) if scenario.discrete and moment.time < scenario.duration else None
             if moment.recorded:
                 rows = np.full((paths, layout.census_width), np.nan)
-                record_census(rows, layout, Visit(moment, counted, cohorts))
+                record_census(rows, layout, Visit(moment, counted, counted, cohorts))
                 yield rows
                 index += 1
             if cohorts:
@@ -92,18 +97,18 @@ def _solved(dynamics: Dynamics, state: State, end: float) -> State:
     """Continuous time: all the paths at once, as one system of equations."""
     from scipy.integrate import RK45  # slow to import, and generations never need it
 
-    start = np.concatenate(state.densities, axis=-1)
-    parts = end_to_end(each.shape[-1] for each in state.densities)
+    start = np.concatenate(state.amounts, axis=-1)
 
     def state_at(time: float, flat: Floats) -> State:
-        kinds = np.maximum(flat, 0).reshape(start.shape)
-        return replace(state, time=time, densities=tuple(kinds[..., part] for part in parts))
+        return replace(state.with_amounts(flat.reshape(start.shape)), time=time)
 
     def rates(time: float, flat: Floats) -> Floats:
         return np.concatenate(dynamics.rates(state_at(time, flat)), axis=-1).ravel()
 
     if np.isfinite(start).all() and np.isfinite(rates(state.time, start.ravel())).all():
-        sizes = np.concatenate([np.full(each.shape, each.max() or 1) for each in state.densities], axis=-1).ravel()
+        sizes = np.concatenate(
+            [np.full(each.shape, np.abs(each).max() or 1) for each in state.amounts], axis=-1
+        ).ravel()
         atol = ACCURACY * sizes / 100
         solver = RK45(rates, state.time, start.ravel(), end, first_step=end - state.time, rtol=ACCURACY, atol=atol)
         for _ in range(MOST_SOLVER_STEPS):

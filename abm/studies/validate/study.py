@@ -64,7 +64,8 @@ def validate(
         against: A prediction in place of the scenario's own: another scenario, a table (a file or a DataFrame, per unit
             of scale), or a function(scenario, times) that returns such a table. Another scenario with treatments is
             taken under the one of the same name, or else its control.
-        tolerance: A share of a number, and a difference in a frequency.
+        tolerance: A share of a number, and a difference in a frequency. A heritable trait's mean gets four times as
+            much, in the founders' standard deviations.
         budget: The most individual-generations to simulate; by default 1e10, or 5e6 on Mesa.
         scales: Simulate at just these.
         out: A new folder for the tables, verdict.json, scenario.toml and report.html.

@@ -9,8 +9,10 @@ from abm.model import limits
 from abm.model.species import Rates
 from abm.scenario.loading import load
 from abm.studies.validate.measures import default_quantities, measure, reference_sizes
+from abm.studies.validate.paths import Law
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.dynamics import Dynamics
+from abm.theory.limit import vital_rates
 from abm.theory.prediction import follow, record_census
 from abm.theory.state import State
 
@@ -22,6 +24,7 @@ EVENT_WORK = {"fast": 3, "mesa": 4}  # a birth or death, in individual-generatio
 REREADING_WORK = 0.25  # of one agent's rates
 GENOTYPES_AN_EVENT = 10  # more than this make each event dearer
 
+GENOME = 32  # bytes of heritable traits: more make each individual dearer
 LONG, ENOUGH = 1000, 300  # generations, or as much work a head: a longer course that repeats itself is cut to this
 NEW = 2  # tolerances beyond its range so far, at which a quantity does something new
 BOUNDLESS = 250_000  # the growth past which no scale holds both a hundred founders and their descendants
@@ -75,7 +78,7 @@ class LimitSurvey:
 
     def needed_horizon(self, end: float, tolerance: float) -> float:
         """The end, unless the course is long and the exact limit shows that the rest only repeats, or only grows."""
-        if self.job.agents:
+        if not has_limit(self.job):
             return end
         scenario, total, times = self.job.scenario, self.total, self.times
         still_doubling = total[-1] > 2 * total[len(total) * 3 // 4]  # in the last quarter
@@ -112,11 +115,16 @@ class LimitSurvey:
         return float(self.times[(higher_to_come | lower_to_come).any(axis=1).sum()])
 
 
+def has_limit(job: Job) -> bool:
+    """Whether the exact limit of what it simulates is known."""
+    return not job.agents and Law.best(job.scenario).theory == "limit"
+
+
 def survey_limit(job: Job, duration: float, lifetimes: int) -> LimitSurvey:
     """Up to the duration, or to about so many lifetimes if those end sooner."""
     if job.scenario.discrete:
         return _survey(job, min(duration, lifetimes))
-    start = next(follow(Dynamics(job.scenario, "limit"))).state
+    start = next(follow(Dynamics(*Law.best(job.scenario)))).state
     turnover = _event_rate(start) / (np.sum(start.totals) or 1) / 2  # a lifetime is a birth and a death
     end = min(duration, lifetimes / turnover if turnover else np.inf)
     while True:
@@ -130,7 +138,7 @@ def _survey(job: Job, end: float) -> LimitSurvey:
     scenario, layout = job.scenario, Layout(job.scenario)
     every = 1 if scenario.discrete else max(end / STEPS, limits.SHORTEST_INTERVAL)
     summaries, censuses = [], []
-    for visit in follow(Dynamics(load(scenario, {"duration": end, "record_every": every}), "limit")):
+    for visit in follow(Dynamics(*Law.best(load(scenario, {"duration": end, "record_every": every})))):
         if visit.moment.recorded:
             summaries.append([visit.moment.time, _event_rate(visit.state), *np.ravel(visit.state.totals)])
             censuses.append(np.full(layout.census_width, np.nan))
@@ -138,13 +146,14 @@ def _survey(job: Job, end: float) -> LimitSurvey:
     rows, census = np.array(summaries), np.array(censuses)
     times, rates, densities = rows[:, 0], rows[:, 1], rows[:, 2:]
     total, rereading = densities.sum(axis=1), np.zeros_like(times)
+    genomes = max(sum(trait.genome_bytes for trait in species.heritable) for species in scenario.species)
     if scenario.discrete:
-        return LimitSurvey(job, times, census, densities, times, np.cumsum(total), rereading)
+        return LimitSurvey(job, times, census, densities, times, np.cumsum(total) * max(1, genomes / GENOME), rereading)
     lifetimes = _lower_integral(np.nan_to_num(rates / total / 2), times)
     # A crash from a huge start is over at once, so the integral leaves it out and its deaths are added apart.
     events = _lower_integral(rates, times) + np.cumsum(np.abs(np.diff(total, prepend=0)))
     genotypes = sum(len(population.species.genetics.genotypes) for population in scenario.populations)
-    work = events * EVENT_WORK[job.engine] * max(1, genotypes / GENOTYPES_AN_EVENT)
+    work = events * EVENT_WORK[job.engine] * max(1, genotypes / GENOTYPES_AN_EVENT, genomes / GENOME)
     if job.agents:
         from abm.agents.hooks import overridden  # Mesa is slow to import
 
@@ -161,10 +170,10 @@ def _lower_integral(rates: Floats, times: Floats) -> Floats:
 def _event_rate(state: State) -> float:
     """Of births and deaths in continuous time."""
     total = 0.0
-    for population, densities in zip(state.scenario.populations, state.densities, strict=True):
-        if isinstance(cycle := population.species.cycle, Rates):
-            for rate in cycle.birth, cycle.death:
-                total += (densities * np.nan_to_num(np.abs(state.value(rate)), posinf=0)).sum()
+    for i, densities in enumerate(state.densities):
+        if isinstance(cycle := state.species_of(i).cycle, Rates):
+            rates = vital_rates(state, i) if i in state.spreads else map(state.value, (cycle.birth, cycle.death))
+            total += sum((densities * np.nan_to_num(np.abs(rate), posinf=0)).sum() for rate in rates)
     return float(total)
 
 

@@ -14,6 +14,7 @@ from abm.studies.validate.course import Difference
 from abm.studies.validate.design import Design, round_number
 from abm.studies.validate.ensembles import MOST_REPLICATES, RATIO
 from abm.studies.validate.judge import FEWEST_REPLICATES, Doubt, Judgement
+from abm.studies.validate.measures import TRAIT_TOLERANCE
 from abm.studies.validate.variants import has_counts
 from abm.text import listed
 
@@ -84,7 +85,8 @@ def explanation(judgement: Judgement) -> str:
 def _agreement(judgement: Judgement) -> Iterator[str]:
     course, design = judgement.course, judgement.design
     manner = ", stretch by stretch where the path is lost" if judgement.stretches else ""
-    yield f"Ever larger populations follow {design.claim.label} {_within(design.tolerance)}, {_extent(design)}{manner}."
+    within = _within(design, design.tolerance)
+    yield f"Ever larger populations follow {design.claim.label} {within}, {_extent(design)}{manner}."
     if (course.sizes.loose > course.sizes.strict)[:, design.totals].any():
         yield "While a species is dying out, they show that only to within as many individuals as at half its peak."
     if design.unchecked:
@@ -118,7 +120,9 @@ def method(judgement: Judgement) -> Iterator[str]:
             yield "Replicates had parted ways, but their mean sides with the exact limit and against the prediction."
     if design.horizon < design.end:
         yield f"Populations were simulated {_extent(design)}."
-    keeps_to_the_limit = not (design.job.agents or design.departure or design.unchecked)
+    if not (design.has_limit or design.job.agents):
+        yield "These heritable traits have no exact limit here, so the verdict rests on the simulations alone."
+    keeps_to_the_limit = design.has_limit and not (design.departure or design.unchecked)
     if keeps_to_the_limit and (stretches or design.horizon < design.checked):
         yield f"The prediction keeps to the exact limit up to {_when(design, design.checked)}."
 
@@ -134,6 +138,8 @@ def _difference(judgement: Judgement, found: Difference) -> Iterator[str]:
         size += " per unit of scale"
         if found.predicted:
             size += f" ({abs(found.error / found.predicted):.1%})"
+    elif found.quantity.founders_sd:
+        size += f" ({abs(found.error) / found.quantity.founders_sd:.2g} of the founders' sd)"
     when = _when(design, found.time) + ("" if over_the_course else ", in one stretch")
     side = "above" if found.error > 0 else "below"
     yield f"At {when}, {found.quantity} is {side} the predicted {found.predicted:.4g} by {size}."
@@ -141,7 +147,7 @@ def _difference(judgement: Judgement, found: Difference) -> Iterator[str]:
         yield f"It is first surely past the tolerance at {_when(design, found.first_time)}."
     if found.others:
         yield f"Also past it: {', '.join(map(str, found.others[:6]))}{', ...' if found.others[6:] else ''}."
-    if not (design.job.agents or design.departure):
+    if design.has_limit and not design.departure:
         yield (
             "The prediction keeps to the exact limit of the life cycle, so large populations miss their own limit, and "
             "the gap does not shrink with scale. That is a fault in abm, or a type that is too rare for any scale."
@@ -165,7 +171,9 @@ def _doubt(judgement: Judgement) -> str:
             return f"{_unchecked(design)} They are too few to have a long-run mean and spread."
         case Doubt.SHORT_HORIZON:
             reach = f"the simulations reach only {_when(design, design.horizon)} of {design.end:,.10g}"
-            return f"No difference shows, but {reach}." + (f" So far they agree {_within(shown)}." if shown else "")
+            return f"No difference shows, but {reach}." + (
+                f" So far they agree {_within(design, shown)}." if shown else ""
+            )
         case Doubt.RARITY:
             when = _when(design, design.grid.times[course.revived.any(axis=1).argmax()])
             return (
@@ -179,7 +187,7 @@ def _unresolved(judgement: Judgement, shown: float | None) -> str:
     course, design = judgement.course, judgement.design
     opening = "No agreement could be shown."
     if shown:
-        opening = f"Agreement {_extent(design)} was shown only {_within(shown)}."
+        opening = f"Agreement {_extent(design)} was shown only {_within(design, shown)}."
     if course.shown.max() < judgement.shown:
         least_sure = "The stretches, or the long-run mean and spread, are the least sure."
         return f"{opening} {least_sure} If the path lies on a threshold, no budget will change that."
@@ -293,8 +301,11 @@ def _extent(design: Design) -> str:
     return f"up to {_when(design, design.horizon)}" + (f" of {design.end:,.10g}" if design.horizon < design.end else "")
 
 
-def _within(tolerance: float) -> str:
-    return f"to within {100 * tolerance:g}% of a number and {tolerance:g} in a frequency"
+def _within(design: Design, tolerance: float) -> str:
+    parts = [f"{100 * tolerance:g}% of a number", f"{tolerance:g} in a frequency"]
+    if any(each.founders_sd for each in design.quantities):
+        parts.append(f"{TRAIT_TOLERANCE * tolerance:g} of the founders' sd in a heritable trait")
+    return f"to within {listed(parts)}"
 
 
 def _when(design: Design, time: float) -> str:

@@ -12,7 +12,8 @@ import numpy as np
 
 from abm.theory.equilibria import newton
 from abm.theory.equilibria.roots import Root, add_roots
-from abm.theory.equilibria.space import Space, Units
+from abm.theory.equilibria.space import Space
+from abm.theory.equilibria.units import Units
 from abm.theory.state import Array, total
 
 Face = tuple[tuple[int, ...], ...]
@@ -20,6 +21,7 @@ Face = tuple[tuple[int, ...], ...]
 RELAXATION = 400  # steps towards what is stable, where there are too many faces to search them all
 FEWEST_STARTS = 2
 SPREAD, MUTATION_SPREAD = 2.5, 6  # of the logarithms of frequencies at a start; mutation holds alleles far rarer
+TRAIT_SPREAD = 8  # of a trait's mean at a start, in the founders' standard deviations
 RARITIES = (1e-2, 1e-4, 1e-8)  # frequencies below which an allele may be dying out
 
 
@@ -126,7 +128,11 @@ def scatter(space: Space, faces: Sequence[Face], sizes: Array, rng: np.random.Ge
         # Even mixes first, then ever more lopsided ones.
         spread = np.linspace(0, MUTATION_SPREAD if units.species.mutation else SPREAD, len(sizes))[:, None]
         weights = has * np.exp(spread * rng.standard_normal((len(faces), len(sizes), len(alleles))))
-        parts.append(sizes[:, i, None] * units.mixed(weights / np.maximum(total(weights), 1e-300)))
+        mixes = units.mixed(weights / np.maximum(total(weights), 1e-300))
+        if units.moving:
+            reach = np.linspace(0, TRAIT_SPREAD, len(sizes))[:, None]
+            mixes = units.shifted(mixes, reach * rng.standard_normal((len(faces), len(sizes), len(units.moving))))
+        parts.append(sizes[:, i, None] * mixes)
     return np.concatenate(parts, axis=-1).reshape(-1, space.size)
 
 

@@ -18,6 +18,7 @@ from abm.theory.equilibria.rest import NEAR, resting_point
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium
 from abm.theory.equilibria.trajectory import Stretch, Trajectory, can_come_back, without_vanishing
+from abm.theory.equilibria.units import SDS_IN_A_LOG
 from abm.theory.state import Array, State
 
 Kind = Literal["rest", "cycle", "chaos", "unsettled", "runaway"]
@@ -48,7 +49,7 @@ class Fate:
 
     @property
     def centre(self) -> State:
-        return self.attractor.with_densities([each.mean(axis=0) for each in self.attractor.densities])
+        return self.attractor.with_amounts(np.concatenate(self.attractor.amounts, axis=-1).mean(axis=0))
 
     def destination(self, equilibria: Sequence[Equilibrium], start: State) -> int | None:
         """The index of the equilibrium at which the path rests."""
@@ -160,6 +161,14 @@ def _untimed(failure: LimitError) -> str:
 
 
 def distance(one: State, other: State, start: State) -> float:
-    """The largest gap in any kind, as a share of its population in `other`, or else at the start."""
+    """The largest gap in any kind, as a share of its population in `other`, or else at the start.
+
+    A gap in a trait's mean counts as it does among the units.
+    """
     parts = zip(one.densities, other.densities, start.totals, strict=True)
-    return max(np.abs(a - b).max() / (b.sum() or N.item() or 1) for a, b, N in parts)
+    gaps = [np.abs(a - b).max() / (b.sum() or N.item() or 1) for a, b, N in parts]
+    for i in other.spreads:
+        traits = zip(other.species_of(i).heritable, one.trait_means[i], other.trait_means[i], strict=True)
+        if one.totals[i].all() and other.totals[i].all():
+            gaps += [np.abs(a - b).max() / (SDS_IN_A_LOG * trait.sd) for trait, a, b in traits if trait.sd]
+    return max(gaps)

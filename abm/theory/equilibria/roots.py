@@ -7,11 +7,12 @@ import numpy as np
 
 from abm.theory.equilibria import newton
 from abm.theory.equilibria.space import NEUTRAL, Eigenvalues, Space
-from abm.theory.state import Array
+from abm.theory.state import Array, total
 
 SAME = 1e-5  # the relative distance within which two roots are one
 TRACE = 1e-14  # the density, as a share of a typical one, at which something is rare
 FADING = 1e-5  # a frequency, or a ratio between a density and the typical one, too extreme to be truly neutral
+MOST_SETTLING, LEAST_SHARE = 1000, 1e-20  # steps in which rare carriers' means settle, and a class's share of them
 SLOPE_ERROR = NEUTRAL / 10  # in a Jacobian, as a share of the pace
 
 
@@ -21,6 +22,7 @@ class Root:
     point: Array
     neutral: int  # directions in which it can move and stay a root
     neighbours: list[Array] = field(default_factory=list)  # other points found in those directions
+    _evolving: dict[int, Array] = field(default_factory=dict, repr=False)  # what `across` found, by population
 
     def has(self, i: int) -> bool:
         """Whether population `i` is present."""
@@ -70,7 +72,30 @@ class Root:
         """The units that population `i` lacks, and the change in each (rows) for each one added (columns)."""
         part, absent = self.space.parts[i], np.flatnonzero(self.point == 0)
         own = (part.start <= absent) & (absent < part.stop)
+        if self.space.units[i].moving and own.any():
+            if i not in self._evolving:
+                self._evolving[i] = self._across_with_traits(i, absent[own])
+            return absent[own], self._evolving[i]
         return absent[own], self._outside[np.ix_(own, own)]
+
+    def _across_with_traits(self, i: int, absent: newton.Indices) -> Array:
+        """A rare allele's carriers have trait means of their own, on which their growth depends. So they settle first.
+
+        An absent species is left at its founders' means. The result is similar to the Jacobian, and not equal to it.
+        """
+        units, points = self.space.units[i], self.point.copy()
+        trace, mix = TRACE * (self.space.totals(self.point)[i] or units.typical), np.ones(len(absent))
+        for _ in range(MOST_SETTLING if self.has(i) else 0):
+            points[absent] = trace * mix
+            grown = units.by_class(newton.relax(self.space, points, 1)[absent])
+            shares = total(grown) / grown.sum()
+            before, mix = mix, (grown / total(grown) * np.maximum(shares, LEAST_SHARE)).ravel()
+            if np.abs(np.log(mix / before)).max() < newton.SETTLED:
+                break
+        points[absent] = trace * mix
+        growth, slopes, listed = newton.slopes(partial(newton.per_head, self.space), points)
+        places = np.searchsorted(listed, absent)
+        return slopes[np.ix_(places, places)] + np.diag(growth[places])
 
     @cached_property
     def _outside(self) -> Array:

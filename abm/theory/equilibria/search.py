@@ -68,7 +68,7 @@ def survey(
     system = System(scenario, theory)
     space, kinds, effort = system.space, _kinds(system.start), QUICK if near else THOROUGH
     fate = find_fate(system, doublings)
-    hints = np.array([system.point(state.densities) for state in [fate.centre, *near] if _kinds(state) == kinds])
+    hints = np.array([system.point(state) for state in [fate.centre, *near] if _kinds(state) == kinds])
     evolving = sum(len(units.copies) > 1 and not units.clonal for units in space.units)
     most_faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
     roots, faces = find_roots(space, hints, replace(effort, faces=most_faces))
@@ -86,8 +86,8 @@ def survey(
     return Survey(system, equilibria, fate, fate.destination(equilibria, system.start), faces, unbalanced, cut_short)
 
 
-def _kinds(state: State) -> list[int]:
-    return [population.structure.kinds for population in state.scenario.populations]
+def _kinds(state: State) -> list[tuple[int, int]]:
+    return [(each.structure.kinds, len(each.species.heritable)) for each in state.scenario.populations]
 
 
 def _order(equilibrium: Equilibrium) -> tuple[object, ...]:
@@ -139,7 +139,10 @@ def _beside(roots: Sequence[Root]) -> Iterator[Array]:
 
 
 def _directions(space: Space, anchor: Array) -> Iterator[tuple[int, Array | None]]:
-    """Each population that is present, with None for its density, and then with each allele's share in its units."""
+    """Each population that is present, with None for its density, and then with each allele's share in its units.
+
+    Last come the units that stand for each of its traits' means.
+    """
     for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
         alleles = np.flatnonzero(anchor[part] @ units.copies)
         if len(alleles):
@@ -148,6 +151,9 @@ def _directions(space: Space, anchor: Array) -> Iterator[tuple[int, Array | None
             alleles = alleles[1:]  # the first one's frequency follows from the other's
         for allele in alleles:
             yield i, units.copies[:, allele]
+        if anchor[part].any():
+            for marks in np.eye(units.in_a_class)[1:]:
+                yield i, np.resize(marks, len(units.copies))
 
 
 def _along(space: Space, anchor: Array, i: int, weights: Array | None, offsets: Array) -> Array:
@@ -192,7 +198,9 @@ class _Term:
 
 
 def unbalanced_faces(space: Space, roots: Sequence[Root], faces: Sequence[Face]) -> list[Face]:
-    """Those on which the theorem applies and the roots fail it."""
+    """Those on which the theorem applies and the roots fail it. A trait's mean has no bounds, so it rules all out."""
+    if any(units.moving for units in space.units):
+        return []
     terms = [_term(root) for root in roots]
     wrong = [face for face in faces if _index_sum(terms, _alleles(space, face)) not in (1, None)]
     return [face for face in wrong if _is_closed(space, face, roots)]

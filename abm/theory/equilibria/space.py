@@ -1,10 +1,6 @@
-"""A scenario's state as one flat vector, with no more coordinates than its dynamics need.
+"""A scenario's state as one flat vector of every population's `units`, and its law of change."""
 
-A coordinate is the density of a *unit*: an allele where genotypes keep to Hardy-Weinberg proportions (which
-has the eigenvalues of N and p), else a genotype among newborns, else a kind. What is absent is exactly 0.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,68 +14,25 @@ from abm.model.environment import environment_path
 from abm.model.expression import Expression, evaluate, variables
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times
-from abm.model.species import Rates, Species
-from abm.theory.dynamics import Dynamics
+from abm.model.species import Species
+from abm.theory.dynamics import Dynamics, choose_theory
+from abm.theory.equilibria.units import Units
 from abm.theory.events import apply_events
 from abm.theory.feeding import NODES, PANELS
-from abm.theory.genes import hardy_weinberg, ratio
+from abm.theory.genes import ratio
 from abm.theory.state import Array, State, end_to_end, total
+from abm.theory.variation.choice import nodes, traits_that_act, varies
 
 Eigenvalues = NDArray[np.complex128]
 
 MOST_UNITS = 300
+MOST_NODES, NODES_AT_ONCE = 1_000_000, 500_000  # of the integrals over heritable traits: at one point, and in all
+WORK_AT_A_NODE = 4
 PROBES = 12  # random states at each level of crowding
 CROWDING = (1e-6, 1e-2, 1, 1e2)  # those levels, as multiples of the start
 IDLE = 1e-4  # a sparse population whose pace is below this share of the start's says nothing of time scales
 NEUTRAL = 1e-8  # a change per head this much slower than a population's own pace counts as none
 ROUNDING = 1e-13  # the error in a change per head, as a share of that pace
-
-
-@dataclass(frozen=True)
-class Units:
-    """One population's coordinates."""
-
-    species: Species
-    paired: bool  # in Hardy-Weinberg proportions
-    typical: float  # a density to search around
-    pace: float = 1.0  # a typical rate of change per head
-
-    @property
-    def alleles(self) -> int:
-        return len(self.species.genetics.alleles)
-
-    @property
-    def clonal(self) -> bool:
-        return self.species.genetics.ploidy == 1
-
-    @cached_property
-    def _by_sex(self) -> bool:
-        return isinstance(self.species.cycle, Rates) and not self.paired
-
-    @cached_property
-    def copies(self) -> Array:
-        """The share of each allele (columns) in each unit (rows)."""
-        if self.paired:
-            return np.eye(self.alleles)
-        by_genotype = self.species.genetics.copies / self.species.genetics.ploidy
-        return by_genotype[self.species.structure.genotype] if self._by_sex else by_genotype
-
-    def expand(self, units: Array) -> Array:
-        """Densities by kind."""
-        if self.paired:
-            units = total(units) * hardy_weinberg(ratio(units, total(units)), self.species.genetics)
-        return units if self._by_sex else self.species.structure.share_between_sexes(units)
-
-    def contract(self, by_kind: Array) -> Array:
-        if self._by_sex:
-            return by_kind
-        genetics, by_genotype = self.species.genetics, self.species.structure.sum_over_sexes(by_kind)
-        return by_genotype @ genetics.copies / genetics.ploidy if self.paired else by_genotype
-
-    def mixed(self, frequencies: Array) -> Array:
-        """A density of 1 with these allele frequencies, mated at random."""
-        by_genotype = hardy_weinberg(frequencies, self.species.genetics)
-        return self.contract(self.species.structure.share_between_sexes(by_genotype))
 
 
 @dataclass(frozen=True)
@@ -173,16 +126,31 @@ class Space:
         return [ratio(each, total(each)) for each in alleles]
 
 
+def analysed_theory(scenario: Scenario, theory: str | None) -> str:
+    """As `choose_theory`, but heritable traits have only `lande`."""
+    if scenario.has_heritable_traits and theory == "limit":
+        raise InputError(
+            f"{scenario.source}: the exact limit of a heritable trait has too many coordinates to analyse. "
+            "Use the theory `lande`, which is an approximation, or follow the limit with `abm predict`."
+        )
+    return choose_theory(scenario, theory or ("lande" if scenario.has_heritable_traits else None))
+
+
 class System:
     """A theory of a scenario, with its conditions held constant."""
 
     def __init__(self, scenario: Scenario, theory: str | None = None) -> None:
-        self.scenario, self.dynamics = scenario, Dynamics(scenario, theory)
+        self.scenario, self.dynamics = scenario, Dynamics(scenario, analysed_theory(scenario, theory))
+        self._nodes = sum(nodes(species) for species in scenario.species if varies(species))
+        if self._nodes > MOST_NODES:
+            raise InputError(
+                f"{scenario.source}: an analysis would take hours to integrate over these heritable traits. "
+                "Give one of them a plain number, or use fewer alleles."
+            )
         self.start = held_start(self.dynamics)
         self._lenient = replace(self.start, strict=False)
         units = self._choose_units()
-        cost = sum(each.species.structure.kinds * (NODES * PANELS if each.species.larvae else 1) for each in units)
-        self.space = Space(units, self._law_in_units, scenario.discrete, cost)
+        self.space = Space(units, self._law_in_units, scenario.discrete, sum(map(_cost, scenario.species)))
         if self.space.size > MOST_UNITS:
             raise InputError(
                 f"{scenario.source}: an analysis can follow {MOST_UNITS} densities of alleles, genotypes or sexes, "
@@ -190,18 +158,26 @@ class System:
             )
 
     def state(self, points: Array) -> State:
-        parts = zip(self.space.units, self.space.parts, strict=True)
-        return replace(self._lenient, densities=tuple(units.expand(points[..., part]) for units, part in parts))
+        units, parts = self.space.units, [points[..., part] for part in self.space.parts]
+        spreads = {i: units[i].spread(parts[i], like) for i, like in self.start.spreads.items()}
+        return replace(self._lenient, densities=tuple(map(Units.expand, units, parts)), spreads=spreads)
 
-    def point(self, by_kind: Sequence[Array]) -> Array:
-        return np.concatenate([*map(Units.contract, self.space.units, by_kind)], axis=-1)
+    def point(self, state: State) -> Array:
+        parts = (units.contract(state.densities[i], state.spreads.get(i)) for i, units in enumerate(self.space.units))
+        return np.concatenate([*parts], axis=-1)
 
     def _law_in_units(self, points: Array) -> Array:
+        if points.ndim > 1 and points[..., 0].size > 1 and points[..., 0].size * self._nodes > NODES_AT_ONCE:
+            if len(points) == 1:
+                return self._law_in_units(points[0])[None]
+            return np.concatenate([*map(self._law_in_units, np.array_split(points, 2))])
         with np.errstate(all="ignore"):
-            return self.point(self._law(self.state(points)))
-
-    def _law(self, state: State) -> Sequence[Array]:
-        return self.dynamics.step(state).densities if state.scenario.discrete else self.dynamics.rates(state)
+            state = self.state(points)
+            if self.scenario.discrete:
+                return self.point(self.dynamics.step(state))
+            each = enumerate(zip(self.space.units, self.space.parts, self.dynamics.rates(state), strict=True))
+            rates = [units.rates(points[..., part], change, state.spreads.get(i)) for i, (units, part, change) in each]
+            return np.concatenate(rates, axis=-1)
 
     def _choose_units(self) -> tuple[Units, ...]:
         """Try the law on a few random states, sparse and crowded, to see what it keeps to and how fast it is."""
@@ -215,14 +191,29 @@ class System:
         ]
         probes = self.dynamics.admissible(self._lenient.with_densities(densities))
         units = []
-        for i, outcome in enumerate(self._law(probes)):
-            species = probes.species_of(i)
+        for i, outcome in enumerate(
+            self.dynamics.step(probes).densities if scenario.discrete else self.dynamics.rates(probes)
+        ):
+            species, moving = probes.species_of(i), _moving(scenario, i)
             if scenario.discrete:
-                units.append(Units(species, _paired(species, outcome), typical[i]))
+                units.append(Units(species, not moving and _paired(species, outcome), typical[i], moving=moving))
             else:
-                paired = self.dynamics.theory == "hardy_weinberg"
-                units.append(Units(species, paired, typical[i], _pace(outcome / probes.densities[i])))
+                pace = _pace(outcome[..., : kinds[i]] / probes.densities[i])
+                units.append(Units(species, self.dynamics.theory == "hardy_weinberg", typical[i], pace, moving))
         return tuple(units)
+
+
+def _moving(scenario: Scenario, i: int) -> tuple[int, ...]:
+    """The means that can change, and can matter. Only in continuous time does an environmental one outlast a birth."""
+    traits, acting = scenario.populations[i].species.heritable, traits_that_act(scenario, i)
+    environmental = [len(traits) + k for k in acting if traits[k].environmental_sd and not scenario.discrete]
+    return (*(k for k in acting if traits[k].genetic_sd), *environmental)
+
+
+def _cost(species: Species) -> int:
+    if varies(species):
+        return WORK_AT_A_NODE * nodes(species)
+    return species.structure.kinds * (NODES * PANELS if species.larvae else 1)
 
 
 def _paired(species: Species, newborns: Array) -> bool:

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from abm.theory.equilibria.faces import SearchEffort, find_roots
+from abm.theory.equilibria import newton
+from abm.theory.equilibria.faces import RELAXATION, SearchEffort, find_roots
 from abm.theory.equilibria.roots import TRACE, Root, eigenvalues
 from abm.theory.equilibria.space import Eigenvalues, Space, System
 from abm.theory.genes import ratio
@@ -165,10 +166,24 @@ def rare_mixes(root: Root, i: int) -> list[Mix]:
     rare = replace(space, units=(replace(units, typical=1),), law=lambda mix: _law_of_mix(root, i, mix))
     corners = units.mixed(np.eye(units.alleles))
     mixes = [_mix(root, i, each) for each in find_roots(rare, np.empty((0, rare.size)), MIX_EFFORT, rare=True)[0]]
+    if units.moving and all(space.margin.any_grows(mix.eigenvalues) for mix in mixes):
+        mixes.append(_evolved(root, i, rare))
     # With no young at all, or genes that never settle, try each allele alone.
     return mixes or [
         Mix(corner @ units.copies, float(growth_when_rare(root, i, corner)), np.empty(0, complex)) for corner in corners
     ]
+
+
+def _evolved(root: Root, i: int, rare: Space) -> Mix:
+    """Of a species whose traits never settle: where selection first lets it grow, or else has taken it in the end."""
+    (units,) = rare.units
+    mix = units.mixed(np.full(units.alleles, 1 / units.alleles))
+    for _ in range(RELAXATION):
+        if root.space.margin.any_grows(growth := float(growth_when_rare(root, i, mix))):
+            break
+        mix = newton.relax(rare, mix, 1)
+        mix /= mix.sum()
+    return Mix(mix @ units.copies, growth, np.empty(0, complex))
 
 
 def _fastest_clones(root: Root, i: int) -> Mix:

@@ -11,9 +11,10 @@ from itertools import count, islice
 
 import numpy as np
 
+from abm.errors import LimitError
 from abm.theory.equilibria.space import NEUTRAL, Space, System
 from abm.theory.integration import RARE, Integrator
-from abm.theory.state import Array, Mask, end_to_end
+from abm.theory.state import Array, Mask, State
 
 FIRST_STEP = 1e-3  # turnovers of the fastest population
 HORIZON = 1e11  # turnovers of the slowest, by when even the weakest selection has acted
@@ -23,6 +24,7 @@ PUT_BACK = 1e-30  # the share at which it is tried again
 FAINT = 1e-50  # a share that may go on to underflow
 THINNINGS = np.geomspace(1e-9, 1, 256)  # factors by which crowding is eased
 CREEP = 5e-3  # a relative change in one step
+FURTHEST = 200  # of the founders' standard deviations, that a trait's mean is followed
 MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
 
 
@@ -91,11 +93,12 @@ class Trajectory:
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
         times, rows = zip(*islice(self._samples(), steps), strict=True)
-        flat, parts = np.array(rows), end_to_end(units.species.structure.kinds for units in space.units)
-        points = self._system.point([flat[:, part] for part in parts])
+        states = self._state.with_amounts(np.array(rows))
+        _check_traits(states)
+        points = self._system.point(states)
         self._faint |= _are_faint(space, points)
         if space.discrete:
-            self._faint |= _underflowed(space, np.vstack([self._system.point(self._state.densities), points]))
+            self._faint |= _underflowed(space, np.vstack([self._system.point(self._state), points]))
         carried = self._faint | points[len(points) // 2 :].any(axis=0)
         stretch = Stretch(space, self._time + np.array(times), points, carried, finished=len(times) < steps)
         self._stiff = len(stretch.crossings) < 2 and (self._stiff or stretch.creeping)
@@ -104,20 +107,30 @@ class Trajectory:
 
     def skip_to(self, time: float, point: Array) -> None:
         self._time = time
-        self._state = self._system.start.with_densities(self._system.state(point).densities)
+        self._state = replace(self._system.state(point), strict=True)
 
     def _samples(self) -> Iterator[tuple[float, Array]]:
-        """The time since the present state, and the densities by kind. Formulas see no time pass."""
+        """The time since the present state, and the `amounts`. Formulas see no time pass."""
         state, dynamics, paces = self._state, self._system.dynamics, self._system.space.paces
         if state.scenario.discrete:
             for generation in count(1):
                 state = replace(dynamics.step(state), time=0.0)
-                yield generation, np.concatenate(state.densities)
+                yield generation, np.concatenate(state.amounts)
         else:
             first_step = FIRST_STEP / paces.max()
             integrator = Integrator(dynamics, first_step=first_step, known_stiff=self._stiff, least_pace=paces.min())
             for solver in integrator.steps(state, HORIZON / paces.min()):
-                yield solver.t, np.maximum(solver.y, 0)
+                yield solver.t, solver.y.copy()
+
+
+def _check_traits(states: State) -> None:
+    for i, means in states.trait_means.items():
+        for trait, mean in zip(states.species_of(i).heritable, means, strict=True):
+            if trait.sd and (np.abs(mean - trait.mean) > FURTHEST * trait.sd)[states.totals[i] > 0].any():
+                raise LimitError(
+                    f"Selection takes the mean of `{trait.name}` more than {FURTHEST} standard deviations from the "
+                    "founders'. Real loci would be fixed long before, as `abm run` shows."
+                )
 
 
 def _are_faint(space: Space, points: Array) -> Mask:

@@ -39,6 +39,7 @@ class ExpectedDrift:
     exposure: float  # heterozygosity summed over the generations so far
     shifted: tuple["ExpectedDrift", ...] = ()  # the same on the shifted paths
     disputed: bool = False  # whether a value is NaN because those disagree on it
+    genetic: tuple[tuple[float, float], ...] = ()  # each heritable trait's variance within lines and among them
 
 
 @dataclass(frozen=True)

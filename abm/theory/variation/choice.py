@@ -41,9 +41,13 @@ def obstacle_to_the_limit(scenario: Scenario) -> str | None:
     return None
 
 
-def obstacle_to_lande(scenario: Scenario) -> str | None:
-    for species in (each for each in scenario.species if each.heritable):
-        if (count := len(species.heritable)) > MOST_TRAITS:
+def obstacle_to_lande(scenario: Scenario, neutral_too: bool = True) -> str | None:
+    for i, population in enumerate(scenario.populations):
+        species = population.species
+        if not species.heritable:
+            continue
+        count = len(species.heritable if neutral_too else traits_that_act(scenario, i, events=True))
+        if count > MOST_TRAITS:
             return f"species `{species.name}` has {count} heritable traits, and `lande` follows up to {MOST_TRAITS}"
         if nodes(species) > MOST_CELLS:
             return f"species `{species.name}` has too many genotypes for so many heritable traits"
@@ -61,9 +65,15 @@ def effort(scenario: Scenario) -> int:
     return sum(OVERHEAD + nodes(species) for species in scenario.species if varies(species))
 
 
+def differences_matter(scenario: Scenario) -> bool:
+    """Whether the numbers of each kind alone don't settle what happens next."""
+    acting = (traits_that_act(scenario, i, events=True) for i in range(len(scenario.populations)))
+    return any(acting) or any(species.select_by is not None for species in scenario.species)
+
+
 def traits_that_act(scenario: Scenario, i: int, events: bool = False) -> list[int]:
-    """Those of population `i` whose value or mean a step of any life cycle reads; or any of the `events` too."""
-    formulas = [*life_cycle_formulas(scenario), *formulas_in(scenario.events if events else ())]
+    """Those of population `i` whose value or mean a step of any life cycle reads; with `events`, or one of those."""
+    formulas = [*life_cycle_formulas(scenario), *formulas_in((scenario.events, scenario.stop_when) if events else ())]
     read = {variable for formula in formulas for variable in variables(formula)}
     traits = range(len(scenario.populations[i].species.heritable))
     return [k for k in traits if read & {Variable("heritable", i, k), Variable("trait_mean", i, k)}]

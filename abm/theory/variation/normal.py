@@ -50,6 +50,11 @@ class NormalSpread(Spread):
         densities, *totals = np.split(amounts, 1 + len(self.shifts), axis=-1)
         return self.with_shifts([np.where(densities != 0, ratio(each, densities) - OFFSET, 0) for each in totals])
 
+    def pulls(self, changes: Array) -> list[Array]:
+        """From the rates of change in the `amounts`: that in each shift, times the density."""
+        gains, *totals = np.split(changes, 1 + len(self.shifts), axis=-1)
+        return [each - (shift + OFFSET) * gains for each, shift in zip(totals, self.shifts, strict=True)]
+
     def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
         return self._nodes(factors, present).sum()
 

@@ -161,7 +161,7 @@ def _panels(edges: Array, order: Order) -> tuple[Array, Array]:
 
 
 def _is_rough(nodes: Nodes, axes: list[Axis], d: int, order: Order, present: "Mask") -> bool:
-    if axes[d].discrete:
+    if axes[d].discrete or not present.any():
         return False
     along = nodes.weights.sum(axis=tuple(range(len(axes) - d - 1)))
     by_panel = along.reshape(-1, order.nodes, along[0].size)

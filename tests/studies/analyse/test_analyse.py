@@ -128,8 +128,8 @@ def test_a_line_of_equilibria_is_named_as_neutral(cycle):
 
 def test_isoclines_cross_at_an_equilibrium_that_is_not_in_hardy_weinberg_proportions():
     found = survey(cases.mallet("heterosis_weighted_sires")[0], doublings=0)
-    held, (plane,) = found.equilibria[0].state, portraits.choose_planes(found.system.scenario)
-    field = portraits.field(found.system, plane, [2 * coordinate.of(held) for coordinate in plane], held)
+    held, (plane,) = found.equilibria[0].state, portraits.choose_planes(found.system)
+    field = portraits.field(found.system, plane, [(0, 2 * coordinate.of(held)) for coordinate in plane], held)
     middle = len(field.sides[0]) // 2
     assert [change[middle, middle] for change in field.changes] == approx([0, 0], abs=1e-9)
     assert field.changes[0][middle, 0] > 0 > field.changes[1][-1, middle]

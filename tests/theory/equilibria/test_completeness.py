@@ -96,7 +96,7 @@ def test_the_index_sum_notices_any_one_root_that_is_left_out():
     }
     found = search({"duration": 1, "species": rivals})
     space, faces = found.system.space, found.faces
-    roots = [Root(space, found.system.point(each.state.densities), 0) for each in found.equilibria]
+    roots = [Root(space, found.system.point(each.state), 0) for each in found.equilibria]
     assert (len(roots), unbalanced_faces(space, roots, faces)) == (4, [])
     for left_out in (root for root in roots if root.point.any()):
         assert unbalanced_faces(space, [root for root in roots if root is not left_out], faces)

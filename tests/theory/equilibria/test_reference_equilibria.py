@@ -36,7 +36,7 @@ def check_listed(found, listed):
     if absent and not listed["stable"]:
         # The files list a point for each mix of an absent species' alleles. We list the one that decides.
         (i,) = absent
-        root = Root(found.system.space, found.system.point(equilibrium.state.densities), 0)
+        root = Root(found.system.space, found.system.point(equilibrium.state), 0)
         (mix,) = [mix for mix in rare_mixes(root, i) if mix.frequencies[0] == approx(listed[SYMBOLS[i][2]], abs=1e-5)]
         rare_alleles = [each.growth for each in equilibrium.invasions if each.allele is not None]
         assert same_eigenvalues([*root.within, *rare_alleles, mix.growth, *mix.eigenvalues], listed["eigenvalues"])

@@ -28,13 +28,17 @@ def readings(scenario: Scenario, equilibria: Sequence[Equilibrium], theory: str 
     start, found = held_start(Dynamics(scenario, theory)), []
     for paper, readers in _readers(scenario, theory).items():
         reading: Reading = Reading(paper, TITLES[paper], start, equilibria)
-        for read in readers[:MOST_SPECIES]:
+        for read in [_no_heritable_traits] if scenario.has_heritable_traits else readers[:MOST_SPECIES]:
             _attempt(read, reading)
         if len(readers) > MOST_SPECIES:
             reading.sentences.append(f"Only the first {MOST_SPECIES} species are read.")
         if readers:
             found.append(reading)
     return found
+
+
+def _no_heritable_traits(reading: Reading) -> None:
+    raise DoesNotApply("the paper has no polygenic traits")
 
 
 def _readers(scenario: Scenario, theory: str | None) -> dict[str, list[Reader]]:

@@ -1,0 +1,121 @@
+"""One population's state as positive coordinates, with no more of them than its dynamics need.
+
+A coordinate is the density of a *unit*. A *class* is an allele where genotypes keep to Hardy-Weinberg proportions
+(which has the eigenvalues of N and p), else a genotype among newborns, else a kind. What is absent is exactly 0.
+
+Without heritable traits, each class is one unit. With them it is shared out among several, whose log ratios to the
+first are its traits' means. So whatever is done to the logarithms of densities is also done to those means.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from abm.model.species import Rates, Species
+from abm.theory.genes import hardy_weinberg, ratio
+from abm.theory.state import Array, total
+from abm.theory.variation.normal import NormalSpread
+from abm.theory.variation.spread import Spread
+
+SDS_IN_A_LOG = 4.0  # the founders' standard deviations that a mean moves, when a log ratio of units changes by 1
+
+
+@dataclass(frozen=True)
+class Units:
+    species: Species
+    paired: bool  # in Hardy-Weinberg proportions
+    typical: float  # a density to search around
+    pace: float = 1.0  # a typical rate of change per head
+    moving: tuple[int, ...] = ()  # those of a `NormalSpread`'s shifts that are coordinates. The others are held at 0
+
+    @property
+    def alleles(self) -> int:
+        return len(self.species.genetics.alleles)
+
+    @property
+    def clonal(self) -> bool:
+        """Whether each unit just makes more of itself."""
+        return self.species.genetics.ploidy == 1 and not self.moving
+
+    @property
+    def in_a_class(self) -> int:
+        return 1 + len(self.moving)
+
+    @cached_property
+    def _by_sex(self) -> bool:
+        return isinstance(self.species.cycle, Rates) and not self.paired
+
+    @cached_property
+    def copies(self) -> Array:
+        """The share of each allele (columns) in each unit (rows)."""
+        if self.paired:
+            return np.eye(self.alleles)
+        by_genotype = self.species.genetics.copies / self.species.genetics.ploidy
+        by_class = by_genotype[self.species.structure.genotype] if self._by_sex else by_genotype
+        return np.repeat(by_class, self.in_a_class, axis=0)
+
+    def by_class(self, units: Array) -> Array:
+        """With a further axis, for the units of each class."""
+        return units.reshape(*units.shape[:-1], units.shape[-1] // self.in_a_class, self.in_a_class)
+
+    def expand(self, units: Array) -> Array:
+        """Densities by kind."""
+        if self.paired:
+            units = total(units) * hardy_weinberg(ratio(units, total(units)), self.species.genetics)
+        elif self.moving:
+            units = self.by_class(units).sum(axis=-1)
+        return units if self._by_sex else self.species.structure.share_between_sexes(units)
+
+    def spread(self, units: Array, like: Spread) -> NormalSpread:
+        assert isinstance(like, NormalSpread)
+        shifts, parts = [np.zeros(self.species.structure.kinds)] * len(like.shifts), self.by_class(units)
+        with np.errstate(all="ignore"):
+            logs = np.where(total(parts) > 0, SDS_IN_A_LOG * np.log(parts[..., 1:] / parts[..., :1]), 0)
+        for place, by_class in zip(self.moving, np.moveaxis(logs, -1, 0), strict=True):
+            shifts[place] = by_class if self._by_sex else self.species.structure.for_each_sex(by_class)
+        return like.with_shifts(shifts)
+
+    def contract(self, by_kind: Array, spread: Spread | None = None) -> Array:
+        """With no spread, the traits' means are the founders'."""
+        genetics, classes = self.species.genetics, self._classes(by_kind)
+        if self.paired:
+            return classes @ genetics.copies / genetics.ploidy
+        if not self.moving:
+            return classes
+        logs = np.zeros((*classes.shape, self.in_a_class))
+        if isinstance(spread, NormalSpread):
+            for part, place in enumerate(self.moving, 1):
+                logs[..., part] = ratio(self._classes(by_kind * spread.shifts[place]), classes) / SDS_IN_A_LOG
+        shares = np.exp(logs - logs.max(axis=-1, keepdims=True))
+        return self._flat(classes[..., None] * shares / total(shares))
+
+    def rates(self, units: Array, changes: Array, spread: Spread | None) -> Array:
+        """Continuous time: the units' rates of change, from those of the population's `amounts`."""
+        gains = changes[..., : self.species.structure.kinds]
+        if not (self.moving and isinstance(spread, NormalSpread)):
+            return self.contract(gains)
+        parts, pulls = self.by_class(units), spread.pulls(changes)
+        pull = np.stack([0 * gains, *(pulls[place] for place in self.moving)], axis=-1) / SDS_IN_A_LOG
+        shares = ratio(parts, total(parts))
+        of_the_present = shares * (gains[..., None] + pull - total(shares * pull))
+        of_the_absent = self.by_class(self.contract(gains, spread.with_amounts(changes)))
+        return self._flat(np.where(total(parts) > 0, of_the_present, of_the_absent))
+
+    def mixed(self, frequencies: Array) -> Array:
+        """A density of 1 with these allele frequencies, mated at random."""
+        by_genotype = hardy_weinberg(frequencies, self.species.genetics)
+        return self.contract(self.species.structure.share_between_sexes(by_genotype))
+
+    def shifted(self, units: Array, sds: Array) -> Array:
+        """With each moving mean so many of the founders' standard deviations further on, along the last axis."""
+        parts = self.by_class(units)
+        tilts = np.exp(np.concatenate([0 * sds[..., :1], sds], axis=-1) / SDS_IN_A_LOG)
+        tilted = parts * tilts[..., None, :]
+        return self._flat(tilted * ratio(total(parts), total(tilted)))
+
+    def _classes(self, by_kind: Array) -> Array:
+        return by_kind if self._by_sex else self.species.structure.sum_over_sexes(by_kind)
+
+    def _flat(self, by_class: Array) -> Array:
+        return by_class.reshape(*by_class.shape[:-2], len(self.copies))

@@ -1,0 +1,200 @@
+"""Drift at a neutral locus, from the chance that two individuals share a parent, along the deterministic path.
+
+It serves the loci of heritable traits, and life cycles in which individuals of one kind differ, which have no
+linear-noise approximation. It leaves out that relatives share their success (Robertson 1961).
+
+A copy is 1 if it is a plus, and otherwise 0. A locus has four *moments*: 1; the mean of a copy; the mean product of an
+individual's two copies; and that of the copies of two individuals. Each step of life is a linear map of them.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.errors import LimitError
+from abm.model.events import Add
+from abm.model.heritable import HeritableTrait
+from abm.model.scenario import Scenario
+from abm.model.schedule import DECIMALS, record_times
+from abm.theory import limit, steps
+from abm.theory.dynamics import Dynamics
+from abm.theory.events import apply_events
+from abm.theory.noise.expected_drift import ExpectedDrift, ExpectedStep, heterozygosity
+from abm.theory.noise.flow import fastest_rate
+from abm.theory.noise.parentage import Parentage, in_a_generation, in_continuous_time
+from abm.theory.prediction import Visit, follow
+from abm.theory.state import Array, State
+
+ONE, COPY, WITHIN, BETWEEN = np.eye(4)
+FEWEST_STEPS, STEPS_A_RATE = 400, 10  # in continuous time: over the whole course, and between looks at the fastest rate
+
+
+@dataclass
+class _Locus:
+    trait: HeritableTrait
+    moments: Array
+
+    @classmethod
+    def of_founders(cls, trait: HeritableTrait) -> "_Locus":
+        f = trait.frequency
+        return cls(trait, np.array([1, f, f * f, f * f]))
+
+    @property
+    def _itself(self) -> Array:
+        """Two draws, with replacement, from one individual."""
+        return (COPY + WITHIN) / 2 if self.trait.ploidy == 2 else COPY
+
+    def _parents(self, same: float) -> Array:
+        return same * self._itself + (1 - same) * BETWEEN
+
+    def _flipped(self, copy: Array, other: Array) -> Array:
+        """The product of a copy that may mutate and another, given the product before and the other's mean."""
+        return self.trait.mutation * other + (1 - 2 * self.trait.mutation) * copy
+
+    def _newborns(self, same: float) -> Array:
+        """The product of two gametes, which come from one parent with this chance."""
+        return self._flipped(self._flipped(self._parents(same), COPY), self._flipped(COPY, ONE))
+
+    def breed(self, parentage: Parentage) -> None:
+        rows = ONE, self._flipped(COPY, ONE), self._newborns(parentage.selfing), self._newborns(parentage.shared)
+        self.moments = np.array(rows) @ self.moments
+
+    def admit(self, share: float) -> None:
+        """Newcomers, who make up this share afterwards."""
+        f, rest = self.trait.frequency, 1 - share
+        between = rest**2 * BETWEEN + 2 * rest * share * f * COPY + (share * f) ** 2 * ONE
+        rows = ONE, rest * COPY + share * f * ONE, rest * WITHIN + share * f * f * ONE, between
+        self.moments = np.array(rows) @ self.moments
+
+    def turn_over(self, parentage: Parentage, births: float, arrivals: float) -> None:
+        """Continuous time: so many for each head come one by one. Each changes the pairs on both of its sides."""
+        from scipy.linalg import expm
+
+        f, beside_a_newborn = self.trait.frequency, self._flipped(self._parents(parentage.shared), COPY)
+        newborn = np.array([ONE, self._flipped(COPY, ONE), self._newborns(parentage.selfing), beside_a_newborn])
+        newcomer = np.array([ONE, f * ONE, f * f * ONE, f * COPY])
+        change = births * (newborn - np.eye(4)) + arrivals * (newcomer - np.eye(4))
+        self.moments = expm(change * np.array([[1], [1], [1], [2]])) @ self.moments
+
+    def variances(self, individuals: float) -> tuple[float, float]:
+        """Of the genetic values within a line, and of their mean among lines."""
+        itself, mean = float(self._itself @ self.moments), float(COPY @ self.moments)
+        square = self._square(individuals)
+        unit = self.trait.loci * (self.trait.ploidy * self.trait.effect) ** 2
+        return unit * (itself - square), unit * (square - mean**2)
+
+    def heterozygosity(self, individuals: float) -> float:
+        return 2 * (float(COPY @ self.moments) - self._square(individuals))
+
+    def _square(self, individuals: float) -> float:
+        """The mean square of the frequency in a census."""
+        return float(self._parents(1 / max(individuals, 1)) @ self.moments)
+
+
+class _Step(NamedTuple):
+    """What one population goes through between two visits, before the second's events."""
+
+    parentage: Parentage
+    generations: float
+    arrivals: float  # in generations their share of the newborns; otherwise their number for each head
+
+
+class _Line:
+    """One population's loci, and its sums for the effective size, which a plain marker's heterozygosity weighs."""
+
+    def __init__(self, scenario: Scenario, i: int) -> None:
+        self._scenario, self._i, species = scenario, i, scenario.populations[i].species
+        marker = HeritableTrait("", 0, 1, 1, loci=1, frequency=0.5, mutation=0, ploidy=species.genetics.ploidy)
+        self._loci = [_Locus.of_founders(trait) for trait in (marker, *species.heritable)]
+        self._drift = self._exposure = 0.0
+
+    def live(self, before: Visit, after: Visit, step: _Step) -> None:
+        were, are = self._number(before.state), self._number(after.state)
+        weight, added = self._loci[0].heterozygosity(were), _share_added(after, self._i)
+        for locus in self._loci:
+            if self._scenario.discrete:
+                locus.breed(step.parentage)
+                locus.admit(step.arrivals)
+            else:
+                locus.turn_over(step.parentage, step.generations, step.arrivals)
+            locus.admit(added)
+        if min(were, are) < 0.5:
+            return
+        if self._scenario.discrete:
+            natives = (1 - step.arrivals) * (1 - added)
+            variance = natives**2 * (step.parentage.shared - 1 / were) + 1 / are
+        else:  # each birth, arrival and death adds as much. Deaths are the gains less the growth
+            grown = self._number(after.before)
+            events = 2 * (step.generations + step.arrivals) - math.log(max(grown, 0.5) / were)
+            variance = 2 * events / (were + grown) + _culled(grown, are, added)
+        self._drift += weight * variance / self._loci[0].trait.ploidy
+        self._exposure += weight * step.generations
+
+    def expected(self, state: State) -> ExpectedDrift:
+        number, frequencies = self._number(state), state.frequencies[self._i]
+        genetic = tuple(locus.variances(number) if number >= 0.5 else (math.nan, math.nan) for locus in self._loci[1:])
+        means, diversity = np.append(number, frequencies), heterozygosity(frequencies).item()
+        return ExpectedDrift(means, None, math.nan, diversity, self._drift, self._exposure, genetic=genetic)
+
+    def _number(self, state: State) -> float:
+        return float(state.totals[self._i].item() * self._scenario.scale)
+
+
+def kinship_steps(dynamics: Dynamics) -> Iterator[ExpectedStep]:
+    """In the environment of replicate 0. They end if the path runs away."""
+    scenario, records = dynamics.scenario, None
+    if not scenario.discrete:
+        records = np.union1d(
+            record_times(scenario), np.linspace(0, scenario.duration, FEWEST_STEPS + 1).round(DECIMALS)
+        )
+    lines, before, rate = [_Line(scenario, i) for i in range(len(scenario.populations))], None, 0.0
+    with suppress(LimitError):
+        for count, visit in enumerate(follow(dynamics, records=records)):
+            with np.errstate(all="ignore"):
+                if before:
+                    for line, step in zip(lines, _steps(before, visit), strict=True):
+                        line.live(before, visit, step)
+                if not scenario.discrete and count % STEPS_A_RATE == 0:
+                    rate = fastest_rate(replace(visit.state, strict=False))
+            expected, before = [line.expected(visit.state) for line in lines], visit
+            yield ExpectedStep(visit.moment.time, expected, rate, stopped=False, exhausted=False)
+
+
+def _steps(before: Visit, after: Visit) -> Iterator[_Step]:
+    state = before.state
+    if state.scenario.discrete:
+        for i, parentage in enumerate(in_a_generation(state)):
+            newborns = after.before.totals[i].item()
+            yield _Step(parentage, 1.0, _immigration(state, i) / newborns if newborns else 0.0)
+        return
+    ends, span = (state, replace(after.before, environment=state.environment)), after.moment.time - before.moment.time
+    for i in range(len(state.densities)):
+        heads = sum(end.totals[i].item() for end in ends) or math.inf
+        births = sum((limit.vital_rates(end, i)[0] * end.densities[i]).sum() for end in ends)
+        arrivals = sum(_immigration(end, i) for end in ends)
+        yield _Step(in_continuous_time(ends, i), span * births / heads, span * arrivals / heads)
+
+
+def _immigration(state: State, i: int) -> float:
+    return float(steps.with_immigrants(state, i, np.zeros_like(state.by_genotype[i])).sum())
+
+
+def _share_added(visit: Visit, i: int) -> float:
+    """Of population `i` after a moment's events: those that the events brought."""
+    state, residents = visit.before, 1.0
+    for event in visit.moment.events:
+        if event.when is None or state.value_for_all(event.when.expression).item():
+            for action in event.actions:
+                earlier, state = state, apply_events(state, [replace(event, when=None, actions=(action,))])
+                if isinstance(action, Add) and state.totals[i].item():
+                    residents *= earlier.totals[i].item() / state.totals[i].item()
+    return 1 - residents
+
+
+def _culled(before: float, after: float, added: float) -> float:
+    """The variance that a moment's events add, over that of one individual's genes."""
+    return max(0.0, 1 / after - (1 - added) ** 2 / max(before, 0.5))
