@@ -62,11 +62,11 @@ def _terms(batch: CensusBatch, i: int, k: int, p: Floats) -> Iterator[Floats]:
     if k in traits_that_act(scenario, i, events=True) or batch.job.agents:
         yield _diversity(p)  # selection on the mean
         yield _diversity(p) * (1 - 2 * p)  # and on the variance
-    if _has_newcomers(scenario, i):
+    if has_newcomers(scenario, i):
         yield scenario.populations[i].species.heritable[k].frequency - p
 
 
-def _has_newcomers(scenario: Scenario, i: int) -> bool:
+def has_newcomers(scenario: Scenario, i: int) -> bool:
     added = any(
         isinstance(action, Add) and action.population == i for each in scenario.events for action in each.actions
     )

@@ -13,12 +13,12 @@ from abm.report.words import number, time_named
 from abm.studies.drift.genetic_variance import PARTS, genetic_variance_name
 from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, fixations, variance_name, varying_quantities
-from abm.studies.drift.trait_loci import is_measured_at_trait_loci
+from abm.studies.drift.trait_loci import has_newcomers, is_measured_at_trait_loci
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 from abm.theory.noise.jumps import may_jump
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
-from abm.theory.variation.choice import differences_matter
+from abm.theory.variation.choice import differences_matter, obstacle_to_lande
 
 DIGITS, LABEL_WIDTH = 3, 26
 MOST_PRINTED = 4  # alleles of a species
@@ -53,9 +53,6 @@ _SELECTED = (
     "The expected genetic variances are those of drift alone, and selection on a trait changes them. It also makes "
     "relatives succeed together, so over many generations drift is faster than this Ne of single generations implies. "
     "The expected Ne leaves that out, and is approximate."
-)
-_OVERLAPPING = (
-    "In continuous time the expected genetic variances are approximate: they take all of one sex to be alike."
 )
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
@@ -177,7 +174,7 @@ def population_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[
         notes.append(_UNEXPECTED)
     last = tables["timeline"].iloc[-1]
     absorbed = (last["fixed"] + last["extinct"]) / tables["timeline"]["running"].iloc[0]
-    if absorbed > MANY and tables["variances"]["linear_noise"].notna().iloc[-1]:
+    if not at_trait_loci and absorbed > MANY and tables["variances"]["linear_noise"].notna().iloc[-1]:
         notes.append("With so many replicates fixed or extinct, the linear-noise approximation no longer holds.")
     return notes
 
@@ -215,10 +212,8 @@ def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], f
 
 def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
     notes, reached = [], sum(each.variances is not None for each in plan.expectation.at(0, followed))
-    if job.scenario.has_heritable_traits and differences_matter(job.scenario):
-        notes.append(_SELECTED)
-    if job.scenario.has_heritable_traits and not job.scenario.discrete:
-        notes.append(_OVERLAPPING)
+    if job.scenario.has_heritable_traits:
+        notes += _trait_notes(job.scenario)
     if plan.expectation.by_kinship:
         notes.append(
             "There is no linear-noise approximation with `select_by`, or where a heritable trait has an effect."
@@ -244,3 +239,19 @@ def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
             f"theory averages over the environments of the first {plan.expectation.environments} replicates."
         )
     return notes
+
+
+def _trait_notes(scenario: Scenario) -> Iterator[str]:
+    if obstacle := obstacle_to_lande(scenario, neutral_too=False):
+        yield f"There are no expected values: {obstacle}."
+        return
+    if differences_matter(scenario):
+        yield _SELECTED
+    if not scenario.discrete:
+        yield "In continuous time the expected genetic variances are approximate: they take all of one sex to be alike."
+    for i, population in enumerate(scenario.populations):
+        if has_newcomers(scenario, i) and any(t.mutation and t.frequency != 0.5 for t in population.species.heritable):
+            yield (
+                f"Mutation moves `{population.species.name}` away from its newcomers. Mixing the two adds genetic "
+                "variance, which the expected values leave out."
+            )
