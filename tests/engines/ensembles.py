@@ -47,7 +47,12 @@ class Ensemble:
 
     @property
     def individuals(self):
-        return pd.DataFrame(self.raw("individuals"), columns=INDIVIDUAL_COLUMNS)
+        return pd.DataFrame(self.raw("individuals")[:, : len(INDIVIDUAL_COLUMNS)], columns=INDIVIDUAL_COLUMNS)
+
+    @property
+    def pedigree(self):
+        """As users get it: with names in place of indices, and with the heritable traits."""
+        return Columns(self.scenario).table("individuals", self.raw("individuals")).to_pandas()
 
     def at(self, time):
         rows = self.trajectories

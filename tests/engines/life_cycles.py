@@ -116,3 +116,95 @@ LIFE_CYCLES = {
         3, {"events": ADDED_BY_SEX}, sexes="separate", start=BY_SEX, birth=1, death="0.01*N"
     ),
 }
+
+
+def heritable(mean=0, sd=1, heritability=0.6, **more):
+    return {"mean": mean, "sd": sd, "heritability": heritability, **more}
+
+
+# Apart from the others, since only some of them have an exact limit.
+HERITABLE_CYCLES = {
+    "heritable larvae of two sexes": two_alleles(
+        3,
+        sexes="separate",
+        start={"N": 30, "p_A": 0.5},
+        traits={"z": heritable(loci=70)},
+        survival="0.9 - 0.1*copies_a*(z < mean_z)",
+        larvae={
+            "food": 30,
+            "ability": "exp(0.3*z)",
+            "threshold": "0.6 + 0.1*z",
+            "cv": "0.3 + 0.1*abs(z)",
+            "size": "eaten*exp(-0.1*z)",
+        },
+        select_by="size + 0.2*z",
+        max_adults={"female": 8, "male": 4},
+        fecundity="3*size",
+        siring="exp(z)",
+        observe={"square": "z*z"},
+    ),
+    "selection down, with ties and uneven parents": one_species(
+        3,
+        start={"N": 24},
+        traits={"z": heritable(loci=3, frequency=0.7, mutation=0.05), "y": heritable(1, 0.5, 0.9, loci=129)},
+        select_by="-floor(z)",
+        max_adults=8,
+        fecundity="max(0.1, y)",
+        fecundity_cv="abs(y)",
+        siring_cv="z > 0",
+        newborns=24,
+    ),
+    "heritable clones, with immigrants and events": one_species(
+        3,
+        {
+            "events": [
+                {"at": 1, "keep": "where(z > mean_z, 0.9, 0.4)", "add": {"N": 6}},
+                {"at": 2, "when": "mean_z > 0.5", "set": {"optimum": "mean_z - 1"}, "cap": 15},
+            ]
+        },
+        ploidy=1,
+        start={"N": 25},
+        traits={"z": heritable(loci=10, frequency=0.3, mutation=0.03), "optimum": 1},
+        survival="exp(-(z - optimum)**2/6)",
+        fecundity="3/(1 + N/25)",
+        immigration="3*exp(-abs(mean_z))",
+    ),
+    "two species that follow each other's means": {
+        "duration": 3,
+        "species": {
+            "host": {
+                "start": {"N": 16},
+                "traits": {"z": heritable(loci=20), "y": heritable(heritability=0)},
+                "fecundity": "1 + abs(z - guest.mean_z) + 0.1*abs(y)",
+                "newborns": 16,
+            },
+            "guest": {
+                "ploidy": 1,
+                "start": {"N": 10},
+                "traits": {"z": heritable(1, heritability=1, loci=64)},
+                "survival": "exp(-(z - host.mean_z)**2/4)",
+                "fecundity": 1.5,
+            },
+        },
+    },
+    "a heritable birth rate": one_species(
+        1,
+        {"record_every": 0.5, "events": [{"at": 0.5, "keep": "1 - 0.5*(z < mean_z)"}]},
+        start={"N": 8},
+        traits={"z": heritable(heritability=0.9, loci=5, mutation=0.02)},
+        birth="1 + z",
+        death="0.1*N + 0.2*mean_z",
+    ),
+    "heritable deaths and sires in continuous time": one_species(
+        1,
+        {"record_every": 0.5},
+        sexes="separate",
+        start={"N": 8},
+        traits={"z": heritable(heritability=0.9)},
+        birth=2,
+        death="0.5*(z - mean_z)**2",
+        siring="exp(2*z)",
+        immigration=2,
+    ),
+}
+EVERY_CYCLE = LIFE_CYCLES | HERITABLE_CYCLES

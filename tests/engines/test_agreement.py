@@ -1,5 +1,7 @@
 """The two engines and the limit share only the scenario, so their agreement is the evidence for each."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from scipy import stats
 
 import abm
 from tests.engines.ensembles import FALSE_ALARM, Ensemble
-from tests.engines.life_cycles import LIFE_CYCLES
+from tests.engines.life_cycles import EVERY_CYCLE, LIFE_CYCLES
 
 LABELS = ["time", "species"]
 
@@ -15,14 +17,18 @@ LABELS = ["time", "species"]
 def quantities(frame):
     """Every measured column, with the share of heterozygotes."""
     frame = frame.drop(columns="replicate", errors="ignore").set_index(LABELS).astype(float)
-    for sd in frame.filter(regex="^sd_"):  # a sample's sd is biased, and its root mean square hardly
-        frame[sd] = np.hypot(frame[sd], frame[sd.replace("sd_", "mean_", 1)])
     return frame.assign(heterozygosity=frame.n_Aa / frame.N) if "n_Aa" in frame else frame
+
+
+def unbiased(frame):
+    """A sample's sd is biased, and its root mean square hardly."""
+    sds = frame.filter(regex="^(genetic_)?sd_")
+    return frame.assign(**{sd: np.hypot(frame[sd], frame[sd.replace("sd_", "mean_", 1)]) for sd in sds})
 
 
 def strays_from_prediction(ensemble, prediction):
     """Whether any mean is too many standard errors from its predicted value."""
-    simulated, predicted = quantities(ensemble.trajectories).groupby(LABELS), quantities(prediction)
+    simulated, predicted = unbiased(quantities(ensemble.trajectories)).groupby(LABELS), unbiased(quantities(prediction))
     gap = (simulated.mean() - predicted).abs() - 1e-9 * (1 + predicted.abs())
     z = (gap.clip(lower=0) / simulated.sem()).where(gap > 0, 0).where(predicted.notna()).stack().dropna()
     assert simulated.mean().notna().equals(predicted.reindex(simulated.mean().index).notna())
@@ -73,12 +79,28 @@ def distributions_differ(few, many):
     return np.nanmin(p_values) < FALSE_ALARM / len(p_values)
 
 
-@pytest.mark.parametrize("name", LIFE_CYCLES)
+@cache
+def on_mesa(name):
+    return Ensemble(EVERY_CYCLE[name], "mesa", 300)
+
+
+@pytest.mark.parametrize("name", EVERY_CYCLE)
 def test_the_engines_give_the_same_distributions(name):
-    assert not distributions_differ(Ensemble(LIFE_CYCLES[name], "mesa", 300), Ensemble(LIFE_CYCLES[name], "fast", 5000))
+    assert not distributions_differ(on_mesa(name), Ensemble(EVERY_CYCLE[name], "fast", 5000))
 
 
-def test_a_wrong_variance_in_fecundity_would_be_noticed():
-    document = LIFE_CYCLES["uneven parents"]
-    even = Ensemble(document, "fast", 5000, overrides={"species.x.fecundity_cv": 0})
-    assert distributions_differ(Ensemble(document, "mesa", 300), even)
+@pytest.mark.parametrize(
+    ("name", "mistake"),
+    [
+        ("uneven parents", {"species.x.fecundity_cv": 0}),
+        ("heritable larvae of two sexes", {"species.x.siring": 1}),
+        ("selection down, with ties and uneven parents", {"species.x.traits.z.mutation": 0}),
+        ("selection down, with ties and uneven parents", {"species.x.select_by": "-z"}),
+        ("heritable clones, with immigrants and events", {"events.0.keep": 0.65}),
+        ("two species that follow each other's means", {"species.guest.survival": "exp(-(z - mean_z)**2/4)"}),
+        ("a heritable birth rate", {"species.x.birth": "1 + mean_z"}),
+        ("heritable deaths and sires in continuous time", {"species.x.siring": 1}),
+    ],
+)
+def test_a_mistake_in_one_engine_would_be_noticed(name, mistake):
+    assert distributions_differ(on_mesa(name), Ensemble(EVERY_CYCLE[name], "fast", 5000, overrides=mistake))

@@ -1,11 +1,13 @@
 """The record of individuals agrees with the census and with Mendel, in both engines."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 from abm.model.structure import FEMALE, MALE
 from tests.engines.ensembles import ENGINES, Ensemble, fits, two_alleles
-from tests.engines.life_cycles import LIFE_CYCLES
+from tests.engines.life_cycles import EVERY_CYCLE, LIFE_CYCLES
 
 pytestmark = pytest.mark.parametrize("engine", ENGINES)
 
@@ -25,6 +27,8 @@ def check_pedigree(ensemble):
     assert not rows.duplicated(["replicate", "id"]).any()
     assert rows.groupby("replicate").died.apply(lambda died: died.fillna(np.inf).is_monotonic_increasing).all()
     check_census(rows, ensemble.trajectories, scenario)
+    if scenario.has_heritable_traits:
+        check_trait_moments(ensemble.pedigree, ensemble.trajectories, scenario)
     for s, young in families(rows).groupby("species"):
         check_parents(young, scenario.species[int(s)], scenario.discrete)
 
@@ -38,6 +42,16 @@ def check_census(rows, census, scenario):
         counted = [row[f"n_{name}"] for name in scenario.species[s].genetics.genotypes]
         assert np.bincount(genotype[alive].astype(int), minlength=len(counted)).tolist() == counted
         assert alive.sum() == row["N"]
+
+
+def check_trait_moments(rows, census, scenario):
+    traits = {species.name: [trait.name for trait in species.heritable] for species in scenario.species}
+    for row in census.to_dict("records"):
+        own = rows[(rows.replicate == row["replicate"]) & (rows.species == row["species"])]
+        alive = own[(own.born <= row["time"]) & ~(own.died <= row["time"])]
+        for name, genetic in product(traits[row["species"]], ("", "genetic_")):
+            values, recorded = alive[genetic + name], [row[f"{genetic}{each}_{name}"] for each in ("mean", "sd")]
+            assert recorded == pytest.approx([values.mean(), values.std(ddof=0)], abs=1e-7, nan_ok=True)
 
 
 def check_parents(young, species, discrete):
@@ -60,9 +74,9 @@ def check_parents(young, species, discrete):
         assert genes[child] in possible if diploid else child == mother
 
 
-@pytest.mark.parametrize("name", LIFE_CYCLES)
+@pytest.mark.parametrize("name", EVERY_CYCLE)
 def test_the_pedigree_is_mendelian_and_agrees_with_the_census(engine, name):
-    check_pedigree(Ensemble(LIFE_CYCLES[name], engine, 3, "individuals"))
+    check_pedigree(Ensemble(EVERY_CYCLE[name], engine, 3, "individuals"))
 
 
 @pytest.mark.parametrize("cycle", [{"fecundity": 1}, {"birth": 1, "death": 1}], ids=["discrete", "continuous"])

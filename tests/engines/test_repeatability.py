@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.engines.ensembles import ENGINES, Ensemble
-from tests.engines.life_cycles import LIFE_CYCLES
+from tests.engines.life_cycles import EVERY_CYCLE, LIFE_CYCLES
 from tests.engines.test_pedigree import check_pedigree
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("name", LIFE_CYCLES)
+@pytest.mark.parametrize("name", EVERY_CYCLE)
 def test_a_replicate_is_the_same_whatever_runs_beside_it_and_whatever_is_recorded(engine, name):
-    document = LIFE_CYCLES[name]
+    document = EVERY_CYCLE[name]
     together = Ensemble(document, engine, 4, "individuals")
     alone = Ensemble(document, engine, range(3, 4), "individuals")
     for table in "census", "outcomes", "individuals":
@@ -30,12 +30,14 @@ def test_another_seed_or_stream_gives_other_individuals(engine):
     assert not any(np.array_equal(Ensemble(document, engine).raw("census"), o.raw("census"), True) for o in others)
 
 
-@pytest.mark.parametrize("name", ["two species in one bottle", "two sexes in continuous time"])
+@pytest.mark.parametrize(
+    "name", ["two species in one bottle", "two sexes in continuous time", "heritable larvae of two sexes"]
+)
 def test_full_buffers_change_nothing(name):
     size = {"scale": 300}
-    full = Ensemble(LIFE_CYCLES[name], replicates=2, record="individuals", overrides=size)
+    full = Ensemble(EVERY_CYCLE[name], replicates=2, record="individuals", overrides=size)
     assert len(full.chunks) > 4
-    assert_array_equal(full.raw("outcomes"), Ensemble(LIFE_CYCLES[name], "fast", 2, "outcomes", size).raw("outcomes"))
+    assert_array_equal(full.raw("outcomes"), Ensemble(EVERY_CYCLE[name], "fast", 2, "outcomes", size).raw("outcomes"))
     check_pedigree(full)
 
 
