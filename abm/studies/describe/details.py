@@ -9,6 +9,7 @@ from abm.model.scenario import MeasuredSeries, Scenario
 from abm.model.species import Species, TraitNote
 from abm.model.structure import SEXES, Structure
 from abm.scenario.schema import NoiseTable
+from abm.studies.describe import heredity
 from abm.studies.describe.interventions import interventions
 from abm.studies.describe.life_cycle import processes
 from abm.studies.describe.markdown import MOST_LISTED, bullets, code, exact, steps, table, text, written
@@ -26,6 +27,8 @@ NOISE = "Noise is stationary from the start, and each replicate draws its own pa
 def initialization(scenario: Scenario) -> Iterator[str]:
     yield f"At time 0 each replicate has these founders{', as newborns' if scenario.discrete else ''}."
     yield bullets(map(_founders, scenario.populations))
+    if scenario.has_heritable_traits:
+        yield heredity.FOUNDERS
 
 
 def input_data(scenario: Scenario) -> Iterator[str]:
@@ -44,7 +47,7 @@ def input_data(scenario: Scenario) -> Iterator[str]:
 
 
 def submodels(scenario: Scenario) -> Iterator[str]:
-    yield NOTATION
+    yield f"{NOTATION} {heredity.NOTATION}" if scenario.has_heritable_traits else NOTATION
     for species in scenario.species:
         yield f"### Species {code(species.name)}"
         yield from (f"**{process}.** {details}" for process, details in processes(scenario, species).items())
@@ -132,6 +135,9 @@ def _traits(species: Species) -> str:
 
 def _trait(species: Species, name: str) -> str:
     """As written and, if that is a formula of other fixed traits, what it comes to."""
+    for trait in species.heritable:
+        if trait.name == name:
+            return heredity.in_brief(trait, TraitNote())  # the unit has a column of its own
     given, value = species.written["traits"][name], species.traits[name]
     entries = given.values() if isinstance(given, Mapping) else [given]
     if not isinstance(value, Constant) or not any(isinstance(entry, str) for entry in entries):

@@ -8,6 +8,7 @@ from abm.model.scenario import Scenario, unfrozen
 from abm.model.species import Species, TraitNote
 from abm.scenario.schema import SpeciesTable
 from abm.scenario.streams import digest
+from abm.studies.describe import heredity
 from abm.studies.describe.details import environment_values, founders
 from abm.studies.describe.interventions import Intervention, in_turn, interventions, trait_name, with_unit
 from abm.studies.describe.markdown import code, exact, inline
@@ -21,6 +22,7 @@ MEANINGS = {
     "siring": "a sire's weight",
     "survival": "the probability of survival",
     "max_adults": "the cap on adults per unit of scale",
+    "select_by": "the score for selecting adults, highest first,",
     "fecundity_cv": "the coefficient of variation of fecundity",
     "siring_cv": "the coefficient of variation of a sire's weight",
     "newborns": "the fixed number of newborns per unit of scale",
@@ -38,7 +40,8 @@ def differences(own: Scenario, control: Scenario) -> dict[str, str]:
     """Each thing that differs, with a clause that says how."""
     tables = (table for each in (own, control) for table in each.document.get("events", ()))
     changing = {name for table in tables for name in table.get("set", ())}
-    mine, theirs = (dict(_facts(each, control, changing)) for each in (own, control))
+    inherited = _heritable(own) & _heritable(control)
+    mine, theirs = (dict(_facts(each, control, changing, inherited)) for each in (own, control))
     found = dict(_unlisted(own, control))
     for subject in mine | theirs:
         new, old = mine.get(subject, ABSENT), theirs.get(subject, ABSENT)
@@ -53,15 +56,30 @@ def as_a_sentence(name: str, found: dict[str, str]) -> str:
     return f"In {code(name)}, {'; '.join(found.values()) or 'nothing differed from the control'}."
 
 
-def _facts(scenario: Scenario, control: Scenario, changing: set[str]) -> Iterator[tuple[str, str]]:
-    """All that a treatment can change but its events. `changing` are the traits and pools that events set."""
+def _heritable(scenario: Scenario) -> set[tuple[str, str]]:
+    return {(species.name, trait.name) for species in scenario.species for trait in species.heritable}
+
+
+def _facts(
+    scenario: Scenario, control: Scenario, changing: set[str], inherited: set[tuple[str, str]]
+) -> Iterator[tuple[str, str]]:
+    """All that a treatment can change but its events.
+
+    `changing` are the traits and pools that events set. The `inherited` traits are heritable in both scenarios.
+    """
     for population, namesake in zip(scenario.populations, control.species, strict=True):
         species = population.species
         whose = f" of {code(species.name)}" if len(scenario.species) > 1 else ""
         yield f"the founding population{whose}", founders(population)
+        heritable = {trait.name: trait for trait in species.heritable}
         for name, value in species.written.get("traits", {}).items():
             note = namesake.about.get(name, TraitNote())  # so that a new label alone makes no difference
-            yield f"{'initial ' * (name in changing)}{trait_name(name, note)}{whose}", with_unit(value, note)
+            subject = f"{'initial ' if name in changing else ''}{trait_name(name, note)}{whose}"
+            if (species.name, name) in inherited:
+                for parameter, words in heredity.parameters(heritable[name], note).items():
+                    yield f"the {parameter} of {subject}", words
+            else:
+                yield subject, heredity.in_brief(heritable[name], note) if name in heritable else with_unit(value, note)
         for key, value in _life_cycle(species).items():
             yield MEANINGS.get(key, key) + whose, inline(value)
         for name, value in species.written.get("observe", {}).items():

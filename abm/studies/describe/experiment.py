@@ -64,6 +64,8 @@ def _new_steps(own: Scenario, control: Scenario) -> Iterator[str]:
         for before, process in zip(["Census", *order], order, strict=False):
             if process not in theirs:
                 place = f", after {before}" if own.discrete else ""
+                if process == "Selection of adults" and "Cap on adults" in theirs:
+                    place = ", in place of Cap on adults"
                 yield f"It adds **{process}** for {code(species.name)}{place}. {mine[process]}"
 
 

@@ -6,6 +6,7 @@ from abm.model.expression import constant
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.scenario.schema import LarvaeTable
+from abm.studies.describe import heredity
 from abm.studies.describe.markdown import code, exact, inline
 from abm.text import listed
 
@@ -14,10 +15,12 @@ PROCESSES = {
     "Survival": "each newborn survives or dies",
     "Larval competition": "the larvae share out their food; those that eat too little starve, and the rest grow",
     "Cap on adults": "if there are too many adults, a random sample of them stays",
+    "Selection of adults": "if there are too many adults, those that rank highest stay",
     "Reproduction": "the adults have offspring",
     "Birth": "an individual has one offspring",
     "Death": "an individual dies",
     "Mating and inheritance": "each offspring gets its genes",
+    "Heritable traits": "each offspring gets their loci from its parents, and its own environmental deviations",
     "Immigration": "newcomers arrive",
 }
 
@@ -27,6 +30,8 @@ def processes(scenario: Scenario, species: Species) -> dict[str, str]:
     cycle = species.cycle
     found = _generation(scenario, species, cycle) if isinstance(cycle, Generations) else _rates(species)
     found["Mating and inheritance"] = _inheritance(species, scenario.discrete)
+    if species.heritable:
+        found["Heritable traits"] = heredity.law(species)
     if species.immigration is not None:
         amount = f"{inline(species.written['immigration'])} times the scale"
         how = f"A Poisson number of newborns joins the offspring, with mean {amount}."
@@ -43,22 +48,28 @@ def _generation(scenario: Scenario, species: Species, cycle: Generations) -> dic
         found["Larval competition"] = _larvae(scenario, species, cycle.larvae.pool)
     if (cap := given.get("max_adults", {})) != {}:
         caps = [f"{inline(cap[sex])} {sex}s" for sex in cap] if isinstance(cap, Mapping) else [f"{inline(cap)} adults"]
-        found["Cap on adults"] = f"At most {listed(caps)} per unit of scale stay, as a random sample."
+        if cycle.select_by is None:
+            found["Cap on adults"] = f"At most {listed(caps)} per unit of scale stay, as a random sample."
+        else:
+            found["Selection of adults"] = (
+                f"At most {listed(caps)} per unit of scale stay: not a random sample, but those with the highest "
+                f"values of {inline(given['select_by'])}. Ties are broken at random."
+            )
     return found | {"Reproduction": _reproduction(species, cycle)}
 
 
 def _larvae(scenario: Scenario, species: Species, pool: int) -> str:
     given = LarvaeTable.model_validate(dict(species.written["larvae"]))
     sharing = [code(each.name) for each in scenario.species if each.larvae and each.larvae.pool == pool]
-    food = inline(given.food)
+    food, draw = inline(given.food), "ε" if "z" in species.traits else "z"
     if name := scenario.pools[pool].name:
         food = f"the pool {code(name)}, which holds {inline(scenario.document['food'][name])}"
     return (
         f"The food, per unit of scale, is {food}. A larva's expected share of it is its competitive ability, "
         f"{inline(given.ability)}, over the sum of the abilities of all larvae of {listed(sharing)}. It eats that "
-        f"share times 1 + cv × z, where cv is {inline(given.cv)} and z is its own standard normal draw. It pupates if "
-        f"what it has eaten (`eaten`) exceeds both 0 and its threshold, {inline(given.threshold)}, and otherwise "
-        f"starves. Its adult `size` is {inline(given.size)}."
+        f"share times 1 + cv × {draw}, where cv is {inline(given.cv)} and {draw} is its own standard normal draw. It "
+        f"pupates if what it has eaten (`eaten`) exceeds both 0 and its threshold, {inline(given.threshold)}, and "
+        f"otherwise starves. Its adult `size` is {inline(given.size)}."
     )
 
 

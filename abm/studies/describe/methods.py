@@ -6,11 +6,12 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.scenario.presets import AYALA
 from abm.studies.choice import Choice
+from abm.studies.describe import heredity
 from abm.studies.describe.details import head_count
 from abm.studies.describe.differences import as_a_sentence, differences
 from abm.studies.describe.experiment import times_read
 from abm.studies.describe.interventions import in_turn, interventions
-from abm.studies.describe.markdown import code, text, written
+from abm.studies.describe.markdown import code, inline, text, written
 from abm.text import listed
 from abm.version import __version__
 
@@ -34,6 +35,7 @@ def methods_paragraph(choice: Choice, others: Mapping[str, Scenario]) -> str:
     sentences = [
         f"We simulated an individual-based model of {count} species in a well-mixed habitat, in {time}.",
         *_species(scenario),
+        *_genetics(scenario, bool(others)),
         _replicates(scenario, bool(others)),
         *_environment(scenario),
         *_events(scenario, "In the control" if others else "During the run", design),
@@ -50,7 +52,20 @@ def sort_and_genes(species: Species) -> str:
     alleles = species.genetics.alleles
     names = listed(map(text, alleles))
     genes = f"with alleles {names} at one locus" if len(alleles) > 1 else f"all with the one allele {names}"
-    return f"{sort}, {genes}"
+    if not species.heritable:
+        return f"{sort}, {genes}"
+    traits = listed(code(trait.name) for trait in species.heritable)
+    polygenes = f"the loci of the heritable {'trait' if len(species.heritable) == 1 else 'traits'} {traits}"
+    return f"{sort}, {genes}, besides {polygenes}" if len(alleles) > 1 else f"{sort}, with {polygenes}"
+
+
+def stopping_rule(scenario: Scenario, past: bool) -> str:
+    """To follow "until" or "as soon as"."""
+    rule, (has, is_) = scenario.document["stop_when"], ("had", "was") if past else ("has", "is")
+    if rule == "fixed":
+        apart = ", leaving aside the loci of heritable traits" if scenario.has_heritable_traits else ""
+        return f"no species {has} more than one allele{apart}"
+    return f"every species {is_} extinct" if rule == "extinct" else f"{written(rule)} {is_} true"
 
 
 def source_of(species: Species) -> str:
@@ -72,6 +87,20 @@ def _species(scenario: Scenario) -> Iterator[str]:
         yield f"Individuals of {listed(names)} were {sort}{cycle}."
 
 
+def _genetics(scenario: Scenario, is_control: bool) -> Iterator[str]:
+    """The heritable traits, and the selection of adults."""
+    for species in scenario.species:
+        clauses = [heredity.as_a_clause(species, trait) for trait in species.heritable]
+        if len("; ".join(clauses)) > LONGEST_ACCOUNT:
+            clauses = ["the heritable traits were as given under Submodels"]
+        if species.select_by is not None:
+            merit = inline(species.written["select_by"])
+            clauses.append(f"under the cap on adults, those with the highest values of {merit} were kept to breed")
+        if clauses:
+            where = f"{code(species.name)} of the control" if is_control else code(species.name)
+            yield f"In {where}, {'; '.join(clauses)}."
+
+
 def _founders(scenario: Scenario) -> str:
     populations = scenario.populations
     numbers = [listed(map(head_count, each.start.batches)) for each in populations]
@@ -86,9 +115,7 @@ def _replicates(scenario: Scenario, is_control: bool) -> str:
     units = ("generation", "generations") if scenario.discrete else ("unit of time", "units of time")
     span = _counted(scenario.duration, *units)
     if scenario.stop_when is not None:
-        named = {"fixed": "no species had more than one allele", "extinct": "every species was extinct"}
-        rule = scenario.document["stop_when"]
-        span += f", or until {named.get(rule) or f'{written(rule)} was true'}"
+        span += f", or until {stopping_rule(scenario, past=True)}"
     start = _founders(scenario)
     who = "One replicate" if scenario.replicates == 1 else f"Each of {scenario.replicates:,} replicates"
     if is_control:

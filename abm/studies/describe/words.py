@@ -10,8 +10,8 @@ from abm.studies.choice import Choice
 from abm.studies.describe.details import initialization, input_data, submodels
 from abm.studies.describe.experiment import compared, measures, treatments
 from abm.studies.describe.life_cycle import PROCESSES, processes
-from abm.studies.describe.markdown import bullets, code, exact, prose, steps, text, written
-from abm.studies.describe.methods import methods_paragraph, sort_and_genes, source_of
+from abm.studies.describe.markdown import bullets, code, exact, prose, steps, text
+from abm.studies.describe.methods import methods_paragraph, sort_and_genes, source_of, stopping_rule
 from abm.text import listed
 
 PROTOCOL = (
@@ -49,12 +49,15 @@ def odd_description(choice: Choice) -> str:
 
 def _purpose(scenario: Scenario) -> Iterator[str]:
     names = listed(code(species.name) for species in scenario.species)
-    evolving = any(len(species.genetics.alleles) > 1 for species in scenario.species)
-    patterns = "numbers and allele frequencies" if evolving else "numbers"
+    patterns = ["numbers"]
+    if any(len(species.genetics.alleles) > 1 for species in scenario.species):
+        patterns.append("allele frequencies")
+    if scenario.has_heritable_traits:
+        patterns.append("heritable traits")
     if scenario.question:
         yield f"The question is: {text(scenario.question)}"
     yield (
-        f"The model follows the {patterns} of {names} as they arise from the births and deaths of individuals. "
+        f"The model follows the {listed(patterns)} of {names} as they arise from the births and deaths of individuals. "
         "Its patterns are the paths of those quantities, their spread among replicates, and how near their mean "
         "comes to the deterministic model of the same life cycle."
     )
@@ -81,16 +84,16 @@ def _entities(scenario: Scenario) -> Iterator[str]:
 def _schedule(scenario: Scenario) -> Iterator[str]:
     yield from _generation(scenario) if scenario.discrete else _continuous(scenario)
     if scenario.stop_when is not None:
-        named = {"fixed": "no species has more than one allele", "extinct": "every species is extinct"}
-        rule = scenario.document["stop_when"]
         yield (
-            f"A replicate stops as soon as {named.get(rule) or f'{written(rule)} is true'}. That is tested after every "
+            f"A replicate stops as soon as {stopping_rule(scenario, past=False)}. That is tested after every "
             f"{'generation' if scenario.discrete else 'event'}, from time {exact(scenario.stops_from)} on."
         )
 
 
 def _individuals(species: Species) -> str:
     state = ["genotype", "sex"] if species.structure.separate_sexes else ["genotype"]
+    if species.heritable:
+        state += ["copies at those loci", "value of each such trait"]
     if species.larvae:
         state += ["food eaten as a larva", "adult size"]
     return f"{code(species.name)}: {sort_and_genes(species)}. An individual's state is its {listed(state)}."
@@ -112,7 +115,10 @@ def _generation(scenario: Scenario) -> Iterator[str]:
         first.append("**Environment**: it takes this generation's values.")
     if scenario.events:
         first.append("**Interventions**: those that are due act on the newborns, in the order listed.")
-    census = "**Census**: the newborns are counted. Formulas see these densities and frequencies until the next census."
+    seen = (
+        "densities, frequencies and means of traits" if scenario.has_heritable_traits else "densities and frequencies"
+    )
+    census = f"**Census**: the newborns are counted. Formulas see these {seen} until the next census."
     yield steps([*first, census, *_processes(scenario), "**Turnover**: all adults die."])
 
 
@@ -133,12 +139,16 @@ def _continuous(scenario: Scenario) -> Iterator[str]:
 
 
 def _design_concepts(scenario: Scenario) -> Iterator[str]:
+    traits = "the means and variances of heritable traits, " if scenario.has_heritable_traits else ""
+    selection = "natural selection"
+    if any(species.select_by is not None for species in scenario.species):
+        selection += " and by the selection of adults"
     concepts = {
         "Basic principles": _principles(scenario),
-        "Emergence": "Numbers, genotype frequencies, drift and extinction emerge from the fates of individuals, "
-        "within the rules and any fixed numbers given under Submodels.",
+        "Emergence": f"Numbers, genotype frequencies, {traits}drift and extinction emerge from the fates of "
+        "individuals, within the rules and any fixed numbers given under Submodels.",
         "Adaptation, objectives, learning, prediction and sensing": "Individuals make no decisions. Their rates and "
-        "chances follow from the formulas, and populations adapt only by natural selection.",
+        f"chances follow from the formulas, and populations adapt only by {selection}.",
         "Interaction": " ".join(_interaction(scenario, species) for species in scenario.species),
         "Stochasticity": f"Chance decides {listed(dict.fromkeys(_chances(scenario)))}. Replicates are independent.",
         "Collectives": "There are none below the population of each species.",
@@ -148,7 +158,8 @@ def _design_concepts(scenario: Scenario) -> Iterator[str]:
 
 
 def _principles(scenario: Scenario) -> str:
-    words = ["An individual's genotype and surroundings set its chances of surviving and breeding."]
+    own = "genotype, heritable traits" if scenario.has_heritable_traits else "genotype"
+    words = [f"An individual's {own} and surroundings set its chances of surviving and breeding."]
     for species in scenario.species:
         if species.model:
             words.append(f"The life cycle of {code(species.name)} follows {source_of(species)}.")
@@ -158,15 +169,15 @@ def _principles(scenario: Scenario) -> str:
 def _interaction(scenario: Scenario, species: Species) -> str:
     cycle = species.cycle
     seen = {variable for formula in species.formulas for variable in variables(formula)}
-    felt = sorted({variable.population for variable in seen if variable.role in ("N", "n", "p", "adults")})
     ways = ["mating"] if species.genetics.ploidy == 2 else []
     if species.larvae:
         ways.append("competition for larval food")
     if isinstance(cycle, Generations) and (cycle.newborns or cycle.max_adults or any(cycle.max_by_sex)):
         ways.append("competition for a limited number of places")
-    if felt:
-        names = (code(scenario.populations[i].species.name) for i in felt)
-        ways.append(f"the densities or frequencies of {listed(names)}")
+    for what, roles in ("densities or frequencies", ("N", "n", "p", "adults")), ("mean traits", ("trait_mean",)):
+        if felt := sorted({variable.population for variable in seen if variable.role in roles}):
+            names = (code(scenario.populations[i].species.name) for i in felt)
+            ways.append(f"the {what} of {listed(names)}")
     affected = f"are affected by others through {listed(ways)}" if ways else "live independently of others"
     return f"Individuals of {code(species.name)} {affected}."
 
@@ -180,7 +191,7 @@ def _chances(scenario: Scenario) -> Iterator[str]:
             if cycle.larvae and cycle.larvae.cv != constant(0):
                 yield "the food that each larva eats"
             if cycle.max_adults or any(cycle.max_by_sex):
-                yield "which adults stay"
+                yield "which adults stay" if cycle.select_by is None else "ties in the selection of adults"
             yield "each parent's number of offspring"
         else:
             yield "the time of each birth and death"
@@ -188,14 +199,17 @@ def _chances(scenario: Scenario) -> Iterator[str]:
             yield from ("sires", "the gene copies passed on")
         if species.structure.separate_sexes:
             yield "sex"
-        if species.mutation:
+        if species.mutation or any(trait.mutation for trait in species.heritable):
             yield "mutation"
         if species.immigration is not None:
             yield "immigration"
-        if population.start.sample:
+        if population.start.sample or species.heritable:
             yield "the founders' genes"
+        if any(trait.environmental_sd for trait in species.heritable):
+            yield "each individual's environmental deviations"
     additions = (action for event in scenario.events for action in event.actions if isinstance(action, Add))
-    if any(batch.sample for addition in additions for batch in addition.batches):
+    heritable = [population.species.heritable for population in scenario.populations]
+    if any(batch.sample or heritable[addition.population] for addition in additions for batch in addition.batches):
         yield "the genes of those added"
     if any(isinstance(action, Keep | Cap) for event in scenario.events for action in event.actions):
         yield "who survives an intervention"
@@ -211,6 +225,10 @@ def _observation(scenario: Scenario) -> str:
         recorded.append("their mean size")
     if observed := [code(name) for species in scenario.species for name in species.observe]:
         recorded.append(f"the mean and standard deviation of {listed(dict.fromkeys(observed))}")
+    if traits := dict.fromkeys(code(trait.name) for species in scenario.species for trait in species.heritable):
+        recorded.append(f"the mean and standard deviation of the values and the genetic values of {listed(traits)}")
+        if scenario.discrete:
+            recorded.append("the adults' mean of each heritable trait")
     if scenario.environment:
         recorded.append("the environment")
     seed = "" if scenario.seed is None else f", from seed {scenario.seed}"
