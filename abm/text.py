@@ -90,6 +90,10 @@ def for_json(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def is_approximate(theory: str | None) -> bool:
+    return theory == "lande"
+
+
 def theory_label(theory: str) -> str:
     """Its name, with a warning if it is not exact."""
-    return f"{theory}, an approximation" if theory == "lande" else theory
+    return f"{theory}, an approximation" if is_approximate(theory) else theory

@@ -12,6 +12,7 @@ from abm.app.pictures import Gallery, Picture
 from abm.ensemble.workers import spoken
 from abm.errors import AbmError, Problem, blaming
 from abm.model.scenario import Scenario
+from abm.report.words import LANDE
 from abm.scenario.building import build
 from abm.scenario.document import parse_document, thaw
 from abm.scenario.loading import load
@@ -65,6 +66,8 @@ class Classroom:
             notes.append("Your agent class is not in use: this scenario has no species of that name.")
         if experiment.why_no_prediction:
             notes.append(f"There is no prediction. {experiment.why_no_prediction}")
+        if experiment.approximate:
+            notes.append(f"The prediction is approximate. {LANDE}")
         if (now := experiment.population.now) and experiment.running:
             rest = experiment.seconds * (experiment.scenario.duration - now) / now
             if rest > LONG_RUN_SECONDS:

@@ -1,10 +1,11 @@
-"""The sliders that a scenario gets: its scale, and every trait and food pool that is a plain number."""
+"""The sliders that a scenario gets: its scale, and every trait and food pool that is a plain number or heritable."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from abm.model.heritable import HeritableTrait
 from abm.model.scenario import Scenario
 from abm.model.species import TraitNote
 from abm.report.words import trait_label
@@ -14,6 +15,8 @@ FEWEST_STEPS = 40  # from 0 to a slider's end
 SCALES = (0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 30, 50, 100)
 CHOICES = {("mueller", "size_model"): (1, 2)}
 UNBOUNDED = TraitNote()
+NOT_NEGATIVE = TraitNote(range=(0, math.inf))
+SHARES = tuple(step / 20 for step in range(21))
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,16 @@ def _candidates(scenario: Scenario) -> Iterator[Dial]:
         yield Dial("Habitat", name, f"food.{name}", amount, _stops([amount]))
     for species in scenario.species:
         heading = f"Traits of {species.name}"
+        heritable = {trait.name: trait for trait in species.heritable}
         for name, value in species.written.get("traits", {}).items():
             key = f"species.{species.name}.traits.{name}"
             note = species.about.get(name, UNBOUNDED)
             meaning = trait_label(species, name) if note.label or note.unit else ""
+            if name in heritable:
+                meaning = f"{trait_label(species, name)}: heritable"
+                for part, stops in _heritable_stops(heritable[name], note).items():
+                    yield Dial(heading, part, f"{key}.{part}", value[part], stops, meaning)
+                continue
             if not isinstance(value, Mapping):
                 choices = tuple(filter(note.allows, CHOICES.get((species.model or "", name), ())))
                 yield Dial(heading, name, key, value, choices or _stops([value], note), meaning)
@@ -58,6 +67,16 @@ def _candidates(scenario: Scenario) -> Iterator[Dial]:
                 quoted = f"'{genotype}'" if '"' in genotype else f'"{genotype}"'
                 stops = shared if _is_number(each) else ()
                 yield Dial(heading, f"{name} {genotype}", f"{key}.{quoted}", each, stops, meaning)
+
+
+def _heritable_stops(trait: HeritableTrait, note: TraitNote) -> dict[str, tuple[float, ...]]:
+    """The note's range is that of the mean. A mean near 0 may go either way by a few standard deviations."""
+    either_way = [-trait.sd, trait.sd] if abs(trait.mean) < trait.sd else []
+    return {
+        "mean": _stops([trait.mean, *either_way], note),
+        "sd": _stops([trait.sd], NOT_NEGATIVE),
+        "heritability": tuple(sorted({*SHARES, trait.heritability})),
+    }
 
 
 def _stops(values: list[Any], note: TraitNote = UNBOUNDED) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from abm.agents.group import Group
 from abm.agents.simulation import Replicate
 from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
@@ -19,7 +20,9 @@ from abm.model.schedule import environment_times, firings, record_count
 from abm.scenario.streams import treatment_stream
 from abm.tables.columns import trajectories_frame
 from abm.tables.files import write_table
-from abm.tables.records import Job, Layout
+from abm.tables.records import Floats, Job, Layout
+from abm.text import is_approximate
+from abm.theory.dynamics import choose_theory
 from abm.theory.prediction import predict_census
 
 REPLICATES = 100
@@ -41,13 +44,17 @@ class LiveExperiment:
         self.population = Replicate(job, 0)
         if self.population.failure:
             raise InputError(str(self.population.failure))
+        self.founders = [trait_values(group) for group in self.population.groups]
         self.broken = False  # by an error in a student's method
         self.seconds = 0.0  # spent on simulating it
         self.ensemble: pd.DataFrame | None = None
         self.prediction: pd.DataFrame | None = None
         self.why_no_prediction = ""
+        self.approximate = False  # whether the prediction is
         try:
-            self.prediction = trajectories_frame(scenario, predict_census(scenario))
+            theory = choose_theory(scenario)
+            self.prediction = trajectories_frame(scenario, predict_census(scenario, theory))
+            self.approximate = is_approximate(theory)
         except AbmError as error:
             self.why_no_prediction = str(error)
 
@@ -88,6 +95,11 @@ class LiveExperiment:
         with tempfile.TemporaryDirectory() as folder:
             write_table(self.table(), path := Path(folder, "trajectories.csv"))
             return path.read_bytes()
+
+
+def trait_values(group: Group) -> dict[str, Floats]:
+    """Everybody's value of each heritable trait."""
+    return {trait.name: np.array([each.traits[trait.name] for each in group]) for trait in group.heritable}
 
 
 def _check_fits(scenario: Scenario) -> None:

@@ -16,21 +16,25 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment
+from abm.agents.group import Group
+from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment, trait_values
 from abm.app.portraits import draw_individuals, draw_larvae, individuals_caption, larvae_caption
+from abm.report.distributions import Distribution, draw_distributions
 from abm.report.page import time_label
 from abm.report.panels import Panel, all_panels, has_values, numbers, rows_of, values_of
-from abm.report.style import GREY, PREDICTION, label_axes, literal, plain_ticks, tidy, to_svg
+from abm.report.style import GREY, PREDICTION, colour, label_axes, literal, plain_ticks, tidy, to_svg
+from abm.report.words import number, trait_label
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
-MOST_SPECIES, MOST_CHARTS_EACH = 4, 8
+MOST_SPECIES, MOST_CHARTS_EACH, MOST_HISTOGRAMS_EACH = 4, 8, 3
 MATPLOTLIB = threading.Lock()  # matplotlib is not thread-safe, and each tab has its own thread
 POINTS = 72  # to the inch: an SVG's unit
 
 # In inches, by a picture's share of a row. They are fixed, since laying a figure out takes longer than drawing it.
 SIZES = {"whole": (10.3, 2.75), "half": (5.0, 2.75), "third": (3.8, 3.0)}
 LEFT, BOTTOM, RIGHT, TOP = 0.78, 0.46, 0.2, 0.29
+LETTERS, HANDLE = 14, 5  # of a legend: so many fit in an inch, and a handle takes the room of so many
 
 Share = Literal["whole", "half", "third"]  # of a row
 Subject = tuple[str, str, Callable[[Share], str]]  # a title, a caption, and what draws it
@@ -73,9 +77,21 @@ class Gallery:
             if group.species.larvae:
                 title = f"{name}: larval food" if several else "Larval food"
                 yield title, larvae_caption(group), partial(_drawn, draw_larvae, group)
+            yield from self._histograms(group)
             own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
             for panel in own[:MOST_CHARTS_EACH]:
                 yield panel.title, "", partial(self._charts[panel].svg, table)
+
+    def _histograms(self, group: Group) -> Iterator[Subject]:
+        """Of each heritable trait in the census, over that of the founders."""
+        species, founders, living = group.species, self.experiment.founders[group.index], trait_values(group)
+        opening = f"{species.name}: distribution" if len(self.experiment.scenario.species) > 1 else "Distribution"
+        for trait in species.heritable[:MOST_HISTOGRAMS_EACH]:
+            values = living[trait.name]
+            caption = f"mean {number(values.mean(), 3)}, sd {number(values.std(), 3)}" if len(values) else ""
+            rows = [Distribution(trait, founders[trait.name], values, colour(group.index))]
+            draw = partial(draw_distributions, axis=trait_label(species, trait.name), later="Now")
+            yield f"{opening} of {trait.name}", caption, partial(_drawn, draw, rows)
 
 
 class LiveChart:
@@ -129,7 +145,8 @@ class LiveChart:
         if prediction is not None and has_values(panel.quantity, prediction):
             for series in panel.series:
                 ax.plot(*_points(series.quantity, prediction).T, **PREDICTION)
-            key.append(Line2D([], [], label="prediction", **PREDICTION))
+            label = "approximate prediction" if self.experiment.approximate else "prediction"
+            key.append(Line2D([], [], label=label, **PREDICTION))
         if ensemble is not None and has_values(panel.quantity, ensemble):
             for series in panel.series:
                 points = _points(series.quantity, ensemble)
@@ -141,7 +158,7 @@ class LiveChart:
 
 
 def _is_charted(quantity: Quantity, declared: set[str]) -> bool:
-    """The larvae have pictures of their own, and a spread is shown only if an agent class observes it."""
+    """The larvae have pictures of their own, and a spread is left out if it is of the scenario's `observe`."""
     if quantity.meaning is Meaning.SD:
         return quantity.subject not in declared
     return quantity.meaning not in (Meaning.VIABILITY, Meaning.ADULT_SIZE)
@@ -155,7 +172,8 @@ def _drawn(draw: Callable[[Axes, Any], Sequence[Artist]], shown: Any, share: Sha
         figure.subplots_adjust(LEFT / width, BOTTOM / height, 1 - RIGHT / width, 1 - TOP / height)
         if key := draw(tidy(figure.add_subplot()), shown):
             spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.1, "borderaxespad": 0}
-            size = 9 if len(key) <= 6 else 7.5
+            crowded = len(key) > 6 or sum(len(str(each.get_label())) + HANDLE for each in key) > LETTERS * width
+            size = 7.5 if crowded else 9
             figure.legend(handles=key, loc="upper center", ncols=len(key), frameon=False, fontsize=size, **spacing)
         return to_svg(figure)
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from abm.agents import Individual
 from abm.agents.group import Group
+from abm.model.expression import uses
 from abm.model.structure import SEXES
 from abm.report.style import COLOURS, GREY, INK, colour, label_axes, literal
 from abm.report.words import number
@@ -75,6 +76,7 @@ def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
     genotypes = np.array([larva.genotype for larva in fed])
     most, colours = 1.05 * max(eaten.max(), thresholds.max()) or 1, _colours(group, fed)
     tallest = max(np.histogram(eaten[genotypes == genotype], BINS, (0, most))[0].max() for genotype in colours)
+    personal = uses(group.larval_life.threshold, "heritable")  # each larva then has its own
     for row, (genotype, ink) in enumerate(colours.items()):
         if (these := genotypes == genotype).any():
             # A bar ends at the threshold, so that the starved stand to its left.
@@ -82,14 +84,16 @@ def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
             for larvae, fill in (these, ink), (these & ~pupated, STARVED):
                 heights = np.histogram(eaten[larvae], edges)[0] * 0.8 / tallest
                 ax.stairs(heights - row, edges, baseline=-row, fill=True, color=fill)
-            ax.vlines(np.unique(thresholds[these]), -row, 0.9 - row, color=INK, linewidth=1.8)
+            marked = [thresholds[these].mean()] if personal else np.unique(thresholds[these])
+            ax.vlines(marked, -row, 0.9 - row, color=INK, linewidth=1.8)
             ax.text(most, 0.55 - row, f"{1 - pupated[these].mean():.0%} starved", ha="right", size=9, color=INK)
     ax.set(xlim=(0, most), ylim=(1 - len(colours), 1))
     ax.set_yticks(-np.arange(len(colours)) + 0.4, [literal(genotype, 6) for genotype in colours])
     ax.tick_params(axis="y", length=0)
     ax.grid(False)
     label_axes(ax, f"Food eaten ({unit})", "")
-    return [Patch(color=STARVED, label="starved"), Line2D([], [], color=INK, label="threshold m")]
+    threshold = Line2D([], [], color=INK, label="mean threshold" if personal else "threshold m")
+    return [Patch(color=STARVED, label="starved"), threshold]
 
 
 def _shows_adults(group: Group) -> bool:

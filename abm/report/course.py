@@ -20,10 +20,17 @@ class DrawnCourse:
     """Up to the time `end`. A prediction alone has no replicates, and so no envelopes."""
 
     def __init__(
-        self, scenario: Scenario, end: float, periods: Mapping[str, float], name: str = "", colour: str = GREY
+        self,
+        scenario: Scenario,
+        end: float,
+        periods: Mapping[str, float],
+        name: str = "",
+        colour: str = GREY,
+        approximate: bool = False,
     ) -> None:
         """`periods` are of the species that cycle at the end. `name` and `colour` tell it from other courses."""
         self.scenario, self.end, self.name, self.colour = scenario, end, name, colour
+        self.approximate = approximate  # whether its prediction is
         self.fast = {species: period for species, period in periods.items() if end > MOST_CYCLES * period}
         span = max(CYCLES_IN_DETAIL * max(self.fast.values(), default=0), RECORDS_IN_DETAIL * scenario.record_every)
         self.detail_from = max(0, end - span) if self.fast else end

@@ -16,7 +16,7 @@ from abm.report.course import DrawnCourse
 from abm.report.envelope import BAND, stride
 from abm.report.event_marks import MOST_MARKS, EventMark, draw_marks, event_marks
 from abm.report.page import Block, Caption, Chart, sentences, time_label
-from abm.report.panels import Panel
+from abm.report.panels import Panel, quantities_of
 from abm.report.strokes import BAND_OPACITY, EXAMPLE_OPACITY, MEAN_DOTS, MEAN_LINE, PREDICTED_DOTS, Stroke
 from abm.report.style import (
     GREY,
@@ -27,6 +27,7 @@ from abm.report.style import (
     plain_ticks,
     round_ticks,
 )
+from abm.report.words import prediction_label
 from abm.tables.quantities import Meaning
 from abm.tables.records import Floats
 
@@ -36,6 +37,7 @@ MOST_TOLD = 12  # events in a caption
 MOST_DETAILS = 6  # panels
 WIDE_RANGE = 1e4  # numbers that grow by more than this get a logarithmic axis
 FEW_REMAIN = 50  # so do the replicates, if fewer than one in so many usually remain
+SPREADS = (Meaning.SD, Meaning.GENETIC_SD)
 IN_DETAIL = (Meaning.NUMBER, Meaning.FREQUENCY, Meaning.VIABILITY, Meaning.ADULT_SIZE)
 
 
@@ -90,7 +92,8 @@ class TimeCourses:
 
     def _strokes(self, panel: Panel) -> list[Stroke]:
         if self.compared:
-            return [Stroke(course, panel.quantity, course.colour, course.name) for course in self.courses]
+            strokes = [Stroke(course, panel.quantity, course.colour, course.name) for course in self.courses]
+            return [stroke for stroke in strokes if np.isfinite(stroke.centre).any()] or strokes
         return [Stroke(self.courses[0], each.quantity, each.colour, each.label) for each in panel.series]
 
     def _centres(self, panel: Panel) -> Floats:
@@ -100,7 +103,7 @@ class TimeCourses:
     def _worth_drawing(self, panel: Panel) -> bool:
         values = self._centres(panel)
         values = values[np.isfinite(values)]
-        if panel.quantity.meaning is Meaning.SD:
+        if panel.quantity.meaning in SPREADS:
             return bool(values.any())
         return panel.quantity.meaning is Meaning.NUMBER or values.size > 0
 
@@ -170,7 +173,8 @@ class TimeCourses:
                 key.append(Line2D([], [], color=ink, alpha=EXAMPLE_OPACITY, linewidth=0.8, label="Single replicates"))
         if any(course.predicted for course in self.courses):
             look = PREDICTED_DOTS | {"markersize": 6} if all(dotted) else PREDICTION
-            key.append(Line2D([], [], label="Deterministic prediction", **look))
+            approximate = any(stroke.course.approximate for stroke in strokes)
+            key.append(Line2D([], [], label=prediction_label(approximate), **look))
         return key
 
     def _caption(self, left_out: int) -> Caption:
@@ -178,8 +182,13 @@ class TimeCourses:
         scenario, courses = self.scenario, self.courses
         envelopes = [entry for course in courses for entry in course.envelopes.items()]
         banded = min((envelope.banded for _, envelope in envelopes), default=0)
-        frequencies = (envelope for each, envelope in envelopes if each.meaning is Meaning.FREQUENCY)
-        died = any((envelope.counted < envelope.present).any() for envelope in frequencies)
+        of_the_living = {Meaning.FREQUENCY: "frequencies", Meaning.GENETIC_SD: "traits"}
+        without_extinct = dict.fromkeys(
+            of_the_living[each.meaning]
+            for each, envelope in envelopes
+            if each.meaning in of_the_living and envelope.counted.any() and (envelope.counted < envelope.present).any()
+        )
+        spreads = any(each.meaning is Meaning.GENETIC_SD for each in quantities_of(self.panels))
         marked, unmarked = ([mark for mark, _ in self.marks if bool(mark.times) == drawn] for drawn in (True, False))
         step = stride(tick_count(0, scenario.record_every, self.end))
         predicted = any(course.predicted for course in courses)
@@ -192,7 +201,10 @@ class TimeCourses:
             "A cycle too fast for a line is drawn as dots, with the outline of its band": any(c.fast for c in courses),
             "Replicates that drift out of phase flatten their mean": self.replicates > 1
             and any(c.fast for c in courses),
-            "Extinct populations count as 0 in the numbers, and are left out of the frequencies": died,
+            "A spread is the standard deviation within a population: of the values, or of their genetic part": spreads,
+            f"Extinct populations count as 0 in the numbers, and are left out of the {' and '.join(without_extinct)}": (
+                without_extinct
+            ),
             f"Replicates that have stopped leave the mean and the band{'' if self.compared else remain}": self.dwindles,
             "The prediction ignores `stop_when`": predicted and scenario.stop_when is not None,
             "Each replicate has its own environment, and the prediction follows that of replicate 0": (
@@ -229,6 +241,8 @@ def _scale(ax: Axes, panel: Panel, centres: Floats) -> None:
     elif panel.quantity.meaning is Meaning.NUMBER and top > WIDE_RANGE * max(1, centres[0]):
         ax.set_yscale("symlog", linthresh=1)
         ax.set_ylim(0, top * 2)
+    elif any(series.quantity.meaning is Meaning.GENETIC_SD for series in panel.series):
+        ax.set_ylim(0, 1.08 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
     elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
         ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))
     plain_ticks(ax.yaxis)

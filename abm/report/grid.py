@@ -81,6 +81,7 @@ class Response:
     predicted: Floats
     limited: NDArray[np.bool_]
     label: str
+    approximate: bool = False  # whether the prediction is
     is_difference: bool = False
 
     @property
@@ -121,9 +122,10 @@ class Grid:
         predicted: pd.DataFrame | None,
         limited: pd.DataFrame | None,
         scenario: Scenario,
+        approximate: bool = False,
     ) -> None:
         self.summary, self.predicted, self._scenario = summary, predicted, scenario
-        self.treatments = scenario.treatments
+        self.treatments, self.approximate = scenario.treatments, approximate
         self.limited = pd.DataFrame(columns=[*keys, "message"]) if limited is None else limited
         self.all = dimensions_of(keys, key_labels(scenario, keys), summary, self.limited)
         varied = [each for each in self.all if len(each.values) > 1] or self.all[:1]
@@ -144,7 +146,8 @@ class Grid:
         limited = np.zeros(self.shape, bool)
         limited[*self._places(self.limited)] = True
         predicted[limited] = np.nan  # runaway growth would flatten every other point
-        return Response(quantity, estimate, low, high, predicted, limited, final_label(self._scenario, quantity))
+        label = final_label(self._scenario, quantity)
+        return Response(quantity, estimate, low, high, predicted, limited, label, self.approximate)
 
     def _places(self, frame: pd.DataFrame) -> NDArray[np.intp]:
         return np.array([each.index(frame) for each in self.dimensions])

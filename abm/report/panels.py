@@ -32,7 +32,7 @@ class Panel:
 
     @property
     def quantity(self) -> Quantity:
-        """The first. All of a panel's have the same meaning."""
+        """The first. All of a panel's have the same unit."""
         return self.series[0].quantity
 
 
@@ -67,7 +67,7 @@ def all_panels(scenario: Scenario, columns: Collection[str], final: pd.DataFrame
     of_agents = observed_by_agents(scenario, columns)
     panels: list[Panel] = []
     for index, species in enumerate(scenario.species):
-        panels += _species_panels(scenario, species, colour(index), [*species.observe, *of_agents], final)
+        panels += _species_panels(scenario, species, index, [*species.observe, *of_agents], final)
     for name in scenario.environment:
         quantity = Quantity(scenario.species[0].name, Meaning.ENVIRONMENT, name)
         panels.append(Panel(f"Environment: {name}", name, (Series(quantity, name, colour(len(scenario.species))),)))
@@ -106,14 +106,14 @@ def commonest_alleles(species: Species, final: pd.DataFrame) -> list[Quantity]:
 
 
 def _species_panels(
-    scenario: Scenario, species: Species, ink: str, observed: list[str], final: pd.DataFrame
+    scenario: Scenario, species: Species, index: int, observed: list[str], final: pd.DataFrame
 ) -> Iterator[Panel]:
     def titled(title: str) -> str:
         return f"{species.name}: {title}" if len(scenario.species) > 1 else title[0].upper() + title[1:]
 
     def panel(title: str, meaning: Meaning, subject: str = "") -> Panel:
         quantity = Quantity(species.name, meaning, subject)
-        return Panel(titled(title), _axis(scenario, quantity), (Series(quantity, species.name, ink),))
+        return Panel(titled(title), _axis(scenario, quantity), (Series(quantity, species.name, colour(index)),))
 
     yield panel("numbers", Meaning.NUMBER)
     alleles, total = commonest_alleles(species, final), len(species.genetics.alleles)
@@ -123,6 +123,11 @@ def _species_panels(
         series = tuple(Series(allele, allele.subject, colour(i)) for i, allele in enumerate(alleles))
         title = "allele frequencies" if len(alleles) == total else f"top {len(alleles)} of {total} alleles"
         yield Panel(titled(title), "Frequency", series)
+    for trait in species.heritable:
+        yield panel(f"mean of {trait.name}", Meaning.MEAN, trait.name)
+        total_sd, genetic_sd = (Quantity(species.name, each, trait.name) for each in (Meaning.SD, Meaning.GENETIC_SD))
+        spreads = Series(total_sd, "total", colour(index)), Series(genetic_sd, "genetic", colour(index + 1))
+        yield Panel(titled(f"spread of {trait.name}"), _axis(scenario, total_sd), spreads)
     if species.larvae:
         yield panel("viability", Meaning.VIABILITY)
         yield panel("body size", Meaning.ADULT_SIZE)

@@ -15,6 +15,7 @@ from abm.report.grid import Dimension, Grid, Response, mark_values
 from abm.report.intervals import PREDICTED_POINT
 from abm.report.page import Chart
 from abm.report.style import BLUE, GREY, INK, PREDICTION, VERMILION, label_axes, literal, plain_ticks, treatment_colour
+from abm.report.words import prediction_label
 from abm.tables.quantities import Meaning
 
 MOST_POINTS = 40  # beyond this, a curve has a band and no dots
@@ -61,9 +62,8 @@ def draw_curves(ax: Axes, grid: Grid, response: Response, title: str) -> None:
         Line2D([], [], color=GREY if key else BLUE, marker="o", markersize=5, label="Simulated, with 95% interval")
     )
     if response.has_prediction:
-        key.append(
-            Line2D([], [], label="Deterministic prediction", **(PREDICTION if across.joined else PREDICTED_POINT))
-        )
+        look = PREDICTION if across.joined else PREDICTED_POINT
+        key.append(Line2D([], [], label=prediction_label(response.approximate), **look))
     style.legend_below(ax, key + limit_key(response))
 
 

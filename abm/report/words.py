@@ -3,16 +3,22 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from abm.model.scenario import Scenario
 from abm.model.species import Species, TraitNote
+from abm.scenario.heritable import is_heritable
 from abm.scenario.overrides import split_key
 from abm.tables.columns import changed_to
-from abm.tables.quantities import Meaning, Quantity
+from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity
 from abm.text import listed
 
 MOST_LISTED = 6  # values of a varied key
+LANDE = (
+    "The theory `lande` keeps each heritable trait normal, with its founders' variances, so it tends to overstate the "
+    "response to strong or long selection."
+)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -44,6 +50,16 @@ def yes_or_no(holds: bool | None) -> str:
     return "yes" if holds else "no"
 
 
+def prediction_label(approximate: bool) -> str:
+    """For a legend."""
+    return "Approximate prediction" if approximate else "Deterministic prediction"
+
+
+def predicted_heading(approximate: bool) -> str:
+    """For a table's column."""
+    return "Predicted (approximate)" if approximate else "Predicted"
+
+
 def unbroken(state: str) -> str:
     """For a table's cell, in which `N = 500` should stay on one line."""
     return state.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
@@ -55,10 +71,10 @@ def trait_label(species: Species, name: str) -> str:
 
 
 def quantity_label(scenario: Scenario, quantity: Quantity) -> str:
-    """An observed value that is simply a trait has that trait's label and unit."""
+    """That of a heritable trait, or of an observed value that is simply a trait, has the trait's label and unit."""
     species = next(each for each in scenario.species if each.name == quantity.species)
-    trait = str(species.written.get("observe", {}).get(quantity.subject, "")).strip()
-    if quantity.meaning not in (Meaning.MEAN, Meaning.SD) or (note := species.about.get(trait)) is None:
+    trait = str(species.written.get("observe", {}).get(quantity.subject, quantity.subject)).strip()
+    if quantity.meaning not in (*OF_A_TRAIT, Meaning.ADULT_MEAN) or (note := species.about.get(trait)) is None:
         return quantity.label
     words = f"{quantity.label}: {note.label}" if note.label else quantity.label
     return f"{words} ({note.unit})" if note.unit else words
@@ -87,6 +103,9 @@ def key_label(scenario: Scenario, key: str) -> str:
     if len(shown) != 1 or shown == {("", "")}:
         return short_key(key)
     whose = f"{owners[0].name} " if len(owners) == 1 < len(scenario.species) else ""
+    if genotype and is_heritable({genotype[0]: 0}, owners[0].genetics):  # as in `heritability of alpha`
+        note = notes[0] if genotype[0] in ("mean", "sd") else replace(notes[0], unit="")
+        return _labelled(note, f"{genotype[0]} of {whose}{trait}")
     return _labelled(notes[0], whose + " of ".join([trait, *genotype]) + when)
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, tick_count
-from abm.tables.quantities import Quantity, Unit, number_and_frequencies
+from abm.tables.quantities import Meaning, Quantity, Unit, number_and_frequencies, trait_quantities
 from abm.tables.records import Floats
 
 MOST_RECORDS = 5_000  # the last ones, which are looked at
@@ -20,13 +20,14 @@ MOST_ALLELES = 5
 LAST_CYCLES = 4  # over which the mean and range are taken
 FADING = 0.8  # a last swing below this share of the first one there
 
-# A deterministic path cycles if it turns so often, each time by this share of its number, or this much in frequency.
+# A deterministic path cycles if it turns so often, each time by this share of its number, this much in frequency,
+# or so many of the founders' standard deviations in a heritable trait's mean.
 FEWEST_TURNS = 4
 REGULAR_CYCLES, UNEVEN = 3, 0.3  # so many cycles whose lengths and swings differ by no more than this share
-LEAST_SWING = {Unit.INDIVIDUALS: 0.02, Unit.SHARE: 0.01}
+LEAST_SWING = {Unit.INDIVIDUALS: 0.02, Unit.SHARE: 0.01, Unit.OWN: 0.05}
 # Chance alone makes replicates turn. They must also resemble themselves a cycle later, over so many cycles in all.
 LEAST_LIKENESS, FEWEST_CYCLES, FEWEST_RECORDS = 0.8, 12, 10
-LEAST_SD = {Unit.INDIVIDUALS: 0.1, Unit.SHARE: 0.02}
+LEAST_SD = {Unit.INDIVIDUALS: 0.1, Unit.SHARE: 0.02, Unit.OWN: 0.1}
 
 
 class Range(NamedTuple):
@@ -47,6 +48,7 @@ class FinalCycle:
     hidden: bool = False  # the records are too sparse to show it
     predicted: Range | None = None  # None if only the replicates cycle
     simulated: Range | None = None
+    approximate: bool = False  # whether the prediction is
 
 
 class Tail(NamedTuple):
@@ -63,8 +65,12 @@ def periods_of(cycles: Iterable[FinalCycle]) -> dict[str, float]:
 
 
 def watched(scenario: Scenario) -> list[Quantity]:
-    """Each species' number and first few frequencies. The last allele's follows from the others."""
-    return [each for species in scenario.species for each in number_and_frequencies(species)[:-1][: 1 + MOST_ALLELES]]
+    """Each species' number, first few frequencies and traits' means. The last allele's follows from the others."""
+    found = []
+    for species in scenario.species:
+        found += number_and_frequencies(species)[:-1][: 1 + MOST_ALLELES]
+        found += [mean for mean in trait_quantities(species, [Meaning.MEAN]) if mean.founders_sd]
+    return found
 
 
 def tail_start(scenario: Scenario, step: float) -> float:
@@ -137,7 +143,7 @@ def _last_cycles(quantity: Quantity, times: Floats, period: float, cycles: int, 
 def _by_turns(quantity: Quantity, times: Floats, path: Floats, regular: bool) -> FinalCycle | None:
     if len(path) <= FEWEST_TURNS or not np.isfinite(path).all() or path[-1] == 0:
         return None
-    least = LEAST_SWING[quantity.unit]
+    least = LEAST_SWING[quantity.unit] * (quantity.founders_sd or 1)
     if quantity.scales:
         least = max(least * path[len(path) // 2 :].mean(), 1e-3)  # the ripples of an extinct species are no news
     turns = list(_turns(path, least))
@@ -186,7 +192,7 @@ def _by_likeness(quantity: Quantity, times: Floats, values: Floats) -> FinalCycl
     if not len(recent):
         return None
     wobble = recent - recent.mean(axis=1, keepdims=True) - np.outer(recent @ ramp / (ramp @ ramp), ramp)
-    if wobble.std() < LEAST_SD[quantity.unit] * (recent.mean() if quantity.scales else 1):
+    if wobble.std() < LEAST_SD[quantity.unit] * (recent.mean() if quantity.scales else quantity.founders_sd or 1):
         return None
     wobble /= np.maximum(wobble.std(axis=1, keepdims=True), 1e-300)  # so that no one course decides
     padded = 8 * count

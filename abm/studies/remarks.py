@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from abm.model.scenario import Scenario
-from abm.report.words import interval_text, number
+from abm.report.words import interval_text, number, predicted_heading
 from abm.scenario.formula import words_in
 from abm.scenario.overrides import split_key
 from abm.studies.cycles import FinalCycle, Range
@@ -41,16 +41,17 @@ def cycle_record(point: Mapping[str, Any], cycle: FinalCycle) -> dict[str, Any]:
         "until": cycle.end,
         "fading": cycle.fading,
         "hidden": cycle.hidden,
+        **({"approximate": True} if cycle.approximate else {}),
         **{source: found and found._asdict() for source, found in ranges.items()},
     }
 
 
 def cycles_table(cycles: Sequence[tuple[Mapping[str, Any], FinalCycle]]) -> pd.DataFrame:
-    rows = []
+    rows, predicted = [], predicted_heading(any(cycle.approximate for _, cycle in cycles))
     for point, cycle in cycles:
         row: dict[str, Any] = {key: label(value) for key, value in point.items()}
         row |= {"Quantity": str(cycle.quantity), "Period": cycle.period}
-        for source, found in ("Predicted", cycle.predicted), ("Simulated", cycle.simulated):
+        for source, found in (predicted, cycle.predicted), ("Simulated", cycle.simulated):
             if found:
                 row |= {f"{source} mean": found.mean, f"{source} range": interval_text(found.low, found.high)}
         rows.append(row)
@@ -62,12 +63,13 @@ def _cycle_note(point: Mapping[str, Any], cycle: FinalCycle, scenario: Scenario)
         return f"a mean of {number(found.mean)} and a range of {number(found.low)} to {number(found.high)}"
 
     unit, length = "generations" if scenario.discrete else "units of time", cycle.end - cycle.start
-    prediction = "the prediction without noise" if scenario.noises else "the prediction"
+    noun = "approximate prediction" if cycle.approximate else "prediction"
+    prediction = f"the {noun} without noise" if scenario.noises else f"the {noun}"
     parts = [f"{prediction} has {told(cycle.predicted)}"] if cycle.predicted else []
     parts += [f"a typical replicate has {told(cycle.simulated)}"] if cycle.simulated else []
     where, fading = f"With {describe(point)}, " if point else "", ", though it is dying down" if cycle.fading else ""
     return (
-        f"{where}{cycle.quantity} cycles at the end of the {'prediction' if cycle.predicted else 'replicates'}"
+        f"{where}{cycle.quantity} cycles at the end of the {noun if cycle.predicted else 'replicates'}"
         f"{fading}, with a peak about every {number(cycle.period, 2)} {unit}. "
         f"Over the last {number(math.ceil(length) if scenario.discrete else length, 3)} {unit}, {', and '.join(parts)}."
     )

@@ -182,7 +182,8 @@ def observed_by_agents(scenario: Scenario, columns: Collection[str]) -> list[str
         each.name for species in scenario.species for each in census_quantities(scenario, species, species.observe)
     }
     prefix = Meaning.MEAN.column()
-    return [column.removeprefix(prefix) for column in columns if column.startswith(prefix) and column not in known]
+    names = [column.removeprefix(prefix) for column in columns if column.startswith(prefix) and column not in known]
+    return [name for name in names if Meaning.GENETIC_MEAN.column(name) not in columns]  # heritable in a treatment
 
 
 def column_quantity(scenario: Scenario, columns: Collection[str], name: str) -> Quantity:

@@ -42,7 +42,13 @@ class Compared:
         limits = self.points.with_keys(
             [{"point": each.point, "message": each.message} for each in self.manifest.limits]
         )
-        return Grid(list(self.manifest.axes), self.estimates, self.points.predicted_values(), limits, self.scenario)
+        predicted = self.points.predicted_values()
+        return Grid(list(self.manifest.axes), self.estimates, predicted, limits, self.scenario, self.approximate)
+
+    @property
+    def approximate(self) -> bool:
+        """Whether any of the predictions is."""
+        return bool(self.points.approximated)
 
     def treatments(self) -> Section:
         document, rows = self.scenario.to_dict(), []
@@ -63,11 +69,11 @@ class Compared:
             return lighter(treatment_colour(treatment), 0.6 * place / max(1, each - 1) if drawn else 0)
         return treatment_colour(drawn.index(point)) if point in drawn else GREY
 
-    def by_treatment(self, response: Response) -> tuple[str, pd.DataFrame, list[str]]:
-        """The title, rows and colours with which to draw each treatment's estimate."""
+    def by_treatment(self, response: Response) -> tuple[str, pd.DataFrame, list[str], bool]:
+        """The title, rows and colours with which to draw each treatment's estimate, and `approximate`."""
         rows = pd.DataFrame({name: getattr(response, name) for name in ("estimate", "low", "high", "predicted")})
         rows.insert(0, "name", self.names)
-        return self.title(response.quantity), rows, list(map(self.colour, rows.index))
+        return self.title(response.quantity), rows, list(map(self.colour, rows.index)), self.approximate
 
     def title(self, quantity: Quantity) -> str:
         label = final_label(self.scenario, quantity)
@@ -91,8 +97,8 @@ class Compared:
             if point in points.drawn and point in points.ends:
                 scenario, (finished, status) = points.scenario(point), states[point]
                 name = self.names[point] + (" (up to a limit)" if status == "limit" else "")
-                periods = periods_of(cycles.get(point, []))
-                course = DrawnCourse(scenario, points.ends[point], periods, name, self.colour(point))
+                periods, approximate = periods_of(cycles.get(point, [])), point in points.approximated
+                course = DrawnCourse(scenario, points.ends[point], periods, name, self.colour(point), approximate)
                 prediction = points.predictions[point].trajectories(scenario) if points.predictions else None
                 frames = (rows.to_pandas(use_threads=False) for rows in pieces)
                 course.read(

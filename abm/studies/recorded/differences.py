@@ -10,7 +10,7 @@ from abm.report.grid import Grid
 from abm.report.intervals import intervals_chart
 from abm.report.page import INTERVAL, Caption, Chart, Section
 from abm.report.responses import curve_chart
-from abm.report.words import final_label, interval_text
+from abm.report.words import final_label, interval_text, predicted_heading
 from abm.studies.recorded import digest
 from abm.studies.recorded.comparison import MOST_CHARTS, Compared
 from abm.tables.folder.differences import comparisons
@@ -60,12 +60,14 @@ def _intervals(compared: Compared, rows: pd.DataFrame, quantities: Sequence[Quan
         own = rows[rows["quantity"] == quantity]
         table = own[["estimate", "low", "high", "predicted"]].copy()
         table.insert(0, "name", [compared.names[point] for point in own["point"]])
-        yield intervals_chart(compared.title(quantity), table, list(map(compared.colour, own["point"])), baseline)
+        colours = list(map(compared.colour, own["point"]))
+        yield intervals_chart(compared.title(quantity), table, colours, compared.approximate, baseline)
 
 
 def _curves(compared: Compared, rows: pd.DataFrame, quantities: Sequence[Quantity]) -> Iterator[Chart]:
     manifest = compared.manifest
-    grid = Grid(list(manifest.axes), rows, rows.assign(estimate=rows["predicted"]), None, compared.scenario)
+    predicted = rows.assign(estimate=rows["predicted"])
+    grid = Grid(list(manifest.axes), rows, predicted, None, compared.scenario, compared.approximate)
     for response in map(grid.response, quantities if grid.has_curves else ()):
         label = f"{response.label}, less that of {manifest.control}"
         yield curve_chart(grid, replace(response, label=label, is_difference=True), compared.several_species)
@@ -78,7 +80,7 @@ def _table(compared: Compared, rows: pd.DataFrame) -> pd.DataFrame:
         "Treatment" if compared.manifest.treatments else "Point": [compared.names[point] for point in rows["point"]],
         "Difference": rows["estimate"],
         INTERVAL: list(map(interval_text, rows["low"], rows["high"])),
-        "Predicted": rows["predicted"],
+        predicted_heading(compared.approximate): rows["predicted"],
         "Replicates": rows["replicates"],
         "Lines needed": rows["lines_needed"],
     }

@@ -17,6 +17,8 @@ from abm.tables.quantities import TREATMENT, Meaning, Quantity, Unit, goes_witho
 
 MOST_LINES, ALWAYS_WHOLE = 40, 12  # rows of a table, unless the points are this few
 ALWAYS = (Meaning.NUMBER, Meaning.MEASURE, Meaning.MEAN, Meaning.FIRED)
+# Of a heritable trait, the mean and the genetic variation that is left say nearly all.
+IMPLIED = (Meaning.SD, Meaning.GENETIC_MEAN)
 LOSSES = "time_to_fixation is the time until any one allele is left, so it includes each allele's losses."
 NO_WIDTH = (
     "An interval with no width means that every pair differed alike. It says nothing of outcomes that are too rare "
@@ -30,6 +32,8 @@ def news(estimates: pd.DataFrame, manifest: Manifest) -> list[Quantity]:
     for quantity, values in estimates.groupby("quantity", sort=False)["estimate"]:
         alleles = manifest.alleles[quantity.species]
         if goes_without_saying(quantity, alleles) or (values.isna().all() and quantity.meaning is not Meaning.MEASURE):
+            continue
+        if quantity.meaning in IMPLIED:
             continue
         if manifest.points == 1:
             worth = values.iloc[0] > 0 or quantity.meaning in (Meaning.FREQUENCY, Meaning.EXTINCT)

@@ -7,10 +7,11 @@ from typing import Any
 from abm.ensemble.grid import scenario_at
 from abm.errors import InputError
 from abm.model.scenario import Scenario
-from abm.report.words import changes_text
+from abm.report.words import LANDE, changes_text
 from abm.scenario.treatments import changes_of, overriding
 from abm.studies.recorded.points import Points
 from abm.studies.remarks import cycle_notes, overwritten
+from abm.tables.columns import describe
 from abm.tables.folder.manifest import Manifest
 from abm.tables.quantities import TREATMENT
 from abm.text import listed, quoted
@@ -18,6 +19,7 @@ from abm.text import listed, quoted
 INCOMPLETE = "Incomplete: these are the replicates finished so far. The same command with --resume does the rest."
 WITHOUT_AGENTS = "The prediction follows the scenario alone: it knows nothing of what your agent class changes."
 CALM = "Predicted final values and measures hold each noise of the environment at its mean."
+MOST_NAMED = 4  # points
 ONLY_THE_END = (
     "Only the last census was looked at, which misleads if numbers still rise and fall. "
     "Record the trajectories of a few points, or add a measure such as mean(N)."
@@ -65,7 +67,18 @@ def on_the_end(scenario: Scenario, points: Points, for_a_report: bool) -> list[s
 
 def on_the_prediction(points: Points) -> list[str]:
     noisy = any(points.scenario(point).noises for point in (*points.drawn, 0, -1))
-    return [note for note, applies in ((WITHOUT_AGENTS, points.tables.manifest.agents), (CALM, noisy)) if applies]
+    notes = [note for note, applies in ((WITHOUT_AGENTS, points.tables.manifest.agents), (CALM, noisy)) if applies]
+    return [*_on_approximation(points), *notes]
+
+
+def _on_approximation(points: Points) -> Iterator[str]:
+    approximated = [describe(points.values[point]) for point in points.approximated]
+    if not approximated:
+        return
+    where = ""
+    if len(approximated) < len(points.values):
+        where = f" with {'; '.join(approximated)}" if len(approximated) <= MOST_NAMED else " at some points"
+    yield f"The prediction{where} is approximate. {LANDE}"
 
 
 def on_the_design(scenario: Scenario, manifest: Manifest) -> list[str]:

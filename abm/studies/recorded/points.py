@@ -19,6 +19,7 @@ from abm.tables.columns import points_table
 from abm.tables.folder.differences import MOST_POINTS
 from abm.tables.folder.store import Tables
 from abm.tables.quantities import TREATMENT, Meaning
+from abm.text import is_approximate
 
 if TYPE_CHECKING:
     from abm.studies.predictions import Predicted
@@ -78,6 +79,11 @@ class Points:
             )
         return found
 
+    @cached_property
+    def approximated(self) -> list[int]:
+        """Those whose predictions are only approximate."""
+        return [point for point, prediction in enumerate(self.predictions) if is_approximate(prediction.theory)]
+
     def predicted_values(self) -> pd.DataFrame | None:
         """Rows of a point's keys, a `quantity` and its `estimate`."""
         rows = [
@@ -102,6 +108,8 @@ class Points:
         predicts = (for_a_report or self._quick_to_predict) and not (self._manifest.agents and self._has_courses)
         if predicts not in self._cycles:
             found = dict(enumerate(each.cycles for each in self.predictions)) if predicts else {}
+            for point in self.approximated if predicts else ():
+                found[point] = [replace(cycle, approximate=True) for cycle in found[point]]
             if self._has_courses:
                 with suppress(InputError):  # the summary stands without the other tables
                     for point, rows in self.tables.by_point("trajectories", MOST_REPLICATES):

@@ -25,11 +25,11 @@ from abm.report.panels import (
     values_of,
 )
 from abm.report.style import GREY, PREDICTION, axes_or_new, colour, label_axes, round_ticks
-from abm.report.words import final_label
+from abm.report.words import final_label, predicted_heading
 from abm.studies.cycles import FinalCycle, periods_of
 from abm.studies.recorded.comparison import ONLY_OUTCOMES
 from abm.studies.run import words
-from abm.tables.quantities import Meaning, Quantity, Unit, goes_without_saying
+from abm.tables.quantities import Meaning, Quantity, Unit, goes_without_saying, trait_quantities
 from abm.tables.records import Floats
 
 SAMPLE_CELLS = 2_000_000
@@ -68,10 +68,12 @@ class RunFigures:
         prediction: pd.DataFrame | None,
         predicted: Mapping[Quantity, float],
         cycles: Sequence[FinalCycle],
+        approximate: bool = False,
     ) -> None:
         """`predicted` has the final values and the measures, if they can be compared with the replicates'."""
         self.scenario, self.endings = scenario, Endings(outcomes)
         self.prediction, self.predicted, self.cycles = prediction, predicted, cycles
+        self.approximate = approximate  # whether the prediction is
         pieces = (piece for piece in trajectories if len(piece))
         first = next(pieces, None)
         self.columns = [] if first is None else list(first.columns)
@@ -98,7 +100,7 @@ class RunFigures:
         return [Section("Through time", self._through_time()), Section("At the end", self._at_the_end(estimates))]
 
     def _courses(self, panels: Sequence[Panel]) -> TimeCourses:
-        course = DrawnCourse(self.scenario, self.endings.latest, periods_of(self.cycles))
+        course = DrawnCourse(self.scenario, self.endings.latest, periods_of(self.cycles), approximate=self.approximate)
         course.read(quantities_of(panels), self.prediction, self.trajectories, self.endings.replicates)
         return TimeCourses(panels, [course])
 
@@ -119,13 +121,12 @@ class RunFigures:
             return []
         table = estimates_table(self.scenario, estimates)
         if self.predicted:
-            table.insert(
-                table.shape[1] - 1, "Predicted", [self.predicted.get(q, np.nan) for q in estimates["quantity"]]
-            )
+            predicted = [self.predicted.get(quantity, np.nan) for quantity in estimates["quantity"]]
+            table.insert(table.shape[1] - 1, predicted_heading(self.approximate), predicted)
         blocks: list[Block] = [table, Caption(words.ESTIMATES)]
         if varied := self._varied_outcomes():
             sampled = self.endings.sample["replicate"].nunique()
-            caption = words.histograms_caption(sampled, self.endings.replicates, bool(self.predicted))
+            caption = words.histograms_caption(sampled, self.endings.replicates, bool(self.predicted), self.approximate)
             blocks += [*map(self._histogram, varied), Caption(caption)]
         return blocks
 
@@ -141,6 +142,7 @@ class RunFigures:
             quantities = [Quantity(name, Meaning.NUMBER), *alleles, Quantity(name, Meaning.EXTINCT_AT)]
             if alleles:
                 quantities.append(Quantity(name, Meaning.FIXED_AT))
+            quantities += trait_quantities(species, [Meaning.MEAN])
             quantities += [Quantity(name, Meaning.MEAN, observed) for observed in species.observe]
             quantities[:0] = [Quantity(name, Meaning.MEASURE, measure.name) for measure in scenario.measures]
             found += [Series(quantity, name, colour(index)) for quantity in quantities]

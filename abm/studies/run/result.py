@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from abm.studies.recorded.result import Recorded
 from abm.studies.result import Axes
 from abm.studies.run import words
+from abm.text import theory_label
 
 if TYPE_CHECKING:
     from abm.report.page import Section
@@ -29,12 +30,14 @@ class RunResult(Recorded):
         return self._figures().plot(ax, quantity, species)
 
     def _sections(self) -> list["Section"]:
+        from abm.studies.recorded.distributions import distributions_section
         from abm.studies.run.treatments import treatment_sections
 
         comparison = self._comparison()
         if self._manifest.points > 1:
             return treatment_sections(comparison)
-        return [comparison.treatments(), *self._figures().sections(self._described(self.summary))]
+        through_time, *at_the_end = self._figures().sections(self._described(self.summary))
+        return [comparison.treatments(), through_time, distributions_section(comparison), *at_the_end]
 
     def _figures(self) -> "RunFigures":
         from abm.studies.run.figures import RunFigures
@@ -42,13 +45,12 @@ class RunResult(Recorded):
         points, scenario = self._points, self._points.scenario(0)
         (prediction,), cycles = points.predictions, points.cycles(for_a_report=True).get(0, [])
         outcomes, trajectories = map(points.frames, ("outcomes", "trajectories"))
-        return RunFigures(
-            scenario, outcomes, trajectories, prediction.trajectories(scenario), prediction.values, cycles
-        )
+        path, approximate = prediction.trajectories(scenario), bool(points.approximated)
+        return RunFigures(scenario, outcomes, trajectories, path, prediction.values, cycles, approximate)
 
     def _page_facts(self) -> dict[str, Any]:
         theories = dict.fromkeys(filter(None, (prediction.theory for prediction in self._points.predictions)))
-        return super()._page_facts() | {"theory": ", ".join(theories) or None}
+        return super()._page_facts() | {"theory": "; ".join(map(theory_label, theories)) or None}
 
     def _prediction_notes(self) -> list[str]:
         lacking = [

@@ -12,6 +12,7 @@ from abm.report.responses import chosen_response
 from abm.report.style import axes_or_new
 from abm.studies.recorded.comparison import MOST_CHARTS, Compared
 from abm.studies.recorded.differences import differences_section
+from abm.studies.recorded.distributions import distributions_section
 from abm.studies.run import words
 
 
@@ -22,7 +23,8 @@ def plot_treatments(ax: Axes | None, comparison: Compared, quantity: str | None,
     columns = comparison.manifest.columns.get("trajectories", {})
     summarised = [each.name for each in comparison.manifest.quantities]
     if columns and (quantity is None or quantity in columns or quantity not in summarised):
-        scenario = comparison.points.scenario(0)
+        scenarios = map(comparison.points.scenario, comparison.points.drawn)
+        scenario = max(scenarios, key=lambda each: sum(len(species.heritable) for species in each.species))
         panel, drawn = one_panel(scenario, columns, quantity, species), len(comparison.points.drawn)
         if drawn < comparison.manifest.points:
             panel = replace(panel, title=f"{panel.title} ({drawn} of {comparison.manifest.points} treatments)")
@@ -41,6 +43,7 @@ def treatment_sections(comparison: Compared) -> list[Section]:
     return [
         comparison.treatments(),
         comparison.through_time(),
+        distributions_section(comparison),
         differences_section(comparison),
         Section(
             "Each treatment", [*charts, *comparison.estimates_blocks(), Caption(words.ESTIMATES)] if charts else []

@@ -40,7 +40,7 @@ def _replicate(manifest: Manifest, limit: LimitPassed) -> str:
     return f"replicate {limit.replicate}{whose}"
 
 
-def histograms_caption(sampled: int, replicates: int, predicted: bool) -> str:
+def histograms_caption(sampled: int, replicates: int, predicted: bool, approximate: bool) -> str:
     which = f"the first {sampled:,}" if sampled < replicates else "the"
-    dashed = " The dashed line is the prediction." if predicted else ""
+    dashed = f" The dashed line is the {'approximate ' if approximate else ''}prediction." if predicted else ""
     return f"How {which} replicates differed at their end.{dashed}"

@@ -15,6 +15,7 @@ from abm.report.grid import Dimension, Grid, Response, name_ticks
 from abm.report.page import Chart
 from abm.report.responses import LIMITED, chosen_response, curve_chart, draw_curves, limit_key, response_table
 from abm.report.style import INK, label_axes, literal, plain_ticks
+from abm.report.words import predicted_heading
 from abm.studies.sweep import words
 
 MOST_SLICES = 4
@@ -72,7 +73,7 @@ def _heat_maps(grid: Grid, response: Response, name_species: bool) -> list[HeatM
         if response.has_prediction:
             none = np.full_like(part.low, np.nan)
             predicted = replace(part, estimate=part.predicted, low=none, high=none, limited=np.zeros_like(part.limited))
-            maps.append(HeatMap(predicted, f"{title}, predicted", scale))
+            maps.append(HeatMap(predicted, f"{title}, {predicted_heading(response.approximate).lower()}", scale))
     return maps
 
 

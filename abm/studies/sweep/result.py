@@ -31,7 +31,7 @@ class SweepResult(Recorded):
 
     def _prediction_notes(self) -> list[str]:
         if all(prediction.theory is None for prediction in self._points.predictions):
-            return [words.NO_PREDICTION]
+            return [words.no_prediction([prediction.why_none for prediction in self._points.predictions])]
         return super()._prediction_notes()
 
     def _limit_warnings(self) -> list[str]:

@@ -10,6 +10,11 @@ NOTHING = "No point has a finished replicate, so there is nothing to draw."
 NO_PREDICTION = "The deterministic answer is left out: this sweep is too large for it, or it is not finite."
 
 
+def no_prediction(reasons: list[str]) -> str:
+    """`reasons` are those of each point. One that all share is worth giving."""
+    return f"The deterministic answer is left out. {reasons[0]}" if len(set(reasons)) == 1 else NO_PREDICTION
+
+
 def limit_warnings(manifest: Manifest) -> list[str]:
     if not manifest.limits:
         return []

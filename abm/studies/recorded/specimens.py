@@ -1,0 +1,109 @@
+"""The founders and the last census of one replicate at each point, individual by individual.
+
+A run stores no distribution of a heritable trait. These rows come from its pedigree if that was recorded, and otherwise
+from simulating the replicate again.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from abm.ensemble.batch import engine_of
+from abm.model.scenario import Scenario
+from abm.scenario.streams import stream_of
+from abm.studies.recorded.points import Points
+from abm.tables.columns import Columns
+from abm.tables.quantities import Meaning
+from abm.tables.records import DIED, INDIVIDUAL_COLUMNS, Engine, Job
+
+BORN = INDIVIDUAL_COLUMNS.index("born")
+# The work of simulating again, over all points: a few seconds, counted in individuals so that a report always repeats.
+BUDGET: Mapping[Engine, float] = {"fast": 3e7, "mesa": 6e4}
+GENOME_BYTES = 200  # that cost as much as the rest of an individual
+RATES_PER_BIRTH = 4  # that Mesa works out in the time that it makes one individual
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    replicate: int  # its number
+    individuals: pd.DataFrame  # the rows of the pedigree that were born at time 0, or have not died
+
+    def values(self, species: str, trait: str) -> tuple[np.ndarray, np.ndarray]:
+        """Of the founders, and of those alive at the end."""
+        rows = self.individuals[self.individuals["species"] == species]
+        return rows.loc[rows["born"] == 0, trait].to_numpy(), rows.loc[rows["died"].isna(), trait].to_numpy()
+
+
+def specimens(points: Points, wanted: Iterable[int]) -> dict[int, Specimen]:
+    """By point. One is missing if it would take too long to simulate again, or would not come out the same."""
+    manifest, outcomes = points.tables.manifest, _chosen_outcomes(points, set(wanted))
+    chosen = {point: int(rows["replicate"].iloc[0]) for point, rows in outcomes.items()}
+    if "individuals" in manifest.columns:
+        return dict(_from_the_pedigree(points, chosen))
+    found = {}
+    for point, replicate in () if manifest.agents else chosen.items():  # an agent class is not stored
+        job = Job(points.scenario(point), "individuals", manifest.engine, stream=stream_of(points.values[point]))
+        specimen = _simulated_again(job, manifest.first_replicate + replicate, BUDGET[job.engine] / len(chosen))
+        if specimen and _ends_alike(job.scenario, specimen, outcomes[point]):
+            found[point] = specimen
+    return found
+
+
+def _chosen_outcomes(points: Points, wanted: set[int]) -> dict[int, pd.DataFrame]:
+    """At each point, of the first replicate in which a species with heritable traits survives, or else the first."""
+    chosen = {}
+    for point, pieces in points.tables.by_point("outcomes"):
+        if point in wanted:
+            names = [species.name for species in points.scenario(point).species if species.heritable]
+            rows = next(pieces).to_pandas(use_threads=False)  # a few thousand replicates are enough to choose from
+            rows = rows[rows["species"].isin(names) & (rows["ended_by"] != "limit")]
+            if len(rows):
+                first = rows["replicate"].iloc[np.argmax(rows[Meaning.NUMBER.column()] > 0)]
+                chosen[point] = rows[rows["replicate"] == first]
+    return chosen
+
+
+def _from_the_pedigree(points: Points, chosen: Mapping[int, int]) -> Iterator[tuple[int, Specimen]]:
+    tables = points.tables
+    for point, pieces in tables.by_point("individuals", most=1 + max(chosen.values(), default=0)):
+        if point in chosen:
+            at_either_end = (pc.field("born") == 0) | pc.field("died").is_null()
+            kept = [rows.filter(at_either_end & (pc.field("replicate") == chosen[point])) for rows in pieces]
+            number = tables.manifest.first_replicate + chosen[point]
+            yield point, Specimen(number, pa.Table.from_batches(kept).to_pandas())
+
+
+def _simulated_again(job: Job, replicate: int, budget: float) -> Specimen | None:
+    """None as soon as the work passes the budget."""
+    scenario, kept = job.scenario, []
+    founders = sum(sum(population.start.founders) for population in scenario.populations)
+    work_each = 1 + sum(trait.genome_bytes for each in scenario.species for trait in each.heritable) / GENOME_BYTES
+    if job.engine == "mesa" and not scenario.discrete:  # it reads everybody's rates after each event
+        work_each += founders / RATES_PER_BIRTH
+    left = budget / work_each
+    if founders > left:
+        return None
+    for records in engine_of(job)(job, range(replicate, replicate + 1)):
+        rows = records.individuals
+        if (left := left - len(rows)) < 0:
+            return None
+        kept.append(rows[(rows[:, BORN] == 0) | np.isnan(rows[:, DIED])])
+    return Specimen(replicate, Columns(scenario).table("individuals", np.vstack(kept)).to_pandas())
+
+
+def _ends_alike(scenario: Scenario, specimen: Specimen, outcomes: pd.DataFrame) -> bool:
+    """A folder from another release or platform may hold other replicates than its seed gives here."""
+    traits = {species.name: species.heritable for species in scenario.species}
+    for outcome in outcomes.to_dict("records"):
+        for trait in traits[outcome["species"]]:
+            _, living = specimen.values(outcome["species"], trait.name)
+            if len(living) != outcome[Meaning.NUMBER.column()]:
+                return False
+            recorded = outcome[Meaning.MEAN.column(trait.name)]
+            if len(living) and not np.isclose(living.mean(), recorded, rtol=1e-9, atol=1e-6 * trait.sd):
+                return False
+    return True
