@@ -7,15 +7,15 @@ from matplotlib.ticker import LogLocator
 from abm.model.scenario import Scenario
 from abm.report.page import Caption, Chart, Page, Section, closing, opening
 from abm.report.style import axes_or_new, colour, label_axes, legend_below, literal, new_panel, plain_ticks
-from abm.studies.assay.words import AXES, CAPTION, HEADINGS
+from abm.studies.assay.words import AXES, CAPTION, HEADINGS, notes
 
 
-def assay_page(scenario: Scenario, summary: pd.DataFrame) -> Page:
+def assay_page(scenario: Scenario, theory: str, summary: pd.DataFrame) -> Page:
     charts = [_chart(summary, quantity) for quantity in AXES]
     facts = {"Duration": None, "Scale": None, "larvae a vial": summary["larvae"].max(), "vials": scenario.replicates}
     table = summary[list(HEADINGS)].round({"viability_predicted": 5}).rename(columns=HEADINGS)
     sections = [
-        opening(scenario, facts),
+        opening(scenario, facts, [*notes(scenario, theory)]),
         Section("Viability and size against food", [*charts, Caption(CAPTION)]),
         Section("The values", [table if any(table["Against"]) else table.drop(columns="Against")]),
         closing(scenario),

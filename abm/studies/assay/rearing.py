@@ -26,7 +26,7 @@ SHARED_KEYS = ("name", "seed", "max_individuals", "environment", "food")
 
 
 def rear(
-    job: Job, vial: AssayVial, scale: float, team: Workers, advance: Callable[[float], None]
+    job: Job, vial: AssayVial, theory: str, scale: float, team: Workers, advance: Callable[[float], None]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """Simulates the vial's replicates, and gives its row of the summary and their rows of the counts."""
     labels = {
@@ -43,7 +43,7 @@ def rear(
         raise LimitError(records.failure)
     survivors, sizes = _emerged(Layout(scenario, job.agents), vial, records.census)
     counts = pd.DataFrame(labels | {"survivors": survivors.astype(int)})
-    return labels | _estimates(scenario, vial, survivors, sizes), counts
+    return labels | _estimates(scenario, vial, theory, survivors, sizes), counts
 
 
 def _vial_scenario(scenario: Scenario, vial: AssayVial, scale: float) -> Scenario:
@@ -85,9 +85,9 @@ def _emerged(layout: Layout, vial: AssayVial, census: Floats) -> tuple[Floats, F
     return adults[:, vial.tested.genotype], mean_size * adults.sum(axis=1)
 
 
-def _estimates(scenario: Scenario, vial: AssayVial, survivors: Floats, sizes: Floats) -> dict[str, float]:
+def _estimates(scenario: Scenario, vial: AssayVial, theory: str, survivors: Floats, sizes: Floats) -> dict[str, float]:
     """Intervals come from the spread among vials, since larvae in one vial are not independent."""
-    (expected,), (expected_size,) = _emerged(Layout(scenario), vial, predict_census(scenario))
+    (expected,), (expected_size,) = _emerged(Layout(scenario), vial, predict_census(scenario, theory))
     count, viability = len(survivors), survivors / vial.larvae
     if np.ptp(viability):
         viability_interval = frequency_interval(viability.mean(), viability.std(ddof=1), count)

@@ -11,6 +11,7 @@ from abm.studies.assay.words import AXES, summary_lines
 from abm.studies.choice import Choice
 from abm.studies.options import check_choice
 from abm.studies.result import Axes, Page, ScenarioResult
+from abm.text import is_approximate
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,6 +23,7 @@ class Assay(ScenarioResult):
     summary: pd.DataFrame
     counts: pd.DataFrame
     folder: Path | None
+    _theory: str
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "viability") -> Axes:
         """Draw `viability` or `mean_size` against food: simulated points, and the equations' lines."""
@@ -36,13 +38,14 @@ class Assay(ScenarioResult):
             "name": self.scenario.name,
             "seed": self.scenario.seed,
             "replicates": self.scenario.replicates,
+            **({"approximate": True} if is_approximate(self._theory) else {}),
             "rows": rows.to_dict("records"),
             "counts": {} if self.folder is None else self._count_files(),
             "folder": None if self.folder is None else str(self.folder),
         }
 
     def _own_text(self) -> str:
-        return "\n".join(summary_lines(self.scenario, self.summary, self.folder, self._count_files()))
+        return "\n".join(summary_lines(self.scenario, self._theory, self.summary, self.folder, self._count_files()))
 
     def _count_files(self) -> dict[str, str]:
         """By genotype. Numbered and not named, since many file systems take AA and Aa for one name."""
@@ -57,4 +60,4 @@ class Assay(ScenarioResult):
     def _own_page(self) -> Page:
         from abm.studies.assay.figures import assay_page
 
-        return assay_page(self.scenario, self.summary)
+        return assay_page(self.scenario, self._theory, self.summary)

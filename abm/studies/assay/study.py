@@ -17,6 +17,7 @@ from abm.studies.result import progress_bar, saved
 from abm.studies.user_code import Agents
 from abm.tables.files import FigureFormat, Folder, claim_folder
 from abm.tables.records import Engine
+from abm.theory.dynamics import best_theory
 
 MOST_VIALS = 10_000_000
 
@@ -50,7 +51,7 @@ def assay(
     """Viability and adult size against food, in simulated vials and by the equations.
 
     There are `replicates` vials for each amount. The scenario's own scale is not used: a `scale` given here multiplies
-    both larvae and food.
+    both larvae and food. Larvae have the founders' variation in any heritable traits.
 
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
@@ -72,7 +73,7 @@ def assay(
     whole = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     choice = choose_treatment(whole, treatment)
     checked = choice.scenario
-    strains = Strains(checked)
+    strains, theory = Strains(checked), best_theory(checked)
     scale = 1.0 if scale is None else checked.scale
     job, team = make_job(checked, engine, agent), Workers(workers, cluster)
     rival = None if competitor is None else strains.competitor(competitor)
@@ -84,8 +85,7 @@ def assay(
         raise InputError(f"An assay is limited to {MOST_VIALS:,} vials. Lower `replicates`, or use fewer amounts.")
     folder = None if out is None else claim_folder(out)
     with team, progress_bar(len(vials) * checked.replicates, progress, "Vials") as advance:
-        rows, counts = zip(*[rear(job, vial, scale, team, advance) for vial in vials], strict=True)
-    result = Assay(
-        choice.given(job.agents), job.scenario, pd.DataFrame(rows), pd.concat(counts, ignore_index=True), folder
-    )
+        rows, counts = zip(*[rear(job, vial, theory, scale, team, advance) for vial in vials], strict=True)
+    summary, by_vial = pd.DataFrame(rows), pd.concat(counts, ignore_index=True)
+    result = Assay(choice.given(job.agents), job.scenario, summary, by_vial, folder, theory)
     return saved(result, report and not no_report, figures)

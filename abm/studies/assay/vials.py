@@ -10,6 +10,7 @@ import numpy as np
 
 from abm.ensemble.grid import read_values
 from abm.errors import InputError, blaming, suggest
+from abm.model.expression import Variable
 from abm.model.population import whole
 from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
@@ -105,7 +106,11 @@ def usual_food(scenario: Scenario, strains: list[Strain], larvae: float) -> list
     for strain in strains:
         species = scenario.populations[strain.population].species
         assert species.larvae
-        thresholds = np.broadcast_to(start.value(species.larvae.threshold), species.structure.kinds)
+        average = {  # the larva that has the founders' mean of each heritable trait
+            Variable("heritable", strain.population, index): np.array(trait.mean)
+            for index, trait in enumerate(species.heritable)
+        }
+        thresholds = np.broadcast_to(start.value(species.larvae.threshold, average), species.structure.kinds)
         needs.append(larvae * thresholds[species.structure.kind(strain.genotype)])
     needs = [need for need in needs if 0 < need < math.inf]
     if not needs:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.model.scenario import Scenario
 from abm.tables.quantities import Meaning
+from abm.text import is_approximate
 
 AXES = {Meaning.VIABILITY.column(): "Adults per larva", Meaning.ADULT_SIZE.column(): Meaning.ADULT_SIZE.label}
 HEADINGS = {
@@ -27,11 +28,19 @@ PRINTED_HEADINGS = ["food, g", "viability", "predicted", "size", "predicted"]
 PRINTED_FORMATS = ["{:.4g}".format, "{:.3f}".format, "{:.3f}".format, "{:#.3g}".format, "{:#.3g}".format]
 
 
+def notes(scenario: Scenario, theory: str) -> Iterator[str]:
+    if scenario.has_heritable_traits:
+        yield "The larvae vary in their heritable traits as founders do: they are not from a line that has evolved."
+    if is_approximate(theory):
+        yield "The predictions are approximate: the theory `lande` takes each heritable trait to be normal."
+
+
 def summary_lines(
-    scenario: Scenario, summary: pd.DataFrame, folder: Path | None, count_files: Mapping[str, str]
+    scenario: Scenario, theory: str, summary: pd.DataFrame, folder: Path | None, count_files: Mapping[str, str]
 ) -> Iterator[str]:
     yield scenario.name
     yield f"Larval assay, {scenario.replicates:,} vials for each amount, seed {scenario.seed}"
+    yield from notes(scenario, theory)
     for (genotype, competitor, larvae), rows in summary.groupby(["genotype", "competitor", "larvae"], sort=False):
         company = f"against {competitor}" if competitor else "alone"
         yield f"\n{larvae:,} larvae of {genotype}, {company}"

@@ -123,3 +123,25 @@ def test_bad_input_is_refused_before_anything_is_written(scenario, options, word
     with pytest.raises(abm.InputError, match=words):
         abm.assay(scenario, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("loci", "approximate"), [(20, False), (300, True)])
+def test_larvae_have_the_founders_variation_in_a_heritable_threshold(loci, approximate):
+    def assayed(m):
+        options = {"genotype": "AA", "replicates": 40, "seed": 1, "workers": 1}
+        return abm.assay("mueller-table3", overrides={"species.fly.traits.m": m}, **options)
+
+    varied, plain = assayed({"mean": 2e-4, "sd": 6e-5, "heritability": 0.5, "loci": loci}), assayed(2e-4)
+    assert varied.summary["food"].equals(plain.summary["food"])
+    assert errors(varied.summary, "viability").max() < 4
+    assert (
+        errors(varied.summary.assign(viability_predicted=plain.summary["viability_predicted"]), "viability").max() > 4
+    )
+    assert "as founders do" in str(varied) and "as founders do" not in str(plain)
+    assert ("approximate" in str(varied)) == varied.to_dict().get("approximate", False) == approximate
+
+
+def test_more_heritable_traits_than_any_theory_follows_are_refused():
+    four = {f"species.fly.traits.{name}": {"mean": 1, "sd": 1, "heritability": 1} for name in ("w", "x", "y", "z")}
+    with pytest.raises(abm.InputError, match="has 4 heritable traits"):
+        abm.assay("mueller-table3", overrides=four, **QUICK)
