@@ -1,10 +1,12 @@
 """One scenario on show: a live replicate, the prediction and, on request, an ensemble."""
 
+import math
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +26,13 @@ from abm.tables.records import Floats, Job, Layout
 from abm.text import is_approximate
 from abm.theory.dynamics import choose_theory
 from abm.theory.prediction import predict_census
+from abm.theory.variation.choice import effort
 
 REPLICATES = 100
 MOST_INDIVIDUALS = 50_000
 MOST_MOMENTS = 20_000
 MOST_VALUES = 400_000  # in one replicate's table
+MOST_EFFORT = 20_000_000  # of a prediction with heritable traits: about ten seconds
 
 
 class LiveExperiment:
@@ -52,9 +56,8 @@ class LiveExperiment:
         self.why_no_prediction = ""
         self.approximate = False  # whether the prediction is
         try:
-            theory = choose_theory(scenario)
-            self.prediction = trajectories_frame(scenario, predict_census(scenario, theory))
-            self.approximate = is_approximate(theory)
+            self.prediction = _prediction(scenario)
+            self.approximate = is_approximate(choose_theory(scenario))
         except AbmError as error:
             self.why_no_prediction = str(error)
 
@@ -95,6 +98,14 @@ class LiveExperiment:
         with tempfile.TemporaryDirectory() as folder:
             write_table(self.table(), path := Path(folder, "trajectories.csv"))
             return path.read_bytes()
+
+
+@lru_cache(maxsize=4)  # so that Reset need not wait for it
+def _prediction(scenario: Scenario) -> pd.DataFrame:
+    affordable = MOST_EFFORT / effort(scenario) if effort(scenario) else math.inf
+    if scenario.discrete and scenario.duration > affordable:
+        raise InputError(f"It would take long. Lower `duration` to {math.floor(affordable):,}, or use `abm predict`.")
+    return trajectories_frame(scenario, predict_census(scenario, most_steps=affordable))
 
 
 def trait_values(group: Group) -> dict[str, Floats]:

@@ -23,7 +23,7 @@ from abm.report.distributions import Distribution, draw_distributions
 from abm.report.page import time_label
 from abm.report.panels import Panel, all_panels, has_values, numbers, rows_of, values_of
 from abm.report.style import GREY, PREDICTION, colour, label_axes, literal, plain_ticks, tidy, to_svg
-from abm.report.words import number, trait_label
+from abm.report.words import number, quantity_label, trait_label
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
@@ -127,10 +127,15 @@ class LiveChart:
             ax.set_ylim(-0.02, 1.02)
         elif panel.quantity.meaning is Meaning.NUMBER:
             ax.set_ylim(0, 1.2 * np.clip(ax.dataLim.ymax, 1, MOST_INDIVIDUALS))
+        elif panel.quantity.meaning is Meaning.SD and panel.quantity.founders_sd:
+            ax.set_ylim(0, 1.2 * (ax.dataLim.ymax or 1))
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=scenario.discrete))
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         plain_ticks(ax.yaxis)
-        label_axes(ax, time_label(scenario), panel.axis)
+        axis = panel.axis
+        if panel.quantity.founders_sd:  # a trait's full label would wrap, and leave the picture
+            axis = quantity_label(scenario, panel.quantity, brief=True)
+        label_axes(ax, time_label(scenario), axis)
         self._limits = ax.get_ylim()
         self._to_svg = Affine2D(ax.transData.get_matrix()).scale(1, -1).translate(0, ax.figure.bbox.height)
         return key

@@ -241,7 +241,7 @@ def _scale(ax: Axes, panel: Panel, centres: Floats) -> None:
     elif panel.quantity.meaning is Meaning.NUMBER and top > WIDE_RANGE * max(1, centres[0]):
         ax.set_yscale("symlog", linthresh=1)
         ax.set_ylim(0, top * 2)
-    elif any(series.quantity.meaning is Meaning.GENETIC_SD for series in panel.series):
+    elif panel.quantity.meaning in SPREADS and panel.quantity.founders_sd:
         ax.set_ylim(0, 1.08 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
     elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
         ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))

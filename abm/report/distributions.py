@@ -52,15 +52,17 @@ def distributions_chart(title: str, axis: str, rows: Sequence[Distribution]) -> 
 
 
 def draw_distributions(ax: Axes, rows: Sequence[Distribution], axis: str, later: str, title: str = "") -> list[Artist]:
-    """Named rows stand one above the other, all to one scale. Gives the key, which calls the living `later`."""
+    """Named rows stand one above the other, each to its own scale. Gives the key, which calls the living `later`."""
     edges, named = bin_edges(rows), bool(rows[0].name)
-    shares = [[_counts(each, edges) / max(1, len(each)) for each in (row.founders, row.living)] for row in rows]
-    stretch = TALLEST / (np.max(shares) or 1) if named else 1
-    for place, (row, (founders, living)) in enumerate(zip(rows, shares, strict=True)):
-        ax.stairs(stretch * founders - place, edges, baseline=-place, fill=True, color=PALE)
-        ax.stairs(stretch * living - place, edges, baseline=-place, fill=True, color=row.colour, alpha=OPACITY)
+    for place, row in enumerate(rows):
+        heights = np.array([_counts(each, edges) / max(1, len(each)) for each in (row.founders, row.living)])
+        if named:
+            heights *= TALLEST / (heights.max() or 1)
+        founders, living = heights
+        ax.stairs(founders - place, edges, baseline=-place, fill=True, color=PALE)
+        ax.stairs(living - place, edges, baseline=-place, fill=True, color=row.colour, alpha=OPACITY)
         if not len(row.living):
-            ax.text(edges[-1], 0.8 * stretch * np.max(shares) - place, "nobody is left", ha="right", color=GREY, size=9)
+            ax.text(edges[-1], 0.8 * heights.max() - place, "nobody is left", ha="right", color=GREY, size=9)
     if named:
         ax.set_yticks(TALLEST / 2 - np.arange(len(rows)), row_names(row.name for row in rows))
         ax.set_ylim(1 - len(rows), 1)

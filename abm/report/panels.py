@@ -11,7 +11,16 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report.style import COLOURS, colour
 from abm.report.words import quantity_label
-from abm.tables.quantities import NOT_QUANTITIES, Meaning, Quantity, column_quantity, frequencies, observed_by_agents
+from abm.tables.quantities import (
+    NOT_QUANTITIES,
+    OF_A_TRAIT,
+    Meaning,
+    Quantity,
+    column_quantity,
+    frequencies,
+    observed_by_agents,
+    trait_quantity,
+)
 from abm.tables.records import Floats
 
 MOST_PANELS = 24  # though every species has its numbers drawn
@@ -124,8 +133,10 @@ def _species_panels(
         title = "allele frequencies" if len(alleles) == total else f"top {len(alleles)} of {total} alleles"
         yield Panel(titled(title), "Frequency", series)
     for trait in species.heritable:
-        yield panel(f"mean of {trait.name}", Meaning.MEAN, trait.name)
-        total_sd, genetic_sd = (Quantity(species.name, each, trait.name) for each in (Meaning.SD, Meaning.GENETIC_SD))
+        mean, total_sd, _, genetic_sd = (trait_quantity(species, trait, meaning) for meaning in OF_A_TRAIT)
+        yield Panel(
+            titled(f"mean of {trait.name}"), _axis(scenario, mean), (Series(mean, species.name, colour(index)),)
+        )
         spreads = Series(total_sd, "total", colour(index)), Series(genetic_sd, "genetic", colour(index + 1))
         yield Panel(titled(f"spread of {trait.name}"), _axis(scenario, total_sd), spreads)
     if species.larvae:

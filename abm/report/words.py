@@ -70,13 +70,16 @@ def trait_label(species: Species, name: str) -> str:
     return _labelled(species.about.get(name, TraitNote()), name)
 
 
-def quantity_label(scenario: Scenario, quantity: Quantity) -> str:
-    """That of a heritable trait, or of an observed value that is simply a trait, has the trait's label and unit."""
+def quantity_label(scenario: Scenario, quantity: Quantity, brief: bool = False) -> str:
+    """That of a heritable trait, or of an observed value that is simply a trait, has the trait's unit.
+
+    Unless `brief`, it has the trait's label too.
+    """
     species = next(each for each in scenario.species if each.name == quantity.species)
     trait = str(species.written.get("observe", {}).get(quantity.subject, quantity.subject)).strip()
     if quantity.meaning not in (*OF_A_TRAIT, Meaning.ADULT_MEAN) or (note := species.about.get(trait)) is None:
         return quantity.label
-    words = f"{quantity.label}: {note.label}" if note.label else quantity.label
+    words = f"{quantity.label}: {note.label}" if note.label and not brief else quantity.label
     return f"{words} ({note.unit})" if note.unit else words
 
 

@@ -19,9 +19,12 @@ def distributions_section(compared: Compared) -> Section:
     points, manifest = compared.points, compared.manifest
     if not manifest.finished or not any(names.heritable for names in manifest.measured.values()):
         return Section("", [])
-    wanted = [point for point in points.drawn if points.scenario(point).has_heritable_traits]
-    if not wanted:
+    if not points.drawn:
         return Section(HEADING, [Caption(TOO_MANY_POINTS)])
+    finished = [count for count, _ in manifest.states()]
+    wanted = [point for point in points.drawn if finished[point] and points.scenario(point).has_heritable_traits]
+    if not wanted:
+        return Section("", [])
     found = specimens(points, wanted)
     traits = _by_trait(compared, found)
     blocks: list[Block] = [_chart(compared, *each) for each in list(traits.values())[:MOST_CHARTS]]
@@ -56,7 +59,7 @@ def _caption(compared: Compared, found: Mapping[int, Specimen], missing: Sequenc
     if len(numbers) > 1:
         which = listed(f"replicate {each.replicate:,} of `{compared.names[point]}`" for point, each in found.items())
     last = "its last census of newborns" if compared.scenario.discrete else "those alive at its end"
-    whose = f" of {listed(f'`{compared.names[point]}`' for point in missing)}" if found else ""
+    whose = f" of {listed(f'`{compared.names[point]}`' for point in missing)}" if found and missing else ""
     recorded = "individuals" in manifest.columns
     why = "a run stores none, and simulating a replicate again would take long or give other individuals"
     if manifest.agents:
@@ -65,9 +68,9 @@ def _caption(compared: Compared, found: Mapping[int, Specimen], missing: Sequenc
         f"Each histogram is of the individuals of one population, {which}: its founders, and {last}": found,
         "That is the first replicate to end with survivors": numbers - {manifest.first_replicate},
         "It was simulated again from its seed, and ended as it did in the run": found and not recorded,
-        "Heights are shares of each group, and all rows have the same scale": len(found) > 1,
+        "Heights are shares of each group, and each row has its own scale": len(found) > 1,
         f"{more} more traits are left out": more,
-        f"The distributions{whose} are left out: {'no replicate has finished' if recorded else why}": missing,
-        "Run with `--record individuals` to draw them": missing and not recorded,
+        f"The distributions{whose} are left out: {why}": missing,
+        "Run with `--record individuals` to draw them": missing,
     }
     return sentences(notes)

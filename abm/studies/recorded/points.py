@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 REPORT_POINTS, REPORT_STEPS = 2_500, 1_000_000
 TERMINAL_POINTS, TERMINAL_STEPS = 50, 5_000
 RESTART = 30  # generations that cost as much as starting the solver again, at an event or a change of the environment
+PLAIN_EFFORT = 200  # the theory's `effort` that takes as long as a generation without heritable traits
 
 
 class Points:
@@ -64,8 +65,8 @@ class Points:
     @cached_property
     def predictions(self) -> list["Predicted"]:
         """One for each point, or none if that would take too long. Only those that are drawn keep their paths."""
-        # In continuous time, the solver's own limit on steps bounds the work.
-        too_long = self._base.discrete and self._steps > REPORT_STEPS
+        # In continuous time, the solver's own limit on steps bounds the work, unless each step is an integral.
+        too_long = (self._base.discrete or self._base.has_heritable_traits) and self._steps > REPORT_STEPS
         if self._manifest.grid and (too_long or len(self.values) > REPORT_POINTS):
             return []
         from abm.studies.predictions import RUN_RECORDS, predicted_beside  # the theory is slow to load
@@ -141,6 +142,11 @@ class Points:
 
 
 def _steps(scenario: Scenario) -> float:
-    if scenario.discrete:
-        return scenario.duration
-    return scenario.duration + RESTART * (len(environment_times(scenario)) + len(firings(scenario)[0]))
+    steps = scenario.duration
+    if not scenario.discrete:
+        steps += RESTART * (len(environment_times(scenario)) + len(firings(scenario)[0]))
+    if any(species.heritable or species.select_by for species in scenario.species):
+        from abm.theory.variation.choice import effort  # the theory is slow to load
+
+        steps *= effort(scenario) / PLAIN_EFFORT
+    return steps
