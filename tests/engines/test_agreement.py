@@ -42,9 +42,11 @@ def large_ensemble(document, **overrides):
     )
 
 
-@pytest.mark.parametrize("name", LIFE_CYCLES)
+@pytest.mark.parametrize(
+    "name", [*LIFE_CYCLES, "heritable larvae of two sexes", "heritable clones, with immigrants and events"]
+)
 def test_a_large_ensemble_follows_the_limit(name):
-    ensemble = large_ensemble(LIFE_CYCLES[name])
+    ensemble = large_ensemble(EVERY_CYCLE[name])
     assert not strays_from_prediction(ensemble, abm.predict(ensemble.scenario, theory="limit").trajectories)
 
 

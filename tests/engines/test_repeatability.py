@@ -31,10 +31,11 @@ def test_another_seed_or_stream_gives_other_individuals(engine):
 
 
 @pytest.mark.parametrize(
-    "name", ["two species in one bottle", "two sexes in continuous time", "heritable larvae of two sexes"]
+    ("name", "scale"),
+    [("two species in one bottle", 300), ("two sexes in continuous time", 300), ("heritable larvae of two sexes", 800)],
 )
-def test_full_buffers_change_nothing(name):
-    size = {"scale": 300}
+def test_full_buffers_change_nothing(name, scale):
+    size = {"scale": scale}
     full = Ensemble(EVERY_CYCLE[name], replicates=2, record="individuals", overrides=size)
     assert len(full.chunks) > 4
     assert_array_equal(full.raw("outcomes"), Ensemble(EVERY_CYCLE[name], "fast", 2, "outcomes", size).raw("outcomes"))

@@ -108,9 +108,11 @@ class Points:
         # The prediction knows nothing of an agent class, so then the replicates speak for themselves.
         predicts = (for_a_report or self._quick_to_predict) and not (self._manifest.agents and self._has_courses)
         if predicts not in self._cycles:
-            found = dict(enumerate(each.cycles for each in self.predictions)) if predicts else {}
-            for point in self.approximated if predicts else ():
-                found[point] = [replace(cycle, approximate=True) for cycle in found[point]]
+            found = {}
+            if predicts:
+                found = dict(enumerate(each.cycles for each in self.predictions))
+                for point in self.approximated:
+                    found[point] = [replace(cycle, approximate=True) for cycle in found[point]]
             if self._has_courses:
                 with suppress(InputError):  # the summary stands without the other tables
                     for point, rows in self.tables.by_point("trajectories", MOST_REPLICATES):

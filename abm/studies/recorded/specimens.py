@@ -44,8 +44,10 @@ def specimens(points: Points, wanted: Iterable[int]) -> dict[int, Specimen]:
     chosen = {point: int(rows["replicate"].iloc[0]) for point, rows in outcomes.items()}
     if "individuals" in manifest.columns:
         return dict(_from_the_pedigree(points, chosen))
+    if manifest.agents:  # a run keeps only the names of their classes
+        return {}
     found = {}
-    for point, replicate in () if manifest.agents else chosen.items():  # an agent class is not stored
+    for point, replicate in chosen.items():
         job = Job(points.scenario(point), "individuals", manifest.engine, stream=stream_of(points.values[point]))
         specimen = _simulated_again(job, manifest.first_replicate + replicate, BUDGET[job.engine] / len(chosen))
         if specimen and _ends_alike(job.scenario, specimen, outcomes[point]):
@@ -55,15 +57,20 @@ def specimens(points: Points, wanted: Iterable[int]) -> dict[int, Specimen]:
 
 def _chosen_outcomes(points: Points, wanted: set[int]) -> dict[int, pd.DataFrame]:
     """At each point, of the first replicate in which a species with heritable traits survives, or else the first."""
-    chosen = {}
+    chosen: dict[int, pd.DataFrame] = {}
     for point, pieces in points.tables.by_point("outcomes"):
-        if point in wanted:
-            names = [species.name for species in points.scenario(point).species if species.heritable]
-            rows = next(pieces).to_pandas(use_threads=False)  # a few thousand replicates are enough to choose from
+        if point not in wanted:
+            continue
+        names = [species.name for species in points.scenario(point).species if species.heritable]
+        for piece in pieces:
+            rows = piece.to_pandas(use_threads=False)
             rows = rows[rows["species"].isin(names) & (rows["ended_by"] != "limit")]
+            surviving = rows.loc[rows[Meaning.NUMBER.column()] > 0, "replicate"]
+            if len(surviving):
+                chosen[point] = rows[rows["replicate"] == surviving.iloc[0]]
+                break
             if len(rows):
-                first = rows["replicate"].iloc[np.argmax(rows[Meaning.NUMBER.column()] > 0)]
-                chosen[point] = rows[rows["replicate"] == first]
+                chosen.setdefault(point, rows[rows["replicate"] == rows["replicate"].iloc[0]])
     return chosen
 
 

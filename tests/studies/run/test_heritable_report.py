@@ -118,9 +118,9 @@ def test_treatments_get_a_row_each_unless_their_trait_is_plain():
     ids=["run", "treatments", "curves", "maps"],
 )
 def test_lande_is_called_approximate_wherever_it_is_shown(study):
-    html = render_page(study()._page())
+    html = render_page(page := study()._page())
     assert "The prediction is approximate." in html and "Deterministic" not in html and ">Predicted<" not in html
-    assert html.count(", predicted") == html.count(", predicted (approximate)")
+    assert all(("predicted" in each.name) == ("(approximate)" in each.name) for each in page.charts)
 
 
 def test_a_swept_key_of_a_trait_has_a_unit_only_if_it_is_in_the_traits_own():
