@@ -82,11 +82,12 @@ class RunState(Record):
     trials: int  # in the batch that is planned
     next_trial: int
     trials_from: float  # the time at which that batch begins
-    # Continuous time: see continuous/ceilings.py
+    # Continuous time: see continuous/wide_box.py and continuous/ceilings.py
     wide_box_is_set: bool
     ceilings_hold: bool  # every individual has its own, for that box
-    patience: int  # how many more trials may fall short of their ceilings before it narrows
+    patience: int  # how many more rates may be worked out in vain before it narrows
     narrowings: int  # since it last widened
+    unbounded: int  # rows in use of `World.unbounded`
 
 
 class PopulationState(Record):
@@ -278,7 +279,7 @@ class Urn(Record):
 
 
 class WatchedValue(Record):
-    """A variable that individuals' own rates read, and its side of the wide box. See continuous/ceilings.py."""
+    """A variable that individuals' own rates read, and its side of the wide box. See continuous/wide_box.py."""
 
     address: int
     least: float  # that it can be
@@ -286,6 +287,14 @@ class WatchedValue(Record):
     first_share: float
     margin: float = 0.0
     centre: float = 0.0
+
+
+class Unbounded(Record):
+    """An individual whose rates have no finite bounds over the wide box. See continuous/ceilings.py."""
+
+    population: int
+    kind: int
+    slot: int
 
 
 class SumTree(Record):

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from abm.compiled import records
-from abm.compiled.continuous.ceilings import FIRST_MARGIN
+from abm.compiled.continuous.ceilings import MOST_UNBOUNDED
 from abm.compiled.continuous.sum_trees import RATES
 from abm.compiled.continuous.trials import MOST_TRIALS
 from abm.compiled.continuous.wheels import GUIDES_PER_SECTOR
+from abm.compiled.continuous.wide_box import FIRST_MARGIN
 from abm.compiled.formulas.assembler import Assembler, FormulaSource
 from abm.compiled.formulas.columns import COLUMNS
 from abm.compiled.formulas.lanes import LANE_LENGTH
@@ -280,6 +281,7 @@ def _add_wide_box(world: World, assembler: Assembler) -> None:
             )
     world.watched = rows_of(WatchedValue, [watched[address] for address in sorted(watched)])
     world.wide_low, world.wide_high = world.memory.copy(), world.memory.copy()
+    world.unbounded = zeroed_rows(records.Unbounded, MOST_UNBOUNDED)
     world.trees = zeroed_rows(records.SumTree, RATES * len(world.segments) if own else 0)
 
 

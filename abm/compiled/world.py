@@ -79,6 +79,7 @@ class World(Handle):
     watched: Rows[records.WatchedValue]
     wide_low: Floats
     wide_high: Floats
+    unbounded: Rows[records.Unbounded]
     trees: Rows[records.SumTree]
     tree_nodes: Floats2D
     # Output

@@ -1,26 +1,23 @@
 """Where rates use a heritable trait, each individual has its own ceiling on each of them.
 
-Its traits are known exactly, so only what it shares with others (numbers, means, the environment, settings) needs
-bounds. Those are the *wide box*. A new one costs a pass over everybody, so the box tunes itself: a side that is crossed
-doubles, and all sides narrow once failed trials have cost as much as that pass. Either comes about once in as many
-events as there are individuals.
+Its traits are known exactly, so however widely they range, only what it shares with others needs bounds: the wide box.
+A formula may have no finite bound over that box for a few individuals, as `where(z > mean_z, sqrt(z - mean_z), 0)` has
+none for those near the mean. These are *unbounded*: their ceilings are their rates, worked out after every event.
 """
 
 import math
 
 from abm.compiled.continuous.rates import evaluate_rate, is_needed, rate_from
-from abm.compiled.continuous.sum_trees import HEADROOM, RATES, descend, leaf, sum_up, tree_of
+from abm.compiled.continuous.sum_trees import HEADROOM, RATES, descend, leaf, suits_its_sector, sum_up, tree_of
+from abm.compiled.continuous.wide_box import fit_wide_box, is_a_point, narrow
 from abm.compiled.formulas.evaluation import bound, evaluate
-from abm.compiled.records import BIRTH, NONE, SIRE, PopulationState, Sector, WatchedValue
+from abm.compiled.records import BIRTH, NONE, SIRE, PopulationState, Sector
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.traits.genomes import trait_of
-from abm.compiled.world import FAILED, GO, World, is_quantitative, living, not_finite, quantitative
+from abm.compiled.world import FAILED, GO, World, is_quantitative, not_finite, quantitative
 
-FIRST_MARGIN = 1 / 32  # of a count, or of a trait's standard deviation
-WIDENING, NARROWING = 2, 4
-MOST_NARROWINGS = 8  # in a row, after which the box shrinks to a point
-PATIENCE_EACH, LEAST_PATIENCE = 2, 32  # failed trials
+MOST_UNBOUNDED = 1024  # with more, the box narrows
 
 
 @inline
@@ -42,92 +39,24 @@ def tree_for(population: PopulationState, what: int) -> int:
 @quantitative
 def renew_ceilings(world: World) -> int:
     """See that the wide box holds the present values, and that everybody has ceilings for it."""
-    state = world.state
     if len(world.trees) == 0:
         return GO
-    if not state.wide_box_is_set:
-        _open(world)
-    elif state.patience < 0:
-        _narrow(world)
-    elif left_wide_box(world):
-        _widen(world)
-    while not state.ceilings_hold:
+    fit_wide_box(world)
+    if world.state.ceilings_hold:
+        follow_unbounded(world)
+    while not world.state.ceilings_hold:
         if _set_all_ceilings(world) == GO:
-            state.ceilings_hold = True
-        elif _is_a_point(world):  # the ceilings are the rates themselves
+            world.state.ceilings_hold = True
+        elif is_a_point(world):  # the ceilings are the rates themselves
             return FAILED
         else:
-            _narrow(world)
+            narrow(world)
     return GO
-
-
-@inline
-def left_wide_box(world: World) -> bool:
-    left = False
-    for i in range(len(world.watched)):
-        left |= _has_left(world, world.watched[i])
-    return left
-
-
-@inline
-def _has_left(world: World, watched: WatchedValue) -> bool:
-    value, low, high = world.memory[watched.address], world.wide_low[watched.address], world.wide_high[watched.address]
-    return not (low <= value <= high or (math.isnan(value) and math.isnan(low)))
-
-
-@inline
-def _is_a_point(world: World) -> bool:
-    point = True
-    for i in range(len(world.watched)):
-        point &= world.watched[i].margin == 0
-    return point
-
-
-@inline
-def _open(world: World) -> None:
-    for i in range(len(world.watched)):
-        watched = world.watched[i]
-        watched.margin = watched.first_margin + watched.first_share * world.memory[watched.address]
-    world.state.wide_box_is_set, world.state.narrowings = True, 0
-    _centre(world)
-
-
-@inline
-def _widen(world: World) -> None:
-    for i in range(len(world.watched)):
-        watched = world.watched[i]
-        if _has_left(world, watched):
-            moved = abs(world.memory[watched.address] - watched.centre)
-            watched.margin = max(WIDENING * watched.margin, moved / WIDENING)
-    world.state.narrowings = 0
-    _centre(world)
-
-
-@kernel
-def _narrow(world: World) -> None:
-    world.state.narrowings += 1
-    for i in range(len(world.watched)):
-        watched = world.watched[i]
-        watched.margin = watched.margin / NARROWING if world.state.narrowings <= MOST_NARROWINGS else 0.0
-    _centre(world)
-
-
-@kernel
-def _centre(world: World) -> None:
-    for i in range(len(world.watched)):
-        watched = world.watched[i]
-        watched.centre = value = world.memory[watched.address]
-        if not math.isfinite(value + watched.margin):
-            watched.margin = 0.0
-        world.wide_low[watched.address] = (
-            watched.least if value - watched.margin < watched.least else value - watched.margin
-        )
-        world.wide_high[watched.address] = value + watched.margin
-    world.state.ceilings_hold, world.state.patience = False, LEAST_PATIENCE + PATIENCE_EACH * living(world)
 
 
 @kernel
 def _set_all_ceilings(world: World) -> int:
+    world.state.unbounded = 0
     for i in range(len(world.populations)):
         population = world.populations[i]
         if not population.own_rates:
@@ -137,7 +66,7 @@ def _set_all_ceilings(world: World) -> int:
             count = world.segments[segment].count
             world.state.work += count
             for slot in range(count):
-                if set_ceilings(world, population, kind, slot) == FAILED:
+                if _set_ceilings(world, i, kind, slot) == FAILED:
                     return FAILED
             for rate in range(trees_kept(population)):
                 sum_up(world, segment, rate, 0, count - 1)
@@ -147,9 +76,24 @@ def _set_all_ceilings(world: World) -> int:
 
 
 @kernel
-def set_ceilings(world: World, population: PopulationState, kind: int, slot: int) -> int:
-    """Fill one individual's leaves. It fails if a bound that the individual needs is not finite."""
-    segment, exact = world.segments[population.first_segment + kind], _is_a_point(world)
+def _set_ceilings(world: World, i: int, kind: int, slot: int) -> int:
+    """For a newcomer to the trees, from population `i`."""
+    population, point = world.populations[i], is_a_point(world)
+    if not point:
+        if _fill_leaves(world, population, kind, slot, False) == GO:
+            return GO
+        if world.state.unbounded == MOST_UNBOUNDED:
+            return FAILED
+        entry = world.unbounded[world.state.unbounded]
+        entry.population, entry.kind, entry.slot = i, kind, slot
+        world.state.unbounded += 1
+    return _fill_leaves(world, population, kind, slot, True)
+
+
+@kernel
+def _fill_leaves(world: World, population: PopulationState, kind: int, slot: int, exact: bool) -> int:
+    """With the individual's bounds, or its exact rates. It fails if one that is needed is not finite."""
+    segment = world.segments[population.first_segment + kind]
     low, high = (world.memory, world.memory) if exact else (world.wide_low, world.wide_high)
     _take_in_hand(world, population, segment.start + slot, low)
     _take_in_hand(world, population, segment.start + slot, high)
@@ -173,6 +117,58 @@ def _take_in_hand(world: World, population: PopulationState, place: int, memory:
     """Show formulas the traits of the individual at this place."""
     for index in range(population.traits):
         memory[trait_of(world, population, index).value_at] = world.values[index, place]
+
+
+@inline
+def add_ceilings(world: World, i: int, kind: int) -> bool:
+    """For the last of this kind in population `i`. Like the next two, it returns whether the wheels still serve."""
+    population = world.populations[i]
+    slot = world.segments[population.first_segment + kind].count - 1
+    return _after(world, _set_ceilings(world, i, kind, slot), population, kind, slot)
+
+
+@inline
+def remove_ceilings(world: World, i: int, kind: int, slot: int) -> bool:
+    """Of one that has died. The one that was last has taken its slot."""
+    state, population = world.state, world.populations[i]
+    segment, kept = world.segments[population.first_segment + kind], 0
+    for j in range(state.unbounded):
+        entry = world.unbounded[j]
+        if entry.population == i and entry.kind == kind:
+            if entry.slot == slot:
+                continue
+            if entry.slot == segment.count:
+                entry.slot = slot
+        world.unbounded[kept], kept = entry, kept + 1
+    state.unbounded = kept
+    for rate in range(trees_kept(population)):
+        world.tree_nodes[rate, leaf(segment, slot)] = world.tree_nodes[rate, leaf(segment, segment.count)]
+        sum_up(world, population.first_segment + kind, rate, segment.count - 1, segment.count - 1)
+    return _after(world, GO, population, kind, min(slot, segment.count - 1))
+
+
+@kernel
+def follow_unbounded(world: World) -> bool:
+    serve = True
+    for j in range(world.state.unbounded):
+        entry = world.unbounded[j]
+        population = world.populations[entry.population]
+        status = _fill_leaves(world, population, entry.kind, entry.slot, True)
+        serve &= _after(world, status, population, entry.kind, entry.slot)
+    return serve
+
+
+@kernel
+def _after(world: World, status: int, population: PopulationState, kind: int, slot: int) -> bool:
+    """Given how the filling of a slot's leaves went, sum up its trees. If it failed, all are to be made anew."""
+    serve = True
+    for rate in range(trees_kept(population)):
+        sum_up(world, population.first_segment + kind, rate, slot, slot)
+        tree = tree_of(world, population.first_segment + kind, rate)
+        serve &= suits_its_sector(tree)
+        if status == FAILED or not math.isfinite(HEADROOM * tree.total):
+            world.state.ceilings_hold = False
+    return serve and world.state.ceilings_hold
 
 
 @kernel

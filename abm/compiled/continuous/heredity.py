@@ -1,14 +1,15 @@
 """What a birth, death or arrival does to heritable traits, their means, and the ceilings that depend on them."""
 
-from abm.compiled.continuous.ceilings import left_wide_box, set_ceilings, trees_kept
+from abm.compiled.continuous.ceilings import add_ceilings, follow_unbounded, remove_ceilings
 from abm.compiled.continuous.rates import show_numbers
-from abm.compiled.continuous.sum_trees import SLACKEST, leaf, sum_up, tree_of
+from abm.compiled.continuous.wide_box import left_wide_box, out_of_patience
+from abm.compiled.individuals import kind_of
 from abm.compiled.records import ARRIVAL, DEATH, PlannedTrial, PopulationState, Sector
 from abm.compiled.replicate import WORDS_IN_A_UNIT_OF_WORK
 from abm.compiled.runtime.jit import inline
 from abm.compiled.traits.genomes import draw_genomes, inherit, move_traits, trait_of
 from abm.compiled.traits.means import shift_means
-from abm.compiled.world import FAILED, World, quantitative
+from abm.compiled.world import World, quantitative
 
 
 @quantitative
@@ -28,12 +29,24 @@ def follow_event(world: World, trial: PlannedTrial, sector: Sector) -> bool:
             outside = _means_left_box(world, population)
         if sector.what == DEATH:
             move_traits(world, population, segment.start + segment.count, place)
-    if len(world.trees):
-        show_numbers(world, population)
-        outside |= left_wide_box(world) or world.state.patience < 0
-    if population.own_rates:
-        outside |= _mend_trees(world, population, trial, sector.what == DEATH)
-    return outside
+    return not _ceilings_follow(world, trial, sector) or outside
+
+
+@inline
+def _ceilings_follow(world: World, trial: PlannedTrial, sector: Sector) -> bool:
+    """Return whether the wide box and the wheels still serve."""
+    if len(world.trees) == 0:
+        return True
+    state, population, serve = world.state, world.populations[sector.population], True
+    show_numbers(world, population)
+    if population.own_rates and sector.what == DEATH:
+        serve = remove_ceilings(world, sector.population, sector.kind, trial.slot)
+    elif population.own_rates:
+        serve = add_ceilings(world, sector.population, kind_of(trial.newborn))
+    if state.unbounded:
+        serve &= follow_unbounded(world)
+        state.patience, state.work = state.patience - state.unbounded, state.work + state.unbounded
+    return serve and not (left_wide_box(world) or out_of_patience(world))
 
 
 @inline
@@ -55,21 +68,3 @@ def _means_left_box(world: World, population: PopulationState) -> bool:
         at = trait_of(world, population, index).mean_at
         left |= not world.low[at] <= world.memory[at] <= world.high[at]
     return left
-
-
-@inline
-def _mend_trees(world: World, population: PopulationState, trial: PlannedTrial, died: bool) -> bool:
-    """Return whether a tree no longer suits its sector."""
-    segment, outside = world.segments[trial.target], False
-    last = segment.count - 1
-    if not died and set_ceilings(world, population, trial.target - population.first_segment, last) == FAILED:
-        world.state.ceilings_hold = False
-        return True
-    for rate in range(trees_kept(population)):
-        sum_up(world, trial.target, rate, last, last)
-        if died and trial.slot <= last:  # the one that was last has taken its place
-            world.tree_nodes[rate, leaf(segment, trial.slot)] = world.tree_nodes[rate, leaf(segment, last + 1)]
-            sum_up(world, trial.target, rate, trial.slot, trial.slot)
-        tree = tree_of(world, trial.target, rate)
-        outside |= not tree.total <= tree.room <= SLACKEST * tree.total
-    return outside

@@ -8,13 +8,13 @@ from abm.compiled.continuous.heredity import follow_event
 from abm.compiled.continuous.trials import (
     MOST_TRIALS,
     discard_trials,
-    out_of_patience,
     plan_trials,
     quiet_at,
     stands,
     time_of,
 )
 from abm.compiled.continuous.wheels import EVENT_WHEEL
+from abm.compiled.continuous.wide_box import out_of_patience
 from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
 from abm.compiled.records import ARRIVAL, CENSUS, DEATH, EVENTS, PlannedTrial, PopulationState, Sector, Segment
 from abm.compiled.replicate import between_steps, next_environment, next_event

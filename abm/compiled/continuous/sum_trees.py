@@ -21,6 +21,11 @@ def tree_of(world: World, segment: int, rate: int) -> SumTree:
 
 
 @inline
+def suits_its_sector(tree: SumTree) -> bool:
+    return tree.total <= tree.room <= SLACKEST * tree.total
+
+
+@inline
 def leaf(segment: Segment, slot: int) -> int:
     """Its place in a row of `World.tree_nodes`."""
     return unsigned(_level_start(segment, 0) + slot)

@@ -9,6 +9,7 @@ import math
 from abm.compiled.continuous.ceilings import own_rate, own_taker
 from abm.compiled.continuous.rates import exact_rate
 from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, slot_at, spin
+from abm.compiled.continuous.wide_box import out_of_patience
 from abm.compiled.individuals import kind_of, mutated, zygote_at, zygote_place
 from abm.compiled.random.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits, uniform
 from abm.compiled.records import ARRIVAL, DEATH, NONE, PlannedTrial, Sector
@@ -110,12 +111,6 @@ def stands(world: World, trial: PlannedTrial, sector: Sector) -> bool:
     if sector.mated & (trial.sire_in_doubt | (trial.sire_slot >= world.segments[unsigned(trial.sire_segment)].count)):
         return _settle_sire(world, trial)
     return True
-
-
-@inline
-def out_of_patience(world: World) -> bool:
-    """Whether individuals' own ceilings have let too many trials fail."""
-    return is_quantitative(world) and world.state.patience < 0
 
 
 @kernel

@@ -2,11 +2,11 @@
 
 import math
 
-from abm.compiled.formulas.operations import operate, operate_on_ranges
+from abm.compiled.formulas.operations import operate, operate_on_ranges, range_past_overflow
 from abm.compiled.records import NONE, FormulaIndex, PopulationState
 from abm.compiled.runtime.fields import Floats, Ints
 from abm.compiled.runtime.jit import inline, kernel, slicing, unsigned
-from abm.compiled.world import GO, World, not_finite
+from abm.compiled.world import GO, World, is_quantitative, not_finite
 from abm.model.population import HALF
 
 EVERY_KIND = 1 << 30  # as a `last_kind`
@@ -40,6 +40,8 @@ def bound(world: World, formula: FormulaIndex, box: tuple[Floats, Floats], first
             b = unsigned(step.b + k * step.b_step)
             c = unsigned(step.c + k * step.c_step)
             ends = operate_on_ranges(step.operation, (low[a], high[a]), (low[b], high[b]), (low[c], high[c]))
+            if is_quantitative(world) and math.isnan(ends[0]):  # a table would just narrow its box, at little cost
+                ends = range_past_overflow(step.operation, (low[a], high[a]), (low[b], high[b]))
             low[unsigned(step.out + k)], high[unsigned(step.out + k)] = ends
 
 

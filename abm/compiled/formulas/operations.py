@@ -113,7 +113,20 @@ def operate_on_ranges(operation: int, a: Range, b: Range, c: Range) -> Range:
         return a[0] - b[1], a[1] - b[0]
     if operation == MULTIPLY:
         return _hull(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1])
+    if operation == NEGATIVE:
+        return -a[1], -a[0]
+    if operation == DIVIDE and (b[0] > 0 or b[1] < 0):
+        return _hull(a[0] / b[0], a[0] / b[1], a[1] / b[0], a[1] / b[1])
+    if operation == EXP:
+        return math.exp(a[0]), math.exp(a[1])
     return _other_range(operation, a, b)
+
+
+@inline
+def range_past_overflow(operation: int, a: Range, b: Range) -> Range:
+    """For operands with an infinite end, as in a steep logistic curve, whose range is still from 0 to 1."""
+    known = a[0] <= a[1] and b[0] <= b[1] and operation not in (WHERE, SIN, COS, MODULO)
+    return _other_range(operation, a, b) if known and (operation != POWER or a[0] > 0) else UNKNOWN
 
 
 @inline
