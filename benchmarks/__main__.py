@@ -1,18 +1,24 @@
-"""python -m benchmarks [--write] [speed] [growth]: run them while the machine is otherwise idle."""
+"""python -m benchmarks [--write] [part ...]: run them while the machine is otherwise idle."""
 
 import argparse
 import os
 import platform
 import re
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import growth, speed
+from benchmarks import growth, speed, traits
 from validation.study import markdown_table, write_section
 
-PARTS = {"speed": speed.measure, "growth": growth.measure}
+PARTS = {
+    "speed": partial(speed.measure, "LMC"),
+    "growth": growth.measure,
+    "quantitative": partial(speed.measure, "Q"),
+    "traits": traits.measure,
+}
 
 
 def hardware() -> str:
@@ -27,11 +33,11 @@ def hardware() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="speed|growth")
+    parser.add_argument("parts", nargs="*", metavar="|".join(PARTS))
     parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
     options = parser.parse_args()
     if set(options.parts) - set(PARTS):
-        parser.error("the parts are speed and growth")
+        parser.error(f"the parts are {', '.join(PARTS)}")
     for part in options.parts or PARTS:
         text = f"{markdown_table(pd.DataFrame(PARTS[part]()))}\n\n{hardware()}"
         print(f"\n{text}\n")

@@ -152,8 +152,12 @@ def starting() -> Rows:
         yield f"The first run in {kind}, which compiles", f"{seconds:.0f} s"
 
 
-def measure() -> Iterator[dict[str, str]]:
-    for part in workers, large_populations, small_populations, recording, measuring, many_kinds, memory, starting:
+def measured(*parts: Callable[[], Rows]) -> Iterator[dict[str, str]]:
+    for part in parts:
         for case, result in part():
             print(f"{case}: {result}", file=sys.stderr)
             yield {"Case": case, "Result": result}
+
+
+def measure() -> Iterator[dict[str, str]]:
+    return measured(workers, large_populations, small_populations, recording, measuring, many_kinds, memory, starting)

@@ -23,10 +23,8 @@ ACTIVATED = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).pare
 
 
 class Peer(NamedTuple):
-    workloads: str
-    units: float  # enough for about a second
     program: str | None  # None if it is not installed
-    script: str
+    runs: dict[str, tuple[str, float]]  # by workload: the script with its first arguments, and the units to time
 
 
 def python_with(module: str) -> str | None:
@@ -34,36 +32,43 @@ def python_with(module: str) -> str | None:
 
 
 PEERS = {
-    "SLiM": Peer("LM", 4e6, shutil.which(os.environ.get("SLIM", "slim")), ""),
-    "simuPOP": Peer("L", 2e6, os.environ.get("SIMUPOP_PYTHON") or python_with("simuPOP"), "simupop_leon.py"),
-    "rebop": Peer("C", 4e6, python_with("rebop"), "rebop_continuous.py"),
-    "GillesPy2": Peer("C", 4e6, python_with("gillespy2"), "gillespy2_continuous.py"),
-    "NumPy": Peer("LM", 4e6, sys.executable, "plain_numpy.py"),
-    "Mesa": Peer("LMC", 2e5, sys.executable, "plain_mesa.py"),
-    "Hand-tuned": Peer("LMC", OUR_UNITS, sys.executable, "hand_tuned.py"),
+    "SLiM": Peer(
+        shutil.which(os.environ.get("SLIM", "slim")),
+        {"L": ("leon.slim", 4e6), "M": ("mueller.slim", 4e6), "Q": ("quantitative.slim", 5e5)},
+    ),
+    "simuPOP": Peer(os.environ.get("SIMUPOP_PYTHON") or python_with("simuPOP"), {"L": ("simupop_leon.py", 2e6)}),
+    "rebop": Peer(python_with("rebop"), {"C": ("rebop_continuous.py", 4e6)}),
+    "GillesPy2": Peer(python_with("gillespy2"), {"C": ("gillespy2_continuous.py", 4e6)}),
+    "NumPy": Peer(
+        sys.executable,
+        {"L": ("plain_numpy.py L", 4e6), "M": ("plain_numpy.py M", 4e6), "Q": ("quantitative_numpy.py", 4e6)},
+    ),
+    "Mesa": Peer(sys.executable, {load: (f"plain_mesa.py {load}", 2e5) for load in "LMC"}),
+    "Hand-tuned": Peer(sys.executable, {load: (f"hand_tuned.py {load}", OUR_UNITS) for load in "LMC"}),
 }
 
 
 def run_peer(name: str, load: str, size: int, seed: int) -> dict[str, float]:
     """The `units`, CPU `seconds`, final `N` and final `p` that its script prints."""
     peer = PEERS[name]
-    duration = int(workload(load, size, peer.units).duration)
+    script, units = peer.runs[load]
+    duration = int(workload(load, size, units).duration)
     size //= 100 if load == "M" else 1  # the scripts count vials
     if name == "SLiM":
         arguments = [
             f for pair in {"SIZE": size, "GENS": duration, "SEED": seed}.items() for f in ("-d", "{}={}".format(*pair))
         ]
-        arguments.append("leon.slim" if load == "L" else "mueller.slim")
+        arguments.append(script)
     else:
-        arguments = [peer.script, *([load] if len(peer.workloads) > 1 else []), str(size), str(duration), str(seed)]
+        arguments = [*script.split(), str(size), str(duration), str(seed)]
     output = subprocess.check_output([peer.program, *arguments], cwd=FOLDER, env=ACTIVATED, text=True)
     return {key: float(value) for key, value in (word.split("=") for word in output.strip().splitlines()[-1].split())}
 
 
 def check_agreement(name: str, load: str, size: int, results: list[dict[str, float]]) -> None:
-    """The peer's mean final N and p must be such as abm's own replicates give."""
-    ours = abm.run(workload(load, size, PEERS[name].units), replicates=24, record="outcomes").outcomes
-    for theirs, column in ("N", "N"), ("p", "p_A"):
+    """The peer's mean final N and p (in Q, the mean genetic value) must be such as abm's own replicates give."""
+    ours = abm.run(workload(load, size, PEERS[name].runs[load][1]), replicates=24, record="outcomes").outcomes
+    for theirs, column in ("N", "N"), ("p", "genetic_mean_z" if load == "Q" else "p_A"):
         sample, mean = ours[column].to_numpy(float), np.mean([result[theirs] for result in results])
         error = sample.std(ddof=1) * np.sqrt(1 / len(results) + 1 / len(sample))
         if abs(mean - sample.mean()) > stats.t.isf(1e-4, len(sample) - 1) * error + 1e-4:  # p is printed to 4 places
@@ -72,8 +77,8 @@ def check_agreement(name: str, load: str, size: int, results: list[dict[str, flo
             )
 
 
-def compare(load: str, size: int) -> dict[str, str]:
-    peers = [name for name, peer in PEERS.items() if peer.program and load in peer.workloads]
+def compare(load: str, size: int, installed: list[str]) -> dict[str, str]:
+    peers = [name for name in installed if load in PEERS[name].runs]
     ours = {name: workload(name, size, OUR_UNITS) for name in (load, f"{load}-by-hand")}
     seconds, results = {name: [] for name in ours}, {name: [] for name in peers}
     units = {name: units_of(scenario) for name, scenario in ours.items()}
@@ -84,7 +89,7 @@ def compare(load: str, size: int) -> dict[str, str]:
             results[name].append(run_peer(name, load, size, seed))
     preset, by_hand = (min(seconds[name]) / units[name] * 1e9 for name in ours)
     row = {"Workload": load, "Individuals": f"{size:,}", "abm, ns": f"{preset:.1f}", "By hand, ns": f"{by_hand:.1f}"}
-    row |= {name: "" for name, peer in PEERS.items() if peer.program}
+    row |= dict.fromkeys(installed, "")
     for name in peers:
         check_agreement(name, load, size, results[name])
         ratio = min(result["seconds"] / result["units"] for result in results[name]) * 1e9 / preset
@@ -93,7 +98,8 @@ def compare(load: str, size: int) -> dict[str, str]:
     return row
 
 
-def measure() -> list[dict[str, str]]:
-    if missing := [name for name, peer in PEERS.items() if not peer.program]:
+def measure(loads: str) -> list[dict[str, str]]:
+    peers = [name for name, peer in PEERS.items() if set(loads) & set(peer.runs)]
+    if missing := [name for name in peers if not PEERS[name].program]:
         print(f"Not installed: {', '.join(missing)}. See docs/performance.md.", file=sys.stderr)
-    return [compare(load, size) for load in "LMC" for size in SIZES]
+    return [compare(load, size, [name for name in peers if name not in missing]) for load in loads for size in SIZES]

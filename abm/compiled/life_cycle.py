@@ -64,6 +64,8 @@ def _assemble_generations(record: PopulationState, assembler: Assembler, i: int,
     siring = _siring(species)
     record.even_sires = siring == ONE and cycle.siring_cv == ZERO
     record.males_need_size = any(uses(formula, "size") for formula in formulas_in((siring, cycle.select_by)))
+    if larvae and uses(larvae.size, "heritable"):  # one male's may not be finite, whether or not it is recorded
+        record.males_need_size = True
     is_the_default = siring == cycle.fecundity and cycle.fecundity_cv == ZERO and not species.structure.separate_sexes
     if not is_the_default:  # which takes the mothers' weights as they are
         record.siring = of_adults(_at_least_zero(siring), "siring")

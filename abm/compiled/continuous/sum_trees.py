@@ -69,6 +69,9 @@ def descend(world: World, i: int, rate: int, point: float) -> tuple[int, float]:
     while level:
         level, node = level - 1, node * BRANCHES
         start, last = _level_start(segment, level), min(_last_node(segment, level), node + BRANCHES - 1)
-        while node < last and point >= nodes[unsigned(start + node)]:
-            point, node = point - nodes[unsigned(start + node)], node + 1
+        running, passed = 0.0, 0.0
+        for child in range(unsigned(start + node), unsigned(start + last)):  # no early exit: it would be mispredicted
+            running += nodes[child]
+            node, passed = node + (point >= running), running if point >= running else passed
+        point -= passed
     return node, point
