@@ -7,6 +7,7 @@ from functools import partial
 
 import abm
 from abm.compiled.simulation import simulate
+from abm.model.scenario import Scenario
 from abm.tables.records import Job
 from benchmarks.growth import Rows, in_turns, measured, run
 from benchmarks.workloads import nanoseconds, workload
@@ -34,7 +35,7 @@ def large_populations() -> Rows:
 
 
 def genetics() -> Rows:
-    def changed(units: float, **settings: object) -> abm.Scenario:
+    def changed(units: float, **settings: object) -> Scenario:
         return abm.load(workload("Q", 1000, units), {f"species.x.{key}": value for key, value in settings.items()})
 
     cases = (changed(2e8 / (loci + 20), **{"traits.z.loci": loci}) for loci in (10, 1000, 10_000))
@@ -47,7 +48,7 @@ def genetics() -> Rows:
     yield "Q with the highest fifth kept by `select_by`; 1,000 / 100,000 individuals", listed(in_turns(once, *cases))
 
 
-def nanoseconds_an_event(scenario: abm.Scenario) -> float:
+def nanoseconds_an_event(scenario: Scenario) -> float:
     """Births are counted in a close-up. Deaths are those, less the growth."""
     job, started = Job(scenario, close_up=True), time.process_time()
     first, last = (row for records in simulate(job, range(1)) for row in records.census)
