@@ -36,6 +36,8 @@ def unite(eggs: Array, sperm: Array, genetics: Genetics, join: Callable[[Array, 
     """
     if genetics.ploidy == 1:
         return eggs
+    if len(genetics.alleles) == 1:
+        return join(eggs, sperm)
     first, second, weight = _pairs(genetics)
     return weight * (join(eggs[..., first], sperm[..., second]) + join(eggs[..., second], sperm[..., first]))
 

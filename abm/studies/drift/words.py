@@ -211,7 +211,7 @@ def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], f
 
 
 def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
-    notes, reached = [], sum(each.variances is not None for each in plan.expectation.at(0, followed))
+    notes, reached = list[str](), sum(each.variances is not None for each in plan.expectation.at(0, followed))
     if job.scenario.has_heritable_traits:
         notes += _trait_notes(job.scenario)
     if plan.expectation.by_kinship:

@@ -171,10 +171,6 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
     lifetimes, size = survey.lifetimes_by(regular), sizes.loose[kept][grid.regular]
-    sensitivity = find_sensitivity(law, regular, lifetimes, quantities, size, solvable)
-    if written.has_heritable_traits or (law and law.scenario.has_heritable_traits):
-        # No census gives a trait's whole distribution to restart from, so the course must be judged as a whole.
-        law, sensitivity = None, sensitivity._replace(lost_at=np.full(len(quantities), np.inf))
     return Design(
         job=job,
         claim=claim,
@@ -191,7 +187,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
         curvature=_curvature(exact, grid, quantities, limit[kept]),
         rarest=_rarest(job.scenario, census, tolerance)[kept],
         law=law,
-        sensitivity=sensitivity,
+        sensitivity=find_sensitivity(law, regular, lifetimes, quantities, size, solvable),
         departure=departure,
         unchecked=unchecked,
         following_counts=following_counts,

@@ -14,7 +14,7 @@ from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
 from abm.theory.state import Mask
 
-PAIRS = 10  # of twins, of each sort
+PAIRS, FEW_PAIRS = 10, 4  # of twins: of each sort, and in all where heritable traits make each dear
 KICK, NUDGE = 1 / 25, 1 / 5000  # in tolerances, in a lifetime. A nudge is a kick as small as another solver's errors
 AMPLIFIED = 10  # a quantity is sensitive if kicks spread it this many times as far as a random walk
 CHAOTIC = 0.1  # or if nudges alone spread it by this many tolerances
@@ -33,11 +33,18 @@ class Sensitivity(NamedTuple):
 def find_sensitivity(
     law: Law | None, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], size: Floats, tolerance: float
 ) -> Sensitivity:
-    """`lifetimes` have passed by each time. `size` is what the tolerance is a share of, by time and quantity."""
+    """`lifetimes` have passed by each time. `size` is what the tolerance is a share of, by time and quantity.
+
+    No census gives a heritable trait's whole distribution to restart from, so with one a path never counts as lost.
+    """
+    never = np.full(len(quantities), np.inf)
     if law is None:
-        return Sensitivity(np.full(len(quantities), np.inf), np.zeros_like(size), 1)
+        return Sensitivity(never, np.zeros_like(size), 1)
     kick, nudge, late = KICK * tolerance, NUDGE * tolerance, times > times[-1] / 2
     root_step = np.sqrt(np.diff(lifetimes, prepend=-1))
+    if law.scenario.has_heritable_traits:
+        kicked = twins(law, times, quantities, np.tile(kick * root_step, (FEW_PAIRS, 1)))
+        return Sensitivity(never, np.nan_to_num(np.nanstd(kicked, axis=0)), 1)
     sorts = [kick * root_step, nudge * root_step, np.where(late, 0, nudge * root_step), np.zeros(len(times))]
     paths = twins(law, times, quantities, np.repeat(sorts, [PAIRS, PAIRS, PAIRS, 1], axis=0))
     (kicked, nudged, nudged_early), untouched = np.split(paths[:-2], 3), paths[-1]

@@ -56,6 +56,8 @@ def _switch(node: Operation) -> Expression | None:
 def roots(function: Callable[[Array], Array], scan: Array) -> Array | None:
     """Those between neighbours along the first axis of `scan`, padded with its last point. None if there are none."""
     scan, values = np.broadcast_arrays(scan, function(scan))
+    if (values > 0).all():
+        return None
     crosses = ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] - values[1:])
     count = int(crosses.sum(axis=0).max(initial=0))
     if not 0 < count <= MOST_ROOTS:
