@@ -49,6 +49,12 @@ CLAIMS = {
         "colleague.verdict == 'differs' and hasty.verdict == 'inconclusive'",
         "right.verdict == nearly.verdict == 'converges'",
     ],
+    "7": [
+        "3.9 < differential.mean() < 4.5 and near(response - 0.4 * differential, 0)",
+        "run.outcomes.mean_bristles.max() < steady.mean_bristles.iloc[-1] - 10",
+        "near(lucky.outcomes.mean_bristles, 40) and near(few.outcomes.mean_bristles, 46)",
+        "abs(slope - 0.4) < 4 * covariance[0, 0] ** 0.5",
+    ],
 }
 
 
