@@ -19,6 +19,7 @@ from abm.report.style import GREY, PALE, label_axes, round_ticks
 from abm.tables.records import Floats
 
 MOST_BINS = 60
+WIDEST = 0.6  # bin, in the founders' standard deviations, however few they are
 TALLEST = 0.85  # bar, as a share of its row
 FRAME, ROW = 1.0, 0.62  # inches: around the rows, and for each
 OPACITY = 0.7  # of the living, through whom the founders show
@@ -82,7 +83,7 @@ def bin_edges(rows: Sequence[Distribution]) -> Floats:
     """Scott's width for the founders. The edges lie on a fixed grid, so they hold still as the population moves."""
     trait = rows[0].trait
     values = np.concatenate([[trait.mean], *(each for row in rows for each in (row.founders, row.living))])
-    scott = 3.5 * trait.sd / max(len(rows[0].founders), len(rows[0].living), 1) ** (1 / 3)
+    scott = trait.sd * min(3.5 / max(1, len(rows[0].founders)) ** (1 / 3), WIDEST)
     width = max(scott, np.ptp(values) / MOST_BINS, 1e-9 * np.abs(values).max()) or 1.0
     origin = trait.mean - width / 2
     if trait.environmental_sd < trait.effect / 2 and trait.effect > width / 10:

@@ -49,7 +49,10 @@ def specimens(points: Points, wanted: Iterable[int]) -> dict[int, Specimen]:
     found = {}
     for point, replicate in chosen.items():
         job = Job(points.scenario(point), "individuals", manifest.engine, stream=stream_of(points.values[point]))
-        specimen = _simulated_again(job, manifest.first_replicate + replicate, BUDGET[job.engine] / len(chosen))
+        most = BUDGET[job.engine] / len(chosen) / _work_for_each(job)
+        if _likely_individuals(job.scenario, outcomes[point]) > most:
+            continue
+        specimen = _simulated_again(job, manifest.first_replicate + replicate, most)
         if specimen and _ends_alike(job.scenario, specimen, outcomes[point]):
             found[point] = specimen
     return found
@@ -84,22 +87,35 @@ def _from_the_pedigree(points: Points, chosen: Mapping[int, int]) -> Iterator[tu
             yield point, Specimen(number, pa.Table.from_batches(kept).to_pandas())
 
 
-def _simulated_again(job: Job, replicate: int, budget: float) -> Specimen | None:
-    """None as soon as the work passes the budget."""
-    scenario, kept = job.scenario, []
-    founders = sum(sum(population.start.founders) for population in scenario.populations)
-    work_each = 1 + sum(trait.genome_bytes for each in scenario.species for trait in each.heritable) / GENOME_BYTES
+def _founders(scenario: Scenario) -> int:
+    return sum(sum(population.start.founders) for population in scenario.populations)
+
+
+def _work_for_each(job: Job) -> float:
+    """Of simulating one individual, in the units of the BUDGET."""
+    scenario = job.scenario
+    work = 1 + sum(trait.genome_bytes for each in scenario.species for trait in each.heritable) / GENOME_BYTES
     if job.engine == "mesa" and not scenario.discrete:  # it reads everybody's rates after each event
-        work_each += founders / RATES_PER_BIRTH
-    left = budget / work_each
-    if founders > left:
-        return None
+        work += _founders(scenario) / RATES_PER_BIRTH
+    return work
+
+
+def _likely_individuals(scenario: Scenario, outcomes: pd.DataFrame) -> float:
+    """A low guess at the replicate's pedigree, so that a hopeless attempt is not begun."""
+    generations = outcomes[Meaning.ENDED_AT.column()].max() if scenario.discrete else 0
+    return _founders(scenario) + generations * min(_founders(scenario), outcomes[Meaning.NUMBER.column()].sum())
+
+
+def _simulated_again(job: Job, replicate: int, most: float) -> Specimen | None:
+    """None as soon as it has had more than so many individuals."""
+    kept, seen = [], 0
     for records in engine_of(job)(job, range(replicate, replicate + 1)):
         rows = records.individuals
-        if (left := left - len(rows)) < 0:
+        seen += len(rows)
+        if seen > most:
             return None
         kept.append(rows[(rows[:, BORN] == 0) | np.isnan(rows[:, DIED])])
-    return Specimen(replicate, Columns(scenario).table("individuals", np.vstack(kept)).to_pandas())
+    return Specimen(replicate, Columns(job.scenario).table("individuals", np.vstack(kept)).to_pandas())
 
 
 def _ends_alike(scenario: Scenario, specimen: Specimen, outcomes: pd.DataFrame) -> bool:

@@ -92,6 +92,7 @@ def test_what_can_not_be_simulated_again_is_left_out_and_said_to_be(monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr("abm.studies.recorded.specimens.BUDGET", {"fast": 100})
         left_out(result)
+        left_out(abm.run(selected({"events": [{"at": 3, "cap": 1}]}), **SMALL))  # its end hides how large it was
     monkeypatch.setattr("abm.studies.recorded.specimens.stream_of", lambda point: 99)  # as another release might
     left_out(result)
 
