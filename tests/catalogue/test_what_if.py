@@ -146,3 +146,27 @@ def test_buris_design_drifts_as_16_parents_do_and_his_flies_drifted_faster():
     unequal = {"species.fly.fecundity_cv": 1, "species.fly.siring_cv": 1}
     closer = at(run("buri", replicates=2000, set=unequal).trajectories, 19)["mean_heterozygosity"]
     assert abs(closer.mean() - buri) < 2 * error_of_107
+
+
+def test_artificial_selection_first_responds_as_the_breeders_equation_says():
+    outcomes = run("artificial-selection", duration=1, replicates=400).outcomes.set_index("treatment")
+    ranks = np.arange(81, 101)
+    differential = 3 * norm.ppf((ranks - 0.375) / 100.25).mean()  # Blom's normal scores
+    for treatment, sign in ("up", 1), ("down", -1), ("control", 0):
+        assert errors(outcomes.loc[treatment, "first_differential"], sign * differential) < 4
+        assert errors(outcomes.loc[treatment, "first_response"], 0.4 * sign * differential) < 4
+
+
+def test_a_polygenic_population_declines_as_it_adapts_and_is_sometimes_lost():
+    first = at(run("polygenic-rescue", duration=1, scale=20).trajectories, 1, "plant")
+    assert errors(first["N"], 10_000 * 1.3 * np.sqrt(0.9) * np.exp(-16 / 20)) < 4
+    assert errors(first["mean_z"], 0.5 * 4 / 10) < 4
+    assert 0.1 < run("polygenic-rescue").outcomes["extinct_at"].notna().mean() < 0.9
+
+
+def test_crowded_lines_feed_faster_in_a_common_garden():
+    result = run("feeding-rate-lines")
+    limits = {name: abm.predict("feeding-rate-lines", treatment=name).measures for name in ("uncrowded", "crowded")}
+    for name, rows in result.outcomes.groupby("treatment"):
+        assert errors(rows["feeding_rate"], limits[name].set_index("measure").loc["feeding_rate", "value"]) < 4
+    assert result.differences.set_index("quantity").loc["feeding_rate", "low"] > 0.05

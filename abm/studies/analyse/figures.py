@@ -21,6 +21,7 @@ from abm.studies.analyse.readings.figures import reading_section
 from abm.studies.analyse.readings.reading import Reading
 from abm.studies.analyse.variation import Variation
 from abm.tables.quantities import Meaning, Quantity
+from abm.text import theory_label
 from abm.theory.equilibria.search import Survey
 
 MOST_PANELS = 6
@@ -52,7 +53,9 @@ def analysis_page(portrait: Portrait, variation: Variation | None, readings: Seq
     if variation:
         sections.append(_variation(variation))
     sections += [_phase(portrait), _invasions(survey), *map(reading_section, readings)]
-    return scenario_page(survey.system.scenario, sections, {"theory": survey.system.dynamics.theory}, notes)
+    return scenario_page(
+        survey.system.scenario, sections, {"theory": theory_label(survey.system.dynamics.theory)}, notes
+    )
 
 
 def _equilibria(survey: Survey) -> Section:

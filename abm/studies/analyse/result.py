@@ -14,6 +14,7 @@ from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.variation import Variation
 from abm.studies.choice import Choice
 from abm.studies.result import Axes, Page, ScenarioResult
+from abm.text import is_approximate
 from abm.theory.equilibria.search import Survey
 
 
@@ -54,7 +55,7 @@ class Analysis(ScenarioResult):
         return {
             "name": self.scenario.name,
             "theory": self.theory,
-            **({"approximate": True} if self.theory == "lande" else {}),
+            **({"approximate": True} if is_approximate(self.theory) else {}),
             "time": "discrete" if self.scenario.discrete else "continuous",
             **tables.survey_dict(self._survey),
             "notes": list(self.notes),

@@ -30,7 +30,7 @@ ROUNDING = 1e-7  # of the founders' sd: a trait's mean that is 0, but for the se
 LEAST_SWING = 0.005  # in a frequency, that is worth telling
 SIGNS = {"stable": "●", "neutral": "◇", "unstable": "○"}  # like the marks in the figures
 SHAPES = {1: "line", 2: "surface"}
-LANDE = (
+FIXED_VARIANCE = (
     "`lande` is an approximation: it keeps each heritable trait's variance as it was in the founders. Real loci lose "
     "variation, and may be fixed before the mean gets to an equilibrium."
 )
@@ -262,7 +262,7 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
     if any(event.at > 0 or event.every for event in scenario.events):
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
     if scenario.has_heritable_traits:
-        said.append(LANDE)
+        said.append(FIXED_VARIANCE)
     if reads_time(scenario):
         said.append("Formulas of `t` are held at t = 0.")
     searched, faces = len(survey.faces), count_faces(survey.system.space)

@@ -10,9 +10,10 @@ from abm.report.course import DrawnCourse
 from abm.report.courses import TimeCourses
 from abm.report.page import Page, Section, scenario_page
 from abm.report.panels import Panel, all_panels, one_panel, quantities_of
-from abm.report.words import final_label
+from abm.report.words import final_label, predicted_heading, prediction_label
 from abm.studies.cycles import FinalCycle, periods_of
 from abm.tables.quantities import Quantity, goes_without_saying
+from abm.text import is_approximate, theory_label
 
 
 def prediction_page(
@@ -25,16 +26,20 @@ def prediction_page(
 ) -> Page:
     panels, left_out = all_panels(scenario, prediction.columns, prediction.tail(len(scenario.populations)))
     alleles = {species.name: species.genetics.alleles for species in scenario.species}
+    heading = predicted_heading(is_approximate(theory))
     final = [
-        {"Species": quantity.species, "Quantity": final_label(scenario, quantity), "Predicted": value}
+        {"Species": quantity.species, "Quantity": final_label(scenario, quantity), heading: value}
         for quantity, value in values.items()
         if not goes_without_saying(quantity, alleles[quantity.species])
     ]
     body = [
-        Section("The deterministic prediction", _courses(scenario, panels, prediction, cycles).blocks(left_out)),
+        Section(
+            f"The {prediction_label(is_approximate(theory)).lower()}",
+            _courses(scenario, panels, prediction, cycles).blocks(left_out),
+        ),
         Section("At the end", [pd.DataFrame(final)]),
     ]
-    return scenario_page(scenario, body, {"theory": theory}, notes)
+    return scenario_page(scenario, body, {"theory": theory_label(theory)}, notes)
 
 
 def plot_prediction(

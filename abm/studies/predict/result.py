@@ -8,14 +8,14 @@ import pandas as pd
 
 from abm.errors import Problem
 from abm.model.scenario import Scenario
-from abm.report.words import time_named
+from abm.report.words import LANDE, time_named
 from abm.scenario.measures import check_columns
 from abm.studies import remarks
 from abm.studies.choice import Choice
 from abm.studies.cycles import FinalCycle
 from abm.studies.result import Axes, Page, ScenarioResult
 from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity, trait_quantities
-from abm.text import theory_label
+from abm.text import is_approximate, theory_label
 
 MOST_PRINTED = 7  # values of a species: its number, then its frequencies
 
@@ -51,7 +51,7 @@ class Prediction(ScenarioResult):
             "scale": self.scenario.scale,
             "seed": self.scenario.seed,
             "time": self.scenario.duration,
-            **({"approximate": True} if self.theory == "lande" else {}),
+            **({"approximate": True} if is_approximate(self.theory) else {}),
             "final": self._final(),
             **({"measures": self._by_species(Meaning.MEASURE)} if self.scenario.measures else {}),
             **({"cycles": [remarks.cycle_record({}, cycle) for cycle in self._cycles]} if self._cycles else {}),
@@ -97,6 +97,8 @@ class Prediction(ScenarioResult):
             check_columns(self.scenario, of_agents={})
         except Problem as problem:
             notes.append(f"A measure is left out: {problem}")
+        if is_approximate(self.theory):
+            notes.append(LANDE)
         if self.scenario.stop_when is not None:
             notes.append("The prediction ignores `stop_when`.")
         return notes + remarks.cycle_notes([({}, cycle) for cycle in self._cycles], self.scenario)

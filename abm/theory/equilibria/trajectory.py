@@ -92,6 +92,7 @@ class Trajectory:
 
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
+        _check_traits(self._state)  # a skip may have gone far
         times, rows = zip(*islice(self._samples(), steps), strict=True)
         states = self._state.with_amounts(np.array(rows))
         _check_traits(states)

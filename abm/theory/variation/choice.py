@@ -10,6 +10,7 @@ from abm.theory.variation.spread import Spread
 
 MOST_TRAITS, MOST_LOCI = 3, 200  # of one species: under `lande`, and in the exact limit
 MOST_CELLS = 20_000_000  # of one population, in one array
+SELECTING = 20  # times the integrals, in the search for the cutoff of `select_by`
 OVERHEAD = 20_000  # what a population costs at the least, in nodes
 
 
@@ -62,7 +63,8 @@ def nodes(species: Species) -> int:
 
 def effort(scenario: Scenario) -> int:
     """Roughly the numbers worked through in one generation, or for one set of rates, of those that vary."""
-    return sum(OVERHEAD + nodes(species) for species in scenario.species if varies(species))
+    varied = filter(varies, scenario.species)
+    return sum(OVERHEAD + nodes(each) * (1 if each.select_by is None else SELECTING) for each in varied)
 
 
 def differences_matter(scenario: Scenario) -> bool:
