@@ -21,7 +21,7 @@ def workload(name: str, size: int, units: float):
 def units_of(scenario) -> float:
     """Individual-generations; or in continuous time births and deaths, from the recorded birth rates."""
     if scenario.discrete:
-        rows = abm.run(scenario).trajectories
+        rows = abm.run(scenario, report=False).trajectories
         return float(rows.N[rows.time < scenario.duration].sum())
     observed = {f"species.{each.name}.observe.birth": each.written["birth"] for each in scenario.species}
     units = 0.0

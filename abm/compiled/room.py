@@ -5,10 +5,10 @@ A page that is never written takes no memory, so a column costs nothing for thos
 
 import numpy as np
 
-from abm.compiled.continuous.sum_trees import NODES_PER_PLACE, RATES
+from abm.compiled.continuous.sum_trees import BRANCHES, NODES_PER_PLACE, RATES
 from abm.compiled.discrete.breeding import MOTHERS_PER_URN
 from abm.compiled.records import BREED, Ancestry, Urn
-from abm.compiled.runtime.fields import zeroed_rows
+from abm.compiled.runtime.fields import aligned_zeros, zeroed_rows
 from abm.compiled.world import World
 
 SPARE = 1 << 20  # idle places that are not worth giving back
@@ -51,7 +51,9 @@ def _move_individuals(world: World, segments: np.ndarray) -> None:
             if rows:
                 world.genomes[new], world.values[:rows, new] = genomes[old], values[:rows, old]
     if len(world.trees):
-        world.tree_nodes, world.state.ceilings_hold = np.empty((RATES, NODES_PER_PLACE * size)), False
+        nodes = BRANCHES * (NODES_PER_PLACE * size // BRANCHES + 1)
+        world.tree_nodes = aligned_zeros(RATES * nodes, np.float64).reshape(RATES, nodes)
+        world.state.ceilings_hold = False
     segments["start"], segments["capacity"] = starts, capacities
 
 

@@ -28,7 +28,7 @@ from abm.compiled.records import (
     Wheel,
     Word,
 )
-from abm.compiled.runtime.fields import rows_of, zeroed_rows
+from abm.compiled.runtime.fields import aligned_zeros, rows_of, zeroed_rows
 from abm.compiled.world import QuantitativeWorld, World
 from abm.model.events import Action, Add, Cap, Condition, Keep, Set
 from abm.model.expression import NOBODY, Expression, constant, variables
@@ -40,7 +40,6 @@ from abm.model.structure import FEMALE
 from abm.tables.records import Job, Layout
 
 OUTPUT_CELLS = 1 << 17  # of each buffer
-CACHE_LINE = 64  # bytes
 
 
 def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
@@ -60,15 +59,15 @@ def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
     world.instructions = rows_of(records.Instruction, assembler.instructions)
     world.formulas = rows_of(records.FormulaCode, assembler.formulas)
     world.memory = np.array(assembler.memory, float)
-    world.lanes = _aligned(assembler.lanes * LANE_LENGTH, np.float64).reshape(-1, LANE_LENGTH)
-    world.columns = _aligned(COLUMNS * BATCH, np.float64).reshape(COLUMNS, BATCH)
+    world.lanes = aligned_zeros(assembler.lanes * LANE_LENGTH, np.float64).reshape(-1, LANE_LENGTH)
+    world.columns = aligned_zeros(COLUMNS * BATCH, np.float64).reshape(COLUMNS, BATCH)
     world.chosen = np.empty((2, BATCH), np.uint32)
     if scenario.discrete:
         _add_scratch_for_generations(world)
     else:
         _add_wheels(world, scenario)
         _add_wide_box(world, assembler)
-    world.bits = _aligned(FIRST_BITS + BATCH, np.uint64)
+    world.bits = aligned_zeros(FIRST_BITS + BATCH, np.uint64)
     world.census = np.empty((1 + OUTPUT_CELLS // layout.census_width, layout.census_width))
     world.outcomes = np.empty((2 + OUTPUT_CELLS // layout.outcome_width, layout.outcome_width))
     world.pedigree = np.empty((0, layout.pedigree_width))
@@ -283,11 +282,3 @@ def _add_wide_box(world: World, assembler: Assembler) -> None:
     world.wide_low, world.wide_high = world.memory.copy(), world.memory.copy()
     world.unbounded = zeroed_rows(records.Unbounded, MOST_UNBOUNDED)
     world.trees = zeroed_rows(records.SumTree, RATES * len(world.segments) if own else 0)
-
-
-def _aligned(length: int, dtype: type) -> np.ndarray:
-    """Zeros that begin on a cache line, since a vector that straddles two is slow to store."""
-    size = length * np.dtype(dtype).itemsize
-    space = np.zeros(size + CACHE_LINE, np.uint8)
-    start = -space.ctypes.data % CACHE_LINE
-    return space[start : start + size].view(dtype)

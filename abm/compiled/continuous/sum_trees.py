@@ -1,16 +1,19 @@
 """Drawing an individual of a segment in proportion to its own ceiling, however uneven those are.
 
-Each segment has a tree for each rate. Its leaves are the ceilings, and each node is the sum of up to eight below it.
-Sums are always made afresh, so no rounding error builds up, and a segment's capacity never changes one.
+Each segment has a tree for each rate. Its leaves are the ceilings, and each node is the sum of a *family* of eight
+below it, which fills a cache line. Sums are always made afresh, so no rounding error builds up, and a segment's
+capacity never changes one.
 """
 
 from abm.compiled.records import NONE, SIRE, Segment, SumTree
+from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel, unsigned
+from abm.compiled.runtime.processor import prefetch
 from abm.compiled.world import World
 
 RATES = SIRE + 1  # DEATH, BIRTH and SIRE
 HEADROOM, SLACKEST = 1.25, 2  # the width of a tree's sector over its total: at first, and at most
-NODES_PER_PLACE = 2
+NODES_PER_PLACE = 4  # so that every level has room for whole families; most are never written
 LEVEL_BITS = 3
 BRANCHES = 1 << LEVEL_BITS
 
@@ -35,7 +38,7 @@ def leaf(segment: Segment, slot: int) -> int:
 def _level_start(segment: Segment, level: int) -> int:
     """Each level has half the room that those below it leave."""
     room = NODES_PER_PLACE * segment.capacity
-    return NODES_PER_PLACE * segment.start + room - (room >> level)
+    return (NODES_PER_PLACE * segment.start + room - (room >> level)) & -BRANCHES
 
 
 @inline
@@ -43,18 +46,36 @@ def _last_node(segment: Segment, level: int) -> int:
     return (segment.count - 1) >> (LEVEL_BITS * level)
 
 
+@inline
+def _two(nodes: Floats, first: int, last: int) -> float:
+    """The sum of two neighbours, of which those past the `last` count as 0."""
+    one, other = nodes[unsigned(first)], nodes[unsigned(first + 1)]
+    return (one if first <= last else 0.0) + (other if first < last else 0.0)
+
+
+@inline
+def _four(nodes: Floats, first: int, last: int) -> float:
+    return _two(nodes, first, last) + _two(nodes, first + 2, last)
+
+
+@inline
+def _choose(node: int, point: float, width: int, first_half: float) -> tuple[int, float]:
+    """Pass over the first half of some nodes if the point lies beyond it. A branch would often be mispredicted."""
+    beyond = point >= first_half
+    return node + width * beyond, point - first_half * beyond
+
+
 @kernel
 def sum_up(world: World, i: int, rate: int, first: int, last: int) -> None:
     """The leaves of segment `i` have changed from `first` to `last`, inclusive."""
     segment, nodes, level = world.segments[unsigned(i)], world.tree_nodes[rate], 0
     while _last_node(segment, level) > 0:
-        below, above, end = _level_start(segment, level), _level_start(segment, level + 1), _last_node(segment, level)
+        below, above = _level_start(segment, level), _level_start(segment, level + 1)
+        end = below + _last_node(segment, level)
         first, last, level = first >> LEVEL_BITS, last >> LEVEL_BITS, level + 1
         for node in range(first, last + 1):
-            total, child = 0.0, node * BRANCHES
-            while child <= min(end, node * BRANCHES + BRANCHES - 1):
-                total, child = total + nodes[unsigned(below + child)], child + 1
-            nodes[unsigned(above + node)] = total
+            family = below + BRANCHES * node
+            nodes[unsigned(above + node)] = _four(nodes, family, end) + _four(nodes, family + 4, end)
     tree_of(world, i, rate).total = nodes[unsigned(_level_start(segment, level))] if segment.count else 0.0
 
 
@@ -68,10 +89,14 @@ def descend(world: World, i: int, rate: int, point: float) -> tuple[int, float]:
         level += 1
     while level:
         level, node = level - 1, node * BRANCHES
-        start, last = _level_start(segment, level), min(_last_node(segment, level), node + BRANCHES - 1)
-        running, passed = 0.0, 0.0
-        for child in range(unsigned(start + node), unsigned(start + last)):  # no early exit: it would be mispredicted
-            running += nodes[child]
-            node, passed = node + (point >= running), running if point >= running else passed
-        point -= passed
+        if level == 0:  # in a large population, each would be a wait on main memory
+            prefetch(world.values[0], segment.start + node)
+        start = _level_start(segment, level)
+        end = start + _last_node(segment, level)
+        node, point = _choose(node, point, 4, _four(nodes, start + node, end))
+        node, point = _choose(node, point, 2, _two(nodes, start + node, end))
+        node, point = _choose(node, point, 1, nodes[unsigned(start + node)])
+        if start + node > end:  # by rounding
+            return NONE, 0.0
+    prefetch(world.genomes[segment.start + node], 0)
     return node, point

@@ -8,6 +8,8 @@ from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, cast, dataclas
 import numpy as np
 from numpy.typing import NDArray
 
+CACHE_LINE = 64  # bytes
+
 
 class Storage(NamedTuple):
     dtype: Any
@@ -55,6 +57,14 @@ def rows_of(record_type: type[R], records: Sequence[R]) -> Rows[R]:
 
 def zeroed_rows(record_type: type[R], length: int) -> Rows[R]:
     return cast(Rows[R], np.zeros(length, _dtype_of(record_type)))
+
+
+def aligned_zeros(length: int, dtype: type) -> np.ndarray:
+    """Zeros that begin on a cache line, since a vector that straddles two is slow to store."""
+    size = length * np.dtype(dtype).itemsize
+    space = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -space.ctypes.data % CACHE_LINE
+    return space[start : start + size].view(dtype)
 
 
 def storage_of(annotation: Any) -> Storage:
