@@ -59,7 +59,7 @@ def nanoseconds_an_event(scenario: Scenario) -> float:
 def continuous_time() -> Rows:
     for title, rates in RATES.items():
         species = {"x": {"start": {"N": 1000}, "death": "N/1000", "traits": {"z": TRAIT}, **rates}}
-        sizes = {1: 20, 100: 3} if "no bound" in title else {1: 200, 100: 10, 1000: 4}
+        sizes = {1: 20, 100: 1} if "no bound" in title else {1: 200, 100: 5, 1000: 2}
         documents = ({"scale": scale, "duration": span, "record_every": span} for scale, span in sizes.items())
         costs = in_turns(
             nanoseconds_an_event, *(abm.load({**each, "seed": 1, "species": species}) for each in documents)

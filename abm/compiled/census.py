@@ -1,4 +1,4 @@
-"""Counting the living, for formulas to read and for the record."""
+"""Counting the living, for formulas and the record to read."""
 
 import math
 

@@ -7,7 +7,7 @@ from the sire. A set bit is a plus, and the bits past the last locus stay 0. No 
 import math
 
 from abm.compiled.random.samplers import biased_coins, normal
-from abm.compiled.random.stream import BATCH, batch_of_bits, uniform
+from abm.compiled.random.stream import BATCH, Bits, batch_of_bits, uniform
 from abm.compiled.records import PopulationState, Trait
 from abm.compiled.runtime.fields import Floats, UInt32s, UInt64s2D
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
@@ -16,6 +16,7 @@ from abm.compiled.world import World, quantitative
 from abm.model.heritable import LOCI_IN_A_WORD
 
 FROM_MOTHER, FROM_SIRE = range(2)
+FEW_WORDS = 8
 
 Parents = tuple[UInt64s2D, UInt32s]  # some genomes, and for each offspring the row among them of its parent's
 
@@ -79,10 +80,22 @@ def _segregate(world: World, trait: Trait, parents: Parents, side: int, first: i
     for start in range(0, len(rows), at_once):
         some = rows[start : start + at_once]
         coins = batch_of_bits(world, len(some) * trait.words)
-        for word in range(words):
+        if trait.words <= FEW_WORDS:  # the longer loop goes inside
+            for word in range(words):
+                for i in range(unsigned(len(some))):
+                    one, other = theirs[some[i], source + word], theirs[some[i], source + words + word]
+                    genomes[unsigned(first + start) + i, target + word] = _mixed(one, other, coins[i * words + word])
+        else:
             for i in range(unsigned(len(some))):
-                one, other = theirs[some[i], source + word], theirs[some[i], source + words + word]
-                genomes[unsigned(first + start) + i, target + word] = one ^ ((one ^ other) & coins[i * words + word])
+                parent, offspring = theirs[some[i]], genomes[unsigned(first + start) + i]
+                for word in range(words):
+                    one, other = parent[source + word], parent[source + words + word]
+                    offspring[target + word] = _mixed(one, other, coins[i * words + word])
+
+
+@inline
+def _mixed(one: Bits, other: Bits, coins: Bits) -> Bits:
+    return one ^ ((one ^ other) & coins)
 
 
 @kernel
