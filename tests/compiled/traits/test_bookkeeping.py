@@ -63,3 +63,8 @@ def test_neither_room_nor_earlier_replicates_change_a_replicate(document, monkey
     together = Ensemble(document, replicates=3).raw("census")
     monkeypatch.setattr(room, "_generous", lambda wanted: wanted + 64)
     np.testing.assert_array_equal(Ensemble(document, replicates=range(2, 3)).raw("census"), together[-5:])
+
+
+def test_genomes_that_would_not_fit_are_refused_before_they_are_made():
+    species = {"start": {"N": 1e9}, "fecundity": 1, "traits": {f"z{i}": trait(loci=10_000) for i in range(10)}}
+    assert "Use fewer `loci`" in Ensemble({"duration": 1, "species": {"x": species}}).failure
