@@ -145,10 +145,12 @@ def _id_of(world: World, population: PopulationState, adult: int) -> float:
 def _conceive(world: World, population: PopulationState, mothers: Parents, sires: Parents, eggs: UInt32s) -> None:
     (females, dams), (males, fathers) = mothers, sires
     zygotes, alleles = world.zygotes[population.first_zygote :], population.alleles
+    alike = population.kinds == 1  # then there is no need to look at the parents
     for start in range(0, len(eggs), EGGS_PER_NUMBER):
         coins = signed(next_bits(world))
         for i in range(unsigned(start), unsigned(min(start + EGGS_PER_NUMBER, len(eggs)))):
-            eggs[i] = zygotes[unsigned(zygote_place(females[dams[i]], males[fathers[i]], alleles, coins))]
+            place = 0 if alike else zygote_place(females[dams[i]], males[fathers[i]], alleles, coins)
+            eggs[i] = zygotes[unsigned(place)]
             coins >>= COINS_PER_ZYGOTE
     if population.mutation:
         for i in range(len(eggs)):
