@@ -6,13 +6,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from abm.theory.equilibria import newton
+from abm.theory.equilibria.settling import settled
 from abm.theory.equilibria.space import NEUTRAL, Eigenvalues, Space
+from abm.theory.genes import ratio
 from abm.theory.state import Array, total
 
 SAME = 1e-5  # the relative distance within which two roots are one
 TRACE = 1e-14  # the density, as a share of a typical one, at which something is rare
 FADING = 1e-5  # a frequency, or a ratio between a density and the typical one, too extreme to be truly neutral
-MOST_SETTLING, LEAST_SHARE = 1000, 1e-20  # steps in which rare carriers' means settle, and a class's share of them
 SLOPE_ERROR = NEUTRAL / 10  # in a Jacobian, as a share of the pace
 
 
@@ -83,16 +84,14 @@ class Root:
 
         An absent species is left at its founders' means. The result is similar to the Jacobian, and not equal to it.
         """
-        units, points = self.space.units[i], self.point.copy()
-        trace, mix = TRACE * (self.space.totals(self.point)[i] or units.typical), np.ones(len(absent))
-        for _ in range(MOST_SETTLING if self.has(i) else 0):
-            points[absent] = trace * mix
-            grown = units.by_class(newton.relax(self.space, points, 1)[absent])
-            shares = total(grown) / grown.sum()
-            before, mix = mix, (grown / total(grown) * np.maximum(shares, LEAST_SHARE)).ravel()
-            if np.abs(np.log(mix / before)).max() < newton.SETTLED:
-                break
-        points[absent] = trace * mix
+        space, points = self.space, self.point.copy()
+        trace = TRACE * (space.totals(self.point)[i] or space.units[i].typical)
+        points[absent] = trace * (TRACE if self.has(i) else 1)  # those with two rare alleles are rarer still
+        if self.has(i):
+            missing = (self.point @ space.copies == 0) & space.copies[absent].any(axis=0)
+            for allele in np.flatnonzero(missing):
+                carriers = (space.copies[:, allele] > 0) & (np.count_nonzero(space.copies[:, missing], axis=1) == 1)
+                points[carriers] = trace * settled(space, self.point, i, carriers, trace)
         growth, slopes, listed = newton.slopes(partial(newton.per_head, self.space), points)
         places = np.searchsorted(listed, absent)
         return slopes[np.ix_(places, places)] + np.diag(growth[places])
@@ -161,12 +160,16 @@ def _distinct(points: Array) -> newton.Indices:
 
 
 def is_fading(root: Root) -> bool:
-    """Whether it only seems neutral because something is all but gone, or so vast that nothing matters."""
+    """Whether it only seems neutral because something is all but gone, or so vast or extreme that nothing matters."""
     if not root.neutral:
         return False
     frequencies = np.concatenate(root.space.frequencies(root.point))
     sizes = root.space.totals(root.point) / root.space.typical
-    ratios = np.concatenate([frequencies[frequencies > 0], sizes[sizes > 0]])
+    by_class = (
+        units.by_class(root.point[part]) for units, part in zip(root.space.units, root.space.parts, strict=True)
+    )
+    ratios = np.concatenate([frequencies, sizes, *(ratio(each, total(each)).ravel() for each in by_class)])
+    ratios = ratios[ratios > 0]
     return bool(((ratios < FADING) | (ratios > 1 / FADING)).any())
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from abm.theory.equilibria import newton
-from abm.theory.equilibria.faces import RELAXATION, SearchEffort, find_roots
-from abm.theory.equilibria.roots import TRACE, Root, eigenvalues
+from abm.theory.equilibria.faces import SearchEffort, find_roots
+from abm.theory.equilibria.roots import SAME, TRACE, Root, eigenvalues
+from abm.theory.equilibria.settling import settled
 from abm.theory.equilibria.space import Eigenvalues, Space, System
 from abm.theory.genes import ratio
 from abm.theory.state import Array, State, total
@@ -166,24 +166,23 @@ def rare_mixes(root: Root, i: int) -> list[Mix]:
     rare = replace(space, units=(replace(units, typical=1),), law=lambda mix: _law_of_mix(root, i, mix))
     corners = units.mixed(np.eye(units.alleles))
     mixes = [_mix(root, i, each) for each in find_roots(rare, np.empty((0, rare.size)), MIX_EFFORT, rare=True)[0]]
-    if units.moving and all(space.margin.any_grows(mix.eigenvalues) for mix in mixes):
-        mixes.append(_evolved(root, i, rare))
+    if units.moving:
+        evolved = _evolved(root, i)
+        if not any(np.isclose(mix.growth, evolved.growth, rtol=SAME) for mix in mixes):
+            mixes.append(evolved)
     # With no young at all, or genes that never settle, try each allele alone.
     return mixes or [
         Mix(corner @ units.copies, float(growth_when_rare(root, i, corner)), np.empty(0, complex)) for corner in corners
     ]
 
 
-def _evolved(root: Root, i: int, rare: Space) -> Mix:
-    """Of a species whose traits never settle: where selection first lets it grow, or else has taken it in the end."""
-    (units,) = rare.units
-    mix = units.mixed(np.full(units.alleles, 1 / units.alleles))
-    for _ in range(RELAXATION):
-        if root.space.margin.any_grows(growth := float(growth_when_rare(root, i, mix))):
-            break
-        mix = newton.relax(rare, mix, 1)
-        mix /= mix.sum()
-    return Mix(mix @ units.copies, growth, np.empty(0, complex))
+def _evolved(root: Root, i: int) -> Mix:
+    """Where selection takes a rare species from its founders' means, which may be no root."""
+    space, units = root.space, root.space.units[i]
+    own = np.zeros(space.size, bool)
+    own[space.parts[i]] = True
+    mix = settled(space, root.point, i, own, TRACE * units.typical)
+    return Mix(mix @ units.copies, float(growth_when_rare(root, i, mix)), np.empty(0, complex))
 
 
 def _fastest_clones(root: Root, i: int) -> Mix:
@@ -221,11 +220,11 @@ def _law_of_mix(root: Root, i: int, points: Array) -> Array:
         return (change - total(change) * mixes) * total(points) + pull
 
 
-def _mix(root: Root, i: int, settled: Root) -> Mix:
+def _mix(root: Root, i: int, rested: Root) -> Mix:
     """From a root of `_law_of_mix`, less the eigenvalue that only its pull gives it."""
     units = root.space.units[i]
     pull = 0 if root.space.discrete else -units.pace
-    within = np.delete(settled.within, np.abs(settled.within - pull).argmin())
-    across = eigenvalues(settled.space, settled.across(0)[1])
-    shares = settled.point / settled.point.sum()
+    within = np.delete(rested.within, np.abs(rested.within - pull).argmin())
+    across = eigenvalues(rested.space, rested.across(0)[1])
+    shares = rested.point / rested.point.sum()
     return Mix(shares @ units.copies, float(growth_when_rare(root, i, shares)), np.concatenate([within, across]))

@@ -13,6 +13,7 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.theory.equilibria.space import NEUTRAL, Space, System
+from abm.theory.equilibria.units import FURTHEST
 from abm.theory.integration import RARE, Integrator
 from abm.theory.state import Array, Mask, State
 
@@ -24,7 +25,6 @@ PUT_BACK = 1e-30  # the share at which it is tried again
 FAINT = 1e-50  # a share that may go on to underflow
 THINNINGS = np.geomspace(1e-9, 1, 256)  # factors by which crowding is eased
 CREEP = 5e-3  # a relative change in one step
-FURTHEST = 200  # of the founders' standard deviations, that a trait's mean is followed
 MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
 
 

@@ -19,6 +19,7 @@ from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.spread import Spread
 
 SDS_IN_A_LOG = 4.0  # the founders' standard deviations that a mean moves, when a log ratio of units changes by 1
+FURTHEST = 200  # of those standard deviations, that a mean is followed
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,34 @@ def test_a_rare_clone_invades_by_what_it_evolves_into():
     assert found.invasions.set_index("equilibrium").loc[resident, "growth"] == pytest.approx(1.05, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("cycle", "heritability", "growth"),
+    [
+        ({"survival": "where(copies_A, exp(-(z - 6)**2/200), 0.98*exp(-z**2/200))"}, 0.05, 1 / 0.98),
+        ({"birth": 1, "death": "N/100 + where(copies_A, (z - 6)**2/200, 0.02 + z**2/200)"}, 0.05, 0.02),
+    ],
+)
+def test_however_far_or_slowly_it_has_to_evolve(cycle, heritability, growth):
+    clones = {"ploidy": 1, "alleles": ["A", "a"], "start": {"a": 100}}
+    breeding = {} if "birth" in cycle else {"fecundity": "3/(1 + N/100)"}
+    found = analyse(clones | breeding | cycle | {"traits": {"z": Z | {"heritability": heritability}}})
+    ((resident, stable),) = found.equilibria.query("composition == 'a fixed'")[["equilibrium", "stable"]].to_numpy()
+    assert found.invasions.set_index("equilibrium").loc[resident, "growth"] == pytest.approx(growth, abs=1e-4)
+    assert not stable
+
+
+@pytest.mark.parametrize(
+    ("cycle", "growth"),
+    [
+        ({"fecundity": "1.9/(1 + exp(-0.02*z))/(1 + N/100)"}, 1.9 / (1 + np.exp(-0.02 * 200))),
+        ({"fecundity": "1.5/(1 + N/100)", "survival": "1/(1 + exp(-0.2*(z + 1)))"}, 1.5),
+    ],
+)
+def test_a_mean_that_never_settles_is_followed_far_and_is_no_equilibrium(cycle, growth):
+    (extinct,) = analyse(cycle).to_dict()["equilibria"]
+    assert not extinct["stable"] and extinct["invasions"][0]["growth"] == pytest.approx(growth, rel=0.01)
+
+
 def test_endless_selection_has_no_ending_and_a_neutral_trait_no_column():
     endless = analyse({"fecundity": "exp(z)", "newborns": 100})
     assert endless.to_dict()["ending"]["kind"] == "runaway" and "200 standard deviations" in str(endless)
