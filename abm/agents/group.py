@@ -9,7 +9,7 @@ from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
 from abm.model.expression import uses
 from abm.model.population import LocalPopulation
-from abm.model.species import Generations, Larvae, Rates, Species
+from abm.model.species import TIE, Generations, Larvae, Rates, Species
 
 if TYPE_CHECKING:
     from abm.agents.world import AgentWorld
@@ -95,12 +95,8 @@ class Group:
         excess = len(members) - most
         if excess <= 0:
             return
-        if merit is None:
-            leaving = self.world.random.sample(members, excess)
-        else:
-            shuffled = self.world.random.sample(members, len(members))  # so that ties are broken at random
-            leaving = sorted(shuffled, key=merit)[:excess]
-        for individual in leaving:
+        worse, tied = ([], members) if merit is None else _worse_and_tied(members, most, merit)
+        for individual in worse + self.world.random.sample(tied, excess - len(worse)):
             individual.remove()
 
     def enter(self, individual: Individual) -> None:
@@ -134,3 +130,15 @@ class Group:
             self.extinct_at = None if alleles else self.world.now
             self.fixed_at = self.world.now if len(alleles) == 1 else None
         self._alleles = alleles
+
+
+def _worse_and_tied(
+    members: list[Individual], places: int, merit: Callable[[Individual], float]
+) -> tuple[list[Individual], list[Individual]]:
+    """Those below the lowest merit that wins a place, and those that tie with it."""
+    merits = {individual: merit(individual) for individual in members}
+    if not places:
+        return list(members), []
+    cutoff = sorted(merits.values())[-places]
+    low, high = cutoff - TIE * abs(cutoff), cutoff + TIE * abs(cutoff)
+    return [each for each in members if merits[each] < low], [each for each in members if low <= merits[each] <= high]

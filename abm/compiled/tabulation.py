@@ -165,7 +165,7 @@ def _trait_table(assembler: Assembler, layout: Layout, i: int) -> list[Trait]:
             mutation=trait.mutation,
             founders_mean=trait.mean,
             founders_sd=trait.sd,
-            expected_plus=trait.copies * trait.frequency,
+            expected_plus=trait.usual_copies,
             effect=trait.effect,
             environmental_sd=trait.environmental_sd,
             mean_at=assembler.addresses["trait_mean", i] + row,

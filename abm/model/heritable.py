@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -45,8 +46,13 @@ class HeritableTrait:
         """Of a plus copy in place of a minus."""
         return self.genetic_sd / math.sqrt(self.copies * self.frequency * (1 - self.frequency))
 
+    @cached_property
+    def usual_copies(self) -> float:
+        """The founders' mean number of plus copies. 100 * 0.07 falls just past 7 in binary."""
+        return float(f"{self.copies * self.frequency:.15g}")
+
     def genetic_value(self, plus_copies: Copies) -> Copies:
-        return self.mean + (plus_copies - self.copies * self.frequency) * self.effect
+        return self.mean + (plus_copies - self.usual_copies) * self.effect
 
     @property
     def genome_bytes(self) -> int:

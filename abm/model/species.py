@@ -10,6 +10,8 @@ from abm.model.genetics import Genetics
 from abm.model.heritable import HeritableTrait
 from abm.model.structure import Structure
 
+TIE = 1e-11  # values of `select_by` tie with the cutoff if only this share of it, which is rounding, parts them
+
 
 @dataclass(frozen=True)
 class Larvae:

@@ -189,6 +189,21 @@ def test_select_by_breaks_ties_at_random_and_needs_no_heritable_trait(engine):
     assert not follows(rows.adults_Aa, stats.hypergeom(30, 12, 7))
 
 
+def test_rounding_breaks_no_tie(engine):
+    """Half of the places go to those one copy from the mean, on either side of it."""
+    z = heritable(0.3, 0.1, 1, loci=3)
+    document = one_species(1, start={"N": 100}, max_adults=50, select_by="-abs(z - 0.3)", fecundity=1, traits={"z": z})
+    means = Ensemble(document, engine, 100).at(0).adults_mean_z
+    assert has_mean(means, 0.3) and not has_mean(means, 0.33)
+
+
+def test_the_usual_number_of_copies_gives_just_the_mean(engine):
+    z = heritable(0, 1, 1, loci=50, frequency=0.07)  # 100 * 0.07 is not 7 in binary
+    document = one_species(1, start={"N": 100}, survival="z >= 0", fecundity=1, traits={"z": z})
+    adults, copies = Ensemble(document, engine, 30).at(0).adults, stats.binom(100, 0.07)
+    assert has_mean(adults, 100 * copies.sf(6)) and not has_mean(adults, 100 * copies.sf(7))
+
+
 def test_select_by_must_be_finite_only_when_there_is_no_room_for_all(engine):
     document = one_species(
         1, start={"N": 30}, max_adults=30, select_by="log(z)", fecundity=1, traits={"z": heritable()}

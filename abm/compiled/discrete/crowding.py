@@ -15,6 +15,7 @@ from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import below
 from abm.compiled.world import FAILED, GO, World, is_quantitative, not_finite, quantitative
+from abm.model.species import TIE
 from abm.model.structure import FEMALE, MALE
 
 SCORES, CANDIDATES = range(2)  # rows of `world.weights`, which are idle until the adults breed
@@ -48,22 +49,23 @@ def limit_adults(world: World, population: PopulationState) -> int:
 def _thin(world: World, population: PopulationState, sexes: Sexes, tied: int, places: int) -> int:
     """Each of the tied in turn stays with the chance places/tied, which makes every sample of them equally likely."""
     selecting = is_quantitative(world) and population.select_by != NONE
-    scores, cutoff, fed, traced = world.weights[SCORES], 0.0, population.pool != NONE, population.traced
+    scores, fed, traced = world.weights[SCORES], population.pool != NONE, population.traced
+    low = high = 0.0  # the scores that tie for the last places
     if selecting:
         cutoff = _cutoff(world, population, sexes, places)
         if math.isnan(cutoff):
             return not_finite(world, population.select_by)
-        tied = 0
+        low, high, tied = cutoff - TIE * abs(cutoff), cutoff + TIE * abs(cutoff), 0
         for sex in range(*sexes):
             first, count = group(population, sex)
-            higher, equal = _higher_and_equal(scores[first : first + count], cutoff)
+            higher, equal = _above_and_within(scores[first : first + count], low, high)
             places, tied = places - higher, tied + equal
     for sex in range(*sexes):
         first, count = group(population, sex)
         kept = first
         for i in range(first, first + count):
-            if selecting and scores[i] != cutoff:
-                stays = scores[i] > cutoff
+            if selecting and not low <= scores[i] <= high:
+                stays = scores[i] > high
             else:
                 stays = below(next_bits(world), tied) < places
                 places, tied = places - stays, tied - 1
@@ -91,7 +93,7 @@ def _cutoff(world: World, population: PopulationState, sexes: Sexes, places: int
         for i in range(count):
             candidates[total + i] = scores[i]
         total += count
-    return _ranked(world, candidates[:total], places) if places else math.inf
+    return _ranked(world, candidates[:total], max(places, 1))
 
 
 @inline
@@ -100,7 +102,7 @@ def _ranked(world: World, values: Floats, rank: int) -> float:
     count = len(values)
     while True:
         pivot = values[below(next_bits(world), count)]
-        higher, equal = _higher_and_equal(values[:count], pivot)
+        higher, equal = _above_and_within(values[:count], pivot, pivot)
         if higher < rank <= higher + equal:
             return pivot
         upwards, kept = rank <= higher, unsigned(0)
@@ -112,8 +114,8 @@ def _ranked(world: World, values: Floats, rank: int) -> float:
 
 
 @inline
-def _higher_and_equal(values: Floats, mark: float) -> tuple[int, int]:
-    higher, equal = 0, 0
+def _above_and_within(values: Floats, low: float, high: float) -> tuple[int, int]:
+    above, not_below = 0, 0
     for i in range(len(values)):
-        higher, equal = higher + (values[i] > mark), equal + (values[i] == mark)
-    return higher, equal
+        above, not_below = above + (values[i] > high), not_below + (values[i] >= low)
+    return above, not_below - above

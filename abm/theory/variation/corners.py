@@ -6,19 +6,20 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from abm.model.expression import Expression, Operation, Variable, apply, constant, variables
-from abm.theory.genes import Array
+from abm.model.expression import Expression, Operation, Variable, apply, constant
+from abm.theory.genes import Array, ratio
 
 MOST_ROOTS = 64  # of one switch. With more, none is used, and only finer panels help
-ROOT_STEPS, ROOT_WIDTH = 12, 1e-13
+MOST_STEPS = 120  # in the search for one: three for each halving
 
 
 class Switch(NamedTuple):
     """It changes its sign at a corner of the formula that it was taken from."""
 
     formula: Expression
-    reads: frozenset[Variable]
+    straight: bool  # a straight line in the variable, so that its root needs no search
 
 
 class Bracket(NamedTuple):
@@ -29,21 +30,35 @@ class Bracket(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def switches(formula: Expression) -> tuple[Switch, ...]:
-    """The inner ones first."""
+def switches(formula: Expression, variable: Variable) -> tuple[Switch, ...]:
+    """Those that read the variable, the inner ones first."""
     if not isinstance(formula, Operation):
         return ()
-    found = [switch for operand in formula.operands for switch in switches(operand)]
-    if (own := _switch(formula)) is not None:
-        found.append(Switch(own, frozenset(variables(own))))
+    found = [switch for operand in formula.operands for switch in switches(operand, variable)]
+    own = None if found and formula.name == "exp" else _switch(formula)  # an inner one already marks its peak
+    if own is not None and (degree := _degree(own, variable)):
+        found.append(Switch(own, degree == 1))
     return tuple(dict.fromkeys(found))
+
+
+def _degree(formula: Expression, variable: Variable) -> float:
+    """As a polynomial in the variable. It is infinite if the formula is not plainly one."""
+    if not isinstance(formula, Operation):
+        return formula == variable
+    degrees = [_degree(operand, variable) for operand in formula.operands]
+    match formula.name, degrees:
+        case "multiply", _:
+            return sum(degrees)
+        case ("add" | "subtract" | "negative", _) | ("divide", [_, 0]) | ("where", [0, _, _]):
+            return max(degrees)
+    return math.inf if any(degrees) else 0
 
 
 def _switch(node: Operation) -> Expression | None:
     match node.name:
         case "less" | "at_most" | "min" | "max":
             return apply("subtract", *node.operands)
-        case "abs" | "sqrt" | "log" | "power":  # the root of a square's base is the top of a narrow peak
+        case "abs" | "sqrt" | "log" | "power" | "exp":  # the last two may have a narrow peak or a steep slope there
             return node.operands[0]
         case "divide":
             return node.operands[1]
@@ -53,34 +68,79 @@ def _switch(node: Operation) -> Expression | None:
     return None
 
 
-def roots(function: Callable[[Array], Array], scan: Array) -> Array | None:
-    """Those between neighbours along the first axis of `scan`, padded with its last point. None if there are none."""
+def root_of_line(function: Callable[[Array], Array], ends: Array) -> list[Array]:
+    """In the form of `corners`."""
+    ends, values = np.broadcast_arrays(ends, function(ends))
+    share = values[:1] / (values[:1] - values[1:])
+    inside = (share > 0) & (share < 1)
+    return [np.where(inside, ends[:1] + share * (ends[1:] - ends[:1]), ends[1:])] if inside.any() else []
+
+
+def corners(function: Callable[[Array], Array], scan: Array, precision: float) -> list[Array]:
+    """Where it comes nearest to 0 and where it changes sign, between the points along the first axis of `scan`.
+
+    Each array has a row for each such place, and is padded with the last point.
+    """
     scan, values = np.broadcast_arrays(scan, function(scan))
-    if (values > 0).all():
-        return None
+    found = []
+    if (dips := _dips(scan, values)) is not None:  # two roots may hide between neighbours
+        found.append(dips)
+        scan = merged(scan, dips)
+        values = function(scan)
     crosses = ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] - values[1:])
-    count = int(crosses.sum(axis=0).max(initial=0))
+    if (pick := _picker(crosses)) is not None:
+        bracket = Bracket(pick(scan, scan[-1]), pick(scan[1:], scan[-1]), pick(values, 0.0), pick(values[1:], 0.0))
+        low, high, at_low, at_high = narrowed(function, bracket, MOST_STEPS, precision=precision)
+        found.append(low + (high - low) * ratio(at_low, at_low - at_high))
+    return found
+
+
+def merged(*rows: Array) -> Array:
+    """In order along the first axis."""
+    shape = np.broadcast_shapes(*(each.shape[1:] for each in rows))
+    joined = np.concatenate([np.broadcast_to(each, (len(each), *shape)) for each in rows])
+    return np.sort(joined, axis=0, kind="stable")  # which is quick where most are in order
+
+
+def _dips(scan: Array, values: Array) -> Array | None:
+    """The vertex of the parabola through each three neighbours of one sign, of which the middle is nearest to 0."""
+    rises = np.diff(values, axis=0) * np.sign(values[1:] + values[:-1])
+    nearest = (rises[:-1] < 0) & (rises[1:] >= 0) & (values[:-2] * values[1:-1] > 0) & (values[1:-1] * values[2:] > 0)
+    if (pick := _picker(nearest)) is None:
+        return None
+    a, b, c = (pick(scan[k:], scan[-1]) for k in range(3))
+    left, right = -pick(rises, 0.0) * (c - b), pick(rises[1:], 0.0) * (b - a)
+    return b + np.nan_to_num(ratio(left * (c - b) - right * (b - a), 2 * (left + right)))
+
+
+def _picker(wanted: NDArray[np.bool_]) -> Callable[[Array, Array | float], Array] | None:
+    """A function that takes those places from an array's first axis, and pads them. None if none, or too many, are."""
+    count = int(wanted.sum(axis=0).max()) if wanted.any() else 0
     if not 0 < count <= MOST_ROOTS:
         return None
-    places = np.argsort(~crosses, axis=0, kind="stable")[:count]
-    real = np.take_along_axis(crosses, places, 0)
-    low, high = (np.where(real, np.take_along_axis(scan, places + k, 0), scan[-1]) for k in (0, 1))
-    at_low, at_high = (np.where(real, np.take_along_axis(values, places + k, 0), 0) for k in (0, 1))
-    enough = ROOT_WIDTH * np.abs(at_high - at_low)
-    found = narrowed(function, Bracket(low, high, at_low, at_high), enough, ROOT_STEPS)
-    return np.where(np.abs(found.at_low) < np.abs(found.at_high), found.low, found.high)
+    places = np.argsort(~wanted, axis=0, kind="stable")[:count]
+    real = np.take_along_axis(wanted, places, 0)
+    return lambda values, padding: np.where(real, np.take_along_axis(values, places, 0), padding)
 
 
-def narrowed(function: Callable[[Array], Array], bracket: Bracket, enough: Array | float, steps: int) -> Bracket:
-    """Many brackets at once, by the Illinois method, until an end's value is small `enough` or the two ends meet."""
+def narrowed(
+    function: Callable[[Array], Array], bracket: Bracket, steps: int, precision: float = 0.0, enough: float = 0.0
+) -> Bracket:
+    """Many brackets at once, until each is as narrow as the `precision`, or an end's value is small `enough`.
+
+    It is the Illinois method, with a bisection whenever two steps have failed to halve a bracket.
+    """
     low, high, at_low, at_high = bracket
-    narrowest, pull_low, pull_high = ROOT_WIDTH * (high - low), at_low, at_high
+    pull_low, pull_high, earlier_widths = at_low, at_high, [np.full(low.shape, np.inf)] * 2
     moved_low = moved_high = np.zeros(low.shape, bool)
     for _ in range(steps):
-        searching = (np.minimum(np.abs(at_low), np.abs(at_high)) > enough) & (high - low > narrowest)
+        width = high - low
+        searching = (np.minimum(np.abs(at_low), np.abs(at_high)) > enough) & (width > 2 * precision)
         if not searching.any():
             break
-        guess = np.where(searching, low + (high - low) * pull_low / (pull_low - pull_high), low)
+        share = np.where(width > earlier_widths[-2] / 2, 0.5, pull_low / (pull_low - pull_high))
+        # A step of at least the precision passes a root that is already as near, and so closes the bracket.
+        guess = np.where(searching, np.clip(low + width * share, low + precision, high - precision), low)
         value = function(guess)
         moves_low = searching & ((value > 0) == (at_low > 0))
         moves_high = searching & ~moves_low
@@ -89,5 +149,5 @@ def narrowed(function: Callable[[Array], Array], bracket: Bracket, enough: Array
         pull_high = np.where(moves_high, value, np.where(moves_low & moved_low, pull_high / 2, pull_high))
         low, at_low = np.where(moves_low, guess, low), np.where(moves_low, value, at_low)
         high, at_high = np.where(moves_high, guess, high), np.where(moves_high, value, at_high)
-        moved_low, moved_high = moves_low, moves_high
+        moved_low, moved_high, earlier_widths = moves_low, moves_high, [earlier_widths[-1], width]
     return Bracket(low, high, at_low, at_high)

@@ -98,7 +98,7 @@ class LociSpread(Spread):
     def _genetic_values(self) -> Array:
         """By plus copies, from the founders' mean."""
         trait = self.trait
-        return (np.arange(trait.copies + 1) - trait.copies * trait.frequency) * trait.effect
+        return (np.arange(trait.copies + 1) - trait.usual_copies) * trait.effect
 
     def _mixed(self, by_brood: Sequence[Array]) -> Array:
         return np.asarray(sum(weight * each for weight, each in zip(self.weights, by_brood, strict=True)))

@@ -16,14 +16,15 @@ from numpy.polynomial import legendre
 
 from abm.model.expression import NOBODY, Expression, Variable, variables
 from abm.theory.genes import Array, ratio
-from abm.theory.variation.corners import roots, switches
+from abm.theory.variation.corners import corners, merged, root_of_line, switches
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask, State
 
 MEAL = Variable("noise", NOBODY, 0)  # a larva's standard normal draw. No formula of a life cycle has this role
 NORMAL_EDGES = np.array([-9.0, -4, 0, 4, 9])
-SCANS = 8  # points in a panel, between which corners are sought
+SCANS, LONE_SCANS = 8, 32  # points in a panel, between which corners are sought; the second for a lone axis
+PRECISION = 1e-10  # of a corner's place, in panels
 FINER, FINEST = 3, 81  # the parts into which a panel is split at a time, and in all
 MOST_CELLS = 3_000_000  # that refining may bring an array to
 NEGLIGIBLE = 1e-10  # a share of a kind that is too small to need a finite value
@@ -126,18 +127,22 @@ def _weighed(axes: list[Axis], parts: np.ndarray, order: Order, factors: Sequenc
 
 def _edges(axis: Axis, parts: int, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int) -> Array:
     """Those of the axis, and every corner between them."""
-    edges, scan = (_along_a_new_dimension(_subdivided(axis.edges, each), ndim) for each in (parts, parts * SCANS))
-    owners = {
-        switch: factor for factor in factors for switch in switches(factor.formula) if axis.variable in switch.reads
-    }
+    scans = LONE_SCANS if len(own) == 1 else SCANS
+    edges, scan = (_along_a_new_dimension(_subdivided(axis.edges, each), ndim) for each in (parts, parts * scans))
+    precision = PRECISION * float(np.diff(axis.edges).min())
+    owners = {switch: factor for factor in factors for switch in switches(factor.formula, axis.variable)}
+    found: list[Array] = []
     for switch, factor in owners.items():
 
         def sign(x: Array, factor: Factor = factor, formula: Expression = switch.formula) -> Array:
             return factor.value({**own, axis.variable: axis.value(x)}, formula)
 
-        if (corners := roots(sign, scan)) is not None:
-            edges, scan = _merged(edges, corners), _merged(scan, corners)
-    return edges
+        if switch.straight:
+            found += root_of_line(sign, scan[[0, -1]])
+        else:  # an inner part may jump at its corner, so both sides of that are looked at
+            beside = (each + side * precision for each in found for side in (-2, 0, 2))
+            found += corners(sign, merged(scan, *beside), precision)
+    return merged(edges, *found)
 
 
 def _subdivided(edges: Array, parts: int) -> Array:
@@ -146,11 +151,6 @@ def _subdivided(edges: Array, parts: int) -> Array:
 
 def _along_a_new_dimension(values: Array, ndim: int) -> Array:
     return values.reshape(-1, *(1,) * ndim)
-
-
-def _merged(*rows: Array) -> Array:
-    shape = np.broadcast_shapes(*(each.shape[1:] for each in rows))
-    return np.sort(np.concatenate([np.broadcast_to(each, (len(each), *shape)) for each in rows]), axis=0)
 
 
 def _panels(edges: Array, order: Order) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 import abm
 
@@ -98,6 +98,33 @@ def test_those_that_tie_share_the_last_places():
     assert rows["adults_mean_z"][0] == pytest.approx(25 * np.sqrt(2) / 40)
 
 
+def test_rounding_breaks_no_tie():
+    trait = {"mean": 0.3, "sd": 0.1, "heritability": 1, "loci": 3}
+    rows = predict({"traits": {"z": trait}, "max_adults": 50, "select_by": "-abs(z - 0.3)"})
+    np.testing.assert_allclose(rows.loc[0, ["adults", "adults_mean_z"]], [50, 0.3])
+    trait = Z | {"heritability": 1, "loci": 50, "frequency": 0.07}
+    assert predict({"traits": {"z": trait}, "survival": "z >= 0"})["adults"][0] == pytest.approx(
+        100 * binom.sf(6, 100, 0.07)
+    )
+
+
+@pytest.mark.parametrize("theory", ["limit", "lande"])
+@pytest.mark.parametrize(
+    ("score", "same_order"),
+    [
+        ("exp(8*z)", "z"),
+        ("1e-30*z**3", "z"),
+        ("1e6 + z", "z"),
+        ("exp(-(z - 0.3)**2/0.01)", "-abs(z - 0.3)"),
+        ("where(z < 1, z, -1e15)", "where(z < 1, z, -10)"),
+    ],
+)
+def test_only_the_order_of_the_scores_matters(theory, score, same_order):
+    species = {"traits": {"z": Z}, "max_adults": 40}
+    found, expected = (predict(species | {"select_by": each}, theory=theory) for each in (score, same_order))
+    np.testing.assert_allclose(found[["N", "mean_z"]], expected[["N", "mean_z"]], atol=1e-6)
+
+
 def test_each_sex_is_selected_apart():
     species = {"traits": {"z": Z}, "sexes": "separate", "max_adults": {"male": 5}, "select_by": "-z"}
     assert predict(species, theory="lande")["mean_z"][1] == pytest.approx(-0.25 * norm.pdf(norm.isf(0.1)) / 0.1)
@@ -117,6 +144,9 @@ def test_select_by_needs_no_heritable_trait():
         ("abs(z - 1) < 0.001", norm.cdf(1.001) - norm.cdf(0.999)),
         ("exp(-(z - 1)**2/2e-4)", 0.01 / np.hypot(1, 0.01) * np.exp(-0.5 / 1.0001)),
         ("1/(1 + exp(-200*(z - 0.3)))", quad(lambda z: norm.pdf(z) * (1 + np.tanh(100 * z - 30)) / 2, -9, 9)[0]),
+        ("(z - 0.3)*(z - 0.45) < 0", norm.cdf(0.45) - norm.cdf(0.3)),
+        ("(z - 0.3)*(z - 0.301) < 0", norm.cdf(0.301) - norm.cdf(0.3)),
+        ("z*z - 2*z + 0.9999 < 0", norm.cdf(1.01) - norm.cdf(0.99)),
         ("floor(z) % 2", 0.5),
         ("z", norm.pdf(0) - norm.pdf(1) + norm.sf(1)),
         ("where(z > 0, sqrt(z)/10, 0)", quad(lambda z: norm.pdf(z) * np.sqrt(z) / 10, 0, 12)[0]),
