@@ -110,7 +110,7 @@ def _sum_up(choice: Choice, job: Job, plan: DriftPlan, tallies: list[Tally], fol
     parts, notes = [], {}
     for i, tally in enumerate(tallies):
         species, own = tally.species, tally.tables(last, followed)
-        notes[species.name] = population_notes(species, own) + jump_notes(plan, i, last, tally.share_from_jumps())
+        notes[species.name] = population_notes(job, i, own) + jump_notes(plan, i, last, tally.share_from_jumps())
         parts.append({name: table.assign(species=species.name)[["species", *table]] for name, table in own.items()})
     names = dict.fromkeys(name for each in parts for name in each)
     tables = {name: pd.concat([each[name] for each in parts if name in each], ignore_index=True) for name in names}

@@ -44,7 +44,7 @@ def _of_population(batch: CensusBatch, i: int) -> StepDrift:
         expected = before + generations * trait.mutation * (1 - 2 * before)
         residuals, kept = _unexplained(after - expected, _terms(batch, i, k, before))
         early, late = _diversity(before), _diversity(after)
-        acted_on = _diversity(expected) if scenario.discrete else (early + late) / 2
+        acted_on = _diversity(np.clip(after - residuals, 0, 1)) if scenario.discrete else (early + late) / 2
         squares[steps] += (residuals**2).sum(axis=1)
         exposure[steps] += (generations * kept * acted_on).sum(axis=1)
         parental_exposure[steps] += (generations * early).sum(axis=1)

@@ -18,7 +18,7 @@ from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 from abm.theory.noise.jumps import may_jump
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
-from abm.theory.variation.choice import differences_matter, obstacle_to_lande
+from abm.theory.variation.choice import differences_matter, obstacle_to_lande, traits_that_act
 
 DIGITS, LABEL_WIDTH = 3, 26
 MOST_PRINTED = 4  # alleles of a species
@@ -53,6 +53,10 @@ _SELECTED = (
     "The expected genetic variances are those of drift alone, and selection on a trait changes them. It also makes "
     "relatives succeed together, so over many generations drift is faster than this Ne of single generations implies. "
     "The expected Ne leaves that out, and is approximate."
+)
+_AT_SELECTED_LOCI = (
+    "Those loci are themselves under selection. If they are few or it is strong, a neutral locus' effective size can "
+    "lie far outside this interval. To measure that, give the species two `alleles` with no effect."
 )
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
@@ -152,8 +156,9 @@ def _fate_text(fate: dict[str, Any], has_median: bool) -> str:
     return text
 
 
-def population_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[str]:
+def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[str]:
     """What a reader must know before trusting the numbers, and why some are missing."""
+    species = job.scenario.populations[i].species
     size, diversity = tables["summary"].iloc[0], tables["heterozygosity"]["estimate"]
     if not tables["fates"].set_index("fate").at[EXTINCT, "censored"]:
         before = " The table `periods` has its effective size until then." if len(tables["periods"]) else ""
@@ -168,6 +173,8 @@ def population_notes(species: Species, tables: dict[str, pd.DataFrame]) -> list[
     if np.isnan(size["estimate"]):
         return ["No effective size: no generation passed in which chance changed its frequencies."]
     notes = ["The effective size is measured at the loci of its heritable traits."] if at_trait_loci else []
+    if at_trait_loci and traits_that_act(job.scenario, i, events=True):
+        notes.append(_AT_SELECTED_LOCI)
     if np.isnan(size["low"]):
         notes.append("The effective size has no interval, which takes two replicates that hold more than one allele.")
     elif size["expected"] < size["low"] * (1 - SLIGHT) or size["expected"] > size["high"] * (1 + SLIGHT):

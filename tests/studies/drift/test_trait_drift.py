@@ -33,7 +33,7 @@ def test_variance_is_lost_within_lines_and_tends_to_twice_the_founders_among_the
         assert all(holds(each.iloc[time], each["expected"].iloc[time]) for each in (within, among))
     assert not holds(within.iloc[20], 0.5 * (1 - 1 / 20) ** 21)  # as for clones
     assert holds(row(result, "Ne"), 20) and row(result, "Ne")["expected"] == pytest.approx(20)
-    assert not any("linear-noise" in note for note in result.species_notes["x"])
+    assert not any("linear-noise" in note or "selection" in note for note in result.species_notes["x"])
 
 
 @pytest.mark.parametrize(
@@ -61,6 +61,14 @@ def test_selection_on_the_trait_is_not_taken_for_drift():
     assert size["expected"] == pytest.approx(5000 / np.exp(0.25), rel=1e-3)
     assert holds(size, size["expected"]) and not holds(size, 5000)
     assert any("drift alone" in note for note in result.notes)
+
+
+def test_selection_that_nearly_fixes_a_few_loci_does_not_inflate_the_size():
+    trait = Z | {"heritability": 1, "loci": 4}
+    species = {"start": {"N": 2000}, "newborns": 2000, "max_adults": 400, "select_by": "z", "traits": {"z": trait}}
+    result = drift(IDEAL | species, 3, 100)
+    assert row(result, "Ne")["low"] < 400  # no more than 400 breed
+    assert any("themselves under selection" in note for note in result.species_notes["x"])
 
 
 def test_too_few_loci_to_tell_selection_from_drift_give_no_size():
