@@ -110,7 +110,7 @@ class Plan:
         if columns.names != list(self._alleles) or columns.scenario.discrete != self.job.scenario.discrete:
             raise InputError("--vary: every point of a sweep must have the same species and the same kind of time.")
         scenario, places = columns.scenario, columns.layout.populations
-        with blaming(scenario.source):
+        with blaming(": treatments.".join([scenario.source, *scenario.treatments[:1]])):
             check_columns(scenario, {name: at.observed_names for name, at in zip(columns.names, places, strict=True)})
             for measure in scenario.measures:
                 if measure.name in self._axes:

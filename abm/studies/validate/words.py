@@ -16,6 +16,7 @@ from abm.studies.validate.ensembles import MOST_REPLICATES, RATIO
 from abm.studies.validate.judge import FEWEST_REPLICATES, Doubt, Judgement
 from abm.studies.validate.measures import TRAIT_TOLERANCE
 from abm.studies.validate.variants import has_counts
+from abm.tables.quantities import Meaning
 from abm.text import listed
 
 WIDTH = 100  # of the printed summary
@@ -303,8 +304,8 @@ def _extent(design: Design) -> str:
 
 def _within(design: Design, tolerance: float) -> str:
     parts = [f"{100 * tolerance:g}% of a number", f"{tolerance:g} in a frequency"]
-    if any(each.founders_sd for each in design.quantities):
-        parts.append(f"{TRAIT_TOLERANCE * tolerance:g} of the founders' sd in a heritable trait")
+    if any(each.founders_sd and each.meaning is Meaning.MEAN for each in design.claim.quantities):
+        parts.append(f"{TRAIT_TOLERANCE * tolerance:g} of the founders' sd in a heritable trait's mean")
     return f"to within {listed(parts)}"
 
 

@@ -158,6 +158,12 @@ def test_a_bad_treatment_is_refused_before_anything_runs(tmp_path, treatments, o
     assert not (tmp_path / "run").exists()
 
 
+def test_a_measure_that_one_treatment_lacks_a_column_for_names_that_treatment():
+    treatments = {"control": {"species.pop.traits.r": {"mean": 0.5, "sd": 0.1, "heritability": 0.3}}, "plain": {}}
+    with pytest.raises(abm.InputError, match=r"treatments\.plain: measures\.usual"):
+        abm.run(WEATHER | {"treatments": treatments, "measures": {"usual": "mean(mean_r)"}})
+
+
 @pytest.mark.parametrize(
     ("key", "picked", "advice"),
     [(K, "roomy", "every point would be the same"), ("treatments.romy.scale", None, "Did you mean `roomy`")],

@@ -28,7 +28,7 @@ def validate(species, duration=4, events=(), **options):
 
 def test_large_ensembles_converge_to_the_limit_and_not_to_lande():
     exact, approximate = validate(SELECTED), validate(SELECTED, theory="lande")
-    assert exact.verdict == "converges"
+    assert exact.verdict == "converges" and "in a heritable trait's mean" in exact.to_dict()["explanation"]
     np.testing.assert_allclose(exact.errors.query("quantity == 'mean_z'")["tolerance"], 4 * 0.01 * 2)
     assert approximate.verdict == "differs" and "Lande's approximation" in str(approximate)
     assert approximate.to_dict()["difference"]["quantity"] == "mean_z"
