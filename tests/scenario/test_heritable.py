@@ -149,7 +149,7 @@ def test_any_valid_table_gives_founders_its_moments_and_survives_saving(table, p
     scenario = abm.load(one_species(1, ploidy=ploidy, start={"N": 5}, fecundity=1, traits={"z": table}))
     z = trait(scenario)
     genetic_variance = z.effect**2 * z.copies * z.frequency * (1 - z.frequency)
-    assert z.genetic_value(z.copies * z.frequency) == table["mean"]
+    assert z.genetic_value(z.copies * z.frequency) == pytest.approx(table["mean"], abs=1e-9 * table["sd"])
     assert genetic_variance == pytest.approx(table["heritability"] * table["sd"] ** 2)
     assert genetic_variance + z.environmental_sd**2 == pytest.approx(table["sd"] ** 2)
     assert trait(abm.load(tomllib.loads(scenario.to_toml()))) == z

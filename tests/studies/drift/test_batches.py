@@ -71,7 +71,7 @@ def test_each_genotypes_sexes_are_read_exactly_except_in_generations(alleles, cy
     with Workers(1, None) as workers:
         batch = CensusBatch(job, gather(job, range(1), workers))
     (density,), structure = batch.densities(batch.first_rows), job.scenario.populations[0].structure
-    numbers = batch.genotypes_at(np.zeros(1), 0)[0, 0, :2]
+    numbers = batch.layout.genotypes(batch.censuses_at(np.zeros(1)), 0)[0, 0, :2]
     assert numbers.all()
     assert list(structure.of_sex(density, FEMALE)[0, :2]) == list(numbers * females)
     assert list(structure.sum_over_sexes(density)[0, :2]) == list(numbers)
