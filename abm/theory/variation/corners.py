@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from abm.model.expression import Expression, Operation, Variable, apply, constant
 from abm.theory.genes import Array, ratio
 
-MOST_ROOTS = 64  # of one switch. With more, none is used, and only finer panels help
-MOST_STEPS = 120  # in the search for one: three for each halving
+MOST_STEPS = 120  # in the search for a root: three for each halving
 
 
 class Switch(NamedTuple):
-    """It changes its sign at a corner of the formula that it was taken from."""
+    """It passes through 0 at a corner of the formula that it was taken from."""
 
     formula: Expression
-    straight: bool  # a straight line in the variable, so that its root needs no search
+    straight: bool  # a straight line in the variable, so that its corners need no search
+    stairs: bool  # such a line, with a corner at every whole number
 
 
 class Bracket(NamedTuple):
@@ -37,7 +37,10 @@ def switches(formula: Expression, variable: Variable) -> tuple[Switch, ...]:
     found = [switch for operand in formula.operands for switch in switches(operand, variable)]
     own = None if found and formula.name == "exp" else _switch(formula)  # an inner one already marks its peak
     if own is not None and (degree := _degree(own, variable)):
-        found.append(Switch(own, degree == 1))
+        straight, stairs = degree == 1, formula.name in ("floor", "modulo")
+        if stairs and not straight:
+            own = apply("sin", apply("multiply", constant(math.pi), own))
+        found.append(Switch(own, straight, stairs and straight))
     return tuple(dict.fromkeys(found))
 
 
@@ -62,33 +65,38 @@ def _switch(node: Operation) -> Expression | None:
             return node.operands[0]
         case "divide":
             return node.operands[1]
-        case "floor" | "modulo":
-            whole = node.operands[0] if node.name == "floor" else apply("divide", *node.operands)
-            return apply("sin", apply("multiply", constant(math.pi), whole))
+        case "floor":
+            return node.operands[0]
+        case "modulo":
+            return apply("divide", *node.operands)
     return None
 
 
-def root_of_line(function: Callable[[Array], Array], ends: Array) -> list[Array]:
+def corners_of_line(function: Callable[[Array], Array], ends: Array, stairs: bool, most: int) -> list[Array]:
     """In the form of `corners`."""
     ends, values = np.broadcast_arrays(ends, function(ends))
-    share = values[:1] / (values[:1] - values[1:])
+    count = np.ceil(np.nan_to_num(np.ptp(values, axis=0)).max(initial=0)) if stairs else 1
+    if count > most:
+        return []
+    levels = np.add.outer(np.arange(count), np.ceil(values.min(axis=0))) if stairs else 0
+    share = (values[:1] - levels) / (values[:1] - values[1:])
     inside = (share > 0) & (share < 1)
     return [np.where(inside, ends[:1] + share * (ends[1:] - ends[:1]), ends[1:])] if inside.any() else []
 
 
-def corners(function: Callable[[Array], Array], scan: Array, precision: float) -> list[Array]:
+def corners(function: Callable[[Array], Array], scan: Array, precision: float, most: int) -> list[Array]:
     """Where it comes nearest to 0 and where it changes sign, between the points along the first axis of `scan`.
 
-    Each array has a row for each such place, and is padded with the last point.
+    Each array has a row for each such place, padded with the last point. One with more than the `most` is left out.
     """
     scan, values = np.broadcast_arrays(scan, function(scan))
     found = []
-    if (dips := _dips(scan, values)) is not None:  # two roots may hide between neighbours
+    if (dips := _dips(scan, values, most)) is not None:  # two roots may hide between neighbours
         found.append(dips)
         scan = merged(scan, dips)
         values = function(scan)
     crosses = ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] - values[1:])
-    if (pick := _picker(crosses)) is not None:
+    if (pick := _picker(crosses, most)) is not None:
         bracket = Bracket(pick(scan, scan[-1]), pick(scan[1:], scan[-1]), pick(values, 0.0), pick(values[1:], 0.0))
         low, high, at_low, at_high = narrowed(function, bracket, MOST_STEPS, precision=precision)
         found.append(low + (high - low) * ratio(at_low, at_low - at_high))
@@ -102,21 +110,21 @@ def merged(*rows: Array) -> Array:
     return np.sort(joined, axis=0, kind="stable")  # which is quick where most are in order
 
 
-def _dips(scan: Array, values: Array) -> Array | None:
+def _dips(scan: Array, values: Array, most: int) -> Array | None:
     """The vertex of the parabola through each three neighbours of one sign, of which the middle is nearest to 0."""
     rises = np.diff(values, axis=0) * np.sign(values[1:] + values[:-1])
     nearest = (rises[:-1] < 0) & (rises[1:] >= 0) & (values[:-2] * values[1:-1] > 0) & (values[1:-1] * values[2:] > 0)
-    if (pick := _picker(nearest)) is None:
+    if (pick := _picker(nearest, most)) is None:
         return None
     a, b, c = (pick(scan[k:], scan[-1]) for k in range(3))
     left, right = -pick(rises, 0.0) * (c - b), pick(rises[1:], 0.0) * (b - a)
     return b + np.nan_to_num(ratio(left * (c - b) - right * (b - a), 2 * (left + right)))
 
 
-def _picker(wanted: NDArray[np.bool_]) -> Callable[[Array, Array | float], Array] | None:
+def _picker(wanted: NDArray[np.bool_], most: int) -> Callable[[Array, Array | float], Array] | None:
     """A function that takes those places from an array's first axis, and pads them. None if none, or too many, are."""
     count = int(wanted.sum(axis=0).max()) if wanted.any() else 0
-    if not 0 < count <= MOST_ROOTS:
+    if not 0 < count <= most:
         return None
     places = np.argsort(~wanted, axis=0, kind="stable")[:count]
     real = np.take_along_axis(wanted, places, 0)

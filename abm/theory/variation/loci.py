@@ -123,7 +123,7 @@ class LociSpread(Spread):
 
     def _survivors(self, brood: Brood, present: "Mask") -> tuple[Array, Survivors]:
         axis = self._axis(brood, present)
-        nodes = integrate([axis], brood.factors, present)
+        nodes = integrate([axis], brood.factors, present, exacting=True)
         if axis.variable not in nodes.places:
             return nodes.sum(), self._left(brood, nodes.sum())
         x, shares = nodes.places[axis.variable], nodes.sum(keeping=1)

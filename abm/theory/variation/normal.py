@@ -11,7 +11,7 @@ from abm.model.expression import Variable
 from abm.model.heritable import HeritableTrait
 from abm.model.species import Species
 from abm.theory.genes import Array, ratio, unite
-from abm.theory.variation.quadrature import Axis, Factor, Nodes, integrate
+from abm.theory.variation.quadrature import Axis, Factor, integrate
 from abm.theory.variation.spread import Moments, Parents, Spread
 
 if TYPE_CHECKING:
@@ -56,10 +56,10 @@ class NormalSpread(Spread):
         return [each - (shift + OFFSET) * gains for each, shift in zip(totals, self.shifts, strict=True)]
 
     def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
-        return self._nodes(factors, present).sum()
+        return integrate(self._axes, factors, present).sum()
 
     def selected(self, factors: Sequence[Factor], present: "Mask") -> tuple[Array, Self]:
-        nodes = self._nodes(factors, present)
+        nodes = integrate(self._axes, factors, present, exacting=True)
         mean, genetic, environmental = nodes.sum(), list(self.genetic), list(self.environmental)
         for k, trait in enumerate(self.species.heritable):
             x = nodes.places.get(Variable("heritable", self.population, k))
@@ -96,12 +96,12 @@ class NormalSpread(Spread):
             )
         ]
 
-    def _nodes(self, factors: Sequence[Factor], present: "Mask") -> Nodes:
-        axes = [
+    @property
+    def _axes(self) -> list[Axis]:
+        return [
             Axis(Variable("heritable", self.population, k), moments.mean, trait.sd)
             for k, (trait, moments) in enumerate(zip(self.species.heritable, self.moments, strict=True))
         ]
-        return integrate(axes, factors, present)
 
 
 def _mutated(shift: Array, trait: HeritableTrait) -> Array:

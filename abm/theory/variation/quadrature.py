@@ -1,32 +1,37 @@
 """The mean of a product of users' formulas, over the values in which individuals of one kind differ.
 
 Each such value is an `Axis`, covered by Gauss-Legendre panels. These are split at the formulas' corners, for each node
-of the axes before, and made finer while the last terms of their Legendre series are large. An array has the last axis'
+of the axes before, and made finer where the last terms of their Legendre series are large. An array has the last axis'
 nodes along its first dimension, then those of the others, and then a state's own dimensions.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from abm.errors import LimitError
 from abm.model.expression import NOBODY, Expression, Variable, variables
 from abm.theory.genes import Array, ratio
-from abm.theory.variation.corners import corners, merged, root_of_line, switches
+from abm.theory.variation.corners import corners, corners_of_line, merged, switches
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask, State
 
 MEAL = Variable("noise", NOBODY, 0)  # a larva's standard normal draw. No formula of a life cycle has this role
 NORMAL_EDGES = np.array([-9.0, -4, 0, 4, 9])
-SCANS, LONE_SCANS = 8, 32  # points in a panel, between which corners are sought; the second for a lone axis
+SCANS, MOST_CORNERS = 8, 64  # points in a panel, between which corners are sought; and the most used, of one switch
+LONE_SCANS, LONE_CORNERS = 32, 2000  # the same for a lone axis, which can afford more
 PRECISION = 1e-10  # of a corner's place, in panels
-FINER, FINEST = 3, 81  # the parts into which a panel is split at a time, and in all
+FINER, MOST_ROUNDS = 3, 8  # the parts into which a rough panel is split, and the times that an integral is tried
+ROUGHEST = 0.3  # the share of the largest tail above which a panel is split
 MOST_CELLS = 3_000_000  # that refining may bring an array to
+TOLERABLE, MOST_CELLS_AT_NEED = 0.3, 15_000_000  # the tail past which an error may pass 1%, and the cells to avoid it
+UNDERFLOW = 1e-280  # an integral too small to have its digits
 NEGLIGIBLE = 1e-10  # a share of a kind that is too small to need a finite value
 
 
@@ -84,19 +89,29 @@ class Nodes(NamedTuple):
         return (self.weights * times).sum(axis=tuple(range(len(self.places) - keeping)))
 
 
-def integrate(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask") -> Nodes:
-    """`present` has the state's shape, and says which kinds need a finite value."""
+def integrate(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask", exacting: bool = False) -> Nodes:
+    """`present` has the state's shape, and says which kinds need a finite value.
+
+    An `exacting` integral of a strict state raises `LimitError` rather than be far out.
+    """
     read = set[Variable]().union(*(factor.reads for factor in factors))
     axes = [axis for axis in (*traits, Axis(MEAL)) if axis.variable in read]
-    order, parts = FINE if len(axes) <= 2 else COARSE, np.ones(len(axes), int)
+    order, exacting = FINE if len(axes) <= 2 else COARSE, exacting and any(each.state.strict for each in factors)
     with np.errstate(all="ignore"):
-        while True:
-            nodes = _weighed(axes, parts, order, factors, present)
-            rough = np.array([_is_rough(nodes, axes, d, order, present) for d in range(len(axes))], bool)
-            rough &= parts < FINEST
-            if not rough.any() or nodes.weights.size * FINER ** int(rough.sum()) > MOST_CELLS:
-                return nodes
-            parts[rough] *= FINER
+        for _ in range(MOST_ROUNDS):
+            nodes = _weighed(axes, order, factors, present)
+            tails = [_tails(nodes, axes, d, order, present) for d in range(len(axes))]
+            before, axes = axes, [_refined(axis, each, order) for axis, each in zip(axes, tails, strict=True)]
+            growth = math.prod(len(new.edges) / len(old.edges) for old, new in zip(before, axes, strict=True))
+            too_rough = exacting and any((each.sum(axis=0) > TOLERABLE).any() for each in tails)
+            if growth == 1 or growth * nodes.weights.size > (MOST_CELLS_AT_NEED if too_rough else MOST_CELLS):
+                break
+    if too_rough:
+        raise LimitError(
+            f"The formulas of species `{factors[0].state.species_of(factors[0].population).name}` change too sharply "
+            "with its heritable traits for an accurate prediction. Use gentler ones, or fewer traits or genotypes."
+        )
+    return nodes
 
 
 def cells(axes: int) -> int:
@@ -104,15 +119,15 @@ def cells(axes: int) -> int:
     return int((len(NORMAL_EDGES) * (FINE if axes <= 2 else COARSE).nodes) ** axes)
 
 
-def _weighed(axes: list[Axis], parts: np.ndarray, order: Order, factors: Sequence[Factor], present: "Mask") -> Nodes:
+def _weighed(axes: list[Axis], order: Order, factors: Sequence[Factor], present: "Mask") -> Nodes:
     places: dict[Variable, Array] = {}
     own = {axis.variable: axis.value(0.0) for axis in axes}  # an axis stands at its origin until it has nodes
     weights = np.ones(present.shape)
-    for axis, count in zip(axes, parts, strict=True):
+    for axis in axes:
         if axis.discrete:
             x, widths = _along_a_new_dimension(axis.edges, weights.ndim), np.ones(1)
         else:
-            x, widths = _panels(_edges(axis, count, factors, own, weights.ndim), order)
+            x, widths = _panels(_edges(axis, factors, own, weights.ndim), order)
         shares = widths * axis.density(x)
         weights = weights * ratio(shares, shares.sum(axis=0))
         places[axis.variable], own[axis.variable] = x, axis.value(x)
@@ -125,11 +140,11 @@ def _weighed(axes: list[Axis], parts: np.ndarray, order: Order, factors: Sequenc
     return Nodes(places, weights)
 
 
-def _edges(axis: Axis, parts: int, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int) -> Array:
+def _edges(axis: Axis, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int) -> Array:
     """Those of the axis, and every corner between them."""
-    scans = LONE_SCANS if len(own) == 1 else SCANS
-    edges, scan = (_along_a_new_dimension(_subdivided(axis.edges, each), ndim) for each in (parts, parts * scans))
-    precision = PRECISION * float(np.diff(axis.edges).min())
+    scans, most = (LONE_SCANS, LONE_CORNERS) if len(own) == 1 else (SCANS, MOST_CORNERS)
+    edges, scan = (_along_a_new_dimension(_subdivided(axis.edges, each), ndim) for each in (1, scans))
+    precision = PRECISION * float(np.diff(axis.edges).max())
     owners = {switch: factor for factor in factors for switch in switches(factor.formula, axis.variable)}
     found: list[Array] = []
     for switch, factor in owners.items():
@@ -138,10 +153,10 @@ def _edges(axis: Axis, parts: int, factors: Sequence[Factor], own: Mapping[Varia
             return factor.value({**own, axis.variable: axis.value(x)}, formula)
 
         if switch.straight:
-            found += root_of_line(sign, scan[[0, -1]])
+            found += corners_of_line(sign, scan[[0, -1]], switch.stairs, most)
         else:  # an inner part may jump at its corner, so both sides of that are looked at
             beside = (each + side * precision for each in found for side in (-2, 0, 2))
-            found += corners(sign, merged(scan, *beside), precision)
+            found += corners(sign, merged(scan, *beside), precision, most)
     return merged(edges, *found)
 
 
@@ -160,13 +175,26 @@ def _panels(edges: Array, order: Order) -> tuple[Array, Array]:
     return (starts + widths * places).reshape(-1, *edges.shape[1:]), (widths * shares).reshape(-1, *edges.shape[1:])
 
 
-def _is_rough(nodes: Nodes, axes: list[Axis], d: int, order: Order, present: "Mask") -> bool:
-    if axes[d].discrete or not present.any():
-        return False
+def _tails(nodes: Nodes, axes: list[Axis], d: int, order: Order, present: "Mask") -> Array:
+    """For each panel of axis `d` (rows) and each kind: the last terms of its series, as a share of the integral."""
+    axis = axes[d]
+    if axis.discrete or not present.any():
+        return np.zeros((0, present.size))
     along = nodes.weights.sum(axis=tuple(range(len(axes) - d - 1)))
-    by_panel = along.reshape(-1, order.nodes, along[0].size)
-    tails = np.abs(_rule(order.nodes)[2] @ by_panel).reshape(-1, *present.shape).sum(axis=0)
-    return bool(((tails > order.tail * np.abs(along).reshape(-1, *present.shape).sum(axis=0)) & present).any())
+    by_piece = along.reshape(-1, order.nodes, along[0].size)  # corners cut a panel into pieces
+    tails = np.abs(_rule(order.nodes)[2] @ by_piece).sum(axis=1).reshape(-1, present.size)
+    panels = np.searchsorted(axis.edges[1:-1], nodes.places[axis.variable][:: order.nodes])
+    panels = np.broadcast_to(panels, (len(by_piece), *along.shape[1:])).reshape(tails.shape)
+    cell = panels * present.size + np.arange(present.size)
+    sums = np.bincount(cell.ravel(), tails.ravel(), (len(axis.edges) - 1) * present.size).reshape(-1, present.size)
+    return np.nan_to_num(sums / (np.abs(along).reshape(-1, present.size).sum(axis=0) + UNDERFLOW)) * present.ravel()
+
+
+def _refined(axis: Axis, tails: Array, order: Order) -> Axis:
+    """With its roughest panels split, for each kind that needs it."""
+    rough = (tails.sum(axis=0) > order.tail) & (tails > ROUGHEST * tails.max(axis=0, initial=0))
+    inner = np.flatnonzero(rough.any(axis=1))[:, None] + np.arange(1, FINER) / FINER
+    return replace(axis, edges=np.union1d(axis.edges, np.interp(inner, np.arange(len(axis.edges)), axis.edges)))
 
 
 @cache

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.model.expression import NOBODY, Expression, Variable, apply, constant
+from abm.model.expression import NOBODY, Expression, Variable, apply
 from abm.model.species import TIE
 from abm.theory.genes import Array, ratio
 from abm.theory.variation.corners import Bracket, narrowed
@@ -35,11 +35,11 @@ def chance_of_staying(score: Factor, share: Array, mean_of: Callable[[Factor], A
         above = mean_of(of(apply("less", LOW, score.formula), {LOW: cutoff}))
         return np.where(selective, ndtri(np.clip(above, 1e-300, 1 - 1e-16)) - ndtri(wanted), 0)
 
-    # By Cantelli's inequality, these bounds hold whatever the distribution of the scores.
+    # By Markov's inequality, these bounds hold whatever the distribution of the scores. Their squares may overflow.
     mean = mean_of(score)
-    sd = np.sqrt(mean_of(of(apply("power", apply("subtract", score.formula, LOW), constant(2)), {LOW: mean})))
-    sd, odds = 1.01 * sd + MARGIN * np.abs(mean) + 1e-300, np.sqrt(wanted / (1 - wanted))
-    low, high = mean - sd * odds, mean + sd / odds
+    deviation = mean_of(of(apply("abs", apply("subtract", score.formula, LOW)), {LOW: mean}))
+    each_way = 0.51 * deviation + MARGIN * np.abs(mean) + 1e-300
+    low, high = mean - each_way / (1 - wanted), mean + each_way / wanted
     found = narrowed(excess, Bracket(low, high, excess(low), excess(high)), QUICK_STEPS, enough=ACCURACY)
     if not _is_accurate(found).all():
         found = _bisected(excess, found)

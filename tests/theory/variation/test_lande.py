@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.stats import norm
+from scipy.stats import ncx2, norm
 
 import abm
 
@@ -40,6 +40,24 @@ def test_an_index_of_several_traits_is_selected(names, near):
     differential = norm.pdf(norm.isf(0.2)) / 0.2 / np.sqrt(len(names))
     for name, trait in traits.items():
         assert rows[f"mean_t{name}"][1] == pytest.approx(trait["heritability"] * differential, abs=near)
+
+
+@pytest.mark.parametrize(
+    ("survival", "expected", "near"),
+    [
+        ("exp(-((w - 1)**2 + y**2 + z**2)/0.02)", (0.01 / 1.01) ** 1.5 * np.exp(-0.5 / 1.01), 1e-4),
+        ("(w - 1)**2 + (y - 0.37)**2 + z**2 < 0.01", ncx2.cdf(0.01, 3, 1 + 0.37**2), 1e-2),
+    ],
+)
+def test_sharp_selection_on_three_traits_is_integrated(survival, expected, near):
+    rows = predict(GENERATIONS | {"traits": dict.fromkeys("wyz", Z), "survival": survival})
+    assert rows["adults"][0] / 100 == pytest.approx(expected, rel=near)
+
+
+def test_an_integral_that_would_be_far_out_is_refused():
+    sharp = {"survival": "exp(-((w - 1)**2 + y**2 + z**2)/0.02)", "larvae": {"food": 100, "cv": 0.3, "threshold": 1}}
+    with pytest.raises(abm.LimitError, match="`x` change too sharply"):
+        predict(GENERATIONS | sharp | {"traits": dict.fromkeys("wyz", Z)})
 
 
 def test_in_continuous_time_survivors_keep_their_luck_and_newborns_do_not():
