@@ -32,7 +32,8 @@ SIGNS = {"stable": "●", "neutral": "◇", "unstable": "○"}  # like the marks
 SHAPES = {1: "line", 2: "surface"}
 FIXED_VARIANCE = (
     "`lande` is an approximation: it keeps each heritable trait's variance as it was in the founders. Real loci lose "
-    "variation, and may be fixed before the mean gets to an equilibrium."
+    "variation, and may be fixed before the mean gets to an equilibrium. An absent species is judged at the means "
+    "that suit it best, which its founders may not reach."
 )
 
 

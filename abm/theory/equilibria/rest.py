@@ -11,6 +11,7 @@ from abm.theory.state import Array, Mask
 
 NEAR = 1e-4  # the relative distance from an equilibrium within which its eigenvalues decide
 STILL = 1e-12  # relative movement that is only rounding
+LEAST_FLOAT = 1e-300  # that still has its digits
 LAST = 16  # samples that show where the path is now
 
 
@@ -31,7 +32,7 @@ def resting_point(stretch: Stretch) -> Array | None:
     for root in roots:
         # Only a path that lies exactly on an unstable equilibrium stays there, as a symmetric start may.
         held = still or not space.margin.any_grows(root.within)
-        if held and _is_approached(root, recent) and not _is_invaded(root, stretch.carried):
+        if held and _is_approached(root, recent) and not _is_invaded(root, stretch):
             return root.point
     return None
 
@@ -72,15 +73,20 @@ def _receding(space: Space, recent: Array, point: Array) -> Mask:
     return widening & (gaps[-1] - gaps[0] > STILL * path[-1]) & (path[-1] > FAINT)
 
 
-def _is_invaded(root: Root, carried: Mask) -> bool:
+def _is_invaded(root: Root, stretch: Stretch) -> bool:
     """By anything that the path carries. What it never had can't unsettle it."""
-    space = root.space
+    space, carried = root.space, stretch.carried
     for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
         absent, jacobian = root.across(i)
         own = carried[absent]
         if not own.any():
             continue
-        if root.has(i) or units.clonal:
+        rare = np.isin(np.arange(space.size), absent[own])
+        seen = stretch.points[:, rare][(stretch.points[:, rare] > LEAST_FLOAT).all(axis=1)]
+        if units.moving and len(seen):  # they have the path's own means, which may never reach a higher peak
+            few = root.rare_few(i, rare)
+            growth = [few.growth(few.settled(np.log(seen[-1])))]
+        elif root.has(i) or units.clonal:
             growth = list(eigenvalues(space, jacobian[np.ix_(own, own)]))
         else:
             lacking = carried[part] @ units.copies == 0

@@ -6,10 +6,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from abm.theory.equilibria import newton
-from abm.theory.equilibria.settling import settled
+from abm.theory.equilibria.settling import RareFew
 from abm.theory.equilibria.space import NEUTRAL, Eigenvalues, Space
 from abm.theory.genes import ratio
-from abm.theory.state import Array, total
+from abm.theory.state import Array, Mask, total
 
 SAME = 1e-5  # the relative distance within which two roots are one
 TRACE = 1e-14  # the density, as a share of a typical one, at which something is rare
@@ -79,19 +79,25 @@ class Root:
             return absent[own], self._evolving[i]
         return absent[own], self._outside[np.ix_(own, own)]
 
+    def rare_few(self, i: int, units: Mask) -> RareFew:
+        """A trace of these absent units, which are of population `i`."""
+        return RareFew(self.space, self.point, i, units, self._trace(i))
+
+    def _trace(self, i: int) -> float:
+        return float(TRACE * (self.space.totals(self.point)[i] or self.space.units[i].typical))
+
     def _across_with_traits(self, i: int, absent: newton.Indices) -> Array:
         """A rare allele's carriers have trait means of their own, on which their growth depends. So they settle first.
 
         An absent species is left at its founders' means. The result is similar to the Jacobian, and not equal to it.
         """
-        space, points = self.space, self.point.copy()
-        trace = TRACE * (space.totals(self.point)[i] or space.units[i].typical)
+        space, points, trace = self.space, self.point.copy(), self._trace(i)
         points[absent] = trace * (TRACE if self.has(i) else 1)  # those with two rare alleles are rarer still
         if self.has(i):
             missing = (self.point @ space.copies == 0) & space.copies[absent].any(axis=0)
             for allele in np.flatnonzero(missing):
                 carriers = (space.copies[:, allele] > 0) & (np.count_nonzero(space.copies[:, missing], axis=1) == 1)
-                points[carriers] = trace * settled(space, self.point, i, carriers, trace)
+                points[carriers] = trace * self.rare_few(i, carriers).fastest_shares()
         growth, slopes, listed = newton.slopes(partial(newton.per_head, self.space), points)
         places = np.searchsorted(listed, absent)
         return slopes[np.ix_(places, places)] + np.diag(growth[places])
@@ -101,8 +107,7 @@ class Root:
         absent = self.point == 0
         if not absent.any():
             return np.empty((0, 0))
-        sizes = [N or units.typical for N, units in zip(self.space.totals(self.point), self.space.units, strict=True)]
-        traces = TRACE * self.space.by_unit(np.array(sizes))
+        traces = self.space.by_unit(np.array([self._trace(i) for i in range(len(self.space.units))]))
         # These units were exactly 0, so even so small a difference loses no digits.
         changes = self.space.change(self.point + np.diag(traces)[absent])
         return changes[:, absent].T / traces[absent]

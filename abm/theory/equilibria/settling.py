@@ -4,58 +4,94 @@ The logarithms of their units' shares follow their relative growth. That may be 
 follows it, with steps that lengthen.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from abm.theory.equilibria.space import Space
-from abm.theory.equilibria.units import FURTHEST, SDS_IN_A_LOG
+from abm.theory.equilibria.units import FURTHEST, SDS_IN_A_LOG, Units
 from abm.theory.state import Array, Mask, total
 
 WEAKEST = 1e-9  # selection, for each generation or turnover, that still counts
 STRONGEST = 200.0  # to which it is held, as where nobody of a class is born
 MOST_STEPS = 400  # of the solver, for means that circle
-NUDGE = 1e-3
+NUDGE, TIP = 1e-3, 1e-2  # of the logarithms: for a slope, and to leave a point of balance
 LEAST_SHARE = 1e-20  # at which a class that dies out among them is held
 FASTEST = 1e6  # the growth per head, in a generation or a turnover, past which nothing is in doubt
 
 
-def settled(space: Space, residents: Array, i: int, rare: Mask, trace: float) -> Array:
-    """The shares of population `i`'s `rare` units, when they add up to a `trace` and start at the founders' means.
+@dataclass(frozen=True)
+class RareFew:
+    """Some units of population `i`, which add up to a `trace` among these residents."""
 
-    Means that never settle are followed as far as a path's are, or until they give very fast growth.
-    """
-    from scipy.integrate import BDF
+    space: Space
+    residents: Array
+    i: int
+    rare: Mask
+    trace: float
 
-    units = space.units[i]
+    @property
+    def units(self) -> Units:
+        return self.space.units[self.i]
 
-    def per_head(shares: Array) -> Array:
-        points = np.tile(residents, (*shares.shape[:-1], 1))
-        points[..., rare] = trace * shares
-        return np.nan_to_num(space.law(points)[..., rare] / points[..., rare]) / units.pace
+    def growth(self, shares: Array) -> float:
+        """A factor in a generation, or a rate."""
+        return float(shares @ self._per_head(shares))
 
-    def selection(shares: Array, gains: Array) -> Array:
-        growth = np.log(np.maximum(gains, 1e-300)) if space.discrete else gains
+    def fastest_shares(self) -> Array:
+        """Those that they settle at, from the founders' means or, as mutants, from the residents'."""
+        classes, endings = np.count_nonzero(self.rare) // self.units.in_a_class, []
+        slant = np.tile(np.sqrt(np.arange(self.units.in_a_class)), classes)
+        with np.errstate(all="ignore"):
+            for logs in np.tile(self._first_means(), classes):
+                # In a trough of fitness they would stay, though the least chance tips them to one side.
+                balanced = np.ptp(self.units.by_class(self._change(0, logs)), axis=-1).min() < WEAKEST
+                endings += [self.settled(logs + tip * slant) for tip in ([TIP, -TIP] if balanced else [0])]
+            return max(endings, key=self.growth)
+
+    def settled(self, logs: Array) -> Array:
+        """The shares that these lead to. Means that never settle are followed as far as a path's are."""
+        from scipy.integrate import BDF
+
+        with np.errstate(all="ignore"):
+            solver = BDF(self._change, 0, logs, 1 / WEAKEST, rtol=1e-4, atol=1e-4, jac=self._slopes)
+            for _ in range(MOST_STEPS):
+                if solver.status != "running" or self._is_decided(solver.y):
+                    break
+                solver.step()
+        return _shares(solver.y)
+
+    def _first_means(self) -> Array:
+        """As the logarithms of a class's units. Those that mate forget their start, so one is enough for them."""
+        by_class = self.units.by_class(self.residents[self.space.parts[self.i]])
+        logs = np.log(by_class[by_class.all(axis=-1)])
+        starts = np.vstack([logs - logs[:, :1], np.zeros(self.units.in_a_class)])
+        return np.unique(starts.round(6), axis=0) if self.units.species.genetics.ploidy == 1 else starts[:1]
+
+    def _is_decided(self, logs: Array) -> bool:
+        per_head = self._per_head(shares := _shares(logs))
+        at_rest = np.abs(self._selection(shares, per_head)).max() < WEAKEST
+        far = SDS_IN_A_LOG * np.ptp(self.units.by_class(logs), axis=-1).max() > FURTHEST
+        return bool(at_rest or far or shares @ per_head > FASTEST * self.units.pace)
+
+    def _per_head(self, shares: Array) -> Array:
+        points = np.tile(self.residents, (*shares.shape[:-1], 1))
+        points[..., self.rare] = self.trace * shares
+        return np.nan_to_num(self.space.law(points)[..., self.rare] / points[..., self.rare])
+
+    def _selection(self, shares: Array, per_head: Array) -> Array:
+        units = self.units
+        growth = np.log(np.maximum(per_head, 1e-300)) if self.space.discrete else per_head / units.pace
         held = np.repeat(LEAST_SHARE / (units.by_class(shares).sum(axis=-1) + 1e-100), units.in_a_class, axis=-1)
         return np.clip(growth - total(shares * growth), -STRONGEST, STRONGEST) + np.log1p(held) * STRONGEST
 
-    def change(_: float, logs: Array) -> Array:
-        shares = _shares(logs)
-        return selection(shares, per_head(shares))
+    def _change(self, _: float, logs: Array) -> Array:
+        return self._selection(shares := _shares(logs), self._per_head(shares))
 
-    def slopes(time: float, logs: Array) -> Array:
+    def _slopes(self, time: float, logs: Array) -> Array:
         """SciPy's own nudges are lost in rounding near 0."""
-        up, down = change(time, logs + np.multiply.outer([NUDGE, -NUDGE], np.eye(len(logs))))
+        up, down = self._change(time, logs + np.multiply.outer([NUDGE, -NUDGE], np.eye(len(logs))))
         return np.asarray((up - down).T / (2 * NUDGE))
-
-    with np.errstate(all="ignore"):
-        solver = BDF(change, 0, np.zeros(np.count_nonzero(rare)), 1 / WEAKEST, rtol=1e-4, atol=1e-4, jac=slopes)
-        for _ in range(MOST_STEPS):
-            gains = per_head(shares := _shares(solver.y))
-            at_rest = np.abs(selection(shares, gains)).max() < WEAKEST
-            far = SDS_IN_A_LOG * np.ptp(units.by_class(solver.y), axis=-1).max() > FURTHEST
-            if at_rest or far or shares @ gains > FASTEST or solver.status != "running":
-                break
-            solver.step()
-    return shares
 
 
 def _shares(logs: Array) -> Array:

@@ -13,7 +13,6 @@ import numpy as np
 
 from abm.theory.equilibria.faces import SearchEffort, find_roots
 from abm.theory.equilibria.roots import SAME, TRACE, Root, eigenvalues
-from abm.theory.equilibria.settling import settled
 from abm.theory.equilibria.space import Eigenvalues, Space, System
 from abm.theory.genes import ratio
 from abm.theory.state import Array, State, total
@@ -178,11 +177,10 @@ def rare_mixes(root: Root, i: int) -> list[Mix]:
 
 def _evolved(root: Root, i: int) -> Mix:
     """Where selection takes a rare species from its founders' means, which may be no root."""
-    space, units = root.space, root.space.units[i]
-    own = np.zeros(space.size, bool)
-    own[space.parts[i]] = True
-    mix = settled(space, root.point, i, own, TRACE * units.typical)
-    return Mix(mix @ units.copies, float(growth_when_rare(root, i, mix)), np.empty(0, complex))
+    own = np.zeros(root.space.size, bool)
+    own[root.space.parts[i]] = True
+    mix = root.rare_few(i, own).fastest_shares()
+    return Mix(mix @ root.space.units[i].copies, float(growth_when_rare(root, i, mix)), np.empty(0, complex))
 
 
 def _fastest_clones(root: Root, i: int) -> Mix:

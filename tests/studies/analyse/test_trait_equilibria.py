@@ -64,6 +64,28 @@ def test_however_far_or_slowly_it_has_to_evolve(cycle, heritability, growth):
 
 
 @pytest.mark.parametrize(
+    ("founders", "fitness", "growth"),
+    [
+        (-3, {"A": "0.6*exp(-(z - 6)**2/8)", "a": "0.4*exp(-(z + 6)**2/8) + exp(-(z - 6)**2/8)"}, 1 / 0.6),
+        (0, {"A": "0.9*exp(-z**2/8)", "a": "exp(-(z - 6)**2/8) + exp(-(z + 6)**2/8)"}, 1 / 0.9),
+    ],
+    ids=["on a peak that founders can't reach", "in a trough"],
+)
+def test_a_mutant_clone_starts_with_the_residents_mean(founders, fitness, growth):
+    clones = {"ploidy": 1, "alleles": ["A", "a"], "start": {"A": 100}, "fecundity": "4*w/(1 + N/100)"}
+    found = analyse(clones | {"traits": {"z": Z | {"mean": founders}, "w": fitness}})
+    (resident,) = found.equilibria.query("composition == 'A fixed'")["equilibrium"]
+    assert found.invasions.set_index("equilibrium").loc[resident, "growth"] == pytest.approx(growth, rel=1e-4)
+
+
+def test_founders_on_too_low_a_peak_die_out_though_others_could_invade():
+    peaks = {"fecundity": "(1.2*exp(-(z + 3)**2/2) + 2*exp(-(z - 3)**2/2))/(1 + N/100)"}
+    found = analyse(peaks | {"traits": {"z": Z | {"mean": -2}}}).to_dict()
+    ending = found["equilibria"][found["ending"]["equilibrium"]]
+    assert ending["composition"] == "extinct" and ending["invasions"][0]["growth"] == pytest.approx(np.sqrt(2), 1e-3)
+
+
+@pytest.mark.parametrize(
     ("cycle", "growth"),
     [
         ({"fecundity": "1.9/(1 + exp(-0.02*z))/(1 + N/100)"}, 1.9 / (1 + np.exp(-0.02 * 200))),
