@@ -36,19 +36,19 @@ def switches(formula: Expression, variable: Variable) -> tuple[Switch, ...]:
         return ()
     found = [switch for operand in formula.operands for switch in switches(operand, variable)]
     own = None if found and formula.name == "exp" else _switch(formula)  # an inner one already marks its peak
-    if own is not None and (degree := _degree(own, variable)):
-        straight, stairs = degree == 1, formula.name in ("floor", "modulo")
+    if own is not None and (power := degree(own, (variable,))):
+        straight, stairs = power == 1, formula.name in ("floor", "modulo")
         if stairs and not straight:
             own = apply("sin", apply("multiply", constant(math.pi), own))
         found.append(Switch(own, straight, stairs and straight))
     return tuple(dict.fromkeys(found))
 
 
-def _degree(formula: Expression, variable: Variable) -> float:
-    """As a polynomial in the variable. It is infinite if the formula is not plainly one."""
+def degree(formula: Expression, among: tuple[Variable, ...]) -> float:
+    """As a polynomial in these variables. It is infinite if the formula is not plainly one."""
     if not isinstance(formula, Operation):
-        return formula == variable
-    degrees = [_degree(operand, variable) for operand in formula.operands]
+        return formula in among
+    degrees = [degree(operand, among) for operand in formula.operands]
     match formula.name, degrees:
         case "multiply", _:
             return sum(degrees)

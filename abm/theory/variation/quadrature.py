@@ -18,6 +18,7 @@ from abm.errors import LimitError
 from abm.model.expression import NOBODY, Expression, Variable, variables
 from abm.theory.genes import Array, ratio
 from abm.theory.variation.corners import corners, corners_of_line, merged, switches
+from abm.theory.variation.vertices import MOST_PLANES, is_slanting, planes, vertices
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask, State
@@ -38,9 +39,10 @@ NEGLIGIBLE = 1e-10  # a share of a kind that is too small to need a finite value
 class Order(NamedTuple):
     nodes: int  # in a panel
     tail: float  # allowed in the last terms. The error of a smooth integrand is about its square
+    vertices: int  # the most at which an axis is split
 
 
-FINE, COARSE = Order(16, 1e-4), Order(8, 0.1)  # for up to two axes, and for more
+FINE, COARSE = Order(16, 1e-4, 16), Order(8, 0.1, 4)  # for up to two axes, and for more
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,11 @@ def _weighed(axes: list[Axis], order: Order, factors: Sequence[Factor], present:
     places: dict[Variable, Array] = {}
     own = {axis.variable: axis.value(0.0) for axis in axes}  # an axis stands at its origin until it has nodes
     weights = np.ones(present.shape)
-    for axis in axes:
+    for d, axis in enumerate(axes):
         if axis.discrete:
             x, widths = _along_a_new_dimension(axis.edges, weights.ndim), np.ones(1)
         else:
-            x, widths = _panels(_edges(axis, factors, own, weights.ndim), order)
+            x, widths = _panels(_edges(axes[d:], order, factors, own, weights.ndim), order)
         shares = widths * axis.density(x)
         weights = weights * ratio(shares, shares.sum(axis=0))
         places[axis.variable], own[axis.variable] = x, axis.value(x)
@@ -140,8 +142,11 @@ def _weighed(axes: list[Axis], order: Order, factors: Sequence[Factor], present:
     return Nodes(places, weights)
 
 
-def _edges(axis: Axis, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int) -> Array:
-    """Those of the axis, and every corner between them."""
+def _edges(
+    free: list[Axis], order: Order, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int
+) -> Array:
+    """Those of the first axis that has no nodes yet, and every corner between them."""
+    axis = free[0]
     scans, most = (LONE_SCANS, LONE_CORNERS) if len(own) == 1 else (SCANS, MOST_CORNERS)
     edges, scan = (_along_a_new_dimension(_subdivided(axis.edges, each), ndim) for each in (1, scans))
     precision = PRECISION * float(np.diff(axis.edges).max())
@@ -157,7 +162,19 @@ def _edges(axis: Axis, factors: Sequence[Factor], own: Mapping[Variable, Array],
         else:  # an inner part may jump at its corner, so both sides of that are looked at
             beside = (each + side * precision for each in found for side in (-2, 0, 2))
             found += corners(sign, merged(scan, *beside), precision, most)
+    if len(free) > 1 and (slanting := _planes(free, factors, own)):
+        found += vertices(slanting, edges, found, order.vertices)
     return merged(edges, *found)
+
+
+def _planes(free: list[Axis], factors: Sequence[Factor], own: Mapping[Variable, Array]) -> list[list[Array]]:
+    """As `vertices` takes them. None, if the first axis' own corners are all that it needs or the planes are many."""
+    names = tuple(axis.variable for axis in free)
+    owners = {plane: factor for factor in factors for plane in planes(factor.formula, names)}
+    if len(owners) > MOST_PLANES or not any(is_slanting(plane, names) for plane in owners):
+        return []
+    points = [own, *({**own, axis.variable: axis.value(1.0)} for axis in free)]
+    return [[factor.value(point, plane) for point in points] for plane, factor in owners.items()]
 
 
 def _subdivided(edges: Array, parts: int) -> Array:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.stats import ncx2, norm
 
@@ -52,6 +54,36 @@ def test_an_index_of_several_traits_is_selected(names, near):
 def test_sharp_selection_on_three_traits_is_integrated(survival, expected, near):
     rows = predict(GENERATIONS | {"traits": dict.fromkeys("wyz", Z), "survival": survival})
     assert rows["adults"][0] / 100 == pytest.approx(expected, rel=near)
+
+
+def between(low, high, variance=2):
+    return norm.cdf(high / np.sqrt(variance)) - norm.cdf(low / np.sqrt(variance))
+
+
+@pytest.mark.parametrize(
+    ("survival", "expected", "near"),
+    [
+        ("0.999 < w + y < 1 and 3 < w - y < 3.001 and z > 0", between(0.999, 1) * between(3, 3.001) / 2, 1e-6),
+        ("min(w, y, z) > 0.7", norm.sf(0.7) ** 3, 1e-6),
+        (
+            "4 < w + y + z < 4.1 and 1 < w - y < 1.1 and 2 < w + y - 2*z < 2.1",
+            between(4, 4.1, 3) * between(1, 1.1) * between(2, 2.1, 6),
+            1e-2,
+        ),
+    ],
+)
+def test_a_small_region_with_slanting_sides_is_found(survival, expected, near):
+    rows = predict(GENERATIONS | {"traits": dict.fromkeys("wyz", Z), "survival": survival})
+    assert rows["adults"][0] / 100 == pytest.approx(expected, rel=near, abs=0)
+
+
+@given(st.floats(-4, 4), st.floats(-4, 4), st.floats(1e-4, 2))
+def test_so_is_any_window_on_a_sum_and_a_difference_in_each_genotype(total, gap, half):
+    window = f"abs(w + y - {total}*copies_A) < {half} and abs(w - y - {gap}) < {half}"
+    clones = {"ploidy": 1, "alleles": ["A", "a"], "start": {"A": 1, "a": 1}, "traits": dict.fromkeys("wy", Z)}
+    rows = predict(GENERATIONS | clones | {"survival": window})
+    expected = [between(each - half, each + half) * between(gap - half, gap + half) for each in (total, 0)]
+    np.testing.assert_allclose(rows.loc[0, ["adults_A", "adults_a"]].astype(float), expected, rtol=1e-6)
 
 
 def test_an_integral_that_would_be_far_out_is_refused():
