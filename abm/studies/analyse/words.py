@@ -32,8 +32,8 @@ SIGNS = {"stable": "●", "neutral": "◇", "unstable": "○"}  # like the marks
 SHAPES = {1: "line", 2: "surface"}
 FIXED_VARIANCE = (
     "`lande` is an approximation: it keeps each heritable trait's variance as it was in the founders. Real loci lose "
-    "variation, and may be fixed before the mean gets to an equilibrium. An absent species is judged at the means "
-    "that suit it best, which its founders may not reach."
+    "variation, and may be fixed before the mean gets to an equilibrium. An absent species is judged at the best "
+    "means that were found for it, which its founders may not reach."
 )
 
 
@@ -165,7 +165,9 @@ def _ending(survey: Survey) -> str:
         equilibrium = survey.equilibria[index]
         goes = f"goes to equilibrium {index} ({composition(equilibrium.state)})."
         if equilibrium.stability == "unstable":
-            return f"{goes} It is unstable, so individuals will leave it, given the alleles and species to do so."
+            evolving = any(units.moving for units in survey.system.space.units)
+            needs = "alleles, species and trait means" if evolving else "alleles and species"
+            return f"{goes} It is unstable, so individuals will leave it, given the {needs} to do so."
         return goes + _slowness(equilibrium)
     if fate.kind == "runaway":
         return f"has no end that can be followed. {fate.failure}"

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from abm.theory.equilibria.faces import SearchEffort, find_roots
+from abm.theory.equilibria.faces import TRAIT_SPREAD, SearchEffort, find_roots
 from abm.theory.equilibria.roots import SAME, TRACE, Root, eigenvalues
 from abm.theory.equilibria.space import Eigenvalues, Space, System
 from abm.theory.genes import ratio
@@ -20,6 +20,7 @@ from abm.theory.state import Array, State, total
 NOUGHT = 1e-7  # an eigenvalue that is 0 but for rounding
 LEAP = 1e9  # a trace that multiplies by more than this has jumped, as under `newborns`
 MIX_EFFORT = SearchEffort(starts=5, faces=15, work=5e4)
+SCANNED_MEANS = 64  # of an absent species' traits, among which its peaks of fitness are sought
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,8 @@ def rare_mixes(root: Root, i: int) -> list[Mix]:
         return [_fastest_clones(root, i)]
     rare = replace(space, units=(replace(units, typical=1),), law=lambda mix: _law_of_mix(root, i, mix))
     corners = units.mixed(np.eye(units.alleles))
-    mixes = [_mix(root, i, each) for each in find_roots(rare, np.empty((0, rare.size)), MIX_EFFORT, rare=True)[0]]
+    hints = _near_peaks(root, i) if units.moving else np.empty((0, rare.size))
+    mixes = [_mix(root, i, each) for each in find_roots(rare, hints, MIX_EFFORT, rare=True)[0]]
     if units.moving:
         evolved = _evolved(root, i)
         if not any(np.isclose(mix.growth, evolved.growth, rtol=SAME) for mix in mixes):
@@ -173,6 +175,16 @@ def rare_mixes(root: Root, i: int) -> list[Mix]:
     return mixes or [
         Mix(corner @ units.copies, float(growth_when_rare(root, i, corner)), np.empty(0, complex)) for corner in corners
     ]
+
+
+def _near_peaks(root: Root, i: int) -> Array:
+    """Each allele alone and their even mix, with the trait means at which they grow fastest of many that are tried."""
+    units = root.space.units[i]
+    frequencies = np.unique(np.vstack([np.eye(units.alleles), np.full(units.alleles, 1 / units.alleles)]), axis=0)
+    sds = TRAIT_SPREAD * np.random.default_rng(0).standard_normal((SCANNED_MEANS, len(units.moving)))
+    with np.errstate(all="ignore"):
+        scans = [units.shifted(mix, sds) for mix in units.mixed(frequencies)]
+        return np.array([scan[np.nan_to_num(growth_when_rare(root, i, scan), nan=-np.inf).argmax()] for scan in scans])
 
 
 def _evolved(root: Root, i: int) -> Mix:

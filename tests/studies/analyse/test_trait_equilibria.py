@@ -24,6 +24,11 @@ def test_the_mean_rests_at_the_optimum_and_a_rare_population_adapts():
     assert found.theory == "lande" and "an approximation" in str(found)
 
 
+def test_correlated_traits_rest_at_their_joint_optimum():
+    found = analyse({"traits": {"y": Z, "z": Z}, "fecundity": "2*exp(-(y + z - 1)**2/8 - (y - z/2)**2/8)/(1 + N/100)"})
+    np.testing.assert_allclose(found.equilibria.query("stable")[["mean_y", "mean_z"]], [[1 / 3, 2 / 3]], atol=1e-6)
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_under_disruptive_selection_the_start_decides(side):
     peaks = {"fecundity": "exp(-(z - 3)**2/4) + exp(-(z + 3)**2/4)", "newborns": 100}
@@ -80,9 +85,18 @@ def test_a_mutant_clone_starts_with_the_residents_mean(founders, fitness, growth
 
 def test_founders_on_too_low_a_peak_die_out_though_others_could_invade():
     peaks = {"fecundity": "(1.2*exp(-(z + 3)**2/2) + 2*exp(-(z - 3)**2/2))/(1 + N/100)"}
-    found = analyse(peaks | {"traits": {"z": Z | {"mean": -2}}}).to_dict()
+    result = analyse(peaks | {"traits": {"z": Z | {"mean": -2}}})
+    assert "given the alleles, species and trait means" in " ".join(str(result).split())
+    found = result.to_dict()
     ending = found["equilibria"][found["ending"]["equilibrium"]]
     assert ending["composition"] == "extinct" and ending["invasions"][0]["growth"] == pytest.approx(np.sqrt(2), 1e-3)
+
+
+def test_an_absent_species_with_alleles_is_judged_at_its_higher_peak():
+    peaks = "(1 + 0.1*copies_A)*(exp(-z**2/2) + 6*exp(-(z - 8)**2/2))/(1 + N/100)"
+    found = analyse({"ploidy": 1, "alleles": ["A", "a"], "start": {"N": 100, "p_A": 0.5}, "fecundity": peaks})
+    (extinct,) = (each for each in found.to_dict()["equilibria"] if each["composition"] == "extinct")
+    assert extinct["invasions"][0]["growth"] == pytest.approx(1.1 * 6 / np.sqrt(2), 1e-3)
 
 
 @pytest.mark.parametrize(
