@@ -18,7 +18,7 @@ from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 from abm.theory.noise.jumps import may_jump
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
-from abm.theory.variation.choice import differences_matter, obstacle_to_lande, traits_that_act
+from abm.theory.variation.choice import differences_matter, is_selected, obstacle_to_lande
 
 DIGITS, LABEL_WIDTH = 3, 26
 MOST_PRINTED = 4  # alleles of a species
@@ -164,6 +164,8 @@ def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[
         before = " The table `periods` has its effective size until then." if len(tables["periods"]) else ""
         return [f"Nothing is left to drift: it went extinct in every replicate.{before}"]
     at_trait_loci = is_measured_at_trait_loci(species)
+    if at_trait_loci and not tables["timeline"]["time"].any():
+        return ["No effective size: every replicate stopped at the start. A trait's loci don't count towards `fixed`."]
     if at_trait_loci and np.isnan(size["estimate"]):
         return ["No effective size: too few of its traits' loci vary to tell drift from selection and newcomers."]
     if len(species.genetics.alleles) == 1 and not at_trait_loci:
@@ -173,7 +175,7 @@ def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[
     if np.isnan(size["estimate"]):
         return ["No effective size: no generation passed in which chance changed its frequencies."]
     notes = ["The effective size is measured at the loci of its heritable traits."] if at_trait_loci else []
-    if at_trait_loci and traits_that_act(job.scenario, i, events=True):
+    if at_trait_loci and is_selected(job.scenario, i):
         notes.append(_AT_SELECTED_LOCI)
     if np.isnan(size["low"]):
         notes.append("The effective size has no interval, which takes two replicates that hold more than one allele.")

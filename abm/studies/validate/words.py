@@ -104,7 +104,8 @@ def _unchecked(design: Design) -> str:
 def method(judgement: Judgement) -> Iterator[str]:
     """How it was judged, and over what time."""
     course, stretches, design = judgement.course, judgement.stretches, judgement.design
-    yield "The prediction ran from the start, and the mean error was extrapolated to an infinite scale."
+    named = f", {design.claim.label}," if judgement.doubt and not judgement.difference else ""  # the verdict doesn't
+    yield f"The prediction{named} ran from the start, and the mean error was extrapolated to an infinite scale."
     if stretches:
         names = [str(each) for each in stretches.quantities]
         lost = listed(names if len(names) <= 4 else [*names[:4], "more"])

@@ -75,7 +75,15 @@ def differences_matter(scenario: Scenario) -> bool:
 
 def traits_that_act(scenario: Scenario, i: int, events: bool = False) -> list[int]:
     """Those of population `i` whose value or mean a step of any life cycle reads; with `events`, or one of those."""
-    formulas = [*life_cycle_formulas(scenario), *formulas_in((scenario.events, scenario.stop_when) if events else ())]
-    read = {variable for formula in formulas for variable in variables(formula)}
-    traits = range(len(scenario.populations[i].species.heritable))
+    read, traits = _read(scenario, events), range(len(scenario.populations[i].species.heritable))
     return [k for k in traits if read & {Variable("heritable", i, k), Variable("trait_mean", i, k)}]
+
+
+def is_selected(scenario: Scenario, i: int) -> bool:
+    """Whether an individual's own value of a trait bears on its fate. A mean bears on all alike."""
+    return any(each.role == "heritable" and each.population == i for each in _read(scenario, events=True))
+
+
+def _read(scenario: Scenario, events: bool) -> set[Variable]:
+    formulas = [*life_cycle_formulas(scenario), *formulas_in((scenario.events, scenario.stop_when) if events else ())]
+    return {variable for formula in formulas for variable in variables(formula)}

@@ -71,6 +71,15 @@ def test_selection_that_nearly_fixes_a_few_loci_does_not_inflate_the_size():
     assert any("themselves under selection" in note for note in result.species_notes["x"])
 
 
+def test_a_mean_selects_nobody():
+    result = drift(IDEAL | {"fecundity": "1 + mean_z**2"}, 2, 10, set={"stop_when": "mean_z > 1000"})
+    assert not any("under selection" in note for note in result.species_notes["x"])
+
+
+def test_lines_that_stop_at_the_start_are_said_to():
+    assert "stopped at the start" in drift(IDEAL, 2, 10, set={"stop_when": "fixed"}).species_notes["x"][0]
+
+
 def test_too_few_loci_to_tell_selection_from_drift_give_no_size():
     result = drift(IDEAL | {"traits": {"z": Z | {"loci": 1}}, "fecundity": "exp(z)"}, 3, 10)
     assert np.isnan(row(result, "Ne")["estimate"]) and "too few" in result.species_notes["x"][0]

@@ -47,6 +47,11 @@ def test_without_an_exact_limit_the_simulations_alone_decide(death, verdict):
     assert "fault in abm" not in found.to_dict()["explanation"]
 
 
+def test_an_inconclusive_verdict_too_calls_lande_an_approximation():
+    found = validate(SELECTED, theory="lande", replicates=2)
+    assert found.verdict == "inconclusive" and "Lande's approximation" in found.to_dict()["method_description"]
+
+
 def test_a_tables_mean_is_judged_in_the_founders_sd():
     neutral = {"traits": {"z": Z | {"mean": 1000}}, "fecundity": 1}
     for claimed, verdict in (1000, "converges"), (1000.5, "differs"):
