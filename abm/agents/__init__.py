@@ -1,6 +1,6 @@
 """The readable engine: every individual is a Mesa agent. It defines the life cycle that the fast engine repeats.
 
-Read `individual` and `heredity`, then `course`, which calls on `generations` and `continuous`.
+Read `individual` and `heredity`, then `course`, which calls on `generations` and `continuous`, and they on `stages`.
 """
 
 from abm.agents.individual import Individual

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from abm.agents.hooks import HOOKS, overridden
+from abm.agents.hooks import HOOKS, OF_STAGES, overridden
 from abm.agents.individual import Individual
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
@@ -64,11 +64,15 @@ def _check_observe(agent: type[Individual], species: Species) -> None:
 def _warn_of_idle_methods(agent: type[Individual], species: Species, discrete: bool) -> None:
     """A method that is never called looks just like one that has no effect."""
     generation, rates = {"survival", "eat", "fecundity"}, {"birth_rate", "death_rate"}
+    if species.structure.staged:
+        generation, rates = generation | {"advance_chance", "stay_chance"}, rates | {"advance_rate"}
     present, other = (generation, rates) if discrete else (rates, generation)
     hooks, reasons = overridden(agent), {}
     if not hooks & present:  # a class may well serve both kinds of time
         time = "discrete generations" if discrete else "continuous time"
         reasons = dict.fromkeys(hooks & other, f"lives in {time}, which calls {', '.join(sorted(present))}")
+    if not species.structure.staged:
+        reasons |= {hook: "has no `stages`" for hook in OF_STAGES if hook in hooks and callable(getattr(agent, hook))}
     if "eat" in hooks and discrete and species.larvae is None:
         reasons["eat"] = "has no `larvae`"
     if "choose_sire" in hooks and species.genetics.ploidy == 1:

@@ -1,4 +1,4 @@
-"""Continuous time, exactly: one birth, death or arrival after another (Gillespie's direct method)."""
+"""Continuous time, exactly: one birth, death, arrival or advance after another (Gillespie's direct method)."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +8,8 @@ from abm.agents import hooks
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
-from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
+from abm.agents.mating import bear, siring_weight
+from abm.agents.stages import move, next_kind
 from abm.agents.world import AgentWorld
 
 
@@ -43,6 +44,10 @@ def _processes(group: Group) -> Iterator[Process]:
     rates = [(batch, *_birth_and_death(batch[0])) for batch in _batches(group)]
     yield Process(_give_birth, group, Lottery((batch, birth) for batch, birth, _ in rates))
     yield Process(_die, group, Lottery((batch, death) for batch, _, death in rates))
+    if group.structure.staged:
+        yield Process(
+            _advance, group, Lottery((batch, hooks.number(batch[0], "advance_rate")) for batch, _, _ in rates)
+        )
     if group.species.immigration is not None:
         densities = group.world.formulas.by_genotype(group.species.immigration, group, "immigration")
         arrivals = zip(group.species.genetics.genes, densities, strict=True)
@@ -58,8 +63,8 @@ def _batches(group: Group) -> list[list[Individual]]:
 
 
 def _birth_and_death(individual: Individual) -> tuple[float, float]:
-    """A negative rate goes to the opposite one, so that net growth stays birth - death. Males bear no young."""
-    if not individual.female:
+    """A negative rate goes to the opposite one, so that net growth stays birth - death. Only mothers bear young."""
+    if not individual._group.can_bear(individual):
         return 0.0, max(0.0, hooks.number(individual, "death_rate"))
     birth, death = hooks.number(individual, "birth_rate"), hooks.number(individual, "death_rate")
     return max(0.0, birth) + max(0.0, -death), max(0.0, death) + max(0.0, -birth)
@@ -70,9 +75,9 @@ def _give_birth(group: Group, mother: Individual, births: Lottery[Individual]) -
         birth_rate = {batch[0]: rate for batch, rate in births.entries}
 
         def weight(sire: Individual) -> float:
-            return birth_rate.get(sire, 0.0) if sires_by_fertility(group) else siring_weight(group, sire)
+            return birth_rate.get(sire, 0.0) if group.sires_by_fertility(sire) else siring_weight(group, sire)
 
-        group.sires = Lottery((batch, weight(batch[0])) for batch in _batches(group) if can_sire(group, batch[0]))
+        group.sires = Lottery((batch, weight(batch[0])) for batch in _batches(group) if group.can_sire(batch[0]))
         if not group.world.formulas.finite(group.sires.total, group.index, "siring"):
             return
     group.world.check_room(group, group.world.size + 1)
@@ -84,9 +89,18 @@ def _die(group: Group, individual: Individual, deaths: Lottery[Individual]) -> N
     individual.remove()
 
 
+def _advance(group: Group, individual: Individual, advances: Lottery[Individual]) -> None:
+    move(group, individual, next_kind(group, individual))
+
+
 def _arrive(group: Group, genes: tuple[int, ...], arrivals: Lottery[tuple[int, ...]]) -> None:
     group.world.check_room(group, group.world.size + 1)
     group.add(genes)
 
 
-KEYS: dict[Callable[..., None], str] = {_give_birth: "birth", _die: "death", _arrive: "immigration"}
+KEYS: dict[Callable[..., None], str] = {
+    _give_birth: "birth",
+    _die: "death",
+    _advance: "advance",
+    _arrive: "immigration",
+}

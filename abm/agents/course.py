@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from abm.agents.continuous import NextEvent
 from abm.agents.generations import live_one_generation
 from abm.agents.group import Group
+from abm.agents.stages import feed_newcomers
 from abm.agents.world import AgentWorld
 from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.population import Newcomers
@@ -37,6 +38,9 @@ class Course:
         world.environment = self._environment[0].tolist()
         for group in world.groups:
             _admit(world, group, [(batch, list(batch.numbers)) for batch in group.population.start.batches])
+        world.take_census()
+        for group in world.groups:
+            feed_newcomers(group)
         return self._hold_moment()
 
     def advance(self) -> bool:
@@ -128,14 +132,16 @@ def _act(world: AgentWorld, action: Action) -> None:
             for individual in group:
                 if world.random.random() >= formulas.needed_by(individual, action.probability, "keep"):
                     individual.remove()
-        case Cap() if len(group):
-            group.thin(list(group), world.number(formulas.for_all(action.density, group.index, "cap")))
+        case Cap() if members := group.among(group.structure.in_stages(action.stages)):
+            group.thin(members, world.number(formulas.for_all(action.density, group.index, "cap")))
         case Add():
             _admit(world, group, [(batch, _numbers(world, group, action, batch)) for batch in action.batches])
+            world.take_census()
+            feed_newcomers(group)
 
 
 def _numbers(world: AgentWorld, group: Group, action: Add, batch: Newcomers) -> list[int]:
-    densities = world.formulas.by_genotype(action.density, group, "add", batch.sex or FEMALE)
+    densities = world.formulas.by_genotype(action.density, group, "add", batch.sex or FEMALE, batch.life_class)
     return [world.number(density) + number for density, number in zip(densities, batch.numbers, strict=True)]
 
 
@@ -145,4 +151,4 @@ def _admit(world: AgentWorld, group: Group, batches: list[tuple[Newcomers, list[
     for batch, numbers in batches:
         if batch.sample and any(numbers):
             numbers = world.rng.multinomial(sum(numbers), np.divide(batch.density, sum(batch.density))).tolist()
-        group.add_strangers(numbers, batch.sex)
+        group.add_strangers(numbers, batch.sex, batch.life_class)

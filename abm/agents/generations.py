@@ -1,4 +1,4 @@
-"""One discrete generation: survive, feed, crowd, breed, die."""
+"""One discrete step: survive, feed, crowd, breed, and then move on, stay or die."""
 
 from functools import partial
 
@@ -6,10 +6,12 @@ from abm.agents import hooks
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.lottery import SkewedLottery, Weight, in_proportion
-from abm.agents.mating import bear, can_sire, sires_by_fertility, siring_weight
+from abm.agents.mating import bear, siring_weight
+from abm.agents.stages import fate, move
 from abm.agents.world import AgentWorld
 from abm.model.expression import Expression
-from abm.model.structure import SEXES
+from abm.model.species import UNLIMITED
+from abm.model.structure import NOWHERE
 
 
 def live_one_generation(world: AgentWorld) -> None:
@@ -21,17 +23,19 @@ def live_one_generation(world: AgentWorld) -> None:
         _feed(world, pool)
     for group in world.groups:
         _crowd(group)
-    parents = [list(group) for group in world.groups]
-    for group, adults in zip(world.groups, parents, strict=True):
-        group.adults = adults
+    for group in world.groups:
+        group.adults = group.among(group.structure.breeding)
+        group.adult_kinds = [adult._kind for adult in group.adults]
     world.formulas.forget()  # now they can see `adults`
 
-    newborns = 0
-    for group, adults in zip(world.groups, parents, strict=True):
-        newborns += _breed(group, adults, newborns)
-    for adults in parents:
-        for adult in adults:
-            adult.remove()
+    fates = [{individual: fate(group, individual) for individual in group} for group in world.groups]
+    census = 0
+    for group, own in zip(world.groups, fates, strict=True):
+        census += sum(kind != NOWHERE for kind in own.values())
+        census += _breed(group, group.adults or [], census)
+    for group, own in zip(world.groups, fates, strict=True):
+        for individual, kind in own.items():
+            move(group, individual, kind)
 
 
 def _survive(group: Group) -> None:
@@ -45,7 +49,7 @@ def _feed(world: AgentWorld, index: int) -> None:
     groups = [group for group in world.groups if group.species.larvae and group.species.larvae.pool == index]
     ability: dict[Individual, float] = {}
     for group in groups:
-        group.larvae = list(group)
+        group.larvae = group.among(group.species.feeding)
         formula = group.larval_life.ability
         ability |= {larva: max(0.0, larva._value(formula, "larvae.ability")) for larva in group.larvae}
 
@@ -74,23 +78,26 @@ def _eat_and_pupate(larva: Individual, share: float) -> None:
 
 
 def _crowd(group: Group) -> None:
-    world, select_by = group.world, group.generations.select_by
-    merit = None if select_by is None else partial(world.formulas.needed_by, formula=select_by, key="select_by")
+    world, cycle = group.world, group.generations
+    if cycle.max_adults is None:
+        return
+    sets: dict[int, list[Individual]] = {}
+    for individual in group:
+        sets.setdefault(cycle.rivals[individual._kind], []).append(individual)
+    for number, rivals in sorted(sets.items()):
+        if number != UNLIMITED:
+            most = world.number(rivals[0]._value(cycle.max_adults, "max_adults"))
+            group.thin(rivals, most, None if cycle.select_by is None else partial(_merit, cycle.select_by))
 
-    def limit(members: list[Individual], formula: Expression | None, key: str) -> None:
-        if members and formula is not None:
-            group.thin(members, world.number(world.formulas.for_all(formula, group.index, key)), merit)
 
-    limit(list(group), group.generations.max_adults, "max_adults")
-    for sex, formula in zip(SEXES, group.generations.max_by_sex, strict=True):
-        if formula is not None:
-            limit([individual for individual in group if individual.sex == sex], formula, f"max_adults.{sex}")
+def _merit(select_by: Expression, individual: Individual) -> float:
+    return individual._value(select_by, "select_by")
 
 
-def _breed(group: Group, adults: list[Individual], born_already: int) -> int:
+def _breed(group: Group, adults: list[Individual], counted_already: int) -> int:
     """Add the population's newborns and immigrants, and say how many they are."""
     world = group.world
-    mated = group.species.genetics.ploidy == 1 or any(can_sire(group, adult) for adult in adults)
+    mated = group.species.genetics.ploidy == 1 or any(map(group.can_sire, adults))
     fecundity = {adult: _fecundity(group, adult) for adult in adults if adult.female and mated}
     broods = _broods(group, fecundity) if _can_breed(group, adults, fecundity) else {}
     immigrants = [0] * len(group.census)
@@ -99,7 +106,7 @@ def _breed(group: Group, adults: list[Individual], born_already: int) -> int:
         immigrants = world.poisson([density * world.scenario.scale for density in densities])
 
     newborns = sum(broods.values()) + sum(immigrants)
-    world.check_room(group, born_already + newborns)
+    world.check_room(group, counted_already + newborns)
     for mother, brood in broods.items():
         for _ in range(brood):
             bear(group, mother)
@@ -122,10 +129,10 @@ def _can_breed(group: Group, adults: list[Individual], fecundity: dict[Individua
 
     def weight(sire: Individual) -> Weight:
         cv = sire._value(group.generations.siring_cv, "siring_cv")
-        own = fecundity[sire] if sires_by_fertility(group) else Weight(siring_weight(group, sire))
+        own = fecundity[sire] if group.sires_by_fertility(sire) else Weight(siring_weight(group, sire))
         return own.times_gamma(cv, sire.rng)
 
-    group.sires = SkewedLottery((adult, weight(adult)) for adult in adults if can_sire(group, adult))
+    group.sires = SkewedLottery((adult, weight(adult)) for adult in adults if group.can_sire(adult))
     return formulas.finite(group.sires.total, group.index, "siring") > 0
 
 

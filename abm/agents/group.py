@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
+
 from abm.agents import hooks
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
 from abm.model.expression import uses
 from abm.model.population import LocalPopulation
 from abm.model.species import TIE, Generations, Larvae, Rates, Species
+from abm.model.structure import Mask
 
 if TYPE_CHECKING:
     from abm.agents.world import AgentWorld
@@ -24,28 +27,34 @@ class Group:
         self.structure = self.population.structure
         self.heritable = self.species.heritable
         # Whether members of one kind may differ in their rates or their weights as sires, in continuous time.
-        self.rates_are_personal = bool(self.overridden & {"birth_rate", "death_rate"}) or any(
+        self.rates_are_personal = bool(self.overridden & {"birth_rate", "death_rate", "advance_rate"}) or any(
             uses(formula, "heritable") for formula in self.species.formulas
         )
         genotypes = self.species.genetics.genes
         self.genotype_index = {order: g for g, genes in enumerate(genotypes) for order in (genes, genes[::-1])}
         self._genotype_of_kind: list[int] = self.structure.genotype.tolist()
+        self._breeding, self._mothers, self._sires, self._by_fertility = (
+            getattr(self.structure, mask).tolist() for mask in ("breeding", "mothers", "sires", "sires_by_fertility")
+        )
         self.kinds: list[list[Individual]] = [[] for _ in range(self.structure.kinds)]
         self._places: dict[Individual, int] = {}  # where each stands in the list of its kind
 
         self.census_by_kind = [0] * len(self.kinds)  # as last counted
         self.census = [0] * len(genotypes)  # the same, by genotype
+        self.census_by_stage = [0] * len(self.structure.stage_names)
         self.trait_means = [0.0] * len(self.heritable)  # as last counted, and 0 with nobody
         self.births = 0  # so far, in continuous time
         self.extinct_at: float | None = None
         self.fixed_at: float | None = None
         self._alleles: set[int] = set()
 
-        # Of the strangers under way. It is no argument of `Individual`, whose `__init__` a subclass may override.
+        # Of the strangers under way. They are no arguments of `Individual`, whose `__init__` a subclass may override.
         self.given_sex: int | None = None
+        self.given_class = 0
         self.sires: Lottery[Individual] = Lottery()  # of the births under way
         self.larvae: list[Individual] = []  # of the latest generation, the starved too
         self.adults: list[Individual] | None = None  # of the latest generation
+        self.adult_kinds: list[int] = []  # as they were when they bred
 
     @property
     def population(self) -> LocalPopulation:
@@ -82,13 +91,31 @@ class Group:
         if "on_birth" in self.overridden:
             hooks.call(newborn, "on_birth", mother, father)
 
-    def add_strangers(self, numbers: list[int], sex: int | None = None) -> None:
+    def add_strangers(self, numbers: list[int], sex: int | None = None, life_class: int = 0) -> None:
         """So many of each genotype, with no parents: all of this sex, or with None each by a coin."""
-        self.given_sex = sex
+        self.given_sex, self.given_class = sex, life_class
         for genes, number in zip(self.species.genetics.genes, numbers, strict=True):
             for _ in range(number):
                 self.add(genes)
-        self.given_sex = None
+        self.given_sex, self.given_class = None, 0
+
+    def breeds(self, individual: Individual) -> bool:
+        return self._breeding[individual._kind]
+
+    def can_bear(self, individual: Individual) -> bool:
+        return self._mothers[individual._kind]
+
+    def can_sire(self, individual: Individual) -> bool:
+        return self._sires[individual._kind]
+
+    def sires_by_fertility(self, individual: Individual) -> bool:
+        """Whether its weight as a sire is its own fecundity or birth rate, as a hermaphrodite's is by default."""
+        return self._by_fertility[individual._kind]
+
+    def among(self, kinds: Mask) -> list[Individual]:
+        """The members of these kinds, oldest first."""
+        chosen = kinds.tolist()
+        return [individual for individual in self._places if chosen[individual._kind]]
 
     def thin(self, members: list[Individual], most: int, merit: Callable[[Individual], float] | None = None) -> None:
         """Of these members at most so many stay: those of the highest merit, or without it a random sample."""
@@ -105,19 +132,30 @@ class Group:
         alike.append(individual)
 
     def leave(self, individual: Individual) -> None:
+        self._unfile(individual)
+        del self._places[individual]
+        if self.world.dead is not None:
+            self.world.dead.append((individual, self.world.date))
+
+    def refile(self, individual: Individual, kind: int) -> None:
+        self._unfile(individual)
+        individual._kind = kind
+        self.enter(individual)
+
+    def _unfile(self, individual: Individual) -> None:
         alike = self.kinds[individual._kind]
-        place, last = self._places.pop(individual), alike.pop()
+        place, last = self._places[individual], alike.pop()
         if last is not individual:  # the last fills the gap
             alike[place] = last
             self._places[last] = place
-        if self.world.dead is not None:
-            self.world.dead.append((individual, self.world.date))
 
     def count(self) -> None:
         self.census_by_kind = [len(alike) for alike in self.kinds]
         self.census = [0] * len(self.census)
         for genotype, number in zip(self._genotype_of_kind, self.census_by_kind, strict=True):
             self.census[genotype] += number
+        if self.structure.staged:
+            self.census_by_stage = self.structure.stage_totals(np.array(self.census_by_kind)).tolist()
         for index in range(len(self.heritable)):
             total = math.fsum(individual._inherited[index].value for individual in self._places)
             self.trait_means[index] = total / max(1, len(self))

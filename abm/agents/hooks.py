@@ -15,7 +15,8 @@ from abm.errors import AbmError, InputError, LimitError
 if TYPE_CHECKING:
     from abm.agents.group import Group
 
-HOOKS = ("survival", "eat", "fecundity", "choose_sire", "birth_rate", "death_rate", "on_birth")
+OF_STAGES = ("advance_chance", "stay_chance", "advance_rate", "mature_chance")
+HOOKS = ("survival", "eat", "fecundity", "choose_sire", "birth_rate", "death_rate", "on_birth", *OF_STAGES)
 ENGINE = Path(__file__).parent
 
 

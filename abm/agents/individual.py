@@ -1,6 +1,6 @@
 """One individual: what it is, and the methods that a subclass may override."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +15,22 @@ if TYPE_CHECKING:
     from abm.agents.group import Group
 
 
+class OfItsKind:
+    """An attribute that follows from an individual's kind. Unlike a property, a subclass's own attribute hides it."""
+
+    def __init__(self, read: Callable[["Individual"], Any]) -> None:
+        self._read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, individual: "Individual | None", _: type) -> Any:
+        return self if individual is None else self._read(individual)
+
+
 class Individual(mesa.Agent):
     """An individual that lives as its scenario says. In a subclass, `super()` gives the scenario's value.
 
     Besides the properties below it has `unique_id` (its `id` in the pedigree), `mother_id`, `father_id`, `born`
-    and `alive`. A larva that has fed has `eaten` and `threshold`, and one that has pupated `size`; until then they
-    are None. Draw random numbers from `self.random` or `self.rng`, so that a seed repeats the run.
+    and `alive`. A larva that has fed has `eaten` and `threshold`, and one that has pupated `size`, for life; until
+    then they are None. Draw random numbers from `self.random` or `self.rng`, so that a seed repeats the run.
     """
 
     observe: Sequence[str] = ()  # attributes whose mean and standard deviation are recorded at each census
@@ -41,7 +51,7 @@ class Individual(mesa.Agent):
             self._sex = group.given_sex
         else:
             self._sex = self.random.getrandbits(1) if group.structure.separate_sexes else FEMALE
-        self._kind = group.structure.kind(group.genotype_index[genes], self._sex)
+        self._kind = group.structure.kind(group.genotype_index[genes], self._sex, group.given_class)
         if group.heritable:
             parents = [parent for parent in (mother, father) if parent is not None]
             self._inherited = [
@@ -84,6 +94,25 @@ class Individual(mesa.Agent):
         """The rate of dying. It is read again after every event."""
         return self._value(self._group.rates.death, "death")
 
+    def advance_chance(self) -> float:
+        """With stages, the probability of moving on to the next class after a step's breeding."""
+        group = self._group
+        if "advance" not in group.structure.stages[group.structure.stage[self._kind]].keys:
+            return 1 - self.stay_chance()
+        return min(max(self._value(group.generations.advance, "advance"), 0.0), 1.0)
+
+    def stay_chance(self) -> float:
+        """With stages, the probability of remaining in its class instead. It is held to what advancing leaves."""
+        return min(max(self._value(self._group.generations.stay, "stay"), 0.0), 1.0)
+
+    def advance_rate(self) -> float:
+        """With stages, the rate of moving on to the next class. It is read again after every event."""
+        return self._value(self._group.rates.advance, "advance")
+
+    def mature_chance(self) -> float:
+        """With stages, the probability that it skips the rest of its stage, now that it moves on."""
+        return min(max(self._value(self._group.species.cycle.mature, "mature"), 0.0), 1.0)
+
     def on_birth(self, mother: "Individual | None", father: "Individual | None") -> None:
         """Called on each newborn. Founders and immigrants get None for both parents, and clones for the father."""
 
@@ -112,13 +141,24 @@ class Individual(mesa.Agent):
 
     @property
     def female(self) -> bool:
-        """Whether it can bear young. A hermaphrodite can."""
+        """Whether it is of the sex that bears young. A hermaphrodite is."""
         return self._sex == FEMALE
 
     @property
     def sex(self) -> str | None:
         """`female` or `male`, and None for a hermaphrodite."""
         return SEXES[self._sex] if self._group.structure.separate_sexes else None
+
+    @OfItsKind
+    def stage(self) -> str | None:
+        """The name of its stage, and None in a species without stages."""
+        structure = self._group.structure
+        return structure.stages[structure.stage[self._kind]].name or None
+
+    @OfItsKind
+    def age(self) -> int:
+        """Its class within its stage, from 0."""
+        return int(self._group.structure.age[self._kind])
 
     @property
     def traits(self) -> "Traits":

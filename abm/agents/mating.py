@@ -5,15 +5,6 @@ from abm.agents.group import Group
 from abm.agents.individual import Individual
 
 
-def can_sire(group: Group, individual: Individual) -> bool:
-    return not (group.structure.separate_sexes and individual.female)
-
-
-def sires_by_fertility(group: Group) -> bool:
-    """Whether a sire's weight is its own fecundity or birth rate, as a hermaphrodite's is by default."""
-    return group.species.siring is None and not group.structure.separate_sexes
-
-
 def siring_weight(group: Group, individual: Individual) -> float:
     """The weight of a sire that does not go by its fertility."""
     if group.species.siring is None:

@@ -143,6 +143,7 @@ def readings(world: AgentWorld) -> dict[str, float]:
 def _numbers(group: Group) -> dict[str, float]:
     genetics = group.species.genetics
     found: dict[str, float] = {Meaning.NUMBER.column(): len(group)}
+    found |= zip(map(Meaning.STAGE.column, group.structure.stage_names), group.census_by_stage, strict=True)
     for genotype, number in zip(genetics.genotypes, group.census, strict=True):
         found[Meaning.GENOTYPE.column(genotype)] = number
     for allele, copies in zip(genetics.alleles, group.census @ genetics.copies, strict=True):

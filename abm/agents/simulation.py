@@ -94,9 +94,9 @@ class Replicate(Population):
     def _fill_in_adults(self, row: Floats) -> None:
         for group, places in zip(self.groups, self._layout.populations, strict=True):
             adults = group.adults or []
-            row[places.adults] = np.bincount([adult._kind for adult in adults], minlength=len(group.kinds))
-            if adults and group.species.larvae:
-                row[places.mean_size] = sum(adult.size or 0.0 for adult in adults) / len(adults)
+            row[places.adults] = np.bincount(group.adult_kinds, minlength=len(group.kinds))
+            if group.species.larvae and (sizes := [adult.size for adult in adults if adult.size is not None]):
+                row[places.mean_size] = sum(sizes) / len(sizes)
             if adults and group.heritable:
                 row[places.adult_means] = np.mean([[own.value for own in each._inherited] for each in adults], axis=0)
 
@@ -128,6 +128,7 @@ class Replicate(Population):
             individual.born,
             died,
             individual.size if group.species.larvae else None,
+            group.structure.stage[individual._kind],
         )
         for own in individual._inherited:
             row += own.value, own.genetic_value

@@ -81,11 +81,14 @@ class Formulas:
         """A value of a whole population. `population` is whose it is, or NOBODY."""
         return self.finite(self.by_kind(formula)[0], population, key)
 
-    def by_genotype(self, formula: Expression, group: Group, key: str, sex: int = FEMALE) -> list[float]:
+    def by_genotype(
+        self, formula: Expression, group: Group, key: str, sex: int = FEMALE, life_class: int = 0
+    ) -> list[float]:
         values = self.by_kind(formula)
         if len(values) == 1:
             return [self.finite(values[0], group.index, key)] * len(group.census)
-        return [self.finite(values[group.structure.kind(g, sex)], group.index, key) for g in range(len(group.census))]
+        kinds = (group.structure.kind(genotype, sex, life_class) for genotype in range(len(group.census)))
+        return [self.finite(values[kind], group.index, key) for kind in kinds]
 
     def finite(self, value: float, population: int, key: str) -> float:
         if math.isfinite(value):
@@ -116,6 +119,8 @@ class Formulas:
         world, scale = self.world, self.world.scenario.scale
         group = world.groups[variable.population]
         match variable.role:
+            case "N" if variable.index:
+                return group.census_by_stage[variable.index - 1] / scale
             case "N":
                 return sum(group.census) / scale
             case "n":

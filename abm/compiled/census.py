@@ -42,7 +42,7 @@ def clear(values: Floats | Ints) -> None:
 
 @kernel
 def recount(world: World, population: PopulationState) -> None:
-    """Count a population by kind, and show formulas its N, n and p."""
+    """Count a population by kind, and show formulas its N, its stages' N, n and p."""
     counts, memory = of_population(world.counts, population), world.memory
     if world.plan.discrete:
         segment = world.segments[population.first_segment]
@@ -51,16 +51,15 @@ def recount(world: World, population: PopulationState) -> None:
     else:
         for kind in range(population.kinds):
             counts[kind] = world.segments[population.first_segment + kind].count
-    n, p = genotypes_and_alleles(memory, population)
+    clear_sums(memory, population)
     population.count = 0
     for kind in range(population.kinds):
         population.count += counts[kind]
-        add_kind(kind_info(world, population, kind), counts[kind], n, p)
+        add_kind(memory, population, kind_info(world, population, kind), counts[kind])
     memory[population.N_at] = population.count / world.plan.scale
-    for genotype in range(len(n)):
-        n[genotype] /= world.plan.scale
-    for allele in range(len(p)):
-        p[allele] /= max(1, 2 * population.count)
+    to_densities(world, memory, population)
+    for allele in range(population.alleles):
+        memory[population.p_at + allele] /= max(1, 2 * population.count)
 
 
 @inline
@@ -71,21 +70,30 @@ def take_stock(world: World, population: PopulationState) -> None:
     world.state.ceilings_hold = False
 
 
-@slicing
-def genotypes_and_alleles(memory: Floats, population: PopulationState) -> tuple[Floats, Floats]:
-    """The places of n and p, emptied."""
-    n = memory[population.n_at : population.n_at + population.genotypes]
-    p = memory[population.p_at : population.p_at + population.alleles]
-    clear(n)
-    clear(p)
-    return n, p
+@inline
+def clear_sums(memory: Floats, population: PopulationState) -> None:
+    """Those that `add_kind` adds to: each stage's N, n, and in the place of p the copies of each allele."""
+    clear(memory[population.N_at + 1 : population.N_at + 1 + population.stages])
+    clear(memory[population.n_at : population.n_at + population.genotypes])
+    clear(memory[population.p_at : population.p_at + population.alleles])
 
 
 @inline
-def add_kind(info: KindInfo, count: int, genotypes: Floats, copies: Floats) -> None:
-    genotypes[info.genotype] += count
-    copies[gene_of(info.archetype, 0)] += count
-    copies[gene_of(info.archetype, 1)] += count
+def add_kind(memory: Floats, population: PopulationState, info: KindInfo, count: int) -> None:
+    if population.stages:
+        memory[unsigned(population.N_at + 1 + info.stage)] += count
+    memory[unsigned(population.n_at + info.genotype)] += count
+    memory[unsigned(population.p_at + gene_of(info.archetype, 0))] += count
+    memory[unsigned(population.p_at + gene_of(info.archetype, 1))] += count
+
+
+@inline
+def to_densities(world: World, memory: Floats, population: PopulationState) -> None:
+    """The sums by stage and by genotype."""
+    for stage in range(population.stages):
+        memory[population.N_at + 1 + stage] /= world.plan.scale
+    for genotype in range(population.genotypes):
+        memory[population.n_at + genotype] /= world.plan.scale
 
 
 @inline

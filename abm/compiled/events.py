@@ -6,10 +6,23 @@ from abm.compiled.census import of_population, take_stock
 from abm.compiled.formulas.columns import fill_column, is_column, largest_in_column, values_of
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, scaled, table_of, tabulate, value_for_all
 from abm.compiled.individuals import kind_info, kind_of, newcomer
+from abm.compiled.meals import feed_newcomers, mark_unfed
 from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
 from abm.compiled.random.samplers import by_cumulative
 from abm.compiled.random.stream import BATCH, fraction, next_bits
-from abm.compiled.records import ADD, CAP, KEEP, NONE, SAMPLE, SET, TEST, EventAction, FormulaIndex, PopulationState
+from abm.compiled.records import (
+    ADD,
+    CAP,
+    FEED,
+    KEEP,
+    NONE,
+    SAMPLE,
+    SET,
+    TEST,
+    EventAction,
+    FormulaIndex,
+    PopulationState,
+)
 from abm.compiled.runtime.jit import kernel, signed
 from abm.compiled.runtime.processor import below
 from abm.compiled.traits.genomes import draw_genomes, move_traits
@@ -36,6 +49,9 @@ def run_events(world: World) -> int:
                 world.fired[action.counter] += 1
         elif action.what == SET:
             evaluate(world, action.formula, 0, EVERY_KIND)
+        elif action.what == FEED:
+            if feed_newcomers(world, world.populations[action.population]) == FAILED:
+                return FAILED
         else:
             status = _add(world, action) if action.what in (ADD, SAMPLE) else _cull(world, action)
             if status != GO:
@@ -54,6 +70,12 @@ def _cull(world: World, action: EventAction) -> int:
     population = world.populations[action.population]
     if not room_for_deaths(world, population.count):
         return GROW
+    undecided, capped = 0, world.memory[max(action.counts_at, 0) :]
+    if action.what == CAP:
+        for kind in range(population.kinds):
+            undecided += world.counts[population.first_kind + kind] if capped[kind] else 0
+        if undecided == 0:
+            return GO
     if tabulate(world, action.formula, population, world.counts) == FAILED:
         return FAILED
     values, own = values_of(world, action.formula), is_column(world, action.formula)
@@ -62,8 +84,7 @@ def _cull(world: World, action: EventAction) -> int:
             segment = world.segments[population.first_segment + i]
             if math.isnan(largest_in_column(world, action.formula, segment.start, segment.count)):
                 return FAILED
-    undecided = population.count
-    places = scaled(world, values[0]) if action.what == CAP and population.count else 0
+    places = scaled(world, values[0]) if action.what == CAP else 0
     for i in range(population.segments):
         segment = world.segments[population.first_segment + i]
         kept = segment.start
@@ -74,15 +95,18 @@ def _cull(world: World, action: EventAction) -> int:
             individual = world.individuals[place]
             if action.what == KEEP:
                 stays = fraction(bits) < values[slot % BATCH if own else kind_of(individual)]
-            else:
+            elif capped[kind_of(individual)]:
                 stays = below(bits, undecided) < places
+                places, undecided = places - stays, undecided - 1
+            else:
+                stays = True
             if world.plan.pedigree:
                 if not stays:
                     note_death(world, action.population, place, world.state.time)
                 world.ancestry[kept] = world.ancestry[place]
             world.individuals[kept] = individual
             move_traits(world, population, place, kept)
-            kept, places, undecided = kept + stays, places - stays, undecided - 1
+            kept += stays
         segment.count = kept - segment.start
     return GO
 
@@ -118,8 +142,7 @@ def admit(world: World, population: PopulationState, running_totals: FormulaInde
             bits, kind = next_bits(world), listed
             if running_totals != NONE:
                 kind = by_cumulative(table_of(world, running_totals)[: population.kinds], fraction(bits))
-            coins = kind_info(world, population, kind).sex if by_sex else signed(bits)
-            individual = newcomer(world, population, kind, coins)
+            individual = newcomer(world, population, kind, 0 if by_sex else signed(bits))
             segment = segments[first if world.plan.discrete else first + kind_of(individual)]
             place, segment.wanted = segment.start + segment.wanted, segment.wanted + 1
             fits = fits and segment.wanted <= segment.capacity
@@ -132,6 +155,8 @@ def admit(world: World, population: PopulationState, running_totals: FormulaInde
         stream[0], stream[1], stream[2], stream[3] = first_stream
         return GROW
     for i in range(first, first + population.segments):
-        draw_genomes(world, population, segments[i].start + segments[i].count, segments[i].wanted - segments[i].count)
+        place, count = segments[i].start + segments[i].count, segments[i].wanted - segments[i].count
+        draw_genomes(world, population, place, count)
+        mark_unfed(world, population, place, count)
         segments[i].count = segments[i].wanted
     return GO

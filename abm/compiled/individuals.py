@@ -6,12 +6,14 @@ that are made from it here.
 """
 
 from itertools import product
+from typing import Any
 
 from abm.compiled.random.stream import next_bits, uniform
 from abm.compiled.records import KindInfo, PopulationState, Word
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import below
 from abm.compiled.world import World
+from abm.model.species import UNLIMITED, Generations, Species
 from abm.model.structure import FEMALE, MALE, Structure
 
 GENE_BITS = 8
@@ -20,19 +22,31 @@ KIND_SHIFT = 2 * GENE_BITS
 COINS_PER_ZYGOTE = 3
 
 
-def kind_table(structure: Structure) -> list[KindInfo]:
-    table = []
-    for kind, genotype in enumerate(structure.genotype.tolist()):
-        genes = structure.genetics.genes[genotype]
-        archetype = _word(genes[0], genes[-1], kind)
-        table.append(
-            KindInfo(genotype=genotype, sex=structure.sex[kind], can_sire=structure.sires[kind], archetype=archetype)
-        )
-    return table
+def kind_table(species: Species) -> list[KindInfo]:
+    structure, kinds = species.structure, range(species.structure.kinds)
+    genes = [structure.genetics.genes[genotype] for genotype in structure.genotype]
+    listed = zip(structure.genotype, structure.life_class, strict=True)
+    columns: dict[str, Any] = {
+        "genotype": structure.genotype,
+        "sex": structure.sex,
+        "stage": structure.stage,
+        "breeds": structure.breeding,
+        "can_bear": structure.mothers,
+        "can_sire": structure.sires,
+        "sires_by_fertility": structure.sires_by_fertility,
+        "feeds": species.feeding,
+        "fed": species.fed,
+        "rivals": species.cycle.rivals if isinstance(species.cycle, Generations) else [UNLIMITED] * len(kinds),
+        "as_male": [structure.kind(genotype, structure.sires_sex, life_class) for genotype, life_class in listed],
+        "advanced": structure.advanced,
+        "matured": structure.matured,
+        "archetype": [_word(own[0], own[-1], kind) for kind, own in enumerate(genes)],
+    }
+    return [KindInfo(**{name: column[kind] for name, column in columns.items()}) for kind in kinds]
 
 
 def zygote_table(structure: Structure) -> list[Word]:
-    """The individual that each egg's allele, sperm's allele and side of the coin for sex make, in that order."""
+    """The newborn that each egg's allele, sperm's allele and side of the coin for sex make, in that order."""
     genotypes = {(genes[0], genes[-1]): genotype for genotype, genes in enumerate(structure.genetics.genes)}
     alleles = range(len(structure.genetics.alleles))
     sexes = (FEMALE, MALE) if structure.separate_sexes else (FEMALE, FEMALE)
@@ -50,6 +64,12 @@ def _word(egg: int, sperm: int, kind: int) -> Word:
 @inline
 def kind_of(individual: Word) -> int:
     return signed(individual) >> KIND_SHIFT
+
+
+@inline
+def as_kind(individual: Word, kind: int) -> Word:
+    """With the same genes."""
+    return (signed(individual) & ((1 << KIND_SHIFT) - 1)) | signed(kind) << KIND_SHIFT
 
 
 @inline
@@ -81,10 +101,8 @@ def zygote_at(world: World, population: PopulationState, place: int) -> Word:
 
 @inline
 def newcomer(world: World, population: PopulationState, kind: int, coins: int) -> Word:
-    """An individual with this kind's genotype, whose sex the lowest bit of `coins` picks."""
-    archetype = kind_info(world, population, kind).archetype
-    egg, sperm = gene_of(archetype, 0), gene_of(archetype, 1)
-    return zygote_at(world, population, _place_in_table(population.alleles, egg, sperm, coins & 1))
+    """An individual of this kind, or its male twin if the lowest bit of `coins` is set."""
+    return kind_info(world, population, kind_info(world, population, kind).as_male if coins & 1 else kind).archetype
 
 
 @kernel

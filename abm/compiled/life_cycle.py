@@ -2,8 +2,8 @@
 
 from abm.compiled.formulas.assembler import Assembler
 from abm.compiled.records import NONE, FormulaIndex, PopulationState
-from abm.model.expression import Constant, Expression, Operation, Variable, constant, formulas_in, uses
-from abm.model.species import Generations, Rates, Species
+from abm.model.expression import Constant, Expression, Operation, Variable, apply, constant, formulas_in, uses
+from abm.model.species import Generations, Larvae, Rates, Species
 
 ZERO, ONE = constant(0), constant(1)
 
@@ -27,12 +27,17 @@ def assemble_life_cycle(record: PopulationState, assembler: Assembler, i: int) -
 
 def rate_formulas(species: Species) -> list[Expression]:
     """Those of an individual in continuous time."""
-    return list(formulas_in((species.cycle, _siring(species))))
+    assert isinstance(species.cycle, Rates)
+    return list(formulas_in((species.cycle.birth, species.cycle.death, species.cycle.advance, _siring(species))))
 
 
 def _assemble_rates(record: PopulationState, assembler: Assembler, i: int, rates: Rates) -> None:
     species = assembler.scenario.populations[i].species
     record.birth, record.death = assembler.table(rates.birth, i, "birth"), assembler.table(rates.death, i, "death")
+    if rates.advance != ZERO:
+        record.advance = assembler.table(rates.advance, i, "advance")
+    if rates.mature != ZERO:
+        record.mature = assembler.table(rates.mature, i, "mature")
     if siring := _at_least_zero(_siring(species)):
         record.siring = assembler.table(siring, i, "siring")
     record.own_rates = any(uses(formula, "heritable") for formula in rate_formulas(species))
@@ -46,13 +51,8 @@ def _assemble_generations(record: PopulationState, assembler: Assembler, i: int,
     if cycle.survival != ONE or species.structure.separate_sexes:  # this step also sorts the sexes
         record.survival = assembler.formula(cycle.survival, i, "survival")
     if larvae := cycle.larvae:
-        record.pool = larvae.pool
-        record.ability = of_adults(_at_least_zero(larvae.ability), "larvae.ability")
-        record.threshold = of_adults(_at_least_zero(larvae.threshold), "larvae.threshold", column=1)
-        record.feeding_cv = of_adults(larvae.cv, "larvae.cv", column=2)
-        record.body_size = assembler.for_each(larvae.size, i, "larvae.size", of_adults=True)
-    record.max_adults = of_adults(cycle.max_adults, "max_adults")
-    record.max_females, record.max_males = (of_adults(limit, "max_adults") for limit in cycle.max_by_sex)
+        _assemble_larvae(record, assembler, i, larvae)
+    record.max_adults, record.rivalries = of_adults(cycle.max_adults, "max_adults"), max(cycle.rivals) + 1
     if cycle.select_by is not None:
         record.select_by = assembler.for_each(cycle.select_by, i, "select_by", of_adults=True)
     record.fecundity = of_adults(_at_least_zero(cycle.fecundity), "fecundity")
@@ -61,14 +61,40 @@ def _assemble_generations(record: PopulationState, assembler: Assembler, i: int,
     if cycle.siring_cv != ZERO:
         record.siring_cv = of_adults(cycle.siring_cv, "siring_cv")
     record.newborns = of_adults(cycle.newborns, "newborns")
+    if species.structure.staged:
+        record.advance, record.stay = of_adults(cycle.advance, "advance"), of_adults(cycle.stay, "stay", column=1)
+        record.mature = of_adults(cycle.mature, "mature", column=2)
     siring = _siring(species)
     record.even_sires = siring == ONE and cycle.siring_cv == ZERO
     record.males_need_size = any(uses(formula, "size") for formula in formulas_in((siring, cycle.select_by)))
-    if larvae and uses(larvae.size, "heritable"):  # one male's may not be finite, whether or not it is recorded
+    # A later stage may need one male's size, or it may not be finite, whether or not it is recorded.
+    if larvae and (species.structure.staged or uses(larvae.size, "heritable")):
         record.males_need_size = True
     is_the_default = siring == cycle.fecundity and cycle.fecundity_cv == ZERO and not species.structure.separate_sexes
     if not is_the_default:  # which takes the mothers' weights as they are
         record.siring = of_adults(_at_least_zero(siring), "siring")
+    if siring is not None and cycle.fecundity_cv != ZERO:
+        record.sires_share_draw = bool((species.structure.sires_by_fertility & species.structure.sires).any())
+        record.even_sires &= not record.sires_share_draw
+
+
+def _assemble_larvae(record: PopulationState, assembler: Assembler, i: int, larvae: Larvae) -> None:
+    """Other stages go through the step too, but take no food, and pass with a meal of 0."""
+    feeding = constant(assembler.scenario.populations[i].species.feeding)
+
+    def of_larvae(expression: Expression | None, otherwise: float = 0.0) -> Expression:
+        assert expression is not None
+        return apply("where", feeding, expression, constant(otherwise))
+
+    record.pool = larvae.pool
+    record.ability = assembler.formula(of_larvae(_at_least_zero(larvae.ability)), i, "larvae.ability", of_adults=True)
+    threshold = of_larvae(_at_least_zero(larvae.threshold), -1)
+    record.threshold = assembler.formula(threshold, i, "larvae.threshold", of_adults=True, column=1)
+    record.feeding_cv = assembler.formula(of_larvae(larvae.cv), i, "larvae.cv", of_adults=True, column=2)
+    record.body_size = assembler.for_each(of_larvae(larvae.size), i, "larvae.size", of_adults=True)
+    if larvae.newcomers_ate is not None:
+        record.newcomers_ate = assembler.for_each(larvae.newcomers_ate, i, "larvae.newcomers_ate")
+        record.newcomers_size = assembler.for_each(larvae.size, i, "larvae.size")
 
 
 def _siring(species: Species) -> Expression | None:

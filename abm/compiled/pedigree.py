@@ -2,6 +2,7 @@
 
 import math
 
+from abm.compiled import meals
 from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.records import PopulationState
 from abm.compiled.runtime.fields import Floats
@@ -10,7 +11,7 @@ from abm.compiled.traits.genomes import genetic_value, trait_of
 from abm.compiled.world import World, quantitative
 from abm.tables.records import INDIVIDUAL_COLUMNS
 
-REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE = range(len(INDIVIDUAL_COLUMNS))
+REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE, STAGE = range(len(INDIVIDUAL_COLUMNS))
 
 
 @inline
@@ -37,8 +38,10 @@ def note_death(world: World, i: int, place: int, time: float) -> None:
     row[REPLICATE], row[POPULATION] = world.state.replicate, i
     row[ID], row[MOTHER], row[FATHER] = entry.id, entry.mother, entry.father
     row[GENOTYPE], row[SEX] = info.genotype, info.sex if population.sexes > 1 else math.nan
-    row[BORN], row[DIED], row[SIZE] = entry.born, time, math.nan
-    _note_traits(world, population, place, row[SIZE + 1 :])
+    row[BORN], row[DIED], row[STAGE] = entry.born, time, info.stage
+    has_size = meals.keeps_meals(world, population) and info.fed
+    row[SIZE] = meals.meal_row(world, population, meals.SIZE)[place] if has_size else math.nan
+    _note_traits(world, population, place, row[STAGE + 1 :])
 
 
 @quantitative
@@ -59,3 +62,15 @@ def note_everyone(world: World, time: float) -> None:
             segment = world.segments[population.first_segment + j]
             for place in range(segment.start, segment.start + segment.count):
                 note_death(world, i, place, time)
+
+
+@kernel
+def strike_out_the_living(world: World, first_row: int) -> None:
+    """From this row on, drop those that have no time of death after all."""
+    kept = first_row
+    for row in range(first_row, world.state.pedigree_rows):
+        if not math.isnan(world.pedigree[row, DIED]):
+            for column in range(world.pedigree.shape[1]):
+                world.pedigree[kept, column] = world.pedigree[row, column]
+            kept += 1
+    world.state.pedigree_rows = kept

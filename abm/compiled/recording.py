@@ -5,7 +5,7 @@ import math
 from abm.compiled.census import clear, of_population, write_kinds
 from abm.compiled.formulas.columns import is_column, values_of
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of
-from abm.compiled.formulas.lanes import evaluate_each
+from abm.compiled.formulas.lanes import evaluate_lanes
 from abm.compiled.random.stream import BATCH
 from abm.compiled.records import NONE, FormulaIndex, PopulationState
 from abm.compiled.runtime.fields import Floats
@@ -54,11 +54,12 @@ def _observe_kinds(world: World, population: PopulationState, formula: FormulaIn
 @quantitative
 def _observe_each(world: World, population: PopulationState, formula: FormulaIndex, cells: Floats) -> None:
     moments = (0, 0.0, 0.0)
+    evaluate(world, formula, 0, EVERY_KIND)
     for i in range(population.segments):
         segment = world.segments[population.first_segment + i]
         for done in range(0, segment.count, BATCH):
             values = values_of(world, formula)[: min(BATCH, segment.count - done)]
-            evaluate_each(world, formula, segment.start + done, values)
+            evaluate_lanes(world, formula, segment.start + done, values)
             mean = values[0] + total_above(values, values[0]) / len(values)  # exact if they are all equal
             moments = _pooled(moments, (len(values), mean, _squares_about(values, mean)))
     world.state.work += population.count

@@ -20,9 +20,9 @@ FourUInt64s = Annotated[NDArray[np.unsignedinteger], Storage((np.uint64, 4))]
 
 BEGIN, EVENTS, CENSUS, LIVE, BREED, END = range(6)  # `RunState.stage`
 NEVER, WHEN_FIXED, WHEN_EXTINCT, WHEN_TRUE = range(4)  # `RunPlan.stop`
-TEST, SET, KEEP, CAP, ADD, SAMPLE = range(6)  # `EventAction.what`
+TEST, SET, KEEP, CAP, ADD, SAMPLE, FEED = range(7)  # `EventAction.what`
 EVENLY, BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL = range(4)  # `Urn.method`
-DEATH, BIRTH, SIRE, ARRIVAL = range(4)  # `Sector.what`
+DEATH, BIRTH, SIRE, ADVANCE, ARRIVAL = range(5)  # `Sector.what`
 
 
 class RunPlan(Record):
@@ -107,9 +107,13 @@ class PopulationState(Record):
     first_trait: int
     traits: int  # heritable ones
     genome_words: int
+    values: int  # its rows of `World.values`: one for each heritable trait, and then any for `eaten` and `size`
+    stages: int  # 0 for a species without any
     # Formulas in either kind of time
     siring: FormulaIndex = NONE  # NONE: a sire's weight is its own fecundity or birth rate
     immigration: FormulaIndex = NONE
+    advance: FormulaIndex = NONE
+    mature: FormulaIndex = NONE
     first_observed: FormulaIndex = NONE
     observed: int = 0  # those of `observe`, then each heritable trait's value and genetic value
     # In generations
@@ -120,26 +124,29 @@ class PopulationState(Record):
     feeding_cv: FormulaIndex = NONE
     body_size: FormulaIndex = NONE
     max_adults: FormulaIndex = NONE
-    max_females: FormulaIndex = NONE
-    max_males: FormulaIndex = NONE
+    rivalries: int = 0  # the sets of rivals that it limits
     select_by: FormulaIndex = NONE
     fecundity: FormulaIndex = NONE
     fecundity_cv: FormulaIndex = NONE
     siring_cv: FormulaIndex = NONE
     newborns: FormulaIndex = NONE
+    stay: FormulaIndex = NONE
+    newcomers_ate: FormulaIndex = NONE
+    newcomers_size: FormulaIndex = NONE
+    sires_share_draw: bool = False  # beside a `siring`, some kinds go by their fecundity with its gamma draw
     even_sires: bool = False  # all have the same weight
     males_need_size: bool = False
-    traced: bool  # whether its adults are traced to their places in the census, for their ids or heritable traits
+    traced: bool  # whether its adults are traced to their places in the census, for their ids, traits or fates
     # In continuous time
     birth: FormulaIndex = NONE
     death: FormulaIndex = NONE
-    own_rates: bool = False  # whether those, or `siring`, use a heritable trait
+    own_rates: bool = False  # whether those, `advance` or `siring` use a heritable trait
     # The variables that formulas read
-    N_at: int
+    N_at: int  # that of each stage follows
     n_at: int
     p_at: int
     adults_at: int
-    genes_are_read: bool = False  # whether any formula uses its n or p
+    kinds_are_read: bool = False  # whether any formula uses its n, its p or a stage's N
     means_are_read: bool = False  # or the mean of one of its traits
     # In a census
     kinds_column: int
@@ -160,6 +167,8 @@ class PopulationState(Record):
     extinct_since: float = math.nan
     births: int = 0  # in continuous time
     first_row: int = 0  # of this generation in `World.pedigree`
+    first_fate: int = 0  # in `World.fates`
+    older: int = 0  # those who live on into the next census
     first_female: int = 0  # in `World.adults`; hermaphrodites count as females
     females: int = 0
     first_male: int = 0
@@ -173,7 +182,17 @@ class KindInfo(Record):
 
     genotype: int
     sex: int
+    stage: int
+    breeds: bool
+    can_bear: bool
     can_sire: bool
+    sires_by_fertility: bool
+    feeds: bool  # it is of the stage that has larvae
+    fed: bool  # or of a later one
+    rivals: int  # its set of them, or UNLIMITED
+    as_male: int  # the kind that differs only in being male; itself among hermaphrodites
+    advanced: int  # the kind that it becomes in the next class, or NOWHERE
+    matured: int  # and in the next stage
     archetype: Word  # an individual of this kind
 
 
@@ -251,7 +270,7 @@ class EventAction(Record):
     what: int
     formula: FormulaIndex
     population: int = NONE
-    counts_at: int = NONE  # by kind: arrivals that are not scaled
+    counts_at: int = NONE  # by kind: arrivals that are not scaled; or for a CAP, 1 if the kind is under it
     by_sex: bool = False  # arrivals keep the sex of their kind, and toss no coin
     counter: int = NONE  # of a TEST: its place in `World.fired`, if its event is counted
     last: bool = False  # of its event
@@ -261,6 +280,17 @@ class FoodPool(Record):
     amount: FormulaIndex
     abilities: float = 0.0  # summed over the larvae that feed on it
     share: float = 0.0  # of food, for a unit of ability
+
+
+class Rivalry(Record):
+    """Those who share a limit on adults, while they are thinned. See discrete/crowding.py."""
+
+    places: int  # that are still to be filled
+    tied: int  # those who are yet to try for them
+    crowded: bool
+    first_candidate: int
+    low: float  # with `high`, the scores that tie for the last places
+    high: float
 
 
 class Urn(Record):
@@ -321,7 +351,7 @@ class Sector(Record):
     population: int
     kind: int
     segment: int
-    change: int  # in the population's count
+    change: int  # in the population's count; for an advance, only if it leads past the last stage
     start: float
     end: float
     ceiling: float  # the upper bound on an individual's rate
@@ -333,7 +363,7 @@ class Sector(Record):
 
 
 class PlannedTrial(Record):
-    """A proposed birth, death or arrival. See continuous/trials.py."""
+    """A proposed birth, death, arrival or advance. See continuous/trials.py."""
 
     quiet: float  # the chance of no trial between the batch's start and this one, which gives its time
     point: float  # where the wheel stopped

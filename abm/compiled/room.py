@@ -41,15 +41,16 @@ def _move_individuals(world: World, segments: np.ndarray) -> None:
     world.individuals = np.empty(size, np.uint32)
     world.ancestry = zeroed_rows(Ancestry, size if world.plan.pedigree else 0)
     world.genomes, world.values = np.empty((size, genomes.shape[1]), np.uint64), np.empty((len(values), size))
-    if world.state.stage != BREED:  # or else they are about to be replaced
-        traits = np.repeat(populations["traits"], populations["segments"])
-        for source, target, count, rows in zip(segments["start"], starts, segments["count"], traits, strict=True):
-            old, new = slice(source, source + count), slice(target, target + count)
-            world.individuals[new] = individuals[old]
-            if world.plan.pedigree:
-                np.asarray(world.ancestry)[new] = ancestry[old]
-            if rows:
-                world.genomes[new], world.values[:rows, new] = genomes[old], values[:rows, old]
+    owners = np.repeat(populations, populations["segments"])
+    replaced = (world.state.stage == BREED) & (owners["stages"] == 0)  # by their offspring, at once
+    for i in np.flatnonzero(segments["count"] * ~replaced).tolist():
+        source, target, count, rows = segments["start"][i], starts[i], segments["count"][i], owners["values"][i]
+        old, new = slice(source, source + count), slice(target, target + count)
+        world.individuals[new] = individuals[old]
+        if world.plan.pedigree:
+            np.asarray(world.ancestry)[new] = ancestry[old]
+        if rows:
+            world.genomes[new], world.values[:rows, new] = genomes[old], values[:rows, old]
     if len(world.trees):
         nodes = BRANCHES * (NODES_PER_PLACE * size // BRANCHES + 1)
         world.tree_nodes = aligned_zeros(RATES * nodes, np.float64).reshape(RATES, nodes)
@@ -64,5 +65,6 @@ def _new_adult_columns(world: World, size: int) -> None:
     world.adult_slots, world.running_totals = np.empty(size, np.uint32), np.empty((2, size))
     world.adult_genomes = np.empty((size, world.genomes.shape[1]), np.uint64)
     world.eaten, world.sizes, world.weights = np.empty(fed), np.empty(fed), np.empty((2, size))
+    world.fates = np.empty(size, np.int64)
     world.log_offsets, world.log_roots = np.empty(size), np.empty(size)
     world.urns = zeroed_rows(Urn, size // MOTHERS_PER_URN + 2 * len(world.populations))

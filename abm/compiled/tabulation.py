@@ -16,6 +16,7 @@ from abm.compiled.formulas.columns import COLUMNS
 from abm.compiled.formulas.lanes import LANE_LENGTH
 from abm.compiled.individuals import kind_table, zygote_table
 from abm.compiled.life_cycle import ZERO, assemble_life_cycle, rate_formulas
+from abm.compiled.meals import MEAL_ROWS
 from abm.compiled.random.stream import BATCH, FIRST_BITS
 from abm.compiled.records import (
     EventAction,
@@ -33,9 +34,10 @@ from abm.compiled.world import QuantitativeWorld, World
 from abm.model.events import Action, Add, Cap, Condition, Keep, Set
 from abm.model.expression import NOBODY, Expression, constant, variables
 from abm.model.heritable import LOCI_IN_A_WORD
-from abm.model.population import Newcomers
+from abm.model.population import Newcomers, split_by_sex
 from abm.model.scenario import Scenario
 from abm.model.schedule import firings
+from abm.model.species import Species
 from abm.model.structure import FEMALE
 from abm.tables.records import Job, Layout
 
@@ -45,15 +47,15 @@ OUTPUT_CELLS = 1 << 17  # of each buffer
 def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
     """A world with no room yet for individuals, and where each of its formulas was written."""
     scenario = job.scenario
-    quantitative = any(species.heritable or species.select_by for species in scenario.species)
+    quantitative = any(species.heritable or species.select_by or _meal_rows(species) for species in scenario.species)
     world, assembler, layout = QuantitativeWorld() if quantitative else World(), Assembler(scenario), job.layout
     world.plan = rows_of(RunPlan, [_plan(job, assembler, layout)])[0]
     _add_populations(world, assembler, layout)
     _add_pools(world, assembler)
     _add_events(world, assembler)
     for variable in assembler.read:
-        if variable.role in ("n", "p"):
-            world.populations[variable.population].genes_are_read = True
+        if variable.role in ("n", "p") or (variable.role == "N" and variable.index):
+            world.populations[variable.population].kinds_are_read = True
         elif variable.role == "trait_mean":
             world.populations[variable.population].means_are_read = True
     world.instructions = rows_of(records.Instruction, assembler.instructions)
@@ -123,7 +125,9 @@ def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None
             first_trait=len(traits),
             traits=len(heritable),
             genome_words=sum(trait.ploidy * trait.words for trait in heritable),
-            traced=bool(heritable) or world.plan.pedigree,
+            values=len(heritable) + _meal_rows(population.species),
+            stages=len(structure.stage_names),
+            traced=bool(heritable) or structure.staged or world.plan.pedigree,
             N_at=assembler.addresses["N", i],
             n_at=assembler.addresses["n", i],
             p_at=assembler.addresses["p", i],
@@ -139,16 +143,20 @@ def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None
         )
         assemble_life_cycle(record, assembler, i)
         populations.append(record)
-        kinds += kind_table(structure)
+        kinds += kind_table(population.species)
         zygotes += zygote_table(structure)
         traits += heritable
     world.populations = rows_of(PopulationState, populations)
     world.kinds, world.zygotes = rows_of(KindInfo, kinds), np.array(zygotes, np.uint32)
     world.traits = rows_of(Trait, traits)
     world.genomes = np.empty((0, max(record.genome_words for record in populations)), np.uint64)
-    world.values = np.empty((max(record.traits for record in populations), 0))
+    world.values = np.empty((max(record.values for record in populations), 0))
     world.counts, world.arrivals = np.zeros((2, len(kinds)), np.int64)
     world.segments = zeroed_rows(records.Segment, sum(record.segments for record in populations))
+
+
+def _meal_rows(species: Species) -> int:
+    return MEAL_ROWS if species.larvae and species.structure.staged else 0
 
 
 def _trait_table(assembler: Assembler, layout: Layout, i: int) -> list[Trait]:
@@ -191,8 +199,10 @@ def _add_events(world: World, assembler: Assembler) -> None:
     """An event of our own comes first: it resets the settings, and adds the founders."""
     scenario = assembler.scenario
     reset = Set(tuple((i, constant(setting.initial)) for i, setting in enumerate(scenario.settings)))
-    founding: list[Action] = [Add(i, ZERO, each.start.batches) for i, each in enumerate(scenario.populations)]
-    events = [[each for action in [reset, *founding] for each in _actions(assembler, action)]]
+    founding = _actions(assembler, reset)
+    for i, population in enumerate(scenario.populations):
+        founding += _additions(assembler, Add(i, ZERO, population.start.batches))
+    events = [founding + [each for i in range(len(scenario.populations)) for each in _feeding(scenario, i)]]
     counters = {event.name: i for i, event in enumerate(scenario.counted_events)}
     for event in scenario.events:
         actions = [each for action in event.actions for each in _actions(assembler, action)]
@@ -216,10 +226,18 @@ def _actions(assembler: Assembler, action: Action) -> list[EventAction]:
             return [EventAction(what=records.SET, formula=assembler.assignment(action))]
         case Keep(i, probability):
             return [EventAction(what=records.KEEP, population=i, formula=assembler.formula(probability, i, "keep"))]
-        case Cap(i, density):
-            return [EventAction(what=records.CAP, population=i, formula=assembler.formula(density, i, "cap"))]
+        case Cap(i, density, stages):
+            capped = assembler.store((1.0 * assembler.scenario.populations[i].structure.in_stages(stages)).tolist())
+            formula = assembler.formula(density, i, "cap")
+            return [EventAction(what=records.CAP, population=i, formula=formula, counts_at=capped.address)]
         case Add():
-            return _additions(assembler, action)
+            return _additions(assembler, action) + _feeding(assembler.scenario, action.population)
+
+
+def _feeding(scenario: Scenario, i: int) -> list[EventAction]:
+    larvae = scenario.populations[i].species.larvae
+    needed = larvae is not None and larvae.newcomers_ate is not None
+    return [EventAction(what=records.FEED, population=i, formula=records.NONE)] if needed else []
 
 
 def _additions(assembler: Assembler, action: Add) -> list[EventAction]:
@@ -227,15 +245,17 @@ def _additions(assembler: Assembler, action: Add) -> list[EventAction]:
     i, structure = action.population, assembler.scenario.populations[action.population].structure
 
     def by_kind(values: Sequence[float], batch: Newcomers) -> np.ndarray:
-        return structure.as_sex(np.array(values), batch.sex or FEMALE)
+        return structure.as_sex(np.array(values), batch.sex or FEMALE, batch.life_class)
 
     def addition(what: int, expression: Expression, batches: list[Newcomers]) -> EventAction:
-        counts = assembler.store(np.sum([by_kind(batch.numbers, batch) for batch in batches], axis=0).tolist())
-        formula = assembler.formula(expression, i, "add")
-        return EventAction(what=what, population=i, formula=formula, counts_at=counts.address, by_sex=action.by_sex)
+        counts = assembler.store(sum((by_kind(each.numbers, each) for each in batches), np.zeros(1)).tolist())
+        formula, by_sex = assembler.formula(expression, i, "add"), split_by_sex(batches)
+        return EventAction(what=what, population=i, formula=formula, counts_at=counts.address, by_sex=by_sex)
 
-    known = [batch for batch in action.batches if not batch.sample]
-    actions = [addition(records.ADD, action.density, known)] if known else []
+    actions = []
+    for by_sex in False, True:  # only founders, who have no formulas, can be of both sorts
+        if known := [batch for batch in action.batches if not batch.sample and (batch.sex is not None) == by_sex]:
+            actions.append(addition(records.ADD, action.density, known))
     for batch in action.batches:
         if batch.sample:
             actions.append(addition(records.SAMPLE, constant(np.cumsum(by_kind(batch.density, batch))), [batch]))
@@ -245,13 +265,14 @@ def _additions(assembler: Assembler, action: Add) -> list[EventAction]:
 def _add_scratch_for_generations(world: World) -> None:
     world.adult_counts, world.urn_counts, world.sexes = np.zeros((3, len(world.kinds)), np.int64)
     world.odds = np.zeros(len(world.kinds), np.uint64)
+    world.rivalries = zeroed_rows(records.Rivalry, 1 + np.asarray(world.populations)["rivalries"].max())
     world.sire_kinds = np.empty(BATCH, np.uint32)
     world.archetypes = np.asarray(world.kinds)["archetype"]
 
 
 def _add_wheels(world: World, scenario: Scenario) -> None:
-    # Each kind may die, give birth and arrive on the wheel of events, and sire on that of its population.
-    room = [3 * len(world.kinds), *(population.structure.kinds for population in scenario.populations)]
+    # Each kind may die, give birth, advance and arrive on the wheel of events, and sire on that of its population.
+    room = [4 * len(world.kinds), *(population.structure.kinds for population in scenario.populations)]
     wheels = [Wheel(first_sector=first, first_guide=GUIDES_PER_SECTOR * first) for first in np.cumsum([0, *room[:-1]])]
     world.wheels = rows_of(Wheel, wheels)
     world.sectors = zeroed_rows(records.Sector, sum(room))

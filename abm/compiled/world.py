@@ -45,7 +45,7 @@ class World(Handle):
     individuals: UInt32s
     ancestry: Rows[records.Ancestry]  # beside `individuals`, if the pedigree is recorded
     genomes: UInt64s2D  # a row beside each individual: see traits/genomes.py
-    values: Floats2D  # a row for each heritable trait of a species, beside `individuals`
+    values: Floats2D  # beside `individuals`: a row for each heritable trait of a species, and any for meals.py
     counts: Ints  # by kind
     arrivals: Ints  # by kind: newcomers about to join, listed as females if each is to draw its sex
     # Discrete generations: a column for each thing known of those who survive
@@ -60,9 +60,11 @@ class World(Handle):
     log_offsets: Floats  # with `log_roots`, the logarithms of the last weights, at a large cv
     log_roots: Floats
     adult_counts: Ints  # by kind
+    fates: Ints  # for each in the census: its kind at the next one, or NOWHERE
     # Discrete generations: choosing survivors and parents, a batch at a time
     odds: UInt64s  # by kind, of the population in hand
     sexes: Ints  # likewise
+    rivalries: Rows[records.Rivalry]  # likewise
     urns: Rows[records.Urn]
     urn_counts: Ints  # by kind, of the urn being filled
     chosen: UInt32s2D  # the places in their urns of a batch's mothers, and of its sires
@@ -89,7 +91,10 @@ class World(Handle):
 
 
 class QuantitativeWorld(World):
-    """That of a scenario with heritable traits or `select_by`. Only for it are the `quantitative` kernels compiled."""
+    """That of a scenario with heritable traits, `select_by`, or sizes that last from stage to stage.
+
+    Only for it are the `quantitative` kernels compiled.
+    """
 
 
 quantitative = only_for(QuantitativeWorld)  # in any other world such a kernel does nothing, and gives 0, which is GO

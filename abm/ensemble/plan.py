@@ -27,7 +27,7 @@ from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, Measur
 from abm.tables.folder.store import Store
 from abm.tables.folder.streams import ArrowStream, CsvStream, Stream, is_plain
 from abm.tables.measuring import Measurer
-from abm.tables.quantities import TREATMENT, Meaning, Quantity
+from abm.tables.quantities import TREATMENT, Meaning, Quantity, stage_quantities
 from abm.tables.records import Floats, Job
 
 ROWS_IN_MEMORY = 50_000_000  # several gigabytes
@@ -117,12 +117,14 @@ class Plan:
                     raise Problem(f"measures.{measure.name}", "a varied key has this column. Rename the measure.")
         events = [str(event.name) for event in scenario.counted_events]
         fired = [Quantity(name, Meaning.FIRED, event) for name in columns.names for event in events]
-        self._measured |= dict.fromkeys([*columns.measured, *fired])
+        stages = [each for species in scenario.species for each in stage_quantities(species)]
+        self._measured |= dict.fromkeys([*stages, *columns.measured, *fired])
         for table, schema in self._schemas.items():
             self._schemas[table] = pa.unify_schemas([schema, columns.schema(table)])
         for name, genetics in zip(columns.names, columns.genetics, strict=True):
             self._alleles[name] |= dict.fromkeys(genetics.alleles)
             self._labels |= {*genetics.alleles, *genetics.genotypes}
+        self._labels |= {stage.subject for stage in stages}
 
     def _manifest(self, table_format: TableFormat) -> Manifest:
         scenario = self.job.scenario
@@ -158,7 +160,8 @@ def _shape(scenario: Scenario) -> tuple[Any, ...]:
     heritable = tuple(tuple(trait.name for trait in each.heritable) for each in scenario.species)
     counted = tuple(event.name for event in scenario.counted_events)
     measures = tuple((measure.name, measure.formula, measure.populations) for measure in scenario.measures)
-    return (scenario.discrete, tuple(scenario.environment), counted, measures, heritable, *species)
+    stages = tuple(each.structure.stage_names for each in scenario.species)
+    return (scenario.discrete, tuple(scenario.environment), counted, measures, heritable, stages, *species)
 
 
 def _expected_rows(job: Job) -> int:

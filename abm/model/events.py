@@ -24,13 +24,14 @@ class Set:
 @dataclass(frozen=True)
 class Keep:
     population: int
-    probability: Expression  # held to the range 0 to 1
+    probability: Expression  # held to the range 0 to 1; 1 outside the event's stages
 
 
 @dataclass(frozen=True)
 class Cap:
     population: int
     density: Expression
+    stages: tuple[int, ...]  # whose members it is a limit on, together
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ class Add:
     """The batches join, each with `whole(density * scale)` more of every genotype, all worked out before any joins."""
 
     population: int
-    density: Expression  # by kind; 0 for a batch that is sampled, and for a sex with no batch
-    batches: tuple[Newcomers, ...]  # one, or one for each sex that the event names
+    density: Expression  # by kind; 0 for a batch that is sampled, and for a sex or class with no batch
+    batches: tuple[Newcomers, ...]  # for each stage, and each sex, that the event names
 
     @property
     def by_sex(self) -> bool:

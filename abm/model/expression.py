@@ -30,7 +30,7 @@ NOBODY = -1  # in place of a population's index: the owner of shared food, the t
 
 @dataclass(frozen=True)
 class Constant:
-    """One number for all, or one for each kind (genotype and sex) of the species."""
+    """One number for all, or one for each kind (class, genotype and sex) of the species."""
 
     values: tuple[float, ...]
 
@@ -40,7 +40,9 @@ class Variable:
     """Something that only a running population knows.
 
     `N`, `n` (of genotype `index`) and `adults` are densities of `population`, and `p` is the frequency of its
-    allele `index`. `eaten`, `size` and `heritable` (the species' heritable trait `index`) are the individual's own, and
+    allele `index`. An `N` with an `index` is of one stage, counted from 1.
+
+    `eaten`, `size` and `heritable` (the species' heritable trait `index`) are the individual's own, and
     `trait_mean` is that trait's mean in the census. `environment`, `noise`, `measured` and `setting` index the
     scenario's tuples of those names; a setting has a value for each kind. Only a `Measure` has a `column`.
     """

@@ -24,6 +24,7 @@ class Newcomers:
     numbers: tuple[int, ...]  # at this scale
     counted: tuple[bool, ...]  # given as a `count`, and so never scaled
     sample: bool  # if so, each of sum(numbers) draws its genotype in proportion to `density`
+    life_class: int = 0  # that they join
 
 
 def split_by_sex(batches: Iterable[Newcomers]) -> bool:
@@ -32,7 +33,7 @@ def split_by_sex(batches: Iterable[Newcomers]) -> bool:
 
 @dataclass(frozen=True)
 class Start:
-    """The founders: one batch, or one for each sex that the scenario names."""
+    """The founders: a batch for each class that the scenario names, or for each sex in it."""
 
     batches: tuple[Newcomers, ...]
 
@@ -42,12 +43,12 @@ class Start:
 
     @property
     def density(self) -> tuple[float, ...]:
-        """By genotype, over both sexes."""
+        """By genotype, over all batches."""
         return tuple(map(sum, zip(*(batch.density for batch in self.batches), strict=True)))
 
     @property
     def founders(self) -> tuple[int, ...]:
-        """By genotype, over both sexes."""
+        """By genotype, over all batches."""
         return tuple(map(sum, zip(*(batch.numbers for batch in self.batches), strict=True)))
 
     @property

@@ -96,6 +96,10 @@ class Scenario:
         return any(species.heritable for species in self.species)
 
     @property
+    def has_stages(self) -> bool:
+        return any(species.structure.staged for species in self.species)
+
+    @property
     def stops_from(self) -> float:
         """The time from which `stop_when` is tested."""
         return max((event.at for event in self.events if event.every is None), default=0.0)

@@ -1,4 +1,7 @@
-"""A species: its structure, and the life cycle that all its individuals follow."""
+"""A species: its structure, and the life cycle that all its individuals follow.
+
+Each step has one formula, which gives every class its own stage's value, or the default where that stage has none.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,9 +11,10 @@ from typing import Any
 from abm.model.expression import Expression, formulas_in
 from abm.model.genetics import Genetics
 from abm.model.heritable import HeritableTrait
-from abm.model.structure import Structure
+from abm.model.structure import Mask, Structure
 
 TIE = 1e-11  # values of `select_by` tie with the cutoff if only this share of it, which is rounding, parts them
+UNLIMITED = -1  # in place of a set of rivals
 
 
 @dataclass(frozen=True)
@@ -22,33 +26,40 @@ class Larvae:
     threshold: Expression
     cv: Expression
     size: Expression  # may use `eaten`
+    stage: int  # the one that feeds. Its formulas above say nothing of any other
+    newcomers_ate: Expression | None  # those who join a later stage. They get their `size` from it
 
 
 @dataclass(frozen=True)
 class Generations:
-    """A life cycle in discrete generations."""
+    """A life cycle in discrete steps. In a stage after the larvae's, an individual's formulas may all use `size`."""
 
     survival: Expression
     larvae: Larvae | None
-    max_adults: Expression | None
-    max_by_sex: tuple[Expression | None, Expression | None]  # females, males
+    max_adults: Expression | None  # by kind: the limit on its set of rivals
+    rivals: tuple[int, ...]  # by kind: those with one number share a limit. The numbers run from 0, or are UNLIMITED
     select_by: Expression | None  # those limits keep its highest values. With larvae it may use `size` and `eaten`
-    fecundity: Expression  # may use `adults`, and with larvae `size` and `eaten`; so may `siring`
+    fecundity: Expression  # may use `adults`, and with larvae `size` and `eaten`; so may `siring` and the chances below
     fecundity_cv: Expression  # below 0 counts as 0
     siring_cv: Expression
     newborns: Expression | None  # may use `adults`
+    advance: Expression  # held to the range 0 to 1
+    stay: Expression  # held to the range 0 to 1 - `advance`
+    mature: Expression  # the chance, held to the range 0 to 1, that one who advances goes to the next stage
 
 
 @dataclass(frozen=True)
 class Rates:
     """A life cycle in continuous time.
 
-    A negative rate is added, with its sign turned, to the opposite one, and the birth rate that results is
-    the default weight as a sire. Males bear no young: their `birth` is ignored, and a negative `death` is 0.
+    A mother's negative `birth` or `death` is added, with its sign turned, to the other, and the birth rate that results
+    is the default weight as a sire. The rest bear no young: their `birth` is ignored, and a negative `death` is 0.
     """
 
     birth: Expression
     death: Expression
+    advance: Expression  # below 0 counts as 0
+    mature: Expression  # as in `Generations`
 
 
 @dataclass(frozen=True)
@@ -78,8 +89,9 @@ class Species:
     mutation: float
     cycle: Generations | Rates
     # None means a male's is 1, and a hermaphrodite's is its birth rate or its fecundity (gamma draw included).
+    # If only some stages give one, the others have that default here, but for the draw: see `sires_by_fertility`.
     siring: Expression | None
-    immigration: Expression | None  # the mean, or the rate, of each genotype; below 0 counts as 0
+    immigration: Expression | None  # the mean, or the rate, of each genotype; 0 past the first class, and if negative
     traits: Mapping[str, Expression]  # with the preset's defaults and derived traits
     heritable: tuple[HeritableTrait, ...]  # each is among the `traits` too
     about: Mapping[str, TraitNote]  # for those traits that have a note
@@ -100,6 +112,16 @@ class Species:
     @property
     def larvae(self) -> Larvae | None:
         return self.cycle.larvae if isinstance(self.cycle, Generations) else None
+
+    @property
+    def feeding(self) -> Mask:
+        """Whether each kind is of the stage that has `larvae`."""
+        return self.structure.in_stages([self.larvae.stage] if self.larvae else [])
+
+    @property
+    def fed(self) -> Mask:
+        """Whether each kind is of a later stage, and so has its `eaten` and `size` at the census."""
+        return self.structure.stage > (self.larvae.stage if self.larvae else len(self.structure.stages))
 
     @property
     def select_by(self) -> Expression | None:

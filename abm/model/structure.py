@@ -1,7 +1,10 @@
 """The kinds of individual in a species. Nothing else knows how they are numbered."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -11,24 +14,55 @@ from abm.model.genetics import Genetics
 
 FEMALE, MALE = 0, 1  # a hermaphrodite counts as female
 SEXES = ("female", "male")
+NOWHERE = -1  # in place of the kind that follows the last stage
 
 Values = NDArray[Any]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A run of *classes*, one for each `age`."""
+
+    name: str  # empty for the whole life of a species without stages
+    breeding: tuple[bool, ...] = (True,)  # for each class: whether its members are adults
+    keys: frozenset[str] = field(default=frozenset(), compare=False)  # that the scenario gives it
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Individuals of one genotype and sex are a *kind*.
+    """Individuals of one class, genotype and sex are a *kind*.
 
     Values "by kind" or "by genotype" lie along an array's last axis. Any axes before it are left as they are.
     """
 
     genetics: Genetics
     separate_sexes: bool
+    stages: tuple[Stage, ...] = (Stage(""),)
 
     @cached_property
     def axes(self) -> dict[str, int]:
         """The length of each axis of kind. In the numbering of kinds, the last changes fastest."""
-        return {"genotype": len(self.genetics.genotypes), "sex": len(SEXES) if self.separate_sexes else 1}
+        return {
+            "class": sum(len(stage.breeding) for stage in self.stages),
+            "genotype": len(self.genetics.genotypes),
+            "sex": len(SEXES) if self.separate_sexes else 1,
+        }
+
+    @cached_property
+    def stage_names(self) -> tuple[str, ...]:
+        """Empty for a species without stages."""
+        return tuple(stage.name for stage in self.stages if stage.name)
+
+    @property
+    def staged(self) -> bool:
+        return bool(self.stage_names)
+
+    @cached_property
+    def classes_of(self) -> tuple[range, ...]:
+        """Each stage's."""
+        return tuple(starmap(range, pairwise(accumulate((len(each.breeding) for each in self.stages), initial=0))))
 
     @cached_property
     def sexes(self) -> range:
@@ -36,68 +70,141 @@ class Structure:
 
     @cached_property
     def kinds(self) -> int:
+        return math.prod(self.axes.values())
+
+    @cached_property
+    def kinds_in_a_class(self) -> int:
         return self.axes["genotype"] * self.axes["sex"]
 
-    def kind(self, genotype: int, sex: int = FEMALE) -> int:
-        return genotype * self.axes["sex"] + sex
+    def kind(self, genotype: int, sex: int = FEMALE, life_class: int = 0) -> int:
+        return life_class * self.kinds_in_a_class + genotype * self.axes["sex"] + sex
+
+    # What each kind is
 
     @cached_property
-    def genotype(self) -> NDArray[np.intp]:
-        """Each kind's."""
-        return _read_only(np.arange(self.kinds) // self.axes["sex"])
+    def genotype(self) -> Indices:
+        return _read_only(np.arange(self.kinds) % self.kinds_in_a_class // self.axes["sex"])
 
     @cached_property
-    def sex(self) -> NDArray[np.intp]:
-        """Each kind's."""
+    def sex(self) -> Indices:
         return _read_only(np.arange(self.kinds) % self.axes["sex"])
+
+    @cached_property
+    def life_class(self) -> Indices:
+        return _read_only(np.arange(self.kinds) // self.kinds_in_a_class)
+
+    @cached_property
+    def stage(self) -> Indices:
+        return _read_only(np.repeat(np.arange(len(self.stages)), list(map(len, self.classes_of)))[self.life_class])
+
+    @cached_property
+    def age(self) -> Indices:
+        """Its class within its stage."""
+        return _read_only(self.life_class - np.array([each.start for each in self.classes_of])[self.stage])
 
     @property
     def sires_sex(self) -> int:
         return MALE if self.separate_sexes else FEMALE
 
     @cached_property
-    def mothers(self) -> NDArray[np.bool_]:
-        """Whether each kind can bear young."""
-        return _read_only(self.sex == FEMALE)
+    def breeding(self) -> Mask:
+        """Whether each kind's members are adults, once they have lived to a step's breeding."""
+        return _read_only(np.concatenate([stage.breeding for stage in self.stages])[self.life_class])
 
     @cached_property
-    def sires(self) -> NDArray[np.bool_]:
-        """Whether each kind is of the sex that sires young."""
-        return _read_only(self.sex == self.sires_sex)
+    def mothers(self) -> Mask:
+        """Whether each kind can bear young."""
+        return _read_only(self.breeding & (self.sex == FEMALE))
 
-    def of_sex(self, by_kind: Values, sex: int) -> Values:
-        """The values of one sex, by genotype."""
-        return by_kind[..., sex :: self.axes["sex"]]
+    @cached_property
+    def sires(self) -> Mask:
+        """Whether each kind can sire young."""
+        return _read_only(self.breeding & (self.sex == self.sires_sex))
 
-    def sum_over_sexes(self, by_kind: Values) -> Values:
-        return self.of_sex(by_kind, FEMALE) + self.of_sex(by_kind, MALE) if self.separate_sexes else by_kind
+    @cached_property
+    def sires_by_fertility(self) -> Mask:
+        """Whether each kind's weight as a sire is its own fecundity, gamma draw included, or its birth rate."""
+        by_stage = np.array([not self.separate_sexes and "siring" not in stage.keys for stage in self.stages])
+        return _read_only(by_stage[self.stage])
 
-    def sum_over_genotypes(self, by_kind: Values) -> Values:
-        """By sex."""
-        return by_kind.reshape(*by_kind.shape[:-1], *self.axes.values()).sum(axis=-2)
+    def in_stages(self, stages: Collection[int]) -> Mask:
+        return np.isin(self.stage, list(stages))
 
-    def for_each_sex(self, by_genotype: ArrayLike) -> Values:
-        """By kind: each has its genotype's value."""
-        return np.repeat(by_genotype, self.axes["sex"], axis=-1)
+    # What follows what
 
-    def share_between_sexes(self, by_genotype: Values) -> Values:
-        """By kind: each genotype's number, divided evenly."""
-        return self.for_each_sex(by_genotype / len(SEXES)) if self.separate_sexes else by_genotype
+    @cached_property
+    def advanced(self) -> Indices:
+        """The kind that each becomes in the next class, or NOWHERE."""
+        return self._in_class(self.life_class + 1)
 
-    def as_sex(self, by_genotype: Values, sex: int | None) -> Values:
-        """By kind: each genotype's number is all of this sex, or with None is divided evenly."""
-        if sex is None:
-            return self.share_between_sexes(by_genotype)
-        return np.where(self.sex == sex, self.for_each_sex(by_genotype), 0)
+    @cached_property
+    def matured(self) -> Indices:
+        """The kind that each becomes in the first class of the next stage, or NOWHERE."""
+        return self._in_class(np.array([each.stop for each in self.classes_of])[self.stage])
 
-    def join_sexes(self, *by_sex: Values) -> Values:
-        """By kind, from each sex's values by genotype."""
-        return np.stack(by_sex, axis=-1).reshape(*by_sex[0].shape[:-1], self.kinds)
+    def _in_class(self, life_class: Indices) -> Indices:
+        kinds = np.arange(self.kinds) + (life_class - self.life_class) * self.kinds_in_a_class
+        return _read_only(np.where(kinds < self.kinds, kinds, NOWHERE))
+
+    def moved_on(self, advancing: Values, maturing: Values) -> Values:
+        """By kind: those who arrive, if so many of each kind go to the next class, and so many to the next stage."""
+        advancing, maturing = np.broadcast_arrays(self.by_class(advancing), self.by_class(maturing))
+        arrived, starts = np.zeros(advancing.shape), [each.start for each in self.classes_of]
+        arrived[..., 1:, :] = advancing[..., :-1, :]
+        arrived[..., starts[1:], :] += np.add.reduceat(maturing, starts, axis=-2)[..., :-1, :]
+        return arrived.reshape(*arrived.shape[:-2], self.kinds)
+
+    # From values by kind
+
+    def by_class(self, by_kind: Values) -> Values:
+        """With an axis for the classes, and then one for the kinds in each."""
+        return by_kind.reshape(*by_kind.shape[:-1], self.axes["class"], self.kinds_in_a_class)
+
+    def of_sex(self, by_kind: Values, sex: int, life_class: int = 0) -> Values:
+        """The values of one sex in one class, by genotype."""
+        return by_kind[..., self.kind(0, sex, life_class) : self.kind(0, FEMALE, life_class + 1) : self.axes["sex"]]
+
+    def genotype_totals(self, by_kind: Values, sex: int | None = None) -> Values:
+        """Over all classes, and over both sexes unless one is named."""
+        if self.axes["class"] > 1:
+            by_kind = self.by_class(by_kind).sum(axis=-2)
+        if sex is None and self.separate_sexes:
+            return self.of_sex(by_kind, FEMALE) + self.of_sex(by_kind, MALE)
+        return self.of_sex(by_kind, sex or FEMALE)
+
+    def sex_totals(self, by_kind: Values) -> Values:
+        return by_kind.reshape(*by_kind.shape[:-1], *self.axes.values()).sum(axis=(-3, -2))
+
+    def stage_totals(self, by_kind: Values) -> Values:
+        return np.add.reduceat(by_kind, [self.kind(0, FEMALE, each.start) for each in self.classes_of], axis=-1)
 
     def differs_along(self, by_kind: ArrayLike) -> set[str]:
         """The axes along which these values, one for each kind, are not all the same."""
         table = np.reshape(by_kind, tuple(self.axes.values()))
         return {name for axis, name in enumerate(self.axes) if (table != table.take([0], axis)).any()}
+
+    # To values by kind
+
+    def for_each_kind(self, by_genotype: ArrayLike) -> Values:
+        """Each has its genotype's value."""
+        return np.take(by_genotype, self.genotype, axis=-1)
+
+    def share_between_sexes(self, by_genotype: Values, life_class: int = 0) -> Values:
+        """Each genotype's number is all in one class, by default that of newborns, and is divided evenly."""
+        if self.kinds == self.axes["genotype"]:
+            return by_genotype
+        by_kind = self.for_each_kind(by_genotype / self.axes["sex"])
+        return by_kind if self.axes["class"] == 1 else np.where(self.life_class == life_class, by_kind, 0)
+
+    def as_sex(self, by_genotype: Values, sex: int | None, life_class: int = 0) -> Values:
+        """Each genotype's number is all of this sex and class. With no sex, it is divided evenly."""
+        if sex is None:
+            return self.share_between_sexes(by_genotype, life_class)
+        return np.where((self.sex == sex) & (self.life_class == life_class), self.for_each_kind(by_genotype), 0)
+
+    def join_sexes(self, *by_sex: Values) -> Values:
+        """From each sex's values by genotype, in a species of one class."""
+        return np.stack(by_sex, axis=-1).reshape(*by_sex[0].shape[:-1], self.kinds)
 
 
 def _read_only(table: Values) -> Values:

@@ -20,6 +20,7 @@ from abm.scenario.formula import words_in
 from abm.scenario.heritable import check_trait_columns
 from abm.scenario.measures import check_columns, read_measures
 from abm.scenario.notes import check_ranges, words_in_treatments
+from abm.scenario.reach import check_stages
 from abm.scenario.schema import FileTable, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species
@@ -67,11 +68,12 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             stop_when=stop_when,
             measures=read_measures(file.measures, list(file.species)),
             treatments=_treatment_names(file),
-            cautions=(*check_ranges(scope, species), *_vanished_founders(scope.drafts)),
+            cautions=(*check_ranges(scope, species), *dict.fromkeys(_vanished_founders(scope.drafts))),
             source=source,
             document=frozen(document),
         )
         _check_schedule(scenario)
+        check_stages(scenario)
         check_measured(scenario)
         check_trait_columns(scenario)
         check_columns(scenario)
@@ -94,15 +96,24 @@ def _drafts(file: FileTable) -> list[Draft]:
             )
         if sum(len(each.genetics.genotypes) for each in drafts) > limits.GENOTYPES:
             raise Problem(f"{draft.key}.alleles", f"the limit is {limits.GENOTYPES:,} genotypes over all species.")
+        if (kinds := sum(each.structure.kinds for each in drafts)) > limits.KINDS:
+            raise Problem(
+                draft.key,
+                f"classes times genotypes times sexes come to {kinds:,} over all species, and the limit is "
+                f"{limits.KINDS:,}. Use fewer `steps` or `alleles`.",
+            )
     return drafts
 
 
 def _vanished_founders(drafts: list[Draft]) -> Iterator[str]:
     for draft in drafts:
         for batch in draft.start.batches:
-            if batch.sex is not None and any(batch.density) and not any(batch.numbers):
+            in_part = batch.sex is not None or draft.structure.staged
+            if in_part and any(batch.density) and not any(batch.numbers):
+                stage = draft.stages[draft.structure.stage[draft.structure.kind(0, life_class=batch.life_class)]]
+                sex = "" if batch.sex is None else f".{SEXES[batch.sex]}"
                 yield (
-                    f"{draft.key}.start.{SEXES[batch.sex]} rounds to nobody at this scale, though the prediction has "
+                    f"{stage.key}.start{sex} rounds to nobody at this scale, though the prediction has "
                     "them. Raise `scale`, or write { count = 1 }."
                 )
 

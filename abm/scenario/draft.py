@@ -1,24 +1,24 @@
 """A species with its preset laid under it, before any formula is read."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from abm.errors import Problem, suggest
 from abm.model.genetics import Genetics
 from abm.model.heritable import HeritableTrait
-from abm.model.population import Start
+from abm.model.population import Newcomers, Start
 from abm.model.structure import Structure
 from abm.scenario.heritable import read_heritable
 from abm.scenario.presets import PRESETS, Request
 from abm.scenario.schema import FileTable, SpeciesTable, read_table
+from abm.scenario.stages import StageDraft, check_beside_stages, check_time, draft_stages
 from abm.scenario.start import read_genetics, read_start
 from abm.text import quoted
 
 NOT_LIFE_CYCLE = {"model", "ploidy", "alleles", "mutation", "start", "traits", "about", "observe"}
 HERMAPHRODITE = {"sexes": "hermaphrodite"}  # saying what is the default changes no preset
-DISCRETE_KEYS = ("fecundity", "survival", "larvae", "max_adults", "select_by", "newborns", "fecundity_cv", "siring_cv")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Draft:
     table: SpeciesTable
     written: dict[str, Any]
     genetics: Genetics
+    stages: tuple[StageDraft, ...]
     start: Start
     preset_traits: Collection[str]
     preset_life_cycle: bool
@@ -37,7 +38,8 @@ class Draft:
 
     @cached_property
     def structure(self) -> Structure:
-        return Structure(self.genetics, separate_sexes=self.table.sexes == "separate")
+        stages = tuple(each.stage for each in self.stages)
+        return Structure(self.genetics, separate_sexes=self.table.sexes == "separate", stages=stages)
 
     @cached_property
     def heritable(self) -> tuple[HeritableTrait, ...]:
@@ -49,15 +51,27 @@ class Draft:
 
     @property
     def discrete(self) -> bool:
-        return self.table.fecundity is not None
+        return any(stage.fertility == "fecundity" for stage in self.stages)
+
+    @cached_property
+    def larval_stage(self) -> int:
+        """Its place. With no `larvae`, that is past the last stage."""
+        return next((i for i, stage in enumerate(self.stages) if stage.table.larvae), len(self.stages))
 
 
 def draft_species(name: str, file: FileTable) -> Draft:
     key, written = f"species.{name}", file.species[name]
+    if "stages" in written:
+        check_beside_stages(written, key)
     # A preset may yet complete the larvae's table.
     table = read_table(SpeciesTable, {k: value for k, value in written.items() if k != "larvae"}, key)
     genetics = read_genetics(table, key)
-    start = read_start(table.start, genetics, file.scale, f"{key}.start")
+    stages = draft_stages(table, key)
+    if table.stages:
+        check_time({key: written, **{stage.key: own for stage, own in zip(stages, table.stages, strict=True)}})
+    start = _founders(stages, genetics, file.scale)
+    if not start.batches:
+        raise Problem(f"{stages[0].key}.start", "is missing. Add start = { N = 100 }.")
     preset_traits, untouched = list[str](), False
     if table.model is not None:
         if table.model not in PRESETS:
@@ -75,11 +89,29 @@ def draft_species(name: str, file: FileTable) -> Draft:
             if unknown := [trait for trait in table.traits if trait not in preset_traits]:
                 message += f" It has no trait {quoted(unknown[0])}. {suggest(unknown[0], preset_traits)}"
             raise Problem(f"{key}.traits", message)
-    _check_time(written, key)
-    table = read_table(SpeciesTable, written, key)
+    if table.stages is None:
+        _check_life_cycle(written, key)
+        table = read_table(SpeciesTable, written, key)
+        stages = draft_stages(table, key)
     if start.by_sex and table.sexes != "separate":
-        raise Problem(f"{key}.start", 'founders by sex need sexes = "separate". Add that, or give one table for all.')
-    return Draft(name, table, written, genetics, start, preset_traits, untouched)
+        its_key = next(stage.key for stage in stages if _founders([stage], genetics, file.scale).by_sex)
+        raise Problem(
+            f"{its_key}.start", 'founders by sex need sexes = "separate". Add that, or give one table for all.'
+        )
+    return Draft(name, table, written, genetics, stages, start, preset_traits, untouched)
+
+
+def _founders(stages: Iterable[StageDraft], genetics: Genetics, scale: float) -> Start:
+    batches, first_class = list[Newcomers](), 0
+    for stage in stages:
+        if stage.table.start is not None:
+            starts = stage.by_class("start")[: None if stage.is_listed("start") else 1]
+            for life_class, (table, key) in enumerate(starts, first_class):
+                if not isinstance(table, dict):
+                    raise Problem(key, f"expected a table, such as {{ N = 100 }}, not {quoted(table)}.")
+                batches += (replace(each, life_class=life_class) for each in read_start(table, genetics, scale, key))
+        first_class += stage.steps
+    return Start(tuple(batches))
 
 
 def _overlay(preset: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -87,13 +119,7 @@ def _overlay(preset: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return preset | own | {key: preset[key] | own[key] for key in tables}
 
 
-def _check_time(written: dict[str, Any], key: str) -> None:
-    discrete = [name for name in DISCRETE_KEYS if name in written]
-    continuous = [name for name in ("birth", "death") if name in written]
-    if discrete and continuous:
-        raise Problem(
-            f"{key}.{discrete[0]}",
-            f"this belongs to discrete generations, but `{continuous[0]}` to continuous time. Remove one of them.",
-        )
-    if "fecundity" not in discrete and len(continuous) < 2:
+def _check_life_cycle(written: dict[str, Any], key: str) -> None:
+    check_time({key: written})
+    if "fecundity" not in written and not {"birth", "death"} <= written.keys():
         raise Problem(key, "give it a `model`; or `fecundity`, for discrete generations; or both `birth` and `death`.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 from abm.errors import Problem, suggest
@@ -51,12 +52,14 @@ def _event(scope: Scope, table: EventTable, key: str) -> Event:
         for assignment in scope.assignments(owner, name, value, f"{key}.set.{name}")
     ]
     actions: list[Action] = [Set(tuple(assignments))] if assignments else []
+    stages = _stages(scope, table, species, f"{key}.stage")
     if table.keep is not None:
-        actions += [_keep(scope, owner, table.keep, f"{key}.keep") for owner in species]
+        actions += [_keep(scope, owner, own, table.keep, f"{key}.keep") for owner, own in stages.items()]
     if table.cap is not None:
-        actions += [_cap(scope, owner, table.cap, f"{key}.cap") for owner in species]
+        actions += [_cap(scope, owner, own, table.cap, f"{key}.cap") for owner, own in stages.items()]
     if table.add is not None:
-        actions += _additions(scope, species, table.add, f"{key}.add")
+        joined = {owner: own[:1] if table.stage is None else own for owner, own in stages.items()}
+        actions += _additions(scope, joined, table.add, f"{key}.add")
     at = round(table.at if table.at is not None else table.every or 0, DECIMALS)
     until = at
     if table.every is not None:
@@ -78,6 +81,25 @@ def _species(scope: Scope, table: EventTable, key: str) -> list[int]:
     return [owner for owner, name in enumerate(names) if name in chosen]
 
 
+def _stages(scope: Scope, table: EventTable, species: list[int], key: str) -> dict[int, tuple[int, ...]]:
+    """Those that it acts on, for each species that has any of them."""
+    if table.stage is None:
+        return {owner: tuple(range(len(scope.drafts[owner].stages))) for owner in species}
+    chosen = [str(name) for name in (table.stage if isinstance(table.stage, list) else [table.stage])]
+    names = {owner: scope.drafts[owner].structure.stage_names for owner in species}
+    known = dict.fromkeys(name for own in names.values() for name in own)
+    for name in chosen or [""]:
+        if name not in known:
+            advice = suggest(name, known) if known else "The event's species have no `stages`, so remove this."
+            raise Problem(key, f"there is no stage {quoted(name)}. {advice}")
+    found = {owner: tuple(i for i, name in enumerate(own) if name in chosen) for owner, own in names.items()}
+    for owner, own in found.items():
+        if not own and table.species is not None:
+            fix = "Name one of its own too, or give it an event of its own."
+            raise Problem(key, f"`{scope.drafts[owner].name}` has none of these stages. {fix}")
+    return {owner: own for owner, own in found.items() if own}
+
+
 def _owners(scope: Scope, species: list[int], name: str, key: str) -> list[int]:
     candidates = [*species, NOBODY]
     if owners := [owner for owner in candidates if (owner, name) in scope.versions]:
@@ -91,20 +113,24 @@ def _condition(scope: Scope, value: Any, key: str, species: list[int], may_use: 
     return Condition(scope.for_all(int(value) if isinstance(value, bool) else value, key, owner, may_use), owner)
 
 
-def _keep(scope: Scope, owner: int, value: Any, key: str) -> Keep:
+def _keep(scope: Scope, owner: int, stages: tuple[int, ...], value: Any, key: str) -> Keep:
     if isinstance(value, int | float) and not 0 <= value <= 1:
         raise Problem(key, f"is a probability, from 0 to 1, not {value:g}. For a number of survivors, use `cap`.")
-    return Keep(owner, scope.expression(value, key, owner, NOW))
+    draft = scope.drafts[owner]
+    may_use: tuple[Role, ...] = (*NOW, "size", "eaten") if min(stages) > draft.larval_stage else NOW
+    chance = scope.expression(value, key, owner, may_use)
+    return Keep(owner, apply("where", constant(draft.structure.in_stages(stages)), chance, constant(1)))
 
 
-def _cap(scope: Scope, owner: int, value: Any, key: str) -> Cap:
+def _cap(scope: Scope, owner: int, stages: tuple[int, ...], value: Any, key: str) -> Cap:
     density = scope.for_all(value, key, owner, NOW)
     if isinstance(density, Constant) and density.values[0] < 0:
         raise Problem(key, "must be at least 0.")
-    return Cap(owner, density)
+    return Cap(owner, density, stages)
 
 
-def _additions(scope: Scope, species: list[int], value: Any, key: str) -> list[Add]:
+def _additions(scope: Scope, species: dict[int, tuple[int, ...]], value: Any, key: str) -> list[Add]:
+    """To each of these stages of each species."""
     genetics = {owner: scope.drafts[owner].genetics for owner in species}
     parts: dict[int, list[tuple[Expression, Newcomers]]] = {owner: [] for owner in species}
     for sex, table, its_key in by_sex(value, genetics.values(), key):
@@ -123,7 +149,7 @@ def _additions(scope: Scope, species: list[int], value: Any, key: str) -> list[A
                     raise
                 advice = f"`N` is added to each of the event's species, here to `{draft.name}`. Choose with `species`."
                 raise Problem("", f"{problem}\n{advice}") from None
-    return [_addition(scope, owner, own) for owner, own in parts.items() if own]
+    return [_addition(scope, owner, species[owner], own) for owner, own in parts.items() if own]
 
 
 def _by_species(value: Any, genetics: dict[int, Genetics], key: str) -> dict[int, Mapping[str, Any]]:
@@ -167,10 +193,12 @@ def _batch(
     return scope.amounts(scaled, key, owner, NOW), counted
 
 
-def _addition(scope: Scope, owner: int, parts: list[tuple[Expression, Newcomers]]) -> Add:
-    """One action for both sexes, so that the males' formulas don't see the new females."""
-    sexes = scope.drafts[owner].structure.sex
+def _addition(scope: Scope, owner: int, stages: tuple[int, ...], parts: list[tuple[Expression, Newcomers]]) -> Add:
+    """One action for all sexes and stages, so that the males' formulas don't see the new females."""
+    structure = scope.drafts[owner].structure
     density: Expression = constant(0)
     for own, batch in parts:
-        density = own if batch.sex is None else apply("where", constant(sexes == batch.sex), own, density)
-    return Add(owner, density, tuple(batch for _, batch in parts))
+        density = own if batch.sex is None else apply("where", constant(structure.sex == batch.sex), own, density)
+    density = apply("where", constant(structure.in_stages(stages) & (structure.age == 0)), density, constant(0))
+    classes = [structure.classes_of[stage].start for stage in stages]
+    return Add(owner, density, tuple(replace(batch, life_class=each) for each in classes for _, batch in parts))

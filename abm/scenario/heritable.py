@@ -59,7 +59,8 @@ def _trait(name: str, table: Mapping[str, Any], genetics: Genetics, key: str) ->
 
 def check_trait_columns(scenario: Scenario) -> None:
     names = dict.fromkeys(trait.name for species in scenario.species for trait in species.heritable)
-    pedigree = [TREATMENT, *INDIVIDUAL_COLUMNS, *(column for name in names for column in pedigree_columns(name))]
+    pedigree = [TREATMENT, *(name for name in INDIVIDUAL_COLUMNS if name != "stage" or scenario.has_stages)]
+    pedigree += [column for name in names for column in pedigree_columns(name)]
     for species in scenario.species:
         if not species.heritable:
             continue

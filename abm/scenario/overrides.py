@@ -118,6 +118,8 @@ def place_in(table: Any, path: list[str], depth: int) -> Any:
         raise Problem(key, f"{'.'.join(path[:depth])} is not a table. Set it as a whole.")
     if part not in table and depth + 1 < len(path) and path[: depth + 1] in (["species", part], ["events"]):
         raise Problem(key, "the scenario has no events." if depth == 0 else f"no such species. {suggest(part, table)}")
+    if part not in table and depth == 2 and len(path) > 3 and (path[0], part) == ("species", "stages"):
+        raise Problem(key, "this species has no stages.")
     return part
 
 

@@ -67,6 +67,8 @@ class TomlTable(BaseModel):
             return f"`{key}` belongs at the top of the file, above every [table]."
         if key in SpeciesTable.model_fields:
             return f"`{key}` belongs directly under [species.NAME]."
+        if key in ("steps", "advance", "stay", "mature"):
+            return f"`{key}` belongs to a stage, under [[species.NAME.stages]]."
         return suggest(key, cls.key_names())
 
     @classmethod
@@ -84,6 +86,7 @@ class LarvaeTable(TomlTable):
     threshold: FormulaValue = 0
     cv: FormulaValue = 0
     size: FormulaValue = "eaten"
+    newcomers_ate: FormulaValue = None
 
 
 class BySexTable(TomlTable):
@@ -129,18 +132,11 @@ class HeritableTable(TomlTable):
         return f"A heritable trait has {keys}. {near if near.startswith('Did') else ''}".strip()
 
 
-class SpeciesTable(TomlTable):
-    model: str | None = None
-    ploidy: Annotated[Whole, Field(ge=1, le=2)] = 2
-    alleles: Annotated[list[str], Field(min_length=1, max_length=limits.ALLELES)] = ["A"]
-    mutation: FormulaValue = 0
-    start: dict[str, Any]
-    traits: Values = {}
-    about: Values = {}
-    observe: Values = {}
-    sexes: Literal["hermaphrodite", "separate"] = "hermaphrodite"
+class LifeCycleTable(TomlTable):
+    """The keys of a stage, which a species without stages has itself."""
+
+    start: Any = None
     siring: FormulaValue = None
-    immigration: FormulaValue = None
     survival: FormulaValue = 1
     larvae: LarvaeTable | None = None
     max_adults: FormulaValue = None
@@ -148,9 +144,37 @@ class SpeciesTable(TomlTable):
     fecundity: FormulaValue = None
     fecundity_cv: FormulaValue = 0
     siring_cv: FormulaValue = 0
-    newborns: FormulaValue = None
     birth: FormulaValue = None
     death: FormulaValue = None
+
+
+class StageTable(LifeCycleTable):
+    name: str
+    steps: Annotated[Whole, Field(ge=1, le=limits.CLASSES)] | None = None
+    advance: FormulaValue = None
+    stay: FormulaValue = None
+    mature: FormulaValue = None
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        if key in SpeciesTable.model_fields:
+            return f"`{key}` belongs to the whole species. Move it under [species.NAME], above the first stage."
+        return super().advice(key)
+
+
+class SpeciesTable(LifeCycleTable):
+    model: str | None = None
+    ploidy: Annotated[Whole, Field(ge=1, le=2)] = 2
+    alleles: Annotated[list[str], Field(min_length=1, max_length=limits.ALLELES)] = ["A"]
+    mutation: FormulaValue = 0
+    start: dict[str, Any] | None = None
+    traits: Values = {}
+    about: Values = {}
+    observe: Values = {}
+    sexes: Literal["hermaphrodite", "separate"] = "hermaphrodite"
+    immigration: FormulaValue = None
+    newborns: FormulaValue = None
+    stages: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=limits.CLASSES)] | None = None
 
     @classmethod
     def advice(cls, key: str) -> str:
@@ -181,6 +205,7 @@ class EventTable(TomlTable):
     until: Time | None = None
     when: FormulaValue = None
     species: Any = None
+    stage: Any = None
     set: Values = {}
     keep: FormulaValue = None
     cap: FormulaValue = None
@@ -194,6 +219,8 @@ class EventTable(TomlTable):
             raise ValueError("`until` ends a repeated event. Add `every`, or remove `until`.")
         if not self.set and self.keep is None and self.cap is None and self.add is None:
             raise ValueError("it does nothing. Give it `set`, `keep`, `cap` or `add`.")
+        if self.stage is not None and self.keep is None and self.cap is None and self.add is None:
+            raise ValueError("`stage` confines `keep`, `cap` and `add`, but not `set`. Set a trait that only it uses.")
         return self
 
 
@@ -244,6 +271,7 @@ EXAMPLES = {
     "duration": "duration = 100",
     "species": "a [species.NAME] table; `abm new` writes a starter file",
     "start": "start = { N = 100 }",
+    "name": 'name = "larva"',
     "food": "food = 0.06",
     "formula": 'formula = "mean(N)"',
     "mean": "it, as in mean = 1",
@@ -281,6 +309,8 @@ def read_table(schema: type[T], table: Any, key: str = "") -> T:
     elif complaint := COMPLAINTS.get(error["type"]):
         message = complaint.format(found=quoted(error["input"]), **context)
         message = message if path == ["events"] else message.partition(" Events")[0]
+        if path[:1] == ["stages"] and error["type"] != "too_long":
+            message += f" Each stage begins with [[{key}.stages]], and has a `name`."
     else:
         message = f"{error['msg'].removeprefix('Input ')}; it is {quoted(error['input'])}."
     raise Problem(".".join(filter(None, [key, *path])), message)

@@ -1,7 +1,7 @@
 """What each name in a formula stands for, and which names each key may use."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,10 +11,11 @@ from abm.errors import Problem, suggest
 from abm.model.events import Setting
 from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses, variables
 from abm.model.genetics import Genetics
-from abm.model.structure import Structure
+from abm.model.structure import FEMALE, Indices, Structure
 from abm.scenario.draft import Draft
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, OVERHEAD, Budget, Formula, within_limits, words_in
 from abm.scenario.heritable import is_heritable
+from abm.scenario.joining import joined
 from abm.scenario.schema import FileTable, number
 from abm.scenario.start import by_genotype
 from abm.text import quoted
@@ -26,6 +27,14 @@ ONLY_IN: dict[Role, str] = {
     "size": "`size` is known only to `select_by`, `fecundity` and `siring`, in a species with `larvae`.",
     "eaten": "`eaten` is known only to the larvae's `size`, `select_by`, `fecundity` and `siring`.",
     "t": "rates must be constant between events, so `t` is unknown here. Put the formula under [environment].",
+}
+WITH_STAGES: dict[Role, str] = {
+    "adults": "`adults` is known only from breeding on: to `fecundity`, `siring`, `newborns`, `advance`, `stay` and "
+    "`mature`, in discrete time. Use the census, as in `N` or `N_<stage>`.",
+    "size": "`size` is known only once the larvae have fed: in their own stage from `select_by` on, in the stages "
+    "after it, and in the `keep` of an event that is confined to those.",
+    "eaten": "`eaten` is known only once the larvae have fed: in their own stage from their `size` on, in the stages "
+    "after it, and in the `keep` of an event that is confined to those.",
 }
 
 
@@ -77,12 +86,26 @@ class Scope:
         """A life-cycle value of species `owner`: a number, a formula, or a table of them by genotype."""
         return self._checked(self._read(value, key, owner), key, owner, may_use, same_for)
 
+    def entry(
+        self, value: Any, key: str, owner: int, may_use: Collection[Role] = (), for_all: bool = False
+    ) -> Expression:
+        """As `expression`, for only some of the kinds. Its cost is counted once it is a part of a `whole`."""
+        same_for = self._structure(owner).axes if for_all else ()
+        return self._checked(self._parsed(value, key, owner), key, owner, may_use, same_for)
+
+    def whole(self, entries: Sequence[Expression], entry_of: Indices, key: str) -> Expression:
+        """One expression, in which each kind takes the entry that `entry_of` names."""
+        expression = self._joined(entries, entry_of, key)
+        self.budget.spend_on(expression, len(entry_of), key)
+        return expression
+
     def _checked(
         self, expression: Expression, key: str, owner: int, may_use: Collection[Role], same_for: Collection[str]
     ) -> Expression:
         for role, advice in ONLY_IN.items():
             if role not in may_use and not (role == "t" and self.discrete) and uses(expression, role):
-                raise Problem(key, advice)
+                staged = owner != NOBODY and self.drafts[owner].structure.staged
+                raise Problem(key, WITH_STAGES.get(role, advice) if staged else advice)
         if same_for:
             self._refuse_heritable(expression, key, "this is one value for the whole population")
             self._uniform.append((expression, owner, same_for, key))
@@ -192,10 +215,13 @@ class Scope:
         return ONE_KIND if owner == NOBODY else self.drafts[owner].structure
 
     def _read(self, value: Any, key: str, owner: int) -> Expression:
-        read = self._table if isinstance(value, Mapping) and owner != NOBODY else self._single
-        expression = read(value, key, owner)
+        expression = self._parsed(value, key, owner)
         self.budget.spend_on(expression, self._structure(owner).kinds, key)
         return expression
+
+    def _parsed(self, value: Any, key: str, owner: int) -> Expression:
+        read = self._table if isinstance(value, Mapping) and owner != NOBODY else self._single
+        return read(value, key, owner)
 
     def _table(self, value: Any, key: str, owner: int) -> Expression:
         draft = self.drafts[owner]
@@ -207,7 +233,10 @@ class Scope:
         if missing := [name for g, name in enumerate(draft.genetics.genotypes) if g not in given]:
             raise Problem(key, f"a table must give every genotype. Add {', '.join(missing[:10])}.")
         entries = [self._single(*given[g], owner) for g in range(len(given))]
-        return within_limits(_one_per_genotype(entries, draft.structure, partial(self.budget.spend, key=key)), key)
+        return self._joined(entries, draft.structure.genotype, key)
+
+    def _joined(self, entries: Sequence[Expression], entry_of: Indices, key: str) -> Expression:
+        return within_limits(joined(entries, entry_of, partial(self.budget.spend, key=key)), key)
 
     def _single(self, value: Any, key: str, owner: int) -> Expression:
         def meaning_of(name: str) -> Expression:
@@ -249,6 +278,8 @@ class Scope:
         genetics = self.drafts[owner].genetics
         if name in ("N", "adults"):
             return Variable("N" if name == "N" else "adults", owner)
+        if name.startswith("N_") and name[2:] in (stages := self.drafts[owner].structure.stage_names):
+            return Variable("N", owner, 1 + stages.index(name[2:]))
         if name.startswith("p_") and name[2:] in genetics.alleles:
             return Variable("p", owner, genetics.alleles.index(name[2:]))
         if name.startswith("mean_") and name[5:] in (heritable := self.drafts[owner].heritable_names):
@@ -261,9 +292,11 @@ class Scope:
         if name in ("size", "eaten"):
             return Variable("size" if name == "size" else "eaten", owner)
         if name == "female":
-            return constant(structure.mothers)
+            return constant(structure.sex == FEMALE)
+        if name == "age" and structure.staged:
+            return constant(structure.age)
         if name.startswith("copies_") and name[7:] in genetics.alleles:
-            return constant(structure.for_each_sex(genetics.copies[:, genetics.alleles.index(name[7:])]))
+            return constant(structure.for_each_kind(genetics.copies[:, genetics.alleles.index(name[7:])]))
         return None
 
     def _advice(self, name: str, owner: int) -> str:
@@ -274,7 +307,12 @@ class Scope:
         if owner == NOBODY:
             return f"Here a number needs its species, as in {self.drafts[0].name}.N."
         draft = self.drafts[owner]
-        known = ["N", *(f"p_{allele}" for allele in draft.genetics.alleles)]
+        if name == "age":
+            return f"It is the class within a stage, and `{draft.name}` has no `stages`. A new name goes in `traits`."
+        if name in draft.structure.stage_names:
+            return f"For that stage's density, write N_{name}."
+        known = ["N", *(f"N_{stage}" for stage in draft.structure.stage_names)]
+        known += [f"p_{allele}" for allele in draft.genetics.alleles]
         known += [f"n_{genotype}" for genotype in draft.genetics.genotypes]
         known += [f"mean_{trait}" for trait in draft.heritable_names]
         if "." in name:
@@ -284,26 +322,6 @@ class Scope:
         known = [*draft.table.traits, *self.environment, *known, "adults", "size", "eaten", "female"]
         known += [f"copies_{allele}" for allele in draft.genetics.alleles]
         return f"{suggest(name, known)} A new name goes in `traits`."
-
-
-def _one_per_genotype(entries: list[Expression], structure: Structure, spend: Callable[[int], None]) -> Expression:
-    """One expression that gives each genotype its own entry. `spend` is told of each table that this makes."""
-
-    def right_for(span: range) -> Expression:
-        chosen = entries[span.start : span.stop]
-        if all(entry == chosen[0] for entry in chosen):
-            return chosen[0]
-        spend(structure.kinds)
-        if len(constants := [entry.values for entry in chosen if isinstance(entry, Constant)]) == len(chosen):
-            values = np.zeros(structure.kinds)
-            for genotype, own in zip(span, constants, strict=True):
-                for kind in (structure.kind(genotype, sex) for sex in structure.sexes):
-                    values[kind] = own[kind] if len(own) > 1 else own[0]
-            return constant(values)
-        half = len(span) // 2  # halving keeps the expression shallow
-        return apply("where", constant(structure.genotype < span[half]), right_for(span[:half]), right_for(span[half:]))
-
-    return right_for(range(len(entries)))
 
 
 def _differing_axes(expression: Expression, structure: Structure, of_settings: list[set[str]]) -> set[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from abm.errors import Problem, suggest
 from abm.model.genetics import Genetics
-from abm.model.population import Newcomers, Start, whole
+from abm.model.population import Newcomers, whole
 from abm.model.structure import SEXES
 from abm.scenario.schema import SpeciesTable, number
 from abm.text import quoted
@@ -82,7 +82,7 @@ def is_one_amount(value: Any) -> bool:
     return not isinstance(value, Mapping) or "count" in value
 
 
-def read_start(table: Mapping[str, Any], genetics: Genetics, scale: float, key: str) -> Start:
+def read_start(table: Mapping[str, Any], genetics: Genetics, scale: float, key: str) -> list[Newcomers]:
     batches = []
     for sex, value, its_key in by_sex(table, [genetics], key):
         if sex is not None and is_one_amount(value):
@@ -92,7 +92,7 @@ def read_start(table: Mapping[str, Any], genetics: Genetics, scale: float, key: 
             _amount(value, its_key, scale)  # so that a mistake is blamed on the key that was written
             value = {"N": value}
         batches.append(read_newcomers(value, sex, genetics, scale, its_key))
-    return Start(tuple(batches))
+    return batches
 
 
 def read_newcomers(table: Mapping[str, Any], sex: int | None, genetics: Genetics, scale: float, key: str) -> Newcomers:

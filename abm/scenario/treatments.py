@@ -123,6 +123,8 @@ def _takes_parts(document: dict[str, Any], path: Path, table: Mapping[str, Any])
             there = there[place] if isinstance(there, list) else there.get(place)
     if isinstance(there, dict):
         return len({_form(path, table), _form(path, there)} - {None}) < 2
+    if isinstance(there, list) and path[2:3] == ("stages",):  # the stages themselves, or a value for each class
+        return len(path) == 3 or all(str(age).isdecimal() for age in table)
     return there is None or path == ("events",)
 
 
@@ -133,16 +135,19 @@ def _form(path: Path, table: Mapping[str, Any]) -> str | None:
         return None
     if path[:-1] == ("environment",):
         return "measured" if keys & {"values", "repeat"} else "noise"
-    if {"start", "add"} & set(path[2:3]):
+    if {"start", "add"} & set(path[4:5] if path[2:3] == ("stages",) else path[2:3]):
         by_frequency = any(key == "N" or key.startswith("p_") for key in keys)
         return "by frequency" if by_frequency else "by sex" if keys <= set(SEXES) else "by genotype"
     return None
 
 
 def _spelt(document: dict[str, Any], path: Path) -> Path:
-    """In one of its spellings: an event has a name and a number, and a heterozygote has two names."""
+    """In one of its spellings: an event or stage has a name and a number, and a heterozygote has two names."""
     if len(path) > 1 and path[0] == "events" and document.get("events"):
         return ("events", str(place_in(document["events"], list(path), 1)), *path[2:])
+    if len(path) > 3 and path[0] == "species" and path[2] == "stages":
+        stages = document["species"].get(path[1], {}).get("stages")
+        return (*path[:3], str(place_in(stages, list(path), 3)), *path[4:]) if stages else path
     if len(path) == 5 and path[0] == "species" and path[2] == "traits" and path[1] in document["species"]:
         indices = draft_species(path[1], read_table(FileTable, document)).genetics.indices
         return (*path[:4], str(indices.get(path[4], path[4])))

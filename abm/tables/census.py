@@ -26,6 +26,8 @@ class CensusValues:
         match meaning:
             case Meaning.NUMBER:
                 return {meaning.column(): total(self._counts)}
+            case Meaning.STAGE if stages := self._species.structure.stage_names:
+                return _named(meaning, stages, self._layout.stages(census, self._i))
             case Meaning.GENOTYPE:
                 return _named(meaning, genetics.genotypes, self._counts)
             case Meaning.FREQUENCY:

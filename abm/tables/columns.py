@@ -32,7 +32,7 @@ ENDINGS = tuple(ending.name.lower() for ending in Ending)
 LARGEST_COUNT = 2**53
 LONGEST_CHANGE = 120  # characters
 OF_A_CENSUS = (  # in the order of their columns
-    *(Meaning.NUMBER, Meaning.GENOTYPE, Meaning.FREQUENCY, Meaning.MEAN, Meaning.ENVIRONMENT),
+    *(Meaning.NUMBER, Meaning.STAGE, Meaning.GENOTYPE, Meaning.FREQUENCY, Meaning.MEAN, Meaning.ENVIRONMENT),
     *(Meaning.ADULTS, Meaning.ADULT_GENOTYPE, Meaning.ADULT_SIZE, Meaning.ADULT_MEAN),
 )
 
@@ -54,6 +54,7 @@ class Columns:
         self.count = COUNT if whole else REAL
         self.time = COUNT if scenario.discrete else REAL
         self.genetics = [population.species.genetics for population in scenario.populations]
+        self.stages = [population.structure.stage_names for population in scenario.populations]
         self.names = [population.species.name for population in scenario.populations]
 
     def table(self, name: str, rows: Floats) -> pa.RecordBatch:
@@ -90,6 +91,7 @@ class Columns:
             Meaning.ENDED_AT.column(): numbers(self._for_each_population(outcomes[:, 1]), self.time),
             "ended_by": _labels(self._for_each_population(outcomes[:, 2]), [ENDINGS]),
             **_union(({Meaning.NUMBER.column(): total(n)} for n in counts), self.count),
+            **_union((self._final_stages(outcomes, i) for i in range(len(places))), self.count),
             **_union(map(frequencies_of, self.genetics, counts), REAL),
             **_union(({Meaning.EXTINCT_AT.column(): outcomes[:, at.extinct_at]} for at in places), self.time),
             **_union(({Meaning.FIXED_AT.column(): outcomes[:, at.fixed_at]} for at in places), self.time),
@@ -98,6 +100,10 @@ class Columns:
             **_union([self._fired(outcomes)] * len(places), COUNT),
             **self._measured(outcomes, Meaning.MEASURE),
         }
+
+    def _final_stages(self, outcomes: Floats, i: int) -> Named:
+        names = map(Meaning.STAGE.column, self.stages[i])
+        return dict(zip(names, self.layout.final_stages(outcomes, i).T, strict=False))
 
     def _fired(self, outcomes: Floats) -> Named:
         names = (Meaning.FIRED.column(str(event.name)) for event in self.scenario.counted_events)
@@ -123,8 +129,15 @@ class Columns:
             "sex": _labels(raw["sex"], [SEXES]),
             **{name: numbers(raw[name], self.time) for name in ("born", "died")},
             "size": numbers(raw["size"], REAL),
+            **self._last_stage(raw["species"].astype(np.intp), raw["stage"]),
             **self._heritable(raw["species"], individuals[:, len(INDIVIDUAL_COLUMNS) :]),
         }
+
+    def _last_stage(self, populations: NDArray[np.intp], stages: Floats) -> Cells:
+        if not self.scenario.has_stages:
+            return {}
+        firsts = np.where(list(map(bool, self.stages)), _starts(self.stages), np.nan)
+        return {"stage": _labels(firsts[populations] + stages, self.stages)}
 
     def _heritable(self, populations: Floats, values: Floats) -> Cells:
         found: Named = {}
@@ -145,7 +158,8 @@ def trajectories_frame(scenario: Scenario, census: Floats, agents: Mapping[str, 
     """Counts are integers if all of them are whole, and otherwise (in a prediction) floats."""
     columns = Columns(scenario, agents)
     layout, everyone = columns.layout, range(len(scenario.populations))
-    counts = np.hstack([count(census, i) for i in everyone for count in (layout.genotypes, layout.adult_genotypes)])
+    sums = layout.genotypes, layout.adult_genotypes, layout.stages
+    counts = np.hstack([count(census, i) for i in everyone for count in sums])
     if (np.abs(counts) > LARGEST_COUNT).any() or (counts % 1 > 0).any():
         columns = Columns(scenario, agents, whole=False)
     return columns.table("trajectories", census).to_pandas()

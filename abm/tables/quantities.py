@@ -24,6 +24,7 @@ class Meaning(Enum):
 
     # Of a census.
     NUMBER = "N", "Number", Unit.INDIVIDUALS
+    STAGE = "N_{}", "Number in stage {}", Unit.INDIVIDUALS
     GENOTYPE = "n_{}", "Number of {}", Unit.INDIVIDUALS
     FREQUENCY = "p_{}", "Frequency of {}", Unit.SHARE
     MEAN = "mean_{}", "Mean {}", Unit.OWN
@@ -66,7 +67,7 @@ OF_A_TRAIT = (Meaning.MEAN, Meaning.SD, Meaning.GENETIC_MEAN, Meaning.GENETIC_SD
 class Quantity:
     species: str
     meaning: Meaning
-    subject: str = ""  # the allele, genotype, trait, observed value or environment value that it is of
+    subject: str = ""  # the stage, allele, genotype, trait, observed value or environment value that it is of
     founders_sd: float = field(default=0.0, compare=False, repr=False)  # of a heritable trait: its natural unit
 
     @property
@@ -81,7 +82,7 @@ class Quantity:
     @property
     def final_label(self) -> str:
         """As an outcome or a summary has it, where a value of the census is the last one."""
-        if self.meaning in (Meaning.NUMBER, Meaning.FREQUENCY, *OF_A_TRAIT):
+        if self.meaning in (Meaning.NUMBER, Meaning.STAGE, Meaning.FREQUENCY, *OF_A_TRAIT):
             return f"Final {self.label[0].lower()}{self.label[1:]}"
         return self.label
 
@@ -112,6 +113,10 @@ def frequencies(species: str, alleles: Iterable[str]) -> list[Quantity]:
     return [Quantity(species, Meaning.FREQUENCY, allele) for allele in alleles]
 
 
+def stage_quantities(species: Species) -> list[Quantity]:
+    return [Quantity(species.name, Meaning.STAGE, stage) for stage in species.structure.stage_names]
+
+
 def number_and_frequencies(species: Species) -> list[Quantity]:
     return [Quantity(species.name, Meaning.NUMBER), *frequencies(species.name, species.genetics.alleles)]
 
@@ -133,7 +138,8 @@ def pedigree_columns(trait: str) -> tuple[str, str]:
 def census_quantities(scenario: Scenario, species: Species, observed: Iterable[str]) -> list[Quantity]:
     """The columns of the trajectories that apply to this species, given the names of all that it observes."""
     genotypes = species.genetics.genotypes
-    found = [(Meaning.NUMBER, ""), *((Meaning.GENOTYPE, genotype) for genotype in genotypes)]
+    found = [(Meaning.NUMBER, ""), *((Meaning.STAGE, stage) for stage in species.structure.stage_names)]
+    found += [(Meaning.GENOTYPE, genotype) for genotype in genotypes]
     found += [(Meaning.FREQUENCY, allele) for allele in species.genetics.alleles]
     found += [(moment, name) for name in observed for moment in (Meaning.MEAN, Meaning.SD)]
     found += [(Meaning.ENVIRONMENT, name) for name in scenario.environment]

@@ -21,9 +21,12 @@ Floats = NDArray[np.float64]
 Level = Literal["outcomes", "trajectories", "individuals"]
 Engine = Literal["fast", "mesa"]
 
-# `species` and `genotype` are indices, and `sex` is 0 (female), 1 (male) or empty. After these come the value and
-# the genetic value of each heritable trait of the individual's species, and empty cells if another species has more.
-INDIVIDUAL_COLUMNS = ("replicate", "species", "id", "mother", "father", "genotype", "sex", "born", "died", "size")
+# `species`, `genotype` and `stage` are indices, and `sex` is 0 (female), 1 (male) or empty. After these come the value
+# and the genetic value of each heritable trait of the individual's species, and empty cells if another has more.
+INDIVIDUAL_COLUMNS = (
+    *("replicate", "species", "id", "mother", "father", "genotype", "sex"),
+    *("born", "died", "size", "stage"),
+)
 REPLICATE, SPECIES, DIED = map(INDIVIDUAL_COLUMNS.index, ("replicate", "species", "died"))
 MARKER_LOCI = 64  # of each heritable trait, that a close-up follows
 
@@ -122,18 +125,25 @@ class Layout:
 
     @property
     def shown_width(self) -> int:
-        """How many values a census has once the sexes are summed, as they are in the tables."""
-        return self.census_width - 2 * sum(each.kinds - each.axes["genotype"] for each in self._structures)
+        """How many values a census has once sexes and classes are summed, as they are in the tables."""
+        hidden = (2 * (each.kinds - each.axes["genotype"]) - len(each.stage_names) for each in self._structures)
+        return self.census_width - sum(hidden)
 
     def genotypes(self, census: Floats, i: int) -> Floats:
         """The counts of population `i` by genotype, from census rows of any shape."""
-        return self._structures[i].sum_over_sexes(census[..., self.populations[i].kinds])
+        return self._structures[i].genotype_totals(census[..., self.populations[i].kinds])
+
+    def stages(self, census: Floats, i: int) -> Floats:
+        return self._structures[i].stage_totals(census[..., self.populations[i].kinds])
 
     def adult_genotypes(self, census: Floats, i: int) -> Floats:
-        return self._structures[i].sum_over_sexes(census[..., self.populations[i].adults])
+        return self._structures[i].genotype_totals(census[..., self.populations[i].adults])
+
+    def final_stages(self, outcomes: Floats, i: int) -> Floats:
+        return self._structures[i].stage_totals(outcomes[..., self.populations[i].final])
 
     def final_genotypes(self, outcomes: Floats, i: int) -> Floats:
-        return self._structures[i].sum_over_sexes(outcomes[..., self.populations[i].final])
+        return self._structures[i].genotype_totals(outcomes[..., self.populations[i].final])
 
 
 @dataclass(frozen=True)

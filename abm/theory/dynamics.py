@@ -118,7 +118,8 @@ class Dynamics:
         densities, spreads = [], {}
         for i, cohort in enumerate(cohorts or self.cohorts(state)):
             young = cohort.newborns * (cohort.newborns >= VANISHED)
-            densities.append(state.species_of(i).structure.share_between_sexes(young))
+            census = state.species_of(i).structure.share_between_sexes(young)
+            densities.append(census if cohort.older is None else census + cohort.older * (cohort.older >= VANISHED))
             if cohort.spread:
                 spreads[i] = cohort.spread
         return check_growth(replace(state, time=state.time + 1, densities=tuple(densities), spreads=spreads))

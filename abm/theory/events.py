@@ -53,11 +53,13 @@ def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
         case Keep():
             density = density * np.clip(state.checked(state.value(action.probability), density != 0, i, "keep"), 0, 1)
         case Cap():
-            density = capped(state, i, density, action.density, "cap")
+            among = state.species_of(i).structure.in_stages(action.stages)
+            density = np.where(among, capped(state, i, density * among, action.density, "cap"), density)
         case Add():
             structure = state.species_of(i).structure
             for batch in action.batches:
-                density = density + structure.as_sex(by_formula(state, action, batch, due) + batch.density, batch.sex)
+                joining = by_formula(state, action, batch, due) + batch.density
+                density = density + structure.as_sex(joining, batch.sex, batch.life_class)
             if i in spreads:
                 spreads[i] = spreads[i].with_newcomers(due * ratio(density - densities[i], density))
     densities[i] = np.where(due, density, densities[i])
@@ -66,5 +68,5 @@ def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
 
 def by_formula(state: State, action: Add, batch: Newcomers, due: ArrayLike = True) -> Array:
     """The density of each genotype that the action's formulas add to this batch."""
-    values = state.value_by_genotype(action.density, action.population, batch.sex or FEMALE)
+    values = state.value_by_genotype(action.density, action.population, batch.sex or FEMALE, batch.life_class)
     return np.maximum(state.checked(values, due, action.population, "add"), 0)

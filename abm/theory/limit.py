@@ -49,7 +49,8 @@ class Newborns:
         if ration:
             self.feeding = steps.feeding(self.state, self.i, self.hatched, ration)
             pupae = pupae * self.feeding.viability
-        self.adults = steps.thinned(self.state, self.i, pupae)
+        self.living = steps.thinned(self.state, self.i, pupae)
+        self.adults = self.living * self.state.species_of(self.i).structure.breeding
         return self.adults
 
     def breed(self, known: Known) -> Cohort:
@@ -66,7 +67,8 @@ class Newborns:
         fecundity = state.checked(means[0], (adults != 0) & species.structure.mothers, i, "fecundity")
         born = steps.offspring(state, i, adults, fecundity, None if species.siring is None else means[1])
         born = steps.as_many_as_allowed(state, i, born, known)
-        return Cohort(adults, mean_size, steps.with_immigrants(state, i, born))
+        older = steps.moved_on(state, i, self.living, known) if species.structure.staged else None
+        return Cohort(adults, mean_size, steps.with_immigrants(state, i, born), older=older)
 
 
 def changes(state: State, i: int) -> Array:
@@ -77,7 +79,11 @@ def changes(state: State, i: int) -> Array:
     birth, death = vital_rates(state, i)
     siring = None if species.siring is None else steps.parental_weight(state, species.siring)
     gained = steps.with_immigrants(state, i, steps.offspring(state, i, density, birth, siring))
-    return species.structure.share_between_sexes(gained) - death * density
+    change = species.structure.share_between_sexes(gained) - death * density
+    if not species.structure.staged:
+        return change
+    advancing = density * np.maximum(state.checked(state.value(species.cycle.advance), density != 0, i, "advance"), 0)
+    return change - advancing + steps.arrivals(state, i, advancing)
 
 
 def rates(state: State, i: int) -> Array:

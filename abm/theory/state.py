@@ -34,6 +34,7 @@ class Cohort(NamedTuple):
     newborns: Array  # by genotype
     adult_means: tuple[Array, ...] = ()  # of each heritable trait, with a last axis of length 1
     spread: Spread | None = None  # of the newborns
+    older: Array | None = None  # by kind: those who live on into the next census. None without stages
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class State:
         return self.scenario.populations[i].species
 
     def with_densities(self, densities: Sequence[ArrayLike]) -> "State":
-        """The same conditions, with these densities: by kind, or by genotype and then half female."""
+        """The same conditions, with these densities: by kind, or by genotype and then newborns, half female."""
         by_kind = []
         for population, given in zip(self.scenario.populations, densities, strict=True):
             density, structure = np.asarray(given, float), population.structure
@@ -84,7 +85,11 @@ class State:
 
     @cached_property
     def by_genotype(self) -> tuple[Array, ...]:
-        return tuple(self.species_of(i).structure.sum_over_sexes(each) for i, each in enumerate(self.densities))
+        return tuple(self.species_of(i).structure.genotype_totals(each) for i, each in enumerate(self.densities))
+
+    @cached_property
+    def by_stage(self) -> tuple[Array, ...]:
+        return tuple(self.species_of(i).structure.stage_totals(each) for i, each in enumerate(self.densities))
 
     @cached_property
     def totals(self) -> tuple[Array, ...]:
@@ -109,6 +114,8 @@ class State:
 
         def value_of(variable: Variable) -> ArrayLike:
             match variable.role:
+                case "N" if variable.index:
+                    return self.by_stage[variable.population][..., variable.index - 1, None]
                 case "N":
                     return self.totals[variable.population]
                 case "n":
@@ -133,10 +140,10 @@ class State:
         """The value of a formula that is the same for every kind, with a last axis of length 1."""
         return np.atleast_1d(self.value(expression, known))[..., :1]
 
-    def value_by_genotype(self, expression: Expression, i: int, sex: int = FEMALE) -> Array:
-        """A formula's value for one sex of population `i`. Its last axis has length 1 if all kinds are alike."""
+    def value_by_genotype(self, expression: Expression, i: int, sex: int = FEMALE, life_class: int = 0) -> Array:
+        """A formula's value for one sex and class of population `i`. Its last axis has length 1 if all are alike."""
         values = np.atleast_1d(self.value(expression))
-        return values if values.shape[-1] == 1 else self.species_of(i).structure.of_sex(values, sex)
+        return values if values.shape[-1] == 1 else self.species_of(i).structure.of_sex(values, sex, life_class)
 
     def checked(self, values: ArrayLike, present: ArrayLike, i: int, key: str) -> Array:
         """The values where somebody is `present` to need them, and 0 elsewhere.
@@ -165,7 +172,8 @@ def founding_densities(population: LocalPopulation) -> Array:
 
 def batch_densities(batches: Iterable[Newcomers], structure: Structure) -> Array:
     """By kind, unrounded."""
-    return np.sum([structure.as_sex(np.array(batch.density, float), batch.sex) for batch in batches], axis=0)
+    by_kind = (structure.as_sex(np.array(batch.density, float), batch.sex, batch.life_class) for batch in batches)
+    return sum(by_kind, np.zeros(structure.kinds))
 
 
 def total(values: Array) -> Array:

@@ -5,16 +5,17 @@ it hold many states at once. Each formula's value goes through `State.checked`, 
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.model.expression import Expression, Variable
-from abm.model.species import Generations, Larvae
-from abm.model.structure import FEMALE
+from abm.model.species import UNLIMITED, Generations, Larvae
+from abm.model.structure import FEMALE, Indices
 from abm.theory.feeding import Feeding
 from abm.theory.genes import allele_frequencies, mutate, ratio, unite
-from abm.theory.state import Array, Known, State, total
+from abm.theory.state import Array, Known, Mask, State, total
 
 
 def cycle_of(state: State, i: int) -> Generations:
@@ -25,8 +26,7 @@ def cycle_of(state: State, i: int) -> Generations:
 
 def survivors(state: State, i: int) -> Array:
     density = state.densities[i]
-    survival = state.checked(state.value(cycle_of(state, i).survival), density != 0, i, "survival")
-    return density * np.minimum(np.maximum(survival, 0), 1)
+    return density * chance(state, i, cycle_of(state, i).survival, density != 0, "survival")
 
 
 class Ration(NamedTuple):
@@ -67,16 +67,27 @@ def _larval_trait(state: State, i: int, hatched: Array, key: str) -> Array:
     return state.checked(state.value(getattr(state.species_of(i).larvae, key)), hatched != 0, i, f"larvae.{key}")
 
 
-def thinned(state: State, i: int, adults: Array) -> Array:
-    """What `max_adults` leaves, whether it is one cap for all or one for each sex."""
+def thinned(state: State, i: int, crowd: Array) -> Array:
+    """What `max_adults` leaves of each set of rivals."""
     cycle = cycle_of(state, i)
-    if cycle.max_adults is not None:
-        return capped(state, i, adults, cycle.max_adults, "max_adults")
-    for sex, cap in enumerate(cycle.max_by_sex):
-        if cap is not None:
-            chosen = state.species_of(i).structure.sex == sex
-            adults = np.where(chosen, capped(state, i, adults * chosen, cap, "max_adults"), adults)
-    return adults
+    if cycle.max_adults is None:
+        return crowd
+    limited, rivals = np.array(cycle.rivals) != UNLIMITED, among_rivals(cycle, crowd)
+    most = np.maximum(state.checked(state.value(cycle.max_adults), limited & (rivals != 0), i, "max_adults"), 0)
+    return np.where(limited, crowd * ratio(np.minimum(most, rivals), rivals), crowd)
+
+
+def among_rivals(cycle: Generations, by_kind: Array) -> Array:
+    """By kind: the sum over the kinds that share its limit on adults, or that have none."""
+    order, starts, places = _sets(cycle.rivals)
+    return np.add.reduceat(by_kind[..., order], starts, axis=-1)[..., places]
+
+
+@lru_cache(maxsize=64)
+def _sets(rivals: tuple[int, ...]) -> tuple[Indices, Indices, Indices]:
+    """An order of the kinds that puts each set together, where each set begins in it, and each kind's set."""
+    _, places, sizes = np.unique(rivals, return_inverse=True, return_counts=True)
+    return np.argsort(places, kind="stable"), np.cumsum(sizes) - sizes, places
 
 
 def capped(state: State, i: int, density: Array, cap: Expression, key: str) -> Array:
@@ -105,13 +116,32 @@ def offspring(state: State, i: int, parents: Array, fecundity: Array, siring: Ar
     """The young, by genotype. With no `siring`, males count equally, and hermaphrodites by their fecundity."""
     species = state.species_of(i)
     structure, genetics = species.structure, species.genetics
-    brood = structure.of_sex(parents * fecundity, FEMALE)
+    brood = structure.genotype_totals(parents * fecundity, FEMALE)
     eggs = sperm = mutate(allele_frequencies(brood, genetics), species.mutation)
     if genetics.ploidy == 2 and (siring is not None or structure.separate_sexes):
         weights = state.checked(1.0 if siring is None else siring, (parents != 0) & structure.sires, i, "siring")
-        sires = structure.of_sex(parents * weights, structure.sires_sex)
+        sires = structure.genotype_totals(parents * weights, structure.sires_sex)
         sperm = mutate(allele_frequencies(sires, genetics), species.mutation)
     return total(brood) * unite(eggs, sperm, genetics)
+
+
+def moved_on(state: State, i: int, living: Array, known: Known) -> Array:
+    """By kind: those in the next census who were `living` at this step's breeding."""
+    cycle, present = cycle_of(state, i), living != 0
+    advance = chance(state, i, cycle.advance, present, "advance", known)
+    stay = np.minimum(chance(state, i, cycle.stay, present, "stay", known), 1 - advance)
+    return living * stay + arrivals(state, i, living * advance, known)
+
+
+def arrivals(state: State, i: int, advancing: Array, known: Known | None = None) -> Array:
+    """By kind: where those who advance come to be."""
+    species = state.species_of(i)
+    mature = chance(state, i, species.cycle.mature, advancing != 0, "mature", known)
+    return species.structure.moved_on(advancing * (1 - mature), advancing * mature)
+
+
+def chance(state: State, i: int, formula: Expression, present: Mask, key: str, known: Known | None = None) -> Array:
+    return np.minimum(np.maximum(state.checked(state.value(formula, known), present, i, key), 0), 1)
 
 
 def as_many_as_allowed(state: State, i: int, born: Array, known: Known) -> Array:

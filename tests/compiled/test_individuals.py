@@ -58,10 +58,10 @@ def test_each_kind_has_its_genotype_sex_and_genes(world_and_structure):
         assert unpacked(archetype) == (genes[0], genes[-1], kind)
 
 
-def test_a_newcomer_keeps_its_genotype_and_a_coin_picks_its_sex(world_and_structure):
+def test_a_newcomer_keeps_its_genotype_and_a_coin_may_make_it_male(world_and_structure):
     world, structure = world_and_structure
     for kind, coin in product(range(structure.kinds), (0, 1)):
-        expected = structure.kind(structure.genotype[kind], sex_from(structure, coin))
+        expected = structure.kind(structure.genotype[kind], structure.sex[kind] or sex_from(structure, coin))
         assert unpacked(arriving(world, kind, coin))[2] == expected
 
 

@@ -37,9 +37,9 @@ def test_sums_and_shares_keep_each_genotypes_number_in_every_row(structure):
     by_genotype = np.zeros((3, len(structure.genetics.genotypes)))
     for kind, (genotype, _) in enumerate(listed_kinds(structure)):
         by_genotype[:, genotype] += counts[:, kind]
-    assert (structure.sum_over_sexes(counts) == by_genotype).all()
+    assert (structure.genotype_totals(counts) == by_genotype).all()
     shared = structure.share_between_sexes(by_genotype)
-    assert (structure.sum_over_sexes(shared) == by_genotype).all()
+    assert (structure.genotype_totals(shared) == by_genotype).all()
     assert "sex" not in structure.differs_along(shared[0])
     assert (structure.join_sexes(*(structure.of_sex(counts, sex) for sex in structure.sexes)) == counts).all()
 
@@ -48,5 +48,5 @@ def test_a_value_differs_along_just_the_axes_that_it_depends_on():
     structure = Structure(Genetics(2, ("A", "a")), separate_sexes=True)
     assert structure.differs_along([1, 1, 1, 1, 1, 1]) == set()
     assert structure.differs_along([1, 0, 1, 0, 1, 0]) == {"sex"}
-    assert structure.differs_along(structure.for_each_sex([1, 2, 3])) == {"genotype"}
+    assert structure.differs_along(structure.for_each_kind([1, 2, 3])) == {"genotype"}
     assert structure.differs_along([1, 1, 1, 1, 1, 0]) == {"genotype", "sex"}

@@ -7,14 +7,15 @@ stochastic simulation (Thanh, Priami and Zunino 2014), and it is exact.
 
 import math
 
-from abm.compiled.census import add_kind, genotypes_and_alleles
-from abm.compiled.continuous.ceilings import has_own_rates, renew_ceilings, tree_for, trees_kept
+from abm.compiled.census import add_kind, clear_sums, to_densities
+from abm.compiled.continuous.ceilings import has_own_rates, renew_ceilings, tree_for
 from abm.compiled.continuous.rates import is_needed, rate_from
-from abm.compiled.continuous.sum_trees import HEADROOM, tree_of
+from abm.compiled.continuous.sum_trees import HEADROOM, RATES, tree_of
 from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, add_sector, close_wheel
 from abm.compiled.formulas.evaluation import EVERY_KIND, bound
 from abm.compiled.individuals import kind_info
 from abm.compiled.records import (
+    ADVANCE,
     ARRIVAL,
     BIRTH,
     DEATH,
@@ -75,15 +76,15 @@ def _around(count: int, reach: float) -> tuple[int, int]:
 
 @kernel
 def _set_box(world: World, population: PopulationState, reach: float) -> int:
-    """Return how far the population may grow inside it."""
+    """Return how far the population may grow inside it, which is as far as any of its kinds may."""
     low, high, scale = world.low, world.high, world.plan.scale
     population.low, population.high = _around(population.count, reach)
     low[population.N_at], high[population.N_at] = population.low / scale, population.high / scale
     for kind in range(population.kinds):
         segment = world.segments[population.first_segment + kind]
         segment.low, segment.high = _around(segment.count, reach)
-    if population.genes_are_read:
-        _bound_genes(world, population)
+    if population.kinds_are_read:
+        _bound_sums(world, population)
     _bound_means(world, population)
     return population.high - population.count
 
@@ -102,17 +103,18 @@ def _bound_means(world: World, population: PopulationState) -> None:
 
 
 @kernel
-def _bound_genes(world: World, population: PopulationState) -> None:
-    least, fewest_copies = genotypes_and_alleles(world.low, population)
-    most, most_copies = genotypes_and_alleles(world.high, population)
-    all_fewest, all_most = 0, 0
+def _bound_sums(world: World, population: PopulationState) -> None:
+    low, high, all_fewest, all_most = world.low, world.high, 0, 0
+    clear_sums(low, population)
+    clear_sums(high, population)
     for kind in range(population.kinds):
         segment = world.segments[population.first_segment + kind]
-        add_kind(kind_info(world, population, kind), segment.low, least, fewest_copies)
-        add_kind(kind_info(world, population, kind), segment.high, most, most_copies)
+        add_kind(low, population, kind_info(world, population, kind), segment.low)
+        add_kind(high, population, kind_info(world, population, kind), segment.high)
         all_fewest, all_most = all_fewest + 2 * segment.low, all_most + 2 * segment.high
-    for genotype in range(len(least)):
-        least[genotype], most[genotype] = least[genotype] / world.plan.scale, most[genotype] / world.plan.scale
+    to_densities(world, low, population)
+    to_densities(world, high, population)
+    fewest_copies, most_copies = low[population.p_at :], high[population.p_at :]
     for allele in range(population.alleles):  # an allele is rarest when the others are commonest
         few, many = fewest_copies[allele], most_copies[allele]
         fewest_copies[allele] = few / max(1.0, few + all_most - many)
@@ -135,6 +137,8 @@ def _build_wheels(world: World) -> int:
         sure += _add_sectors(world, events, i, DEATH)
         if population.ploidy == 1 or sires.total > 0:
             sure += _add_sectors(world, events, i, BIRTH)
+        if population.advance != NONE:
+            sure += _add_sectors(world, events, i, ADVANCE)
         if population.immigration != NONE:
             sure += _add_sectors(world, events, i, ARRIVAL)
         if not math.isfinite(events.total + sires.total):
@@ -147,7 +151,7 @@ def _build_wheels(world: World) -> int:
 @kernel
 def _bound_formulas(world: World, population: PopulationState) -> int:
     """Fails if a bound that some individual needs is not finite."""
-    for formula in population.birth, population.death, population.siring, population.immigration:
+    for formula in population.birth, population.death, population.siring, population.advance, population.immigration:
         if formula == NONE or (has_own_rates(world, population) and formula != population.immigration):
             continue
         bound(world, formula, (world.low, world.high), 0, EVERY_KIND)
@@ -163,7 +167,7 @@ def _bound_formulas(world: World, population: PopulationState) -> int:
 def _allow_for_trees(world: World, population: PopulationState) -> None:
     if population.own_rates:
         for segment in range(population.first_segment, population.first_segment + population.segments):
-            for rate in range(trees_kept(population)):
+            for rate in range(RATES):
                 tree = tree_of(world, segment, rate)
                 tree.room = HEADROOM * tree.total
 
@@ -187,7 +191,7 @@ def _add_sectors(world: World, wheel: Wheel, i: int, what: int) -> float:
             sector.what, sector.population, sector.kind, sector.own = what, i, kind, own
             sector.segment = population.first_segment + kind
             sector.archetype = kind_info(world, population, kind).archetype
-            sector.change = -1 if what == DEATH else 1
+            sector.change = -1 if what in (DEATH, ADVANCE) else 1
             sector.mated = what == BIRTH and population.ploidy == 2
             sure += filled * floor
     return sure

@@ -11,7 +11,7 @@ from abm.compiled.continuous.rates import evaluate_rate, is_needed, rate_from
 from abm.compiled.continuous.sum_trees import HEADROOM, RATES, descend, leaf, suits_its_sector, sum_up, tree_of
 from abm.compiled.continuous.wide_box import fit_wide_box, is_a_point, narrow
 from abm.compiled.formulas.evaluation import bound, evaluate
-from abm.compiled.records import BIRTH, NONE, SIRE, PopulationState, Sector
+from abm.compiled.records import ADVANCE, BIRTH, NONE, SIRE, PopulationState, Sector
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.traits.genomes import trait_of
@@ -26,14 +26,16 @@ def has_own_rates(world: World, population: PopulationState) -> bool:
 
 
 @inline
-def trees_kept(population: PopulationState) -> int:
+def has_tree(population: PopulationState, what: int) -> bool:
     """Clones need no sires, and a sire's default weight is its birth rate."""
-    return RATES if population.siring != NONE and population.ploidy == 2 else SIRE
+    if what == SIRE:
+        return population.siring != NONE and population.ploidy == 2
+    return what != ADVANCE or population.advance != NONE
 
 
 @inline
 def tree_for(population: PopulationState, what: int) -> int:
-    return what if what < trees_kept(population) else BIRTH
+    return what if has_tree(population, what) else BIRTH
 
 
 @quantitative
@@ -68,10 +70,14 @@ def _set_all_ceilings(world: World) -> int:
             for slot in range(count):
                 if _set_ceilings(world, i, kind, slot) == FAILED:
                     return FAILED
-            for rate in range(trees_kept(population)):
+            for rate in range(RATES):
+                if not has_tree(population, rate):
+                    continue
                 sum_up(world, segment, rate, 0, count - 1)
                 if not math.isfinite(HEADROOM * tree_of(world, segment, rate).total):
-                    return not_finite(world, (population.death, population.birth, population.siring)[rate])
+                    return not_finite(
+                        world, (population.death, population.birth, population.siring, population.advance)[rate]
+                    )
     return GO
 
 
@@ -95,9 +101,9 @@ def _fill_leaves(world: World, population: PopulationState, kind: int, slot: int
     """With the individual's bounds, or its exact rates. It fails if one that is needed is not finite."""
     segment = world.segments[population.first_segment + kind]
     low, high = (world.memory, world.memory) if exact else (world.wide_low, world.wide_high)
-    _take_in_hand(world, population, segment.start + slot, low)
-    _take_in_hand(world, population, segment.start + slot, high)
-    for formula in population.birth, population.death, population.siring:
+    take_in_hand(world, population, segment.start + slot, low)
+    take_in_hand(world, population, segment.start + slot, high)
+    for formula in population.birth, population.death, population.siring, population.advance:
         if formula == NONE or not is_needed(world, population, formula, kind):
             continue
         if exact:
@@ -107,13 +113,15 @@ def _fill_leaves(world: World, population: PopulationState, kind: int, slot: int
         at = world.formulas[formula].table_at + kind
         if not (math.isfinite(low[at]) and math.isfinite(high[at])):
             return not_finite(world, formula)
-    for rate in range(trees_kept(population)):
+    for rate in range(RATES):
+        if not has_tree(population, rate):
+            continue
         world.tree_nodes[rate, leaf(segment, slot)] = rate_from(world, population, kind, rate, high, low)
     return GO
 
 
 @inline
-def _take_in_hand(world: World, population: PopulationState, place: int, memory: Floats) -> None:
+def take_in_hand(world: World, population: PopulationState, place: int, memory: Floats) -> None:
     """Show formulas the traits of the individual at this place."""
     for index in range(population.traits):
         memory[trait_of(world, population, index).value_at] = world.values[index, place]
@@ -141,7 +149,9 @@ def remove_ceilings(world: World, i: int, kind: int, slot: int) -> bool:
                 entry.slot = slot
         world.unbounded[kept], kept = entry, kept + 1
     state.unbounded = kept
-    for rate in range(trees_kept(population)):
+    for rate in range(RATES):
+        if not has_tree(population, rate):
+            continue
         world.tree_nodes[rate, leaf(segment, slot)] = world.tree_nodes[rate, leaf(segment, segment.count)]
         sum_up(world, population.first_segment + kind, rate, segment.count - 1, segment.count - 1)
     return _after(world, GO, population, kind, min(slot, segment.count - 1))
@@ -162,7 +172,9 @@ def follow_unbounded(world: World) -> bool:
 def _after(world: World, status: int, population: PopulationState, kind: int, slot: int) -> bool:
     """Given how the filling of a slot's leaves went, sum up its trees. If it failed, all are to be made anew."""
     serve = True
-    for rate in range(trees_kept(population)):
+    for rate in range(RATES):
+        if not has_tree(population, rate):
+            continue
         sum_up(world, population.first_segment + kind, rate, slot, slot)
         tree = tree_of(world, population.first_segment + kind, rate)
         serve &= suits_its_sector(tree)
@@ -174,7 +186,7 @@ def _after(world: World, status: int, population: PopulationState, kind: int, sl
 @kernel
 def own_rate(world: World, sector: Sector, slot: int) -> float:
     population = world.populations[sector.population]
-    _take_in_hand(world, population, world.segments[sector.segment].start + slot, world.memory)
+    take_in_hand(world, population, world.segments[sector.segment].start + slot, world.memory)
     return evaluate_rate(world, sector)
 
 

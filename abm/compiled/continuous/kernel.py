@@ -1,8 +1,9 @@
-"""The kernel for continuous time: births, deaths and arrivals, one by one and with no time step."""
+"""The kernel for continuous time: births, deaths, arrivals and advances, one by one and with no time step."""
 
 import math
 
 from abm.compiled.census import recount
+from abm.compiled.continuous.advancing import UNKNOWN, advance, next_kind
 from abm.compiled.continuous.bounds import bound_rates
 from abm.compiled.continuous.heredity import follow_event
 from abm.compiled.continuous.trials import (
@@ -16,10 +17,11 @@ from abm.compiled.continuous.trials import (
 from abm.compiled.continuous.wheels import EVENT_WHEEL
 from abm.compiled.continuous.wide_box import out_of_patience
 from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
-from abm.compiled.records import ARRIVAL, CENSUS, DEATH, EVENTS, PlannedTrial, PopulationState, Sector, Segment
+from abm.compiled.records import ADVANCE, ARRIVAL, CENSUS, EVENTS, PlannedTrial, PopulationState, Sector, Segment
 from abm.compiled.replicate import between_steps, next_environment, next_event
 from abm.compiled.runtime.jit import inline, kernel, unsigned
-from abm.compiled.world import GO, GROW, World, living, too_many
+from abm.compiled.world import GO, GROW, World, living, not_finite, too_many
+from abm.model.structure import NOWHERE
 
 BATCHES_AT_ONCE = 200
 SPENT = -1  # in place of a status: the batch ran out
@@ -89,6 +91,17 @@ def _try_until(world: World, horizon: float) -> int:
             continue
         segment, population = segments[unsigned(trial.target)], populations[unsigned(sector.population)]
         change = sector.change
+        if sector.what == ADVANCE:
+            kind = next_kind(world, sector, trial.slot)
+            if kind == UNKNOWN:
+                state.time = time_of(world, trial)
+                return not_finite(world, population.mature)
+            if kind != NOWHERE:  # or else it dies, as below
+                outside = advance(world, sector, trial.slot, kind) or _outside(segment)
+                outside |= _outside(segments[population.first_segment + kind])
+                if outside or watching:
+                    return _pause(world, i, horizon, outside)
+                continue
         room -= change
         if room < 0:
             state.time = time_of(world, trial)
@@ -126,7 +139,7 @@ def _outside(box: Segment | PopulationState) -> bool:
 def _note_in_pedigree(world: World, trial: PlannedTrial, sector: Sector, target: Segment) -> None:
     time, end = time_of(world, trial), target.start + target.count
     place = world.segments[sector.segment].start + trial.slot
-    if sector.what == DEATH:
+    if sector.change < 0:
         note_death(world, sector.population, place, time)
         world.ancestry[place] = world.ancestry[end - 1]
         return

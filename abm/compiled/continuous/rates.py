@@ -1,13 +1,12 @@
-"""The rates of births, deaths and arrivals, and the weights of sires, from their formulas."""
+"""The rates of births, deaths, arrivals and advances, and the weights of sires, from their formulas."""
 
 from abm.compiled.census import recount
 from abm.compiled.formulas.evaluation import evaluate
 from abm.compiled.individuals import kind_info
-from abm.compiled.records import ARRIVAL, DEATH, NONE, SIRE, FormulaIndex, PopulationState, Sector
+from abm.compiled.records import ADVANCE, ARRIVAL, DEATH, NONE, SIRE, FormulaIndex, PopulationState, Sector
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.world import World
-from abm.model.structure import FEMALE, MALE
 
 
 @inline
@@ -18,8 +17,10 @@ def rate_from(world: World, population: PopulationState, kind: int, what: int, o
         return max(0.0, own[formulas[population.immigration].table_at + kind]) * world.plan.scale / population.sexes
     if what == SIRE and population.siring != NONE:
         return max(0.0, own[formulas[population.siring].table_at + kind]) if info.can_sire else 0.0
+    if what == ADVANCE:
+        return max(0.0, own[formulas[population.advance].table_at + kind])
     birth, death = formulas[population.birth].table_at + kind, formulas[population.death].table_at + kind
-    if info.sex == MALE:
+    if not info.can_bear:
         return max(0.0, own[death]) if what == DEATH else 0.0
     # A negative rate is added, with its sign turned, to the opposite one.
     this, other = (death, birth) if what == DEATH else (birth, death)
@@ -36,7 +37,7 @@ def exact_rate(world: World, sector: Sector) -> float:
 @inline
 def show_numbers(world: World, population: PopulationState) -> None:
     """Bring those that formulas read up to date."""
-    if population.genes_are_read:
+    if population.kinds_are_read:
         recount(world, population)
     world.memory[population.N_at] = population.count / world.plan.scale
 
@@ -44,7 +45,9 @@ def show_numbers(world: World, population: PopulationState) -> None:
 @inline
 def evaluate_rate(world: World, sector: Sector) -> float:
     population, kind = world.populations[sector.population], sector.kind
-    if sector.what == ARRIVAL or (sector.what == SIRE and population.siring != NONE):
+    if sector.what == ADVANCE:
+        evaluate(world, population.advance, kind, kind + 1)
+    elif sector.what == ARRIVAL or (sector.what == SIRE and population.siring != NONE):
         evaluate(world, population.immigration if sector.what == ARRIVAL else population.siring, kind, kind + 1)
     else:
         evaluate(world, population.birth, kind, kind + 1)
@@ -61,4 +64,4 @@ def is_needed(world: World, population: PopulationState, formula: FormulaIndex, 
     info = kind_info(world, population, kind)
     if formula == population.siring:
         return info.can_sire and population.ploidy == 2
-    return formula == population.death or info.sex == FEMALE
+    return formula != population.birth or info.can_bear

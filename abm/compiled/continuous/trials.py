@@ -12,7 +12,7 @@ from abm.compiled.continuous.wheels import EVENT_WHEEL, FIRST_SIRE_WHEEL, slot_a
 from abm.compiled.continuous.wide_box import out_of_patience
 from abm.compiled.individuals import kind_of, mutated, zygote_at, zygote_place
 from abm.compiled.random.stream import ABREAST, Bits, batch_of_bits, fraction, next_bits, uniform
-from abm.compiled.records import ARRIVAL, DEATH, NONE, PlannedTrial, Sector
+from abm.compiled.records import ARRIVAL, NONE, PlannedTrial, Sector
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import lowest_bit
 from abm.compiled.world import World, is_quantitative, quantitative
@@ -45,7 +45,7 @@ def plan_trials(world: World) -> None:
         sector = sectors[unsigned(trial.sector)]
         trial.slot, trial.chance = slot_at(sector, trial.point)
         trial.target = sector.segment
-        newcomers |= unsigned(sector.what != DEATH) << unsigned(i)
+        newcomers |= unsigned(sector.change > 0) << unsigned(i)
     left = newcomers
     while left:
         j, left = lowest_bit(left), left & (left - unsigned(1))

@@ -1,4 +1,4 @@
-"""The survivors of a generation, in the `adults` columns.
+"""The survivors of a step, in the `adults` columns. With stages, those who don't breed stand there until it ends.
 
 A population's stand there as two groups: the females (or all the hermaphrodites) and the males. Loops that thin them
 write every individual and advance only past those that live, since a branch on a coin toss costs more than the rest of

@@ -8,6 +8,7 @@ import math
 
 from abm.compiled.census import take_stock
 from abm.compiled.discrete.adults import group, pedigree_row
+from abm.compiled.discrete.moving_on import move_on
 from abm.compiled.discrete.urns import draw, fill_urn
 from abm.compiled.discrete.weights import AS_MOTHER, AS_SIRE, weigh
 from abm.compiled.events import admit
@@ -31,10 +32,10 @@ Parents = tuple[UInt32s, UInt32s]  # some adults, and for each egg the place amo
 
 @kernel
 def count_births(world: World, population: PopulationState, first_urn: int) -> int:
-    """Fill the urn of sires, then those of mothers, and leave in the segment how many will be born or arrive."""
+    """Fill the urn of sires, then those of mothers, and leave in the segment how many the next census will have."""
     population.first_urn, population.urns = first_urn, 1
     sires, segment = world.urns[first_urn], world.segments[population.first_segment]
-    segment.wanted = 0
+    segment.wanted = population.older
     if population.females and (population.ploidy == 1 or group(population, population.sires_sex)[1]):
         if weigh(world, population, AS_MOTHER) == FAILED or _gather_sires(world, population, sires) == FAILED:
             return FAILED
@@ -96,9 +97,12 @@ def _gather_mothers(world: World, population: PopulationState, segment: Segment)
 
 @kernel
 def breed(world: World, population: PopulationState) -> None:
-    """Replace the population with its offspring and immigrants, for whom there must be room."""
+    """Make the next census: any who live on, the offspring and the immigrants. There must be room for them."""
     segment, sires = world.segments[population.first_segment], world.urns[population.first_urn]
-    segment.count = 0
+    if population.stages:
+        move_on(world, population)
+    else:
+        segment.count = 0
     for i in range(1, population.urns):
         mothers = world.urns[population.first_urn + i]
         for laid in range(0, mothers.draws, BATCH):

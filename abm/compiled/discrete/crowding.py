@@ -1,99 +1,121 @@
-"""The limit on adults: those with the highest `select_by` stay, and chance decides among equals.
+"""The limits on adults: in each set of rivals the highest `select_by` stay, and chance decides among equals.
 
 Without `select_by`, all are equal.
 """
 
 import math
 
+from abm.compiled.census import of_population
 from abm.compiled.discrete.adults import count_adults, group, resize_group
 from abm.compiled.formulas.columns import all_finite
-from abm.compiled.formulas.evaluation import scaled, value_for_all
+from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, scaled, table_of
 from abm.compiled.formulas.lanes import evaluate_each
+from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.stream import next_bits
-from abm.compiled.records import NONE, PopulationState
+from abm.compiled.records import NONE, PopulationState, Rivalry
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import below
 from abm.compiled.world import FAILED, GO, World, is_quantitative, not_finite, quantitative
-from abm.model.species import TIE
-from abm.model.structure import FEMALE, MALE
+from abm.model.species import TIE, UNLIMITED
 
 SCORES, CANDIDATES = range(2)  # rows of `world.weights`, which are idle until the adults breed
-
-Sexes = tuple[int, int]  # the first, and one past the last
 
 
 @kernel
 def limit_adults(world: World, population: PopulationState) -> int:
-    for formula, sexes in (
-        (population.max_adults, (FEMALE, MALE + 1)),
-        (population.max_females, (FEMALE, FEMALE + 1)),
-        (population.max_males, (MALE, MALE + 1)),
-    ):
-        present = 0
-        for sex in range(*sexes):
-            present += group(population, sex)[1]
-        if formula != NONE and present:
-            most = value_for_all(world, formula)
-            if not math.isfinite(most):
-                return not_finite(world, formula)
-            if (
-                scaled(world, most) < present
-                and _thin(world, population, sexes, present, scaled(world, most)) == FAILED
-            ):
-                return FAILED
-    return GO
-
-
-@kernel
-def _thin(world: World, population: PopulationState, sexes: Sexes, tied: int, places: int) -> int:
-    """Each of the tied in turn stays with the chance places/tied, which makes every sample of them equally likely."""
-    selecting = is_quantitative(world) and population.select_by != NONE
-    scores, fed, traced = world.weights[SCORES], population.pool != NONE, population.traced
-    low = high = 0.0  # the scores that tie for the last places
-    if selecting:
-        cutoff = _cutoff(world, population, sexes, places)
-        if math.isnan(cutoff):
-            return not_finite(world, population.select_by)
-        low, high, tied = cutoff - TIE * abs(cutoff), cutoff + TIE * abs(cutoff), 0
-        for sex in range(*sexes):
-            first, count = group(population, sex)
-            higher, equal = _above_and_within(scores[first : first + count], low, high)
-            places, tied = places - higher, tied + equal
-    for sex in range(*sexes):
-        first, count = group(population, sex)
-        kept = first
-        for i in range(first, first + count):
-            if selecting and not low <= scores[i] <= high:
-                stays = scores[i] > high
-            else:
-                stays = below(next_bits(world), tied) < places
-                places, tied = places - stays, tied - 1
-            world.adults[kept] = world.adults[i]
-            if fed:
-                world.eaten[kept], world.sizes[kept] = world.eaten[i], world.sizes[i]
-            if traced:
-                world.adult_slots[kept] = world.adult_slots[i]
-            kept += stays
-        resize_group(population, sex, kept - first)
+    if population.max_adults == NONE:
+        return GO
+    rivalries, counts = world.rivalries, of_population(world.adult_counts, population)
+    for i in range(population.rivalries + 1):
+        rivalries[i].tied, rivalries[i].places, rivalries[i].crowded = 0, 0, False
+    evaluate(world, population.max_adults, 0, EVERY_KIND)
+    most, any_crowded = table_of(world, population.max_adults), False
+    for kind in range(population.kinds):
+        if counts[kind] and kind_info(world, population, kind).rivals != UNLIMITED:
+            if not math.isfinite(most[kind]):
+                return not_finite(world, population.max_adults)
+            rivalry = _rivalry_of(world, population, kind)
+            rivalry.tied, rivalry.places = rivalry.tied + counts[kind], scaled(world, most[kind])
+            rivalry.crowded = rivalry.tied > rivalry.places
+            any_crowded |= rivalry.crowded
+    if not any_crowded:
+        return GO
+    if population.select_by != NONE and _find_cutoffs(world, population) == FAILED:
+        return FAILED
+    for sex in range(population.sexes):
+        _thin(world, population, sex)
     count_adults(world, population)
     return GO
 
 
+@inline
+def _rivalry_of(world: World, population: PopulationState, kind: int) -> Rivalry:
+    """The first is that of the UNLIMITED, and is never crowded."""
+    return world.rivalries[unsigned(kind_info(world, population, kind).rivals - UNLIMITED)]
+
+
+@kernel
+def _thin(world: World, population: PopulationState, sex: int) -> None:
+    """Each of the tied in turn stays with the chance places/tied, which makes every sample of them equally likely."""
+    selecting = is_quantitative(world) and population.select_by != NONE
+    scores, fed, traced = world.weights[SCORES], population.pool != NONE, population.traced
+    first, count = group(population, sex)
+    kept = first
+    for i in range(first, first + count):
+        rivalry = _rivalry_of(world, population, kind_of(world.adults[i]))
+        if not rivalry.crowded:
+            stays = True
+        elif selecting and not rivalry.low <= scores[i] <= rivalry.high:
+            stays = scores[i] > rivalry.high
+        else:
+            stays = below(next_bits(world), rivalry.tied) < rivalry.places
+            rivalry.places, rivalry.tied = rivalry.places - stays, rivalry.tied - 1
+        world.adults[kept] = world.adults[i]
+        if fed:
+            world.eaten[kept], world.sizes[kept] = world.eaten[i], world.sizes[i]
+        if traced:
+            world.adult_slots[kept] = world.adult_slots[i]
+        kept += stays
+    resize_group(population, sex, kept - first)
+
+
 @quantitative
-def _cutoff(world: World, population: PopulationState, sexes: Sexes, places: int) -> float:
-    """Work out the scores, and return the lowest that wins a place, or NaN if one is not finite."""
-    candidates, total = world.weights[CANDIDATES], 0
-    for sex in range(*sexes):
+def _find_cutoffs(world: World, population: PopulationState) -> int:
+    """Work out the scores. Each crowded rivalry is left with those that tie, and the places that the better leave."""
+    rivalries, candidates, total = world.rivalries, world.weights[CANDIDATES], 0
+    for i in range(population.rivalries + 1):
+        rivalries[i].first_candidate, total = total, total + rivalries[i].tied
+        rivalries[i].tied = 0
+    for sex in range(population.sexes):
         first, count = group(population, sex)
         scores = world.weights[SCORES][first : first + count]
         evaluate_each(world, population.select_by, first, scores)
-        if not all_finite(scores):
-            return math.nan
         for i in range(count):
-            candidates[total + i] = scores[i]
-        total += count
-    return _ranked(world, candidates[:total], max(places, 1))
+            rivalry = _rivalry_of(world, population, kind_of(world.adults[first + i]))
+            if rivalry.crowded:
+                candidates[unsigned(rivalry.first_candidate + rivalry.tied)] = scores[i]
+                rivalry.tied += 1
+    for i in range(population.rivalries + 1):
+        if rivalries[i].crowded and _find_cutoff(world, rivalries[i]) == FAILED:
+            return not_finite(world, population.select_by)
+    return GO
+
+
+@inline
+def _find_cutoff(world: World, rivalry: Rivalry) -> int:
+    """That is the lowest score that wins a place."""
+    scores = world.weights[CANDIDATES][rivalry.first_candidate : rivalry.first_candidate + rivalry.tied]
+    if not all_finite(scores):
+        return FAILED
+    scratch = world.running_totals[0][: len(scores)]
+    for i in range(len(scores)):
+        scratch[i] = scores[i]
+    cutoff = _ranked(world, scratch, max(rivalry.places, 1))
+    rivalry.low, rivalry.high = cutoff - TIE * abs(cutoff), cutoff + TIE * abs(cutoff)
+    higher, rivalry.tied = _above_and_within(scores, rivalry.low, rivalry.high)
+    rivalry.places -= higher
+    return GO
 
 
 @inline

@@ -8,6 +8,7 @@ from abm.compiled.formulas.columns import fill_column, is_column, values_of
 from abm.compiled.formulas.evaluation import table_of, tabulate, value_for_all
 from abm.compiled.formulas.lanes import evaluate_each, total_of
 from abm.compiled.individuals import kind_of
+from abm.compiled.meals import keeps_meals, settle_meals
 from abm.compiled.pedigree import SIZE
 from abm.compiled.random.samplers import normal
 from abm.compiled.random.stream import BATCH, batch_of_bits
@@ -73,6 +74,8 @@ def pupate(world: World, population: PopulationState) -> int:
         evaluate_each(world, population.body_size, first, sizes)
         if not math.isfinite(total_of(sizes)):
             return not_finite(world, population.body_size)
+        if keeps_meals(world, population):
+            settle_meals(world, population, first, count)
         if world.plan.pedigree:
             for i in range(count):
                 world.pedigree[pedigree_row(world, population, first + i), SIZE] = sizes[i]

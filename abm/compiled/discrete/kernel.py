@@ -1,8 +1,8 @@
-"""The kernel for discrete generations."""
+"""The kernel for discrete time."""
 
 from abm.compiled.discrete.breeding import breed, count_births
 from abm.compiled.discrete.maturing import mature
-from abm.compiled.pedigree import note_everyone, room_for_deaths
+from abm.compiled.pedigree import note_everyone, room_for_deaths, strike_out_the_living
 from abm.compiled.records import BREED, EVENTS, LIVE
 from abm.compiled.replicate import WORDS_IN_A_UNIT_OF_WORK, between_steps
 from abm.compiled.runtime.jit import kernel
@@ -56,4 +56,6 @@ def _breed_all(world: World) -> int:
     world.state.time, world.state.stage = world.state.time + 1, EVENTS
     for i in range(len(world.populations)):
         breed(world, world.populations[i])
+    if world.plan.pedigree:
+        strike_out_the_living(world, world.populations[0].first_row)
     return GO

@@ -1,17 +1,17 @@
-"""From egg to adult: surviving, feeding and the limit on adults."""
+"""From the census to breeding: surviving, feeding, the limit on adults, and the drawing of fates."""
 
 from abm.compiled.census import write_kinds
 from abm.compiled.discrete.adults import count_adults, group
 from abm.compiled.discrete.crowding import limit_adults
 from abm.compiled.discrete.feeding import compete, pupate, share_food
+from abm.compiled.discrete.moving_on import draw_fates
 from abm.compiled.formulas.columns import fill_column, is_column, values_of
 from abm.compiled.formulas.evaluation import tabulate
-from abm.compiled.formulas.lanes import total_of
 from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.stream import BATCH, batch_of_bits, happens, odds
 from abm.compiled.records import NONE, PopulationState
 from abm.compiled.runtime.fields import Floats
-from abm.compiled.runtime.jit import kernel, signed, unsigned
+from abm.compiled.runtime.jit import inline, kernel, signed, summing, unsigned
 from abm.compiled.traits.genomes import copy_genome, trait_of
 from abm.compiled.world import FAILED, GO, World, quantitative
 
@@ -24,7 +24,7 @@ def mature(world: World, first_row: int) -> int:
     first = 0
     for i in range(len(world.populations)):
         population = world.populations[i]
-        population.first_female, population.first_row = first, first_row + first
+        population.first_female, population.first_fate, population.first_row = first, first, first_row + first
         if _survive(world, population) == FAILED or compete(world, population) == FAILED:
             return FAILED
         first += population.count
@@ -34,12 +34,24 @@ def mature(world: World, first_row: int) -> int:
         population = world.populations[i]
         if pupate(world, population) == FAILED or limit_adults(world, population) == FAILED:
             return FAILED
-        world.memory[population.adults_at] = (population.females + population.males) / world.plan.scale
+        world.memory[population.adults_at] = _breeders(world, population) / world.plan.scale
+    for i in range(len(world.populations)):
+        population = world.populations[i]
+        if population.stages and draw_fates(world, population) == FAILED:
+            return FAILED
         if world.state.open_row != NONE:
             _record_adults(world, population, world.census[world.state.open_row])
         if population.traits:
             _set_genomes_aside(world, population)
     return GO
+
+
+@inline
+def _breeders(world: World, population: PopulationState) -> int:
+    total = 0
+    for kind in range(population.kinds):
+        total += world.adult_counts[population.first_kind + kind] * kind_info(world, population, kind).breeds
+    return total
 
 
 @kernel
@@ -97,12 +109,23 @@ def _set_genomes_aside(world: World, population: PopulationState) -> None:
 def _record_adults(world: World, population: PopulationState, row: Floats) -> None:
     write_kinds(world.adult_counts, population, row[population.adults_column :])
     if population.pool != NONE:
-        total = 0.0
+        total, sized = 0.0, 0
         for sex in range(population.sexes):
             first, count = group(population, sex)
-            total += total_of(world.sizes[first : first + count])
-        row[population.size_column] = total / (population.females + population.males)
+            more, counted = _total_and_count(world.sizes[first : first + count])
+            total, sized = total + more, sized + counted
+        row[population.size_column] = total / sized
     _record_adult_means(world, population, row)
+
+
+@summing
+def _total_and_count(sizes: Floats) -> tuple[float, int]:
+    """A stage that breeds before the larvae's has no sizes."""
+    total, count = 0.0, 0
+    for i in range(len(sizes)):
+        known = sizes[i] == sizes[i]
+        total, count = total + (sizes[i] if known else 0.0), count + known
+    return total, count
 
 
 @quantitative

@@ -24,7 +24,6 @@ from abm.compiled.world import World
 MOST_TRIES = 12  # beyond this many a draw, searching running totals is quicker
 SPARE_TRIES = 16  # beyond the expected number, so that one batch is usually enough
 BEYOND_CACHE = 1 << 18  # adults
-KINDS_IN_A_BYTE = 256
 MARKS = 64  # the bits of a word
 
 
@@ -46,7 +45,7 @@ def fill_urn(world: World, urn: Urn, population: PopulationState, role: int, fir
             running += weights[i] if table_at == NONE else world.memory[table_at + kind_of(adults[i])]
             totals[i] = running
     # A byte for each adult keeps four times as many in the cache.
-    urn.compact = urn.method == BY_KIND and count >= BEYOND_CACHE and population.kinds <= KINDS_IN_A_BYTE
+    urn.compact = urn.method == BY_KIND and count >= BEYOND_CACHE
     if urn.compact:
         kinds = world.adult_kinds[first:]
         for i in range(count):

@@ -10,7 +10,7 @@ from abm.compiled.discrete.adults import group
 from abm.compiled.formulas.columns import fill_column, is_column, largest_in_column, values_of
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of, tabulate
 from abm.compiled.formulas.lanes import evaluate_each
-from abm.compiled.individuals import kind_of
+from abm.compiled.individuals import kind_info, kind_of
 from abm.compiled.random.samplers import MILD_CV, ROOT_UNIT, log_unit_gamma, unit_gamma
 from abm.compiled.random.stream import BATCH
 from abm.compiled.records import NONE, FormulaIndex, PopulationState
@@ -20,6 +20,8 @@ from abm.compiled.world import FAILED, GO, World
 from abm.model.structure import FEMALE
 
 AS_MOTHER, AS_SIRE = range(2)  # rows of `world.weights`
+# A byte holds so many. With more, a pass over the kinds for each batch would cost more than a weight for each adult.
+MOST_KINDS = 256
 
 
 @inline
@@ -40,7 +42,9 @@ def weight_table(world: World, population: PopulationState, role: int) -> int:
     formula, cv = _formula_and_cv(population, role)
     if formula == NONE and cv == NONE:  # a sire's weight is just its fecundity
         formula, cv = population.fecundity, population.fecundity_cv
-    return world.formulas[formula].table_at if cv == NONE else NONE
+    if cv != NONE or population.kinds > MOST_KINDS or (role == AS_SIRE and population.sires_share_draw):
+        return NONE
+    return world.formulas[formula].table_at
 
 
 @inline
@@ -70,7 +74,16 @@ def weigh(world: World, population: PopulationState, role: int) -> int:
         fecundities = world.weights[AS_MOTHER][first:]
         for i in range(count):
             weights[i] = fecundities[i]
+    if role == AS_SIRE and population.sires_share_draw:
+        for i in range(count):
+            if _by_fertility(world, population, first + i):
+                weights[i] = world.weights[AS_MOTHER, first + i]
     return _scatter(world, population, role, first, weights)
+
+
+@inline
+def _by_fertility(world: World, population: PopulationState, adult: int) -> bool:
+    return kind_info(world, population, kind_of(world.adults[adult])).sires_by_fertility
 
 
 @kernel
@@ -80,12 +93,14 @@ def _scatter(world: World, population: PopulationState, role: int, first: int, w
     largest = _largest_cv(world, population, cv, first, count)
     if math.isnan(largest):
         return FAILED
-    inherits_logs = formula == NONE and _largest_cv(world, population, population.fecundity_cv, first, count) > MILD_CV
+    inherits = formula == NONE or (role == AS_SIRE and population.sires_share_draw)
+    inherits_logs = inherits and _largest_cv(world, population, population.fecundity_cv, first, count) > MILD_CV
     in_logs = inherits_logs or largest > MILD_CV
     offsets, roots = world.log_offsets[first : first + count], world.log_roots[first : first + count]
-    if in_logs and not inherits_logs:
+    if in_logs:
         for i in range(count):
-            offsets[i], roots[i] = math.log(weights[i]), 0.0
+            if not (inherits_logs and _by_fertility(world, population, first + i)):
+                offsets[i], roots[i] = math.log(weights[i]), 0.0
     if cv != NONE:
         cvs, own, adults = values_of(world, cv), is_column(world, cv), world.adults[first:]
         for i in range(count):

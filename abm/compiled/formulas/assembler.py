@@ -54,7 +54,12 @@ class Assembler:
         }
         for i, population in enumerate(scenario.populations):
             genetics = population.species.genetics
-            widths = {"N": 1, "adults": 1, "n": len(genetics.genotypes), "p": len(genetics.alleles)}
+            widths = {
+                "N": 1 + len(population.structure.stage_names),
+                "adults": 1,
+                "n": len(genetics.genotypes),
+                "p": len(genetics.alleles),
+            }
             widths |= dict.fromkeys(("trait_mean", "heritable"), len(population.species.heritable))
             self.addresses |= {(role, i): self._reserve(width) for role, width in widths.items()}
 

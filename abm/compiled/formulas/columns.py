@@ -1,13 +1,13 @@
-"""A step of the life cycle takes a formula as a table by kind or, if it uses a heritable trait, as a column.
+"""A step of the life cycle takes a formula as a table by kind or, if it uses an individual's own numbers, as a column.
 
 A column holds a value for each individual of one batch. A step reads `values_of(...)[i if is_column(...) else kind]`,
-after `tabulate` once and `fill_column` for each batch. Each of those two does nothing for the other form.
+after `tabulate` once and `fill_column` for each batch. The latter does nothing for a table.
 """
 
 import math
 
-from abm.compiled.formulas.evaluation import table_of
-from abm.compiled.formulas.lanes import evaluate_each
+from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of
+from abm.compiled.formulas.lanes import evaluate_lanes
 from abm.compiled.random.stream import BATCH
 from abm.compiled.records import NONE, FormulaIndex
 from abm.compiled.runtime.fields import Floats
@@ -33,7 +33,7 @@ def fill_column(world: World, formula: FormulaIndex, first: int, count: int) -> 
     if not is_column(world, formula):
         return GO
     column = values_of(world, formula)[:count]
-    evaluate_each(world, formula, first, column)
+    evaluate_lanes(world, formula, first, column)
     return GO if all_finite(column) else not_finite(world, formula)
 
 
@@ -41,6 +41,7 @@ def fill_column(world: World, formula: FormulaIndex, first: int, count: int) -> 
 def largest_in_column(world: World, formula: FormulaIndex, first: int, count: int) -> float:
     """Over any number of individuals: at least 0, and NaN if a value is not finite."""
     column, largest = values_of(world, formula), 0.0
+    evaluate(world, formula, 0, EVERY_KIND)
     for start in range(first, first + count, BATCH):
         n = min(BATCH, first + count - start)
         if fill_column(world, formula, start, n) == FAILED:

@@ -59,9 +59,9 @@ def value_for_all(world: World, formula: FormulaIndex) -> float:
 @kernel
 def tabulate(world: World, formula: FormulaIndex, population: PopulationState, counts: Ints) -> int:
     """Evaluate for every kind, and fail if the value is not finite for one that is present."""
-    if world.formulas[formula].table_at == NONE:
-        return GO
     evaluate(world, formula, 0, EVERY_KIND)
+    if world.formulas[formula].table_at == NONE:  # only the parts that individuals share were worked out
+        return GO
     table = table_of(world, formula)
     for kind in range(population.kinds):
         if not math.isfinite(table[kind]) and counts[population.first_kind + kind] > 0:

@@ -28,14 +28,20 @@ ATANH_TERMS = tuple(2 / (2 * k + 1) for k in range(10))
 def evaluate_each(world: World, formula: FormulaIndex, first: int, out: Floats) -> None:
     """Fill `out` with the values for the adults, or the places in the census, from `first`."""
     evaluate(world, formula, 0, EVERY_KIND)
+    evaluate_lanes(world, formula, first, out)
+
+
+@kernel
+def evaluate_lanes(world: World, formula: FormulaIndex, first: int, out: Floats) -> None:
+    """The same, if the formula's tables by kind are up to date."""
     code = world.formulas[formula]
     for done in range(0, len(out), LANE_LENGTH):
         n = min(LANE_LENGTH, len(out) - done)
         for i in range(code.first_on_lanes, code.end):
             step = world.instructions[i]
             target = out[done : done + n] if i == code.end - 1 else world.lanes[step.out][:n]
-            if step.operation >= op.HERITABLE:
-                _load_trait(world, code, step, first + done, target)
+            if step.operation >= op.HERITABLE or (step.operation > op.SPREAD and not code.of_adults):
+                _load_value(world, code, step, first + done, target)
             elif step.operation >= op.SPREAD:
                 _load(world, code, step, first + done, target)
             else:
@@ -67,7 +73,7 @@ def _load(world: World, code: FormulaCode, step: Instruction, start: int, out: F
 
 
 @quantitative
-def _load_trait(world: World, code: FormulaCode, step: Instruction, start: int, out: Floats) -> None:
+def _load_value(world: World, code: FormulaCode, step: Instruction, start: int, out: Floats) -> None:
     population = world.populations[code.population]
     if step.operation == op.GENETIC:  # which only the census records
         trait, genomes = trait_of(world, population, step.a), world.genomes
@@ -81,7 +87,8 @@ def _load_trait(world: World, code: FormulaCode, step: Instruction, start: int, 
         for i in range(len(out)):
             out[i] = values[slots[i]]
     else:
-        values = world.values[step.a][start:]
+        row = step.a if step.operation == op.HERITABLE else population.traits + (step.operation == op.SIZE)
+        values = world.values[row][start:]
         for i in range(len(out)):
             out[i] = values[i]
 

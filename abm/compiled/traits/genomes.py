@@ -131,9 +131,9 @@ def copy_genome(population: PopulationState, source: UInt64s2D, row: int, target
 
 @quantitative
 def move_traits(world: World, population: PopulationState, place: int, to: int) -> None:
-    """An individual's loci and values follow it to another place."""
+    """An individual's loci and values, a meal's too, follow it to another place."""
     copy_genome(population, world.genomes, place, world.genomes, to)
-    for row in range(population.traits):
+    for row in range(population.values):
         world.values[row, to] = world.values[row, place]
 
 

@@ -172,7 +172,7 @@ def _interaction(scenario: Scenario, species: Species) -> str:
     ways = ["mating"] if species.genetics.ploidy == 2 else []
     if species.larvae:
         ways.append("competition for larval food")
-    if isinstance(cycle, Generations) and (cycle.newborns or cycle.max_adults or any(cycle.max_by_sex)):
+    if isinstance(cycle, Generations) and (cycle.newborns or cycle.max_adults):
         ways.append("competition for a limited number of places")
     for what, roles in ("densities or frequencies", ("N", "n", "p", "adults")), ("mean traits", ("trait_mean",)):
         if felt := sorted({variable.population for variable in seen if variable.role in roles}):
@@ -190,7 +190,7 @@ def _chances(scenario: Scenario) -> Iterator[str]:
                 yield "survival"
             if cycle.larvae and cycle.larvae.cv != constant(0):
                 yield "the food that each larva eats"
-            if cycle.max_adults or any(cycle.max_by_sex):
+            if cycle.max_adults:
                 yield "which adults stay" if cycle.select_by is None else "ties in the selection of adults"
             yield "each parent's number of offspring"
         else:

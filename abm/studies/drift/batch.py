@@ -41,7 +41,7 @@ class CensusBatch:
         for i, places in enumerate(self.layout.populations):
             counts, structure = self.census[rows, places.kinds], scenario.populations[i].structure
             if scenario.discrete:  # chance in the newborns' sexes is a part of their own generation's drift
-                even = structure.share_between_sexes(structure.sum_over_sexes(counts))
+                even = structure.share_between_sexes(structure.genotype_totals(counts))
                 counts = np.where(self._given_sexes[i][rows, None], counts, even)
             densities.append(counts / scenario.scale)
         return tuple(densities)
@@ -76,7 +76,7 @@ class CensusState(State):
     def _counts(self) -> list[Floats]:
         """Free of the error in adding densities, which would put a number on the wrong side of `N < 100`."""
         pairs = zip(self.scenario.populations, self.densities, strict=True)
-        counts = (self.scenario.scale * population.structure.sum_over_sexes(density) for population, density in pairs)
+        counts = (self.scenario.scale * population.structure.genotype_totals(density) for population, density in pairs)
         return [np.where(np.abs(each - np.rint(each)) < NEARLY_WHOLE * each, np.rint(each), each) for each in counts]
 
     @cached_property

@@ -59,7 +59,7 @@ class Law(NamedTuple):
 
         def by_kind(index: int, i: int, densities: Floats) -> Floats:
             structure = self.scenario.populations[i].structure
-            before = structure.sum_over_sexes(densities)
+            before = structure.genotype_totals(densities)
             sex_bias = np.nan_to_num(densities / structure.share_between_sexes(before), nan=1)
             return structure.share_between_sexes(disturb(index, i, before)) * sex_bias
 

@@ -39,6 +39,7 @@ class Checkpoint(BaseModel, frozen=True):
 class Measured(BaseModel, frozen=True):
     """The names behind a species' further columns of the outcomes."""
 
+    stages: list[str] = []
     observed: list[str] = []
     heritable: list[str] = []
     events: list[str] = []
@@ -51,7 +52,13 @@ class Measured(BaseModel, frozen=True):
 
         heritable = names(Meaning.GENETIC_MEAN)
         observed = [name for name in names(Meaning.MEAN) if name not in heritable]
-        return cls(observed=observed, heritable=heritable, events=names(Meaning.FIRED), measures=names(Meaning.MEASURE))
+        return cls(
+            stages=names(Meaning.STAGE),
+            observed=observed,
+            heritable=heritable,
+            events=names(Meaning.FIRED),
+            measures=names(Meaning.MEASURE),
+        )
 
 
 class Manifest(BaseModel, frozen=True):
@@ -101,6 +108,7 @@ class Manifest(BaseModel, frozen=True):
         found = [each for species, alleles in self.alleles.items() for each in summary_quantities(species, alleles)]
         for species, alleles in self.alleles.items():
             names = self.measured.get(species, Measured())
+            found += [Quantity(species, Meaning.STAGE, name) for name in names.stages]
             found += [Quantity(species, Meaning.MEAN, name) for name in names.observed]
             found += [Quantity(species, meaning, name) for name in names.heritable for meaning in OF_A_TRAIT]
             found += fixation_times(species, alleles)

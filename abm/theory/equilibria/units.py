@@ -74,7 +74,7 @@ class Units:
         with np.errstate(all="ignore"):
             logs = np.where(total(parts) > 0, SDS_IN_A_LOG * np.log(parts[..., 1:] / parts[..., :1]), 0)
         for place, by_class in zip(self.moving, np.moveaxis(logs, -1, 0), strict=True):
-            shifts[place] = by_class if self._by_sex else self.species.structure.for_each_sex(by_class)
+            shifts[place] = by_class if self._by_sex else self.species.structure.for_each_kind(by_class)
         return like.with_shifts(shifts)
 
     def contract(self, by_kind: Array, spread: Spread | None = None) -> Array:
@@ -116,7 +116,7 @@ class Units:
         return self._flat(tilted * ratio(total(parts), total(tilted)))
 
     def _classes(self, by_kind: Array) -> Array:
-        return by_kind if self._by_sex else self.species.structure.sum_over_sexes(by_kind)
+        return by_kind if self._by_sex else self.species.structure.genotype_totals(by_kind)
 
     def _flat(self, by_class: Array) -> Array:
         return by_class.reshape(*by_class.shape[:-2], len(self.copies))

@@ -34,7 +34,7 @@ def births_per_head(state: State, i: int) -> Array:
 def frequency_slopes(state: State, i: int) -> Array:
     """The rate of change in each allele's frequency."""
     structure = state.scenario.populations[i].structure
-    change = structure.sum_over_sexes(limit.rates(state, i))
+    change = structure.genotype_totals(limit.rates(state, i))
     of_alleles = change @ structure.genetics.copies / structure.genetics.ploidy
     return ratio(of_alleles - state.frequencies[i] * total(change), state.totals[i])
 

@@ -40,10 +40,7 @@ def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
 
 def _adults(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:
     pupae = hatched if feeding is None else shocks.binomial(hatched, hatched * feeding.viability)
-    adults = steps.thinned(state, i, pupae)
-    if steps.cycle_of(state, i).max_adults is None:  # any cap is on one sex
-        return shocks.sample_each_sex(pupae, adults, state.scenario.populations[i].structure)
-    return shocks.sample(pupae, adults)
+    return shocks.sample(pupae, steps.thinned(state, i, pupae), partial(steps.among_rivals, steps.cycle_of(state, i)))
 
 
 def _newborns(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known, shocks: Shocks) -> Array:

@@ -177,5 +177,5 @@ def _condensed(state: NudgedState) -> NudgedState:
 
 def _at_mean_sex_ratio(density: Array, structure: Structure) -> Array:
     """Each row keeps its number of each genotype, but takes the first row's sex ratios."""
-    both = structure.for_each_sex(structure.sum_over_sexes(density))
+    both = structure.for_each_kind(structure.genotype_totals(density))
     return np.where(both[0] > 0, ratio(density[0], both[0]), 1) * both

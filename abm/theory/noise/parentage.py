@@ -31,7 +31,7 @@ def in_a_generation(state: State) -> Iterator[Parentage]:
 def in_continuous_time(states: Sequence[State], i: int) -> Parentage:
     """Between these states, as if all of one sex were equally likely to be parents."""
     structure, scale = states[0].species_of(i).structure, states[0].scenario.scale
-    by_sex = np.mean([structure.sum_over_genotypes(each.densities[i]) for each in states], axis=0) * scale
+    by_sex = np.mean([structure.sex_totals(each.densities[i]) for each in states], axis=0) * scale
     numbers = [max(1.0, each) for each in by_sex.tolist()]
     if not structure.separate_sexes or structure.genetics.ploidy == 1:
         return Parentage(1 / numbers[0], 1 / numbers[0])

@@ -5,6 +5,8 @@ Arrays have the axes (row, path, kind). Each independent source of chance nudges
 as its variance the sum of its squared departures from the first row, which nothing nudges.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from abm.model.structure import FEMALE, MALE, Structure
@@ -42,15 +44,10 @@ class Shocks:
         drawn = self.poisson(mean)
         return drawn * ratio(total(mean), total(drawn))
 
-    def sample(self, before: Array, after: Array) -> Array:
-        """A fixed number are drawn without replacement."""
+    def sample(self, before: Array, after: Array, summed: Callable[[Array], Array] = total) -> Array:
+        """A fixed number are drawn without replacement, from each set of kinds that is `summed` together."""
         drawn = self.binomial(before, after)
-        return drawn * ratio(total(after), total(drawn))
-
-    def sample_each_sex(self, before: Array, after: Array, structure: Structure) -> Array:
-        drawn = self.binomial(before, after)
-        factors = ratio(structure.sum_over_genotypes(after), structure.sum_over_genotypes(drawn))
-        return drawn * factors.take(structure.sex, axis=-1)
+        return drawn * ratio(summed(after), summed(drawn))
 
     def random_sexes(self, density: Array, structure: Structure) -> Array:
         """Each genotype's number is known, but not which of them are female."""

@@ -72,7 +72,7 @@ class VariedNewborns:
         born = steps.as_many_as_allowed(self.state, self.i, born, known)
         newborns, spread = steps.with_immigrants(self.state, self.i, born), self.spread.offspring(mothers, sires)
         if self.species.immigration is not None:
-            spread = spread.with_newcomers(structure.for_each_sex(ratio(newborns - born, newborns)))
+            spread = spread.with_newcomers(structure.for_each_kind(ratio(newborns - born, newborns)))
         means = tuple(self._mean_of_adults(self.adults * each.mean) for each in self._adult_spread.moments)
         return Cohort(self.adults, self._mean_size(), newborns, means, spread)
 
@@ -85,11 +85,7 @@ class VariedNewborns:
         return Parents(sex, *self._weighted(self.factor(key, at_least_zero(weight), known), among=among))
 
     def _rivals(self, by_kind: Array) -> Array:
-        """By kind: the sum over the kinds that share its limit on adults."""
-        structure = self.species.structure
-        if self.cycle.max_adults is None:
-            return structure.sum_over_genotypes(by_kind).take(structure.sex, axis=-1)
-        return np.broadcast_to(total(by_kind), by_kind.shape)
+        return steps.among_rivals(self.cycle, by_kind)
 
     def _mean_size(self) -> Array | None:
         if self.cycle.larvae is None:

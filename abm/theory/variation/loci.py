@@ -79,7 +79,7 @@ class LociSpread(Spread):
         genetics = self.species.genetics
         eggs, sperm = (each.gametes(each.spread._gametes(each.densities.ndim)) for each in (mothers, sires))
         united = unite(eggs, sperm, genetics, genomes.zygotes) if genetics.ploidy == 2 else eggs[None]
-        united = self.species.structure.for_each_sex(ratio(united, united.sum(axis=(0, 1))))
+        united = self.species.structure.for_each_kind(ratio(united, united.sum(axis=(0, 1))))
         return replace(self, broods=(_brood(united),), weights=(np.ones(1),))
 
     @cached_property

@@ -79,7 +79,7 @@ class NormalSpread(Spread):
             inherited = unite(mothers.gametes(mothers.spread.genetic[k]), sperm, genetics)
             if genetics.ploidy == 2:
                 inherited = (inherited + unite(eggs, sires.gametes(sires.spread.genetic[k]), genetics)) / 2
-            genetic.append(self.species.structure.for_each_sex(_mutated(ratio(inherited, zygotes), trait)))
+            genetic.append(self.species.structure.for_each_kind(_mutated(ratio(inherited, zygotes), trait)))
         return self.with_shifts([*genetic, *map(np.zeros_like, genetic)])
 
     @property

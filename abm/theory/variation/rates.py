@@ -44,7 +44,7 @@ def changes(state: State, i: int) -> Array:
     sires = Parents(structure.sires_sex, densities * siring.per_head, siring.spread)
     born = steps.offspring(state, i, densities, birth.per_head, None if siring is birth else siring.per_head)
     gained, newcomers = steps.with_immigrants(state, i, born), birth.spread.offspring(mothers, sires)
-    newcomers = newcomers.with_newcomers(structure.for_each_sex(ratio(gained - born, gained)))
+    newcomers = newcomers.with_newcomers(structure.for_each_kind(ratio(gained - born, gained)))
     return newcomers.amounts(structure.share_between_sexes(gained)) - death.spread.amounts(densities * death.per_head)
 
 

@@ -35,8 +35,8 @@ class Parents(Generic[AnySpread]):
     def gametes(self, carried: Array | float = 1.0) -> Array:
         """By allele: its share of their gametes, times the mean of what those of each kind carry."""
         species = self.spread.species
-        own = species.structure.of_sex(self.densities, self.sex)
-        by_genotype = species.structure.of_sex(self.densities * carried, self.sex)
+        own = species.structure.genotype_totals(self.densities, self.sex)
+        by_genotype = species.structure.genotype_totals(self.densities * carried, self.sex)
         shares = ratio(by_genotype, own.sum(axis=-1, keepdims=True))
         return mutate(shares @ species.genetics.copies / species.genetics.ploidy, species.mutation)
 

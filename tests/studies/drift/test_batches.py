@@ -74,7 +74,7 @@ def test_each_genotypes_sexes_are_read_exactly_except_in_generations(alleles, cy
     numbers = batch.layout.genotypes(batch.censuses_at(np.zeros(1)), 0)[0, 0, :2]
     assert numbers.all()
     assert list(structure.of_sex(density, FEMALE)[0, :2]) == list(numbers * females)
-    assert list(structure.sum_over_sexes(density)[0, :2]) == list(numbers)
+    assert list(structure.genotype_totals(density)[0, :2]) == list(numbers)
 
 
 @pytest.mark.parametrize(

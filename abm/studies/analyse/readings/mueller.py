@@ -128,7 +128,7 @@ def _equilibria(reading: Reading, i: int) -> list[dict[str, Any]]:
         by_kind, viability, fecundity, thorax = np.broadcast_arrays(*mueller.components(each.state, i))
         adults = float(by_kind.sum())
         columns = {
-            "viability": structure.sum_over_sexes(viability) / len(SEXES),
+            "viability": structure.genotype_totals(viability) / len(SEXES),
             "fecundity": structure.of_sex(fecundity, FEMALE),
             "size": structure.of_sex(thorax, FEMALE),
         }
