@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from abm.model.scenario import Scenario
 from abm.report.export import csv_file, file_stem, small_png, svg_file
 from abm.report.style import new_panel, to_svg
-from abm.report.words import final_label, interval_text, number
+from abm.report.words import final_label, interval_text, number, time_word
 from abm.version import __version__
 
 INTERVAL = "95% interval"  # a column with this title is set as numbers are
@@ -186,7 +186,7 @@ def measures_rows(scenario: Scenario) -> list[dict[str, str]]:
 
 
 def time_label(scenario: Scenario) -> str:
-    return "Generation" if scenario.discrete else "Time"
+    return time_word(scenario).capitalize()
 
 
 def sentences(notes: Mapping[str, object]) -> Caption:

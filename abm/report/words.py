@@ -40,8 +40,20 @@ def interval_text(low: float, high: float) -> str:
     return "" if math.isnan(low) or math.isnan(high) else f"{number(low)} to {number(high)}"
 
 
-def time_named(time: float, discrete: bool) -> str:
-    return f"{'generation' if discrete else 'time'} {time:,.10g}"
+def time_word(scenario: Scenario) -> str:
+    """What stands before a time. Where generations overlap, a step is not one of them."""
+    if not scenario.discrete:
+        return "time"
+    return "step" if scenario.has_stages else "generation"
+
+
+def time_units(scenario: Scenario) -> str:
+    """What stands after a length of time."""
+    return f"{time_word(scenario)}s" if scenario.discrete else "units of time"
+
+
+def time_named(time: float, scenario: Scenario) -> str:
+    return f"{time_word(scenario)} {time:,.10g}"
 
 
 def yes_or_no(holds: bool | None) -> str:

@@ -18,7 +18,7 @@ from abm.studies.cycles import FinalCycle, Tail, predicted_cycles, tail_start, w
 from abm.tables.census import CensusValues
 from abm.tables.columns import trajectories_frame
 from abm.tables.measuring import measures_of
-from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, trait_quantities
+from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, stage_quantities, trait_quantities
 from abm.tables.records import Floats, Layout
 from abm.theory.dynamics import choose_theory
 from abm.theory.prediction import predict_census
@@ -110,7 +110,7 @@ def _final_values(scenario: Scenario, last: Floats) -> dict[Quantity, float]:
     """An extinct population's frequencies and means are NaN."""
     quantities = []
     for species in scenario.species:
-        quantities += number_and_frequencies(species)
+        quantities += [*number_and_frequencies(species), *stage_quantities(species)]
         quantities += [Quantity(species.name, Meaning.MEAN, name) for name in species.observe]
         quantities += trait_quantities(species)
     return {quantity: values.item() for quantity, values in _columns(scenario, last, quantities).items()}

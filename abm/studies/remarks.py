@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from abm.model.scenario import Scenario
-from abm.report.words import interval_text, number, predicted_heading
+from abm.report.words import interval_text, number, predicted_heading, time_units, time_word
 from abm.scenario.formula import words_in
 from abm.scenario.overrides import split_key
 from abm.studies.cycles import FinalCycle, Range
@@ -62,7 +62,7 @@ def _cycle_note(point: Mapping[str, Any], cycle: FinalCycle, scenario: Scenario)
     def told(found: Range) -> str:
         return f"a mean of {number(found.mean)} and a range of {number(found.low)} to {number(found.high)}"
 
-    unit, length = "generations" if scenario.discrete else "units of time", cycle.end - cycle.start
+    unit, length = time_units(scenario), cycle.end - cycle.start
     noun = "approximate prediction" if cycle.approximate else "prediction"
     prediction = f"the {noun} without noise" if scenario.noises else f"the {noun}"
     parts = [f"{prediction} has {told(cycle.predicted)}"] if cycle.predicted else []
@@ -93,7 +93,7 @@ def overwritten(scenario: Scenario, key: str) -> Iterator[str]:
     if events:
         first = min(events, key=lambda event: event.at)
         label = first.name or str(scenario.events.index(first))
-        when = f"{'generation' if scenario.discrete else 'time'} {first.at:.10g}"
+        when = f"{time_word(scenario)} {first.at:.10g}"
         yield (
             f"The event `{label}` overwrites {name} {f'when it acts, from {when} on' if first.when else f'at {when}'}, "
             f"so the value of {key} holds only until then. The value that follows is events.{label}.set.{name}."

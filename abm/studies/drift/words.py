@@ -100,7 +100,7 @@ def summary_text(scenario: Scenario, answer: dict[str, Any]) -> str:
     replicates = "1 replicate" if scenario.replicates == 1 else f"{scenario.replicates:,} replicates"
     lines = [
         scenario.name,
-        f"Drift in {replicates} up to {time_named(answer['time'], scenario.discrete)}, at scale "
+        f"Drift in {replicates} up to {time_named(answer['time'], scenario)}, at scale "
         f"{scenario.scale:,.10g} (seed {scenario.seed}), with 95% intervals",
     ]
     for species in scenario.species:
@@ -201,7 +201,7 @@ def jump_notes(plan: DriftPlan, i: int, last: float, share_from_jumps: float) ->
     elif periods_disputed.any():
         missing.append("no expected effective size for the later periods")
     if (time := plan.expectation.disputed_from(i)) <= last:
-        when = time_named(time, plan.stepwise.scenario.discrete)
+        when = time_named(time, plan.stepwise.scenario)
         missing.append(f"from {when} no expected heterozygosity or variance that depends on the side")
     if missing:
         notes.append(f"{_JUMP} So there is {', and '.join(missing)}.")

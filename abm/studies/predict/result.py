@@ -60,7 +60,7 @@ class Prediction(ScenarioResult):
 
     def _own_text(self) -> str:
         scenario, final = self.scenario, self._by_species(Meaning.NUMBER, Meaning.FREQUENCY)
-        when = time_named(scenario.duration, scenario.discrete)
+        when = time_named(scenario.duration, scenario)
         seed = f", in the environment of seed {scenario.seed}" if scenario.noises else ""
         lines = [
             scenario.name,

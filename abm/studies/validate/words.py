@@ -55,7 +55,7 @@ def summary_text(scenario: Scenario, answer: dict[str, Any]) -> str:
     """`answer` is the object that `--json` prints."""
     lines = [scenario.name, f"Verdict: {answer['verdict']}"]
     if answer["horizon"] < answer["end"]:
-        lines[-1] += f", up to {time_named(answer['horizon'], scenario.discrete)} of {answer['end']:,.10g}"
+        lines[-1] += f", up to {time_named(answer['horizon'], scenario)} of {answer['end']:,.10g}"
     for paragraph in _paragraphs(answer):
         lines += [f"  {line}" for line in textwrap.wrap(paragraph, WIDTH, break_on_hyphens=False)]
     if answer["folder"]:
@@ -311,4 +311,4 @@ def _within(design: Design, tolerance: float) -> str:
 
 
 def _when(design: Design, time: float) -> str:
-    return time_named(time, design.job.scenario.discrete)
+    return time_named(time, design.job.scenario)
