@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import growth, speed, traits
+from benchmarks import growth, speed, stages, traits
 from validation.study import markdown_table, write_section
 
 PARTS = {
@@ -18,6 +18,8 @@ PARTS = {
     "growth": growth.measure,
     "quantitative": partial(speed.measure, "Q"),
     "traits": traits.measure,
+    "overlapping": partial(speed.measure, "S"),
+    "stages": stages.measure,
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 import abm
-from benchmarks.workloads import cpu_seconds, units_of, workload
+from benchmarks.workloads import SCENARIOS, cpu_seconds, units_of, workload
 
 FOLDER = Path(__file__).parent / "peers"
 SIZES = (1000, 100_000)
@@ -34,7 +34,12 @@ def python_with(module: str) -> str | None:
 PEERS = {
     "SLiM": Peer(
         shutil.which(os.environ.get("SLIM", "slim")),
-        {"L": ("leon.slim", 4e6), "M": ("mueller.slim", 4e6), "Q": ("quantitative.slim", 5e5)},
+        {
+            "L": ("leon.slim", 4e6),
+            "M": ("mueller.slim", 4e6),
+            "Q": ("quantitative.slim", 5e5),
+            "S": ("stages.slim", 4e6),
+        },
     ),
     "simuPOP": Peer(os.environ.get("SIMUPOP_PYTHON") or python_with("simuPOP"), {"L": ("simupop_leon.py", 2e6)}),
     "rebop": Peer(python_with("rebop"), {"C": ("rebop_continuous.py", 4e6)}),
@@ -79,7 +84,9 @@ def check_agreement(name: str, load: str, size: int, results: list[dict[str, flo
 
 def compare(load: str, size: int, installed: list[str]) -> dict[str, str]:
     peers = [name for name in installed if load in PEERS[name].runs]
-    ours = {name: workload(name, size, OUR_UNITS) for name in (load, f"{load}-by-hand")}
+    versions = {"abm, ns": load, "By hand, ns": f"{load}-by-hand"}  # a workload with no preset has only the first
+    versions = {title: name for title, name in versions.items() if (SCENARIOS / f"{name}.toml").exists()}
+    ours = {title: workload(name, size, OUR_UNITS) for title, name in versions.items()}
     seconds, results = {name: [] for name in ours}, {name: [] for name in peers}
     units = {name: units_of(scenario) for name, scenario in ours.items()}
     for seed in range(1, ROUNDS + 1):  # in turns, so that a slow spell of the machine falls on all
@@ -87,12 +94,12 @@ def compare(load: str, size: int, installed: list[str]) -> dict[str, str]:
             seconds[name].append(cpu_seconds(scenario))
         for name in peers:
             results[name].append(run_peer(name, load, size, seed))
-    preset, by_hand = (min(seconds[name]) / units[name] * 1e9 for name in ours)
-    row = {"Workload": load, "Individuals": f"{size:,}", "abm, ns": f"{preset:.1f}", "By hand, ns": f"{by_hand:.1f}"}
+    costs = {name: min(seconds[name]) / units[name] * 1e9 for name in ours}
+    row = {"Workload": load, "Individuals": f"{size:,}"} | {name: f"{cost:.1f}" for name, cost in costs.items()}
     row |= dict.fromkeys(installed, "")
     for name in peers:
         check_agreement(name, load, size, results[name])
-        ratio = min(result["seconds"] / result["units"] for result in results[name]) * 1e9 / preset
+        ratio = min(result["seconds"] / result["units"] for result in results[name]) * 1e9 / costs["abm, ns"]
         row[name] = f"{ratio:.2f}×" if ratio < 2 else f"{ratio:.1f}×" if ratio < 100 else f"{ratio:.0f}×"
     print(*(f"{key}: {value}" for key, value in row.items() if value), sep=", ", file=sys.stderr)
     return row

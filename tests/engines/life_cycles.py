@@ -1,6 +1,7 @@
 """Small scenarios that between them use every feature of the life cycle."""
 
 from tests.engines.ensembles import genotypes, one_species, two_alleles
+from tests.engines.staged_cycles import STAGED_CYCLES, STAGED_HERITABLE_CYCLES
 
 START = {"N": 40, "p_A": 0.5}
 LARVAE = {"food": "bottle", "ability": genotypes(0.6, 1, 1.5), "threshold": "0.5 + 0.2*female", "cv": 0.4}
@@ -207,4 +208,4 @@ HERITABLE_CYCLES = {
         immigration=2,
     ),
 }
-EVERY_CYCLE = LIFE_CYCLES | HERITABLE_CYCLES
+EVERY_CYCLE = LIFE_CYCLES | HERITABLE_CYCLES | STAGED_CYCLES | STAGED_HERITABLE_CYCLES

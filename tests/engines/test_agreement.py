@@ -10,6 +10,7 @@ from scipy import stats
 import abm
 from tests.engines.ensembles import FALSE_ALARM, Ensemble
 from tests.engines.life_cycles import EVERY_CYCLE, LIFE_CYCLES
+from tests.engines.staged_cycles import STAGED_CYCLES
 
 LABELS = ["time", "species"]
 
@@ -43,7 +44,8 @@ def large_ensemble(document, **overrides):
 
 
 @pytest.mark.parametrize(
-    "name", [*LIFE_CYCLES, "heritable larvae of two sexes", "heritable clones, with immigrants and events"]
+    "name",
+    [*LIFE_CYCLES, *STAGED_CYCLES, "heritable larvae of two sexes", "heritable clones, with immigrants and events"],
 )
 def test_a_large_ensemble_follows_the_limit(name):
     ensemble = large_ensemble(EVERY_CYCLE[name])
@@ -102,6 +104,10 @@ def test_the_engines_give_the_same_distributions(name):
         ("two species that follow each other's means", {"species.guest.survival": "exp(-(z - mean_z)**2/4)"}),
         ("a heritable birth rate", {"species.x.birth": "1 + mean_z"}),
         ("heritable deaths and sires in continuous time", {"species.x.siring": 1}),
+        ("ages, limits and events by stage", {"species.x.stages.young.mature": 0}),
+        ("a bottle that two species share", {"species.x.stages.adult.stay": 0.6}),
+        ("stages in continuous time", {"species.x.stages.young.mature": 0}),
+        ("heritable ageing in continuous time", {"species.x.stages.young.advance": "2*exp(mean_z)"}),
     ],
 )
 def test_a_mistake_in_one_engine_would_be_noticed(name, mistake):

@@ -15,7 +15,9 @@ pytestmark = pytest.mark.parametrize("engine", ENGINES)
 def families(rows):
     """Each individual that was born here, beside its parents."""
     for parent in "mother", "father":
-        parents = rows[["replicate", "id", "species", "genotype", "sex", "born", "died"]].add_prefix(f"{parent}_")
+        parents = rows[["replicate", "id", "species", "genotype", "sex", "born", "died", "stage"]].add_prefix(
+            f"{parent}_"
+        )
         rows = rows.merge(
             parents, "left", left_on=["replicate", parent], right_on=[f"{parent}_replicate", f"{parent}_id"]
         )
@@ -58,11 +60,13 @@ def check_parents(young, species, discrete):
     genes, diploid = species.genetics.genes, species.genetics.ploidy == 2
     assert (young.father.notna() == diploid).all()
     parents = {"mother": FEMALE, "father": MALE} if diploid else {"mother": FEMALE}
+    first_breeding = species.structure.stage[species.structure.breeding].min()
     for parent, sex in parents.items():
         assert (young[f"{parent}_species"] == young.species).all()
         assert not species.structure.separate_sexes or (young[f"{parent}_sex"] == sex).all()
         assert (young[f"{parent}_born"] < young.born).all()
-        if discrete:
+        assert not (young[f"{parent}_stage"] < first_breeding).any()
+        if discrete and not species.structure.staged:
             assert (young[f"{parent}_died"] == young.born).all()
         else:
             assert not (young[f"{parent}_died"] < young.born).any()
