@@ -76,7 +76,8 @@ def test_a_stage_that_stays_has_a_generation_of_one_over_its_mortality(engine):
         ({"advance": 0.5, "stay": 0.2, "mature": 0.4}, [0.2, 0.3, 0.2, 0.3]),
         ({"advance": 0.7, "stay": 0.9}, [0.3, 0.7, 0, 0]),
         ({"stay": 0.25}, [0.25, 0.75, 0, 0]),
-        ({"stay": -1, "mature": 2}, [0, 0, 1, 0]),
+        ({"stay": -1, "mature": 0.3}, [0, 0.7, 0.3, 0]),
+        ({"advance": 0.4, "mature": 2}, [0, 0, 0.4, 0.6]),
         ({"advance": -1, "stay": 0.5, "survival": 0.5}, [0.25, 0, 0, 0.75]),
     ],
 )
