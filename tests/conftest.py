@@ -1,3 +1,9 @@
+import gc
+import os
+
+# As in the `abm` command, and before NumPy loads: BLAS's idle threads would spin on the other workers' cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
@@ -14,6 +20,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(20_000)  # at the usual 700, a sixth of a run on Mesa goes on searching for garbage
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay to the end, so no search for garbage need go through them."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
