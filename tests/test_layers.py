@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -42,10 +43,15 @@ def modules_imported(node, for_types=True):
     return {name for child in ast.iter_child_nodes(node) for name in modules_imported(child, for_types)}
 
 
+@cache
+def imports_of(name):
+    return modules_imported(ast.parse(SOURCES[name]))
+
+
 def imports_under(package):
     """Each module of the package, beside each that it imports."""
     inside = [name for name in SOURCES if f"{name}.".startswith(f"{package}.")]
-    return [(name, other) for name in inside for other in modules_imported(ast.parse(SOURCES[name]))]
+    return [(name, other) for name in inside for other in imports_of(name)]
 
 
 def allowed(module, other):

@@ -1,5 +1,7 @@
 """The figures of an analysis, and how it marks what is stable."""
 
+from functools import cache
+
 import pytest
 
 import abm
@@ -9,15 +11,20 @@ from tests.report.legibility import assert_legible
 QUICK = {"duration": 10, "replicates": 1, "workers": 1, "seed": 1}
 
 
+@cache
+def analysed(name):
+    return abm.analyse(name, **QUICK)
+
+
 @pytest.mark.parametrize(
     "name", ["leon-double-polymorphism", "leon-underdominance", "mueller-table3", "mallet-fig5", "ayala-coexistence"]
 )
 def test_the_figures_are_legible(name):
-    assert_legible(abm.analyse(name, **QUICK)._page())
+    assert_legible(analysed(name)._page())
 
 
 def test_stable_equilibria_are_marked_in_the_terminal_the_table_and_the_figure():
-    result = abm.analyse("leon-underdominance", **QUICK)
+    result = analysed("leon-underdominance")
     assert [line[:4] for line in str(result).splitlines() if line.startswith("*")] == ["*  0", "*  1"]
     assert "Stable (*): equilibria 0 (A fixed) and 1 (a fixed)." in str(result)
     page = result._page()
@@ -32,7 +39,7 @@ def test_it_is_said_when_nothing_is_stable():
 
 
 def test_each_of_sixteen_equilibria_keeps_its_number():
-    ax = abm.analyse("leon-double-polymorphism", **QUICK)._page().charts[0].figure.axes[0]
+    ax = analysed("leon-double-polymorphism")._page().charts[0].figure.axes[0]
     numbers = [part for text in ax.texts for part in text.get_text().removesuffix(": stable").split(", ")]
     assert sorted(map(int, numbers)) == list(range(16))
 
