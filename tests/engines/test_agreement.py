@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -74,11 +73,11 @@ def distributions_differ(few, many):
     few, many = (quantities(each.trajectories).groupby(LABELS) for each in (few, many))
     p_values = []
     for label, rows in few:
-        for column in rows:
-            a, b = rows[column].dropna().round(9), many.get_group(label)[column].dropna().round(9)
+        for pair in zip(rows.to_numpy().T, many.get_group(label)[rows.columns].to_numpy().T, strict=True):
+            a, b = (each[~np.isnan(each)].round(9) for each in pair)
             assert (len(a) > 0) == (len(b) > 0)
-            if pd.concat([a, b]).nunique() > 1:
-                spread = [np.abs(each - b.median()) for each in (a, b)]
+            if len(np.unique(np.concatenate([a, b]))) > 1:
+                spread = [np.abs(each - np.median(b)) for each in (a, b)]
                 p_values += [stats.mannwhitneyu(a, b).pvalue, stats.mannwhitneyu(*spread).pvalue]
     return np.nanmin(p_values) < FALSE_ALARM / len(p_values)
 
