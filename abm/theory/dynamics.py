@@ -83,6 +83,8 @@ def _does_not_apply(scenario: Scenario, theory: str, obstacle: str, advice: str)
 def _obstacle(scenario: Scenario, i: int) -> str | None:
     """Why no paper's equations describe population `i`, for an error message. None if they do."""
     species = scenario.populations[i].species
+    if species.structure.staged:
+        return f"species `{species.name}` has `stages`, and no paper's equations do"
     if species.model is None:
         return f"species `{species.name}` has no `model`, and so no paper"
     if not species.as_published:
@@ -104,7 +106,9 @@ class Dynamics:
     def founded(self, environment: Array, start: Sequence[ArrayLike] | None = None) -> State:
         """The state at time 0, before any event: the scenario's unrounded start, or these densities."""
         spreads = founders_spreads(self.scenario, exact=self.theory == "limit")
-        return replace(first_state(self.scenario, environment, start), spreads=spreads)
+        state = replace(first_state(self.scenario, environment, start), spreads=spreads)
+        sized = {i: each.joined(state, np.ones(1)) for i, each in spreads.items() if state.species_of(i).fed.any()}
+        return replace(state, spreads=spreads | sized)
 
     def cohorts(self, state: State) -> list[Cohort]:
         """Discrete time: the adults that each population's census becomes, and their young."""

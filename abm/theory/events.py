@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.model.events import Add, Cap, Event, Keep, Set
-from abm.model.expression import NOBODY, Variable, apply, constant, uses
+from abm.model.expression import NOBODY, OF_AN_INDIVIDUAL, Variable, apply, constant, uses
 from abm.model.population import Newcomers
 from abm.model.structure import FEMALE
 from abm.theory.genes import ratio
@@ -44,7 +44,7 @@ def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
     density = densities[i] * due  # so that a formula need only be finite where it is due
     spreads = dict(state.spreads)
     match action:
-        case Keep() if uses(action.probability, "heritable"):
+        case Keep() if uses(action.probability, *OF_AN_INDIVIDUAL):
             chance = apply("where", DUE, as_a_chance(action.probability), constant(1))
             kept, spreads[i] = spreads[i].selected(
                 [Factor(state, i, "keep", chance, {DUE: due.astype(float)})], density != 0
@@ -61,7 +61,9 @@ def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
                 joining = by_formula(state, action, batch, due) + batch.density
                 density = density + structure.as_sex(joining, batch.sex, batch.life_class)
             if i in spreads:
-                spreads[i] = spreads[i].with_newcomers(due * ratio(density - densities[i], density))
+                share = due * ratio(density - densities[i], density)
+                after = [*densities[:i], np.where(due, density, densities[i]), *densities[i + 1 :]]
+                spreads[i] = spreads[i].joined(state.with_densities(after), share)
     densities[i] = np.where(due, density, densities[i])
     return replace(state, densities=tuple(densities), spreads=spreads)
 

@@ -90,8 +90,8 @@ def _generations(dynamics: Dynamics, state: State, environment: Array, schedule:
 
 
 def _unmoved(before: State, after: State) -> bool:
-    pairs = zip(before.densities, after.densities, strict=True)
-    return all((np.abs(new - old) <= ROUNDING * old).all() for old, new in pairs)
+    pairs = zip(before.amounts, after.in_cells_of(before).amounts, strict=True)
+    return all((np.abs(new - old) <= ROUNDING * np.abs(old)).all() for old, new in pairs)
 
 
 def _stretches(

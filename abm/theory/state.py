@@ -17,7 +17,6 @@ from abm.model.species import Species
 from abm.model.structure import FEMALE, Structure
 from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.smoothing import evaluate_smoothed
-from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.spread import Spread
 
 Array = NDArray[np.float64]
@@ -33,7 +32,7 @@ class Cohort(NamedTuple):
     mean_size: Array | None  # with a last axis of length 1; None without larvae
     newborns: Array  # by genotype
     adult_means: tuple[Array, ...] = ()  # of each heritable trait, with a last axis of length 1
-    spread: Spread | None = None  # of the newborns
+    spread: Spread | None = None  # of the next census
     older: Array | None = None  # by kind: those who live on into the next census. None without stages
 
 
@@ -63,11 +62,12 @@ class State:
 
     @property
     def amounts(self) -> list[Array]:
-        """What a solver follows in each population: its densities, and then any totals of its traits."""
-        return [
-            spread.amounts(densities) if isinstance(spread := self.spreads.get(i), NormalSpread) else densities
-            for i, densities in enumerate(self.densities)
-        ]
+        """What a solver follows in each population: its densities, and then any totals of its traits and sizes."""
+        return [self.spreads[i].amounts(each) if i in self.spreads else each for i, each in enumerate(self.densities)]
+
+    def in_cells_of(self, other: "State") -> "State":
+        """The same state, with `amounts` that mean what the other's do. The cells that hold sizes move with time."""
+        return replace(self, spreads={i: each.in_cells_of(other.spreads[i]) for i, each in self.spreads.items()})
 
     def with_amounts(self, flat: Array) -> "State":
         """The same conditions, with every population's `amounts`, end to end along the last axis."""
@@ -75,8 +75,8 @@ class State:
         for i, part in enumerate(self._places_of_amounts):
             own = flat[..., part][..., : self.species_of(i).structure.kinds]
             densities.append(np.where(own < VANISHED, 0, own))
-            if isinstance(spread := spreads.get(i), NormalSpread):
-                spreads[i] = spread.with_amounts(flat[..., part])
+            if i in spreads:
+                spreads[i] = spreads[i].with_amounts(flat[..., part])
         return replace(self, densities=tuple(densities), spreads=spreads)
 
     @cached_property

@@ -4,8 +4,10 @@ from abm.model.expression import Variable, formulas_in, variables
 from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.model.species import Species
 from abm.theory.variation.loci import LociSpread
+from abm.theory.variation.meals import plan_for
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import cells
+from abm.theory.variation.sizes import SizeSpread
 from abm.theory.variation.spread import Spread
 
 MOST_TRAITS, MOST_LOCI = 3, 200  # of one species: under `lande`, and in the exact limit
@@ -16,15 +18,20 @@ OVERHEAD = 20_000  # what a population costs at the least, in nodes
 
 def varies(species: Species) -> bool:
     """Whether it needs a `Spread`."""
-    return bool(species.heritable) or species.select_by is not None
+    return (
+        bool(species.heritable) or species.select_by is not None or (species.structure.staged and bool(species.larvae))
+    )
 
 
 def founders_spreads(scenario: Scenario, exact: bool) -> dict[int, Spread]:
-    return {
-        i: (LociSpread if exact and each.species.heritable else NormalSpread).of_founders(each.species, i)
-        for i, each in enumerate(scenario.populations)
-        if varies(each.species)
-    }
+    """Founders of the stages after the larvae's have no sizes yet: see `Dynamics.founded`."""
+
+    def spread(i: int, species: Species) -> Spread:
+        if species.fed.any():
+            return SizeSpread.of_nobody(scenario, i)
+        return (LociSpread if exact and species.heritable else NormalSpread).of_founders(species, i)
+
+    return {i: spread(i, each.species) for i, each in enumerate(scenario.populations) if varies(each.species)}
 
 
 def obstacle_to_the_limit(scenario: Scenario) -> str | None:
@@ -33,6 +40,8 @@ def obstacle_to_the_limit(scenario: Scenario) -> str | None:
         first, *others = species.heritable
         if not scenario.discrete:
             return "a heritable trait has an exact limit only in discrete generations"
+        if species.structure.staged:
+            return f"a heritable trait has an exact limit only without stages, and `{species.name}` has `stages`"
         if others:
             return f"it follows one heritable trait in a species, and `{species.name}` has {len(species.heritable)}"
         if first.loci > MOST_LOCI:
@@ -70,7 +79,12 @@ def effort(scenario: Scenario) -> int:
 def differences_matter(scenario: Scenario) -> bool:
     """Whether the numbers of each kind alone don't settle what happens next."""
     acting = (traits_that_act(scenario, i, events=True) for i in range(len(scenario.populations)))
-    return any(acting) or any(species.select_by is not None for species in scenario.species)
+    return any(acting) or any(species.select_by is not None for species in scenario.species) or sizes_matter(scenario)
+
+
+def sizes_matter(scenario: Scenario) -> bool:
+    """Whether a stage after the larvae's reads `size` or `eaten`, of which a census holds nothing."""
+    return any(each.species.fed.any() and plan_for(scenario, i).carried for i, each in enumerate(scenario.populations))
 
 
 def traits_that_act(scenario: Scenario, i: int, events: bool = False) -> list[int]:

@@ -1,9 +1,8 @@
 """Formulas as the steps of a life cycle use them: held to their ranges, and with a larva's meal written out."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 
-from abm.model.expression import NOBODY, Expression, Operation, Variable, apply, constant
+from abm.model.expression import NOBODY, Constant, Expression, Operation, Variable, apply, constant
 from abm.model.species import Larvae
 from abm.theory.variation.quadrature import MEAL
 
@@ -29,7 +28,17 @@ def pupates(larvae: Larvae) -> Expression:
 def given_its_meal(formula: Expression, larvae: Larvae) -> Expression:
     """With `size` and `eaten` as formulas of the individual's traits and its normal draw."""
     eaten = _eaten(larvae)
-    return _substituted(formula, {"eaten": eaten, "size": _substituted(larvae.size, {"eaten": eaten})})
+    return substituted(formula, eaten=eaten, size=substituted(larvae.size, eaten=eaten))
+
+
+@lru_cache(maxsize=1024)
+def for_kinds(formula: Expression, start: int, stop: int) -> Expression:
+    """As it is for this run of kinds alone. What only other classes use drops out."""
+    if isinstance(formula, Operation):
+        return apply(formula.name, *(for_kinds(operand, start, stop) for operand in formula.operands))
+    return (
+        constant(formula.values[start:stop]) if isinstance(formula, Constant) and len(formula.values) > 1 else formula
+    )
 
 
 def _eaten(larvae: Larvae) -> Expression:
@@ -39,7 +48,7 @@ def _eaten(larvae: Larvae) -> Expression:
     )
 
 
-def _substituted(formula: Expression, by_role: Mapping[str, Expression]) -> Expression:
+def substituted(formula: Expression, **by_role: Expression) -> Expression:
     if isinstance(formula, Operation):
-        return apply(formula.name, *(_substituted(operand, by_role) for operand in formula.operands))
+        return apply(formula.name, *(substituted(operand, **by_role) for operand in formula.operands))
     return by_role.get(formula.role, formula) if isinstance(formula, Variable) else formula

@@ -1,4 +1,4 @@
-"""One generation of a population whose members of one kind differ.
+"""One generation, or step, of a population whose members of one kind differ.
 
 An individual's traits and its meal stay with it through all the steps. So each step adds a factor to its chance of
 getting that far, and every number is the mean of the product so far.
@@ -6,14 +6,15 @@ getting that far, and every number is the mean of the product so far.
 
 import numpy as np
 
-from abm.model.expression import Expression, Variable
+from abm.model.expression import Expression, Variable, apply, constant
 from abm.model.structure import FEMALE
 from abm.theory import steps
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Cohort, Known, Mask, State, total
-from abm.theory.variation.formulas import RATION, as_a_chance, at_least_zero, given_its_meal, pupates
+from abm.theory.variation.formulas import ONE, RATION, ZERO, as_a_chance, at_least_zero, pupates
+from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import Factor
-from abm.theory.variation.spread import Parents, Spread
+from abm.theory.variation.spread import Movers, Parents, Spread
 from abm.theory.variation.truncation import chance_of_staying
 
 
@@ -27,9 +28,7 @@ class VariedNewborns:
         self._chances = [self.factor("survival", as_a_chance(self.cycle.survival))]
 
     def factor(self, key: str, formula: Expression, known: Known | None = None) -> Factor:
-        if self.cycle.larvae:
-            formula = given_its_meal(formula, self.cycle.larvae)
-        return Factor(self.state, self.i, key, formula, {**self._known, **(known or {})})
+        return Factor(self.state, self.i, key, self.spread.given_meals(formula), {**self._known, **(known or {})})
 
     def summed(self, *factors: Factor, among: Mask | bool = True) -> Array:
         """By kind: the sum of the factors' product, over those who have come this far."""
@@ -38,14 +37,22 @@ class VariedNewborns:
 
     def demand(self) -> Array:
         assert self.cycle.larvae
-        return total(self.summed(self.factor("larvae.ability", at_least_zero(self.cycle.larvae.ability))))
+        ability = self.factor("larvae.ability", at_least_zero(self.cycle.larvae.ability))
+        return total(self.summed(ability, among=self.species.feeding))
 
     def grow_up(self, ration: steps.Ration | None) -> Array:
         """The adults, by kind."""
         if ration and self.cycle.larvae:
             self._known[RATION] = ratio(ration.food, ration.demand)
-            self._chances.append(self.factor("larvae.threshold", pupates(self.cycle.larvae)))
+            chance = apply("where", constant(self.species.feeding), pupates(self.cycle.larvae), ONE)
+            self._chances.append(self.factor("larvae.threshold", chance))
         pupae, self._adult_spread = self._weighted()
+        self.living = pupae if self.cycle.max_adults is None else self._crowded(pupae)
+        self.adults = self.living * self.species.structure.breeding
+        return self.adults
+
+    def _crowded(self, pupae: Array) -> Array:
+        """Those that `max_adults` leaves."""
         places, rivals = self._rivals(steps.thinned(self.state, self.i, pupae)), self._rivals(pupae)
         if self.cycle.select_by is not None and (places < rivals).any():
 
@@ -56,8 +63,8 @@ class VariedNewborns:
             self._chances.append(chance_of_staying(score, ratio(places, rivals), mean_of))
             pupae, self._adult_spread = self._weighted()
         sampled = ratio(places, self._rivals(pupae))
-        self._densities, self.adults = self._densities * sampled, pupae * sampled
-        return self.adults
+        self._densities = self._densities * sampled
+        return pupae * sampled
 
     def breed(self, known: Known) -> Cohort:
         structure = self.species.structure
@@ -74,7 +81,32 @@ class VariedNewborns:
         if self.species.immigration is not None:
             spread = spread.with_newcomers(structure.for_each_kind(ratio(newborns - born, newborns)))
         means = tuple(self._mean_of_adults(self.adults * each.mean) for each in self._adult_spread.moments)
-        return Cohort(self.adults, self._mean_size(), newborns, means, spread)
+        if not structure.staged:
+            return Cohort(self.adults, self._mean_size(), newborns, means, spread)
+        older, older_spread = self._moved_on(known)
+        young = structure.share_between_sexes(newborns)
+        assert isinstance(spread, NormalSpread)
+        spread = older_spread.with_young(spread, ratio(young, young + older))
+        return Cohort(self.adults, self._mean_size(), newborns, means, spread, older)
+
+    def _moved_on(self, known: Known) -> Movers[NormalSpread]:
+        """Those in the next census who were living at this step's breeding."""
+        cycle, spread, feeding = self.cycle, self.spread, self.species.feeding
+        assert isinstance(spread, NormalSpread)
+
+        def those(among: Mask | bool, **chances: Expression) -> Movers[NormalSpread]:
+            present = (self.living != 0) & among
+            factors = [self.factor(key, chance, known) for key, chance in chances.items()]
+            mean, selected = spread.selected([*self._chances, *factors], present)
+            return Movers(np.where(present, self._densities * mean, 0), selected)
+
+        advance = as_a_chance(cycle.advance)
+        staying = those(~feeding, stay=apply("min", as_a_chance(cycle.stay), apply("subtract", ONE, advance)))
+        if cycle.mature == ZERO:
+            return spread.moved_on(staying, those(True, advance=advance), None)
+        mature = apply("where", constant(feeding), ZERO, as_a_chance(cycle.mature))  # larvae have one class
+        advancing = those(True, advance=advance, mature=apply("subtract", ONE, mature))
+        return spread.moved_on(staying, advancing, those(~feeding, advance=advance, mature=mature))
 
     def _weighted(self, *factors: Factor, among: Mask | bool = True) -> tuple[Array, Spread]:
         present = (self._densities != 0) & among
@@ -90,7 +122,9 @@ class VariedNewborns:
     def _mean_size(self) -> Array | None:
         if self.cycle.larvae is None:
             return None
-        return self._mean_of_adults(self.summed(self.factor("larvae.size", self.cycle.larvae.size)))
+        sized = self.species.structure.breeding & (self.species.feeding | self.species.fed)
+        sizes = self.summed(self.factor("larvae.size", Variable("size", self.i)), among=sized)
+        return total(sizes) / total(self.adults * sized)
 
     def _mean_of_adults(self, sums: Array) -> Array:
         return total(sums) / total(self.adults)

@@ -13,7 +13,7 @@ from abm.model.species import Species
 from abm.theory.genes import Array, ratio, unite
 from abm.theory.variation import genomes
 from abm.theory.variation.quadrature import Axis, Factor, integrate, standard_normal
-from abm.theory.variation.spread import Moments, Parents, Spread
+from abm.theory.variation.spread import Moments, Parents, Spread, aligned
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask
@@ -87,8 +87,8 @@ class LociSpread(Spread):
         by_brood = []
         for brood in self.broods:
             left = self._left(brood)
-            shares = _aligned(brood.born, left.chances.ndim) * left.chances
-            values = _aligned(self._genetic_values, shares.ndim)
+            shares = aligned(brood.born, left.chances.ndim) * left.chances
+            values = aligned(self._genetic_values, shares.ndim)
             by_brood.append([left.total, left.squares, (shares * values).sum(axis=0), (shares * values**2).sum(axis=0)])
         mean, square, genetic_mean, genetic_square = map(self._mixed, zip(*by_brood, strict=True))
         variance, genetic_variance = np.maximum(square - mean**2, 0), np.maximum(genetic_square - genetic_mean**2, 0)
@@ -107,7 +107,7 @@ class LociSpread(Spread):
         """Its survivors; or those that there would be, if all of a kind had this chance."""
         if brood.survivors and chance is None:
             return brood.survivors
-        chance, values = np.ones(1) if chance is None else chance, _aligned(self._genetic_values, brood.born.ndim)
+        chance, values = np.ones(1) if chance is None else chance, aligned(self._genetic_values, brood.born.ndim)
         total, squares = (brood.born * values).sum(axis=0), (brood.born * values**2).sum(axis=0)
         chances = np.broadcast_to(chance, (len(values), *np.broadcast_shapes(chance.shape, total.shape)))
         return Survivors(chances, chance * total, chance * (squares + self.trait.environmental_sd**2))
@@ -116,8 +116,8 @@ class LociSpread(Spread):
         """By plus copies, and then by kind."""
         by_brood = []
         for brood in self.broods:
-            chances = _aligned(self._left(brood).chances, ndim + 1)
-            parents = genomes.weighted(_aligned(brood.genomes, ndim + 2, keeping=2), chances)
+            chances = aligned(self._left(brood).chances, ndim + 1)
+            parents = genomes.weighted(aligned(brood.genomes, ndim + 2, keeping=2), chances)
             by_brood.append(genomes.gametes_of(parents, self.trait))
         return self._mixed(by_brood)
 
@@ -127,7 +127,7 @@ class LociSpread(Spread):
         if axis.variable not in nodes.places:
             return nodes.sum(), self._left(brood, nodes.sum())
         x, shares = nodes.places[axis.variable], nodes.sum(keeping=1)
-        common, born = self._common(brood), _aligned(brood.born, present.ndim + 1)
+        common, born = self._common(brood), aligned(brood.born, present.ndim + 1)
         chances = np.zeros((len(born), *present.shape))
         if axis.discrete:
             chances[common] = ratio(shares, born[common])
@@ -138,7 +138,7 @@ class LociSpread(Spread):
 
     def _axis(self, brood: Brood, present: "Mask") -> Axis:
         common, spread = self._common(brood), self.trait.environmental_sd
-        values, born = self._genetic_values[common], _aligned(brood.born, present.ndim + 1)[common]
+        values, born = self._genetic_values[common], aligned(brood.born, present.ndim + 1)[common]
         axis = partial(Axis, Variable("heritable", self.population, 0), self.trait.mean)
         if not spread:
             return axis(edges=values, density=lambda _: born, discrete=True)
@@ -153,7 +153,7 @@ class LociSpread(Spread):
 
     def _likelihoods(self, common: "Mask", x: Array) -> Array:
         """Of each value x, by plus copies and up to a constant."""
-        return standard_normal((x - _aligned(self._genetic_values[common], x.ndim + 1)) / self.trait.environmental_sd)
+        return standard_normal((x - aligned(self._genetic_values[common], x.ndim + 1)) / self.trait.environmental_sd)
 
 
 def _brood(at_birth: Array) -> Brood:
@@ -163,8 +163,3 @@ def _brood(at_birth: Array) -> Brood:
 
 def _summed(born: Array, likelihoods: Array) -> Array:
     return np.einsum("k...,kx...->x...", born, likelihoods)
-
-
-def _aligned(values: Array, ndim: int, keeping: int = 1) -> Array:
-    """With so many dimensions: any new ones follow the first that it is `keeping`, and stand for many states."""
-    return values.reshape(*values.shape[:keeping], *(1,) * (ndim - values.ndim), *values.shape[keeping:])

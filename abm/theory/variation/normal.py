@@ -12,7 +12,7 @@ from abm.model.heritable import HeritableTrait
 from abm.model.species import Species
 from abm.theory.genes import Array, ratio, unite
 from abm.theory.variation.quadrature import Axis, Factor, integrate
-from abm.theory.variation.spread import Moments, Parents, Spread
+from abm.theory.variation.spread import Moments, Movers, Parents, Spread
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask
@@ -28,6 +28,7 @@ class NormalSpread(Spread):
     # For each trait and by kind, how far the means have moved from the founders', in the founders' sd.
     genetic: tuple[Array, ...]
     environmental: tuple[Array, ...]
+    widths: tuple[Array, ...] = ()  # of each trait, in the founders' sd, if it describes only a part of each kind
 
     @classmethod
     def of_founders(cls, species: Species, population: int) -> Self:
@@ -56,23 +57,46 @@ class NormalSpread(Spread):
         return [each - (shift + OFFSET) * gains for each, shift in zip(totals, self.shifts, strict=True)]
 
     def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
-        return integrate(self._axes, factors, present).sum()
+        return integrate(self.axes, factors, present).sum()
 
     def selected(self, factors: Sequence[Factor], present: "Mask") -> tuple[Array, Self]:
-        nodes = integrate(self._axes, factors, present, exacting=True)
-        mean, genetic, environmental = nodes.sum(), list(self.genetic), list(self.environmental)
+        axes = self.axes
+        nodes = integrate(axes, factors, present, exacting=True)
+        mean, places = nodes.sum(), (nodes.places.get(axis.variable) for axis in axes)
+        return mean, self.moved_by([0.0 if x is None else ratio(nodes.sum(x), mean) for x in places])
+
+    def moved_by(self, differentials: Sequence[Array | float]) -> Self:
+        """The spread of those whose mean values lie so far along the `axes`."""
+        if not differentials:
+            return self
+        genetic, environmental = list(self.genetic), list(self.environmental)
         for k, trait in enumerate(self.species.heritable):
-            x = nodes.places.get(Variable("heritable", self.population, k))
-            if x is not None and trait.sd:
-                differential = ratio(nodes.sum(x), mean)
+            if trait.sd:
+                differential = differentials[k] * self._width(k)
                 genetic[k] = genetic[k] + trait.heritability * differential
                 environmental[k] = environmental[k] + (1 - trait.heritability) * differential
-        return mean, self.with_shifts([*genetic, *environmental])
+        return self.with_shifts([*genetic, *environmental])
+
+    def moved_on(self, staying: Movers[Self], advancing: Movers[Self], maturing: Movers[Self] | None) -> Movers[Self]:
+        """All three, in the classes that they come to."""
+        stay, advance = (each.spread._by_row(each.densities) for each in (staying, advancing))
+        mature = maturing.spread._by_row(maturing.densities) if maturing else np.zeros(advance.shape)
+        densities, *totals = stay + self.species.structure.moved_on(advance, mature)
+        return Movers(densities, self.with_shifts([ratio(each, densities) for each in totals]))
+
+    def _by_row(self, densities: Array) -> Array:
+        return np.stack([densities, *(densities * shift for shift in self.shifts)])
+
+    def with_young(self, young: "NormalSpread", share: Array) -> Self:
+        """Once they make up this share of each kind."""
+        return self.with_shifts([old + share * (new - old) for old, new in zip(self.shifts, young.shifts, strict=True)])
 
     def with_newcomers(self, share: Array) -> Self:
         return self.with_shifts([(1 - share) * shift for shift in self.shifts])
 
     def offspring(self, mothers: Parents[Self], sires: Parents[Self]) -> Self:
+        if not self.shifts:
+            return self
         genetics, eggs, sperm = self.species.genetics, mothers.gametes(), sires.gametes()
         zygotes, genetic = unite(eggs, sperm, genetics), []
         for k, trait in enumerate(self.species.heritable):
@@ -97,11 +121,14 @@ class NormalSpread(Spread):
         ]
 
     @property
-    def _axes(self) -> list[Axis]:
+    def axes(self) -> list[Axis]:
         return [
-            Axis(Variable("heritable", self.population, k), moments.mean, trait.sd)
+            Axis(Variable("heritable", self.population, k), moments.mean, trait.sd * self._width(k))
             for k, (trait, moments) in enumerate(zip(self.species.heritable, self.moments, strict=True))
         ]
+
+    def _width(self, k: int) -> Array | float:
+        return self.widths[k] if self.widths else 1.0
 
 
 def _mutated(shift: Array, trait: HeritableTrait) -> Array:

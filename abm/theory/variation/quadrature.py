@@ -43,6 +43,7 @@ class Order(NamedTuple):
 
 
 FINE, COARSE = Order(16, 1e-4, 16), Order(8, 0.1, 4)  # for up to two axes, and for more
+PAIRS, SLICES = Order(2, math.inf, 4), (0, 400, 36, 12, 6)  # the second is along each axis, by the number of axes
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,19 @@ class Factor:
     def value(self, own: Mapping[Variable, Array], part: Expression | None = None) -> Array:
         return self.state.value(part or self.formula, {**self.known, **own})
 
+    def of_kinds(self, kinds: slice, formula: Expression) -> "Factor":
+        """With a formula for these kinds alone, and only their part of all that it reads."""
+
+        def part(values: Array) -> Array:
+            return values[..., kinds] if values.ndim and values.shape[-1] > 1 else values
+
+        state = (
+            replace(self.state, settings=tuple(map(part, self.state.settings))) if self.state.settings else self.state
+        )
+        return Factor(
+            state, self.population, self.key, formula, {name: part(each) for name, each in self.known.items()}
+        )
+
 
 def standard_normal(x: Array) -> Array:
     return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
@@ -73,10 +87,11 @@ class Axis:
 
     variable: Variable
     origin: Array | float = 0.0
-    unit: float = 1.0
+    unit: Array | float = 1.0
     edges: Array = field(default_factory=NORMAL_EDGES.copy)
     density: Callable[[Array], Array] = standard_normal
     discrete: bool = False  # x is always one of the edges, and `density` gives their chances
+    cuts: Array | None = None  # more edges, between which no corner need be sought
 
     def value(self, x: Array | float) -> Array:
         return np.asarray(self.origin + self.unit * x)
@@ -114,6 +129,20 @@ def integrate(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask"
             "with its heritable traits for an accurate prediction. Use gentler ones, or fewer traits or genotypes."
         )
     return nodes
+
+
+def sliced(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask") -> Nodes:
+    """As `integrate`, but with many thin panels of two nodes each, which show the shape of a distribution."""
+    read = set[Variable]().union(*(factor.reads for factor in factors))
+    axes = [axis for axis in (*traits, Axis(MEAL)) if axis.variable in read]
+    cuts = np.linspace(-5, 7, SLICES[len(axes)] + 1)
+    with np.errstate(all="ignore"):
+        return _weighed([replace(axis, cuts=cuts) for axis in axes], PAIRS, factors, present)
+
+
+def in_pairs(edges: Array) -> tuple[Array, Array]:
+    """Two nodes in each panel, and the widths that they stand for."""
+    return _panels(edges, PAIRS)
 
 
 def cells(axes: int) -> int:
@@ -164,6 +193,8 @@ def _edges(
             found += corners(sign, merged(scan, *beside), precision, most)
     if len(free) > 1 and (slanting := _planes(free, factors, own)):
         found += vertices(slanting, edges, found, order.vertices)
+    if axis.cuts is not None:
+        found.append(_along_a_new_dimension(axis.cuts, ndim))
     return merged(edges, *found)
 
 

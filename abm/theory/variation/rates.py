@@ -10,7 +10,7 @@ from abm.model.structure import FEMALE
 from abm.theory import steps
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
-from abm.theory.variation.formulas import ZERO, at_least_zero
+from abm.theory.variation.formulas import ONE, ZERO, as_a_chance, at_least_zero
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import Factor
 from abm.theory.variation.spread import Parents
@@ -45,7 +45,23 @@ def changes(state: State, i: int) -> Array:
     born = steps.offspring(state, i, densities, birth.per_head, None if siring is birth else siring.per_head)
     gained, newcomers = steps.with_immigrants(state, i, born), birth.spread.offspring(mothers, sires)
     newcomers = newcomers.with_newcomers(structure.for_each_kind(ratio(gained - born, gained)))
-    return newcomers.amounts(structure.share_between_sexes(gained)) - death.spread.amounts(densities * death.per_head)
+    change = newcomers.amounts(structure.share_between_sexes(gained)) - death.spread.amounts(densities * death.per_head)
+    return change + _moves(state, i) if structure.staged else change
+
+
+def _moves(state: State, i: int) -> Array:
+    """The part of those rates that comes of moving on."""
+    species, densities = state.species_of(i), state.densities[i]
+    advance, mature = at_least_zero(species.cycle.advance), as_a_chance(species.cycle.mature)
+
+    def flow(chance: Expression) -> Array:
+        """With an axis for the amounts, and then one for the kinds."""
+        rate = _rate(state, i, "advance", apply("multiply", advance, chance), True)
+        return rate.spread.amounts(densities * rate.per_head).reshape(*densities.shape[:-1], -1, densities.shape[-1])
+
+    advancing = flow(apply("subtract", ONE, mature))
+    maturing = np.zeros(advancing.shape) if mature == ZERO else flow(mature)
+    return (species.structure.moved_on(advancing, maturing) - advancing - maturing).reshape(*densities.shape[:-1], -1)
 
 
 def _rate(state: State, i: int, key: str, formula: Expression, among: Mask | bool) -> Rate:

@@ -1,16 +1,18 @@
-"""What the steps of a life cycle ask of the distribution of heritable traits within each kind."""
+"""What the steps of a life cycle ask of the distribution of heritable traits, and of sizes, within each kind."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
+from abm.model.expression import Expression
 from abm.model.species import Species
 from abm.theory.genes import Array, mutate, ratio
+from abm.theory.variation.formulas import given_its_meal
 from abm.theory.variation.quadrature import Factor
 
 if TYPE_CHECKING:
-    from abm.theory.state import Mask
+    from abm.theory.state import Mask, State
 
 AnySpread = TypeVar("AnySpread", bound="Spread")
 
@@ -22,6 +24,13 @@ class Moments(NamedTuple):
     variance: Array
     genetic_mean: Array
     genetic_variance: Array
+
+
+class Movers(NamedTuple, Generic[AnySpread]):
+    """Those of a population who meet one fate at the end of a step."""
+
+    densities: Array  # by kind
+    spread: AnySpread
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,25 @@ class Spread(ABC):
     species: Species
     population: int
 
+    def amounts(self, densities: Array) -> Array:
+        """What a solver follows: the densities, and then any totals that it can take the spread back from."""
+        return densities
+
+    def with_amounts(self, amounts: Array) -> Self:
+        return self
+
+    def in_cells_of(self, other: "Spread") -> Self:
+        """The same distribution, with `amounts` that mean what the other's do."""
+        return self
+
+    def given_meals(self, formula: Expression) -> Expression:
+        """As a factor needs it, if it uses `size` or `eaten`."""
+        return given_its_meal(formula, self.species.larvae) if self.species.larvae else formula
+
+    def joined(self, state: "State", share: Array) -> Self:
+        """Once founders, or an event's newcomers, make up this share of each kind. The state counts them already."""
+        return self.with_newcomers(share)
+
     @abstractmethod
     def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
         """By kind, of the product of the factors."""
@@ -68,3 +96,8 @@ class Spread(ABC):
     @abstractmethod
     def moments(self) -> list[Moments]:
         """Of each trait."""
+
+
+def aligned(values: Array, ndim: int, keeping: int = 1) -> Array:
+    """With so many dimensions: any new ones follow the first that it is `keeping`, and stand for many states."""
+    return values.reshape(*values.shape[:keeping], *(1,) * (ndim - values.ndim), *values.shape[keeping:])

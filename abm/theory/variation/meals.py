@@ -1,0 +1,83 @@
+"""What those who pupate, and newcomers, bring to the stages after the larvae's; and who reads it there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from abm.model.events import Keep
+from abm.model.expression import Constant, Expression, Variable, apply, leaves, variables
+from abm.model.scenario import Scenario
+from abm.model.species import Generations, Larvae, Species
+from abm.model.structure import Structure
+from abm.theory.genes import Array, ratio
+from abm.theory.variation.formulas import ONE, ZERO, as_a_chance, at_least_zero, for_kinds, substituted
+from abm.theory.variation.normal import NormalSpread
+from abm.theory.variation.quadrature import Factor, sliced
+
+if TYPE_CHECKING:
+    from abm.theory.state import Mask
+
+
+class MealPlan(NamedTuple):
+    """What a population's life cycle asks of the meals of its members."""
+
+    young: slice  # the kinds before the larvae's
+    feeding: slice
+    fed: slice
+    larvae: Larvae  # with formulas for the feeding kinds alone
+    later: Structure  # of the fed stages alone
+    formulas: tuple[Expression, ...]  # that act on the fed
+    size: Expression | None  # of the fed, as a formula of `eaten`, if that saves carrying both
+    carried: tuple[Variable, ...]  # those of `eaten` and `size` whose distribution matters
+
+
+def plan_for(scenario: Scenario, i: int) -> MealPlan:
+    species = scenario.populations[i].species
+    structure, cycle, larvae = species.structure, species.cycle, species.larvae
+    assert larvae and isinstance(cycle, Generations)
+    first, last = np.flatnonzero(species.feeding)[[0, -1]].tolist()
+    fed, eaten, size = slice(last + 1, structure.kinds), Variable("eaten", i), Variable("size", i)
+    actions = (action for event in scenario.events for action in event.actions)
+    culls = [each.probability for each in actions if isinstance(each, Keep) and each.population == i]
+    acting = [
+        *map(as_a_chance, (cycle.survival, cycle.advance, cycle.stay, cycle.mature, *culls)),
+        *map(at_least_zero, (cycle.fecundity, species.siring or ONE)),
+        cycle.select_by or ZERO,
+    ]
+    formulas = [for_kinds(each, fed.start, fed.stop) for each in acting]
+    own_size = None
+    if any(eaten in variables(each) for each in formulas) and _follows_from_the_meal(species, larvae.size):
+        own_size = for_kinds(larvae.size, fed.start, fed.stop)
+        formulas = [substituted(each, size=own_size) for each in formulas]
+    carried = tuple(each for each in (eaten, size) if any(each in variables(formula) for formula in formulas))
+    later = replace(structure, stages=structure.stages[larvae.stage + 1 :])
+    own = {key: for_kinds(getattr(larvae, key), first, last + 1) for key in ("ability", "threshold", "cv", "size")}
+    larvae = replace(larvae, ability=own["ability"], threshold=own["threshold"], cv=own["cv"], size=own["size"])
+    return MealPlan(slice(0, first), slice(first, last + 1), fed, larvae, later, tuple(formulas), own_size, carried)
+
+
+def _follows_from_the_meal(species: Species, size: Expression) -> bool:
+    """Whether it would be the same whenever, and in whichever class, it was worked out."""
+    return all(
+        len(leaf.values) == 1 or "class" not in species.structure.differs_along(leaf.values)
+        if isinstance(leaf, Constant)
+        else leaf.role == "eaten"
+        for leaf in leaves(size)
+    )
+
+
+def in_slices(traits: NormalSpread, chances: Sequence[Factor], eaten: Factor, size: Factor, present: "Mask") -> Array:
+    """The sums of thin slices of those who pass the `chances`, for each one of them. See `cells` for the axes."""
+    finite = (replace(each, formula=apply("add", ONE, apply("multiply", ZERO, each.formula))) for each in (eaten, size))
+    axes = traits.axes
+    nodes = sliced(axes, [*chances, *finite], present)
+    own = nodes.places | {axis.variable: axis.value(nodes.places.get(axis.variable, 0.0)) for axis in axes}
+    ate, grew = (np.where(nodes.weights != 0, each.value(own), 0) for each in (eaten, size))
+    shifts = traits.moved_by([nodes.places.get(axis.variable, np.zeros(1)) for axis in axes]).shifts
+    sums = np.stack([nodes.weights, *(nodes.weights * each for each in (ate, ate * ate, grew, grew * grew, *shifts))])
+    if nodes.places:  # the two nodes of a panel make one slice
+        sums = sums[:, ::2] + sums[:, 1::2]
+    sums = sums.reshape(len(sums), -1, *present.shape)
+    return ratio(sums, sums[0].sum(axis=0))

@@ -1,0 +1,231 @@
+"""With stages after the larvae's: the distribution of `eaten` and `size` in each kind, a mixture of cohorts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from abm.model.expression import Expression, Variable, uses
+from abm.model.scenario import Scenario
+from abm.theory.genes import Array, ratio
+from abm.theory.variation.cells import SHIFTS, Ruler, extent, sorted_into
+from abm.theory.variation.corners import corners_of_line, merged, switches
+from abm.theory.variation.formulas import for_kinds, given_its_meal, substituted
+from abm.theory.variation.meals import MealPlan, in_slices, plan_for
+from abm.theory.variation.normal import NormalSpread
+from abm.theory.variation.quadrature import MOST_CORNERS, NEGLIGIBLE, Factor, in_pairs
+from abm.theory.variation.rulers import fitted
+from abm.theory.variation.spread import Movers, Spread, aligned
+
+if TYPE_CHECKING:
+    from abm.theory.state import Mask, State
+
+CELLS, CELLS_OF_TWO, CELLS_UNDER_LANDE = 96, 40, 16  # along a ruler: if it is alone, one of two, or approximate anyway
+NARROWEST = 0.01  # the share of a trait's variance that is left within a cell, at the least
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SizeSpread(NormalSpread):
+    """Its shifts are each kind's means. A cell has shifts of its own, since a trait may go with size.
+
+    The cells move as the population does. So before the `amounts` of two are compared, put one `in_cells_of` the other.
+    """
+
+    plan: MealPlan = field(repr=False)
+    rulers: tuple[Ruler, ...]  # one for each value that is carried. With none, a kind is one cell
+    sums: Array  # for each individual of each fed kind; see `cells`
+    # Once it has been `selected`: the larvae's traits beforehand, and their chances.
+    larval_history: tuple[NormalSpread, list[Factor]] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of_nobody(cls, scenario: Scenario, i: int) -> Self:
+        """Founders have their sizes once they have `joined` it."""
+        species, plan = scenario.populations[i].species, plan_for(scenario, i)
+        traits, rulers = NormalSpread.of_founders(species, i), tuple(Ruler(each, np.empty(0)) for each in plan.carried)
+        sums = np.zeros((SHIFTS + len(traits.shifts), 1, plan.later.kinds))
+        return cls(species, i, traits.genetic, traits.environmental, plan=plan, rulers=rulers, sums=sums)
+
+    # As a vector
+
+    def amounts(self, densities: Array) -> Array:
+        """Lande's, and then each cell's sums. Any weighted mean of two states' amounts is a state too."""
+        totals = np.moveaxis(self._totals(densities), (0, 1), (-3, -2))
+        return np.concatenate([super().amounts(densities), totals.reshape(*totals.shape[:-3], -1)], axis=-1)
+
+    def with_amounts(self, amounts: Array) -> Self:
+        count = (1 + len(self.shifts)) * self.species.structure.kinds
+        totals = amounts[..., count:].reshape(*amounts.shape[:-1], *self.sums.shape[:2], -1)
+        return super().with_amounts(amounts[..., :count])._holding(np.moveaxis(totals, (-3, -2), (0, 1)))
+
+    def in_cells_of(self, other: Spread) -> Self:
+        assert isinstance(other, SizeSpread)
+        if other.rulers == self.rulers:
+            return self
+        return replace(self, rulers=other.rulers, sums=sorted_into(other.rulers, self.sums, walled=True))
+
+    # Means
+
+    def given_meals(self, formula: Expression) -> Expression:
+        return formula  # only the larvae's are written out, and they are taken apart from the rest
+
+    def mean(self, factors: Sequence[Factor], present: "Mask") -> Array:
+        return self._weighed(factors, present, selecting=False)[0]
+
+    def selected(self, factors: Sequence[Factor], present: "Mask") -> tuple[Array, Self]:
+        return self._weighed(factors, present, selecting=True)
+
+    def _weighed(self, factors: Sequence[Factor], present: "Mask", selecting: bool) -> tuple[Array, Self]:
+        plan, means, sums, history = self.plan, np.zeros(present.shape), self.sums, None
+        shifts = [np.array(np.broadcast_to(each, present.shape)) for each in self.shifts]
+        for kinds in plan.young, plan.feeding, plan.fed:
+            if not (there := present[..., kinds]).any():
+                continue
+            traits, own = self._traits_of(kinds), self._factors_of(kinds, factors)
+            if kinds is plan.feeding:
+                history = traits, own
+            if kinds is plan.fed and any(each.reads & self._meal for each in own):
+                means[..., kinds], traits, sums = self._weighed_by_cell(traits, own, there, selecting)
+            elif selecting:
+                means[..., kinds], traits = traits.selected(own, there)
+            else:
+                means[..., kinds] = traits.mean(own, there)
+            for whole, part in zip(shifts, traits.shifts, strict=True):
+                whole[..., kinds] = part
+        return means, replace(self.with_shifts(shifts), sums=sums, larval_history=history) if selecting else self
+
+    def _weighed_by_cell(
+        self, traits: NormalSpread, factors: Sequence[Factor], present: "Mask", selecting: bool
+    ) -> tuple[Array, NormalSpread, Array]:
+        """Of the fed kinds: the mean, and the traits and the sums of those that it selects."""
+        sums = aligned(self.sums, present.ndim + 2, keeping=2)
+        own, shares = self._nodes(sums, factors)
+        needed = present & (shares * sums[0] > NEGLIGIBLE)
+        factors = [replace(each, known={**each.known, **own}) for each in factors]
+        within, nodes = _within_cells(traits, sums), tuple(range(needed.ndim - present.ndim - 1))
+        chances, within = within.selected(factors, needed) if selecting else (within.mean(factors, needed), within)
+        weights = shares * sums[0] * chances
+        mean = weights.sum(axis=(*nodes, len(nodes)))
+        if not selecting:
+            return mean, traits, sums
+        rows: list[Array | float] = [1.0]
+        for variable, (first, second) in zip(self._both, (sums[1:3], sums[3:5]), strict=True):
+            varying = variable in own and variable in self.plan.carried
+            rows += [own[variable], own[variable] ** 2] if varying else [ratio(first, sums[0]), ratio(second, sums[0])]
+        sums = ratio(np.stack([(weights * each).sum(axis=nodes) for each in (*rows, *within.shifts)]), mean)
+        return mean, traits.with_shifts(list(sums[SHIFTS:].sum(axis=1))), sums
+
+    def _nodes(self, sums: Array, factors: Sequence[Factor]) -> tuple[dict[Variable, Array], Array]:
+        """The values at points in each cell, along new first axes, and the share of its cell that each stands for."""
+        read = set[Variable]().union(*(each.reads for each in factors))
+        own, shares = {each: extent(sums, each)[0] for each in self._meal & read}, np.ones(1)
+        for ruler in (each for each in self.rulers if each.variable in read):
+            (middle, reach), ndim = ruler.extent(sums), max(sums.ndim - 1, shares.ndim)
+            places, widths = in_pairs(_cuts(ruler, middle, reach, factors, own, ndim))
+            own[ruler.variable], shares = middle + reach * places, shares * widths / 2
+        return own, shares
+
+    def _traits_of(self, kinds: slice) -> NormalSpread:
+        whole = NormalSpread(self.species, self.population, self.genetic, self.environmental)
+        return whole.with_shifts([each[..., kinds] if each.shape[-1] > 1 else each for each in self.shifts])
+
+    def _factors_of(self, kinds: slice, factors: Sequence[Factor]) -> list[Factor]:
+        found = []
+        for factor in factors:
+            formula = for_kinds(factor.formula, kinds.start, kinds.stop)
+            if kinds is self.plan.feeding:
+                formula = given_its_meal(formula, self.plan.larvae)
+            elif self.plan.size is not None:
+                formula = substituted(formula, size=self.plan.size)
+            found.append(factor.of_kinds(kinds, formula))
+        return found
+
+    # Arrivals
+
+    def moved_on(self, staying: Movers[Self], advancing: Movers[Self], maturing: Movers[Self] | None) -> Movers[Self]:
+        """All larvae that move on are among the `advancing`."""
+        densities, spread = super().moved_on(staying, advancing, maturing)
+        plan, totals = self.plan, advancing.spread._totals(advancing.densities)
+        skipping = maturing.spread._totals(maturing.densities) if maturing else np.zeros(totals.shape[-1])
+        totals = staying.spread._totals(staying.densities) + plan.later.moved_on(totals, skipping)
+        pupae = advancing.densities[..., plan.feeding]
+        if advancing.spread.larval_history is None or not pupae.any():
+            return Movers(densities, spread._holding(totals))
+        traits, chances = advancing.spread.larval_history
+        eaten, size = (
+            replace(chances[-1], key="larvae.size", formula=given_its_meal(each, self.plan.larvae))
+            for each in self._both
+        )
+        return Movers(densities, spread._joined_by(totals, in_slices(traits, chances, eaten, size, pupae != 0) * pupae))
+
+    def joined(self, state: "State", share: Array) -> Self:
+        """Those of fed stages ate `newcomers_ate`."""
+        spread, fed, i = self.with_newcomers(share), self.plan.fed, self.population
+        share = np.broadcast_to(share, state.densities[i].shape)
+        joining, larvae = (share * state.densities[i])[..., fed], self.species.larvae
+        assert larvae
+        if not joining.any() or larvae.newcomers_ate is None:
+            return spread
+        state = replace(state, spreads={**state.spreads, i: spread})
+        formulas = {"newcomers_ate": larvae.newcomers_ate, "size": substituted(larvae.size, eaten=larvae.newcomers_ate)}
+        eaten, size = (
+            Factor(state, i, f"larvae.{key}", each).of_kinds(fed, for_kinds(each, fed.start, fed.stop))
+            for key, each in formulas.items()
+        )
+        founders = self._traits_of(fed).with_shifts([np.zeros(1)] * len(self.shifts))
+        slices = in_slices(founders, [], eaten, size, joining != 0) * share[..., fed]
+        return spread._joined_by(self._totals(1 - share), slices)
+
+    def _joined_by(self, totals: Array, slices: Array) -> Self:
+        """With these sums in its cells, and those of slices of the first so many fed kinds."""
+        cells = CELLS_UNDER_LANDE if self.shifts else CELLS if len(self.rulers) == 1 else CELLS_OF_TWO
+        rulers = tuple(fitted(each, [totals, slices], self.plan.formulas, cells) for each in self.rulers)
+        if rulers != self.rulers:
+            totals = sorted_into(rulers, totals, walled=True)
+        totals[..., : slices.shape[-1]] += sorted_into(rulers, slices)
+        return replace(self, rulers=rulers)._holding(totals)
+
+    def _totals(self, densities: Array) -> Array:
+        return aligned(self.sums, densities.ndim + 2, keeping=2) * densities[..., self.plan.fed]
+
+    def _holding(self, totals: Array) -> Self:
+        """A kind with nobody is given the sizes of all the rest, in case a caller puts somebody there."""
+        if (empty := totals[0].sum(axis=0) == 0).any():
+            totals = np.where(empty, totals.sum(axis=-1, keepdims=True), totals)
+        return replace(self, sums=ratio(totals, totals[0].sum(axis=0)), larval_history=None)
+
+    @property
+    def _both(self) -> tuple[Variable, Variable]:
+        return Variable("eaten", self.population), Variable("size", self.population)
+
+    @property
+    def _meal(self) -> set[Variable]:
+        return set(self._both)
+
+
+def _cuts(
+    ruler: Ruler, middle: Array, reach: Array, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int
+) -> Array:
+    """The ends of each cell's members, as -1 and 1, and the corners between. Across a cell, any switch is straight."""
+    ends, found = np.array([-1.0, 1.0]).reshape(2, *(1,) * ndim), []
+    owners = {switch: factor for factor in factors for switch in switches(factor.formula, ruler.variable)}
+    for switch, factor in owners.items():
+        if switch.formula in ruler.walled or uses(switch.formula, "heritable"):
+            continue
+
+        def sign(x: Array, factor: Factor = factor, formula: Expression = switch.formula) -> Array:
+            return factor.value({**own, ruler.variable: middle + reach * x}, formula)
+
+        with np.errstate(all="ignore"):
+            found += corners_of_line(sign, ends, switch.stairs, MOST_CORNERS)
+    return merged(ends, *found)
+
+
+def _within_cells(traits: NormalSpread, sums: Array) -> NormalSpread:
+    """What differs among a kind's cells is part of the founders' variance, so less is left within each."""
+    if not traits.shifts:
+        return traits
+    apart = ratio(sums[SHIFTS:], sums[0]) - sums[SHIFTS:].sum(axis=1, keepdims=True)
+    among = (sums[0] * sum(np.split(apart, 2)) ** 2).sum(axis=1)
+    spread = traits.with_shifts([mean + own for mean, own in zip(traits.shifts, apart, strict=True)])
+    return replace(spread, widths=tuple(np.sqrt(np.maximum(1 - among, NARROWEST))))
