@@ -22,23 +22,27 @@ LAWS = {
 GUESSES = {"survivors": [0.8, 0.3, 0.3], "recruits": [3, 2, 2, 1]}
 EMERGENCE = [0, 1 / 3, 1 / 2, 1]  # a third of a bottle's flies in each of its weeks three, four and five
 COLUMNS = {"survivors": "N_survivor", "recruits": "N_recruit"}
+STARTS = {"mixed": MIXED, "alone": [pair for n in ALONE for pair in ((n, 0), (0, n))]}
+RESAMPLES = 200
+
+Formulas = dict[tuple[str, str], str]  # by species, and survivors or recruits
 
 
 def main() -> None:
     weeks, cultures = (pd.read_csv(DATA / f"ayala1973-{name}.csv") for name in ("weeks", "cultures"))
-    fits = {(name, part): fitted(weeks[weeks.species == name], part) for name in SPECIES for part in LAWS}
     laws = [
         {"Species": name, "For each adult": part, "Law": f"`{law}`", "Scatter": f"{scatter:.0%}"}
-        for (name, part), (law, scatter) in fits.items()
+        for (name, part), (law, scatter) in fits(weeks).items()
     ]
     write_section(PAGE, "transfer-laws", markdown_table(pd.DataFrame(laws)))
-    formulas = {key: law for key, (law, _) in fits.items()}
-    starts = {"mixed": MIXED, "alone": [pair for n in ALONE for pair in ((n, 0), (0, n))]}
-    runs = {culture: {start: weekly(formulas, start) for start in own} for culture, own in starts.items()}
-    observed = cultures[cultures.population == "mean"]
-    rows = [compared(row, runs[row.culture]) for row in observed.itertuples()]
-    write_section(PAGE, "transfer-cultures", markdown_table(pd.DataFrame(rows)))
-    save_figure(courses(runs, observed), "ayala-transfer")
+    observed = cultures[cultures.population == "mean"].set_index(["culture", "species"])
+    simulated = year(weeks, REPLICATES, seed=1)
+    write_section(PAGE, "transfer-cultures", markdown_table(compared(observed, means(simulated), resampled(weeks))))
+    save_figure(courses(simulated, observed), "ayala-transfer")
+
+
+def fits(weeks: pd.DataFrame) -> dict[tuple[str, str], tuple[str, float]]:
+    return {(name, part): fitted(weeks[weeks.species == name], part) for name in SPECIES for part in LAWS}
 
 
 def fitted(rows: pd.DataFrame, part: str) -> tuple[str, float]:
@@ -50,7 +54,7 @@ def fitted(rows: pd.DataFrame, part: str) -> tuple[str, float]:
     return formula.format(*(f"{k:.3g}" for k in found.x)), np.sqrt(2 * found.cost / (len(rows) - len(found.x)))
 
 
-def scenario(formulas: dict[tuple[str, str], str], start: tuple[int, int]) -> dict[str, Any]:
+def scenario(formulas: Formulas, start: tuple[int, int]) -> dict[str, Any]:
     """A recruit has emerged this week, and a survivor earlier. Both breed alike."""
     crowds = {
         letter: f"({name}.N_recruit + {name}.N_survivor)/1000" for letter, name in zip("WP", SPECIES, strict=True)
@@ -64,32 +68,59 @@ def scenario(formulas: dict[tuple[str, str], str], start: tuple[int, int]) -> di
             {"name": "survivor", "start": {"N": founders}, "fecundity": recruits, "stay": lives},
         ]
         species[name] = {"traits": crowds, "stages": stages}
-    return {"duration": LAST_WEEK, "replicates": REPLICATES, "seed": 1, "species": species}
+    return {"duration": LAST_WEEK, "species": species}
 
 
-def weekly(formulas: dict[tuple[str, str], str], start: tuple[int, int]) -> pd.DataFrame:
-    rows = abm.run(scenario(formulas, start)).trajectories.rename(columns={v: k for k, v in COLUMNS.items()})
-    present = [name for name, founders in zip(SPECIES, start, strict=True) if founders]
-    return rows[rows.species.isin(present)].assign(total=lambda rows: rows.survivors + rows.recruits)
+def year(weeks: pd.DataFrame, replicates: int, seed: int) -> pd.DataFrame:
+    """The weekly counts of cultures from each of the paper's starts, under the laws that these experiments give."""
+    formulas = {key: law for key, (law, _) in fits(weeks).items()}
+    tables = []
+    for culture, starts in STARTS.items():
+        for number, start in enumerate(starts):
+            rows = abm.run(scenario(formulas, start), replicates=replicates, seed=seed, workers=1).trajectories
+            present = [name for name, founders in zip(SPECIES, start, strict=True) if founders]
+            tables.append(rows[rows.species.isin(present)].assign(culture=culture, start=number))
+    counts = pd.concat(tables).rename(columns={column: part for part, column in COLUMNS.items()})
+    return counts.assign(total=counts.survivors + counts.recruits)
 
 
-def compared(observed: Any, runs: dict[tuple[int, int], pd.DataFrame]) -> dict[str, str]:
-    rows = pd.concat(runs.values()).query("species == @observed.species and time >= @FIRST_WEEK")
-    cells = {"Culture": observed.culture, "Species": observed.species}
-    for part in (*LAWS, "total"):
-        cells[f"{part.title()}, observed"] = f"{getattr(observed, part)} ± {getattr(observed, f'{part}_se')}"
-        cells[f"{part.title()}, simulated"] = f"{rows[part].mean():.0f}"
-    return cells
+def means(counts: pd.DataFrame) -> pd.DataFrame:
+    return counts[counts.time >= FIRST_WEEK].groupby(["culture", "species"], observed=True)[[*LAWS, "total"]].mean()
 
 
-def courses(runs: dict[str, dict[tuple[int, int], pd.DataFrame]], observed: pd.DataFrame) -> Figure:
+def resampled(weeks: pd.DataFrame) -> pd.DataFrame:
+    """The means of a year's cultures, for each fit to experiments that are drawn again with replacement."""
+    experiments = [rows for _, rows in weeks.groupby(list(SPECIES))]
+    draws = np.random.default_rng(1).integers(len(experiments), size=(RESAMPLES, len(experiments)))
+    samples = (pd.concat([experiments[each] for each in drawn]) for drawn in draws)
+    return pd.concat([means(year(sample, replicates=1, seed=seed)) for seed, sample in enumerate(samples)])
+
+
+def compared(observed: pd.DataFrame, simulated: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    low, high = (others.groupby(["culture", "species"], observed=True).quantile(q) for q in (0.025, 0.975))
+    rows = [
+        {
+            "Culture": culture,
+            "Species": name,
+            "Adults": part,
+            "Observed": f"{seen[part]} ± {seen[f'{part}_se']}",
+            "Simulated": f"{simulated[part][culture, name]:.0f}",
+            "95% interval": f"{low[part][culture, name]:.0f} to {high[part][culture, name]:.0f}",
+        }
+        for (culture, name), seen in observed.iterrows()
+        for part in (*LAWS, "total")
+    ]
+    return pd.DataFrame(rows)
+
+
+def courses(counts: pd.DataFrame, observed: pd.DataFrame) -> Figure:
     figure, axes = new_figure(2)
-    for ax, (culture, own) in zip(axes, runs.items(), strict=True):
+    for ax, culture in zip(axes, STARTS, strict=True):
         for name, colour in zip(SPECIES, (BLUE, GREEN), strict=True):
-            lines = (rows.query("species == @name and replicate == 0") for rows in own.values())
-            for place, line in enumerate(line for line in lines if len(line)):
-                ax.plot(line.time, line.total, color=colour, linewidth=1, label=None if place else f"D. {name}")
-            mean = observed.query("culture == @culture and species == @name").total.item()
+            own = counts[(counts.culture == culture) & (counts.species == name) & (counts.replicate == 0)]
+            lines = ax.plot(own.pivot(index="time", columns="start", values="total"), color=colour, linewidth=1)
+            lines[0].set_label(f"D. {name}")
+            mean = observed.total[culture, name]
             ax.hlines(mean, FIRST_WEEK, LAST_WEEK, color=colour, linestyle="--", linewidth=2, label="observed mean")
         ax.set(title="Together" if culture == "mixed" else "Each alone", xlabel="Week", ylabel="Adults", ylim=(0, 1700))
     axes[0].legend(frameon=False, ncols=2, loc="upper right")

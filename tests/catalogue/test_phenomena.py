@@ -200,3 +200,35 @@ def test_weak_crowding_gives_boom_and_bust():
         return eggs.max() / eggs.min()
 
     assert swing(**{"species.fly.traits.a": 0.3}) < 2 < 5 < swing()
+
+
+def test_in_a_crowded_bottle_the_frugal_larvae_win_and_the_adults_are_small():
+    fly, _ = mean("serial-transfer", 4, duration=40)
+    roomy, _ = mean("serial-transfer", 4, duration=40, scale=1, **{"species.fly.traits.B": 1})
+    assert last(roomy["p_A"]) < 0.6 < 0.8 < last(fly["p_A"])
+    assert fly["mean_size"].loc[30] < 0.75 < 0.9 < roomy["mean_size"].loc[30]
+
+
+def test_beetles_rest_or_cycle_as_adults_eat_more_pupae():
+    def larvae(c_pa, mu_a):
+        traits = {"species.beetle.traits.c_pa": c_pa, "species.beetle.traits.mu_a": mu_a}
+        return mean("flour-beetle", 1, duration=300, scale=100, **traits)[0]["N_larva"].tail(60).astype(float)
+
+    resting, cycling = larvae(0.0047, 0.007629), larvae(1, 0.96)
+    assert resting.std() < 0.1 * resting.mean()
+    assert cycling.std() > cycling.mean() and cycling.autocorr(3) > 0.9
+
+
+def test_a_long_delay_makes_blowflies_cycle():
+    def swing(delay):
+        adults = mean("nicholson-blowflies", 1, **{"species.blowfly.stages.young.steps": delay})[0]["N_adult"].tail(100)
+        return adults.max() / adults.min()
+
+    assert swing(2) < 1.5 < 10 < swing(14)
+
+
+def test_a_life_table_grows_at_the_root_of_euler_and_lotka():
+    alive = np.cumprod([0.4, 0.7, 0.8, 0.8, 0.75, 0.6, 0.4])[1:]
+    growth = np.roots([-1, 0, 0, *(alive * [0.8, 1.4, 1.6, 1.6, 1.2, 0.6])]).real.max()
+    bird, _ = mean("life-table", 200)
+    assert (bird["N"].loc[30] / bird["N"].loc[20]) ** 0.1 == approx(growth, abs=0.01)

@@ -118,7 +118,7 @@ STAGED_HERITABLE_CYCLES = {
         {"record_every": 0.5},
         traits={"z": Z},
         stages=[
-            {"name": "young", "steps": 2, "start": {"N": 8}, "advance": "2*exp(z)", "mature": "z > mean_z"},
+            {"name": "young", "steps": 2, "start": {"N": 8}, "advance": "2*exp(2*z)", "mature": "z > mean_z"},
             {"name": "adult", "start": {"N": 3}, "birth": "2/(1 + N_adult/9)", "advance": "z*z"},
         ],
     ),

@@ -106,7 +106,7 @@ def test_the_engines_give_the_same_distributions(name):
         ("ages, limits and events by stage", {"species.x.stages.young.mature": 0}),
         ("a bottle that two species share", {"species.x.stages.adult.stay": 0.6}),
         ("stages in continuous time", {"species.x.stages.young.mature": 0}),
-        ("heritable ageing in continuous time", {"species.x.stages.young.advance": "2*exp(mean_z)"}),
+        ("heritable ageing in continuous time", {"species.x.stages.young.advance": "2*exp(2*mean_z)"}),
     ],
 )
 def test_a_mistake_in_one_engine_would_be_noticed(name, mistake):

@@ -36,7 +36,7 @@ def test_another_seed_or_stream_gives_other_individuals(engine):
         ("two species in one bottle", 300),
         ("two sexes in continuous time", 300),
         ("heritable larvae of two sexes", 800),
-        ("a bottle that two species share", 300),
+        ("a bottle that two species share", 800),
     ],
 )
 def test_full_buffers_change_nothing(name, scale):

@@ -55,6 +55,13 @@ CLAIMS = {
         "near(lucky.outcomes.mean_bristles, 40) and near(few.outcomes.mean_bristles, 46)",
         "abs(slope - 0.4) < 4 * covariance[0, 0] ** 0.5",
     ],
+    "8": [
+        "run.outcomes.N_adult.mean() < beaches.outcomes.N_adult.mean() < 100 < nets.outcomes.N_adult.mean()",
+        "nursery.outcomes.N_adult.mean() > 100",
+        "gains['adult'] > 2 * gains['hatchling']",
+        # The root of q = 0.1 g / (1 - 0.9 g), where g = exp(12 * 0.1 * 0.7**5 * (q - 1)).
+        "near(colonies.outcomes.N == 0, 0.4698)",
+    ],
 }
 
 
