@@ -13,7 +13,7 @@ CLASSES = (10, 100, 1000)
 
 def ages(classes: int, individuals: int, duration: float, **life_cycle: object) -> Scenario:
     """One stage, with founders of every age and three genotypes."""
-    start = {"N": [individuals / classes] * classes, "p_A": 0.5, "sample": True}
+    start = {"N": [individuals / classes] * classes, "p_A": 0.5}
     species = {"alleles": ["A", "a"], "stages": [{"name": "all", "start": start, **life_cycle}]}
     return abm.load({"duration": duration, "seed": 1, "replicates": 1, "species": {"x": species}})
 
@@ -34,11 +34,14 @@ def in_steps() -> Rows:
 
 
 def in_continuous_time() -> Rows:
-    """Each individual ages once in a unit of time, and all but never gives birth or dies."""
-    individuals, duration = 100_000, 2
-    cases = [ages(n, individuals, duration, birth=1e-9, advance=f"age < {n - 1}") for n in CLASSES]
-    costs = [seconds * 1e9 / (individuals * duration) for seconds in in_turns(cpu_seconds, *cases)]
-    yield "An advance in continuous time with 10 / 100 / 1,000 classes; 100,000 individuals", listed(costs)
+    """Numbers stay about level, and all but a few events are advances."""
+    for individuals, events in (1000, 1e5), (100_000, 2e7):
+        birth = f"2/(1 + N/{individuals})"
+        cases = [ages(n, individuals, events / (individuals * n), birth=birth, advance=n) for n in CLASSES]
+        yield (
+            f"An advance in continuous time with 10 / 100 / 1,000 classes; {individuals:,} individuals",
+            listed([seconds * 1e9 / events for seconds in in_turns(cpu_seconds, *cases)]),
+        )
 
 
 def measure() -> Iterator[dict[str, str]]:

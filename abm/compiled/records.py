@@ -15,8 +15,10 @@ from abm.compiled.runtime.fields import Record, Storage
 NONE = -1  # in place of any index or address
 
 FormulaIndex = int  # into `World.formulas`; NONE for a step that is skipped
+Odds = Annotated[int, Storage(np.uint64)]  # a chance: see random/stream.py
 Word = Annotated[int, Storage(np.uint32)]  # an individual: see individuals.py
 FourUInt64s = Annotated[NDArray[np.unsignedinteger], Storage((np.uint64, 4))]
+FourInts = Annotated[NDArray[np.signedinteger], Storage((np.int64, 4))]
 
 BEGIN, EVENTS, CENSUS, LIVE, BREED, END = range(6)  # `RunState.stage`
 NEVER, WHEN_FIXED, WHEN_EXTINCT, WHEN_TRUE = range(4)  # `RunPlan.stop`
@@ -291,6 +293,15 @@ class Rivalry(Record):
     first_candidate: int
     low: float  # with `high`, the scores that tie for the last places
     high: float
+
+
+class Prospects(Record):
+    """What may become of one kind as a step ends. Each of the odds includes those before it."""
+
+    skipping: Odds
+    advancing: Odds
+    living: Odds
+    fates: FourInts  # its next kind, or NOWHERE, by how many of those three happen
 
 
 class Urn(Record):

@@ -266,6 +266,7 @@ def _add_scratch_for_generations(world: World) -> None:
     world.adult_counts, world.urn_counts, world.sexes = np.zeros((3, len(world.kinds)), np.int64)
     world.odds = np.zeros(len(world.kinds), np.uint64)
     world.rivalries = zeroed_rows(records.Rivalry, 1 + np.asarray(world.populations)["rivalries"].max())
+    world.prospects = zeroed_rows(records.Prospects, len(world.kinds))
     world.sire_kinds = np.empty(BATCH, np.uint32)
     world.archetypes = np.asarray(world.kinds)["archetype"]
 

@@ -65,6 +65,7 @@ class World(Handle):
     odds: UInt64s  # by kind, of the population in hand
     sexes: Ints  # likewise
     rivalries: Rows[records.Rivalry]  # likewise
+    prospects: Rows[records.Prospects]  # likewise
     urns: Rows[records.Urn]
     urn_counts: Ints  # by kind, of the urn being filled
     chosen: UInt32s2D  # the places in their urns of a batch's mothers, and of its sires

@@ -9,11 +9,11 @@ import math
 from abm.compiled.census import of_population
 from abm.compiled.discrete.adults import group, resize_group
 from abm.compiled.formulas.columns import fill_column, is_column, values_of
-from abm.compiled.formulas.evaluation import tabulate
+from abm.compiled.formulas.evaluation import table_of, tabulate
 from abm.compiled.individuals import as_kind, kind_info, kind_of
 from abm.compiled.pedigree import DIED
-from abm.compiled.random.stream import BATCH, batch_of_bits, fraction
-from abm.compiled.records import NONE, PopulationState
+from abm.compiled.random.stream import BATCH, batch_of_bits, happens, odds
+from abm.compiled.records import NONE, FormulaIndex, PopulationState, Prospects
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.traits.genomes import move_traits
 from abm.compiled.world import FAILED, GO, World
@@ -30,6 +30,7 @@ def draw_fates(world: World, population: PopulationState) -> int:
     for formula in population.advance, population.stay, population.mature:
         if tabulate(world, formula, population, world.adult_counts) == FAILED:
             return FAILED
+    _list_prospects(world, population)
     for sex in range(population.sexes):
         if _draw_for(world, population, sex) == FAILED:
             return FAILED
@@ -41,34 +42,56 @@ def draw_fates(world: World, population: PopulationState) -> int:
 
 
 @inline
-def _held(chance: float) -> float:
-    return min(max(chance, 0.0), 1.0)
+def _set_odds(prospects: Prospects, advance: float, stay: float, mature: float) -> None:
+    advance = min(max(advance, 0.0), 1.0)
+    prospects.skipping = odds(advance * min(mature, 1.0))
+    prospects.advancing = odds(advance)
+    prospects.living = odds(advance + max(stay, 0.0))
+
+
+@kernel
+def _list_prospects(world: World, population: PopulationState) -> None:
+    """If any chance is an individual's own, the odds are left to be set for each."""
+    for kind in range(population.kinds):
+        fates, info = world.prospects[kind].fates, kind_info(world, population, kind)
+        fates[0], fates[1], fates[2], fates[3] = NOWHERE, kind, info.advanced, info.matured
+    if not _has_own_chances(world, population):
+        advance, stay = table_of(world, population.advance), table_of(world, population.stay)
+        for kind in range(population.kinds):
+            _set_odds(world.prospects[kind], advance[kind], stay[kind], table_of(world, population.mature)[kind])
+
+
+@inline
+def _has_own_chances(world: World, population: PopulationState) -> bool:
+    own = is_column(world, population.advance) or is_column(world, population.stay)
+    return own or is_column(world, population.mature)
+
+
+@inline
+def _chance(world: World, formula: FormulaIndex, place: int, kind: int) -> float:
+    return values_of(world, formula)[unsigned(place if is_column(world, formula) else kind)]
 
 
 @kernel
 def _draw_for(world: World, population: PopulationState, sex: int) -> int:
-    advance, own_advance = values_of(world, population.advance), is_column(world, population.advance)
-    stay, own_stay = values_of(world, population.stay), is_column(world, population.stay)
-    mature, own_mature = values_of(world, population.mature), is_column(world, population.mature)
+    advance, stay, mature = population.advance, population.stay, population.mature
     (first, count), fates, older = group(population, sex), world.fates[population.first_fate :], 0
+    by_kind, own = world.prospects, _has_own_chances(world, population)
     for start in range(first, first + count, BATCH):
         bits = batch_of_bits(world, min(BATCH, first + count - start))
-        for formula in population.advance, population.stay, population.mature:
+        for formula in advance, stay, mature:
             if fill_column(world, formula, start, len(bits)) == FAILED:
                 return FAILED
         survivors, slots = world.adults[start:], world.adult_slots[start:]
         for i in range(len(bits)):
-            kind, luck = kind_of(survivors[i]), fraction(bits[i])
-            info, k = kind_info(world, population, kind), unsigned(kind)
-            advancing = _held(advance[unsigned(i) if own_advance else k])
-            skips = signed(luck < advancing * _held(mature[unsigned(i) if own_mature else k]))
-            advances, lives = (
-                signed(luck < advancing),
-                signed(luck < advancing + _held(stay[unsigned(i) if own_stay else k])),
-            )
-            # Each case takes over from the one before. Branches on them would often be mispredicted.
-            fate = NOWHERE + lives * (kind - NOWHERE) + advances * (info.advanced - kind)
-            fate += skips * (info.matured - info.advanced)
+            kind, luck = kind_of(survivors[i]), bits[i]
+            its = by_kind[unsigned(kind)]
+            if own:
+                chances = _chance(world, advance, i, kind), _chance(world, stay, i, kind)
+                _set_odds(its, chances[0], chances[1], _chance(world, mature, i, kind))
+            # A look-up, since branches on these would often be mispredicted.
+            passed = signed(happens(luck, its.living)) + happens(luck, its.advancing) + happens(luck, its.skipping)
+            fate = its.fates[unsigned(passed)]
             fates[slots[i]], older = fate, older + (fate != NOWHERE)
     population.older += older
     return GO
