@@ -4,8 +4,10 @@ import codecs
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
 SLIPS = {
@@ -64,6 +66,13 @@ def quoted(value: object) -> str:
 def listed(items: Iterable[str], word: str = "and") -> str:
     *first, last = items
     return f"{', '.join(first)} {word} {last}" if first else last
+
+
+def spread_out(items: Sequence[T], most: int) -> list[T]:
+    """All of a few; of more, so many evenly spaced, the first and last among them."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(place * (len(items) - 1) / (most - 1))] for place in range(most)]
 
 
 def guarded(cell: Any) -> Any:

@@ -35,12 +35,12 @@ def new_figure(panels: int, columns: int = 2, height: float = 3.3) -> tuple[Figu
     return figure, [tidy(figure.add_subplot(rows, columns, place + 1)) for place in range(panels)]
 
 
-def save_figure(figure: Figure, name: str) -> Path:
+def save_figure(figure: Figure, name: str, dpi: int = 100) -> Path:
     """Write docs/figures/<name>.png."""
     path = DOCS / "figures" / f"{name}.png"
     path.parent.mkdir(parents=True, exist_ok=True)
     drawn = io.BytesIO()
-    figure.savefig(drawn, dpi=100, format="png")
+    figure.savefig(drawn, dpi=dpi, format="png")
     # A palette of 256 colours takes a third of the bytes.
     Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
     return path

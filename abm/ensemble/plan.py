@@ -171,8 +171,9 @@ def _expected_rows(job: Job) -> int:
     times = record_count(scenario) if scenario.stop_when is None else tick_count(0, scenario.record_every, end)
     rows = len(scenario.populations) * (1 if job.record == "outcomes" else 1 + times)
     if job.record == "individuals":
-        founders = sum(sum(population.start.founders) for population in scenario.populations)
-        rows += founders * (math.floor(end) + 1 if scenario.discrete else 1)
+        for population in scenario.populations:
+            replaced = scenario.discrete and not population.structure.staged  # wholly, in every step
+            rows += sum(population.start.founders) * (math.floor(end) + 1 if replaced else 1)
     return rows * scenario.replicates
 
 

@@ -16,7 +16,7 @@ from abm.report.course import DrawnCourse
 from abm.report.envelope import BAND, stride
 from abm.report.event_marks import MOST_MARKS, EventMark, draw_marks, event_marks
 from abm.report.page import Block, Caption, Chart, sentences, time_label
-from abm.report.panels import Panel, quantities_of
+from abm.report.panels import Panel, quantities_of, stage_series
 from abm.report.strokes import BAND_OPACITY, EXAMPLE_OPACITY, MEAN_DOTS, MEAN_LINE, PREDICTED_DOTS, Stroke
 from abm.report.style import (
     GREY,
@@ -28,7 +28,7 @@ from abm.report.style import (
     round_ticks,
 )
 from abm.report.words import prediction_label
-from abm.tables.quantities import Meaning
+from abm.tables.quantities import Meaning, stage_quantities
 from abm.tables.records import Floats
 
 FEW_TIMES = 10
@@ -38,15 +38,18 @@ MOST_DETAILS = 6  # panels
 WIDE_RANGE = 1e4  # numbers that grow by more than this get a logarithmic axis
 FEW_REMAIN = 50  # so do the replicates, if fewer than one in so many usually remain
 SPREADS = (Meaning.SD, Meaning.GENETIC_SD)
-IN_DETAIL = (Meaning.NUMBER, Meaning.FREQUENCY, Meaning.VIABILITY, Meaning.ADULT_SIZE)
+IN_DETAIL = (Meaning.NUMBER, Meaning.STAGE, Meaning.FREQUENCY, Meaning.VIABILITY, Meaning.ADULT_SIZE)
 
 
 class TimeCourses:
-    """Each course has read the quantities of the panels. Several are told apart by colour, and by name."""
+    """Each course has read the quantities of the panels. Several are told apart by colour, and by name.
+
+    Stages keep their own colours and stay together, in a panel for each course.
+    """
 
     def __init__(self, panels: Sequence[Panel], courses: Sequence[DrawnCourse]) -> None:
         self.courses, self.compared = courses, any(course.name for course in courses)
-        self.panels = list(_one_series_each(panels)) if self.compared else panels
+        self.panels = list(_for_comparing(panels, courses)) if self.compared else panels
         self.scenario, self.end = courses[0].scenario, max(course.times[-1] for course in courses)
         self.replicates = max(course.replicates for course in courses)
         self.dwindles = any(course.dwindles for course in courses)
@@ -58,6 +61,7 @@ class TimeCourses:
         charts = [self._chart(panel) for panel in panels] + ([self._remaining_chart()] if self.dwindles else [])
         cycling = {species for course in self.courses for species in course.fast}
         detailed = [each for each in panels if each.quantity.species in cycling and each.quantity.meaning in IN_DETAIL]
+        detailed.sort(key=lambda panel: panel.course is not None)  # those that compare the courses come first
         detailed = [panel for panel in detailed if np.nanmin(centres := self._centres(panel)) < np.nanmax(centres)]
         since = min((course.detail_from for course in self.courses if course.fast), default=0)
         charts += [
@@ -91,14 +95,23 @@ class TimeCourses:
         return [(replace(mark, times=()) if crowded and mark not in kept else mark, ink) for mark, ink in marks]
 
     def _strokes(self, panel: Panel) -> list[Stroke]:
-        if self.compared:
+        if self.compared and panel.course is None:
             strokes = [Stroke(course, panel.quantity, course.colour, course.name) for course in self.courses]
             return [stroke for stroke in strokes if np.isfinite(stroke.centre).any()] or strokes
-        return [Stroke(self.courses[0], each.quantity, each.colour, each.label) for each in panel.series]
+        return [
+            Stroke(self.courses[panel.course or 0], each.quantity, each.colour, each.label) for each in panel.series
+        ]
 
     def _centres(self, panel: Panel) -> Floats:
         """The values of its thick lines, end to end."""
         return np.concatenate([stroke.centre for stroke in self._strokes(panel)])
+
+    def _first_number(self, panel: Panel) -> float:
+        """From which its growth is reckoned. A stage may start empty, so its whole species' founders count."""
+        if panel.quantity.meaning is not Meaning.STAGE:
+            return self._centres(panel)[0]
+        own = (each for each in self.scenario.populations if each.species.name == panel.quantity.species)
+        return sum(sum(population.start.founders) for population in own)
 
     def _worth_drawing(self, panel: Panel) -> bool:
         values = self._centres(panel)
@@ -118,7 +131,9 @@ class TimeCourses:
         strokes = self._strokes(panel)
         dotted = [stroke.draw(ax, len(strokes) == 1, since) for stroke in strokes]
         height = self._frame(ax, panel.axis, panel.title, since)
-        _scale(ax, panel, self._centres(panel))
+        _scale(ax, panel, self._centres(panel), self._first_number(panel))
+        if panel.of_stages:
+            style.fit_unequal_numbers(ax, [stroke.centre for stroke in strokes])
         names = []
         if self.compared or 1 < len(strokes) <= MOST_NAMED:
             names = [
@@ -197,7 +212,8 @@ class TimeCourses:
             f"Numbers are {'counts' if envelopes else 'densities times the scale'}": True,
             "The band shows how replicates differ, not the error of their mean": self.replicates > 1,
             f"It is taken from the first {banded:,}, and the mean from all": 1 < banded < self.replicates,
-            "Each prediction has a darker shade of its own colour": self.compared and predicted,
+            "Each prediction has a darker shade of its own colour": predicted
+            and (self.compared or any(panel.of_stages for panel in self.panels)),
             "A cycle too fast for a line is drawn as dots, with the outline of its band": any(c.fast for c in courses),
             "Replicates that drift out of phase flatten their mean": self.replicates > 1
             and any(c.fast for c in courses),
@@ -219,9 +235,15 @@ class TimeCourses:
         return sentences(notes)
 
 
-def _one_series_each(panels: Sequence[Panel]) -> Iterator[Panel]:
+def _for_comparing(panels: Sequence[Panel], courses: Sequence[DrawnCourse]) -> Iterator[Panel]:
+    """A panel for each series, to hold all the courses; or of stages, one for each course."""
     seen = set()
     for panel in panels:
+        if panel.of_stages:
+            for place, course in enumerate(courses):  # a treatment may have stages of its own
+                if panel.series in (stage_series(stage_quantities(each)) for each in course.scenario.species):
+                    yield replace(panel, title=f"{panel.title}: {course.name}", course=place)
+            continue
         for each in panel.series:
             if each.quantity not in seen:
                 seen.add(each.quantity)
@@ -233,12 +255,12 @@ def _events_text(marks: Sequence[EventMark]) -> str:
     return "; ".join(f"{mark.label} {mark.when}" for mark in marks[:MOST_TOLD]) + more
 
 
-def _scale(ax: Axes, panel: Panel, centres: Floats) -> None:
+def _scale(ax: Axes, panel: Panel, centres: Floats, first: float) -> None:
     top = ax.get_ylim()[1]
     if panel.quantity.meaning is Meaning.FREQUENCY:
         top = top if top < style.SMALL_SHARE and np.nansum(centres) > 0 else 1
         ax.set_ylim(-0.02 * top, 1.02 * top)
-    elif panel.quantity.meaning is Meaning.NUMBER and top > WIDE_RANGE * max(1, centres[0]):
+    elif panel.quantity.meaning in (Meaning.NUMBER, Meaning.STAGE) and top > WIDE_RANGE * max(1, first):
         ax.set_yscale("symlog", linthresh=1)
         ax.set_ylim(0, top * 2)
     elif panel.quantity.meaning in SPREADS and panel.quantity.founders_sd:

@@ -13,6 +13,9 @@ from matplotlib.textpath import text_to_path
 
 POINTS = 72  # in an inch
 WIDEST_GLYPH = 1.2  # in ems
+# The pieces of a line that is too long, from the best place to break it to the worst. An escaped $ stays whole.
+PROSE = (r"[^ ]+ *| +", r"[^._/]+[._/]*|[._/]+", r"\\\$|.")
+FORMULA = (PROSE[0], r"[^*/+,]+[*/+,]*|[*/+,]+", r"[^_(]+[_(]*|[_(]+", PROSE[-1])  # never at a decimal point, if it can
 
 _unwrapped: WeakKeyDictionary[Text, dict[str, str]] = WeakKeyDictionary()  # what each wrapped text was before
 
@@ -31,7 +34,7 @@ def text_width(text: str, font: FontProperties) -> float:
     return max(widths) / POINTS
 
 
-def wrapped(text: str, font: FontProperties, room: float) -> str:
+def wrapped(text: str, font: FontProperties, room: float, breaks: tuple[str, ...] = PROSE) -> str:
     """Broken at spaces. A word that is too long is broken at its dots, or failing that anywhere."""
 
     def fits(line: str) -> bool:
@@ -47,7 +50,7 @@ def wrapped(text: str, font: FontProperties, room: float) -> str:
     lines = []
     for given in text.split("\n"):
         line = ""
-        for piece in pieces(given, (r"[^ ]+ *| +", r"[^._/]+[._/]*|[._/]+", r"\\\$|.")):  # an escaped $ stays whole
+        for piece in pieces(given, breaks):
             if line and not fits((line + piece).rstrip()):
                 lines.append(line.rstrip())
                 line = ""

@@ -17,12 +17,15 @@ from matplotlib.figure import Figure
 
 from abm.model.scenario import Scenario
 from abm.report.export import csv_file, file_stem, small_png, svg_file
+from abm.report.life_diagram import life_diagram
+from abm.report.life_outline import how_to_read
 from abm.report.style import new_panel, to_svg
 from abm.report.words import final_label, interval_text, number, time_word
 from abm.version import __version__
 
 INTERVAL = "95% interval"  # a column with this title is set as numbers are
 MOST_ROWS = 200
+MOST_LIFE_CYCLES = 6
 MOST_UNFOLDED = 30  # a table with more rows scrolls in a box
 
 
@@ -208,4 +211,15 @@ def opening(scenario: Scenario, facts: Mapping[str, Any], notes: Sequence[str] =
 def closing(scenario: Scenario) -> Section:
     """All that is needed to repeat the work."""
     source: list[Block] = [Caption(f"Source: {scenario.citation}")] if scenario.citation else []
-    return Section("The scenario", [*source, Code("scenario.toml", scenario.to_toml())])
+    return Section("The scenario", [*_life_cycles(scenario), *source, Code("scenario.toml", scenario.to_toml())])
+
+
+def _life_cycles(scenario: Scenario) -> list[Block]:
+    staged = [species for species in scenario.species if species.structure.staged]
+    charts = [Chart(f"Life cycle of {each.name}", *life_diagram(each)) for each in staged[:MOST_LIFE_CYCLES]]
+    notes = {
+        how_to_read(scenario.discrete): True,
+        "The values are those of the scenario below, before any treatment, varied key or event changes them": True,
+        f"{len(staged) - len(charts)} more life cycles are left out": len(staged) > len(charts),
+    }
+    return [*charts, sentences(notes)] if charts else []

@@ -1,6 +1,6 @@
 """Which quantities are drawn against time, and which of them share a panel."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,9 +19,11 @@ from abm.tables.quantities import (
     column_quantity,
     frequencies,
     observed_by_agents,
+    stage_quantities,
     trait_quantity,
 )
 from abm.tables.records import Floats
+from abm.text import spread_out
 
 MOST_PANELS = 24  # though every species has its numbers drawn
 
@@ -38,11 +40,17 @@ class Panel:
     title: str
     axis: str
     series: tuple[Series, ...]
+    course: int | None = None  # the only one that it shows, of several that are compared
 
     @property
     def quantity(self) -> Quantity:
         """The first. All of a panel's have the same unit."""
         return self.series[0].quantity
+
+    @property
+    def of_stages(self) -> bool:
+        """Whether it sets a species' stages side by side."""
+        return self.quantity.meaning is Meaning.STAGE and len({each.quantity.subject for each in self.series}) > 1
 
 
 def quantities_of(panels: Iterable[Panel]) -> list[Quantity]:
@@ -91,7 +99,8 @@ def one_panel(scenario: Scenario, columns: Collection[str], column: str | None, 
     if species is not None and species not in names:
         raise InputError(f"There is no species `{species}`. {suggest(str(species), names)}")
     known = [each for each in columns if each not in NOT_QUANTITIES]
-    if Meaning.ADULTS.column() in known:
+    of_eggs = [each.name for each in scenario.species if not each.structure.staged]  # whose census is of newborns
+    if Meaning.ADULTS.column() in known and of_eggs and species in (None, *of_eggs):
         known.append(Meaning.VIABILITY.column())
     column = column or Meaning.NUMBER.column()
     if column not in known:
@@ -100,6 +109,8 @@ def one_panel(scenario: Scenario, columns: Collection[str], column: str | None, 
     chosen = names if species is None else [species]
     if quantity.meaning is Meaning.ENVIRONMENT:  # it is the same for all
         chosen = chosen[:1]
+    elif quantity.meaning is Meaning.VIABILITY:
+        chosen = [name for name in chosen if name in of_eggs]
     series = tuple(Series(replace(quantity, species=name), name, colour(names.index(name))) for name in chosen)
     return Panel(scenario.name, _axis(scenario, quantity), series)
 
@@ -114,6 +125,15 @@ def commonest_alleles(species: Species, final: pd.DataFrame) -> list[Quantity]:
     return [allele for allele in alleles if allele in ranked[: len(COLOURS)]]
 
 
+def stage_series(stages: Sequence[Quantity]) -> tuple[Series, ...]:
+    """As many as there are colours."""
+    return tuple(Series(stage, stage.subject, colour(i)) for i, stage in enumerate(spread_out(stages, len(COLOURS))))
+
+
+def stages_title(stages: Sequence[Quantity]) -> str:
+    return "numbers by stage" if len(stages) <= len(COLOURS) else f"numbers in {len(COLOURS)} of {len(stages):,} stages"
+
+
 def _species_panels(
     scenario: Scenario, species: Species, index: int, observed: list[str], final: pd.DataFrame
 ) -> Iterator[Panel]:
@@ -125,6 +145,8 @@ def _species_panels(
         return Panel(titled(title), _axis(scenario, quantity), (Series(quantity, species.name, colour(index)),))
 
     yield panel("numbers", Meaning.NUMBER)
+    if len(stages := stage_quantities(species)) > 1:
+        yield Panel(titled(stages_title(stages)), "Individuals", stage_series(stages))
     alleles, total = commonest_alleles(species, final), len(species.genetics.alleles)
     if len(alleles) == 1:
         yield panel("allele frequency", Meaning.FREQUENCY, alleles[0].subject)
@@ -139,8 +161,9 @@ def _species_panels(
         )
         spreads = Series(total_sd, "total", colour(index)), Series(genetic_sd, "genetic", colour(index + 1))
         yield Panel(titled(f"spread of {trait.name}"), _axis(scenario, total_sd), spreads)
-    if species.larvae:
+    if species.larvae and not species.structure.staged:  # with stages, a census's adults are not its eggs grown up
         yield panel("viability", Meaning.VIABILITY)
+    if species.larvae:
         yield panel("body size", Meaning.ADULT_SIZE)
     for name in observed:
         yield panel(f"mean of {name}", Meaning.MEAN, name)
@@ -149,5 +172,5 @@ def _species_panels(
 
 def _axis(scenario: Scenario, quantity: Quantity) -> str:
     if quantity.meaning is Meaning.NUMBER:
-        return "Newborns (N)" if scenario.discrete else "Individuals (N)"
+        return "Newborns (N)" if scenario.discrete and not scenario.has_stages else "Individuals (N)"
     return quantity_label(scenario, quantity)

@@ -58,13 +58,31 @@ def draw_curves(ax: Axes, grid: Grid, response: Response, title: str) -> None:
         top = top if top < style.SMALL_SHARE and np.nansum(response.estimate) > 0 else 1
         ax.set_ylim(-0.03 * top, 1.03 * top)
     plain_ticks(ax.yaxis)
-    key.append(
-        Line2D([], [], color=GREY if key else BLUE, marker="o", markersize=5, label="Simulated, with 95% interval")
-    )
+    style.legend_below(ax, key + _key(across, response, GREY if key else BLUE))
+
+
+def stage_curves_chart(grid: Grid, responses: Sequence[Response], title: str) -> Chart:
+    """For a grid of one key: a curve for each of these stages."""
+    (across,), (figure, ax) = grid.dimensions, style.new_panel(2.8)
+    key: list[Artist] = []
+    for place, response in enumerate(responses):
+        _draw_curve(ax, across, response, ink := style.colour(place), style.darker(ink))
+        key.append(Line2D([], [], color=ink, linewidth=2.5, label=literal(response.quantity.subject)))
+    label_axes(ax, across.label, "Final number", title)
+    mark_values(ax, across)
+    plain_ticks(ax.yaxis)
+    style.fit_unequal_numbers(ax, [response.estimate for response in responses])
+    style.legend_below(ax, key + _key(across, responses[0], GREY))
+    tables = (response_table(grid.dimensions, each).assign(stage=each.quantity.subject) for each in responses)
+    return Chart(title, figure, pd.concat(tables))
+
+
+def _key(across: Dimension, response: Response, ink: str) -> list[Artist]:
+    key: list[Artist] = [Line2D([], [], color=ink, marker="o", markersize=5, label="Simulated, with 95% interval")]
     if response.has_prediction:
         look = PREDICTION if across.joined else PREDICTED_POINT
         key.append(Line2D([], [], label=prediction_label(response.approximate), **look))
-    style.legend_below(ax, key + limit_key(response))
+    return key + limit_key(response)
 
 
 def limit_key(response: Response) -> list[Artist]:

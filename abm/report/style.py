@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -19,6 +19,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
 
 from abm.errors import InputError
 from abm.report.lettering import POINTS, any_glyphs, text_width, wrap_labels, wrapped
@@ -41,6 +42,7 @@ MOST_STEPS = 6  # between the ticks of an axis
 DIGIT_WIDTH = 0.08  # inches
 LONGEST_LABEL = 60
 LONGEST_WRAPPED = 160  # characters of a title or an axis's label
+UNEQUAL = 30  # numbers whose peaks differ by more than this factor share a logarithmic axis
 SMALL_SHARE = 0.25  # frequencies or probabilities that all stay below this get an axis that ends before 1
 
 _legend_room: WeakKeyDictionary[Axes, float] = WeakKeyDictionary()  # inches that were made under these axes
@@ -206,6 +208,21 @@ def plain_ticks(axis: Axis) -> None:
     """Each tick says its whole value, as 12,000: no offset in a corner, and no mathtext."""
     axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.9g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def are_unequal(lines: Iterable[ArrayLike]) -> bool:
+    """Whether the smallest of these numbers of individuals would be lost at the foot of a plain axis."""
+    peaks = [peak for line in lines if (peak := np.nan_to_num(line).max(initial=0)) >= 1]
+    return bool(peaks) and max(peaks) > UNEQUAL * min(peaks)
+
+
+def fit_unequal_numbers(ax: Axes, lines: Sequence[ArrayLike]) -> None:
+    """Eggs may outnumber adults a thousandfold, and both must show. The axis is then logarithmic above 1."""
+    if are_unequal(lines):
+        top = ax.dataLim.y1
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+        ax.set_ylim(0.5 * ax.dataLim.y0 if ax.dataLim.y0 > 2 else 0, 1.5 * top)
+        plain_ticks(ax.yaxis)
 
 
 class _RoundLocator(MaxNLocator):

@@ -72,6 +72,12 @@ def predicted_heading(approximate: bool) -> str:
     return "Predicted (approximate)" if approximate else "Predicted"
 
 
+def short_name(name: str, longest: int) -> str:
+    """Without its middle, since stages often differ only in how their names end."""
+    ending = longest // 3
+    return name if len(name) <= longest else f"{name[: longest - ending - 1]}…{name[-ending:]}"
+
+
 def unbroken(state: str) -> str:
     """For a table's cell, in which `N = 500` should stay on one line."""
     return state.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
@@ -148,7 +154,8 @@ def _each_of(values: Sequence[Any]) -> str:
 
 
 def short_key(key: str) -> str:
-    """species.fly.traits.B is `fly B`, and events.drought.at is `drought at`."""
+    """species.fly.traits.B is `fly B`, and events.drought.at is `drought at`. A stage follows its species."""
+    key = re.sub(r"^(species\.[^.]+\.)stages\.([^.]*[^.\d][^.]*)\.", r"\1\2 ", key)
     return re.sub(r"^(species|events)\.([^.]+)\.(traits\.)?", lambda m: m[0] if m[2].isdigit() else f"{m[2]} ", key)
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from abm.errors import Problem
 from abm.model import limits
+from abm.model.scenario import unfrozen
+from abm.model.species import Species
 from abm.model.structure import Stage
 from abm.scenario.schema import LifeCycleTable, SpeciesTable, StageTable, read_table
 from abm.text import quoted
@@ -70,6 +72,11 @@ def draft_stages(species: SpeciesTable, key: str) -> tuple[StageDraft, ...]:
     _check_breeding(list(stages.values()), f"{key}.stages")
     _check_larvae([stage for stage in stages.values() if stage.table.larvae])
     return tuple(stages.values())
+
+
+def written_stages(species: Species) -> tuple[StageDraft, ...]:
+    """Of a species that has been read, for those who put its life cycle in words."""
+    return draft_stages(SpeciesTable.model_validate(unfrozen(species.written)), f"species.{species.name}")
 
 
 def check_beside_stages(written: Mapping[str, Any], key: str) -> None:

@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, tick_count
-from abm.tables.quantities import Meaning, Quantity, Unit, number_and_frequencies, trait_quantities
+from abm.tables.quantities import Meaning, Quantity, Unit, number_and_frequencies, stage_quantities, trait_quantities
 from abm.tables.records import Floats
+from abm.text import spread_out
 
 MOST_RECORDS = 5_000  # the last ones, which are looked at
 MOST_REPLICATES = 50  # the first ones
-MOST_ALLELES = 5
+MOST_ALLELES, MOST_STAGES = 5, 4
 LAST_CYCLES = 4  # over which the mean and range are taken
 FADING = 0.8  # a last swing below this share of the first one there
 
@@ -65,11 +66,15 @@ def periods_of(cycles: Iterable[FinalCycle]) -> dict[str, float]:
 
 
 def watched(scenario: Scenario) -> list[Quantity]:
-    """Each species' number, first few frequencies and traits' means. The last allele's follows from the others."""
+    """Each species' number, first few frequencies, traits' means and a few stages.
+
+    The last allele's frequency follows from the others.
+    """
     found = []
     for species in scenario.species:
         found += number_and_frequencies(species)[:-1][: 1 + MOST_ALLELES]
         found += [mean for mean in trait_quantities(species, [Meaning.MEAN]) if mean.founders_sd]
+        found += spread_out(stage_quantities(species), MOST_STAGES)
     return found
 
 
@@ -90,7 +95,18 @@ def predicted_cycles(scenario: Scenario, tail: Tail) -> list[FinalCycle]:
         if cycle:
             hidden = scenario.record_every > 0.51 * cycle.period
             found.append(replace(cycle, hidden=hidden, predicted=_range(cycle, tail)))
-    return found
+    return _without_echoes(found)
+
+
+def _without_echoes(cycles: Iterable[FinalCycle]) -> list[FinalCycle]:
+    """Cohorts may cycle through the stages while their total holds still. Only then is a stage's cycle news."""
+    kept, cycling = [], set[str]()
+    for cycle in cycles:
+        if not cycle.quantity.scales or cycle.quantity.species not in cycling:
+            kept.append(cycle)
+        if cycle.quantity.scales:
+            cycling.add(cycle.quantity.species)
+    return kept
 
 
 def _last_intervention(scenario: Scenario) -> float:
@@ -106,7 +122,8 @@ def with_replicates(
     first = np.searchsorted(tail.times, _last_intervention(scenario))
     first = first if len(tail.times) - first >= FEWEST_RECORDS else np.intp(0)
     found = (known.get(q) or _by_likeness(q, tail.times[first:], each[:, first:]) for q, each in tail.values.items())
-    return [replace(cycle, simulated=None if cycle.hidden else _range(cycle, tail)) for cycle in found if cycle]
+    cycles = _without_echoes(filter(None, found))
+    return [replace(cycle, simulated=None if cycle.hidden else _range(cycle, tail)) for cycle in cycles]
 
 
 def _tail_of_replicates(scenario: Scenario, pieces: Iterable[pa.RecordBatch]) -> Tail:
@@ -122,7 +139,7 @@ def _tail_of_replicates(scenario: Scenario, pieces: Iterable[pa.RecordBatch]) ->
             table[replicates[own], places[own]] = rows[quantity.name].to_numpy(zero_copy_only=False)[own]
     # Those that stopped or died out have no end to look at.
     alive = {
-        each: ~np.isnan(table).any(axis=1) & (table[:, -1:].any(axis=1) | (not each.scales))
+        each: ~np.isnan(table).any(axis=1) & (values[each.whole][:, -1:].any(axis=1) | (not each.scales))
         for each, table in values.items()
     }
     return Tail(times, {each: table[alive[each]] for each, table in values.items()})
@@ -141,7 +158,8 @@ def _last_cycles(quantity: Quantity, times: Floats, period: float, cycles: int, 
 
 
 def _by_turns(quantity: Quantity, times: Floats, path: Floats, regular: bool) -> FinalCycle | None:
-    if len(path) <= FEWEST_TURNS or not np.isfinite(path).all() or path[-1] == 0:
+    gone = path[-1:].sum() == 0 and quantity.meaning is not Meaning.STAGE  # a stage may be empty between cohorts
+    if len(path) <= FEWEST_TURNS or not np.isfinite(path).all() or gone:
         return None
     least = LEAST_SWING[quantity.unit] * (quantity.founders_sd or 1)
     if quantity.scales:

@@ -12,6 +12,7 @@ import pandas as pd
 from abm.errors import AbmError
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, record_count, record_times
+from abm.report.words import time_units
 from abm.scenario.loading import load
 from abm.scenario.overrides import join_key
 from abm.studies.cycles import FinalCycle, Tail, predicted_cycles, tail_start, watched
@@ -76,7 +77,7 @@ def _within_reason(scenario: Scenario, end: float | None, records: int, theory: 
     stride = math.ceil(record_count(shortened) / records) | 1  # odd, or a two-point cycle would vanish
     affordable = VARIED_WORK // max(1, effort(scenario))
     if shortened.discrete and shortened.duration > (most := min(RUN_GENERATIONS, affordable)):
-        return Predicted(why_none=f"Beyond {most:,} generations, use `abm predict`.")
+        return Predicted(why_none=f"Beyond {most:,} {time_units(scenario)}, use `abm predict`.")
     try:
         found = _followed(shortened, choose_theory(scenario, theory), min(SOLVER_STEPS, affordable), stride)
     except (AbmError, ArithmeticError) as error:

@@ -1,6 +1,7 @@
 """The last three elements of ODD: the start, the input and the submodels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from abm.model.expression import Constant
@@ -8,8 +9,9 @@ from abm.model.population import LocalPopulation, Newcomers
 from abm.model.scenario import MeasuredSeries, Scenario
 from abm.model.species import Species, TraitNote
 from abm.model.structure import SEXES, Structure
+from abm.report.words import time_word
 from abm.scenario.schema import NoiseTable
-from abm.studies.describe import heredity
+from abm.studies.describe import heredity, stages
 from abm.studies.describe.interventions import interventions
 from abm.studies.describe.life_cycle import processes
 from abm.studies.describe.markdown import MOST_LISTED, bullets, code, exact, steps, table, text, written
@@ -25,7 +27,8 @@ NOISE = "Noise is stationary from the start, and each replicate draws its own pa
 
 
 def initialization(scenario: Scenario) -> Iterator[str]:
-    yield f"At time 0 each replicate has these founders{', as newborns' if scenario.discrete else ''}."
+    newborn = scenario.discrete and not scenario.has_stages
+    yield f"At time 0 each replicate has these founders{', as newborns' if newborn else ''}."
     yield bullets(map(_founders, scenario.populations))
     if scenario.has_heritable_traits:
         yield heredity.FOUNDERS
@@ -38,7 +41,11 @@ def input_data(scenario: Scenario) -> Iterator[str]:
     else:
         yield "The model reads no data that change with time."
     if scenario.environment:
-        step = "each generation" if scenario.discrete else f"every {exact(scenario.environment_step)} units of time"
+        step = (
+            f"each {time_word(scenario)}"
+            if scenario.discrete
+            else f"every {exact(scenario.environment_step)} units of time"
+        )
         subject = "The environment" if measured else "It makes its own environment, which"
         yield f"{subject} takes new values {step} and is constant in between."
         yield bullets(f"{code(name)} is {words}." for name, words in environment_values(scenario).items())
@@ -47,10 +54,13 @@ def input_data(scenario: Scenario) -> Iterator[str]:
 
 
 def submodels(scenario: Scenario) -> Iterator[str]:
-    yield f"{NOTATION} {heredity.NOTATION}" if scenario.has_heritable_traits else NOTATION
+    further = (stages.NOTATION, scenario.has_stages), (heredity.NOTATION, scenario.has_heritable_traits)
+    yield " ".join([NOTATION, *(words for words, applies in further if applies)])
     for species in scenario.species:
         yield f"### Species {code(species.name)}"
         yield from (f"**{process}.** {details}" for process, details in processes(scenario, species).items())
+        if species.structure.staged:
+            yield from stages.values(species)
         if species.traits:
             yield _traits(species)
         if observed := species.written.get("observe"):
@@ -63,13 +73,23 @@ def submodels(scenario: Scenario) -> Iterator[str]:
         yield steps(each.as_a_step() for each in interventions(scenario))
 
 
-def head_count(batch: Newcomers) -> str:
-    noun = "individual" if batch.sex is None else SEXES[batch.sex]
-    return f"{sum(batch.numbers):,} {noun}{'' if sum(batch.numbers) == 1 else 's'}"
+def head_count(batches: Sequence[Newcomers]) -> str:
+    """Over all classes. The sexes are told apart if every batch has one."""
+    totals: dict[str, int] = {}
+    by_sex = all(batch.sex is not None for batch in batches)
+    for batch in batches:
+        noun = SEXES[batch.sex or 0] if by_sex else "individual"
+        totals[noun] = totals.get(noun, 0) + sum(batch.numbers)
+    return listed(f"{total:,} {noun}{'' if total == 1 else 's'}" for noun, total in totals.items())
 
 
 def founders(population: LocalPopulation) -> str:
-    return ", and ".join(_batch(batch, population.species.genetics.genotypes) for batch in population.start.batches)
+    structure, by_class = population.structure, {}
+    for life_class, batches in groupby(population.start.batches, lambda batch: batch.life_class):
+        by_class[life_class] = ", and ".join(_batch(batch, structure.genetics.genotypes) for batch in batches)
+    if not structure.staged:
+        return by_class[0]
+    return f"{head_count(population.start.batches)} in all: {stages.placed(structure, by_class)}"
 
 
 def environment_values(scenario: Scenario) -> dict[str, str]:
@@ -82,7 +102,9 @@ def environment_values(scenario: Scenario) -> dict[str, str]:
 
 def _founders(population: LocalPopulation) -> str:
     species, start = population.species, population.start
-    if start.by_sex:
+    if start.by_sex and species.structure.staged:
+        sex = " The others get their sex from a fair coin." if any(each.sex is None for each in start.batches) else ""
+    elif start.by_sex:
         named = [batch.sex for batch in start.batches]
         sex = "".join(f" There are no {name}s." for sex, name in enumerate(SEXES) if sex not in named)
     else:
@@ -99,7 +121,7 @@ def _batch(batch: Newcomers, genotypes: tuple[str, ...]) -> str:
     else:
         counts = [f"{count:,} {text(name)}" for name, count in zip(genotypes, batch.numbers, strict=True) if count]
         genes = f" ({listed(counts)})" if counts and len(genotypes) > 1 else ""
-    return f"{head_count(batch)}{genes}"
+    return f"{head_count([batch])}{genes}"
 
 
 def _measured(series: MeasuredSeries) -> str:
@@ -142,6 +164,8 @@ def _trait(species: Species, name: str) -> str:
     entries = given.values() if isinstance(given, Mapping) else [given]
     if not isinstance(value, Constant) or not any(isinstance(entry, str) for entry in entries):
         return written(given)
+    if len(value.values) > 1 and "class" in species.structure.differs_along(value.values):  # it uses `age`
+        return f"{written(given)}, which runs from {min(value.values):.6g} to {max(value.values):.6g} over the classes"
     return f"{written(given)}, which is {_by_kind(species.structure, value.values)}"
 
 

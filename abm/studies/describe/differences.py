@@ -6,9 +6,10 @@ from typing import Any
 
 from abm.model.scenario import Scenario, unfrozen
 from abm.model.species import Species, TraitNote
-from abm.scenario.schema import SpeciesTable
+from abm.report.words import time_units
+from abm.scenario.schema import LifeCycleTable, SpeciesTable
 from abm.scenario.streams import digest
-from abm.studies.describe import heredity
+from abm.studies.describe import heredity, stages
 from abm.studies.describe.details import environment_values, founders
 from abm.studies.describe.interventions import Intervention, in_turn, interventions, trait_name, with_unit
 from abm.studies.describe.markdown import code, exact, inline
@@ -47,6 +48,9 @@ def differences(own: Scenario, control: Scenario) -> dict[str, str]:
         new, old = mine.get(subject, ABSENT), theirs.get(subject, ABSENT)
         if new != old:
             found[subject] = f"{subject} was {new} (control: {old})"
+    for species, namesake in zip(own.species, control.species, strict=True):
+        for subject, (new, old) in stages.differences(species, namesake, _whose(own, species)).items():
+            found[subject] = f"{subject} was {new} (control: {old})"
     if events := _events(own, control):
         found["the interventions"] = events
     return found
@@ -54,6 +58,10 @@ def differences(own: Scenario, control: Scenario) -> dict[str, str]:
 
 def as_a_sentence(name: str, found: dict[str, str]) -> str:
     return f"In {code(name)}, {'; '.join(found.values()) or 'nothing differed from the control'}."
+
+
+def _whose(scenario: Scenario, species: Species) -> str:
+    return f" of {code(species.name)}" if len(scenario.species) > 1 else ""
 
 
 def _heritable(scenario: Scenario) -> set[tuple[str, str]]:
@@ -69,8 +77,9 @@ def _facts(
     """
     for population, namesake in zip(scenario.populations, control.species, strict=True):
         species = population.species
-        whose = f" of {code(species.name)}" if len(scenario.species) > 1 else ""
-        yield f"the founding population{whose}", founders(population)
+        whose = _whose(scenario, species)
+        if not (species.structure.staged and namesake.structure.staged):  # or each stage's `start` is compared
+            yield f"the founding population{whose}", founders(population)
         heritable = {trait.name: trait for trait in species.heritable}
         for name, value in species.written.get("traits", {}).items():
             note = namesake.about.get(name, TraitNote())  # so that a new label alone makes no difference
@@ -91,7 +100,7 @@ def _facts(
     for measure in scenario.measures:
         yield f"the measure {code(measure.name)}", inline(scenario.document["measures"][measure.name])
     yield "the habitat size (scale)", exact(scenario.scale)
-    yield f"the {'number of generations' if scenario.discrete else 'duration'}", exact(scenario.duration)
+    yield f"the number of {time_units(control)}" if scenario.discrete else "the duration", exact(scenario.duration)
     yield "the interval between records", exact(scenario.record_every)
     yield "the interval between changes of the environment", exact(scenario.environment_step)
     if scenario.max_individuals:
@@ -102,9 +111,10 @@ def _facts(
 
 
 def _life_cycle(species: Species) -> dict[str, Any]:
-    """With the defaults filled in, and the larvae's keys among the rest."""
+    """With the defaults filled in, and the larvae's keys among the rest. Stages are compared apart."""
     table = SpeciesTable.model_validate(unfrozen(species.written))
-    keys = table.model_dump(exclude={"start", "traits", "about", "observe"}, exclude_none=True)
+    apart = {"start", "traits", "about", "observe", "stages", *(LifeCycleTable.model_fields if table.stages else ())}
+    keys = table.model_dump(exclude=apart, exclude_none=True)
     larvae: dict[str, Any] = keys.pop("larvae", {})
     return keys | larvae
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from abm.model.measure import Measure
 from abm.model.scenario import Scenario
+from abm.report.words import time_word
 from abm.scenario.formula import words_in
 from abm.scenario.treatments import treated
 from abm.studies.choice import Choice
+from abm.studies.describe import stages
 from abm.studies.describe.details import NOISE
 from abm.studies.describe.differences import as_a_sentence, differences
 from abm.studies.describe.life_cycle import PROCESSES, processes
@@ -60,6 +62,7 @@ def _new_steps(own: Scenario, control: Scenario) -> Iterator[str]:
     """Those of the life cycle that the model above lacks, and so does not explain."""
     for species, namesake in zip(own.species, control.species, strict=True):
         mine, theirs = processes(own, species), processes(control, namesake)
+        staged_laws = stages.laws(species) if species.structure.staged else {}
         order = [process for process in PROCESSES if process in mine]
         for before, process in zip(["Census", *order], order, strict=False):
             if process not in theirs:
@@ -67,17 +70,23 @@ def _new_steps(own: Scenario, control: Scenario) -> Iterator[str]:
                 if process == "Selection of adults" and "Cap on adults" in theirs:
                     place = ", in place of Cap on adults"
                 yield f"It adds **{process}** for {code(species.name)}{place}. {mine[process]}"
+            elif process in staged_laws and mine[process] != theirs[process]:
+                yield f"Its **{process}** for {code(species.name)} is as follows. {mine[process]}"
 
 
 def _new_rules(others: Sequence[Scenario], control: Scenario) -> Iterator[str]:
     """What the model above would have said, had the control an environment or events."""
     if not control.environment and any(each.environment for each in others):
-        step = "at the start of each generation" if control.discrete else "at set intervals, by default of 1,"
+        step = (
+            f"at the start of each {time_word(control)}" if control.discrete else "at set intervals, by default of 1,"
+        )
         yield f"The environment takes new values {step} and is constant in between."
     if not control.noises and any(each.noises for each in others):
         yield NOISE
     if not control.events and any(each.events for each in others):
         when = "on a generation's newborns, before its census" if control.discrete else "before a record at their time"
+        if control.discrete and control.has_stages:
+            when = "before a step's census"
         yield f"Interventions act {when}, in the order given."
 
 
@@ -102,7 +111,7 @@ def times_read(scenario: Scenario, measure: Measure) -> str:
     if measure.start == 0 and measure.until >= scenario.duration:
         return ""
     end = exact(measure.until) if measure.until <= scenario.duration else "the end"
-    return f"from {'generation' if scenario.discrete else 'time'} {exact(measure.start)} to {end}"
+    return f"from {time_word(scenario)} {exact(measure.start)} to {end}"
 
 
 def _whose(scenario: Scenario, measure: Measure) -> str:

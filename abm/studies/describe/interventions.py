@@ -8,6 +8,7 @@ from abm.model.events import Add, Event
 from abm.model.scenario import Scenario
 from abm.model.species import Species, TraitNote
 from abm.model.structure import SEXES
+from abm.report.words import time_word
 from abm.studies.describe.markdown import code, exact, inline, text, written
 from abm.text import listed
 
@@ -40,7 +41,7 @@ class Intervention:
         return [self.scenario.species[i] for i in self.event.species]
 
     def _occasion(self, past: bool, note: str = "") -> str:
-        event, unit = self.event, "generation" if self.scenario.discrete else "time"
+        event, unit = self.event, time_word(self.scenario)
         words = f"{unit} {exact(event.at)}"
         if event.every is not None:
             until = f" up to {unit} {exact(event.until)}" if "until" in self.given else ""
@@ -54,15 +55,23 @@ class Intervention:
 
     def _actions(self, past: bool) -> str:
         given, stays, actions = self.given, "stayed" if past else "stays", []
+        named = [given["stage"]] if isinstance(given.get("stage"), str | int) else given.get("stage", ())
+        stages, several = [*dict.fromkeys(map(code, named))], len(set(named)) > 1
         if given.get("set"):
             actions.append(listed(self._change(name, value, past) for name, value in given["set"].items()))
         if "keep" in given:
-            actions.append(f"each individual {stays} with probability {inline(given['keep'])}")
+            where = f" in {listed(stages, 'or')}" if stages else ""
+            actions.append(f"each individual{where} {stays} with probability {inline(given['keep'])}")
         if "cap" in given:
             each = ", of each species" if len(self._species) > 1 else ""
+            each += f", of those in {listed(stages)}{' together' if several else ''}" if stages else ""
             actions.append(f"a random sample of at most {inline(given['cap'])} per unit of scale {stays}{each}")
         if "add" in given:
             actions.append(_additions(self.event, given["add"], "were" if past else "are"))
+            if stages:
+                actions[-1] += f" to the first class of {'each of ' if several else ''}{listed(stages)}"
+            elif any(each.structure.staged for each in self._species):
+                actions[-1] += " to the first class of the first stage"
         return ", and then ".join(actions)
 
     def _change(self, name: str, new: Any, past: bool) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from abm.model.expression import constant
 from abm.model.scenario import Scenario
-from abm.model.species import Generations, Species
-from abm.scenario.schema import LarvaeTable
-from abm.studies.describe import heredity
+from abm.model.species import Generations, Larvae, Species
+from abm.scenario.stages import written_stages
+from abm.studies.describe import heredity, stages
 from abm.studies.describe.markdown import code, exact, inline
 from abm.text import listed
 
@@ -22,13 +22,25 @@ PROCESSES = {
     "Mating and inheritance": "each offspring gets its genes",
     "Heritable traits": "each offspring gets their loci from its parents, and its own environmental deviations",
     "Immigration": "newcomers arrive",
+    "Moving on": "individuals pass to a later class or stage",
+}
+# What they come to if the census is not of newborns alone.
+WITH_STAGES = {
+    "Survival": "each individual survives or dies",
+    "Cap on adults": "if a stage has too many members, a random sample of them stays",
+    "Selection of adults": "if a stage has too many members, those that rank highest stay",
 }
 
 
 def processes(scenario: Scenario, species: Species) -> dict[str, str]:
     """Those of PROCESSES that the species has, each with its details."""
     cycle = species.cycle
-    found = _generation(scenario, species, cycle) if isinstance(cycle, Generations) else _rates(species)
+    if species.structure.staged:
+        found = stages.laws(species)
+    else:
+        found = _generation(species, cycle) if isinstance(cycle, Generations) else _rates(species)
+    if species.larvae:
+        found["Larval competition"] = _larvae(scenario, species, species.larvae)
     found["Mating and inheritance"] = _inheritance(species, scenario.discrete)
     if species.heritable:
         found["Heritable traits"] = heredity.law(species)
@@ -36,16 +48,16 @@ def processes(scenario: Scenario, species: Species) -> dict[str, str]:
         amount = f"{inline(species.written['immigration'])} times the scale"
         how = f"A Poisson number of newborns joins the offspring, with mean {amount}."
         found["Immigration"] = how if scenario.discrete else f"Individuals arrive at rate {amount}."
-    return found
+        if species.structure.staged:
+            found["Immigration"] += " They join the first class."
+    return {process: found[process] for process in PROCESSES if process in found}
 
 
-def _generation(scenario: Scenario, species: Species, cycle: Generations) -> dict[str, str]:
+def _generation(species: Species, cycle: Generations) -> dict[str, str]:
     given, found = species.written, {}
     if "survival" in given:
         chance = inline(given["survival"])
         found["Survival"] = f"Each newborn survives with probability {chance}, held to the range 0 to 1."
-    if cycle.larvae:
-        found["Larval competition"] = _larvae(scenario, species, cycle.larvae.pool)
     if (cap := given.get("max_adults", {})) != {}:
         caps = [f"{inline(cap[sex])} {sex}s" for sex in cap] if isinstance(cap, Mapping) else [f"{inline(cap)} adults"]
         if cycle.select_by is None:
@@ -58,19 +70,26 @@ def _generation(scenario: Scenario, species: Species, cycle: Generations) -> dic
     return found | {"Reproduction": _reproduction(species, cycle)}
 
 
-def _larvae(scenario: Scenario, species: Species, pool: int) -> str:
-    given = LarvaeTable.model_validate(dict(species.written["larvae"]))
+def _larvae(scenario: Scenario, species: Species, larvae: Larvae) -> str:
+    stage, pool = written_stages(species)[larvae.stage], larvae.pool
+    given = stage.table.larvae
+    assert given is not None
     sharing = [code(each.name) for each in scenario.species if each.larvae and each.larvae.pool == pool]
     food, draw = inline(given.food), "ε" if "z" in species.traits else "z"
     if name := scenario.pools[pool].name:
         food = f"the pool {code(name)}, which holds {inline(scenario.document['food'][name])}"
-    return (
+    words = (
         f"The food, per unit of scale, is {food}. A larva's expected share of it is its competitive ability, "
         f"{inline(given.ability)}, over the sum of the abilities of all larvae of {listed(sharing)}. It eats that "
         f"share times 1 + cv × {draw}, where cv is {inline(given.cv)} and {draw} is its own standard normal draw. It "
         f"pupates if what it has eaten (`eaten`) exceeds both 0 and its threshold, {inline(given.threshold)}, and "
         f"otherwise starves. Its adult `size` is {inline(given.size)}."
     )
+    if stage.name:
+        words = f"The larvae are the members of {code(stage.name)}. {words} It keeps `eaten` and `size` for life."
+    if given.newcomers_ate is not None:
+        words += f" A founder or newcomer of a later stage ate {inline(given.newcomers_ate)}, and has that meal's size."
+    return words
 
 
 def _reproduction(species: Species, cycle: Generations) -> str:
@@ -112,17 +131,19 @@ def _inheritance(species: Species, discrete: bool) -> str:
 
 
 def _mating(species: Species, discrete: bool) -> str:
-    given = species.written
+    given, staged = species.written, species.structure.staged
     if species.structure.separate_sexes:
-        among = "the adult males" if discrete else "the living males"
+        among = "the adult males" if discrete or staged else "the living males"
         weight = "with equal weights"
     else:
-        among = f"all {'adults' if discrete else 'the living'} (its mother too, so selfing happens by chance)"
+        among = f"all {'adults' if discrete or staged else 'the living'} (its mother too, so selfing happens by chance)"
         weight = f"with each one's {'fecundity' if discrete else 'birth rate'} as its weight"
-    if species.siring is not None:
+    if species.siring is not None and staged:
+        weight = f"with weight `siring`, or in a stage without that, {weight.replace('equal weights', 'weight 1')}"
+    elif species.siring is not None:
         weight = f"with weight {inline(given['siring'])}"
     if isinstance(species.cycle, Generations) and species.cycle.siring_cv != constant(0):
-        weight += f", each weight multiplied by {_gamma(given['siring_cv'])}"
+        weight += f", each weight multiplied by {_gamma(given.get('siring_cv', 'siring_cv'))}"
     return (
         f"Each offspring has its own sire, drawn from {among} {weight}. With no sire of positive weight, nobody is "
         "born. The offspring gets one of each parent's two gene copies, at random."

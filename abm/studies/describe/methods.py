@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 from abm.model.scenario import Scenario
 from abm.model.species import Species
+from abm.report.words import time_units, time_word
 from abm.scenario.presets import AYALA
 from abm.studies.choice import Choice
-from abm.studies.describe import heredity
+from abm.studies.describe import heredity, stages
 from abm.studies.describe.details import head_count
 from abm.studies.describe.differences import as_a_sentence, differences
 from abm.studies.describe.experiment import times_read
@@ -30,6 +31,8 @@ def methods_paragraph(choice: Choice, others: Mapping[str, Scenario]) -> str:
     scenario = choice.scenario
     count = {1: "one", 2: "two", 3: "three"}.get(len(scenario.species), len(scenario.species))
     time = "discrete, non-overlapping generations" if scenario.discrete else "continuous time"
+    if scenario.discrete and scenario.has_stages:
+        time = "discrete time steps"
     seed = "" if scenario.seed is None else f", from seed {scenario.seed}"
     design = " ".join(_treatments(choice, others))
     sentences = [
@@ -81,9 +84,11 @@ def _species(scenario: Scenario) -> Iterator[str]:
     """Those that are alike share a sentence."""
     alike: dict[tuple[str, str], list[str]] = {}
     for species in scenario.species:
-        alike.setdefault((sort_and_genes(species), source_of(species)), []).append(code(species.name))
-    for (sort, source), names in alike.items():
-        cycle = f"; their life cycle followed {source}" if source else ""
+        cycle = f"; their life cycle followed {source_of(species)}" if species.model else ""
+        if species.structure.staged:
+            cycle = f"; their life cycle had {stages.in_brief(species)}"
+        alike.setdefault((sort_and_genes(species), cycle), []).append(code(species.name))
+    for (sort, cycle), names in alike.items():
         yield f"Individuals of {listed(names)} were {sort}{cycle}."
 
 
@@ -93,7 +98,9 @@ def _genetics(scenario: Scenario, is_control: bool) -> Iterator[str]:
         clauses = [heredity.as_a_clause(species, trait) for trait in species.heritable]
         if len("; ".join(clauses)) > LONGEST_ACCOUNT:
             clauses = ["the heritable traits were as given under Submodels"]
-        if species.select_by is not None:
+        if species.select_by is not None and species.structure.staged:
+            clauses.append(stages.selection(species))
+        elif species.select_by is not None:
             merit = inline(species.written["select_by"])
             clauses.append(f"under the cap on adults, those with the highest values of {merit} were kept to breed")
         if clauses:
@@ -103,7 +110,7 @@ def _genetics(scenario: Scenario, is_control: bool) -> Iterator[str]:
 
 def _founders(scenario: Scenario) -> str:
     populations = scenario.populations
-    numbers = [listed(map(head_count, each.start.batches)) for each in populations]
+    numbers = [head_count(each.start.batches) for each in populations]
     if len(populations) == 1:
         return numbers[0]
     if not any(each.start.by_sex for each in populations):  # "individuals" need only be said once
@@ -112,8 +119,9 @@ def _founders(scenario: Scenario) -> str:
 
 
 def _replicates(scenario: Scenario, is_control: bool) -> str:
-    units = ("generation", "generations") if scenario.discrete else ("unit of time", "units of time")
-    span = _counted(scenario.duration, *units)
+    span = _counted(
+        scenario.duration, time_word(scenario) if scenario.discrete else "unit of time", time_units(scenario)
+    )
     if scenario.stop_when is not None:
         span += f", or until {stopping_rule(scenario, past=True)}"
     start = _founders(scenario)

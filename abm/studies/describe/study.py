@@ -1,9 +1,11 @@
 """`abm.describe`: a scenario in words."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from abm.model.scenario import Scenario
 from abm.scenario.loading import Source, load
 from abm.studies.choice import choose_treatment
 from abm.studies.describe.words import odd_description
@@ -41,7 +43,8 @@ def describe(
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
         treatment: Describe just this one. By default the model is the control's, and all the treatments are listed.
-        out: A new file whose name ends in .md, or else a new folder for description.md.
+        out: A new file whose name ends in .md, or else a new folder for description.md and a picture of each
+            life cycle that has stages.
         no_report: Changes nothing. It is taken so that one set of arguments suits every function.
 
     Returns:
@@ -57,5 +60,19 @@ def describe(
     description._choice = choice.to_dict()
     if out is not None:
         path = folder_path(out)
-        write_new(path if path.suffix.lower() == ".md" else claim_folder(path) / "description.md", description)
+        if path.suffix.lower() == ".md":
+            write_new(path, description)
+        else:
+            write_new(claim_folder(path) / "description.md", description)
+            _write_diagrams(choice.scenario, path)
     return description
+
+
+def _write_diagrams(scenario: Scenario, folder: Path) -> None:
+    staged = [species for species in scenario.species if species.structure.staged]
+    for number, species in enumerate(staged, 1):
+        from abm.report.export import figure_file, file_stem  # matplotlib is slow to load
+        from abm.report.life_diagram import life_diagram
+
+        figure, _ = life_diagram(species)
+        (folder / f"{file_stem(number, f'life cycle of {species.name}')}.svg").write_bytes(figure_file(figure, "svg"))

@@ -6,10 +6,12 @@ from abm.model.events import Add, Cap, Keep
 from abm.model.expression import constant, variables
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
+from abm.report.words import time_units, time_word
 from abm.studies.choice import Choice
+from abm.studies.describe import stages
 from abm.studies.describe.details import initialization, input_data, submodels
 from abm.studies.describe.experiment import compared, measures, treatments
-from abm.studies.describe.life_cycle import PROCESSES, processes
+from abm.studies.describe.life_cycle import PROCESSES, WITH_STAGES, processes
 from abm.studies.describe.markdown import bullets, code, exact, prose, steps, text
 from abm.studies.describe.methods import methods_paragraph, sort_and_genes, source_of, stopping_rule
 from abm.text import listed
@@ -73,7 +75,9 @@ def _entities(scenario: Scenario) -> Iterator[str]:
     if shared:
         yield f"The habitat's state is {listed(shared)}."
     time = "Time passes in discrete generations that do not overlap" if scenario.discrete else "Time is continuous"
-    span = f"{exact(scenario.duration)} {'generations' if scenario.discrete else 'units of time'}"
+    if scenario.discrete and scenario.has_stages:
+        time = "Time passes in discrete steps"
+    span = f"{exact(scenario.duration)} {time_units(scenario)}"
     yield (
         f"{time}, and a replicate lasts {'' if scenario.stop_when is None else 'at most '}{span}. The size of the "
         f"habitat, or *scale*, is {exact(scenario.scale)}. A density is a count divided by the scale. A number of "
@@ -83,15 +87,18 @@ def _entities(scenario: Scenario) -> Iterator[str]:
 
 def _schedule(scenario: Scenario) -> Iterator[str]:
     yield from _generation(scenario) if scenario.discrete else _continuous(scenario)
+    yield from stages.diagrams(scenario)
     if scenario.stop_when is not None:
         yield (
             f"A replicate stops as soon as {stopping_rule(scenario, past=False)}. That is tested after every "
-            f"{'generation' if scenario.discrete else 'event'}, from time {exact(scenario.stops_from)} on."
+            f"{time_word(scenario) if scenario.discrete else 'event'}, from time {exact(scenario.stops_from)} on."
         )
 
 
 def _individuals(species: Species) -> str:
     state = ["genotype", "sex"] if species.structure.separate_sexes else ["genotype"]
+    if species.structure.staged:
+        state += ["stage", "class within that stage (`age`, from 0)"]
     if species.heritable:
         state += ["copies at those loci", "value of each such trait"]
     if species.larvae:
@@ -101,25 +108,30 @@ def _individuals(species: Species) -> str:
 
 def _processes(scenario: Scenario) -> Iterator[str]:
     by_species = {code(species.name): processes(scenario, species) for species in scenario.species}
-    for process, in_brief in PROCESSES.items():
+    for process, in_brief in (PROCESSES | WITH_STAGES if scenario.has_stages else PROCESSES).items():
         if owners := [name for name, own in by_species.items() if process in own]:
             whose = f" ({listed(owners)})" if len(owners) < len(by_species) else ""
             yield f"**{process}**{whose}: {in_brief}."
 
 
 def _generation(scenario: Scenario) -> Iterator[str]:
-    together = " All species take each step together." if len(scenario.species) > 1 else ""
-    yield f"Each generation has these steps, in this order.{together}"
+    staged = scenario.has_stages
+    part, counted = ("part", "living") if staged else ("step", "newborns")
+    together = f" All species take each {part} together." if len(scenario.species) > 1 else ""
+    yield f"Each {time_word(scenario)} has these {part}s, in this order.{together}"
     first = []
     if scenario.environment:
-        first.append("**Environment**: it takes this generation's values.")
+        first.append(f"**Environment**: it takes this {time_word(scenario)}'s values.")
     if scenario.events:
-        first.append("**Interventions**: those that are due act on the newborns, in the order listed.")
+        first.append(f"**Interventions**: those that are due act on the {counted}, in the order listed.")
     seen = (
         "densities, frequencies and means of traits" if scenario.has_heritable_traits else "densities and frequencies"
     )
-    census = f"**Census**: the newborns are counted. Formulas see these {seen} until the next census."
-    yield steps([*first, census, *_processes(scenario), "**Turnover**: all adults die."])
+    census = f"**Census**: the {counted} are counted. Formulas see these {seen} until the next census."
+    last = []
+    if replaced := [code(species.name) for species in scenario.species if not species.structure.staged]:
+        last.append(f"**Turnover**{f' ({listed(replaced)})' if staged else ''}: all adults die.")
+    yield steps([*first, census, *_processes(scenario), *last])
 
 
 def _continuous(scenario: Scenario) -> Iterator[str]:
@@ -159,6 +171,7 @@ def _design_concepts(scenario: Scenario) -> Iterator[str]:
 
 def _principles(scenario: Scenario) -> str:
     own = "genotype, heritable traits" if scenario.has_heritable_traits else "genotype"
+    own += ", stage, class" if scenario.has_stages else ""
     words = [f"An individual's {own} and surroundings set its chances of surviving and breeding."]
     for species in scenario.species:
         if species.model:
@@ -195,6 +208,8 @@ def _chances(scenario: Scenario) -> Iterator[str]:
             yield "each parent's number of offspring"
         else:
             yield "the time of each birth and death"
+        if species.structure.staged:
+            yield "who moves on to another class"
         if species.genetics.ploidy == 2:
             yield from ("sires", "the gene copies passed on")
         if species.structure.separate_sexes:
@@ -219,6 +234,8 @@ def _chances(scenario: Scenario) -> Iterator[str]:
 
 def _observation(scenario: Scenario) -> str:
     recorded = ["the number of each genotype", "allele frequencies"]
+    if scenario.has_stages:
+        recorded.append("the number in each stage")
     if scenario.discrete:
         recorded.append("the adults of each genotype")
     if any(species.larvae for species in scenario.species):

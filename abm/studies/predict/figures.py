@@ -1,6 +1,6 @@
 """The report of a deterministic prediction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from abm.model.scenario import Scenario
 from abm.report.course import DrawnCourse
 from abm.report.courses import TimeCourses
-from abm.report.page import Page, Section, scenario_page
+from abm.report.page import Chart, Page, Section, scenario_page
 from abm.report.panels import Panel, all_panels, one_panel, quantities_of
+from abm.report.stage_profiles import StageProfile, profiles_chart
+from abm.report.style import colour
 from abm.report.words import final_label, predicted_heading, prediction_label
 from abm.studies.cycles import FinalCycle, periods_of
-from abm.tables.quantities import Quantity, goes_without_saying
+from abm.tables.quantities import Meaning, Quantity, goes_without_saying, stage_quantities
 from abm.text import is_approximate, theory_label
 
 
@@ -29,7 +31,7 @@ def prediction_page(
     heading = predicted_heading(is_approximate(theory))
     final = [
         {"Species": quantity.species, "Quantity": final_label(scenario, quantity), heading: value}
-        for quantity, value in values.items()
+        for quantity, value in sorted(values.items(), key=lambda item: item[0].meaning is Meaning.STAGE)
         if not goes_without_saying(quantity, alleles[quantity.species])
     ]
     body = [
@@ -37,7 +39,7 @@ def prediction_page(
             f"The {prediction_label(is_approximate(theory)).lower()}",
             _courses(scenario, panels, prediction, cycles).blocks(left_out),
         ),
-        Section("At the end", [pd.DataFrame(final)]),
+        Section("At the end", [*_stage_charts(scenario, values, theory), pd.DataFrame(final)]),
     ]
     return scenario_page(scenario, body, {"theory": theory_label(theory)}, notes)
 
@@ -51,6 +53,14 @@ def plot_prediction(
     species: str | None,
 ) -> Axes:
     return _courses(scenario, [one_panel(scenario, prediction.columns, quantity, species)], prediction, cycles).plot(ax)
+
+
+def _stage_charts(scenario: Scenario, values: Mapping[Quantity, float], theory: str) -> Iterator[Chart]:
+    for index, species in enumerate(scenario.species):
+        if len(stages := stage_quantities(species)) > 1:
+            rows = pd.DataFrame({"stage": species.structure.stage_names, "predicted": map(values.get, stages)})
+            whose = species.name if len(scenario.species) > 1 else ""
+            yield profiles_chart(whose, [StageProfile("", colour(index), rows)], is_approximate(theory))
 
 
 def _courses(

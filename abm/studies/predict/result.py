@@ -14,8 +14,8 @@ from abm.studies import remarks
 from abm.studies.choice import Choice
 from abm.studies.cycles import FinalCycle
 from abm.studies.result import Axes, Page, ScenarioResult
-from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity, trait_quantities
-from abm.text import is_approximate, theory_label
+from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity, stage_quantities, trait_quantities
+from abm.text import is_approximate, spread_out, theory_label
 
 MOST_PRINTED = 7  # values of a species: its number, then its frequencies
 
@@ -75,6 +75,10 @@ class Prediction(ScenarioResult):
             traits = {each.name: self._values[each] for each in trait_quantities(species, (Meaning.MEAN, Meaning.SD))}
             values += [f"{name} = {value:,.6g}" for name, value in traits.items() if not pd.isna(value)]
             lines.append(f"  {species.name}: {', '.join(values)}")
+            if len(stages := stage_quantities(species)) > 1:
+                shown = [f"{each.name} = {self._values[each]:,.6g}" for each in spread_out(stages, MOST_PRINTED)]
+                some = f" ({len(shown)} of {len(stages):,})" if len(shown) < len(stages) else ""
+                lines.append(f"    by stage{some}: {', '.join(shown)}")
         for species_name, measures in self._by_species(Meaning.MEASURE).items():
             told = (f"{name} = {'none' if value is None else f'{value:,.6g}'}" for name, value in measures.items())
             lines.append(f"  Measures of {species_name}: {', '.join(told)}")
@@ -104,7 +108,8 @@ class Prediction(ScenarioResult):
         return notes + remarks.cycle_notes([({}, cycle) for cycle in self._cycles], self.scenario)
 
     def _final(self) -> dict[str, dict[str, float | None]]:
-        final, of_traits = self._by_species(Meaning.NUMBER, Meaning.FREQUENCY), self._by_species(*OF_A_TRAIT)
+        final = self._by_species(Meaning.NUMBER, Meaning.STAGE, Meaning.FREQUENCY)
+        of_traits = self._by_species(*OF_A_TRAIT)
         for species in self.scenario.species:
             final[species.name] |= {each.name: of_traits[species.name][each.name] for each in trait_quantities(species)}
         return final

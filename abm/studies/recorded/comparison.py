@@ -114,6 +114,7 @@ class Compared:
 
     def estimates_blocks(self) -> list[Block]:
         others = [each for each in self.estimates["quantity"].unique() if self._informs(each)]
+        others.sort(key=lambda quantity: quantity.meaning is Meaning.STAGE)  # they may be very many
         estimates = digest.in_turn(self.estimates, list(dict.fromkeys([*self.news, *others])))
         rows = estimates.head(MOST_ROWS)
         if not self.estimates["replicates"].any():
@@ -127,6 +128,8 @@ class Compared:
         return blocks
 
     def _informs(self, quantity: Quantity) -> bool:
+        if quantity.meaning is Meaning.STAGE:
+            return len(self.manifest.measured[quantity.species].stages) > 1
         values = self.estimates.loc[self.estimates["quantity"] == quantity, "estimate"]
         if quantity.meaning is Meaning.STOPPED:
             return bool(values.any())
@@ -136,9 +139,11 @@ class Compared:
         """Those of the first point, and any that only later ones have."""
         columns, final = self.manifest.columns["trajectories"], next(self.points.tables.pieces("outcomes")).to_pandas()
         found = [all_panels(self.points.scenario(point), columns, final) for point in self.points.drawn]
-        panels = {panel.title: panel for own, _ in reversed(found) for panel in own}
-        titles = dict.fromkeys(panel.title for own, _ in found for panel in own)
-        return [panels[title] for title in titles], max(left_out for _, left_out in found)
+        panels: dict[str | Panel, Panel] = {}
+        for own, _ in found:
+            for panel in own:
+                panels.setdefault(panel if panel.of_stages else panel.title, panel)
+        return list(panels.values()), max(left_out for _, left_out in found)
 
     @cached_property
     def names(self) -> list[str]:

@@ -32,7 +32,8 @@ def differences_section(compared: Compared) -> Section:
     rows = _with_predictions(compared, compared.differences)
     known = set(rows.dropna(subset="estimate")["quantity"])
     quantities = [each for each in compared.news if each in known]
-    shown = digest.in_turn(rows, quantities)
+    stages = [each for own in digest.stages(compared.manifest).values() for each in own if each in known]
+    shown = digest.in_turn(rows, [*quantities, *stages])
     many = compared.manifest.grid and rows["point"].nunique() > MOST_COMPARISONS
     charts = (_curves if many else _intervals)(compared, rows, quantities[:MOST_CHARTS])
     notes = [INTERVALS, digest.NO_WIDTH] if (shown["low"] == shown["high"]).any() else [INTERVALS]

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.model import limits
 from abm.report.words import interval_text, number
 from abm.tables.columns import describe
 from abm.tables.folder.manifest import Manifest
 from abm.tables.quantities import TREATMENT, Meaning, Quantity, Unit, goes_without_saying
+from abm.text import spread_out
 
 MOST_LINES, ALWAYS_WHOLE = 40, 12  # rows of a table, unless the points are this few
+MOST_STAGES, MOST_STAGES_COMPARED = 12, 4  # of a species: at one point, and at several
 ALWAYS = (Meaning.NUMBER, Meaning.MEASURE, Meaning.MEAN, Meaning.FIRED)
 # Of a heritable trait, the mean and the genetic variation that is left say nearly all.
 IMPLIED = (Meaning.SD, Meaning.GENETIC_MEAN)
@@ -27,13 +30,16 @@ NO_WIDTH = (
 
 
 def news(estimates: pd.DataFrame, manifest: Manifest) -> list[Quantity]:
-    """The user's measures, then the numbers, and what else happened or, with several points, differs between them."""
+    """The user's measures, then the numbers, and what else happened or, with several points, differs between them.
+
+    The stages are not among them, since they may be very many.
+    """
     found = []
     for quantity, values in estimates.groupby("quantity", sort=False)["estimate"]:
         alleles = manifest.alleles[quantity.species]
         if goes_without_saying(quantity, alleles) or (values.isna().all() and quantity.meaning is not Meaning.MEASURE):
             continue
-        if quantity.meaning in IMPLIED:
+        if quantity.meaning in (*IMPLIED, Meaning.STAGE):
             continue
         if manifest.points == 1:
             worth = values.iloc[0] > 0 or quantity.meaning in (Meaning.FREQUENCY, Meaning.EXTINCT)
@@ -45,6 +51,20 @@ def news(estimates: pd.DataFrame, manifest: Manifest) -> list[Quantity]:
     return sorted(found, key=lambda quantity: quantity.meaning is not Meaning.MEASURE)
 
 
+def stages(manifest: Manifest) -> dict[str, list[Quantity]]:
+    """Of each species that has several. A lone stage's number is the species'."""
+    return {
+        species: [Quantity(species, Meaning.STAGE, name) for name in names.stages]
+        for species, names in manifest.measured.items()
+        if len(names.stages) > 1
+    }
+
+
+def news_and_stages(estimates: pd.DataFrame, manifest: Manifest, most: int = limits.CLASSES) -> list[Quantity]:
+    """With no more than so many stages of a species."""
+    return [*news(estimates, manifest), *(each for own in stages(manifest).values() for each in spread_out(own, most))]
+
+
 def in_turn(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> pd.DataFrame:
     """The rows of each of these quantities, together."""
     places = frame["quantity"].map({quantity: place for place, quantity in enumerate(quantities)}).dropna()
@@ -54,8 +74,8 @@ def in_turn(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> pd.DataFrame
 def estimates_text(estimates: pd.DataFrame, manifest: Manifest) -> str:
     if not estimates["replicates"].any():
         return "No replicate has finished."
-    quantities, keys = news(estimates, manifest), _keys(manifest)
-    rows = _shared_out(estimates, quantities)
+    quantities, keys = news_and_stages(estimates, manifest), _keys(manifest)
+    rows = _shared_out(estimates, _printed(estimates, manifest))
     columns = _estimate_columns(keys, "estimate")
     if (rows["replicates"] < estimates["replicates"].max()).any():
         columns["replicates"] = lambda row: f"{row['replicates']:,}"
@@ -68,8 +88,8 @@ def estimates_text(estimates: pd.DataFrame, manifest: Manifest) -> str:
 
 
 def differences_text(differences: pd.DataFrame, estimates: pd.DataFrame, manifest: Manifest) -> str:
-    quantities = news(estimates, manifest)
-    rows = _shared_out(differences, quantities)
+    quantities = news_and_stages(estimates, manifest)
+    rows = _shared_out(differences, _printed(estimates, manifest))
     columns = _estimate_columns(_keys(manifest), "difference")
     columns["lines needed"] = lambda row: "" if math.isnan(row["lines_needed"]) else f"{row['lines_needed']:,.0f}"
     lines = [f"Differences from {baseline(manifest)}:", *_aligned(rows, columns)]
@@ -89,6 +109,10 @@ def baseline(manifest: Manifest) -> str:
 
 def _keys(manifest: Manifest) -> list[str]:
     return [key for key in manifest.axes if key != TREATMENT or compares_treatments(manifest)]
+
+
+def _printed(estimates: pd.DataFrame, manifest: Manifest) -> list[Quantity]:
+    return news_and_stages(estimates, manifest, MOST_STAGES if manifest.points == 1 else MOST_STAGES_COMPARED)
 
 
 def _shared_out(frame: pd.DataFrame, quantities: Sequence[Quantity]) -> pd.DataFrame:

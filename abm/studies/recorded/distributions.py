@@ -58,7 +58,8 @@ def _caption(compared: Compared, found: Mapping[int, Specimen], missing: Sequenc
     which = f"replicate {min(numbers, default=0):,}"
     if len(numbers) > 1:
         which = listed(f"replicate {each.replicate:,} of `{compared.names[point]}`" for point, each in found.items())
-    last = "its last census of newborns" if compared.scenario.discrete else "those alive at its end"
+    of_newborns = compared.scenario.discrete and not compared.scenario.has_stages
+    last = "its last census of newborns" if of_newborns else "those alive at its end"
     whose = f" of {listed(f'`{compared.names[point]}`' for point in missing)}" if found and missing else ""
     recorded = "individuals" in manifest.columns
     why = "a run stores none, and simulating a replicate again would take long or give other individuals"

@@ -147,7 +147,7 @@ def _steps(scenario: Scenario) -> float:
     steps = scenario.duration
     if not scenario.discrete:
         steps += RESTART * (len(environment_times(scenario)) + len(firings(scenario)[0]))
-    if any(species.heritable or species.select_by for species in scenario.species):
+    if any(each.heritable or each.select_by or each.fed.any() for each in scenario.species):
         from abm.theory.variation.choice import effort  # the theory is slow to load
 
         steps *= effort(scenario) / PLAIN_EFFORT

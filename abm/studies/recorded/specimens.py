@@ -101,17 +101,17 @@ def _work_for_each(job: Job) -> float:
 
 
 def _likely_individuals(scenario: Scenario, outcomes: pd.DataFrame) -> float:
-    """A low guess at the replicate's pedigree, so that a hopeless attempt is not begun."""
+    """A low guess at the work, so that a hopeless attempt is not begun."""
     generations = outcomes[Meaning.ENDED_AT.column()].max() if scenario.discrete else 0
     return _founders(scenario) + generations * min(_founders(scenario), outcomes[Meaning.NUMBER.column()].sum())
 
 
 def _simulated_again(job: Job, replicate: int, most: float) -> Specimen | None:
-    """None as soon as it has had more than so many individuals."""
-    kept, seen = [], 0
+    """None as soon as it has had more than so many individuals. One that lives on counts in each step."""
+    kept, seen = [], 0.0
     for records in engine_of(job)(job, range(replicate, replicate + 1)):
         rows = records.individuals
-        seen += len(rows)
+        seen += np.fmax(1, rows[:, DIED] - rows[:, BORN]).sum() if job.scenario.discrete else len(rows)
         if seen > most:
             return None
         kept.append(rows[(rows[:, BORN] == 0) | np.isnan(rows[:, DIED])])

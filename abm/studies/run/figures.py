@@ -117,6 +117,8 @@ class RunFigures:
 
     def _at_the_end(self, estimates: pd.DataFrame) -> list[Block]:
         estimates = estimates[estimates["quantity"].map(self._informs)].dropna(subset="estimate")
+        # The stages come last, since they may be very many.
+        estimates = estimates.sort_values("quantity", key=lambda column: column.map(_is_stage), kind="stable")
         if estimates.empty:
             return []
         table = estimates_table(self.scenario, estimates)
@@ -168,6 +170,10 @@ class RunFigures:
         round_ticks(ax.xaxis, whole=quantity.unit is Unit.INDIVIDUALS)
         round_ticks(ax.yaxis, whole=True)
         return pd.DataFrame({"from": edges[:-1], "to": edges[1:], "replicates": counts})
+
+
+def _is_stage(quantity: Quantity) -> bool:
+    return quantity.meaning is Meaning.STAGE
 
 
 def _edges(values: Floats) -> Floats:

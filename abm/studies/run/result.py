@@ -31,13 +31,20 @@ class RunResult(Recorded):
 
     def _sections(self) -> list["Section"]:
         from abm.studies.recorded.distributions import distributions_section
+        from abm.studies.recorded.stages import stages_section
         from abm.studies.run.treatments import treatment_sections
 
         comparison = self._comparison()
         if self._manifest.points > 1:
             return treatment_sections(comparison)
         through_time, *at_the_end = self._figures().sections(self._described(self.summary))
-        return [comparison.treatments(), through_time, distributions_section(comparison), *at_the_end]
+        return [
+            comparison.treatments(),
+            through_time,
+            stages_section(comparison),
+            distributions_section(comparison),
+            *at_the_end,
+        ]
 
     def _figures(self) -> "RunFigures":
         from abm.studies.run.figures import RunFigures

@@ -13,6 +13,7 @@ from abm.report.style import axes_or_new
 from abm.studies.recorded.comparison import MOST_CHARTS, Compared
 from abm.studies.recorded.differences import differences_section
 from abm.studies.recorded.distributions import distributions_section
+from abm.studies.recorded.stages import stages_section
 from abm.studies.run import words
 
 
@@ -43,6 +44,7 @@ def treatment_sections(comparison: Compared) -> list[Section]:
     return [
         comparison.treatments(),
         comparison.through_time(),
+        stages_section(comparison),
         distributions_section(comparison),
         differences_section(comparison),
         Section(

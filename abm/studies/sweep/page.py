@@ -8,6 +8,7 @@ from abm.report.page import Block, Callout, Section, sentences
 from abm.studies.recorded.comparison import Compared
 from abm.studies.recorded.differences import differences_section
 from abm.studies.recorded.distributions import distributions_section
+from abm.studies.recorded.stages import stages_section
 from abm.studies.sweep import words
 from abm.studies.sweep.figures import MOST_SLICES, sweep_charts
 from abm.tables.quantities import Meaning
@@ -22,6 +23,7 @@ def sweep_sections(comparison: Compared) -> list[Section]:
         Section("The sweep", _figures(comparison)),
         differences_section(comparison),
         comparison.through_time(),
+        stages_section(comparison),
         distributions_section(comparison),
         comparison.limits(),
         Section("Estimates", comparison.estimates_blocks()),
