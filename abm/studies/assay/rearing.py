@@ -12,6 +12,7 @@ from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.errors import LimitError
 from abm.model.scenario import Scenario, unfrozen
+from abm.model.species import Species
 from abm.scenario.loading import load
 from abm.scenario.streams import stream_of
 from abm.studies.assay.vials import AssayVial
@@ -21,7 +22,7 @@ from abm.tables.records import Floats, Job, Layout
 from abm.theory.prediction import predict_census
 
 # All else in a species' table is about breeding, or about adults.
-LARVAL_KEYS = ("ploidy", "alleles", "sexes", "survival", "larvae", "traits")
+SPECIES_KEYS, LARVAL_KEYS = ("ploidy", "alleles", "sexes", "traits"), ("survival", "larvae")
 SHARED_KEYS = ("name", "seed", "max_individuals", "environment", "food")
 
 
@@ -58,17 +59,34 @@ def _vial_scenario(scenario: Scenario, vial: AssayVial, scale: float) -> Scenari
     placed = [(vial.tested, vial.larvae), (vial.competitor, vial.competitors)]
     for i, population in enumerate(scenario.populations):
         species, genotypes = population.species, population.species.genetics.genotypes
-        table: dict[str, Any] = {key: unfrozen(species.written[key]) for key in LARVAL_KEYS if key in species.written}
+        table, reared = _reared_alone(species)
         start = {genotypes[each.genotype]: {"count": n} for each, n in placed if each and each.population == i}
-        table |= {"fecundity": 0, "start": start or {"N": {"count": 0}}}
+        reared |= {"fecundity": 0, "start": start or {"N": {"count": 0}}}
         if species.larvae:
             mask = dict.fromkeys(genotypes, 0)
             if i == vial.tested.population:
                 mask[genotypes[vial.tested.genotype]] = 1
-            table["traits"] = {**table.get("traits", {}), tested: mask, size: table["larvae"].get("size", "eaten")}
-            table["larvae"] |= {"food": pool, "size": f"where({tested}, {size}, 0)"}
+            table["traits"] = {**table.get("traits", {}), tested: mask, size: reared["larvae"].get("size", "eaten")}
+            reared["larvae"] |= {"food": pool, "size": f"where({tested}, {size}, 0)"}
         document["species"][species.name] = table
     return load(document)
+
+
+def _reared_alone(species: Species) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A species' table with only what bears on its larvae, and the part of that which is their stage.
+
+    Other stages stay, empty, since a formula may name their numbers.
+    """
+    written = unfrozen(species.written)
+    table = {key: written[key] for key in SPECIES_KEYS if key in written}
+    reared = table
+    if species.structure.staged:
+        place = species.larvae.stage if species.larvae else 0
+        table["stages"] = [{"name": name} for name in species.structure.stage_names]
+        reared, written = table["stages"][place], written["stages"][place]
+    if species.larvae:
+        reared |= {key: written[key] for key in LARVAL_KEYS if key in written}
+    return table, reared
 
 
 def _unused(name: str, text: str) -> str:

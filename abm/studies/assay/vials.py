@@ -111,7 +111,8 @@ def usual_food(scenario: Scenario, strains: list[Strain], larvae: float) -> list
             for index, trait in enumerate(species.heritable)
         }
         thresholds = np.broadcast_to(start.value(species.larvae.threshold, average), species.structure.kinds)
-        needs.append(larvae * thresholds[species.structure.kind(strain.genotype)])
+        feeding = species.structure.classes_of[species.larvae.stage].start
+        needs.append(larvae * thresholds[species.structure.kind(strain.genotype, life_class=feeding)])
     needs = [need for need in needs if 0 < need < math.inf]
     if not needs:
         raise InputError("These larvae have no threshold from which to choose amounts of food. Give them with --food.")

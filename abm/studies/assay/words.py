@@ -29,6 +29,10 @@ PRINTED_FORMATS = ["{:.4g}".format, "{:.3f}".format, "{:.3f}".format, "{:#.3g}".
 
 
 def notes(scenario: Scenario, theory: str) -> Iterator[str]:
+    for species in scenario.species:
+        if species.larvae and species.structure.staged:
+            stage = species.structure.stage_names[species.larvae.stage]
+            yield f"Of {species.name}, only the stage `{stage}` is reared: deaths in other stages are not counted."
     if scenario.has_heritable_traits:
         yield "The larvae vary in their heritable traits as founders do: they are not from a line that has evolved."
     if is_approximate(theory):
