@@ -1,14 +1,17 @@
-"""The sliders that a scenario gets: its scale, and every trait and food pool that is a plain number or heritable."""
+"""A scenario's sliders: its scale, its heritable traits, and the plain numbers of traits, food and stages."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from abm.model import limits
 from abm.model.heritable import HeritableTrait
 from abm.model.scenario import Scenario
 from abm.model.species import TraitNote
 from abm.report.words import trait_label
+from abm.scenario.overrides import join_key
+from abm.scenario.stages import StageDraft, written_stages
 
 MOST_DIALS = 60
 FEWEST_STEPS = 40  # from 0 to a slider's end
@@ -17,6 +20,15 @@ CHOICES = {("mueller", "size_model"): (1, 2)}
 UNBOUNDED = TraitNote()
 NOT_NEGATIVE = TraitNote(range=(0, math.inf))
 SHARES = tuple(step / 20 for step in range(21))
+MOST_ENTRIES = 12  # of a stage's list or table that gets sliders
+CHANCES = {
+    "survival": "Chance of surviving",
+    "advance": "Chance of moving on",
+    "stay": "Chance of staying",
+    "mature": "Chance of skipping later classes",
+}
+AMOUNTS = {"max_adults": "Most that are kept", "fecundity": "Offspring in a step"}
+RATES = {"birth": "Birth rate", "death": "Death rate", "advance": "Rate of moving on"}
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,38 @@ def _candidates(scenario: Scenario) -> Iterator[Dial]:
                 quoted = f"'{genotype}'" if '"' in genotype else f'"{genotype}"'
                 stops = shared if _is_number(each) else ()
                 yield Dial(heading, f"{name} {genotype}", f"{key}.{quoted}", each, stops, meaning)
+    for species in scenario.species:
+        if species.structure.staged:
+            for stage in written_stages(species):
+                yield from _stage_dials(species.name, stage, scenario.discrete)
+
+
+def _stage_dials(species: str, stage: StageDraft, discrete: bool) -> Iterator[Dial]:
+    heading, path = f"Stage {stage.name} of {species}", ("species", species, "stages", stage.name)
+    fixed = stage.table.larvae or any(map(stage.is_listed, stage.table.model_fields_set))  # as by a list's length
+    if stage.written("steps") is not None and not fixed:
+        stops = sorted({max(1, round(stop)) for stop in _stops([stage.steps], TraitNote(range=(1, limits.CLASSES)))})
+        yield Dial(heading, "steps", join_key([*path, "steps"]), stage.steps, tuple(stops), "Classes in a row")
+    chances = CHANCES if discrete else {"mature": CHANCES["mature"]}
+    for name, meaning in (chances | (AMOUNTS if discrete else RATES)).items():
+        entries = dict(_entries(stage.written(name)))
+        if len(entries) > MOST_ENTRIES or (name == "stay" and stage.table.larvae):  # larvae can't stay
+            continue
+        numbers = [each for each in entries.values() if _is_number(each)]
+        shared = tuple(sorted({*SHARES, *numbers})) if name in chances else _stops(numbers)
+        for place, value in entries.items():
+            label = " ".join(f"age {part}" if isinstance(part, int) else part for part in place) or name
+            key = join_key([*path, name, *map(str, place)])
+            yield Dial(heading, label, key, value, shared if _is_number(value) else (), meaning)
+
+
+def _entries(value: Any, place: tuple[int | str, ...] = ()) -> Iterator[tuple[tuple[int | str, ...], Any]]:
+    """Each number or formula in a value, with the ages, genotypes or sexes that lead to it."""
+    if isinstance(value, Mapping | list):
+        for part, each in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _entries(each, (*place, part))
+    elif value is not None:
+        yield place, value
 
 
 def _heritable_stops(trait: HeritableTrait, note: TraitNote) -> dict[str, tuple[float, ...]]:

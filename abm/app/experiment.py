@@ -32,6 +32,7 @@ REPLICATES = 100
 MOST_INDIVIDUALS = 50_000
 MOST_MOMENTS = 20_000
 MOST_VALUES = 400_000  # in one replicate's table
+MOST_COUNTS = 4_000_000  # in its raw rows, which have every class
 MOST_EFFORT = 20_000_000  # of a prediction with heritable traits: about ten seconds
 
 
@@ -53,10 +54,12 @@ class LiveExperiment:
         self.seconds = 0.0  # spent on simulating it
         self.ensemble: pd.DataFrame | None = None
         self.prediction: pd.DataFrame | None = None
+        self._predicted: Floats = np.empty((0, 2))  # its raw rows
         self.why_no_prediction = ""
         self.approximate = False  # whether the prediction is
         try:
-            self.prediction = _prediction(scenario)
+            self._predicted = _prediction(scenario)
+            self.prediction = trajectories_frame(scenario, self._predicted)
             self.approximate = is_approximate(choose_theory(scenario))
         except AbmError as error:
             self.why_no_prediction = str(error)
@@ -66,7 +69,7 @@ class LiveExperiment:
         return self.population.running and not self.broken
 
     def advance(self, steps: int, patience: float) -> None:
-        """So many generations or records, or as far as `patience` seconds go."""
+        """So many steps or records, or as far as `patience` seconds go."""
         with self.lock:
             started = time.monotonic()
             try:
@@ -94,6 +97,11 @@ class LiveExperiment:
         with self.lock:
             return trajectories_frame(self.scenario, np.array(self.population.rows), self.agents)
 
+    def predicted_kinds(self, population: int) -> Floats | None:
+        """The predicted number of each kind at the present time, if that is a time of record."""
+        rows = self._predicted[self._predicted[:, 1] == self.population.now]
+        return rows[0, Layout(self.scenario).populations[population].kinds] if len(rows) else None
+
     def csv(self) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
             write_table(self.table(), path := Path(folder, "trajectories.csv"))
@@ -101,11 +109,11 @@ class LiveExperiment:
 
 
 @lru_cache(maxsize=4)  # so that Reset need not wait for it
-def _prediction(scenario: Scenario) -> pd.DataFrame:
+def _prediction(scenario: Scenario) -> Floats:
     affordable = MOST_EFFORT / effort(scenario) if effort(scenario) else math.inf
     if scenario.discrete and scenario.duration > affordable:
         raise InputError(f"It would take long. Lower `duration` to {math.floor(affordable):,}, or use `abm predict`.")
-    return trajectories_frame(scenario, predict_census(scenario, most_steps=affordable))
+    return predict_census(scenario, most_steps=affordable)
 
 
 def trait_values(group: Group) -> dict[str, Floats]:
@@ -122,8 +130,10 @@ def _check_fits(scenario: Scenario) -> None:
     records = record_count(scenario)
     generations = scenario.duration if scenario.discrete else 0
     moments = max(records, generations, len(environment_times(scenario)), len(firings(scenario)[0]))
-    if moments > MOST_MOMENTS + 1 or records * Layout(scenario).shown_width > MOST_VALUES:
+    layout = Layout(scenario)
+    too_wide = records * layout.shown_width > MOST_VALUES or records * layout.census_width > MOST_COUNTS
+    if moments > MOST_MOMENTS + 1 or too_wide:
         raise InputError(
-            f"The app shows up to {MOST_MOMENTS:,} steps, and fewer with many genotypes. "
+            f"The app shows up to {MOST_MOMENTS:,} steps, and fewer with many genotypes or classes. "
             "Lower `duration`, or use `abm run`."
         )

@@ -105,7 +105,7 @@ def _stage(room: Classroom) -> None:
             _text(note, "abm-note")
     with solara.Div(classes=["abm-pictures"]):
         for picture in room.pictures:
-            with solara.Div(classes=["abm-card", f"abm-{picture.share}"]):
+            with solara.Div(classes=["abm-card", f"abm-{picture.share}", *(["abm-tall"] if picture.tall else [])]):
                 with solara.Div(classes=["abm-card-top"]):
                     _text(picture.title, "abm-card-title", "h2")
                     _text(picture.caption, "abm-caption")

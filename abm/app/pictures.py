@@ -1,9 +1,10 @@
 """The pictures of an experiment: which there are, and the charts of its course beside the prediction."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,16 +15,29 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Transform
 
 from abm.agents.group import Group
+from abm.app import classes
 from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment, trait_values
 from abm.app.portraits import draw_individuals, draw_larvae, individuals_caption, larvae_caption
 from abm.report.distributions import Distribution, draw_distributions
+from abm.report.life_diagram import life_diagram
 from abm.report.page import time_label
 from abm.report.panels import Panel, all_panels, has_values, numbers, rows_of, values_of
-from abm.report.style import GREY, PREDICTION, colour, label_axes, literal, plain_ticks, tidy, to_svg
-from abm.report.words import number, quantity_label, trait_label
+from abm.report.style import (
+    GREY,
+    PREDICTION,
+    colour,
+    darker,
+    fit_unequal_numbers,
+    label_axes,
+    literal,
+    plain_ticks,
+    tidy,
+    to_svg,
+)
+from abm.report.words import number, quantity_label, short_name, trait_label
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
@@ -34,6 +48,7 @@ POINTS = 72  # to the inch: an SVG's unit
 # In inches, by a picture's share of a row. They are fixed, since laying a figure out takes longer than drawing it.
 SIZES = {"whole": (10.3, 2.75), "half": (5.0, 2.75), "third": (3.8, 3.0)}
 LEFT, BOTTOM, RIGHT, TOP = 0.78, 0.46, 0.2, 0.29
+TALL = 4.5
 LETTERS, HANDLE = 14, 5  # of a legend: so many fit in an inch, and a handle takes the room of so many
 
 Share = Literal["whole", "half", "third"]  # of a row
@@ -46,6 +61,7 @@ class Picture:
     caption: str
     share: Share
     svg: str
+    tall: bool = False  # too tall to be read, were it shrunk to the height of the others
 
 
 class Gallery:
@@ -56,13 +72,29 @@ class Gallery:
     def pictures(self) -> list[Picture]:
         with self.experiment.lock:
             subjects = list(self._subjects())
-            shares: list[Share] = ["half" if len(subjects) <= 4 else "third"] * len(subjects)
-            if len(subjects) == 3:  # leave no gap
-                shares[-1 if self.experiment.scenario.pools else 0] = "whole"
-            return [
+            count = len(subjects) + len(self._life_cycles)
+            shares: list[Share] = ["half" if count <= 4 else "third"] * len(subjects)
+            if count == 3:  # leave no gap
+                shares[-1 if self.experiment.scenario.pools and not self._life_cycles else 0] = "whole"
+            live = [
                 Picture(title, caption, share, draw(share))
                 for (title, caption, draw), share in zip(subjects, shares, strict=True)
             ]
+            return live + self._life_cycles
+
+    @cached_property
+    def _life_cycles(self) -> list[Picture]:
+        found = []
+        for species in self.experiment.scenario.species[:MOST_SPECIES]:
+            if species.structure.staged:
+                with MATPLOTLIB:
+                    figure, _ = life_diagram(species, titled=False)
+                    title = self._titled(species.name, "life cycle")
+                    found.append(Picture(title, "", "half", to_svg(figure), tall=figure.get_figheight() > TALL))
+        return found
+
+    def _titled(self, species: str, title: str) -> str:
+        return f"{species}: {title}" if len(self.experiment.scenario.species) > 1 else title.capitalize()
 
     def _subjects(self) -> Iterator[Subject]:
         scenario, table = self.experiment.scenario, self.experiment.table()
@@ -71,12 +103,15 @@ class Gallery:
         panels = [panel for panel in panels if _is_charted(panel.quantity, declared)]
         self._charts = {panel: self._charts.get(panel) or LiveChart(panel, self.experiment) for panel in panels}
         for group in self.experiment.population.groups[:MOST_SPECIES]:
-            name, several = group.species.name, len(scenario.species) > 1
-            title = f"{name}: individuals" if several else "Individuals"
+            name = group.species.name
+            title = self._titled(name, "individuals")
             yield title, individuals_caption(group), partial(_drawn, draw_individuals, group)
             if group.species.larvae:
-                title = f"{name}: larval food" if several else "Larval food"
-                yield title, larvae_caption(group), partial(_drawn, draw_larvae, group)
+                yield self._titled(name, "larval food"), larvae_caption(group), partial(_drawn, draw_larvae, group)
+            if classes.is_worth_drawing(group.structure):
+                predicted = self.experiment.predicted_kinds(group.index)
+                draw = partial(classes.draw_classes, predicted=predicted, label=_prediction_label(self.experiment))
+                yield self._titled(name, "numbers by class"), "", partial(_drawn, draw, group)
             yield from self._histograms(group)
             own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
             for panel in own[:MOST_CHARTS_EACH]:
@@ -85,7 +120,7 @@ class Gallery:
     def _histograms(self, group: Group) -> Iterator[Subject]:
         """Of each heritable trait in the census, over that of the founders."""
         species, founders, living = group.species, self.experiment.founders[group.index], trait_values(group)
-        opening = f"{species.name}: distribution" if len(self.experiment.scenario.species) > 1 else "Distribution"
+        opening = self._titled(species.name, "distribution")
         for trait in species.heritable[:MOST_HISTOGRAMS_EACH]:
             values = living[trait.name]
             caption = f"mean {number(values.mean(), 3)}, sd {number(values.std(), 3)}" if len(values) else ""
@@ -102,7 +137,7 @@ class LiveChart:
         self._backdrop = ""
         self._drawn_for: tuple[Share, bool] | None = None
         self._limits = (0.0, 0.0)
-        self._to_svg = Affine2D()
+        self._to_svg: Transform = Affine2D()
 
     def svg(self, table: pd.DataFrame, share: Share) -> str:
         lines = [(_points(series.quantity, table), series.colour) for series in self.panel.series]
@@ -125,19 +160,24 @@ class LiveChart:
         ax.set_xlim(0, scenario.duration or 1)
         if panel.quantity.meaning is Meaning.FREQUENCY:
             ax.set_ylim(-0.02, 1.02)
-        elif panel.quantity.meaning is Meaning.NUMBER:
+        elif panel.quantity.meaning in (Meaning.NUMBER, Meaning.STAGE):
             ax.set_ylim(0, 1.2 * np.clip(ax.dataLim.ymax, 1, MOST_INDIVIDUALS))
         elif panel.quantity.meaning is Meaning.SD and panel.quantity.founders_sd:
             ax.set_ylim(0, 1.2 * (ax.dataLim.ymax or 1))
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=scenario.discrete))
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         plain_ticks(ax.yaxis)
+        if panel.of_stages:
+            ax.dataLim.y1 = min(ax.dataLim.y1, MOST_INDIVIDUALS)
+            known = self.experiment.table() if self.experiment.prediction is None else self.experiment.prediction
+            lines = [_points(series.quantity, known)[:, 1] for series in panel.series]
+            fit_unequal_numbers(ax, [np.minimum(line, MOST_INDIVIDUALS) for line in lines])
         axis = panel.axis
         if panel.quantity.founders_sd:  # a trait's full label would wrap, and leave the picture
             axis = quantity_label(scenario, panel.quantity, brief=True)
         label_axes(ax, time_label(scenario), axis)
         self._limits = ax.get_ylim()
-        self._to_svg = Affine2D(ax.transData.get_matrix()).scale(1, -1).translate(0, ax.figure.bbox.height)
+        self._to_svg = ax.transData + Affine2D().scale(1, -1).translate(0, ax.figure.bbox.height)
         return key
 
     def _draw_references(self, ax: Axes) -> list[Line2D]:
@@ -145,13 +185,13 @@ class LiveChart:
         panel, prediction, ensemble = self.panel, self.experiment.prediction, self.experiment.ensemble
         alone, key = len(panel.series) == 1, []
         for series in panel.series:
-            label = "this run" if alone else literal(series.label, 8)
+            label = "this run" if alone else literal(short_name(series.label, 8))
             key.append(Line2D([], [], color=series.colour, linewidth=2, label=label))
         if prediction is not None and has_values(panel.quantity, prediction):
             for series in panel.series:
-                ax.plot(*_points(series.quantity, prediction).T, **PREDICTION)
-            label = "approximate prediction" if self.experiment.approximate else "prediction"
-            key.append(Line2D([], [], label=label, **PREDICTION))
+                look = PREDICTION | {"color": darker(series.colour)} if panel.of_stages else PREDICTION
+                ax.plot(*_points(series.quantity, prediction).T, **look)
+            key.append(Line2D([], [], label=_prediction_label(self.experiment), **PREDICTION))
         if ensemble is not None and has_values(panel.quantity, ensemble):
             for series in panel.series:
                 points = _points(series.quantity, ensemble)
@@ -160,6 +200,10 @@ class LiveChart:
                 ax.add_collection(LineCollection(paths, colors=ink, alpha=0.16, linewidths=0.6, rasterized=True))
             key.append(Line2D([], [], color=GREY, linewidth=0.8, label=f"{len(paths)} replicates"))
         return key
+
+
+def _prediction_label(experiment: LiveExperiment) -> str:
+    return "approximate prediction" if experiment.approximate else "prediction"
 
 
 def _is_charted(quantity: Quantity, declared: set[str]) -> bool:
@@ -177,9 +221,11 @@ def _drawn(draw: Callable[[Axes, Any], Sequence[Artist]], shown: Any, share: Sha
         figure.subplots_adjust(LEFT / width, BOTTOM / height, 1 - RIGHT / width, 1 - TOP / height)
         if key := draw(tidy(figure.add_subplot()), shown):
             spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.1, "borderaxespad": 0}
-            crowded = len(key) > 6 or sum(len(str(each.get_label())) + HANDLE for each in key) > LETTERS * width
-            size = 7.5 if crowded else 9
-            figure.legend(handles=key, loc="upper center", ncols=len(key), frameon=False, fontsize=size, **spacing)
+            filled = sum(len(str(each.get_label())) + HANDLE for each in key) / (LETTERS * width)
+            size, columns = 7.5 if len(key) > 6 or filled > 1 else 9, len(key)
+            if filled * size / 9 > 1:  # it takes two rows
+                columns, spacing = math.ceil(len(key) / 2), spacing | {"labelspacing": 0.1, "borderpad": 0.1}
+            figure.legend(handles=key, loc="upper center", ncols=columns, frameon=False, fontsize=size, **spacing)
         return to_svg(figure)
 
 

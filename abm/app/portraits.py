@@ -14,17 +14,21 @@ from abm.agents.group import Group
 from abm.model.expression import uses
 from abm.model.structure import SEXES
 from abm.report.style import COLOURS, GREY, INK, colour, label_axes, literal
-from abm.report.words import number
+from abm.report.words import number, short_name
 
 MOST_DRAWN = 1200
 MARKERS = {"female": "o", "male": "s", None: "o"}  # as in a pedigree
 STARVED = "#B8C0C8"
 BINS = 36
-GRADES = 16  # of size
+GRADES, UNFED = 16, 9  # of size
+MOST_BANDS, BAND_LABEL = 6, 13  # the label's height is in points
+LONGEST_NAME = 12
 WHOLE_FIGURE = (0.02, 0.02, 0.96, 0.86)
 
 
 def individuals_caption(group: Group) -> str:
+    if group.structure.staged:
+        return f"{len(group):,} alive"
     shown, stage = _shown(group), "adults" if _shows_adults(group) else "newborns"
     caption = f"{len(shown):,} {stage if group.world.scenario.discrete else 'alive'}"
     if shown and _shows_adults(group):
@@ -35,17 +39,20 @@ def individuals_caption(group: Group) -> str:
 def draw_individuals(ax: Axes, group: Group) -> list[Artist]:
     """In rows, sorted by genotype, sex and size. The place means nothing: the models have no space."""
     order = {genotype: index for index, genotype in enumerate(group.species.genetics.genotypes)}
-    everyone = sorted(_shown(group), key=lambda each: (order[each.genotype], not each.female, -_size(each, group)))
+    everyone = sorted(
+        _shown(group), key=lambda each: (order[each.genotype], not each.female, -(_size(each, group) or 0))
+    )
     if not everyone:
         _say(ax, "Nobody is left")
         return []
-    drawn = [everyone[i] for i in np.linspace(0, len(everyone) - 1, min(len(everyone), MOST_DRAWN)).astype(int)]
     colours = _colours(group, everyone)
-    x, y, points = _grid(ax, len(drawn))
-    largest = max(_size(each, group) for each in drawn) or 1
+    if len(group.structure.stages) > 1:
+        drawn, x, y, points = _in_bands(ax, group, everyone)
+    else:
+        drawn = _sample(everyone, MOST_DRAWN)
+        x, y, points = _grid(ax, len(drawn))
     alike = defaultdict(list)  # markers of one look are drawn far faster together
-    for place, each in enumerate(drawn):
-        grade = max(2, round(GRADES * _size(each, group) / largest))
+    for place, (each, grade) in enumerate(zip(drawn, _grades(drawn, group), strict=True)):
         alike[colours.get(each.genotype, GREY), each.sex, grade].append(place)
     for (ink, sex, grade), places in alike.items():
         width = points * grade / GRADES * (0.8 if sex == "male" else 0.9)  # a square of the circle's area
@@ -67,7 +74,8 @@ def larvae_caption(group: Group) -> str:
 def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
     """A histogram for each genotype, one above the other, each with its own threshold."""
     if not (fed := _fed(group)):
-        _say(ax, "Step, to see the larvae feed" if group.adults is None else "No larvae hatched")
+        none = "No larvae fed in this step" if group.structure.staged else "No larvae hatched"
+        _say(ax, "Step, to see the larvae feed" if group.adults is None else none)
         return []
     eaten, thresholds = np.array([(larva.eaten, larva.threshold) for larva in fed], float).T
     per_gram, unit = (1000, "mg") if eaten.max() < 0.1 else (1, "g")
@@ -97,8 +105,8 @@ def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
 
 
 def _shows_adults(group: Group) -> bool:
-    """Only adults have a size, so a species with larvae shows the parents of the present census."""
-    return group.species.larvae is not None and group.adults is not None
+    """A census of newborns has no sizes, so a species with larvae and no stages shows their parents."""
+    return group.species.larvae is not None and group.adults is not None and not group.structure.staged
 
 
 def _shown(group: Group) -> list[Individual]:
@@ -109,8 +117,22 @@ def _fed(group: Group) -> list[Individual]:
     return [larva for larva in group.larvae if larva.eaten is not None]
 
 
-def _size(individual: Individual, group: Group) -> float:
-    return max(individual.size or 0.0, 0.0) if _shows_adults(group) else 1.0
+def _sample(individuals: list[Individual], most: int) -> list[Individual]:
+    return [individuals[i] for i in np.linspace(0, len(individuals) - 1, min(len(individuals), most)).astype(int)]
+
+
+def _size(individual: Individual, group: Group) -> float | None:
+    """Without larvae, `size` would be an agent class's own attribute."""
+    return individual.size if group.species.larvae else None
+
+
+def _grades(drawn: list[Individual], group: Group) -> list[int]:
+    """How wide each is drawn. Beside those that have a size, those too young for one are small."""
+    sizes = [_size(each, group) for each in drawn]
+    if all(size is None for size in sizes):
+        return [GRADES] * len(drawn)
+    largest = max(0.0, *(size or 0.0 for size in sizes)) or 1
+    return [UNFED if size is None else max(2, round(GRADES * size / largest)) for size in sizes]
 
 
 def _colours(group: Group, individuals: list[Individual]) -> dict[str, str]:
@@ -131,6 +153,33 @@ def _grid(ax: Axes, count: int) -> tuple[np.ndarray, np.ndarray, float]:
     ax.set(xlim=(-0.5, rows * width / height - 0.5), ylim=(rows - 0.5, -0.5))
     x, y = np.divmod(np.arange(count), rows)
     return x * min(1, (rows * width / height - 1) / max(1, x[-1])), y, height / rows
+
+
+def _in_bands(
+    ax: Axes, group: Group, everyone: list[Individual]
+) -> tuple[list[Individual], np.ndarray, np.ndarray, float]:
+    """Those who are drawn, and as `_grid`, with a labelled band for each stage. Of very many, neighbours share one."""
+    names = group.structure.stage_names
+    runs = [[names[i] for i in run] for run in np.array_split(range(len(names)), min(len(names), MOST_BANDS))]
+    bands = [[each for each in everyone if each.stage in run] for run in map(set, runs)]
+    ax.set_axis_off()
+    ax.set_position(WHOLE_FIGURE)
+    width, height = ax.bbox.size
+    ax.set(xlim=(0, width), ylim=(height, 0))
+    room, fullest = height / len(bands) - BAND_LABEL, min(max(map(len, bands)), MOST_DRAWN // len(bands))
+    rows = max(math.ceil(math.sqrt(fullest * room / width)), math.ceil(room / BAND_LABEL))
+    points, drawn, x, y = room / rows, [], [], []
+    most = min(fullest, rows * int(width / points))
+    for place, (run, members) in enumerate(zip(runs, bands, strict=True)):
+        sample, top = _sample(members, most), place * (room + BAND_LABEL)
+        name = " to ".join(literal(short_name(each, LONGEST_NAME)) for each in dict.fromkeys([run[0], run[-1]]))
+        some = f" ({len(sample):,} drawn)" if len(sample) < len(members) else ""
+        ax.text(0, top + BAND_LABEL - 3, f"{name}: {len(members):,}{some}", size=9, color=INK)
+        column, row = np.divmod(np.arange(len(sample)), rows)
+        drawn += sample
+        x.append((column + 0.5) * points)
+        y.append(top + BAND_LABEL + (row + 0.5) * points)
+    return drawn, np.concatenate(x), np.concatenate(y), points
 
 
 def _say(ax: Axes, words: str) -> None:
