@@ -14,6 +14,9 @@ def fate(group: Group, individual: Individual) -> int:
     stay, luck = hooks.number(individual, "stay_chance"), group.world.random.random()
     if luck < advance:
         return next_kind(group, individual)
+    larvae = group.species.larvae
+    if larvae is not None and group.structure.stage[individual._kind] == larvae.stage:  # they feed once
+        return NOWHERE
     return individual._kind if luck < advance + stay else NOWHERE
 
 

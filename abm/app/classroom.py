@@ -17,6 +17,7 @@ from abm.scenario.building import build
 from abm.scenario.document import parse_document, thaw
 from abm.scenario.loading import load
 from abm.scenario.overrides import parse_value, split_key
+from abm.scenario.reach import unreachable_stage
 from abm.studies.choice import choose_treatment
 from abm.studies.user_code import agent_classes
 
@@ -79,6 +80,8 @@ class Classroom:
         with self._acting():
             with blaming(name):
                 scenario = build(thaw(parse_document(data)), name)
+            if error := unreachable_stage(scenario):
+                raise error
             self._open(scenario)
 
     def change(self, key: str, value: Any) -> None:

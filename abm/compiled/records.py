@@ -296,11 +296,12 @@ class Rivalry(Record):
 
 
 class Prospects(Record):
-    """What may become of one kind as a step ends. Each of the odds includes those before it."""
+    """What may become of one kind as a step ends. Of the first three odds, each includes those before it."""
 
     skipping: Odds
     advancing: Odds
     living: Odds
+    failing: Odds  # that it needs a `mature` that is not finite
     fates: FourInts  # its next kind, or NOWHERE, by how many of those three happen
 
 

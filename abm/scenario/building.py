@@ -20,7 +20,7 @@ from abm.scenario.formula import words_in
 from abm.scenario.heritable import check_trait_columns
 from abm.scenario.measures import check_columns, read_measures
 from abm.scenario.notes import check_ranges, words_in_treatments
-from abm.scenario.reach import check_stages
+from abm.scenario.reach import check_meals
 from abm.scenario.schema import FileTable, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species
@@ -73,7 +73,7 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             document=frozen(document),
         )
         _check_schedule(scenario)
-        check_stages(scenario)
+        check_meals(scenario)
         check_measured(scenario)
         check_trait_columns(scenario)
         check_columns(scenario)

@@ -15,6 +15,7 @@ from abm.scenario.building import build
 from abm.scenario.catalogue import catalogue
 from abm.scenario.document import read_document, thaw
 from abm.scenario.overrides import apply_overrides
+from abm.scenario.reach import unreachable_stage
 from abm.scenario.treatments import check_treatments
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -53,6 +54,9 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     changes = {str(key): None if value is None else thaw(value) for key, value in (overrides or {}).items()}
     earlier = scenario.changes if isinstance(scenario, Scenario) else {}
     checked = replace(build(document, source, added), changes=frozen({**earlier, **changes}))
+    # What was allowed as a treatment or a point of a sweep stays allowed.
+    if (error := unreachable_stage(checked)) and not (isinstance(scenario, Scenario) and unreachable_stage(scenario)):
+        raise error
     check_treatments(checked, changes)
     return checked
 

@@ -56,6 +56,8 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> f
             raise Problem(join_key(path[:2]), f"there is no such treatment. {advice}")
         if len(path) == 5 and path[0] == "species" and path[2] == "traits":
             _spread_trait(document, path)
+        if len(path) == 6 and path[0] == "species" and path[2] == "stages" and path[5].isdecimal():
+            _spread_over_classes(document, path)
         table: Any = document
         for depth in range(len(path) - 1):
             place = place_in(table, path, depth)
@@ -143,3 +145,21 @@ def _spread_trait(document: dict[str, Any], path: list[str]) -> None:
     document["species"][species].setdefault("traits", {})[trait] = table
     if (wanted := draft.genetics.indices.get(genotype)) is not None:
         path[4] = next((name for name in table if draft.genetics.indices.get(name) == wanted), genotype)
+
+
+def _spread_over_classes(document: dict[str, Any], path: list[str]) -> None:
+    """Before one class's value is set, give the others the stage's."""
+    _, species, _, _, name, entry = path
+    file = read_table(FileTable, document)
+    place_in(file.species, path, 1)
+    draft, stages = draft_species(species, file), document["species"][species].get("stages")
+    if not stages or entry in draft.genetics.indices:
+        return
+    place = place_in(stages, path, 3)
+    value, key = stages[place].get(name), ".".join(path[:5])
+    if value is None:
+        raise Problem(key, "the stage leaves this out, so it has no entry to change. Set it as a whole list.")
+    if isinstance(value, dict) or name in ("name", "steps", "max_adults"):
+        return
+    if not isinstance(value, list):
+        stages[place][name] = [value] * draft.stages[place].steps

@@ -1,15 +1,31 @@
 """Checking that somebody can get to each stage, and has eaten if it lies past the larvae's."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from abm.errors import Problem
+from abm.errors import InputError, Problem
 from abm.model.events import Add
 from abm.model.expression import Constant, Expression
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 
 
-def check_stages(scenario: Scenario) -> None:
+def unreachable_stage(scenario: Scenario) -> InputError | None:
+    """In a file that is a mistake. A treatment or a point of a sweep may well close the way to a stage."""
+    for species, joined in _staged(scenario):
+        if cause := _first_unreached(species, joined):
+            return InputError(f"{scenario.source}: {cause}")
+    return None
+
+
+def check_meals(scenario: Scenario) -> None:
+    for species, joined in _staged(scenario):
+        _check_meals(species, joined)
+
+
+def _staged(scenario: Scenario) -> Iterator[tuple[Species, set[int]]]:
+    """Each species with stages, and its classes that get founders or newcomers."""
     for i, population in enumerate(scenario.populations):
         if not population.structure.staged:
             continue
@@ -17,12 +33,10 @@ def check_stages(scenario: Scenario) -> None:
         for action in (action for event in scenario.events for action in event.actions):
             if isinstance(action, Add) and action.population == i:
                 joined |= {batch.life_class for batch in action.batches}
-        _check_reach(population.species, joined)
-        _check_meals(population.species, joined)
+        yield population.species, joined
 
 
-def _check_reach(species: Species, joined: set[int]) -> None:
-    """`joined` are the classes that get founders or newcomers."""
+def _first_unreached(species: Species, joined: set[int]) -> str | None:
     structure, cycle = species.structure, species.cycle
 
     def may_pass(formula: Expression, level: float, sign: int = 1) -> list[bool]:
@@ -38,17 +52,18 @@ def _check_reach(species: Species, joined: set[int]) -> None:
     for place, (stage, classes) in enumerate(zip(structure.stages, structure.classes_of, strict=True)):
         if reached.isdisjoint(classes):
             before = structure.stages[place - 1].name
-            rule = "In continuous time `advance` is a rate, and defaults to 0."
+            rule, needed = "In continuous time `advance` is a rate, and defaults to 0.", "an `advance`"
             if isinstance(cycle, Generations):
-                rule = "`advance` defaults to 1 - `stay`, and only those who survive can advance."
-            raise Problem(
-                f"species.{species.name}.stages.{stage.name}",
-                f"nobody can reach this stage: nobody starts in it, and nobody gets through `{before}`. {rule} "
-                f"Give `{before}` an `advance` above 0 in every class, or give this stage a `start`.",
+                rule, needed = "`advance` defaults to 1 - `stay`.", "a `survival` and an `advance`"
+            return (
+                f"species.{species.name}.stages.{stage.name}: nobody can reach this stage: nobody starts in it, and "
+                f"nobody gets through `{before}`. {rule} Give `{before}` {needed} above 0 in every class, or give "
+                "this stage a `start`."
             )
         for here in classes:
             if here in reached and advances[here] and survives[here]:
                 reached |= {there for there, open_to in ((here + 1, ages), (classes.stop, skips)) if open_to[here]}
+    return None
 
 
 def _check_meals(species: Species, joined: set[int]) -> None:

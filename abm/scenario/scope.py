@@ -175,7 +175,10 @@ class Scope:
                 of_settings[setting] |= _differing_axes(expression, structure, of_settings)
         for expression, owner, same_for, key in self._uniform:
             if found := sorted(_differing_axes(expression, self._structure(owner), of_settings) & set(same_for)):
-                raise Problem(key, f"this can't differ by {found[0]}. Use only traits that are the same for all.")
+                advice = "Use only traits that are the same for all."
+                if found[0] == "class":
+                    advice = "Leave `age` out of it. For a `max_adults` in each class, list the numbers."
+                raise Problem(key, f"this can't differ by {found[0]}. {advice}")
 
     def _switchable(self, owner: int, name: str) -> Expression:
         """Numbers, and formulas of the trait's own old value, are stored. Other formulas stay live."""

@@ -62,3 +62,13 @@ def test_a_hook_of_stages_is_idle_without_them():
 
     with pytest.warns(UserWarning, match="stay_chance is never called: `fly` has no `stages`"):
         Population("buri", agent=Lingering)
+
+
+def test_no_hook_keeps_larvae_for_a_second_meal():
+    class Lingering(Individual):
+        def stay_chance(self):
+            return 1
+
+    stages = [{"name": "larva", "start": {"N": 4}, "larvae": {"food": 4}}, {"name": "adult", "fecundity": 0}]
+    rows = abm.run({"duration": 1, "species": {"x": {"stages": stages}}}, agent=Lingering, replicates=1).trajectories
+    assert rows.N_larva.tolist() == [4, 0]

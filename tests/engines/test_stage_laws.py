@@ -156,9 +156,17 @@ def test_a_thousand_classes_pass_a_cohort_along(engine):
 @pytest.mark.parametrize("key", ["advance", "stay", "mature"])
 def test_a_chance_that_is_not_finite_stops_the_run_and_loses_nobody(engine, key):
     stage = {"name": "all", "start": {"N": 5}, "fecundity": 1, key: "0.5/(t < 1)"}
-    ensemble = Ensemble(staged(3, stage | {"advance": stage.get("advance", 1)}), engine, record="individuals")
+    ensemble = Ensemble(staged(3, stage), engine, record="individuals")
     assert f"`{key}` of species `x` is not finite at time 1" in ensemble.failure
     assert ensemble.individuals.died.isna().sum() == ensemble.outcomes.N[0]
+
+
+@pytest.mark.parametrize("mature", ["1/(t > 9)", "z/(t > 9)"])
+def test_only_those_who_advance_need_a_finite_chance_of_maturing(engine, mature):
+    stage = {"name": "all", "start": {"N": 5}, "fecundity": 0, "stay": 1, "advance": "t > 1", "mature": mature}
+    traits = {"z": {"mean": 1, "sd": 1, "heritability": 1}} if "z" in mature else {}
+    failure = Ensemble(staged(3, stage, traits=traits), engine).failure
+    assert "`mature` of species `x` is not finite at time 2" in failure
 
 
 def test_those_who_stay_count_towards_the_limit_on_individuals(engine):

@@ -138,3 +138,23 @@ def test_a_long_list_of_like_formulas_becomes_one():
     stage = {"name": "all", "start": {"N": 1}, "fecundity": [f"{age}*exp(-N)" for age in range(1000)]}
     fecundity = abm.load(document(stage)).species[0].cycle.fecundity
     assert isinstance(fecundity, Operation) and fecundity.size == 3
+
+
+@pytest.mark.parametrize("key", ["advance", "survival"])
+def test_a_sweep_or_a_treatment_may_close_the_way_to_a_stage(key):
+    key = f"species.x.stages.young.{key}"
+    swept = abm.sweep(document(YOUNG, ADULT), vary={key: [0, 1]}, replicates=2, seed=1, workers=1, duration=1)
+    assert swept.outcomes.groupby(key)["N_adult"].max().gt(0).tolist() == [False, True]
+    treatments = {"treatments": {"control": {}, "closed": {key: 0}}}
+    closed = treated(abm.load(document(YOUNG, ADULT, top=treatments)), "closed")
+    assert abm.predict(closed, duration=1).trajectories["N"].tolist() == [10, 0]
+    with pytest.raises(abm.InputError, match=r"nobody can reach.*a `survival` and an `advance` above 0"):
+        abm.load(abm.load(document(YOUNG, ADULT)), {key: 0})
+
+
+def test_one_class_can_be_set_where_the_stage_has_one_value():
+    written = document(YOUNG | {"steps": 3}, ADULT)
+    changed = abm.load(written, {"species.x.stages.young.advance.1": 0.9})
+    assert changed.species[0].cycle.advance.values == (0.5, 0.9, 0.5, 0.5)
+    with pytest.raises(abm.InputError, match=r"young\.survival: the stage leaves this out"):
+        abm.load(written, {"species.x.stages.young.survival.1": 0.9})

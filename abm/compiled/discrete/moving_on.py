@@ -9,14 +9,14 @@ import math
 from abm.compiled.census import of_population
 from abm.compiled.discrete.adults import group, resize_group
 from abm.compiled.formulas.columns import fill_column, is_column, values_of
-from abm.compiled.formulas.evaluation import table_of, tabulate
+from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of, tabulate
 from abm.compiled.individuals import as_kind, kind_info, kind_of
 from abm.compiled.pedigree import DIED
 from abm.compiled.random.stream import BATCH, batch_of_bits, happens, odds
 from abm.compiled.records import NONE, FormulaIndex, PopulationState, Prospects
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.traits.genomes import move_traits
-from abm.compiled.world import FAILED, GO, World
+from abm.compiled.world import FAILED, GO, World, not_finite
 from abm.model.structure import NOWHERE
 
 
@@ -27,9 +27,10 @@ def draw_fates(world: World, population: PopulationState) -> int:
     for slot in range(len(fates)):
         fates[slot] = NOWHERE
     population.older = 0
-    for formula in population.advance, population.stay, population.mature:
+    for formula in population.stay, population.advance:  # in this order, since `advance` may default to 1 - `stay`
         if tabulate(world, formula, population, world.adult_counts) == FAILED:
             return FAILED
+    evaluate(world, population.mature, 0, EVERY_KIND)
     _list_prospects(world, population)
     for sex in range(population.sexes):
         if _draw_for(world, population, sex) == FAILED:
@@ -47,6 +48,7 @@ def _set_odds(prospects: Prospects, advance: float, stay: float, mature: float) 
     prospects.skipping = odds(advance * min(mature, 1.0))
     prospects.advancing = odds(advance)
     prospects.living = odds(advance + max(stay, 0.0))
+    prospects.failing = odds(0.0 if math.isfinite(mature) else advance)
 
 
 @kernel
@@ -79,10 +81,11 @@ def _draw_for(world: World, population: PopulationState, sex: int) -> int:
     by_kind, own = world.prospects, _has_own_chances(world, population)
     for start in range(first, first + count, BATCH):
         bits = batch_of_bits(world, min(BATCH, first + count - start))
-        for formula in advance, stay, mature:
+        for formula in stay, advance:
             if fill_column(world, formula, start, len(bits)) == FAILED:
                 return FAILED
-        survivors, slots = world.adults[start:], world.adult_slots[start:]
+        fill_column(world, mature, start, len(bits))  # only those who advance need it to be finite
+        survivors, slots, failed = world.adults[start:], world.adult_slots[start:], False
         for i in range(len(bits)):
             kind, luck = kind_of(survivors[i]), bits[i]
             its = by_kind[unsigned(kind)]
@@ -93,6 +96,9 @@ def _draw_for(world: World, population: PopulationState, sex: int) -> int:
             passed = signed(happens(luck, its.living)) + happens(luck, its.advancing) + happens(luck, its.skipping)
             fate = its.fates[unsigned(passed)]
             fates[slots[i]], older = fate, older + (fate != NOWHERE)
+            failed |= happens(luck, its.failing)
+        if failed:
+            return not_finite(world, mature)
     population.older += older
     return GO
 
