@@ -84,7 +84,13 @@ def differences_matter(scenario: Scenario) -> bool:
 
 def sizes_matter(scenario: Scenario) -> bool:
     """Whether a stage after the larvae's reads `size` or `eaten`, of which a census holds nothing."""
-    return any(each.species.fed.any() and plan_for(scenario, i).carried for i, each in enumerate(scenario.populations))
+    return cells_of_sizes(scenario) > 0
+
+
+def cells_of_sizes(scenario: Scenario) -> int:
+    """About how many hold the distributions of `size` and `eaten` that matter, over all kinds."""
+    plans = (plan_for(scenario, i) for i, each in enumerate(scenario.populations) if each.species.fed.any())
+    return sum(plan.cells_in_all for plan in plans if plan.carried)
 
 
 def traits_that_act(scenario: Scenario, i: int, events: bool = False) -> list[int]:

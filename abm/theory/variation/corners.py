@@ -59,7 +59,7 @@ def degree(formula: Expression, among: tuple[Variable, ...]) -> float:
 
 def _switch(node: Operation) -> Expression | None:
     match node.name:
-        case "less" | "at_most" | "min" | "max":
+        case "less" | "at_most" | "equal" | "min" | "max":
             return apply("subtract", *node.operands)
         case "abs" | "sqrt" | "log" | "power" | "exp":  # the last two may have a narrow peak or a steep slope there
             return node.operands[0]

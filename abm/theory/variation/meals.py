@@ -15,9 +15,14 @@ from abm.theory.genes import Array, ratio
 from abm.theory.variation.formulas import ONE, ZERO, as_a_chance, at_least_zero, for_kinds, substituted
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import Factor, sliced
+from abm.theory.variation.rulers import jumps_within_cells
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask
+
+# Cells along one value: if it is alone; if a jump or a cutoff moves along it; if it is one of two.
+CELLS, CELLS_FOR_A_CUTOFF, CELLS_OF_TWO = 96, 256, 40
+UNDER_LANDE = 3  # times fewer, since each has its own integral over the traits, and the theory is approximate anyway
 
 
 class MealPlan(NamedTuple):
@@ -31,6 +36,11 @@ class MealPlan(NamedTuple):
     formulas: tuple[Expression, ...]  # that act on the fed
     size: Expression | None  # of the fed, as a formula of `eaten`, if that saves carrying both
     carried: tuple[Variable, ...]  # those of `eaten` and `size` whose distribution matters
+    cells: int  # along each of those
+
+    @property
+    def cells_in_all(self) -> int:
+        return int(self.later.kinds * self.cells ** len(self.carried))
 
 
 def plan_for(scenario: Scenario, i: int) -> MealPlan:
@@ -55,7 +65,17 @@ def plan_for(scenario: Scenario, i: int) -> MealPlan:
     later = replace(structure, stages=structure.stages[larvae.stage + 1 :])
     own = {key: for_kinds(getattr(larvae, key), first, last + 1) for key in ("ability", "threshold", "cv", "size")}
     larvae = replace(larvae, ability=own["ability"], threshold=own["threshold"], cv=own["cv"], size=own["size"])
-    return MealPlan(slice(0, first), slice(first, last + 1), fed, larvae, later, tuple(formulas), own_size, carried)
+    cells = _cells(carried, formulas, ranking=formulas[-1]) // (UNDER_LANDE if species.heritable else 1)
+    young, feeding = slice(0, first), slice(first, last + 1)
+    return MealPlan(young, feeding, fed, larvae, later, tuple(formulas), own_size, carried, cells)
+
+
+def _cells(carried: Sequence[Variable], formulas: Sequence[Expression], ranking: Expression) -> int:
+    """A cell's error goes as the fourth power of its width, but as the square where a formula jumps within it."""
+    if len(carried) > 1:
+        return CELLS_OF_TWO
+    jumping = any(jumps_within_cells(formula, each) for formula in formulas for each in carried)
+    return CELLS_FOR_A_CUTOFF if jumping or variables(ranking) & set(carried) else CELLS
 
 
 def _follows_from_the_meal(species: Species, size: Expression) -> bool:

@@ -5,14 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from abm.model.expression import Expression, Variable, evaluate, variables
+from abm.model.expression import Constant, Expression, Operation, Variable, evaluate, leaves, variables
 from abm.theory.genes import Array, ratio
 from abm.theory.variation.cells import Ruler, beside, extent
-from abm.theory.variation.corners import corners, switches
+from abm.theory.variation.corners import Switch, corners, switches
 
 COARSEST = 2.5  # a cell may span this many of the ideal ones
 BY_NUMBERS = 0.3  # the share of the edges that go where individuals are, however alike those are
 MOST_WALLS = 24
+COMPARISONS, STAIRS = ("less", "at_most"), ("floor", "modulo")
 MOST_SAMPLES = 64  # kinds and states, of one group, that are looked at
 
 
@@ -68,20 +69,37 @@ def _need(quantiles: Array) -> Array:
     return np.asarray(need / need[-1])
 
 
+def jumps_within_cells(formula: Expression, variable: Variable) -> bool:
+    """Whether a jump along this value may lack a wall: its place depends on something else too, or there are many."""
+    if not isinstance(formula, Operation):
+        return False
+    read = variables(formula) if formula.name in (*COMPARISONS, *STAIRS) else set()
+    if variable in read and (len(read) > 1 or formula.name in STAIRS):
+        return True
+    return any(jumps_within_cells(each, variable) for each in formula.operands)
+
+
 def _walls(variable: Variable, formulas: Sequence[Expression], values: Array) -> tuple[Array, frozenset[Expression]]:
     """The corners, among these values or near them, that depend on nothing that changes; and their switches."""
     margin = np.linspace(0, np.ptp(values) + np.abs(values).max() or 1, 40)
     scan, walls, walled = np.unique(np.r_[values[0] - margin, values, values[-1] + margin])[:, None], set[float](), []
     for switch in dict.fromkeys(each for formula in formulas for each in switches(formula, variable)):
-        if switch.stairs or variables(switch.formula) != {variable}:
+        if variables(switch.formula) != {variable}:
             continue
 
-        def sign(x: Array, formula: Expression = switch.formula) -> Array:
-            return evaluate(formula, lambda _: x)
+        def sign(x: Array, switch: Switch = switch) -> Array:
+            value = evaluate(switch.formula, lambda _: x)
+            return np.sin(np.pi * value) if switch.stairs else value
 
         places = [each[each < scan[-1]] for each in corners(sign, scan, 1e-15 * margin[-1], len(scan))]
-        own = {0.0 if abs(x) < 1e-14 * margin[-1] else float(f"{x:.11g}") for each in places for x in np.unique(each)}
+        own = {_as_written(x, switch.formula, margin[-1]) for each in places for x in np.unique(each)}
         if len(walls | own) <= MOST_WALLS:
             walls |= own
             walled.append(switch.formula)
     return np.array(sorted(walls)), frozenset(walled)
+
+
+def _as_written(place: float, formula: Expression, span: float) -> float:
+    """A corner without the error of its search, since many may have just that value."""
+    numbers = [0.0, *(value for leaf in leaves(formula) if isinstance(leaf, Constant) for value in leaf.values)]
+    return next((each for each in numbers if abs(each - place) < 1e-14 * span), float(f"{place:.11g}"))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from abm.errors import LimitError
 from abm.model.expression import Expression, Variable, uses
 from abm.model.scenario import Scenario
 from abm.theory.genes import Array, ratio
@@ -21,7 +22,7 @@ from abm.theory.variation.spread import Movers, Spread, aligned
 if TYPE_CHECKING:
     from abm.theory.state import Mask, State
 
-CELLS, CELLS_OF_TWO, CELLS_UNDER_LANDE = 96, 40, 16  # along a ruler: if it is alone, one of two, or approximate anyway
+MOST_CELLS = 4_000_000  # of all kinds together
 NARROWEST = 0.01  # the share of a trait's variance that is left within a cell, at the least
 
 
@@ -42,6 +43,11 @@ class SizeSpread(NormalSpread):
     def of_nobody(cls, scenario: Scenario, i: int) -> Self:
         """Founders have their sizes once they have `joined` it."""
         species, plan = scenario.populations[i].species, plan_for(scenario, i)
+        if plan.cells_in_all > MOST_CELLS:
+            raise LimitError(
+                f"Species `{species.name}` has too many classes and genotypes after its larvae for the theory to "
+                "follow the sizes in each. Use fewer."
+            )
         traits, rulers = NormalSpread.of_founders(species, i), tuple(Ruler(each, np.empty(0)) for each in plan.carried)
         sums = np.zeros((SHIFTS + len(traits.shifts), 1, plan.later.kinds))
         return cls(species, i, traits.genetic, traits.environmental, plan=plan, rulers=rulers, sums=sums)
@@ -178,8 +184,7 @@ class SizeSpread(NormalSpread):
 
     def _joined_by(self, totals: Array, slices: Array) -> Self:
         """With these sums in its cells, and those of slices of the first so many fed kinds."""
-        cells = CELLS_UNDER_LANDE if self.shifts else CELLS if len(self.rulers) == 1 else CELLS_OF_TWO
-        rulers = tuple(fitted(each, [totals, slices], self.plan.formulas, cells) for each in self.rulers)
+        rulers = tuple(fitted(each, [totals, slices], self.plan.formulas, self.plan.cells) for each in self.rulers)
         if rulers != self.rulers:
             totals = sorted_into(rulers, totals, walled=True)
         totals[..., : slices.shape[-1]] += sorted_into(rulers, slices)
