@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.errors import LimitError
+from abm.theory.chains import genotype_sizes, has_long_chain, jacobian_of_moves
 from abm.theory.dynamics import RUNAWAY, Dynamics, check_growth, runaway
 from abm.theory.state import Array, State
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
+    from scipy.sparse import csc_array
 
 TOLERANCE = 1e-9
 RARE = 1e-60  # densities keep their relative accuracy down to here, since what is rare may come back
@@ -64,7 +66,7 @@ class Integrator:
             state = yield from self._round(explicit, state, EXPLICIT_STEPS)
             self._first_step = explicit.h_abs
             if state.time < end:
-                state = yield from self._rounds(self._solver(state, end, stiff=True, retry=attempt > 1), state)
+                state = yield from self._rounds(state, end, retry=attempt > 1)
             if state.time >= end:
                 return
             self._smoothing, self._first_step = SMOOTHING, None
@@ -74,13 +76,16 @@ class Integrator:
     def _state(self, conditions: State, time: float, flat: Array) -> State:
         return replace(conditions.with_amounts(flat), time=float(time))
 
-    def _rounds(self, solver: "OdeSolver", state: State) -> Generator["OdeSolver", None, State]:
-        """Until the solver ends, fails or is stuck. Gives the state reached."""
+    def _rounds(self, state: State, end: float, retry: bool) -> Generator["OdeSolver", None, State]:
+        """Until the stiff solver ends, fails or is stuck. Gives the state reached."""
+        solver = self._solver(state, end, stiff=True, retry=retry)
         while True:
             since = state.time
             state = yield from self._round(solver, state, STIFF_STEPS)
             if solver.status != "running" or (state.time - since) * self._paces(state).max() < STALLED:
                 return state
+            if has_long_chain(state):  # its errors are shares of its numbers, which may have fallen far
+                solver = self._solver(state, end, stiff=True, retry=retry)
 
     def _round(self, solver: "OdeSolver", state: State, steps: int) -> Generator["OdeSolver", None, State]:
         time, flat = solver.t, solver.y.copy()
@@ -99,11 +104,13 @@ class Integrator:
         return self._state(state, time, flat)
 
     def _try_step(self, solver: "OdeSolver") -> bool:
+        from scipy.integrate import BDF
+
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 solver.step()
         except ValueError:  # BDF refuses a Jacobian that is not finite. No other solver should raise this
-            if not self._known_stiff:
+            if not isinstance(solver, BDF):
                 raise
             solver.status = "failed"
         if not np.isfinite(solver.y).all():
@@ -129,10 +136,18 @@ class Integrator:
         step = min(self._first_step or np.inf, end - state.time)
         from_nothing = flat <= NEGLIGIBLE * change * step
         atol = np.where(retry | from_nothing, NEGLIGIBLE * (flat.sum() or change.sum() * step or 1), RARE)
+        if chained := has_long_chain(state):  # to follow the far tails of a cohort would take most of the work
+            atol = np.maximum(NEGLIGIBLE * genotype_sizes(state), RARE)
+
+        def jacobian(time: float, flat: Array) -> "csc_array":
+            return jacobian_of_moves(self._state(conditions, time, flat))
+
         with np.errstate(all="ignore"):  # choosing a first step overflows on enormous rates
             if not stiff:
                 first_step = step if self._first_step else None
                 return DOP853(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
+            if chained and not retry:
+                return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, jac=jacobian)
             if self._known_stiff and not retry:
                 atol = np.where(flat > 0, RARE, NEGLIGIBLE * (flat.sum() or 1))
                 return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol)

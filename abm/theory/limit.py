@@ -82,8 +82,19 @@ def changes(state: State, i: int) -> Array:
     change = species.structure.share_between_sexes(gained) - death * density
     if not species.structure.staged:
         return change
-    advancing = density * np.maximum(state.checked(state.value(species.cycle.advance), density != 0, i, "advance"), 0)
-    return change - advancing + steps.arrivals(state, i, advancing)
+    advancing, maturing = (density * rate for rate in moves(state, i))
+    return change - advancing - maturing + species.structure.moved_on(advancing, maturing)
+
+
+def moves(state: State, i: int) -> tuple[Array, Array]:
+    """Continuous time: the rates at which each kind goes to the next class, and to the next stage."""
+    if i in state.spreads:
+        advancing, maturing = varied_rates.moves(state, i)
+        return advancing.per_head, maturing.per_head
+    cycle = state.species_of(i).cycle
+    advance = np.maximum(state.checked(state.value(cycle.advance), state.densities[i] != 0, i, "advance"), 0)
+    mature = steps.chance(state, i, cycle.mature, advance != 0, "mature")
+    return advance * (1 - mature), advance * mature
 
 
 def rates(state: State, i: int) -> Array:

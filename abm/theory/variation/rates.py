@@ -46,22 +46,26 @@ def changes(state: State, i: int) -> Array:
     gained, newcomers = steps.with_immigrants(state, i, born), birth.spread.offspring(mothers, sires)
     newcomers = newcomers.with_newcomers(structure.for_each_kind(ratio(gained - born, gained)))
     change = newcomers.amounts(structure.share_between_sexes(gained)) - death.spread.amounts(densities * death.per_head)
-    return change + _moves(state, i) if structure.staged else change
+    return change + _changes_by_moving(state, i) if structure.staged else change
 
 
-def _moves(state: State, i: int) -> Array:
-    """The part of those rates that comes of moving on."""
-    species, densities = state.species_of(i), state.densities[i]
-    advance, mature = at_least_zero(species.cycle.advance), as_a_chance(species.cycle.mature)
+def moves(state: State, i: int) -> tuple[Rate, Rate]:
+    """To the next class, and to the next stage."""
+    cycle = state.species_of(i).cycle
+    advance, mature = at_least_zero(cycle.advance), as_a_chance(cycle.mature)
+    advancing = _rate(state, i, "advance", apply("multiply", advance, apply("subtract", ONE, mature)), True)
+    if mature == ZERO:
+        return advancing, advancing._replace(per_head=np.zeros(advancing.per_head.shape))
+    return advancing, _rate(state, i, "mature", apply("multiply", advance, mature), True)
 
-    def flow(chance: Expression) -> Array:
-        """With an axis for the amounts, and then one for the kinds."""
-        rate = _rate(state, i, "advance", apply("multiply", advance, chance), True)
-        return rate.spread.amounts(densities * rate.per_head).reshape(*densities.shape[:-1], -1, densities.shape[-1])
 
-    advancing = flow(apply("subtract", ONE, mature))
-    maturing = np.zeros(advancing.shape) if mature == ZERO else flow(mature)
-    return (species.structure.moved_on(advancing, maturing) - advancing - maturing).reshape(*densities.shape[:-1], -1)
+def _changes_by_moving(state: State, i: int) -> Array:
+    structure, densities = state.species_of(i).structure, state.densities[i]
+    states = densities.shape[:-1]
+    advancing, maturing = (
+        rate.spread.amounts(densities * rate.per_head).reshape(*states, -1, structure.kinds) for rate in moves(state, i)
+    )
+    return (structure.moved_on(advancing, maturing) - advancing - maturing).reshape(*states, -1)
 
 
 def _rate(state: State, i: int, key: str, formula: Expression, among: Mask | bool) -> Rate:
