@@ -178,6 +178,11 @@ class Structure:
     def stage_totals(self, by_kind: Values) -> Values:
         return np.add.reduceat(by_kind, [self.kind(0, FEMALE, each.start) for each in self.classes_of], axis=-1)
 
+    def by_stage_and_genotype(self, by_kind: Values) -> Values:
+        """The totals, with an axis for each of those."""
+        by_class = by_kind.reshape(*by_kind.shape[:-1], *self.axes.values()).sum(axis=-1)
+        return np.add.reduceat(by_class, [each.start for each in self.classes_of], axis=-2)
+
     def differs_along(self, by_kind: ArrayLike) -> set[str]:
         """The axes along which these values, one for each kind, are not all the same."""
         table = np.reshape(by_kind, tuple(self.axes.values()))

@@ -42,7 +42,7 @@ def predict_census(
     """
     dynamics, layout = Dynamics(scenario, theory), Layout(scenario)
     count = record_count(scenario) if times is None else len(times)
-    if count * layout.shown_width > MAX_CELLS:
+    if count * max(layout.shown_width, layout.census_width // 2) > MAX_CELLS:  # classes are held, if not shown
         raise InputError(
             f"{scenario.source}: the prediction would hold more than {MAX_CELLS:,} values. Raise `record_every`."
         )

@@ -9,7 +9,7 @@ import numpy as np
 from abm.studies.validate.bands import LINEAR, POWER, WIDEST, Alphas, Bands, by_rank, extrapolate
 from abm.studies.validate.design import Design
 from abm.studies.validate.ensembles import Ensemble
-from abm.studies.validate.measures import reference_sizes
+from abm.studies.validate.measures import reference_sizes, rounding_factors
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import residual_bias
 from abm.tables.quantities import Quantity, Unit
@@ -42,10 +42,11 @@ class CourseTest:
 
     def __init__(self, design: Design, largest_first: Sequence[Ensemble], alphas: Alphas) -> None:
         self.design, self.ensembles, self.ranked = design, largest_first, by_rank(largest_first)
-        self.sizes = design.sizes
+        sizes, quantities = design.sizes, design.quantities
         if not design.has_limit:  # with no exact limit to vouch for the rest, a dying species gets no allowance
-            sizes = reference_sizes(design.quantities, design.grid.times, self.ranked.mean[0])
-            self.sizes = sizes._replace(loose=sizes.strict)
+            sizes = reference_sizes(quantities, design.grid.times, self.ranked.mean[0]).without_allowance(quantities)
+        rounding = rounding_factors(design.job.scenario, quantities, design.limit)
+        self.sizes = sizes._replace(individual=sizes.individual * rounding)
         self.judged = ~np.isnan(design.claimed) & self.sizes.resolvable
         # The last census has no adults, even where the limit was followed further.
         self.judged[-1] &= (self.ranked.counted[0, -1] > 0) | [each.unit is Unit.SHARE for each in design.quantities]
@@ -84,13 +85,17 @@ class CourseTest:
         That ends for all quantities once replicates part ways in any, unless its path is lost and its twins have
         parted half as far: the twins then show which other quantities it touches.
         """
-        design, scale, sd = self.design, self.ranked.scale, self.ranked.sd
+        explained = self._parted(self.sizes.loose) <= 2 * self._path_lost * np.maximum.accumulate(self._twins_sd)
+        together = self._parted(self.sizes.natural) == 0  # the noise of a small stage casts doubt on that stage alone
+        return self.judged & ~self.revived & together & explained.all(axis=1, keepdims=True)
+
+    def _parted(self, size: Floats) -> Floats:
+        """The widest spread among replicates so far that was large beside this size, or did not shrink with scale."""
+        scale, sd = self.ranked.scale, self.ranked.sd
         # Halfway, on a log scale, between noise that shrinks as the root of the scale and noise that stays.
         shrunk = np.fmax.reduce(sd[1:] * (scale[1:] / scale[0]) ** 0.25)
-        stays = (sd[0] > shrunk) & (sd[0] > design.tolerance * self.sizes.loose)
-        parted = np.maximum.accumulate(np.where(stays | (sd[0] > LINEAR * self.sizes.loose), sd[0], 0))
-        explained = parted <= np.where(self._path_lost, 2 * np.maximum.accumulate(self._twins_sd), 0)
-        return self.judged & ~self.revived & (parted == 0) & explained.all(axis=1, keepdims=True)
+        stays = (sd[0] > shrunk) & (sd[0] > self.design.tolerance * size)
+        return np.maximum.accumulate(np.where(stays | (sd[0] > LINEAR * size), sd[0], 0))
 
     @cached_property
     def difference(self) -> Difference | None:

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from abm.model.genetics import Genetics
 from abm.model.scenario import Scenario
+from abm.model.structure import Structure
 from abm.studies.validate.measures import reference_sizes
-from abm.studies.validate.paths import Law
+from abm.studies.validate.paths import Law, in_proportion
 from abm.studies.validate.sensitivity import NUDGE, long_run, twins
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
@@ -111,7 +111,7 @@ class Comparison:
 
     def _steered(self) -> Floats:
         """The limit, put back on the claim's values at each time: exactly in the first path, rounded in the rest."""
-        rng, rounding = np.random.default_rng(0), np.full((TWINS, 1), ROUNDING / FAR)
+        rng, rounding = np.random.default_rng(0), np.full((TWINS, 1, 1), ROUNDING / FAR)
         rounding[0] = 0
 
         def steer(index: int, i: int, densities: Floats) -> Floats:
@@ -119,10 +119,10 @@ class Comparison:
             for _ in range(SWEEPS):
                 for quantity, value in zip(self.quantities, self.claimed[index], strict=True):
                     if quantity.species == species.name and not np.isnan(value):
-                        densities = _fitted(densities, species.genetics, quantity, max(value, 0))
+                        densities = _fitted(densities, species.structure, quantity, max(value, 0))
             return densities * np.exp(self.tolerance * rounding * rng.standard_normal(densities.shape))
 
-        return self.law.disturbed(self.times, self.quantities, TWINS, self.law.by_genotype(steer))
+        return self.law.disturbed(self.times, self.quantities, TWINS, in_proportion(steer))
 
     def _in_the_long_run(self, nudged: Floats, parted: Mask) -> Departure | None:
         for q in np.flatnonzero(parted.any(axis=0)).tolist():
@@ -139,20 +139,31 @@ class Comparison:
         return None
 
 
-def _fitted(densities: Floats, genetics: Genetics, quantity: Quantity, value: float) -> Floats:
-    """One step of iterative proportional fitting, of densities by genotype to this value of a quantity."""
-    N = densities.sum(axis=-1, keepdims=True)
+def _fitted(densities: Floats, structure: Structure, quantity: Quantity, value: float) -> Floats:
+    """One step of iterative proportional fitting, of densities by stage and genotype to this value of a quantity."""
+    genetics, N = structure.genetics, densities.sum(axis=(-2, -1), keepdims=True)
     match quantity.meaning:
         case Meaning.NUMBER:
             return densities * np.nan_to_num(value / N, posinf=0)
+        case Meaning.STAGE:
+            members = np.array(structure.stage_names)[:, None] == quantity.subject
+            return np.where(members, value * _shares(densities, axis=-1), densities)
         case Meaning.GENOTYPE:
-            return np.where(np.array(genetics.genotypes) == quantity.subject, value, densities)
+            members = np.array(genetics.genotypes) == quantity.subject
+            return np.where(members, value * _shares(densities, axis=-2), densities)
         case Meaning.HETEROZYGOSITY:
             copies, most = np.array([len(set(genes)) - 1 for genes in genetics.genes]), 1
         case Meaning.FREQUENCY:
             copies, most = genetics.copies[:, genetics.alleles.index(quantity.subject)], genetics.ploidy
         case _:
             return densities
-    share, value = (densities * copies).sum(axis=-1, keepdims=True) / N / most, min(value, 1)
+    share, value = (densities * copies).sum(axis=(-2, -1), keepdims=True) / N / most, min(value, 1)
     factors = (value / share) ** copies * ((1 - value) / (1 - share)) ** (most - copies)
     return np.where((share > 0) & (share < 1), densities * factors, densities)
+
+
+def _shares(densities: Floats, axis: int) -> Floats:
+    """Along this axis. An empty stage takes those of the whole population, and so does an absent genotype."""
+    totals, pooled = densities.sum(axis, keepdims=True), densities.sum(-3 - axis, keepdims=True)
+    usual = np.nan_to_num(pooled / pooled.sum(axis, keepdims=True), nan=1 / densities.shape[axis])
+    return np.where(totals > 0, densities / totals, usual)

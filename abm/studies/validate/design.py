@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.errors import InputError
 from abm.model import limits
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, firings, record_times, ticks
@@ -19,6 +20,7 @@ from abm.studies.validate.survey import LimitSurvey, has_limit, survey_limit
 from abm.studies.validate.variants import at_scale, has_counts, in_the_limit, lasting
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job, Layout
+from abm.theory.variation.choice import cells_of_sizes
 
 MOST_LIFETIMES = 5000  # that are surveyed, and so may be simulated
 FURTHER = 20  # a user's own prediction is held against the limit for this many times as long
@@ -26,6 +28,8 @@ MOST_STEPS, FEWER_STEPS = 500, 100  # of continuous time; the second where herit
 MOST_GIVEN = 2000  # of a prediction's own times, that are simulated beside those steps
 MOST_RECORDS = 100_000  # of a theory's, that are held against the limit
 VALUES_A_REPLICATE, FEWEST_ROWS = 1_000_000, 20  # the first cuts those numbers for a wide census, down to the second
+HELD_A_REPLICATE = 15_000_000  # the same with all its classes, which are held until they are summed
+MOST_SIZE_CELLS = 50_000  # since up to 160 paths are followed at once
 FINEST = 1e-5  # a tolerance below which solvers' own errors would count
 SAME_TIME = 10.0 ** (1 - DECIMALS)
 FINER = 20  # at most this many records to a step, to meet a prediction's own times
@@ -127,12 +131,18 @@ class Design:
 @allowing_gaps()
 def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     written, solvable = job.scenario, max(tolerance, FINEST)
+    if cells_of_sizes(written) > MOST_SIZE_CELLS:
+        raise InputError(
+            f"{written.source}: the stages that use `size` or `eaten` have too many classes and genotypes for a "
+            "verdict. Use fewer. `abm run` still draws the prediction beside the replicates."
+        )
     job = replace(job, scenario=in_the_limit(written), shared_environment=True)
     exact, wholes = Law.best(job.scenario), [each.whole for each in claim.quantities]
     quantities = list(dict.fromkeys([*claim.quantities, *default_quantities(written), *wholes]))
 
     # How far to go, and at which times to look.
-    end, rows = written.duration, max(FEWEST_ROWS, VALUES_A_REPLICATE // Layout(written, job.agents).shown_width)
+    end, layout = written.duration, Layout(written, job.agents)
+    rows = max(FEWEST_ROWS, min(VALUES_A_REPLICATE // layout.shown_width, HELD_A_REPLICATE // layout.census_width))
     if isinstance(claim, TableClaim):
         end = min(end, _known_by(written, claim.cells.index[-1]))
     survey = survey_limit(job, end, min(rows, MOST_LIFETIMES))
@@ -171,7 +181,7 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     grid = _make_grid(regular, step, simulated[simulated < horizon])
     kept = np.searchsorted(times, grid.times)
     law = _restartable(job.scenario, claim) if job.agents else exact
-    lifetimes, size = survey.lifetimes_by(regular), sizes.loose[kept][grid.regular]
+    lifetimes, size = survey.lifetimes_by(regular), sizes.natural[kept][grid.regular]
     return Design(
         job=job,
         claim=claim,
@@ -232,17 +242,23 @@ def _curvature(exact: Law, grid: TimeGrid, quantities: list[Quantity], limit: Fl
 
 
 def _restartable(scenario: Scenario, claim: Claim) -> Law | None:
-    """The claim's own law, if it has one with the same kind of time and the same species and genes."""
+    """The claim's own law, if it has one with the same kind of time and the same species, genes and classes."""
     if not isinstance(claim, TheoryClaim) or claim.law.scenario.discrete != scenario.discrete:
         return None
     ours, theirs = ([(one.name, one.genetics) for one in each.species] for each in (scenario, claim.law.scenario))
-    return claim.law if ours == theirs else None
+    if ours != theirs:
+        return None
+    pairs = zip(scenario.populations, claim.law.scenario.populations, strict=True)
+    alike = all(a.structure == b.structure for a, b in pairs if a.structure.staged or b.structure.staged)
+    return claim.law if alike else None
 
 
 def _rarest(scenario: Scenario, census: Floats, tolerance: float) -> Floats:
     rarest = np.full(len(census), np.inf)
     for i, population in enumerate(scenario.populations):
-        copies = Layout(scenario).genotypes(census, i) @ population.species.genetics.copies / scenario.scale
+        structure, kinds = population.structure, census[:, Layout(scenario).populations[i].kinds]
+        may_breed = structure.life_class <= structure.life_class[structure.breeding].max()
+        copies = structure.genotype_totals(kinds * may_breed) @ structure.genetics.copies / scenario.scale
         least = np.minimum.accumulate(np.where(copies > 0, copies, np.inf))
         # An allele matters once it has doubled, and has reached a hundredth of the tolerance.
         matters = copies > np.maximum(2 * least, tolerance / 100 * copies.max())

@@ -22,6 +22,7 @@ from abm.studies.validate.measures import measure
 from abm.studies.validate.survey import FOUNDERS
 from abm.studies.validate.variants import at_scale
 from abm.tables.records import Floats, Layout
+from abm.theory.variation.choice import cells_of_sizes
 
 RATIO, FIRST_SCALES = 4, 4  # of one scale to the next, and how many there are to begin with
 BASE_POPULATION = 300  # of the scarcest population, at the smallest scale
@@ -32,7 +33,8 @@ NEARLY = 0.85  # a larger scale is begun if the sample that is wanted is at leas
 MOST_REPLICATES = 10_000
 MOST_VALUES = 100_000_000  # of one ensemble
 VALUES_A_BATCH = 20_000_000
-MOST_RESTARTED = 400  # replicates whose censuses are kept for the stretches
+MOST_RESTARTED, FEWEST_RESTARTED = 400, 20  # replicates whose censuses are kept for the stretches
+MOST_CELLS_RESTARTED = 1_000_000  # of their sizes, which make each step dear
 
 
 class EngineDefaults(NamedTuple):
@@ -162,7 +164,7 @@ class Ensembles:
             measured = measure(scenario, rows, design.quantities, design.job.agents)
             values[first : first + batch, reached] = measured + design.curvature[reached]
             if scenario.duration == design.horizon and design.any_path_lost:
-                censuses += list(rows[: MOST_RESTARTED - len(censuses), grid.regular])
+                censuses += list(rows[: _most_restarted(design) - len(censuses), grid.regular])
         self.spent += self._cost(scale, replicates, scenario.duration)
         ends = np.append(known.ends, [scenario.duration] * replicates)
         self._by_scale[scale] = Ensemble(scale, values, ends, censuses)
@@ -205,6 +207,14 @@ class Ensembles:
         lacking = sample * np.maximum(factors - 1, 0)
         more = np.maximum.accumulate(lacking[::-1])[::-1]  # a run passes all earlier times
         return self.spent + float(more @ np.diff(survey.work_by(times), prepend=0))
+
+
+def _most_restarted(design: Design) -> int:
+    """Fewer if their classes or their sizes would fill the memory."""
+    scenario = design.job.scenario
+    fitting = MOST_VALUES // (len(design.grid.regular_times) * Layout(scenario).census_width)
+    affordable = MOST_CELLS_RESTARTED // (cells_of_sizes(scenario) or 1)
+    return max(FEWEST_RESTARTED, min(MOST_RESTARTED, fitting, affordable))
 
 
 def _first_scales(design: Design, effort: EffortOptions) -> list[float]:

@@ -131,7 +131,8 @@ def draw_errors(
     elif len(kept):
         ax.vlines(kept["time"], low, high, color=BLUE, alpha=0.5, linewidth=5, label="Its bounds at each time")
     if (dying := kept["resolution"] > kept["tolerance"]).any():
-        for sign, label in (1, "Resolution while dying out"), (-1, None):
+        name = "Resolution" if quantity.meaning is Meaning.STAGE else "Resolution while dying out"
+        for sign, label in (1, name), (-1, None):
             ax.plot(kept["time"], sign * kept["resolution"].where(dying), color=GREEN, linestyle="--", label=label)
     parted = ~rows["calm"] & ~rows["lost"]
     for cells, alpha, label in (rows["lost"], 0.25, "The path is lost"), (parted, 0.1, "Replicates have parted"):

@@ -15,6 +15,7 @@ from abm.studies.validate.design import Design
 from abm.studies.validate.ensembles import MOST_GROWTH, EffortOptions, Ensembles, Stopped
 from abm.studies.validate.measures import allowing_gaps
 from abm.studies.validate.stretches import StretchTest
+from abm.tables.quantities import Meaning
 from abm.tables.records import Floats
 
 Verdict = Literal["converges", "differs", "inconclusive"]
@@ -76,7 +77,11 @@ class Judgement:
         found = self.design.departure
         if not (found and self.stretches and self.design.departs_where_lost):
             return None
-        certain = found.excess - self.stretches.shown / self.design.tolerance
+        doubt = self.stretches.shown / self.design.tolerance
+        if found.quantity.meaning is Meaning.STAGE:  # they were resolved as a share of the whole species
+            size = self.stretches.size[self.stretches.quantities.index(found.quantity)]
+            doubt = max(doubt, self.stretches.shown * size / found.allowed)
+        certain = found.excess - doubt
         if certain <= 1:
             return None
         error = found.limit - found.claimed

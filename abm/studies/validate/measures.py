@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.model.scenario import Scenario
+from abm.model.species import Generations
 from abm.tables.columns import Columns
-from abm.tables.quantities import Meaning, Quantity, Unit, frequencies, trait_quantities
+from abm.tables.quantities import Meaning, Quantity, Unit, frequencies, stage_quantities, trait_quantities
 from abm.tables.records import Floats
 from abm.theory.state import Mask
 
@@ -21,11 +22,12 @@ VANISHED = 1e-6  # below this, nor may another solver
 # Such a species loses this share of its number in the third quarter, and is set to lose this share of what is left.
 RECENT_LOSS, LOSS_TO_COME = 0.1, 0.75
 TRAIT_TOLERANCE = 4  # a heritable trait's, in the founders' sd, over that of a number
+RAREST_STAGE = 1e-4  # of its species: the least size of a stage
 NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
 
 
 def default_quantities(scenario: Scenario) -> list[Quantity]:
-    """Each species' number, allele frequencies, share of heterozygotes and heritable traits' means."""
+    """Each species' number, allele frequencies, share of heterozygotes, heritable traits' means and stages' numbers."""
     quantities = []
     for species in scenario.species:
         alleles = species.genetics.alleles
@@ -34,6 +36,8 @@ def default_quantities(scenario: Scenario) -> list[Quantity]:
         if species.genetics.ploidy == 2 and len(alleles) > 1:
             quantities.append(Quantity(species.name, Meaning.HETEROZYGOSITY))
         quantities += [each for each in trait_quantities(species, [Meaning.MEAN]) if each.founders_sd]
+        if len(species.structure.stages) > 1:
+            quantities += stage_quantities(species)
     return quantities
 
 
@@ -56,15 +60,21 @@ def measure(
 
 
 class ReferenceSizes(NamedTuple):
-    """By time and quantity. `strict` and `loose` are the same, except for a species that is dying out."""
+    """By time and quantity. The first three are the same, except for a stage and for a species that is dying out."""
 
     strict: Floats  # a tolerance times this is a difference that matters
     loose: Floats  # a tolerance times this is how finely the simulations must resolve the quantity
+    natural: Floats  # noise is large if it is a large share of this. It is `loose`, but for a stage its own number
     individual: Floats  # how far one individual moves the quantity, at scale 1
     resolvable: Mask  # false for the make-up of a species that is gone, or all but
 
     def at(self, times: NDArray[np.intp] | slice) -> "ReferenceSizes":
-        return ReferenceSizes(self.strict[times], self.loose[times], self.individual[times], self.resolvable[times])
+        return ReferenceSizes._make(each[times] for each in self)
+
+    def without_allowance(self, quantities: Sequence[Quantity]) -> "ReferenceSizes":
+        """A dying species must be resolved as finely as any other."""
+        resolved = [quantities.index(each.whole if each.meaning is Meaning.STAGE else each) for each in quantities]
+        return self._replace(loose=self.strict[:, resolved], natural=self.strict)
 
 
 def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Floats) -> ReferenceSizes:
@@ -75,17 +85,44 @@ def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Float
         peak, dying = N.max() or 1, _dying_out(times, N)
         strict_N = np.where(dying | (N == 0), np.maximum(N, DWINDLED * peak), N)
         loose_N = np.where(dying, DECLINED * peak, strict_N)
-        if quantity.scales:
-            by_quantity.append([strict_N, loose_N, N > 0, np.ones(len(N))])
+        if quantity.meaning is Meaning.STAGE:
+            strict, natural = (_size_of_stage(np.nan_to_num(values[:, q]), N, each) for each in (strict_N, loose_N))
+            by_quantity.append([strict, loose_N, natural, N > 0, np.ones(len(N))])
+        elif quantity.scales:
+            by_quantity.append([strict_N, loose_N, loose_N, N > 0, np.ones(len(N))])
         else:
             size = np.ones(len(N)) if quantity.unit is Unit.SHARE else np.nan_to_num(np.abs(values[:, q]))
             if quantity.founders_sd:
                 size = np.full(len(N), TRAIT_TOLERANCE * quantity.founders_sd)
             largest, present = size.max() or 1, np.where(dying, VANISHED * peak, 0) < N
-            sizes = [np.maximum(size, NEAR_ZERO * largest), largest * loose_N / N, largest / N]
+            sizes = [np.maximum(size, NEAR_ZERO * largest), *[largest * loose_N / N] * 2, largest / N]
             by_quantity.append([*np.where(present, sizes, np.inf), strict_N == N])
-    strict, loose, individual, resolvable = np.stack(by_quantity, axis=-1)
-    return ReferenceSizes(strict, loose, individual, resolvable > 0)
+    strict, loose, natural, individual, resolvable = np.stack(by_quantity, axis=-1)
+    return ReferenceSizes(strict, loose, natural, individual, resolvable > 0)
+
+
+def _size_of_stage(own: Floats, N: Floats, size_of_species: Floats) -> Floats:
+    """Its own number; or its usual share of the species if that is more, since a stage may be empty at times."""
+    usual = np.mean(own[N > 0] / N[N > 0]) if N.any() else 1
+    return np.maximum(own, max(usual, RAREST_STAGE) * size_of_species)
+
+
+def rounding_factors(scenario: Scenario, quantities: Sequence[Quantity], values: Floats) -> Floats:
+    """By time and quantity: how many individuals the rounding of a scaled number may be worth.
+
+    Each class's founders, and each limit on adults, are rounded apart. Their errors may all have one sign, stay the
+    same share at several scales, and grow with the population.
+    """
+    factors = np.ones(values.shape)
+    for population in (each for each in scenario.populations if each.structure.staged):
+        species = population.species
+        limits = max(species.cycle.rivals) + 1 if isinstance(species.cycle, Generations) else 0
+        founded = {batch.life_class for batch in population.start.batches if any(batch.density)}
+        N = np.nan_to_num(values[:, quantities.index(Quantity(species.name, Meaning.NUMBER))])
+        growth = np.maximum(N / N[0], 1) if N[0] else np.ones(len(N))
+        factor = 1 + (growth * max(len(founded) - 1, 0) + max(limits - 1, 0)) / 2
+        factors[:, [each.species == species.name for each in quantities]] = factor[:, None]
+    return factors
 
 
 def _dying_out(times: Floats, N: Floats) -> Mask:

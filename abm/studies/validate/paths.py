@@ -23,8 +23,10 @@ MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given u
 ACCURACY = 1e-6
 VALUES_A_BATCH = 5_000_000
 
-# From a time's index, a population's index and its densities by path and kind, to the densities that it goes on from.
-Disturbance = Callable[[int, int, Floats], Floats]
+# From a time's index and the paths' state, to the state that they go on from.
+Disturbance = Callable[[int, State], State]
+# From a time's index, a population's index and its densities by path, stage and genotype, to other such densities.
+Change = Callable[[int, int, Floats], Floats]
 
 
 class Law(NamedTuple):
@@ -54,17 +56,6 @@ class Law(NamedTuple):
             batches.append(measure(self.scenario, np.stack(batch, axis=1), quantities))
         return np.concatenate(batches, axis=1)
 
-    def by_genotype(self, disturb: Disturbance) -> Disturbance:
-        """From a disturbance that takes and gives densities by genotype. It falls on both sexes in proportion."""
-
-        def by_kind(index: int, i: int, densities: Floats) -> Floats:
-            structure = self.scenario.populations[i].structure
-            before = structure.genotype_totals(densities)
-            sex_bias = np.nan_to_num(densities / structure.share_between_sexes(before), nan=1)
-            return structure.share_between_sexes(disturb(index, i, before)) * sex_bias
-
-        return by_kind
-
     def _censuses(self, times: Floats, paths: int, disturb: Disturbance, first: bool) -> Iterator[Floats]:
         scenario = lasting(self.scenario, times[-1])
         dynamics, environment, layout = Dynamics(scenario, self.theory), environment_path(scenario), Layout(scenario)
@@ -75,10 +66,10 @@ class Law(NamedTuple):
                 state = _solved(dynamics, state, moment.time)
             state = replace(state, environment=environment[moment.environment_row])
             if moment.recorded and first:
-                state = _disturbed(state, index, disturb)
+                state = disturb(index, state)
             state = counted = dynamics.admissible(apply_events(state, moment.events))
             if moment.recorded and not first:
-                state = dynamics.admissible(_disturbed(state, index, disturb))
+                state = dynamics.admissible(disturb(index, state))
             cohorts = dynamics.cohorts(state) if scenario.discrete and moment.time < scenario.duration else None
             if moment.recorded:
                 rows = np.full((paths, layout.census_width), np.nan)
@@ -89,8 +80,20 @@ class Law(NamedTuple):
                 state = dynamics.step(state, cohorts)
 
 
-def _disturbed(state: State, index: int, disturb: Disturbance) -> State:
-    return replace(state, densities=tuple(disturb(index, i, each) for i, each in enumerate(state.densities)))
+def in_proportion(change: Change) -> Disturbance:
+    """It falls in proportion on the sexes and on a stage's classes. In an empty stage, it falls on the first."""
+
+    def disturb(index: int, state: State) -> State:
+        changed = []
+        for i, densities in enumerate(state.densities):
+            structure = state.species_of(i).structure
+            before, groups = structure.by_stage_and_genotype(densities), (..., structure.stage, structure.genotype)
+            if_empty = (structure.age == 0) / len(structure.sexes)
+            shares = np.where(before[groups] > 0, densities / before[groups], if_empty)
+            changed.append(change(index, i, before)[groups] * shares)
+        return replace(state, densities=tuple(changed))
+
+    return disturb
 
 
 def _solved(dynamics: Dynamics, state: State, end: float) -> State:

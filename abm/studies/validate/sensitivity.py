@@ -1,7 +1,7 @@
 """Where a path is lost to the least noise: in chaos, in the phase of a cycle, or on a separatrix.
 
-*Twins* are copies of the path in which each genotype's density gets random kicks, in proportion to it. Drift and
-selection, however weak or from however rare a start, spread them no faster than a random walk.
+*Twins* are copies of the path in which each genotype's density in each stage gets random kicks, in proportion to it.
+Drift and selection, however weak or from however rare a start, spread them no faster than a random walk.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.studies.validate.paths import Law
+from abm.studies.validate.paths import Law, in_proportion
 from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
 from abm.theory.state import Mask
@@ -71,10 +71,10 @@ def twins(law: Law, times: Floats, quantities: Sequence[Quantity], kicks: Floats
     rng = np.random.default_rng(0)
 
     def kick(index: int, i: int, densities: Floats) -> Floats:
-        draws = kicks[:, index, None] * rng.standard_normal((len(kicks), densities.shape[1]))
+        draws = kicks[:, index, None] * rng.standard_normal((len(kicks), densities[0].size))
         return densities * np.exp(np.stack([draws, -draws], axis=1).reshape(densities.shape))
 
-    return law.disturbed(times, quantities, 2 * len(kicks), law.by_genotype(kick), first=True)
+    return law.disturbed(times, quantities, 2 * len(kicks), in_proportion(kick), first=True)
 
 
 def _out_of_phase(paths: Floats, allowed: Floats) -> Mask:
@@ -114,10 +114,10 @@ def residual_bias(law: Law, times: Floats, lifetimes: Floats, quantities: Sequen
     levels = np.outer([0, 1, 2, 4], [1, -1])[..., None, None]
 
     def kick(index: int, i: int, densities: Floats) -> Floats:
-        draws = (levels * rng.standard_normal((PAIRS, densities.shape[1]))).reshape(densities.shape)
+        draws = (levels * rng.standard_normal((PAIRS, densities[0].size))).reshape(densities.shape)
         return np.maximum(densities + sd[index] * np.sqrt(densities) * draws, 0)
 
-    paths = law.disturbed(times, quantities, levels.size * PAIRS, law.by_genotype(kick), first=True)
+    paths = law.disturbed(times, quantities, levels.size * PAIRS, in_proportion(kick), first=True)
     means = np.nanmean(paths.reshape(len(levels), -1, *paths.shape[1:]), axis=1)
     biases = means[1:] - means[0]
     return np.nan_to_num(np.abs(4 * biases[:-1] - biases[1:]).max(axis=0) / 3)  # Richardson's extrapolation

@@ -12,10 +12,12 @@ from abm.model.schedule import DECIMALS
 from abm.studies.validate.bands import POWER, WIDEST, Alphas, Bands, band_of_mean
 from abm.studies.validate.course import CourseTest, Difference, worst
 from abm.studies.validate.measures import measure, reference_sizes
-from abm.studies.validate.paths import Law
+from abm.studies.validate.paths import Law, in_proportion
 from abm.studies.validate.sensitivity import long_run
 from abm.studies.validate.variants import at_scale
 from abm.tables.records import Floats, Layout
+from abm.theory.state import State
+from abm.theory.variation.choice import sizes_matter
 
 QUARTERS = 4
 WAYS_TO_DIFFER = 4  # a stretch's error is plain or signed, and absolute or relative: they share the level
@@ -59,24 +61,35 @@ class StretchTest:
         self.averaged = [band_of_mean(self._by_quarter(each), alphas) for each in self._errors]
 
     def _restarted(self, law: Law, marks: list[int], scale: float) -> list[Floats]:
-        """The law's paths from each replicate: restarted at every mark, and running free from the first."""
-        job, replicates = self.design.job, len(self._censuses)
-        layout = Layout(job.scenario, job.agents)
-        # In continuous time a replicate's sex ratio lasts, so it is taken over, unless the law has other sexes.
+        """The law's paths from each replicate: restarted at every mark, and running free from the first.
+
+        No census shows the sizes in each class. Where they matter, a third path shadows each replicate: it is put back
+        on the census at every step, so that it has the sizes that the replicate's own history of crowding leads to.
+        """
+        job, replicates, shadowed = self.design.job, len(self._censuses), sizes_matter(law.scenario)
+        layout, sets = Layout(job.scenario, job.agents), 3 if shadowed else 2
+        # With stages, or in continuous time, a replicate's sex ratio lasts. It is taken over, if the law has its sexes.
         # In generations the law keeps its own, in which newborns are shared evenly, unless some are added by sex.
         ours, theirs = ([one.structure for one in each.populations] for each in (job.scenario, law.scenario))
         added_by_sex = any(event.adds_by_sex(i) for event in job.scenario.events for i in range(len(ours)))
-        by_kind = (added_by_sex or not job.scenario.discrete) and ours == theirs
+        lasting = added_by_sex or not job.scenario.discrete or any(each.staged for each in ours)
 
-        def restart(index: int, i: int, densities: Floats) -> Floats:
-            if index not in marks:
-                return densities
-            census = self._censuses[:, index]
-            counted = (census[:, layout.populations[i].kinds] if by_kind else layout.genotypes(census, i)) / scale
-            return np.concatenate([counted, counted if index == marks[0] else densities[replicates:]])
+        def restart(index: int, state: State) -> State:
+            if index not in marks and not shadowed:
+                return state
+            kinds = [self._censuses[:, index, each.kinds] / scale for each in layout.populations]
+            counted = [np.tile(each, (sets, 1)) for each in kinds]
+            if not (lasting and ours == theirs):
+                totals = [own.by_stage_and_genotype(each) for own, each in zip(ours, counted, strict=True)]
+                counted = list(in_proportion(lambda _, i, __: totals[i])(index, state).densities)
+            due = np.repeat([index in marks, index == marks[0], True][:sets], replicates)[:, None]
+            if shadowed:
+                amounts = np.concatenate(state.amounts, axis=-1)
+                state = state.with_amounts(np.where(due, np.tile(amounts[-replicates:], (sets, 1)), amounts))
+            return state.with_densities([np.where(due, *each) for each in zip(counted, state.densities, strict=True)])
 
-        disturb = restart if by_kind else law.by_genotype(restart)
-        return np.split(law.disturbed(self.design.grid.regular_times, self.quantities, 2 * replicates, disturb), 2)
+        paths = law.disturbed(self.design.grid.regular_times, self.quantities, sets * replicates, restart)
+        return np.split(paths, sets)[:2]
 
     def _band(self, errors: Floats) -> Bands:
         alphas = self._alphas._replace(differs=self._alphas.differs / WAYS_TO_DIFFER)

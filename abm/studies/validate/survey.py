@@ -12,7 +12,7 @@ from abm.studies.validate.measures import default_quantities, measure, reference
 from abm.studies.validate.paths import Law
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.dynamics import Dynamics
-from abm.theory.limit import vital_rates
+from abm.theory.limit import moves, vital_rates
 from abm.theory.prediction import follow, record_census
 from abm.theory.state import State
 
@@ -168,12 +168,13 @@ def _lower_integral(rates: Floats, times: Floats) -> Floats:
 
 
 def _event_rate(state: State) -> float:
-    """Of births and deaths in continuous time."""
+    """Of births, deaths and moves to another class, in continuous time."""
     total = 0.0
     for i, densities in enumerate(state.densities):
         if isinstance(cycle := state.species_of(i).cycle, Rates):
             rates = vital_rates(state, i) if i in state.spreads else map(state.value, (cycle.birth, cycle.death))
-            total += sum((densities * np.nan_to_num(np.abs(rate), posinf=0)).sum() for rate in rates)
+            moving = moves(state, i) if state.species_of(i).structure.staged else ()
+            total += sum((densities * np.nan_to_num(np.abs(rate), posinf=0)).sum() for rate in (*rates, *moving))
     return float(total)
 
 

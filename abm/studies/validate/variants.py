@@ -6,6 +6,7 @@ from typing import Any
 from abm.errors import InputError
 from abm.model.events import Add
 from abm.model.scenario import Scenario
+from abm.model.structure import SEXES
 from abm.scenario.building import build
 from abm.scenario.loading import load
 from abm.scenario.start import is_one_amount
@@ -24,18 +25,37 @@ def in_the_limit(scenario: Scenario) -> Scenario:
     """What an infinite habitat sees: a `count` is nobody. No replicate stops early."""
     document = scenario.to_dict()
     document.pop("stop_when", None)
-    for table in document["species"].values():
-        table["start"] = _without_counts(table["start"])
+    for species in document["species"].values():
+        for table in _with_founders(species):
+            table["start"] = _without_counts(table["start"])
     for event in document.get("events", []):
         if "add" in event:
             event["add"] = _without_counts(event["add"])
     return build(document, scenario.source)
 
 
-def _without_counts(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return value
-    return {key: 0 if key == "count" else _without_counts(each) for key, each in value.items()}
+def _with_founders(species: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables that have a `start`: the species' own, or some of its stages'."""
+    return [table for table in species.get("stages") or [species] if table.get("start") is not None]
+
+
+def _without_counts(value: Any, is_count: bool = False) -> Any:
+    if isinstance(value, list):
+        return [_without_counts(each, is_count) for each in value]
+    if isinstance(value, Mapping):
+        return {key: _without_counts(each, key == "count") for key, each in value.items()}
+    return 0 if is_count else value
+
+
+def _sampled(start: Any, by_sex: bool) -> Any:
+    """With each founder drawing its genes."""
+    if isinstance(start, list):
+        return [_sampled(each, by_sex) for each in start]
+    if is_one_amount(start):
+        return start
+    if by_sex and any(sex in start for sex in SEXES):
+        return {sex: _sampled(each, by_sex=False) for sex, each in start.items()}
+    return {**start, "sample": True}
 
 
 def lasting(scenario: Scenario, duration: float) -> Scenario:
@@ -48,10 +68,8 @@ def at_scale(scenario: Scenario, scale: float) -> Scenario:
     except InputError:  # a rare allele rounds to no copies, so let chance decide
         document: dict[str, Any] = {**scenario.to_dict(), "scale": scale}
         for population in scenario.populations:
-            start = document["species"][population.species.name]["start"]
-            for table in start.values() if population.start.by_sex else [start]:
-                if not is_one_amount(table):
-                    table["sample"] = True
+            for table in _with_founders(document["species"][population.species.name]):
+                table["start"] = _sampled(table["start"], population.start.by_sex)
         for event, written in zip(scenario.events, document.get("events", []), strict=True):
             additions = [action for action in event.actions if isinstance(action, Add)]
             if additions:

@@ -88,10 +88,17 @@ def _agreement(judgement: Judgement) -> Iterator[str]:
     manner = ", stretch by stretch where the path is lost" if judgement.stretches else ""
     within = _within(design, design.tolerance)
     yield f"Ever larger populations follow {design.claim.label} {within}, {_extent(design)}{manner}."
+    if any(each.meaning is Meaning.STAGE for each in design.claim.quantities):
+        held = " The prediction keeps to the exact limit within that share of the stage's own usual number."
+        yield "A stage's number was resolved as a share of its species'." + (held if _keeps_to_limit(design) else "")
     if (course.sizes.loose > course.sizes.strict)[:, design.totals].any():
         yield "While a species is dying out, they show that only to within as many individuals as at half its peak."
     if design.unchecked:
         yield f"{_unchecked(design)} Only their range, long-run mean and spread were tested."
+
+
+def _keeps_to_limit(design: Design) -> bool:
+    return design.has_limit and not (design.departure or design.unchecked)
 
 
 def _unchecked(design: Design) -> str:
@@ -124,8 +131,7 @@ def method(judgement: Judgement) -> Iterator[str]:
         yield f"Populations were simulated {_extent(design)}."
     if not (design.has_limit or design.job.agents):
         yield "These heritable traits have no exact limit here, so the verdict rests on the simulations alone."
-    keeps_to_the_limit = design.has_limit and not (design.departure or design.unchecked)
-    if keeps_to_the_limit and (stretches or design.horizon < design.checked):
+    if _keeps_to_limit(design) and (stretches or design.horizon < design.checked):
         yield f"The prediction keeps to the exact limit up to {_when(design, design.checked)}."
 
 
@@ -230,9 +236,7 @@ def remedy(judgement: Judgement) -> str | None:
         case Doubt.DEPARTS:
             return "Set the prediction beside `abm predict --theory limit`, and mend it where they part."
         case Doubt.UNCHECKED:
-            return (
-                "Give each N and allele frequency at closer times and with more digits, or leave out the later times."
-            )
+            return "Give each number and frequency at closer times and with more digits, or leave out the later times."
         case Doubt.SHORT_HORIZON if design.needed <= design.survey.times[-1]:
             longer = design.survey.cost(1, design.needed) / design.survey.cost(1, design.horizon)
             return f"{_more_budget(judgement, longer)}, or {shorter}."
