@@ -87,9 +87,11 @@ class Replicate(Population):
         if not self._world.scenario.discrete:
             row[places.births] = group.births
         for index, markers in enumerate(places.plus_copies):
-            everyone = [individual._inherited[index] for individual in group]
-            loci = range(markers.stop - markers.start)
-            row[markers] = [sum(each.plus_copies_at(locus) for each in everyone) for locus in loci]
+            counts = np.zeros_like(row[markers]).reshape(places.parts, -1)
+            for individual in group:
+                own, part = individual._inherited[index], individual._kind if places.parts > 1 else 0
+                counts[part] += [own.plus_copies_at(locus) for locus in range(counts.shape[1])]
+            row[markers] = counts.ravel()
 
     def _fill_in_adults(self, row: Floats) -> None:
         for group, places in zip(self.groups, self._layout.populations, strict=True):

@@ -6,6 +6,7 @@ from abm.compiled.census import clear, of_population, write_kinds
 from abm.compiled.formulas.columns import is_column, values_of
 from abm.compiled.formulas.evaluation import EVERY_KIND, evaluate, table_of
 from abm.compiled.formulas.lanes import evaluate_lanes
+from abm.compiled.individuals import kind_of
 from abm.compiled.random.stream import BATCH
 from abm.compiled.records import NONE, FormulaIndex, PopulationState
 from abm.compiled.runtime.fields import Floats
@@ -96,12 +97,13 @@ def _record_close_up(world: World, population: PopulationState, row: Floats) -> 
         row[population.births_column] = population.births
     for index in range(population.traits):
         trait = trait_of(world, population, index)
-        by_locus = row[trait.markers_column : trait.markers_column + trait.markers]
-        clear(by_locus)
+        cells = row[trait.markers_column : trait.markers_column + trait.markers * trait.marker_parts]
+        clear(cells)
         for i in range(population.segments):
             segment = world.segments[population.first_segment + i]
             for place in range(segment.start, segment.start + segment.count):
-                add_plus_copies(world, trait, place, by_locus)
+                first = trait.markers * kind_of(world.individuals[place]) if trait.marker_parts > 1 else 0
+                add_plus_copies(world, trait, place, cells[first : first + trait.markers])
 
 
 @kernel

@@ -218,6 +218,7 @@ class Trait(Record):
     adult_mean_column: int
     markers_column: int
     markers: int  # the loci that a close-up counts
+    marker_parts: int  # see `CloseUp.parts`
     total: float = 0.0  # with `rounding`: see traits/means.py
     rounding: float = 0.0
 

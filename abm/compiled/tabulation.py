@@ -163,6 +163,7 @@ def _trait_table(assembler: Assembler, layout: Layout, i: int) -> list[Trait]:
     table, first_word = [], 0
     for row, trait in enumerate(assembler.scenario.populations[i].species.heritable):
         markers = layout.close_ups[i].plus_copies[row] if i in layout.close_ups else slice(0, 0)
+        parts = layout.close_ups[i].parts if i in layout.close_ups else 1
         record = Trait(
             row=row,
             loci=trait.loci,
@@ -180,7 +181,8 @@ def _trait_table(assembler: Assembler, layout: Layout, i: int) -> list[Trait]:
             value_at=assembler.addresses["heritable", i] + row,
             adult_mean_column=layout.populations[i].adult_means.start + row,
             markers_column=markers.start,
-            markers=markers.stop - markers.start,
+            markers=(markers.stop - markers.start) // parts,
+            marker_parts=parts,
         )
         table.append(record)
         first_word += record.ploidy * record.words

@@ -175,6 +175,10 @@ class Structure:
     def sex_totals(self, by_kind: Values) -> Values:
         return by_kind.reshape(*by_kind.shape[:-1], *self.axes.values()).sum(axis=(-3, -2))
 
+    def class_and_sex_totals(self, by_kind: Values) -> Values:
+        """With an axis for the classes, and then one for the sexes."""
+        return by_kind.reshape(*by_kind.shape[:-1], *self.axes.values()).sum(axis=-2)
+
     def stage_totals(self, by_kind: Values) -> Values:
         return np.add.reduceat(by_kind, [self.kind(0, FEMALE, each.start) for each in self.classes_of], axis=-1)
 
@@ -194,6 +198,10 @@ class Structure:
         """Each has its genotype's value."""
         return np.take(by_genotype, self.genotype, axis=-1)
 
+    def for_each_genotype(self, by_class_and_sex: Values) -> Values:
+        """Each kind has the value of its class and sex."""
+        return by_class_and_sex[..., self.life_class, self.sex]
+
     def share_between_sexes(self, by_genotype: Values, life_class: int = 0) -> Values:
         """Each genotype's number is all in one class, by default that of newborns, and is divided evenly."""
         if self.kinds == self.axes["genotype"]:
@@ -208,7 +216,7 @@ class Structure:
         return np.where((self.sex == sex) & (self.life_class == life_class), self.for_each_kind(by_genotype), 0)
 
     def join_sexes(self, *by_sex: Values) -> Values:
-        """From each sex's values by genotype, in a species of one class."""
+        """From each sex's values by genotype, class after class."""
         return np.stack(by_sex, axis=-1).reshape(*by_sex[0].shape[:-1], self.kinds)
 
 

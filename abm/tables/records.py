@@ -29,6 +29,7 @@ INDIVIDUAL_COLUMNS = (
 )
 REPLICATE, SPECIES, DIED = map(INDIVIDUAL_COLUMNS.index, ("replicate", "species", "died"))
 MARKER_LOCI = 64  # of each heritable trait, that a close-up follows
+FEWEST_MARKER_LOCI, MARKER_CELLS = 8, 1024  # with stages it follows fewer, to keep loci times kinds near the latter
 
 
 class Ending(IntEnum):
@@ -78,7 +79,8 @@ class CloseUp:
     """What measuring drift needs of a population with heritable traits. It stands at the end of a census."""
 
     births: int  # so far in the replicate, without founders and newcomers; only in continuous time
-    plus_copies: tuple[slice, ...]  # for each trait, their number at each of its first MARKER_LOCI
+    plus_copies: tuple[slice, ...]  # for each trait and then each part, their number at each of its first loci
+    parts: int  # of the population that are counted apart: with stages and one allele its kinds, and otherwise 1
 
 
 class Layout:
@@ -115,9 +117,12 @@ class Layout:
         self.close_ups: dict[int, CloseUp] = {}  # by population
         for i, population in enumerate(scenario.populations):
             if close_up and population.species.heritable:
-                markers = (min(trait.loci, MARKER_LOCI) for trait in population.species.heritable)
+                structure = population.structure
+                parts = structure.kinds if structure.staged and structure.axes["genotype"] == 1 else 1
+                most = min(MARKER_LOCI, max(FEWEST_MARKER_LOCI, MARKER_CELLS // parts))
+                markers = (parts * min(trait.loci, most) for trait in population.species.heritable)
                 ends = list(accumulate(markers, initial=census + 1))
-                self.close_ups[i], census = CloseUp(census, tuple(starmap(slice, pairwise(ends)))), ends[-1]
+                self.close_ups[i], census = CloseUp(census, tuple(starmap(slice, pairwise(ends))), parts), ends[-1]
         self.fired = slice(outcome, outcome + len(scenario.counted_events))
         self.census_width, self.outcome_width = census, self.fired.stop
         self.pedigree_width = len(INDIVIDUAL_COLUMNS) + 2 * max(len(each.heritable) for each in scenario.species)

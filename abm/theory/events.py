@@ -27,7 +27,7 @@ def apply_events(state: State, events: Iterable[Event]) -> State:
             due = state.checked(state.value_for_all(event.when.expression), True, event.when.population, "when") != 0
         if due.any():
             for action in event.actions:
-                state = _set(state, action, due) if isinstance(action, Set) else _change(state, action, due)
+                state = _set(state, action, due) if isinstance(action, Set) else acted_on(state, action, due)
     return state
 
 
@@ -39,7 +39,7 @@ def _set(state: State, action: Set, due: Mask) -> State:
     return replace(state, settings=tuple(settings))
 
 
-def _change(state: State, action: Keep | Cap | Add, due: Mask) -> State:
+def acted_on(state: State, action: Keep | Cap | Add, due: Mask) -> State:
     i, densities = action.population, list(state.densities)
     density = densities[i] * due  # so that a formula need only be finite where it is due
     spreads = dict(state.spreads)

@@ -17,6 +17,17 @@ Indices = NDArray[np.intp]
 NEARLY_WHOLE = 1e-13  # the relative error that a count may gather on its way through densities
 
 
+@dataclass(frozen=True)
+class StepDrift:
+    """One population's steps, in the rows of a batch's census. Those that say nothing of drift hold zeros."""
+
+    residuals: Floats  # by allele, or by locus
+    exposure: Floats  # the heterozygosity on which drift acted, times the generations passed; with stages, the time
+    parental_exposure: Floats  # the same, but in discrete time with the heterozygosity of the parents' census
+    lost: Floats  # the fall in heterozygosity
+    jump_variance: Floats  # of the predicted change, were its slope to jump at a random time within the step
+
+
 class CensusBatch:
     """A *step* leads from a census row to the next of its replicate, and has the index of the former."""
 
@@ -40,7 +51,8 @@ class CensusBatch:
         scenario, densities = self.job.scenario, []
         for i, places in enumerate(self.layout.populations):
             counts, structure = self.census[rows, places.kinds], scenario.populations[i].structure
-            if scenario.discrete:  # chance in the newborns' sexes is a part of their own generation's drift
+            # Without stages, chance in the newborns' sexes is a part of their own generation's drift.
+            if scenario.discrete and not structure.staged:
                 even = structure.share_between_sexes(structure.genotype_totals(counts))
                 counts = np.where(self._given_sexes[i][rows, None], counts, even)
             densities.append(counts / scenario.scale)
@@ -56,6 +68,11 @@ class CensusBatch:
         """Every replicate's steps from its `first` up to its `stop`, or to its end."""
         counts = np.clip(self.last_rows - self.first_rows - first, 0, None if stop is None else stop - first)
         return np.repeat(self.first_rows + first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+    def recent(self, values: Floats, steps: int) -> Floats:
+        """For each row, the sum over the rows of its replicate that are up to so many steps before it."""
+        rows, before = np.arange(len(values)), np.cumsum(values, axis=0) - values
+        return before - before[np.maximum(rows - steps, self.first_rows[self.owners])]
 
     def births(self, i: int) -> Floats:
         """In population `i`, in each step. Needs the individuals."""
@@ -86,6 +103,11 @@ class CensusState(State):
     @cached_property
     def totals(self) -> tuple[Floats, ...]:
         return tuple(np.round(total(each), 6) / self.scenario.scale for each in self._counts)
+
+    @cached_property
+    def by_stage(self) -> tuple[Floats, ...]:
+        pairs, scale = zip(self.scenario.populations, self.densities, strict=True), self.scenario.scale
+        return tuple(np.round(scale * each.structure.stage_totals(density), 6) / scale for each, density in pairs)
 
     @cached_property
     def frequencies(self) -> tuple[Floats, ...]:

@@ -12,6 +12,7 @@ from abm.tables.records import Floats
 from abm.theory.dynamics import dynamics_of_numbers
 from abm.theory.noise.expected_drift import TOLERANCE, ExpectedDrift, ExpectedStep, expected_steps
 from abm.theory.noise.kinship import kinship_steps
+from abm.theory.noise.lineages import Lineages, members_differ
 from abm.theory.noise.linear_noise import all_kinds, is_tractable
 from abm.theory.variation.choice import differences_matter, effort
 
@@ -27,9 +28,12 @@ ROUNDING = 5e-9  # of times
 class Expectation:
     """Follows the deterministic path for at most `steps`, and no further than is needed."""
 
-    def __init__(self, scenario: Scenario, steps: int, by_kinship: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, steps: int, by_kinship: bool = False, lineages: Lineages | None = None
+    ) -> None:
         """Where the linear-noise approximation can't serve, it is always `by_kinship`."""
-        self.by_kinship = by_kinship or differences_matter(scenario)
+        differ = any(members_differ(scenario, i) for i in range(len(scenario.populations)))
+        self.by_kinship = by_kinship or differ or differences_matter(scenario)
         if self.by_kinship:
             steps = max(1, min(steps, KINSHIP_WORK // effort(scenario)))
         self.scenario, self.environments = scenario, 1 if self.by_kinship else _environments(scenario, steps)
@@ -37,6 +41,9 @@ class Expectation:
         if scenario.environment and not scenario.discrete:
             longest_step = min(longest_step, scenario.environment_step)
         within_reach = replace(scenario, duration=min(scenario.duration, steps * longest_step))
+        self.lineages = lineages
+        if scenario.has_stages and not lineages and (dynamics := dynamics_of_numbers(within_reach, exact=False)):
+            self.lineages = Lineages(dynamics, self.environments)
         self._pending = islice(self._steps(within_reach), steps + 1)
         self._seen: list[ExpectedStep] = []
         for step in self._pending:
@@ -49,12 +56,15 @@ class Expectation:
 
     def _steps(self, scenario: Scenario) -> Iterator[ExpectedStep]:
         if not self.by_kinship:
-            return expected_steps(scenario, self.environments)
+            return expected_steps(scenario, self.environments, self.lineages)
         dynamics = dynamics_of_numbers(scenario, exact=differences_matter(scenario))
-        return kinship_steps(dynamics) if dynamics else iter(())
+        return kinship_steps(dynamics, self.lineages) if dynamics else iter(())
 
     def sizes(self, i: int, starts: Floats, ends: Floats) -> tuple[Floats, np.ndarray]:
-        """The effective size of population `i` in each period, and whether it is NaN for depending on a jump's side."""
+        """The effective size of population `i` in each period, and whether it is NaN for depending on a jump's side.
+
+        With stages, it is the size times the generation time.
+        """
         disputed = np.zeros(len(starts), bool)
         if not self._drifting:
             return np.full(len(starts), np.nan), disputed
@@ -105,7 +115,7 @@ class Expectation:
 
 def _environments(scenario: Scenario, steps: int) -> int:
     """How many replicates' environments the theory averages over."""
-    if not scenario.noises:
+    if not scenario.noises or (scenario.has_stages and not is_tractable(scenario)):
         return 1
     length = min(steps, max(1, scenario.duration / scenario.environment_step))
     work = length * all_kinds(scenario) ** 2 * (LARVAL_WORK if scenario.pools else 1)

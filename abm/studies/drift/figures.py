@@ -49,7 +49,8 @@ def drift_page(
         own = _rows_of(species.name, tables)
         blocks: list[Block] = [Callout(note, "caution") for note in species_notes[species.name]]
         if len(summary := _summary_table(species, own["summary"])):
-            blocks += [summary, Caption(words.METHOD)]
+            method = f"{words.METHOD} {words.STAGES}" if species.structure.staged else words.METHOD
+            blocks += [summary, Caption(method)]
         if species.name in _varied_first(scenario)[:MOST_SPECIES]:
             blocks += [*_charts(scenario, species, own), Caption(words.INTERVALS)]
         blocks += [_fates_table(species, own["fates"]), Caption(words.CENSORING)]

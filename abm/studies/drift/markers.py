@@ -93,10 +93,13 @@ def _added_to_between_records(scenario: Scenario, event: Event, actions: Actions
 
 
 def _diluted_populations(scenario: Scenario) -> set[int]:
-    """Those in which newcomers would hide some of the drift since the last census; none, if there are too many."""
+    """Those in which newcomers would hide some of the drift since the last census; none, if there are too many.
+
+    With stages no marker could show what they hide, since it is weighted by reproductive value.
+    """
     alleles = [len(population.species.genetics.alleles) for population in scenario.populations]
     added_to = [i for event in scenario.events for i in _added_to_between_records(scenario, event, event.actions)]
-    diluted = [i for i in added_to if alleles[i] > 1]
+    diluted = [i for i in added_to if alleles[i] > 1 and not scenario.populations[i].structure.staged]
     return set(diluted) if sum(alleles[i] for i in diluted) <= MOST_DILUTED else set()
 
 
@@ -110,6 +113,8 @@ def _numbers_to_store(scenario: Scenario, event: Event, actions: Actions, dilute
 
 def _as_formula(scenario: Scenario, number: Variable) -> str:
     species = scenario.populations[number.population].species
+    if number.role == "N" and number.index:
+        return f"{species.name}.{Meaning.STAGE.column(species.structure.stage_names[number.index - 1])}"
     if number.role == "N":
         return f"{species.name}.{Meaning.NUMBER.column()}"
     if number.role == "trait_mean":
@@ -143,7 +148,7 @@ def _with_events_split(scenario: Scenario, diluted: set[int]) -> Scenario:
 def _parts(scenario: Scenario, document: Written, k: int) -> Iterator[Written]:
     """Event `k` as one that tests its `when` and does its `set`, and then one for each other action."""
     written, begun = document["events"][k], BEGUN.format(k)
-    first = {key: value for key, value in written.items() if key not in ("keep", "cap", "add")}
+    first = {key: value for key, value in written.items() if key not in ("keep", "cap", "add", "stage")}
     _store(document, first, begun, "t")
     yield first
     timing = {key: written[key] for key in ("at", "every", "until") if key in written}
@@ -152,7 +157,11 @@ def _parts(scenario: Scenario, document: Written, k: int) -> Iterator[Written]:
             continue
         species, key = scenario.populations[action.population].species, type(action).__name__.lower()
         value = _own_part(written[key], action, species.genetics) if isinstance(action, Add) else written[key]
-        yield timing | {"species": species.name, "when": f"{begun} == t", key: value}
+        part = timing | {"species": species.name, "when": f"{begun} == t", key: value}
+        if "stage" in written:
+            named = written["stage"] if isinstance(written["stage"], list) else [written["stage"]]
+            part["stage"] = [name for name in map(str, named) if name in species.structure.stage_names]
+        yield part
 
 
 def _own_part(add: Any, action: Add, genetics: Genetics) -> Any:

@@ -16,6 +16,7 @@ from abm.studies.drift.markers import shortest_repeat, with_markers
 from abm.studies.drift.trait_loci import is_measured_at_trait_loci
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.noise.jumps import may_jump
+from abm.theory.noise.lineages import members_differ
 
 MOST_STEPS = 20_000
 BATCH_CELLS = 4_000_000  # of the census, held at a time
@@ -24,6 +25,7 @@ STEP = 0.25  # the longest in continuous time, times the fastest rate
 STEP_AT_JUMPS = 0.025  # the same, if a rate may jump within a step, where no census sees it
 MOST_TIMES, MOST_FREQUENCIES = 1_000, 100_000  # in the tables; the latter over all times and alleles
 PERIODS = 25
+MEMORY = 3  # generations, for which a size or a trait is taken to go on favouring the same genes
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,25 @@ class DriftPlan:
     def expectation_of_size(self, species: Species) -> Expectation:
         return self.kinship if is_measured_at_trait_loci(species) else self.expectation
 
+    def memory(self, i: int) -> float:
+        """The time within which the residuals of population `i` may go together, since no census shows their cause."""
+        job, lineages = self.stepwise, self.expectation.lineages
+        if not lineages or i not in lineages.flows:
+            return 0.0
+        hidden = members_differ(job.scenario, i) or job.scenario.populations[i].species.name in job.agents
+        return MEMORY * lineages.early_generations[i] if hidden else 0.0
+
+    def periods_of(self, i: int) -> Floats:
+        """With stages each lasts a generation or more, since some of its steps may have no drift at all."""
+        lineages = self.expectation.lineages
+        if not lineages or i not in lineages.flows:
+            return self.periods
+        edges, shortest = [self.periods[0]], max(self.memory(i), lineages.early_generations[i]) - ROUNDING
+        for edge in self.periods[1:-1]:
+            if min(edge - edges[-1], self.periods[-1] - edge) >= shortest:
+                edges.append(edge)
+        return np.union1d(edges, self.periods[-1:])
+
 
 def make_plan(job: Job) -> DriftPlan:
     scenario, marked = job.scenario, with_markers(job.scenario)
@@ -48,12 +69,13 @@ def make_plan(job: Job) -> DriftPlan:
         marked = load(marked, {"stop_when": "extinct"})
     close_up = any(map(is_measured_at_trait_loci, scenario.species))
     layout = Layout(marked, job.agents, close_up)
-    width = layout.shown_width if scenario.discrete else layout.census_width  # in generations the sexes are pooled
+    pooled = scenario.discrete and not scenario.has_stages  # the sexes, as the steps are replayed
+    width = layout.shown_width if pooled else layout.census_width
     steps = min(MOST_STEPS, BATCH_CELLS // width)
     spaced = _thinned(scenario)
     expectation = kinship = Expectation(spaced, steps)
     if scenario.has_heritable_traits and not expectation.by_kinship:
-        kinship = Expectation(spaced, steps, by_kinship=True)
+        kinship = Expectation(spaced, steps, by_kinship=True, lineages=expectation.lineages)
     step = _step(spaced, max(expectation.fastest_rate, kinship.fastest_rate), shortest_repeat(marked))
     reach = min(expectation.horizon, steps * step)
     window = scenario.duration if reach >= scenario.duration else step * max(1, math.floor(reach / step))

@@ -1,7 +1,7 @@
 """Each step's change in allele frequencies, less the change that the limit predicts from the state before it."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
@@ -11,18 +11,25 @@ from abm.model.environment import environment_path
 from abm.model.events import Add, Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import Moment, moments, record_times
-from abm.studies.drift.batch import CensusBatch, CensusState, Indices
+from abm.model.species import Species
+from abm.studies.drift.batch import CensusBatch, CensusState, Indices, StepDrift
 from abm.studies.drift.markers import as_it_happened, frequency_variables
+from abm.studies.drift.sizes import CarriedSizes
+from abm.studies.drift.trait_loci import drift_at_trait_loci
+from abm.studies.drift.weighting import WeightedSteps, last_values
 from abm.tables.records import Floats
 from abm.theory.dynamics import Dynamics, dynamics_of_numbers
 from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.noise.events import Added, run_events, without_newcomers
 from abm.theory.noise.expected_drift import heterozygosity
 from abm.theory.noise.flow import births_per_head, fastest_rate, flow, frequency_slopes
+from abm.theory.noise.gene_flow import flows_of, kept_and_added
+from abm.theory.noise.lineages import Lineages
 from abm.theory.noise.linear_noise import all_kinds
+from abm.theory.noise.prospects import needs_spreads, prospects
 from abm.theory.prediction import spreads_in
 from abm.theory.state import State, total
-from abm.theory.variation.choice import differences_matter, nodes, obstacle_to_lande
+from abm.theory.variation.choice import nodes, obstacle_to_lande, sizes_matter
 
 CELLS, LARVAL_CELLS = 50_000, 2_000  # steps times kinds that are predicted at a time
 VARIED_CELLS = 200_000  # steps times nodes, where traits are integrated over
@@ -31,31 +38,38 @@ DEGREE = 3  # the change under selection with any dominance, mutation and immigr
 FEWEST_STEPS = 20  # to which that cubic is fitted
 
 
-@dataclass(frozen=True)
-class StepDrift:
-    """One population's steps, in the rows of a batch's census. Those that say nothing of drift hold zeros."""
+def drift_in_steps(batch: CensusBatch, lineages: Lineages | None = None) -> dict[int, StepDrift]:
+    """For each population that has more than one allele, or heritable traits. Stages need the `lineages`."""
+    populations, found, values = batch.job.scenario.populations, {}, {}
+    if any(map(is_replayed, batch.job.scenario.species)):
+        with np.errstate(all="ignore"):
+            replay = _Replay(batch)
+            found = replay.run()
+            if lineages and replay.weighted:
+                last = last_values(batch, replay.dynamics, lineages, replay.last_state())
+                values = {i: each.values(last[i]) for i, each in replay.weighted.items()}
+            for i, each in replay.weighted.items():
+                if len(populations[i].species.genetics.alleles) > 1:
+                    found[i] = each.drift(values[i])
+    if batch.job.agents:
+        found = {i: _allow_for_agents(each, batch, i) for i, each in found.items()}
+    return found | drift_at_trait_loci(batch, values)
 
-    residuals: Floats  # by allele
-    exposure: Floats  # the heterozygosity on which drift acted, times the generations that passed
-    parental_exposure: Floats  # the same, but in generations with the heterozygosity of the parents' census
-    lost: Floats  # the fall in heterozygosity
-    jump_variance: Floats  # of the predicted change, were its slope to jump at a random time within the step
 
-
-def drift_in_steps(batch: CensusBatch) -> dict[int, StepDrift]:
-    """For each population that has more than one allele."""
-    populations = batch.job.scenario.populations
-    if all(len(population.species.genetics.alleles) == 1 for population in populations):
-        return {}
-    with np.errstate(all="ignore"):
-        found = _Replay(batch).run()
-    return {i: _allow_for_agents(each, batch, i) for i, each in found.items()} if batch.job.agents else found
+def is_replayed(species: Species) -> bool:
+    """Whether its drift is measured against the limit: for the change that it predicts, or for reproductive values."""
+    return len(species.genetics.alleles) > 1 or (species.structure.staged and bool(species.heritable))
 
 
 def replayed_dynamics(scenario: Scenario) -> Dynamics:
     """A census gives no more than the means of heritable traits, which is what `lande` needs."""
     if dynamics := dynamics_of_numbers(scenario, exact=False):
         return dynamics
+    if scenario.has_stages:
+        raise InputError(
+            f"{scenario.source}: drift with `stages` needs reproductive values from a theory, and none serves this "
+            f"scenario: {obstacle_to_lande(scenario)}. Let fewer heritable traits have an effect."
+        )
     raise InputError(
         f"{scenario.source}: drift at a named locus is measured against a theory, and none serves this scenario: "
         f"{obstacle_to_lande(scenario)}. Leave out `alleles`, and it is measured at the traits' own loci."
@@ -68,21 +82,28 @@ class _Replay:
     def __init__(self, batch: CensusBatch) -> None:
         self.batch, self.scenario = batch, batch.job.scenario
         self.dynamics, self.interruptions = replayed_dynamics(self.scenario), _interruptions(self.scenario)
-        self._varied = differences_matter(self.scenario)
+        self._varied = needs_spreads(self.scenario)
+        self._sizes = CarriedSizes(self.dynamics, batch) if sizes_matter(self.scenario) else None
         self.settings = [np.tile(setting.initial, (len(batch.replicates), 1)) for setting in self.scenario.settings]
         if self.interruptions:
             self.environments = np.stack([environment_path(self.scenario, int(k)) for k in batch.replicates])
-        self.found: dict[int, StepDrift] = {}
+        self.found: dict[int, StepDrift] = {}  # of the populations without stages
+        self.weighted: dict[int, WeightedSteps] = {}  # of those with
         for i, population in enumerate(self.scenario.populations):
             rows, alleles = len(batch.census), len(population.species.genetics.alleles)
-            if alleles > 1:
+            if population.structure.staged and is_replayed(population.species):
+                self.weighted[i] = WeightedSteps(batch, i)
+            elif alleles > 1:
                 self.found[i] = StepDrift(np.zeros((rows, alleles)), *np.zeros((4, rows)))
 
     def run(self) -> dict[int, StepDrift]:
         batch, done = self.batch, 0
         for place, due in self.interruptions.items():
             if place < 0:  # the first census shows what the events of time 0 did to numbers, but not to settings
-                self._run_events(self._state(batch.first_rows), due[0], batch.first_rows)
+                state = self._sizes.founders if self._sizes else self._state(batch.first_rows)
+                state, _ = self._run_events(state, due[0], batch.first_rows)
+                if self._sizes:
+                    self._sizes.carry(batch.first_rows, state)
                 continue
             self._quiet_steps(batch.steps(done, place))
             steps, done = batch.steps(place, place + 1), place + 1
@@ -94,12 +115,19 @@ class _Replay:
         self._quiet_steps(batch.steps(done))
         return self.found
 
+    def last_state(self) -> State:
+        """Of the replicates that did not stop."""
+        rows = self.batch.last_rows
+        return self._state(rows[self.batch.times[rows] >= self.batch.grid[-1]])
+
     def _state(self, rows: Indices) -> State:
         batch = self.batch
         settings = tuple(each[batch.owners[rows]] for each in self.settings)
         times, environment = batch.times[rows, None], batch.census[rows, batch.layout.environment]
         spreads = spreads_in(self.scenario, batch.census[rows]) if self._varied else {}
         densities = batch.densities(rows)
+        if self._sizes and len(rows):
+            spreads = self._sizes.spreads(rows, densities, spreads)
         return CensusState(self.scenario, times, densities, environment, settings, strict=False, spreads=spreads)  # type: ignore[arg-type]
 
     def _quiet_steps(self, steps: Indices) -> None:
@@ -111,15 +139,18 @@ class _Replay:
         for first in range(0, len(steps), size):
             some = steps[first : first + size]
             start = self._state(some)
-            self._compare(some, start, self.dynamics.step(start) if self.scenario.discrete else start)
+            self._compare(some, start, self._stepped(some, start) if self.scenario.discrete else start)
 
     def _may_change(self, steps: Indices) -> np.ndarray:
         """Where all alleles are fixed, and none can arise, there is nothing to predict."""
         changing = np.zeros(len(steps), bool)
-        for i in self.found:
+        for i in (*self.found, *self.weighted):
             species = self.scenario.populations[i].species
             copies = self.batch.layout.genotypes(self.batch.census[steps], i) @ species.genetics.copies
-            changing |= bool(species.mutation or species.immigration) or np.count_nonzero(copies, axis=1) > 1
+            at_trait_loci = len(species.genetics.alleles) == 1
+            changing |= (
+                bool(species.mutation or species.immigration or at_trait_loci) or np.count_nonzero(copies, axis=1) > 1
+            )
         return changing
 
     def _interrupted_steps(self, steps: Indices, time: float, due: list[Moment]) -> None:
@@ -127,17 +158,30 @@ class _Replay:
         state = replace(start, time=time)
         for moment in due:
             if self.scenario.discrete:
-                state = self.dynamics.step(state)
+                state = self._stepped(steps, state)
             else:
                 # Some replicates' rates may be far faster than those for which the step was chosen.
                 span = moment.time - state.time
                 parts = int(np.clip(np.ceil(span * fastest_rate(state)), 1, MOST_PARTS))
                 for _ in range(parts):
                     state, halfway = flow(state, span / parts)
+                    self._add_flows(steps, halfway, span / parts)
                     for i, found in self.found.items():
                         found.exposure[steps, None] += span / parts * _exposure_rate(halfway, i)
             state, added = self._run_events(state, moment, steps + 1)
         self._compare(steps, start, state, added if due[-1].recorded else None)
+        if self._sizes:
+            self._sizes.carry(steps + 1, state)
+
+    def _stepped(self, steps: Indices, state: State) -> State:
+        self._add_flows(steps, state, 1.0)
+        return self.dynamics.step(state)
+
+    def _add_flows(self, steps: Indices, state: State, span: Floats | float) -> None:
+        if self.weighted:
+            ahead = prospects(state)
+            for i, weighted in self.weighted.items():
+                weighted.add_flows(steps, flows_of(ahead[i], span))
 
     def _run_events(self, before: State, moment: Moment, rows: Indices) -> tuple[State, Added]:
         """Run a moment's events as each replicate did, which the markers in the next census `rows` show."""
@@ -157,6 +201,9 @@ class _Replay:
             event, readings = as_it_happened(scheduled, moment.time, self.batch, census)
             earlier = replace(state, readings=readings)
             state, added = run_events(earlier, [event], added=added)
+            if moment.time > 0:
+                for i, weighted in self.weighted.items():
+                    weighted.add_cull(rows - 1, kept_and_added(i, earlier, event, state)[0])
             if not moment.recorded:
                 self._undo_dilution(rows - 1, event, earlier, state)
         for stored, setting in zip(self.settings, state.settings, strict=True):
@@ -181,6 +228,11 @@ class _Replay:
         if added:
             end, predicted = without_newcomers(end, added), without_newcomers(predicted, added)
         rest = self.batch.times[steps + 1, None] - predicted.time
+        if self.weighted and rest.any():
+            pairs = zip(predicted.densities, end.densities, strict=True)
+            self._add_flows(steps, predicted.with_densities([(a + b) / 2 for a, b in pairs]), rest[:, 0])
+        for weighted in self.weighted.values():
+            weighted.compare(steps, predicted, end, rest)
         for i, found in self.found.items():
             residuals = end.frequencies[i] - predicted.frequencies[i]
             diversity = heterozygosity(start.frequencies[i])
@@ -205,10 +257,13 @@ class _Replay:
 
 
 def _interruptions(scenario: Scenario) -> dict[int, list[Moment]]:
-    """The events, and the changes of environment between records, by the step they fall in; -1 for time 0."""
-    grid, found = record_times(scenario), defaultdict(list)
+    """The events, and the changes of environment between records, by the step they fall in; -1 for time 0.
+
+    Where sizes are carried from census to census, every moment is one.
+    """
+    grid, found, every_moment = record_times(scenario), defaultdict(list), sizes_matter(scenario)
     for moment in moments(scenario):
-        if moment.events or not moment.recorded:
+        if moment.events or every_moment or not moment.recorded:
             found[int(np.searchsorted(grid, moment.time)) - 1].append(moment)
     return found
 
@@ -223,7 +278,7 @@ def _allow_for_agents(found: StepDrift, batch: CensusBatch, i: int) -> StepDrift
     counts = batch.layout.genotypes(batch.census, i)
     frequencies = allele_frequencies(counts, scenario.populations[i].species.genetics)
     numbers, diversity = counts.sum(axis=1), heterozygosity(frequencies)[:, 0]
-    if not scenario.discrete:
+    if not scenario.discrete and not scenario.populations[i].structure.staged:
         exposure, per_birth = np.zeros(len(counts)), ratio(diversity, numbers)
         exposure[steps] = batch.births(i)[steps] * (per_birth[steps] + per_birth[steps + 1]) / 2
         found = replace(found, exposure=exposure, parental_exposure=exposure)

@@ -9,7 +9,7 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.choice import Choice
-from abm.studies.drift.tallies import FATE_ESTIMATES, variance_name, varying_quantities, with_interval
+from abm.studies.drift.tallies import FATE_ESTIMATES, GENERATION_TIME, variance_name, varying_quantities, with_interval
 from abm.studies.drift.words import summary_text
 from abm.studies.result import Axes, Page, ScenarioResult
 from abm.text import for_json
@@ -19,9 +19,9 @@ from abm.text import for_json
 class Drift(ScenarioResult):
     """Every table has the column `species`, and `low` and `high` are the ends of 95% intervals.
 
-    `summary` has the effective size, the decay of heterozygosity and the final values; `periods` the effective
-    size over time; `fates` fixation and extinction. `variances`, `heterozygosity`, `spread` (of allele
-    frequencies) and `timeline` (replicates running, fixed and extinct) follow the ensemble through time. So does
+    `summary` has the effective size, with stages the generation time, the decay of heterozygosity and the final values;
+    `periods` the effective size over time; `fates` fixation and extinction. `variances`, `heterozygosity`, `spread` (of
+    allele frequencies) and `timeline` (replicates running, fixed and extinct) follow the ensemble through time. So does
     `genetic_variances`, within and among lines, which is None without heritable traits.
     """
 
@@ -66,6 +66,9 @@ class Drift(ScenarioResult):
         variances = {quantity.name: rows.pop(variance_name(quantity)) for quantity in varying_quantities(species)}
         for row in variances.values():
             row["linear_noise"] = row.pop("expected")
+        if generation := rows.pop(GENERATION_TIME, None):
+            rows[GENERATION_TIME] = generation.pop("estimate")
+            rows |= {f"{GENERATION_TIME}_{key}": value for key, value in generation.items()}
         fates = {row["fate"]: _fate(row) for row in _records(self.fates, species)}
         return rows | {"variance": variances, "fates": fates, "notes": self.species_notes[species.name]}
 

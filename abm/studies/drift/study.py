@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,17 @@ from abm.scenario.loading import Source, load
 from abm.scenario.streams import treatment_stream
 from abm.studies.choice import Choice, choose_treatment
 from abm.studies.drift.batch import CensusBatch
+from abm.studies.drift.generation_time import GenerationTime, generation_times
 from abm.studies.drift.plan import DriftPlan, make_plan
-from abm.studies.drift.residuals import drift_in_steps, replayed_dynamics
+from abm.studies.drift.residuals import drift_in_steps, is_replayed, replayed_dynamics
 from abm.studies.drift.result import Drift
 from abm.studies.drift.tallies import Tally
-from abm.studies.drift.trait_loci import drift_at_trait_loci
-from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes
+from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes, stage_notes
 from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import progress_bar, saved
 from abm.studies.user_code import Agents
 from abm.tables.files import FigureFormat, Folder, claim_folder
-from abm.tables.records import Ending, Engine, Job
+from abm.tables.records import Ending, Engine, Job, Records
 
 
 @public
@@ -68,24 +69,33 @@ def drift(
     whole = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     choice = choose_treatment(whole, treatment)
     job = replace(make_job(choice.scenario, engine, agent), stream=treatment_stream(choice.scenario))
-    if any(len(species.genetics.alleles) > 1 for species in job.scenario.species):
+    if job.scenario.has_stages or any(map(is_replayed, job.scenario.species)):
         replayed_dynamics(job.scenario)  # so that a refusal comes before the work
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
         with progress_bar(job.scenario.replicates, progress) as advance:
             plan = make_plan(job)
             tallies = _tally(job, plan, team, advance)
-    return saved(_sum_up(choice.given(job.agents), job, plan, tallies, folder), report and not no_report, figures)
+            end = min(plan.stepwise.scenario.duration, tallies[0].last_census)
+            generations = generation_times(plan, end, partial(_simulated, team))
+    result = _sum_up(choice.given(job.agents), job, plan, tallies, generations, folder)
+    return saved(result, report and not no_report, figures)
+
+
+def _simulated(
+    workers: Workers, job: Job, replicates: range, progress: Callable[[float], None] | None = None
+) -> Records:
+    records = gather(job, replicates, workers, progress)
+    if records.failure:
+        raise LimitError(records.failure)
+    return records
 
 
 def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[float], None]) -> list[Tally]:
     """Simulate the replicates in batches: each as recorded at every step, and as run to its end."""
 
     def simulated(job: Job, replicates: range, progress: Callable[[float], None] | None) -> CensusBatch:
-        records = gather(job, replicates, workers, progress)
-        if records.failure:
-            raise LimitError(records.failure)
-        return CensusBatch(job, records)
+        return CensusBatch(job, _simulated(workers, job, replicates, progress))
 
     tallies = [Tally(job.scenario, plan, i) for i in range(len(job.scenario.populations))]
     early = plan.times <= plan.stepwise.scenario.duration
@@ -94,7 +104,7 @@ def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[floa
         stepwise = full = simulated(plan.stepwise, replicates, progress)
         if plan.full and (stepwise.records.outcomes[:, 2] == Ending.DURATION).any():
             full = simulated(plan.full, replicates, None)
-        for i, steps in (drift_in_steps(stepwise) | drift_at_trait_loci(stepwise)).items():
+        for i, steps in drift_in_steps(stepwise, plan.expectation.lineages).items():
             tallies[i].add_steps(stepwise, steps)
         censuses = np.hstack([stepwise.censuses_at(plan.times[early]), full.censuses_at(plan.times[~early])])
         for tally in tallies:
@@ -103,14 +113,23 @@ def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[floa
     return tallies
 
 
-def _sum_up(choice: Choice, job: Job, plan: DriftPlan, tallies: list[Tally], folder: Path | None) -> Drift:
+def _sum_up(
+    choice: Choice,
+    job: Job,
+    plan: DriftPlan,
+    tallies: list[Tally],
+    generations: dict[int, GenerationTime],
+    folder: Path | None,
+) -> Drift:
     # The tables end once every replicate has. The theory also ends once every replicate is empty.
     last = plan.times[min(np.searchsorted(plan.times, tallies[0].ended_at.max()), len(plan.times) - 1)]
     followed = plan.times[plan.times <= min(last, max(tally.last_inhabited() for tally in tallies))]
     parts, notes = [], {}
     for i, tally in enumerate(tallies):
-        species, own = tally.species, tally.tables(last, followed)
+        species, own = tally.species, tally.tables(last, followed, generations.get(i))
         notes[species.name] = population_notes(job, i, own) + jump_notes(plan, i, last, tally.share_from_jumps())
+        if i in generations:
+            notes[species.name] += stage_notes(plan, i, own, generations[i])
         parts.append({name: table.assign(species=species.name)[["species", *table]] for name, table in own.items()})
     names = dict.fromkeys(name for each in parts for name in each)
     tables = {name: pd.concat([each[name] for each in parts if name in each], ignore_index=True) for name in names}

@@ -1,5 +1,6 @@
 """All that is kept of one population as batches of replicates go by, and the tables that follow from it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +9,11 @@ import pandas as pd
 
 from abm.model.scenario import Scenario
 from abm.model.species import Species
-from abm.studies.drift.batch import CensusBatch
-from abm.studies.drift.estimators import UNKNOWN, RunningMoments, RunningRatios, median_time
+from abm.studies.drift.batch import CensusBatch, StepDrift
+from abm.studies.drift.estimators import UNKNOWN, Estimate, RunningMoments, RunningRatios, median_time
+from abm.studies.drift.generation_time import GenerationTime
 from abm.studies.drift.genetic_variance import GeneticVariances, genetic_variance_name
 from abm.studies.drift.plan import DriftPlan
-from abm.studies.drift.residuals import StepDrift
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
 from abm.tables.records import Floats, Layout
@@ -22,6 +23,7 @@ from abm.theory.noise.expected_drift import ExpectedDrift, heterozygosity
 BINS = 20  # of frequency, besides one for 0 and one for 1
 FORCED = 1e-20  # less drift than this is rounding error, as when every change is forced
 ANY_FIXED, EXTINCT = "fixed", Meaning.EXTINCT.column()  # the fates that have a median time
+GENERATION_TIME = "generation_time"
 FATE_ESTIMATES = ("probability", "mean_time", "median_time")
 
 
@@ -47,14 +49,16 @@ class Tally:
     def __init__(self, scenario: Scenario, plan: DriftPlan, i: int) -> None:
         self._scenario, self._plan, self._i, self.species = scenario, plan, i, scenario.populations[i].species
         times, alleles = len(plan.times), len(self.species.genetics.alleles)
-        self._drift, self._decay, self._jumps = RunningRatios(len(plan.periods)), RunningRatios(1), RunningRatios(1)
+        self._edges = plan.periods_of(i)
+        self._drift, self._decay, self._jumps = RunningRatios(len(self._edges)), RunningRatios(1), RunningRatios(1)
         self._moments = RunningMoments((times, 2 + alleles))  # H, N and each frequency
         self._genetic = GeneticVariances(self.species, plan.times)
         self._histograms = np.zeros((times, alleles, BINS + 2), int)
         self.ended_at, self._extinct_at, self._fixed_at, self._commonest = np.empty((4, scenario.replicates))
+        self.last_census = 0.0  # the time of the latest in any replicate
 
     def add_steps(self, batch: CensusBatch, steps: StepDrift) -> None:
-        edges = self._plan.periods
+        edges, residuals = self._edges, steps.residuals
         periods = np.clip(np.searchsorted(edges, batch.times, "right"), 1, len(edges) - 1)
         cells, shape = batch.owners * len(edges) + periods, (len(batch.replicates), len(edges))
 
@@ -64,7 +68,10 @@ class Tally:
             sums[:, 0] = sums.sum(axis=1)
             return sums
 
-        squares = summed((steps.residuals**2).sum(axis=1))
+        products = residuals**2
+        if memory := self._plan.memory(self._i):  # the variance of a sum has its terms' covariances too
+            products += 2 * residuals * batch.recent(residuals, math.ceil(memory / batch.job.scenario.record_every))
+        squares = summed(products.sum(axis=1))
         self._drift.add(squares, summed(steps.exposure))
         self._jumps.add(summed(steps.jump_variance)[:, :1], squares[:, :1])
         self._decay.add(summed(steps.lost)[:, :1], summed(steps.parental_exposure)[:, :1])
@@ -86,6 +93,7 @@ class Tally:
         outcomes, places, rows = batch.records.outcomes, batch.layout.populations[self._i], batch.replicates
         # The plan stops a replicate once nobody is left, even if the scenario does not.
         self.ended_at[rows] = self._scenario.duration if self._scenario.stop_when is None else outcomes[:, 1]
+        self.last_census = max(self.last_census, float(outcomes[:, 1].max()))
         self._extinct_at[rows], self._fixed_at[rows] = outcomes[:, places.extinct_at], outcomes[:, places.fixed_at]
         copies = batch.layout.final_genotypes(outcomes, self._i) @ self.species.genetics.copies
         self._commonest[rows] = copies.argmax(axis=1)
@@ -98,22 +106,25 @@ class Tally:
         """The share of the squared residuals that jumps in the rates between censuses could explain."""
         return float(self._jumps.estimate()[0][0])
 
-    def tables(self, last: float, followed: Floats) -> dict[str, pd.DataFrame]:
-        """Up to the time `last`, with the theory's values at the times `followed`."""
+    def tables(self, last: float, followed: Floats, generation: GenerationTime | None) -> dict[str, pd.DataFrame]:
+        """Up to the time `last`, with the theory's values at the times `followed`. Stages have a `generation`."""
         expected = [] if self._plan.stepwise.agents else self._plan.expectation.at(self._i, followed)
         over_time = {"variances": self._variances(expected), "heterozygosity": self._heterozygosity(expected)}
         over_time |= {"spread": self._spread(), "timeline": self._timeline()}
         if self.species.heritable:
             by_kinship = [] if self._plan.stepwise.agents else self._plan.kinship.at(self._i, followed)
             over_time["genetic_variances"] = self._genetic.table(by_kinship)
-        tables, sizes = {name: table[table["time"] <= last] for name, table in over_time.items()}, self._sizes()
+        tables = {name: table[table["time"] <= last] for name, table in over_time.items()}
+        sizes = self._sizes(generation)
 
         size = list(sizes.iloc[0][["Ne", "low", "high", "expected"]])
-        decay = [*np.ravel(self._decay.estimate()), np.nan]
+        decay = [*np.ravel(self._decay.estimate()) * (generation.estimate if generation else 1), np.nan]
         if np.isnan(size[0]) or not np.isnan(self._extinct_at).any():
             size = decay = [np.nan] * len(size)
         diversity = tables["heterozygosity"].iloc[-1][["estimate", "low", "high", "expected"]]
         rows = [["Ne", *size], ["heterozygosity_decay", *decay], ["heterozygosity", *diversity]]
+        if generation:
+            rows.insert(1, [GENERATION_TIME, generation.estimate, generation.low, generation.high, generation.expected])
         variances = tables["variances"]
         final = variances.loc[variances["time"] == last, ["variance", "low", "high", "linear_noise"]]
         for quantity, values in zip(varying_quantities(self.species), final.to_numpy(), strict=False):
@@ -124,16 +135,19 @@ class Tally:
         summary = pd.DataFrame(rows, columns=["quantity", "estimate", "low", "high", "expected"])
         return {"summary": summary, "periods": sizes.iloc[1:].dropna(subset="Ne"), "fates": self._fates()} | tables
 
-    def _sizes(self) -> pd.DataFrame:
+    def _sizes(self, generation: GenerationTime | None) -> pd.DataFrame:
         """The effective size: a row for all periods together, and then one for each."""
-        plan, (drift, least, most) = self._plan, self._drift.estimate(positive=True)
+        plan, edges, estimate = self._plan, self._edges, self._drift.estimate(positive=True)
+        drift, least, most = _per_generation(estimate, generation) if generation else estimate
         with np.errstate(all="ignore"):
             sizes = 1 / (self.species.genetics.ploidy * np.array([drift, most, least]))
         size, low, high = np.where(drift > FORCED, sizes, np.nan)
-        starts, ends = np.append(0, plan.periods[:-1]), np.append(plan.periods[-1], plan.periods[1:])
+        starts, ends = np.append(0, edges[:-1]), np.append(edges[-1], edges[1:])
         expected = (
             np.nan if plan.stepwise.agents else plan.expectation_of_size(self.species).sizes(self._i, starts, ends)[0]
         )
+        if generation:
+            expected = expected / generation.expected
         return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high, "expected": expected})
 
     def _variances(self, expected: Sequence[ExpectedDrift]) -> pd.DataFrame:
@@ -187,6 +201,15 @@ class Tally:
                 rows.append(_fate(fixation.name, times, unfinished, UNKNOWN))
         rows.append(_fate(EXTINCT, self._extinct_at, int(alive.sum()), median_time(self._extinct_at, self.ended_at)))
         return pd.DataFrame(rows)
+
+
+def _per_generation(drift: Estimate, generation: GenerationTime) -> Estimate:
+    """From that in a unit of time. Its interval gains the generation time's error."""
+    estimate, _, high = drift
+    with np.errstate(all="ignore"):
+        margin = np.exp(np.hypot(np.log(high / estimate), np.nan_to_num(np.log(generation.high / generation.estimate))))
+    estimate = estimate * generation.estimate
+    return estimate, estimate / margin, estimate * margin
 
 
 def _fate(name: str, times: Floats, censored: int, median: tuple[float, ...]) -> dict[str, Any]:

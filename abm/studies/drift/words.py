@@ -10,19 +10,22 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report.words import number, time_named
+from abm.studies.drift.generation_time import MOST_INDIVIDUALS, GenerationTime
 from abm.studies.drift.genetic_variance import PARTS, genetic_variance_name
 from abm.studies.drift.plan import DriftPlan
-from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, fixations, variance_name, varying_quantities
+from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, GENERATION_TIME, fixations, variance_name, varying_quantities
 from abm.studies.drift.trait_loci import has_newcomers, is_measured_at_trait_loci
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 from abm.theory.noise.jumps import may_jump
+from abm.theory.noise.lineages import members_differ
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
 from abm.theory.variation.choice import differences_matter, is_selected, obstacle_to_lande
 
 DIGITS, LABEL_WIDTH = 3, 26
 MOST_PRINTED = 4  # alleles of a species
 SLIGHT = 0.02  # a relative error in the effective size that is not worth a word
+FEW_GENERATIONS = 3
 MANY = 0.05  # of the replicates
 
 METHOD = (
@@ -30,6 +33,10 @@ METHOD = (
     "immigration and events predict are taken out. The expected values come from the life cycle, with no simulation. "
     "Expected variances are the linear-noise approximation, which holds near the deterministic path. "
     "Heterozygosity is the chance that two random gene copies differ."
+)
+STAGES = (
+    "With stages, everybody is weighted by reproductive value for Ne and for the share of heterozygosity lost. "
+    "A generation is the mean age of parents at their offspring's birth."
 )
 INTERVALS = "Bands and bars are 95% intervals."
 CENSORING = (
@@ -58,6 +65,11 @@ _AT_SELECTED_LOCI = (
     "Those loci are themselves under selection. If they are few or it is strong, a neutral locus' effective size can "
     "lie far outside this interval. To measure that, give the species two `alleles` with no effect."
 )
+_LASTING = (
+    "Members of one class differ for life, in size or in a trait, so the effective size counts the covariances of "
+    "changes up to a time of {:.3g} apart, which widens its interval. The expected size is approximate: it is that "
+    "of a neutral locus, and of those differences it counts only the ones in fecundity and siring."
+)
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
     "small or unsteady numbers can explain a gap, and so can chance."
@@ -81,6 +93,7 @@ def row_labels(species: Species) -> dict[str, str]:
     """For the rows of the summary and of the fates."""
     return {
         "Ne": "Effective size, Ne",
+        GENERATION_TIME: "Generation time",
         "heterozygosity_decay": "Share of heterozygosity lost a generation",
         "heterozygosity": "Final heterozygosity",
         **{variance_name(each): f"Final variance of {variance_of(each)}" for each in varying_quantities(species)},
@@ -119,6 +132,9 @@ def summary_text(scenario: Scenario, answer: dict[str, Any]) -> str:
 def _printed_rows(species: Species, found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     alleles, fates = len(species.genetics.alleles), found["fates"]
     rows = {"Effective size": found["Ne"]}
+    if GENERATION_TIME in found:
+        beside = {key: found[f"{GENERATION_TIME}_{key}"] for key in ("low", "high", "expected")}
+        rows["Generation time"] = {"estimate": found[GENERATION_TIME], **beside}
     if alleles > 1:
         rows |= {"Heterozygosity": found["heterozygosity"], "  share lost a generation": found["heterozygosity_decay"]}
     for label, row in rows.items():
@@ -188,12 +204,33 @@ def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[
     return notes
 
 
+def stage_notes(plan: DriftPlan, i: int, tables: dict[str, pd.DataFrame], generation: GenerationTime) -> list[str]:
+    job, notes = plan.stepwise, []
+    if np.isnan(generation.estimate):
+        return ["No generation time: nobody was born in the time that was measured."]
+    if not generation.measured:
+        notes.append(
+            f"The generation time is the expected one, and was not measured: a replicate's pedigree would hold over "
+            f"{MOST_INDIVIDUALS:,} individuals."
+        )
+    measured = min(job.scenario.duration, tables["timeline"]["time"].max())
+    assert plan.expectation.lineages
+    if measured < FEW_GENERATIONS * max(generation.estimate, plan.expectation.lineages.early_generations[i]):
+        notes.append(
+            f"Fewer than {FEW_GENERATIONS} generations were measured, so the generation time and any effective size "
+            "depend on the stages that the founders were in."
+        )
+    if members_differ(job.scenario, i) and not job.agents and len(tables["periods"]):
+        notes.append(_LASTING.format(plan.memory(i)))
+    return notes
+
+
 def jump_notes(plan: DriftPlan, i: int, last: float, share_from_jumps: float) -> list[str]:
     """What jumps in the formulas cost population `i`, up to the time `last`."""
     notes = [_UNSEEN_JUMPS] if share_from_jumps > SLIGHT and may_jump(plan.stepwise.scenario) else []
     if plan.stepwise.agents:
         return notes
-    edges, missing = plan.periods, []
+    edges, missing = plan.periods_of(i), []
     _, overall_disputed = plan.expectation.sizes(i, edges[:1], edges[-1:])
     _, periods_disputed = plan.expectation.sizes(i, edges[:-1], edges[1:])
     if overall_disputed.any():
@@ -223,26 +260,30 @@ def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
     notes, reached = list[str](), sum(each.variances is not None for each in plan.expectation.at(0, followed))
     if job.scenario.has_heritable_traits:
         notes += _trait_notes(job.scenario)
-    if plan.expectation.by_kinship:
+    if any(members_differ(job.scenario, i) for i in range(len(job.scenario.populations))):
+        notes.append("There is no linear-noise approximation where an individual's size or trait acts in its stages.")
+    elif plan.expectation.by_kinship:
         notes.append(
             "There is no linear-noise approximation with `select_by`, or where a heritable trait has an effect."
         )
     elif not is_tractable(job.scenario):
         notes.append(
             f"There is no linear-noise approximation past {MOST_KINDS} genotypes, or {MOST_LARVAL_KINDS} with larvae "
-            "(counted twice where the sexes are separate)."
+            "(counted once for each sex and, with stages, for each class)."
         )
     elif reached < len(followed):
         notes.append(
             f"The linear-noise approximation ends before time {followed[reached]:,.6g}: the path is unstable, "
             "runs away or is too long to follow."
         )
-    if job.scenario.noises and plan.kinship.by_kinship:
+    if job.scenario.noises and plan.kinship.by_kinship and job.scenario.has_heritable_traits:
         notes.append(
             "Each replicate has its own environment. The expected genetic variances, and the size that goes with them, "
             "follow that of replicate 0."
         )
-    if job.scenario.noises and not plan.expectation.by_kinship:
+    elif job.scenario.noises and plan.expectation.environments == 1:
+        notes.append("Each replicate has its own environment. The expected size follows that of replicate 0.")
+    if job.scenario.noises and plan.expectation.environments > 1:
         notes.append(
             "Each replicate has its own environment. The variances include the differences that this makes, and the "
             f"theory averages over the environments of the first {plan.expectation.environments} replicates."
@@ -256,7 +297,9 @@ def _trait_notes(scenario: Scenario) -> Iterator[str]:
         return
     if differences_matter(scenario):
         yield _SELECTED
-    if not scenario.discrete:
+    if any(each.structure.staged and each.heritable for each in scenario.species):
+        yield "With stages the expected genetic variances are approximate: they weight by reproductive value."
+    if not scenario.discrete and any(each.heritable and not each.structure.staged for each in scenario.species):
         yield "In continuous time the expected genetic variances are approximate: they take all of one sex to be alike."
     for i, population in enumerate(scenario.populations):
         if has_newcomers(scenario, i) and any(t.mutation and t.frequency != 0.5 for t in population.species.heritable):

@@ -9,14 +9,14 @@ import numpy as np
 from abm.model.events import Add, Cap, Event, Keep, Set
 from abm.model.population import HALF, Newcomers
 from abm.model.structure import Structure
-from abm.theory.events import apply_events, by_formula
+from abm.theory.events import acted_on, apply_events, by_formula
 from abm.theory.genes import ratio
 from abm.theory.noise.jumps import ROUNDING
 from abm.theory.noise.shocks import Shocks
-from abm.theory.state import Array, State, total
+from abm.theory.state import Array, Mask, State, total
 
 AnyState = TypeVar("AnyState", bound=State)
-Added = list[Array | float]  # to each population since it was last culled, by genotype. Adding is no part of drift
+Added = list[Array | float]  # to each population since it was last culled, by kind. Adding is no part of drift
 
 
 def run_events(
@@ -40,19 +40,30 @@ def run_events(
                 added[i] = added[i] + np.where(due, brought, 0.0)
             else:
                 left = apply_events(state, alone).densities[i]
-                after = _culled(action, densities[i], left, shocks)
-                culled = total(left) < (1 - ROUNDING) * state.totals[i]
+                after = _culled(action, state, left, shocks)
+                culled = _among_fellows(state.species_of(i).structure, left < (1 - ROUNDING) * densities[i])
                 if shocks is not None:
                     culled = culled[:1]  # alike in all rows, to keep the nudges
                 added[i] = np.where(due & culled, 0.0, added[i])
             densities[i] = np.where(due, after, densities[i])
+            if i in state.spreads and state.species_of(i).structure.staged:  # those whom it leaves will live on
+                state = replace(state, spreads=acted_on(state, action, np.atleast_1d(due)).spreads)
             state = replace(state, densities=tuple(densities))
     return state, added
 
 
 def without_newcomers(state: State, added: Added) -> State:
-    pairs = zip(state.by_genotype, added, strict=True)
-    return state.with_densities([np.maximum(everyone - newcomers, 0) for everyone, newcomers in pairs])
+    """A coin may give fewer newcomers of one sex than were due. With stages, that leaves a density below 0."""
+    residents = []
+    for population, everyone, newcomers in zip(state.scenario.populations, state.densities, added, strict=True):
+        structure, left = population.structure, everyone - newcomers
+        residents.append(left if structure.staged else np.maximum(structure.genotype_totals(left), 0))
+    return state.with_densities(residents)
+
+
+def _among_fellows(structure: Structure, marked: Mask) -> Mask:
+    """By kind: whether any kind of its stage is marked."""
+    return structure.stage_totals(marked.astype(int))[..., structure.stage] > 0
 
 
 def mean_numbers(batch: Newcomers) -> Array:
@@ -70,27 +81,30 @@ def with_chance(mean: Array, batch: Newcomers, structure: Structure, shocks: Sho
 
 
 def _joined(action: Add, state: State, shocks: Shocks | None) -> tuple[Array, Array]:
-    """The densities by kind after an addition, and what it is known to have brought, by genotype.
+    """The densities by kind after an addition, and what it is known to have brought.
 
     No census shows which genotypes a sample drew, so that chance is left in, and counts as drift.
     """
     structure, scale = state.species_of(action.population).structure, state.scenario.scale
     after = state.densities[action.population]
-    brought = np.zeros_like(state.by_genotype[action.population])
+    brought, shape = np.zeros_like(after), state.by_genotype[action.population].shape
     for batch in action.batches:
-        exact = np.broadcast_to(by_formula(state, action, batch), brought.shape)
+        exact = np.broadcast_to(by_formula(state, action, batch), shape)
         rounded = (np.floor(exact * scale + HALF) + mean_numbers(batch)) / scale
-        if shocks is None:
-            after = after + structure.as_sex(rounded, batch.sex)
-        else:
+        if shocks is not None:
             rounded = exact + (rounded[0] - exact[0])  # rounded alike in all rows, to keep the nudges
-            after = after + with_chance(structure.as_sex(rounded, batch.sex), batch, structure, shocks)
-        brought = brought + rounded
+        joining = structure.as_sex(rounded, batch.sex, batch.life_class)
+        after = after + (joining if shocks is None else with_chance(joining, batch, structure, shocks))
+        brought = brought + joining
     return after, brought
 
 
-def _culled(action: Keep | Cap, before: Array, after: Array, shocks: Shocks | None) -> Array:
+def _culled(action: Keep | Cap, state: State, after: Array, shocks: Shocks | None) -> Array:
     """The densities after a cull, given those that it leaves in an infinite population."""
+    before = state.densities[action.population]
     if shocks is None:
         return after
-    return shocks.binomial(before, after) if isinstance(action, Keep) else shocks.sample(before, after)
+    if isinstance(action, Keep):
+        return shocks.binomial(before, after)
+    among = state.species_of(action.population).structure.in_stages(action.stages)
+    return shocks.sample(before, after, lambda each: np.where(among, total(each * among), each))

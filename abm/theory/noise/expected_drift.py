@@ -13,10 +13,12 @@ from abm.model.scenario import Scenario
 from abm.model.schedule import moments
 from abm.theory.genes import ratio
 from abm.theory.noise.flow import STEEPEST, fastest_rate
+from abm.theory.noise.gene_flow import weighted_frequencies
 from abm.theory.noise.jumps import is_true, may_jump
-from abm.theory.noise.linear_noise import LinearNoise, NoisyStep, Transition, flow_until, reach_moment
+from abm.theory.noise.lineages import Lineages
+from abm.theory.noise.linear_noise import LinearNoise, Transition, flow_until, reach_moment
 from abm.theory.noise.shocks import departures
-from abm.theory.state import Array, State, total
+from abm.theory.state import Array, Mask, State, total
 
 STRIDE = 0.5  # the longest step in continuous time, times the fastest rate
 RAMP = 0.02  # the relative width over which a jump in a rate is spread
@@ -36,7 +38,7 @@ class ExpectedDrift:
     heterozygosity: float
     without_drift: float  # the heterozygosity of an infinite population
     drift: float  # the variance that chance has added so far, summed over alleles
-    exposure: float  # heterozygosity summed over the generations so far
+    exposure: float  # heterozygosity summed over the generations so far; with stages, over the time
     shifted: tuple["ExpectedDrift", ...] = ()  # the same on the shifted paths
     disputed: bool = False  # whether a value is NaN because those disagree on it
     genetic: tuple[tuple[float, float], ...] = ()  # each heritable trait's variance within lines and among them
@@ -56,12 +58,12 @@ def heterozygosity(frequencies: Array) -> Array:
     return total(frequencies * (1 - frequencies))
 
 
-def expected_steps(scenario: Scenario, replicates: int = 1) -> Iterator[ExpectedStep]:
-    """Averaged over the environments of the first `replicates`. They end if the path runs away."""
+def expected_steps(scenario: Scenario, replicates: int = 1, lineages: Lineages | None = None) -> Iterator[ExpectedStep]:
+    """Averaged over the environments of the first `replicates`, as any `lineages` must be. They end if it runs away."""
     environments = np.stack([environment_path(scenario, replicate) for replicate in range(replicates)], axis=1)
     scenario = replace(scenario, events=tuple(map(_with_explicit_test, scenario.events)))
     noise = LinearNoise(scenario, environments[0])
-    sums = _DriftSums(noise)
+    sums = _DriftSums(noise, lineages)
     for moment in moments(scenario):
         while not scenario.discrete and noise.state.time < moment.time:
             sums.flow_towards(moment.time)
@@ -93,8 +95,9 @@ def _has_run_away(state: State) -> bool:
 class _DriftSums:
     """Advances the approximation, and keeps sums for each population (first axis) on each path (second)."""
 
-    def __init__(self, noise: LinearNoise) -> None:
-        self.noise, self.scenario = noise, noise.state.scenario
+    def __init__(self, noise: LinearNoise, lineages: Lineages | None) -> None:
+        self.noise, self.scenario, self._lineages = noise, noise.state.scenario, lineages
+        self._past_events = True  # whether those of the state's time have run
         populations, paths = self.scenario.populations, len(noise.state.directions)
         self._paths_by_direction = np.split(np.arange(paths), len(noise.directions))
         # `_lost` is the share of the heterozygosity that drift has taken.
@@ -111,41 +114,62 @@ class _DriftSums:
         with np.errstate(all="ignore"):
             self._rate = fastest_rate(self.noise.deterministic)
         steps = math.ceil(min((time - now) * self._rate / self._stride, RUNAWAY))
-        self.advance(partial(flow_until, end=time if steps <= 1 else now + (time - now) / steps))
+        self.advance(partial(flow_until, end=time if steps <= 1 else now + (time - now) / steps), ends_in_events=False)
 
-    def advance(self, transition: Transition) -> None:
-        before = self.noise.state
+    def advance(self, transition: Transition, ends_in_events: bool = True) -> None:
+        before, shocked = self.noise.state, self.noise.has_shocks
         with np.errstate(all="ignore"):
             step = self.noise.advance(transition)
-            for i in range(len(before.densities)):
+            start, end = (before.time, self._past_events), (step.after.time, ends_in_events)
+            measured_at = end if ends_in_events else ((before.time + step.after.time) / 2, False)
+            for i, population in enumerate(self.scenario.populations):
+                old, new = self._frequencies(i, before, *start), self._frequencies(i, step.after, *end)
+                length = step.after.time - before.time if population.structure.staged else step.generations[i]
+                known = None if shocked else self._share_lost(i, start, end)
                 if step.after.time > 0:
-                    self._count_drift(i, before, step)
-                self._lose_heterozygosity(i, before, step.after)
+                    frequencies = self._frequencies(i, step.drifted, *measured_at)
+                    self._count_drift(i, frequencies, len(old), _inhabited(step.drifted, i), length, known)
+                self._lose_heterozygosity(i, old, new, known)
+        self._past_events = ends_in_events
         stop = self.scenario.stop_when
         if isinstance(stop, Condition) and self.noise.state.time >= self.scenario.stops_from:
             state = self.noise.deterministic
             met = np.broadcast_to(state.value_for_all(stop.expression), state.totals[0].shape)
             self._running &= np.tile(met == 0, (len(self.noise.directions), 1))
 
-    def _count_drift(self, i: int, before: State, step: NoisyStep) -> None:
-        """A step counts for as much heterozygosity as is left by then, as it does in an ensemble."""
-        frequencies, old_rows = step.drifted.frequencies[i], len(before.densities[i])
-        weight = (1 - self._lost[i]) * self._running * _inhabited(step.drifted, i)
-        diversity = heterozygosity(frequencies[0])
-        self._drift[i] += weight * np.minimum(_old_and_new_variance(frequencies, old_rows)[1], diversity)
-        self._exposure[i] += weight * diversity * step.generations[i]
+    def _frequencies(self, i: int, state: State, time: float, past_events: bool) -> Array:
+        """Those that drift: with stages, everybody is weighted by reproductive value."""
+        structure = state.species_of(i).structure
+        if not (structure.staged and self._lineages):
+            return state.frequencies[i]
+        values = np.tile(self._lineages.values(i, time, past_events), (len(self.noise.directions), 1, 1))
+        return weighted_frequencies(structure, state.densities[i], values)
 
-    def _lose_heterozygosity(self, i: int, before: State, after: State) -> None:
+    def _share_lost(self, i: int, start: tuple[float, bool], end: tuple[float, bool]) -> Array:
+        """Of the heterozygosity, in a step that had no shocks."""
+        assert self._lineages
+        early, late = (self._lineages.so_far(i, *each).variance for each in (start, end))
+        return np.nan_to_num(late - early) / self.scenario.populations[i].species.genetics.ploidy
+
+    def _count_drift(
+        self, i: int, frequencies: Array, old_rows: int, inhabited: Mask, length: Array | float, known: Array | None
+    ) -> None:
+        """A step counts for as much heterozygosity as is left by then, as it does in an ensemble."""
+        weight, diversity = (1 - self._lost[i]) * self._running * inhabited, heterozygosity(frequencies[0])
+        variance = _old_and_new_variance(frequencies, old_rows)[1] if known is None else known * diversity
+        self._drift[i] += weight * np.minimum(variance, diversity)
+        self._exposure[i] += weight * diversity * length
+
+    def _lose_heterozygosity(self, i: int, old: Array, new: Array, known: Array | None) -> None:
         """The share lost is the variance over the heterozygosity, made to level off as alleles are lost.
 
         That is exact for neutral alleles, with or without mutation.
         """
-        old, new = before.frequencies[i], after.frequencies[i]
         was = ratio(_old_and_new_variance(old, len(old))[0], heterozygosity(old[0]))
         carried, fresh = (ratio(part, heterozygosity(new[0])) for part in _old_and_new_variance(new, len(old)))
         growth = np.where(was > 0, ratio(carried, was), 1)
         lost = growth * self._lost[i] / (1 + np.maximum(growth - 1, 0) * self._lost[i])
-        self._lost[i] = np.nan_to_num(lost + np.minimum(fresh, 1) * (1 - lost))
+        self._lost[i] = np.nan_to_num(lost + np.minimum(fresh if known is None else known, 1) * (1 - lost))
 
     def expected_step(self) -> ExpectedStep:
         populations = []
@@ -164,6 +188,18 @@ class _DriftSums:
         negligible = state.totals[i][0] * self.scenario.scale * left < NEGLIGIBLE
         return state.time >= self._last_arrivals[i] and bool(negligible.all())
 
+    def _heterozygosity_left(self, i: int) -> Array:
+        """In the census, where with stages the frequencies stray a little further than those that drift."""
+        state, species, lost = self.noise.state, self.scenario.populations[i].species, self._lost[i]
+        counted = state.frequencies[i]
+        if not species.structure.staged:
+            return heterozygosity(counted[0]) * (1 - lost)
+        if not self.noise.valid and (species.mutation or self._last_arrivals[i] > 0):
+            return np.full_like(lost, np.nan)  # it takes the covariance to know how much these give back
+        weighted = self._frequencies(i, state, state.time, self._past_events)
+        further = _old_and_new_variance(counted, len(counted))[0] - _old_and_new_variance(weighted, len(counted))[0]
+        return np.maximum(heterozygosity(counted[0]) - lost * heterozygosity(weighted[0]) - (1 - lost) * further, 0)
+
     def _expected(self, i: int, paths: np.ndarray) -> ExpectedDrift:
         state = self.noise.state
         alive = paths[_inhabited(state, i)[paths, 0]]
@@ -176,7 +212,7 @@ class _DriftSums:
         if len(alive):
             means[1:], variances[1:] = frequencies[0].mean(axis=0), _variances(frequencies)
             diversity = heterozygosity(frequencies[0])
-            left, without_drift = (diversity * (1 - self._lost[i][alive])).mean(), diversity.mean()
+            left, without_drift = self._heterozygosity_left(i)[alive].mean(), diversity.mean()
         drift, exposure = self._drift[i][paths].mean(), self._exposure[i][paths].mean()
         return ExpectedDrift(means, variances if self.noise.valid else None, left, without_drift, drift, exposure)
 

@@ -8,6 +8,7 @@ import numpy as np
 from abm.theory import limit
 from abm.theory.genes import ratio
 from abm.theory.noise.events import AnyState
+from abm.theory.noise.prospects import moving_on
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, total
 
@@ -40,7 +41,7 @@ def frequency_slopes(state: State, i: int) -> Array:
 
 
 def fastest_rate(state: State) -> float:
-    """Of birth, death or the response to crowding. The ramps of smoothed jumps are left to the caller."""
+    """Of birth, leaving a class or the response to crowding. The ramps of smoothed jumps are left to the caller."""
     if state.smoothing:
         return max(_fastest_vital_rate(_moved(state, state.densities, change)) for change in NEARBY)
     vital = _fastest_vital_rate(state)
@@ -55,7 +56,8 @@ def _fastest_vital_rate(state: State) -> float:
     fastest = 0.0
     for i, population in enumerate(state.scenario.populations):
         if state.totals[i].any() or population.species.immigration is not None:
-            rates = np.ravel(limit.vital_rates(everybody, i))
+            birth, death = limit.vital_rates(everybody, i)
+            rates = np.ravel([birth, death + sum(moving_on(everybody, i))])
             fastest = max(fastest, float(rates[np.isfinite(rates)].max(initial=0)))
     return fastest
 
@@ -65,7 +67,7 @@ def flow(state: AnyState, time: float, shocks: Shocks | None = None) -> tuple[An
     first = _slopes(state)
     second = _slopes(_moved(state, first, time / 2))
     halfway = _moved(state, [a + b for a, b in zip(first, second, strict=True)], time / 4)
-    noise = [shocks.independent(time * _turnover(halfway, i)) if shocks else 0.0 for i in range(len(first))]
+    noise = [_noise(halfway, i, time, shocks) if shocks else 0.0 for i in range(len(first))]
     shocked = _moved(state, noise)
     third = _slopes(_moved(shocked, second, time / 2))
     fourth = _slopes(_moved(shocked, third, time))
@@ -73,6 +75,16 @@ def flow(state: AnyState, time: float, shocks: Shocks | None = None) -> tuple[An
     return _moved(shocked, mean, time), _moved(halfway, noise)
 
 
-def _turnover(state: State, i: int) -> Array:
-    """Gains and losses of each kind, added together. Each changes one number by one."""
-    return limit.rates(state, i) + 2 * limit.vital_rates(state, i)[1] * state.densities[i]
+def _noise(state: State, i: int, time: float, shocks: Shocks) -> Array:
+    """A birth, an arrival or a death changes one number by one. A move changes two."""
+    structure, density = state.species_of(i).structure, state.densities[i]
+    turnover = limit.rates(state, i) + 2 * limit.vital_rates(state, i)[1] * density
+    if not structure.staged:
+        return shocks.independent(time * turnover)
+
+    def changes(advancing: Array, maturing: Array) -> Array:
+        return structure.moved_on(advancing, maturing) - advancing - maturing
+
+    moves = [rate * density for rate in moving_on(state, i)]
+    moved = changes(*np.broadcast_arrays(*(shocks.independent(time * each) for each in moves)))
+    return shocks.independent(time * (turnover - changes(*moves))) + moved

@@ -25,11 +25,14 @@ def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     )
     state = replace(census, densities=tuple(sexed))
     hatched = [shocks.binomial(state.densities[i], steps.survivors(state, i)) for i in everyone]
-    feedings = {i: _all_or_none(state, each) for i, each in steps.larval_feeding(state, hatched).items()}
-    adults = [_adults(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
+    larvae = [hatched[i] * state.species_of(i).feeding for i in everyone]
+    feedings = {i: _all_or_none(state, each) for i, each in steps.larval_feeding(state, larvae).items()}
+    living = [_living(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
+    adults = [living[i] * structures[i].breeding for i in everyone]
     known = {Variable("adults", i): total(adults[i]) for i in everyone}
-    newborns = tuple(_newborns(state, i, adults[i], feedings.get(i), known, shocks) for i in everyone)
-    return replace(state, time=state.time + 1, densities=newborns)
+    newborns = [_newborns(state, i, adults[i], feedings.get(i), known, shocks) for i in everyone]
+    older = [_older(state, i, living[i], known, shocks) if structures[i].staged else 0.0 for i in everyone]
+    return replace(state, time=state.time + 1, densities=tuple(newborns[i] + older[i] for i in everyone))
 
 
 def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
@@ -38,9 +41,23 @@ def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
     return replace(feeding, threshold=np.where(feeding.cv == 0, np.where(pupates, 0, np.inf), feeding.threshold))
 
 
-def _adults(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:
-    pupae = hatched if feeding is None else shocks.binomial(hatched, hatched * feeding.viability)
+def _living(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:
+    pupae = hatched
+    if feeding is not None:
+        pupae = shocks.binomial(hatched, hatched * np.where(state.species_of(i).feeding, feeding.viability, 1))
     return shocks.sample(pupae, steps.thinned(state, i, pupae), partial(steps.among_rivals, steps.cycle_of(state, i)))
+
+
+def _older(state: State, i: int, living: Array, known: Known, shocks: Shocks) -> Array:
+    """Those who live on into the next census. The three fates are drawn one after another."""
+    cycle, present = steps.cycle_of(state, i), living != 0
+    advance, stay, mature = (
+        steps.chance(state, i, getattr(cycle, key), present, key, known) for key in ("advance", "stay", "mature")
+    )
+    moving = shocks.binomial(living, living * advance)
+    staying = shocks.binomial(living - moving, (living - moving) * ratio(np.minimum(stay, 1 - advance), 1 - advance))
+    maturing = shocks.binomial(moving, moving * mature)
+    return staying + state.species_of(i).structure.moved_on(moving - maturing, maturing)
 
 
 def _newborns(state: State, i: int, adults: Array, feeding: Feeding | None, known: Known, shocks: Shocks) -> Array:
@@ -76,7 +93,6 @@ def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None
     """The means of f, s, f², fs and s², for an adult's fecundity f and weight as a sire s."""
     species, cycle = state.species_of(i), steps.cycle_of(state, i)
     structure = species.structure
-    tied = species.siring is None and not structure.separate_sexes  # then s is f, gamma draw included
     weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
 
     def products(values: list[Array]) -> list[Array]:
@@ -86,13 +102,13 @@ def _weight_moments(state: State, i: int, adults: Array, feeding: Feeding | None
             s = np.where(structure.sires, np.ones_like(f) if species.siring is None else s, 0)
         return [f, s, f * f, f * s, s * s]
 
-    if feeding and cycle.larvae:
+    if feeding and cycle.larvae and not structure.staged:  # with stages, it serves only if size plays no part
         size_and_weights = partial(steps.given_food, state, i, cycle.larvae, weights, known)
         means = list(feeding.means(lambda eaten: products(size_and_weights(eaten)[1:])))
     else:
         means = products([np.maximum(state.value(weight, known), 0) for weight in weights])
     # Each weight is multiplied by a gamma draw of mean 1, whose mean square is 1 + cv².
     laying, siring = (1 + np.maximum(state.value(cv), 0) ** 2 for cv in (cycle.fecundity_cv, cycle.siring_cv))
-    shared = laying if tied else 1
+    shared = np.where(structure.sires_by_fertility, laying, 1)  # then s is f, gamma draw included
     factors = 1, 1, laying, shared, shared * siring
     return [np.where(adults > 0, mean * factor, 0) for mean, factor in zip(means, factors, strict=True)]

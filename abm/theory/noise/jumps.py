@@ -42,7 +42,7 @@ def may_jump(scenario: Scenario) -> bool:
         return node.name in RAMPED or any(map(switches, node.operands))
 
     return any(
-        isinstance(each.cycle, Rates) and any(map(switches, (each.cycle.birth, each.cycle.death, each.immigration)))
+        isinstance(each.cycle, Rates) and any(map(switches, (*formulas_in(each.cycle), each.immigration)))
         for each in scenario.species
     )
 

@@ -8,7 +8,7 @@ individual's two copies; and that of the copies of two individuals. Each step of
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from abm.theory.dynamics import Dynamics
 from abm.theory.events import apply_events
 from abm.theory.noise.expected_drift import ExpectedDrift, ExpectedStep, heterozygosity
 from abm.theory.noise.flow import fastest_rate
+from abm.theory.noise.lineages import Lineages, SoFar
 from abm.theory.noise.parentage import Parentage, in_a_generation, in_continuous_time
 from abm.theory.prediction import Visit, follow
 from abm.theory.state import Array, State
@@ -80,6 +81,10 @@ class _Locus:
         change = births * (newborn - np.eye(4)) + arrivals * (newcomer - np.eye(4))
         self.moments = expm(change * np.array([[1], [1], [1], [2]])) @ self.moments
 
+    def drift(self, variance: float) -> None:
+        """The frequency gains this variance, over that of one individual's genes."""
+        self.moments = np.array([ONE, COPY, WITHIN, self._parents(min(variance, 1))]) @ self.moments
+
     def variances(self, individuals: float) -> tuple[float, float]:
         """Of the genetic values within a line, and of their mean among lines."""
         itself, mean = float(self._itself @ self.moments), float(COPY @ self.moments)
@@ -112,8 +117,8 @@ class _Line:
         self._loci = [_Locus.of_founders(trait) for trait in (marker, *species.heritable)]
         self._drift = self._exposure = 0.0
 
-    def live(self, before: Visit, after: Visit, step: _Step) -> None:
-        were, are = self._number(before.state), self._number(after.state)
+    def live(self, before: Visit, after: Visit, steps: Mapping[int, _Step]) -> None:
+        step, were, are = steps[self._i], self._number(before.state), self._number(after.state)
         weight, added = self._loci[0].heterozygosity(were), _share_added(after, self._i)
         for locus in self._loci:
             if self._scenario.discrete:
@@ -136,47 +141,88 @@ class _Line:
 
     def expected(self, state: State) -> ExpectedDrift:
         number, frequencies = self._number(state), state.frequencies[self._i]
-        genetic = tuple(locus.variances(number) if number >= 0.5 else (math.nan, math.nan) for locus in self._loci[1:])
+        sample = self._sample(state)
+        genetic = tuple(locus.variances(sample) if number >= 0.5 else (math.nan, math.nan) for locus in self._loci[1:])
         means, diversity = np.append(number, frequencies), heterozygosity(frequencies).item()
         return ExpectedDrift(means, None, math.nan, diversity, self._drift, self._exposure, genetic=genetic)
 
     def _number(self, state: State) -> float:
         return float(state.totals[self._i].item() * self._scenario.scale)
 
+    def _sample(self, state: State) -> float:
+        """The individuals whose own luck a census adds to what the moments hold."""
+        return self._number(state)
 
-def kinship_steps(dynamics: Dynamics) -> Iterator[ExpectedStep]:
+
+class _StagedLine(_Line):
+    """Its moments are weighted by reproductive value, which a census' are not. Its exposure is summed over time."""
+
+    def __init__(self, scenario: Scenario, i: int, lineages: Lineages) -> None:
+        super().__init__(scenario, i)
+        self._lineages = lineages
+        for locus in self._loci:
+            locus.drift(self._so_far(0).newcomers_variance.item())
+
+    def live(self, before: Visit, after: Visit, steps: Mapping[int, _Step]) -> None:
+        start, end = before.moment.time, after.moment.time
+        gained = np.nan_to_num(np.subtract(self._so_far(end), self._so_far(start))).ravel().tolist()
+        variance, newcomers_variance, renewal, dilution, *_ = gained
+        if min(self._number(before.state), self._number(after.state)) >= 0.5:
+            weight = self._loci[0].heterozygosity(math.inf)
+            self._drift += weight * variance / self._loci[0].trait.ploidy
+            self._exposure += weight * (end - start)
+        for locus in self._loci:
+            locus.turn_over(Parentage(0.0, 0.0), renewal, dilution)
+            locus.drift(variance + newcomers_variance)
+
+    def _so_far(self, time: float) -> SoFar:
+        return SoFar(*(each[0] for each in self._lineages.so_far(self._i, time)))
+
+    def _sample(self, state: State) -> float:
+        return math.inf
+
+
+def kinship_steps(dynamics: Dynamics, lineages: Lineages | None = None) -> Iterator[ExpectedStep]:
     """In the environment of replicate 0. They end if the path runs away."""
     scenario, records = dynamics.scenario, None
     if not scenario.discrete:
         records = np.union1d(
             record_times(scenario), np.linspace(0, scenario.duration, FEWEST_STEPS + 1).round(DECIMALS)
         )
-    lines, before, rate = [_Line(scenario, i) for i in range(len(scenario.populations))], None, 0.0
+    lines = [
+        _StagedLine(scenario, i, lineages) if lineages and each.structure.staged else _Line(scenario, i)
+        for i, each in enumerate(scenario.populations)
+    ]
+    before, rate = None, 0.0
     with suppress(LimitError):
         for count, visit in enumerate(follow(dynamics, records=records)):
             with np.errstate(all="ignore"):
                 if before:
-                    for line, step in zip(lines, _steps(before, visit), strict=True):
-                        line.live(before, visit, step)
+                    steps = _steps(before, visit)
+                    for line in lines:
+                        line.live(before, visit, steps)
                 if not scenario.discrete and count % STEPS_A_RATE == 0:
                     rate = fastest_rate(replace(visit.state, strict=False))
             expected, before = [line.expected(visit.state) for line in lines], visit
             yield ExpectedStep(visit.moment.time, expected, rate, stopped=False, exhausted=False)
 
 
-def _steps(before: Visit, after: Visit) -> Iterator[_Step]:
-    state = before.state
+def _steps(before: Visit, after: Visit) -> dict[int, _Step]:
+    """Of the populations without stages."""
+    state, found = before.state, dict[int, _Step]()
+    unstaged = [i for i, each in enumerate(state.scenario.populations) if not each.structure.staged]
     if state.scenario.discrete:
-        for i, parentage in enumerate(in_a_generation(state)):
+        for i, parentage in zip(unstaged, in_a_generation(state, unstaged), strict=True):
             newborns = after.before.totals[i].item()
-            yield _Step(parentage, 1.0, _immigration(state, i) / newborns if newborns else 0.0)
-        return
+            found[i] = _Step(parentage, 1.0, _immigration(state, i) / newborns if newborns else 0.0)
+        return found
     ends, span = (state, replace(after.before, environment=state.environment)), after.moment.time - before.moment.time
-    for i in range(len(state.densities)):
+    for i in unstaged:
         heads = sum(end.totals[i].item() for end in ends) or math.inf
         births = sum((limit.vital_rates(end, i)[0] * end.densities[i]).sum() for end in ends)
         arrivals = sum(_immigration(end, i) for end in ends)
-        yield _Step(in_continuous_time(ends, i), span * births / heads, span * arrivals / heads)
+        found[i] = _Step(in_continuous_time(ends, i), span * births / heads, span * arrivals / heads)
+    return found
 
 
 def _immigration(state: State, i: int) -> float:

@@ -20,6 +20,7 @@ from abm.theory.state import Array, State
 
 MOST_KINDS, MOST_LARVAL_KINDS = 250, 50  # over all populations; past either, no covariance is kept
 SHARED_ROWS = 64  # that all sources of chance then share
+MOST_STAGED_WORK = 3e7  # rows times paths times kinds, over all steps, after which it is dropped where there are stages
 FEWEST_INDIVIDUALS = 1e-6  # expected; below that, no replicate has any
 WIDEST = 10  # standard deviations over the mean number, at which the approximation is given up
 
@@ -63,9 +64,18 @@ class LinearNoise:
             strict=False,
             directions=np.repeat(np.array(self.directions, float), len(environments))[:, None],
         )
-        self.valid = is_tractable(scenario)
-        self._signs = None if self.valid else np.random.default_rng(0)
-        self._sources = 0 if self.valid else SHARED_ROWS
+        self.valid = self.has_shocks = True
+        self._signs: np.random.Generator | None = None
+        self._sources, self._work_left = 0, MOST_STAGED_WORK if scenario.has_stages else np.inf
+        if not is_tractable(scenario):
+            self._economise()
+
+    def _economise(self) -> None:
+        """Keep no covariance. The drift of populations with stages is known without shocks, unless there are jumps."""
+        species = self.state.scenario.species
+        self.has_shocks = len(self.directions) > 1 or not all(each.structure.staged for each in species)
+        self.valid, self._signs, self._sources = False, np.random.default_rng(0), SHARED_ROWS * self.has_shocks
+        self.state, self._work_left = _rows_of(self.state, np.zeros(1, int)), np.inf
 
     @property
     def deterministic(self) -> State:
@@ -83,9 +93,12 @@ class LinearNoise:
                 break
             self._sources = shocks.used
         state = _without_the_vanished(step.after)
+        self._work_left -= sum(each.size for each in state.densities)
         for numbers in (N[:, self._unshifted] * state.scenario.scale for N in state.totals):
             self.valid &= bool((np.abs(departures(numbers)) <= WIDEST * np.maximum(numbers[0], 1)).all())
         self.state = _condensed(state) if self.valid else _rows_of(state, np.zeros(1, int))
+        if self._work_left < 0:
+            self._economise()
         return step
 
 
@@ -117,22 +130,31 @@ def flow_until(state: NudgedState, shocks: Shocks, end: float) -> NoisyStep:
 
 def _mean_founders(population: LocalPopulation) -> list[Array]:
     """Each batch's numbers, by kind."""
-    return [population.structure.as_sex(mean_numbers(batch), batch.sex) for batch in population.start.batches]
+    return [
+        population.structure.as_sex(mean_numbers(batch), batch.sex, batch.life_class)
+        for batch in population.start.batches
+    ]
 
 
 def _founders(population: LocalPopulation, like: Array, scale: float, shocks: Shocks) -> Array:
     """Their densities with chance, in the rows and paths of `like`."""
-    drawn = np.zeros_like(like)
+    drawn, unsexed = np.zeros_like(like), np.zeros(like.shape[-1])
     for batch, numbers in zip(population.start.batches, _mean_founders(population), strict=True):
-        drawn += with_chance(np.broadcast_to(numbers / scale, like.shape), batch, population.structure, shocks)
-    return drawn
+        if batch.sex is None and not batch.sample:  # all classes toss their coins at once, which is quicker
+            unsexed += numbers / scale
+        else:
+            drawn += with_chance(np.broadcast_to(numbers / scale, like.shape), batch, population.structure, shocks)
+    return drawn + shocks.random_sexes(np.broadcast_to(unsexed, like.shape), population.structure)
 
 
 def _given_sexes(scenario: Scenario, time: float, events: tuple[Event, ...]) -> frozenset[int]:
+    """With stages an individual keeps its sex from census to census, so the rows always hold that chance."""
     return frozenset(
         i
         for i, population in enumerate(scenario.populations)
-        if (time == 0 and population.start.by_sex) or any(event.adds_by_sex(i) for event in events)
+        if population.structure.staged
+        or (time == 0 and population.start.by_sex)
+        or any(event.adds_by_sex(i) for event in events)
     )
 
 

@@ -1,6 +1,6 @@
 """How unevenly a population's parents share its offspring, to first order in one over their number."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +18,16 @@ class Parentage(NamedTuple):
     selfing: float  # the same, for one individual's two copies
 
 
-def in_a_generation(state: State) -> Iterator[Parentage]:
-    """Of each population's next offspring."""
+def in_a_generation(state: State, populations: Sequence[int]) -> list[Parentage]:
+    """Of these populations' next offspring."""
+    if not populations:
+        return []
     everyone = [
         VariedNewborns(state, i, state.spreads.get(i) or NormalSpread.of_founders(state.species_of(i), i))
         for i in range(len(state.densities))
     ]
     known = limit.grow_up(state, everyone)
-    return (_of_adults(each, known) for each in everyone)
+    return [_of_adults(everyone[i], known) for i in populations]
 
 
 def in_continuous_time(states: Sequence[State], i: int) -> Parentage:

@@ -11,7 +11,7 @@ import numpy as np
 
 from abm.model.structure import FEMALE, MALE, Structure
 from abm.theory.genes import ratio
-from abm.theory.state import Array, total
+from abm.theory.state import Array, Mask, total
 
 NUDGE = 1e-4
 
@@ -31,7 +31,8 @@ class Shocks:
         """A source for each kind. Like a density, `variance` is that of a count, divided by the scale."""
         if not variance.any():
             return variance
-        return np.sqrt(np.maximum(variance, 0) / self.scale) * self._nudges(variance.shape[-1])
+        needed = np.asarray(variance.reshape(-1, variance.shape[-1]).any(axis=0))
+        return np.sqrt(np.maximum(variance, 0) / self.scale) * self._nudges(needed)
 
     def poisson(self, mean: Array) -> Array:
         return mean + self.independent(mean)
@@ -53,17 +54,17 @@ class Shocks:
         """Each genotype's number is known, but not which of them are female."""
         if not structure.separate_sexes:
             return density
-        females, males = structure.of_sex(density, FEMALE), structure.of_sex(density, MALE)
+        females, males = (density[..., structure.sex == sex] for sex in (FEMALE, MALE))
         excess = self.independent(females * ratio(males, females + males))
         return structure.join_sexes(females + excess, males - excess)
 
-    def _nudges(self, sources: int) -> Array:
-        rows = np.zeros((self.first + self.count, 1, sources))
+    def _nudges(self, needed: Mask) -> Array:
+        rows, sources = np.zeros((self.first + self.count, 1, len(needed))), int(needed.sum())
         if self.signs is None:
-            rows[self.first :, 0] = np.eye(self.count, sources, -self.used)
+            rows[self.first :, 0, needed] = np.eye(self.count, sources, -self.used)
             self.used += sources
-        else:
-            rows[self.first :, 0] = self.signs.choice([-1, 1], (self.count, sources)) / np.sqrt(self.count)
+        elif self.count:
+            rows[self.first :, 0] = self.signs.choice([-1, 1], (self.count, len(needed))) / np.sqrt(self.count)
         return NUDGE * rows
 
 

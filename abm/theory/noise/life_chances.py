@@ -1,0 +1,71 @@
+"""The drift that chance in individuals' lives gives a population with stages (Engen, Lande and Sæther 2005).
+
+What drifts is a neutral allele's frequency with everybody weighted by reproductive value. Each individual adds the
+variance of the value that it leaves, and each that joins adds its value squared. Limits on numbers tie individuals'
+fates together too loosely to count.
+
+Of the differences that size and traits make within a class, only those in fecundity and siring are counted, and an
+individual is taken to keep its rank in them for life.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.theory.genes import ratio
+from abm.theory.noise.gene_flow import GeneFlow, Passage, summed
+from abm.theory.state import Array
+
+
+class Turnover(NamedTuple):
+    """Of the population's whole value. A variance is over that of one individual's genes, at a scale of 1."""
+
+    variance: Array  # from births, fates, immigrants and culls
+    newcomers_variance: Array  # from the genes that founders, and those whom events add, happen to have
+    renewal: Array  # the share that the step's newborns hold
+    dilution: Array  # minus the logarithm of the share that immigrants and newcomers leave to the rest
+
+
+class LifeChances:
+    """One population, step after step."""
+
+    def __init__(self, flow: GeneFlow) -> None:
+        self._flow = flow
+        self._advantage = np.zeros((1, 1))  # the value that a deviation of one sd has given each class's living so far
+
+    @staticmethod
+    def of_founders(numbers: Array, values: Array) -> Turnover:
+        nothing = 0 * summed(numbers)
+        shares = ratio(values, summed(numbers * values))
+        return Turnover(nothing, summed(numbers * shares**2), nothing, nothing)
+
+    def live(self, passage: Passage, reached: Array, values: Array) -> tuple[Turnover, Turnover]:
+        """In the step, which `reached` these densities, and in its events, after which there are these values."""
+        flow, flows = self._flow, passage.flows
+        values = ratio(values, summed(reached * flows.kept * values))
+        during = flows.kept * values if flow.discrete else flow.pulled_back(flows, flows.kept * values, 0.5)
+        newborn = flow.values_ahead(during)[2]
+        variance = passage.numbers * self._variance_of_one(passage, during) + passage.entering * during**2
+        deviations = passage.numbers * passage.unevenness * newborn
+        lasting = passage.living * passage.unevenness * newborn * (deviations + 2 * self._advantage)
+        self._advantage = flows.kept * flow.carried(flows, self._advantage + deviations)
+
+        born, immigrated = (summed(each * during[..., :1, :]) for each in (passage.born, passage.immigrants))
+        if flow.discrete:
+            immigrated = -np.log(np.maximum(1 - immigrated, np.finfo(float).eps))
+        culls, added = reached * flows.kept * (1 - flows.kept) * values**2, summed(passage.added * values)
+        sampled, nothing = summed(passage.added * values**2) / (1 + added) ** 2, 0 * born
+        in_the_step = Turnover(summed(variance + lasting), nothing, born, immigrated)
+        return in_the_step, Turnover(summed(culls), sampled, nothing, np.log1p(added))
+
+    def _variance_of_one(self, passage: Passage, own: Array) -> Array:
+        """Of the value that it leaves, but for the chance in its number of offspring, which those add themselves."""
+        flows, (advanced, matured, newborn) = passage.flows, self._flow.values_ahead(own)
+        if not self._flow.discrete:
+            deaths = -flows.staying - flows.advancing - flows.maturing
+            return deaths * own**2 + flows.advancing * (advanced - own) ** 2 + flows.maturing * (matured - own) ** 2
+        itself = flows.staying * own + flows.advancing * advanced + flows.maturing * matured
+        square = flows.staying * own**2 + flows.advancing * advanced**2 + flows.maturing * matured**2
+        offspring = flows.offspring * newborn
+        square = square + ratio(2 * itself * offspring, passage.living) + passage.broods * newborn**2
+        return np.maximum(square - (itself + offspring) ** 2, 0)

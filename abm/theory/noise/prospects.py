@@ -1,0 +1,178 @@
+"""What lies ahead of one individual of each kind: its fates and its offspring, in a step or as rates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from abm.model.expression import Expression, apply
+from abm.model.scenario import Scenario
+from abm.model.species import Generations
+from abm.theory import limit, steps
+from abm.theory.genes import ratio
+from abm.theory.state import Array, Known, State, total
+from abm.theory.variation.choice import differences_matter
+from abm.theory.variation.formulas import ONE, as_a_chance, at_least_zero
+from abm.theory.variation.growing_up import VariedNewborns
+from abm.theory.variation.quadrature import Factor
+
+TRACE = 1e-30  # the density that is lent to an absent kind, so that it has prospects
+
+# By kind: the mean product of formulas, each held at 0 or above. One that dies before a step's breeding counts as 0.
+MeanOf = Callable[..., Array]
+
+
+def needs_spreads(scenario: Scenario) -> bool:
+    """Whether the limit of the numbers can't be worked out from the densities alone."""
+    return differences_matter(scenario) or any(each.structure.staged and each.larvae for each in scenario.species)
+
+
+@dataclass(frozen=True)
+class Prospects:
+    """By kind, and for each head of the census. A diploid offspring counts as half for each parent."""
+
+    state: State
+    i: int
+    mean_of: MeanOf
+    known: Known
+    staying: Array  # in continuous time, minus the rate of leaving the class by death or by moving on
+    advancing: Array  # to the next class
+    maturing: Array  # to the next stage
+    fecundity: Array
+
+    @cached_property
+    def living(self) -> Array:
+        """The chance of living to the step's breeding; in continuous time, 1."""
+        return self._finite(self.mean_of())
+
+    @cached_property
+    def born(self) -> Array:
+        """The density of all the young, with a last axis of length 1."""
+        state, i = self.state, self.i
+        born = steps.offspring(state, i, state.densities[i], *self._weights)
+        return total(steps.as_many_as_allowed(state, i, born, self.known) if state.scenario.discrete else born)
+
+    @property
+    def immigrants(self) -> Array:
+        return total(steps.with_immigrants(self.state, self.i, np.zeros_like(self.state.by_genotype[self.i])))
+
+    @cached_property
+    def offspring(self) -> tuple[Array, Array]:
+        """As a mother, and as a sire."""
+        density = self.state.densities[self.i]
+        mothered, sired = (self._finite(each * ratio(self.born, total(each * density))) for each in self._weights)
+        if self.state.species_of(self.i).genetics.ploidy == 1:
+            return mothered, 0 * sired
+        return mothered / 2, sired / 2
+
+    def broods(self) -> Array:
+        """The mean square of the offspring that a step's gamma draws lead one to expect."""
+        species, (mothered, sired) = self.state.species_of(self.i), self.offspring
+        if not isinstance(cycle := species.cycle, Generations):
+            return 0 * mothered
+        cvs = cycle.fecundity_cv, cycle.siring_cv
+        laying, siring = (1 + ratio(self._finite(self.mean_of(cv, cv)), self.living) for cv in cvs)
+        shared = np.where(species.structure.sires_by_fertility, laying, 1)
+        return ratio(mothered**2 * laying + 2 * mothered * sired * shared + sired**2 * shared * siring, self.living)
+
+    def unevenness(self) -> Array:
+        """The standard deviation, among the living, of the offspring that size and traits lead one to expect."""
+        species, deviation = self.state.species_of(self.i), np.zeros_like(self.living)
+        if self.i not in self.state.spreads:
+            return deviation
+        fertility = species.cycle.fecundity if isinstance(species.cycle, Generations) else species.cycle.birth
+        siring = species.siring or (ONE if species.structure.separate_sexes else fertility)
+        for weight, offspring in zip((fertility, siring), self.offspring, strict=True):
+            relative = ratio(self.mean_of(weight, weight) * self.living, self.mean_of(weight) ** 2)
+            deviation += self._finite(ratio(offspring, self.living) * np.sqrt(np.maximum(relative - 1, 0)))
+        return deviation
+
+    def fates(self) -> list[Array]:
+        return [self._finite(each) for each in (self.staying, self.advancing, self.maturing)]
+
+    @cached_property
+    def _weights(self) -> tuple[Array, Array]:
+        """As a mother, and as a sire."""
+        species = self.state.species_of(self.i)
+        fecundity = self._finite(self.fecundity) * species.structure.mothers
+        siring = self.living if species.structure.separate_sexes else fecundity
+        if species.siring is not None:
+            siring = self._finite(self.mean_of(species.siring))
+        return fecundity, siring * species.structure.sires
+
+    def _finite(self, values: Array) -> Array:
+        """What nobody needs may be anything."""
+        return np.where(np.isfinite(values), values, 0) + np.zeros_like(self.state.densities[self.i])
+
+
+def prospects(state: State) -> dict[int, Prospects]:
+    """Of each population that has stages."""
+    staged = [i for i, each in enumerate(state.scenario.populations) if each.structure.staged]
+    lent = (np.where(each == 0, TRACE, each) if i in staged else each for i, each in enumerate(state.densities))
+    everybody = replace(state, densities=tuple(lent), strict=False)
+    if not state.scenario.discrete:
+        return {i: _as_rates(state, everybody, i) for i in staged}
+    cohorts = [
+        VariedNewborns(everybody, i, state.spreads[i]) if i in state.spreads else limit.Newborns(everybody, i)
+        for i in range(len(state.densities))
+    ]
+    known = limit.grow_up(everybody, cohorts)
+    return {i: _in_a_step(state, cohorts[i], known) for i in staged}
+
+
+def _in_a_step(state: State, cohort: limit.Newborns | VariedNewborns, known: Known) -> Prospects:
+    everybody, i = cohort.state, cohort.i
+    cycle, density = steps.cycle_of(state, i), everybody.densities[i]
+
+    def mean_of(*formulas: Expression) -> Array:
+        if isinstance(cohort, VariedNewborns) and formulas:
+            return cohort.summed(*(cohort.factor("", at_least_zero(each), known) for each in formulas)) / density
+        return _times(cohort.living / density, everybody, formulas, known)
+
+    if isinstance(cohort, VariedNewborns):
+        advance, mature = as_a_chance(cycle.advance), as_a_chance(cycle.mature)
+        staying = mean_of(apply("min", as_a_chance(cycle.stay), apply("subtract", ONE, advance)))
+        moving, maturing = mean_of(advance), mean_of(advance, mature)
+    else:
+        moves, stays, matures = (
+            steps.chance(everybody, i, getattr(cycle, key), density != 0, key, known)
+            for key in ("advance", "stay", "mature")
+        )
+        staying, moving, maturing = (
+            mean_of() * each for each in (np.minimum(stays, 1 - moves), moves, moves * matures)
+        )
+    return Prospects(state, i, mean_of, known, staying, moving - maturing, maturing, mean_of(cycle.fecundity))
+
+
+def _as_rates(state: State, everybody: State, i: int) -> Prospects:
+    birth, death = limit.vital_rates(everybody, i)
+    advancing, maturing = moving_on(everybody, i)
+    mean_of = partial(_mean_of_all, everybody, i)
+    return Prospects(state, i, mean_of, {}, -death - advancing - maturing, advancing, maturing, birth)
+
+
+def moving_on(state: State, i: int) -> tuple[Array, Array]:
+    """Continuous time: each kind's rates of going to the next class, and to the next stage."""
+    species, present = state.species_of(i), state.densities[i] != 0
+    if not species.structure.staged:
+        return np.zeros(1), np.zeros(1)
+    moving = state.checked(_mean_of_all(state, i, species.cycle.advance), present, i, "advance")
+    if i in state.spreads:
+        maturing = _mean_of_all(state, i, species.cycle.advance, as_a_chance(species.cycle.mature))
+    else:
+        maturing = moving * steps.chance(state, i, species.cycle.mature, present, "mature")
+    return moving - maturing, maturing
+
+
+def _mean_of_all(state: State, i: int, *formulas: Expression) -> Array:
+    if i in state.spreads and formulas:
+        factors = [Factor(state, i, "", at_least_zero(each)) for each in formulas]
+        return state.spreads[i].mean(factors, state.densities[i] != 0)
+    return _times(np.ones(1), state, formulas, {})
+
+
+def _times(product: Array, state: State, formulas: tuple[Expression, ...], known: Known) -> Array:
+    for formula in formulas:
+        product = product * steps.parental_weight(state, formula, known)
+    return product
