@@ -14,14 +14,14 @@ from abm.model.events import Add, Event
 from abm.model.structure import Indices, Structure
 from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.noise.events import run_events
-from abm.theory.noise.prospects import TRACE, Prospects
+from abm.theory.noise.prospects import TRACE, LifeProspects
 from abm.theory.state import Array, State
 
 IMMORTAL = 1e-9  # the chance of leaving a class that counts as none
 
 
 class Flows(NamedTuple):
-    """For each head, in one step; see `Prospects`. In continuous time they are rates times its length."""
+    """For each head, in one step; see `LifeProspects`. In continuous time they are rates times its length."""
 
     staying: Array
     advancing: Array
@@ -38,7 +38,7 @@ class Passage(NamedTuple):
     born: Array  # of each sex, with one class
     immigrants: Array
     added: Array  # by the events
-    living: Array  # these three are as in `Prospects`
+    living: Array  # these three are as in `LifeProspects`
     broods: Array
     unevenness: Array
 
@@ -70,14 +70,14 @@ def summed(values: Array) -> Array:
     return values.sum(axis=(-2, -1), keepdims=True)
 
 
-def flows_of(ahead: Prospects, span: Array | float) -> Flows:
+def flows_of(ahead: LifeProspects, span: Array | float) -> Flows:
     """Of a step of this length without events."""
     per_head = _pooled(ahead, *ahead.fates(), np.add(*ahead.offspring))
     staying, advancing, maturing, offspring = (np.asarray(span)[..., None, None] * each for each in per_head)
     return Flows(staying, advancing, maturing, offspring, kept=np.ones((1, 1)))
 
 
-def passage_of(ahead: Prospects, span: float) -> Passage:
+def passage_of(ahead: LifeProspects, span: float) -> Passage:
     structure = ahead.state.species_of(ahead.i).structure
     numbers = structure.class_and_sex_totals(ahead.state.densities[ahead.i])
     born, immigrants = (span * each[..., None] / structure.axes["sex"] for each in (ahead.born, ahead.immigrants))
@@ -86,7 +86,7 @@ def passage_of(ahead: Prospects, span: float) -> Passage:
     return Passage(flows_of(ahead, span), numbers, born, immigrants, added, living, broods, span * unevenness)
 
 
-def _pooled(ahead: Prospects, *per_head: Array) -> list[Array]:
+def _pooled(ahead: LifeProspects, *per_head: Array) -> list[Array]:
     """Each genotype counts by its share of the class and sex, or if that is empty, of the population."""
     state, i = ahead.state, ahead.i
     structure = state.species_of(i).structure

@@ -168,7 +168,9 @@ class _StagedLine(_Line):
         gained = np.nan_to_num(np.subtract(self._so_far(end), self._so_far(start))).ravel().tolist()
         variance, newcomers_variance, renewal, dilution, *_ = gained
         if min(self._number(before.state), self._number(after.state)) >= 0.5:
-            weight = self._loci[0].heterozygosity(math.inf)
+            weight, frequencies = self._loci[0].heterozygosity(math.inf), before.state.frequencies[self._i]
+            if len(frequencies) > 1:  # as in the estimate, a step counts for less once selection has taken its toll
+                weight *= heterozygosity(frequencies).item()
             self._drift += weight * variance / self._loci[0].trait.ploidy
             self._exposure += weight * (end - start)
         for locus in self._loci:

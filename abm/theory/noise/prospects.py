@@ -29,7 +29,7 @@ def needs_spreads(scenario: Scenario) -> bool:
 
 
 @dataclass(frozen=True)
-class Prospects:
+class LifeProspects:
     """By kind, and for each head of the census. A diploid offspring counts as half for each parent."""
 
     state: State
@@ -106,7 +106,7 @@ class Prospects:
         return np.where(np.isfinite(values), values, 0) + np.zeros_like(self.state.densities[self.i])
 
 
-def prospects(state: State) -> dict[int, Prospects]:
+def prospects(state: State) -> dict[int, LifeProspects]:
     """Of each population that has stages."""
     staged = [i for i, each in enumerate(state.scenario.populations) if each.structure.staged]
     lent = (np.where(each == 0, TRACE, each) if i in staged else each for i, each in enumerate(state.densities))
@@ -121,7 +121,7 @@ def prospects(state: State) -> dict[int, Prospects]:
     return {i: _in_a_step(state, cohorts[i], known) for i in staged}
 
 
-def _in_a_step(state: State, cohort: limit.Newborns | VariedNewborns, known: Known) -> Prospects:
+def _in_a_step(state: State, cohort: limit.Newborns | VariedNewborns, known: Known) -> LifeProspects:
     everybody, i = cohort.state, cohort.i
     cycle, density = steps.cycle_of(state, i), everybody.densities[i]
 
@@ -142,14 +142,14 @@ def _in_a_step(state: State, cohort: limit.Newborns | VariedNewborns, known: Kno
         staying, moving, maturing = (
             mean_of() * each for each in (np.minimum(stays, 1 - moves), moves, moves * matures)
         )
-    return Prospects(state, i, mean_of, known, staying, moving - maturing, maturing, mean_of(cycle.fecundity))
+    return LifeProspects(state, i, mean_of, known, staying, moving - maturing, maturing, mean_of(cycle.fecundity))
 
 
-def _as_rates(state: State, everybody: State, i: int) -> Prospects:
+def _as_rates(state: State, everybody: State, i: int) -> LifeProspects:
     birth, death = limit.vital_rates(everybody, i)
     advancing, maturing = moving_on(everybody, i)
     mean_of = partial(_mean_of_all, everybody, i)
-    return Prospects(state, i, mean_of, {}, -death - advancing - maturing, advancing, maturing, birth)
+    return LifeProspects(state, i, mean_of, {}, -death - advancing - maturing, advancing, maturing, birth)
 
 
 def moving_on(state: State, i: int) -> tuple[Array, Array]:

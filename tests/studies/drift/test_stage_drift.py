@@ -180,6 +180,13 @@ def test_an_event_that_reads_and_culls_a_stage_is_replayed():
     assert answer["Ne"]["expected"] == pytest.approx(size, rel=0.02)
 
 
+def test_what_an_event_adds_to_a_stage_is_not_drift():
+    """The newborns draw their parents from all the young, and so are a Wright-Fisher population."""
+    restock = {"every": 1, "stage": ["young"], "keep": 1, "add": {"AA": "N_old*p_a", "aa": "0.2*N_young*p_A"}}
+    stages = [stage("young", 100, fecundity=1), stage("old", 100)]
+    assert_size(found(two_alleles(10, {"events": [restock]}, newborns=100, stages=stages), 300)["Ne"], 100)
+
+
 @pytest.mark.parametrize("continuous", [False, True])
 def test_linear_noise_follows_three_fates_selection_and_events(continuous):
     young = stage("young", 100, steps=3, mature=0.4)
