@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -33,6 +34,10 @@ class Constant:
     """One number for all, or one for each kind (class, genotype and sex) of the species."""
 
     values: tuple[float, ...]
+
+    @cached_property
+    def array(self) -> NDArray[np.float64]:
+        return np.array(self.values)
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ def evaluate(expression: Expression, value_of: Callable[[Variable], ArrayLike]) 
             return OPERATIONS[node.name](*map(visit, node.operands))
         if isinstance(node, Variable):
             return value_of(node)
-        return node.values[0] if len(node.values) == 1 else np.array(node.values)
+        return node.values[0] if len(node.values) == 1 else node.array.copy()
 
     with np.errstate(all="ignore"):
         return np.asarray(visit(expression), float)

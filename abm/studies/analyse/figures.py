@@ -15,6 +15,7 @@ from abm.report.grid import Dimension, dimensions_of, mark_values, name_ticks
 from abm.report.page import Block, Callout, Caption, Chart, Page, Section, draw_chart, scenario_page, sentences
 from abm.report.style import BLUE, COLOURS, GREY, INK, PALE, PURPLE
 from abm.studies.analyse import words
+from abm.studies.analyse.demography_figures import life_table_sections
 from abm.studies.analyse.phase import draw_portrait, phase_charts
 from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.figures import reading_section
@@ -22,6 +23,7 @@ from abm.studies.analyse.readings.reading import Reading
 from abm.studies.analyse.variation import Variation
 from abm.tables.quantities import Meaning, Quantity
 from abm.text import theory_label
+from abm.theory.equilibria.life_table import LifeTable
 from abm.theory.equilibria.search import Survey
 
 MOST_PANELS = 6
@@ -47,9 +49,12 @@ def plot_analysis(ax: Axes | None, subject: Variation | Portrait) -> Axes:
     return ax
 
 
-def analysis_page(portrait: Portrait, variation: Variation | None, readings: Sequence[Reading]) -> Page:
+def analysis_page(
+    portrait: Portrait, variation: Variation | None, readings: Sequence[Reading], life_tables: Sequence[LifeTable]
+) -> Page:
     survey = portrait.survey
-    sections, notes = [_equilibria(survey)], [" ".join(words.notes(survey, variation))]
+    sections = [*life_table_sections(life_tables, survey.system.scenario), _equilibria(survey)]
+    notes = [" ".join(words.notes(survey, variation))]
     if variation:
         sections.append(_variation(variation))
     sections += [_phase(portrait), _invasions(survey), *map(reading_section, readings)]
@@ -60,18 +65,25 @@ def analysis_page(portrait: Portrait, variation: Variation | None, readings: Seq
 
 def _equilibria(survey: Survey) -> Section:
     discrete = survey.system.space.discrete
+    searched = survey.system.searchable
     rule = "modulus is below 1" if discrete else "real part is below 0"
     caption = {
         f"{words.SIGNS['stable']} marks a stable equilibrium, as in the figures": True,
         "Densities are per unit of scale": True,
         f"An equilibrium is stable if every eigenvalue's {rule}": True,
-        "It is intrinsically stable if every real part is below 1": discrete,
+        "It is intrinsically stable if every real part is below 1": discrete and not survey.system.scenario.has_stages,
+        "Only the leading eigenvalue of those present, and that of each invader, were sought": not searched,
         "It is restricted-stable if it is stable for as long as absent alleles and species stay away": True,
     }
-    table = words.equilibria_table(survey.equilibria)
-    found: list[Block] = [table, sentences(caption)] if len(table) else ["No equilibrium was found."]
-    verdict = [words.stable_sentence(survey.equilibria)] if len(table) else []
-    return Section("Equilibria", [Callout("\n".join([*verdict, words.ending_sentence(survey)])), *found])
+    table = words.equilibria_table(survey)
+    found: list[Block] = ["No equilibrium was found."] if searched else []
+    if len(table):
+        found = [table, sentences(caption)]
+    verdict = [words.stable_sentence(survey.equilibria)] if len(table) and searched else []
+    return Section(
+        "Equilibria" if searched else "The ending of the start",
+        [Callout("\n".join([*verdict, words.ending_sentence(survey)])), *found],
+    )
 
 
 def _variation(variation: Variation) -> Section:
@@ -91,12 +103,16 @@ def _phase(portrait: Portrait) -> Section:
     is_line = field.is_line
     changing = bool(field.held.scenario.events or field.held.scenario.environment)
     caption = {
-        "Arrows point where a population heads. On its isocline, a density or a frequency stays as it is": not is_line,
-        "The population grows where the curve is above 0": is_line,
+        "Arrows point where a population heads. On its isocline, a density or a frequency stays as it is": (
+            bool(field.changes) and not is_line
+        ),
+        "The population grows where the curve is above 0": is_line and bool(field.changes),
         "The numbers are those of the table of equilibria": True,
         "This is a slice: what is not on the axes is held at its value where the path ends. So the isoclines cross "
-        "only at equilibria that share those values": field.is_slice,
-        "The paths include the events and the changing environment, which the isoclines leave out": changing,
+        "only at equilibria that share those values": field.is_slice and bool(field.changes),
+        "There are no isoclines, since where a population heads depends on much more than these two": not field.changes,
+        "The paths include the events and the changing environment, which the isoclines leave out": changing
+        and bool(field.changes),
     }
     blocks: list[Block] = [*phase_charts(portrait), sentences(caption)]
     blocks += [Callout(note, "caution") for note in portrait.notes]
@@ -124,25 +140,28 @@ def _dimensions(variation: Variation) -> list[Dimension]:
 
 
 def _panels(variation: Variation) -> list[Quantity]:
-    """Each species' N, its frequencies but for the last of two, and its traits' means."""
-    known = {(each.species, each.name): each for each in variation.quantities if not each.scales}
-    branches, panels = variation.branches, []
+    """Each species' N, its frequencies but for the last of two, its traits' means and its stages' numbers."""
+    known = {(each.species, each.name): each for each in variation.quantities if each.meaning is not Meaning.NUMBER}
+    branches, panels, stages = variation.branches, [], []
     for species in dict.fromkeys([*branches["species"], *variation.swings["species"]]):
-        columns = branches[branches["species"] == species].dropna(axis="columns", how="all").columns
+        frames = (each[each["species"] == species] for each in (branches, variation.swings))
+        columns = dict.fromkeys(name for each in frames for name in each.dropna(axis="columns", how="all"))
         own = [known[species, column] for column in columns if (species, column) in known]
         means = [each for each in own if each.meaning is Meaning.MEAN]
-        frequencies = [each for each in own if each not in means]
+        frequencies = [each for each in own if each.meaning is Meaning.FREQUENCY]
+        of_stages = [each for each in own if each.meaning is Meaning.STAGE]
+        stages += of_stages[::-1] if len(of_stages) > 1 else []
         panels += [
             Quantity(species, Meaning.NUMBER),
             *(frequencies if len(frequencies) > 2 else frequencies[:-1]),
             *means,
         ]
-    return panels[:MOST_PANELS] or [Quantity("", Meaning.NUMBER)]
+    return [*panels, *stages][:MOST_PANELS] or [Quantity("", Meaning.NUMBER)]
 
 
 def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> pd.DataFrame:
     (dimension,), branches = _dimensions(variation), variation.branches
-    is_density = quantity.meaning is Meaning.NUMBER
+    is_density = quantity.scales
     size = float(np.clip(130 / len(dimension.values), 2.5, 6))  # smaller dots as they crowd
     drawn: list[pd.DataFrame] = []
 
@@ -167,7 +186,8 @@ def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> pd.Dat
         ax.set_ylim(-MARGIN * top, top)
     mark_values(ax, dimension)
     style.round_ticks(ax.yaxis)
-    style.label_axes(ax, dimension.label, "Density" if is_density else quantity.label, quantity.species)
+    density = f"Density in stage {quantity.subject}" if quantity.subject else "Density"
+    style.label_axes(ax, dimension.label, density if is_density else quantity.label, quantity.species)
     style.legend_below(ax, stable + neutral + unstable + swings)
     return pd.concat(drawn[::-1]) if drawn else pd.DataFrame(columns=[dimension.key, "species", quantity.name])
 

@@ -13,6 +13,7 @@ from abm.report.curves import draw_contour, lines_table
 from abm.report.page import Chart, draw_chart
 from abm.report.points import PointLabel, label_points, mark_equilibria
 from abm.report.style import BLUE, GREEN, GREY, PALE, PREDICTION, PURPLE, VERMILION
+from abm.report.words import time_units, time_word
 from abm.studies.analyse.portraits import Coordinate, Field, Portrait
 from abm.tables.quantities import Meaning, Quantity, trait_quantity
 from abm.theory.state import State
@@ -60,16 +61,18 @@ def draw_portrait(ax: Axes, portrait: Portrait, field: Field) -> pd.DataFrame:
 def _axis_labels(field: Field) -> list[str]:
     labels = [_label(field, each) for each in field.coordinates]
     if field.is_line:
-        labels.append("Change in a generation" if field.held.scenario.discrete else "Rate of change")
+        scenario = field.held.scenario
+        labels.append(f"Change in a {time_word(scenario)}" if scenario.discrete else "Rate of change")
     return labels
 
 
 def _plane(ax: Axes, field: Field) -> None:
     across, up = field.sides
-    for coordinate, change, colour in zip(field.coordinates, field.changes, ISOCLINES, strict=True):
+    for coordinate, change, colour in zip(field.coordinates, field.changes, ISOCLINES, strict=False):
         label = style.literal(f"{_unchanging(field, coordinate)} isocline")
         draw_contour(ax, across, up, change, color=colour, linewidth=1.7, zorder=4, label=label)
-    _arrows(ax, field)
+    if field.changes:
+        _arrows(ax, field)
     ax.set_xlim(across[0] - MARGIN * np.ptp(across), across[-1] + MARGIN * np.ptp(across))
     ax.set_ylim(up[0] - MARGIN * np.ptp(up), up[-1] + MARGIN * np.ptp(up))
 
@@ -79,6 +82,8 @@ def _unchanging(field: Field, coordinate: Coordinate) -> str:
     species = field.held.species_of(coordinate.population)
     if coordinate.meaning is Meaning.GENOTYPE:
         return species.genetics.alleles[coordinate.allele]
+    if coordinate.meaning is Meaning.STAGE:
+        return species.structure.stage_names[coordinate.stage]
     if coordinate.meaning is Meaning.MEAN:
         return f"Mean {species.heritable[coordinate.trait].name}"
     if len({each.population for each in field.coordinates}) > 1:
@@ -121,16 +126,17 @@ def _paths(ax: Axes, portrait: Portrait, field: Field) -> None:
 
 def _line(ax: Axes, portrait: Portrait, field: Field) -> None:
     """A lone density: its change against itself. Simulated generations are dots around that curve."""
-    (coordinate,), (density,), (per_head,) = field.coordinates, field.sides, field.changes
+    (coordinate,), (density,) = field.coordinates, field.sides
     paths = [coordinate.of(path) for path in portrait.simulated]
     look: dict[str, Any] = SIMULATED | {"rasterized": sum(map(len, paths)) > MOST_DOTS}
     for N in paths:
         if field.held.scenario.discrete:
-            ax.plot(N[:-1], np.diff(N), ".", markersize=4, **look, label="Simulated generations")
+            ax.plot(N[:-1], np.diff(N), ".", markersize=4, **look, label=f"Simulated {time_units(field.held.scenario)}")
         else:
             ax.plot(N, np.zeros_like(N), "|", markersize=12, **look, label="Simulated densities")
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.plot(density, density * per_head, color=BLUE, linewidth=1.7, label="Predicted change", zorder=4)
+    for per_head in field.changes:
+        ax.plot(density, density * per_head, color=BLUE, linewidth=1.7, label="Predicted change", zorder=4)
     ax.set_xlim(-MARGIN * density[-1], density[-1])
 
 
@@ -173,6 +179,8 @@ def _label(field: Field, coordinate: Coordinate) -> str:
     species = field.held.species_of(coordinate.population)
     if coordinate.meaning is Meaning.NUMBER:
         return f"Density of {species.name}"
+    if coordinate.meaning is Meaning.STAGE:
+        return f"Density of {species.name} in stage {species.structure.stage_names[coordinate.stage]}"
     if coordinate.meaning is Meaning.MEAN:
         quantity = trait_quantity(species, species.heritable[coordinate.trait])
     else:

@@ -12,6 +12,7 @@ from abm.ensemble.workers import Workers
 from abm.errors import LimitError
 from abm.model.scenario import Scenario
 from abm.model.schedule import record_count
+from abm.report.words import time_units
 from abm.scenario.loading import load
 from abm.tables.quantities import Meaning
 from abm.tables.records import Job, Layout
@@ -38,12 +39,13 @@ EDGE = 1e-6  # the grid stays this far inside its bounds, where a change per hea
 
 @dataclass(frozen=True)
 class Coordinate:
-    """A population's density (NUMBER), that of a clone (GENOTYPE), an allele's FREQUENCY or a trait's MEAN."""
+    """The density of a population (NUMBER), clone (GENOTYPE) or STAGE, an allele's FREQUENCY or a trait's MEAN."""
 
     meaning: Meaning
     population: int
     allele: int = 0
     trait: int = 0
+    stage: int = 0
 
     def of(self, state: State) -> Array:
         """NaN for a frequency or a mean in a population that is absent."""
@@ -52,6 +54,8 @@ class Coordinate:
             return np.where(N > 0, p, np.nan)
         if self.meaning is Meaning.MEAN:
             return np.where(N > 0, state.trait_means[self.population][self.trait][..., 0], np.nan)
+        if self.meaning is Meaning.STAGE:
+            return state.by_stage[self.population][..., self.stage]
         return N if self.meaning is Meaning.NUMBER else N * p
 
 
@@ -59,7 +63,7 @@ class Coordinate:
 class Field:
     """The coordinates' values along each side of a grid, and their change over it, the first by columns.
 
-    The change is per head, except in a trait's mean.
+    The change is per head, except in a trait's mean. A system that is too large to search has no `changes`.
     """
 
     coordinates: tuple[Coordinate, ...]
@@ -99,7 +103,7 @@ def portray(survey: Survey, job: Job, workers: Workers, most_paths: int) -> Port
     except LimitError as failure:
         notes.append(f"No paths are drawn. {failure}")
     if scenario.duration < survey.system.scenario.duration:
-        notes.append(f"The paths show only the first {LONGEST:,} generations.")
+        notes.append(f"The paths show only the first {LONGEST:,} {time_units(scenario)}.")
     paths, held = [survey.system.start, *simulated], _held(survey)
     if predicted:
         paths.append(predicted)
@@ -136,7 +140,7 @@ def _simulate(
 def _states(survey: Survey, census: Array) -> State:
     scenario = survey.system.scenario
     layout = Layout(scenario)
-    counts = [layout.genotypes(census, i) for i in range(len(scenario.populations))]
+    counts = [census[..., places.kinds] for places in layout.populations]
     state = survey.system.start.with_densities([each / scenario.scale for each in counts])
     return replace(state, spreads=spreads_in(scenario, census))
 
@@ -171,7 +175,7 @@ def _limits(coordinate: Coordinate, survey: Survey, paths: list[State]) -> tuple
 
 
 def choose_planes(system: System) -> list[tuple[Coordinate, ...]]:
-    """The first population against each other one, then each one's traits and genes. A lone density has a line."""
+    """The first population against each other, then each one's traits, genes and stages. A lone density has a line."""
     scenario = system.scenario
     sizes = [Coordinate(Meaning.NUMBER, i) for i in range(len(scenario.populations))]
     planes: list[tuple[Coordinate, ...]] = [(sizes[0], other) for other in sizes[1:]]
@@ -187,6 +191,9 @@ def choose_planes(system: System) -> list[tuple[Coordinate, ...]]:
             planes.append((Coordinate(Meaning.GENOTYPE, i, 0), Coordinate(Meaning.GENOTYPE, i, 1)))
         elif count == 2:
             planes.append((Coordinate(Meaning.FREQUENCY, i, 0), sizes[i]))
+        if len(stages := population.structure.stages) > 1:
+            last = max(k for k, stage in enumerate(stages) if any(stage.breeding)) or len(stages) - 1
+            planes.append((Coordinate(Meaning.STAGE, i, stage=last), Coordinate(Meaning.STAGE, i, stage=0)))
     return planes[:MOST_PLANES] or [(sizes[0],)]
 
 
@@ -197,12 +204,17 @@ def field(system: System, coordinates: tuple[Coordinate, ...], limits: list[tupl
     if len(coordinates) == 1:
         count *= LINE_DETAIL
     sides = [low + (top - low) * np.linspace(EDGE, 1 - EDGE, count) for low, top in limits]
+    if not system.searchable:
+        return Field(coordinates, sides, [], held, is_slice=True)
     grids = np.meshgrid(*sides)
     anchor = system.point(held)
     points = np.tile(anchor, (*grids[0].shape, 1))
     for i in {coordinate.population for coordinate in coordinates}:
         own = {each: grid[..., None] for each, grid in zip(coordinates, grids, strict=True) if each.population == i}
         mix = held.frequencies[i] if held.totals[i].any() else system.start.frequencies[i]
+        if coordinates[0].meaning is Meaning.STAGE:
+            points[..., space.parts[i]] = _with_stages(space.units[i], own, anchor[space.parts[i]], mix)
+            continue
         points[..., space.parts[i]] = _paired_like(space.units[i], _alleles(own, mix), anchor[space.parts[i]])
     if (first := coordinates[0]).meaning is Meaning.MEAN:
         units, part = space.units[first.population], space.parts[first.population]
@@ -226,13 +238,24 @@ def _alleles(values: dict[Coordinate, Array], mix: Array) -> Array:
     return values[Coordinate(Meaning.NUMBER, first.population)] * mix
 
 
+def _with_stages(units: Units, values: dict[Coordinate, Array], anchor: Array, mix: Array) -> Array:
+    """The anchor's units, with these densities in two stages. One that it lacks is filled evenly."""
+    points = np.tile(anchor, (*next(iter(values.values())).shape[:-1], 1))
+    even = units.mixed(mix if mix.any() else np.full(len(mix), 1 / len(mix)))
+    for coordinate, density in values.items():
+        own = units.stage == coordinate.stage
+        shares = anchor[own] if anchor[own].any() else even[own]
+        points[..., own] = density * shares / shares.sum()
+    return points
+
+
 def _paired_like(units: Units, alleles: Array, anchor: Array) -> Array:
     """Units that hold these alleles, as far from Hardy-Weinberg as the anchor is, so that isoclines meet there."""
     points = total(alleles) * units.mixed(ratio(alleles, total(alleles)))
     if units.paired or not anchor.any():
         return points
     expected = anchor.sum() * units.mixed(anchor @ units.copies / anchor.sum())
-    points = points * np.where(anchor > 0, ratio(anchor, expected), 1)
+    points = points * np.where(expected > 0 if units.staged else anchor > 0, ratio(anchor, expected), 1)
     for _ in range(40):  # iterative proportional fitting restores the alleles' totals
         shortfall = np.where(alleles > 0, ratio(alleles, points @ units.copies), 1)
         points = points * np.exp(np.log(shortfall) @ units.copies.T)
@@ -245,6 +268,9 @@ def _change_in(coordinate: Coordinate, system: System, points: Array, change: Ar
         step = 1 if space.discrete else INSTANT / space.paces.max()
         return (coordinate.of(system.state(points + step * change)) - coordinate.of(system.state(points))) / step
     part, copies = space.parts[coordinate.population], space.units[coordinate.population].copies[:, coordinate.allele]
+    if coordinate.meaning is Meaning.STAGE:
+        own = space.units[coordinate.population].stage == coordinate.stage
+        return np.asarray(change[..., part] @ own / (points[..., part] @ own))
     with np.errstate(all="ignore"):
         of_all = change[..., part].sum(axis=-1) / points[..., part].sum(axis=-1)
         of_allele = change[..., part] @ copies / (points[..., part] @ copies)

@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from abm.studies.analyse import tables, words
+from abm.studies.analyse import demography, tables, words
 from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.variation import Variation
 from abm.studies.choice import Choice
 from abm.studies.result import Axes, Page, ScenarioResult
 from abm.text import is_approximate
+from abm.theory.equilibria.life_table import life_tables
 from abm.theory.equilibria.search import Survey
 
 
@@ -22,6 +23,7 @@ class Analysis(ScenarioResult):
     """The frames `equilibria`, `eigenvalues` and `invasions` share the column `equilibrium`.
 
     Densities are per unit of scale. With `vary`, `outcomes` has a row for each point, and `branches` its equilibria.
+    If a species has stages and no crowding, `growth` has its growth rate, and `life_table` a row for each class.
     """
 
     def __init__(
@@ -39,15 +41,23 @@ class Analysis(ScenarioResult):
         self.equilibria = tables.equilibria_frame(entries, leading={})
         self.eigenvalues = tables.eigenvalues_frame(entries)
         self.invasions = tables.invasions_frame(entries)
+        self._life_tables = life_tables(survey.system.start)
+        self.growth, self.life_table = demography.frames(self._life_tables, self.scenario)
         self.outcomes: pd.DataFrame | None = variation.outcomes if variation else None
         self.branches: pd.DataFrame | None = variation.branches if variation else None
         self.notes = words.notes(survey, variation)
         self.folder = folder
 
     def plot(self, ax: "Axes | None" = None) -> Axes:
-        """Draw the phase plane; or with `vary`, the bifurcation diagram or the map of outcomes."""
+        """Draw the phase plane; or with `vary`, the bifurcation diagram or the map of outcomes.
+
+        If no species has crowding, draw the elasticities of the first life table instead.
+        """
+        from abm.studies.analyse.demography_figures import plot_elasticities
         from abm.studies.analyse.figures import plot_analysis
 
+        if not self._variation and demography.says_it_all(self._life_tables, self.scenario):
+            return plot_elasticities(ax, self._life_tables[0], self.scenario)
         return plot_analysis(ax, self._variation or self._portrait)
 
     def _own_dict(self) -> dict[str, Any]:
@@ -58,6 +68,7 @@ class Analysis(ScenarioResult):
             **({"approximate": True} if is_approximate(self.theory) else {}),
             "time": "discrete" if self.scenario.discrete else "continuous",
             **tables.survey_dict(self._survey),
+            **demography.demography_dict(self._life_tables, self.scenario),
             "notes": list(self.notes),
             "readings": {reading.paper: reading.to_dict() for reading in self._readings},
             "vary": {"keys": list(varied.keys), "points": deepcopy(varied.entries)} if varied else None,
@@ -65,7 +76,8 @@ class Analysis(ScenarioResult):
         }
 
     def _own_text(self) -> str:
-        lines = [self.scenario.name, *words.survey_lines(self._survey), *map(str, self._readings)]
+        lines = [self.scenario.name, *demography.lines(self._life_tables, self.scenario)]
+        lines += [*words.survey_lines(self._survey), *map(str, self._readings)]
         if self._variation:
             lines += words.variation_lines(self._variation)
         lines += self.notes
@@ -81,4 +93,4 @@ class Analysis(ScenarioResult):
     def _own_page(self) -> Page:
         from abm.studies.analyse.figures import analysis_page
 
-        return analysis_page(self._portrait, self._variation, self._readings)
+        return analysis_page(self._portrait, self._variation, self._readings, self._life_tables)

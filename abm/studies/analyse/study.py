@@ -60,6 +60,7 @@ def analyse(
 
     Returns:
         The frames `equilibria`, `eigenvalues` and `invasions`; with `vary`, also `outcomes` and `branches`.
+        For a life cycle with stages and no crowding, also `growth` and `life_table`.
 
     Example:
         >>> equilibria = abm.analyse("leon-overdominance").equilibria

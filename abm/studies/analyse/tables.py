@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, trait_quantity
+from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, stage_quantities, trait_quantity
 from abm.text import listed
 from abm.theory.equilibria.search import Survey
 from abm.theory.equilibria.stability import Equilibrium, Invasion
@@ -20,14 +20,18 @@ MOST_NAMED = 12  # alleles or species in a composition
 
 
 def measures(state: State) -> dict[str, dict[Quantity, Array]]:
-    """By species, its N, its allele frequencies and then its traits' means, over the leading axes of the state."""
+    """By species, its N, frequencies, traits' means and stages' numbers, over the leading axes of the state."""
     found = {}
     for i, population in enumerate(state.scenario.populations):
         N, p = state.totals[i], state.frequencies[i]
         quantities = number_and_frequencies(population.species)
         found[population.species.name] = dict(zip(quantities, [N[..., 0], *np.moveaxis(p, -1, 0)], strict=True))
-        found[population.species.name] |= _trait_means(state, i)
+        found[population.species.name] |= _trait_means(state, i) | _stages(state, i)
     return found
+
+
+def _stages(state: State, i: int) -> dict[Quantity, Array]:
+    return {each: state.by_stage[i][..., k] for k, each in enumerate(stage_quantities(state.species_of(i)))}
 
 
 def _trait_means(state: State, i: int) -> dict[Quantity, Array]:
@@ -73,8 +77,9 @@ def _equilibrium_dict(equilibrium: Equilibrium) -> dict[str, Any]:
     for i, population in enumerate(equilibrium.state.scenario.populations):
         names = [quantity.name for quantity in number_and_frequencies(population.species)]
         values = [equilibrium.size(i), *equilibrium.frequencies(i).tolist()]  # if absent, those that would invade
-        means = {each.name: float(mean) for each, mean in _trait_means(equilibrium.state, i).items()}
-        state[population.species.name] = dict(zip(names, values, strict=True)) | means
+        others = _trait_means(equilibrium.state, i) | _stages(equilibrium.state, i)
+        state[population.species.name] = dict(zip(names, values, strict=True))
+        state[population.species.name] |= {each.name: float(value) for each, value in others.items()}
     for each in equilibrium.invasions:
         species, allele = invader(equilibrium, each)
         invasions.append({"species": species, "allele": allele, "growth": float(each.growth), "invades": each.invades})
@@ -131,6 +136,8 @@ def composition(state: State) -> str:
 
 def outcome(survey: Survey) -> str:
     """All that was found to attract, joined by `or`: the start then decides."""
+    if not survey.system.searchable:
+        return _lone_outcome(survey)
     stable = sorted(composition(each.state) for each in survey.equilibria if each.stable)
     endings = [name if stable.count(name) == 1 else f"{name} ({stable.count(name)} ways)" for name in stable]
     endings += sorted(_neutral(each) for each in survey.equilibria if each.neutral_directions and each.marginal)
@@ -138,6 +145,14 @@ def outcome(survey: Survey) -> str:
         endings.append(FLUCTUATIONS[survey.fate.kind])
     endings = endings or sorted(_neutral(each) for each in survey.equilibria if each.marginal)
     return " or ".join(dict.fromkeys(endings + _unproven_rest(survey))) or "no stable equilibrium"
+
+
+def _lone_outcome(survey: Survey) -> str:
+    """Only the start's ending is known."""
+    if not survey.equilibria:
+        return FLUCTUATIONS.get(survey.fate.kind, "unsettled")
+    (rest,) = survey.equilibria
+    return composition(rest.state) if rest.stable else f"{composition(rest.state)}, {rest.stability}"
 
 
 def _unproven_rest(survey: Survey) -> list[str]:

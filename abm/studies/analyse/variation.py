@@ -14,12 +14,14 @@ from abm.model.scenario import Scenario
 from abm.report.words import key_labels
 from abm.scenario.overrides import join_key
 from abm.scenario.treatments import overriding, treated
+from abm.studies.analyse.demography import demography_dict
 from abm.studies.analyse.tables import equilibria_frame, measures, survey_dict
 from abm.studies.choice import Choice
 from abm.studies.result import progress_bar
 from abm.tables.columns import describe, points_table
 from abm.tables.quantities import Meaning, Quantity
 from abm.text import quoted
+from abm.theory.equilibria.life_table import life_tables
 from abm.theory.equilibria.search import Survey, survey
 from abm.theory.equilibria.space import analysed_theory
 from abm.theory.state import State
@@ -39,6 +41,7 @@ class Variation:
     branches: pd.DataFrame  # the keys, and the columns of the equilibria
     swings: pd.DataFrame  # the keys, `species`, N and frequencies: states of the cycle or chaos that a path ends on
     quantities: set[Quantity]  # what the columns of N, frequencies and means are
+    unsearched: int  # points that were too large to search
 
     @property
     def is_map(self) -> bool:
@@ -81,6 +84,7 @@ def vary_over(choice: Choice, theory: str | None, grid: Grid, progress: bool) ->
     keys, row_length = list(grid), len(list(grid.values())[-1])
     outcomes = pd.DataFrame({key: cells.to_pandas() for key, cells in points_table(grid).items()})
     entries, branches, swings, quantities = [], [], [], set[Quantity]()
+    unsearched = 0
     recent = deque[list[State]](maxlen=row_length)  # the start and equilibria at each of the last points
     with progress_bar(len(outcomes), progress, "Points") as advance:
         for point, cells in zip(points(grid), outcomes.to_dict("records"), strict=True):
@@ -93,16 +97,23 @@ def vary_over(choice: Choice, theory: str | None, grid: Grid, progress: bool) ->
                 entries.append({"values": point, **NOT_FINITE})
             else:
                 recent.append([found.system.start, *(each.state for each in found.equilibria)])
-                entries.append({"values": point, **survey_dict(found)})
+                entries.append(
+                    {
+                        "values": point,
+                        **survey_dict(found),
+                        **demography_dict(life_tables(found.system.start), found.system.scenario),
+                    }
+                )
                 branches.append(equilibria_frame(entries[-1]["equilibria"], cells))
                 swings += _swings(found, cells)
+                unsearched += not found.system.searchable
                 quantities.update(*measures(found.system.start).values())
             advance(1)
     outcomes["outcome"] = [entry["outcome"] for entry in entries]
     all_branches = _joined(branches, equilibria_frame([], dict.fromkeys(keys)))
     all_swings = _joined(swings, pd.DataFrame(columns=[*keys, "species", Meaning.NUMBER.column()]))
     labels = key_labels(choice.scenario, keys)
-    return Variation(keys, labels, entries, outcomes, all_branches, all_swings, quantities)
+    return Variation(keys, labels, entries, outcomes, all_branches, all_swings, quantities, unsearched)
 
 
 def _at(choice: Choice, point: dict[str, Any]) -> Scenario:

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.report.words import beside_one, number, unbroken, yes_or_no
+from abm.report.words import beside_one, number, time_units, time_word, unbroken, yes_or_no
+from abm.studies.analyse.demography import without_tables
 from abm.studies.analyse.tables import composition, invader, measures
 from abm.studies.analyse.variation import Variation
 from abm.tables.columns import label
-from abm.tables.quantities import Quantity, Unit
+from abm.tables.quantities import Meaning, Quantity, Unit
 from abm.text import listed, theory_label
 from abm.theory.dynamics import reads_time
 from abm.theory.equilibria.faces import count_faces
 from abm.theory.equilibria.fate import Fate
 from abm.theory.equilibria.search import Survey
+from abm.theory.equilibria.space import MOST_STAGED_UNITS
 from abm.theory.equilibria.stability import Equilibrium, Invasion
 from abm.theory.state import State
 
@@ -38,17 +40,24 @@ FIXED_VARIANCE = (
 
 
 def survey_lines(survey: Survey) -> list[str]:
-    heading = "Equilibria, per unit of scale" if survey.equilibria else "No equilibrium was found"
-    lines = [f"{heading} (theory: {theory_label(survey.system.dynamics.theory)})"]
+    lines = [f"{heading(survey)} (theory: {theory_label(survey.system.dynamics.theory)})"]
     for index, each in enumerate(survey.equilibria[:MOST_LISTED]):
         mark = "*" if each.stable else " "
         lines.append(f"{mark}{index:>3}  {composition(each.state)}: {_state(each.state)}")
-        lines.append(f"        {_stability(each)}. Eigenvalues {_eigenvalues(each, most=4)}")
+        named = "Eigenvalues" if survey.system.searchable else "Leading eigenvalues"
+        values = f" {named} {_eigenvalues(each, most=4)}" if len(each.eigenvalues) else ""
+        lines.append(f"        {_stability(each, survey.system.searchable)}.{values}")
     if (more := len(survey.equilibria) - MOST_LISTED) > 0:
         lines.append(f"      ... and {more} more, in the tables and the JSON")
-    if survey.equilibria:
+    if survey.equilibria and survey.system.searchable:
         lines.append(stable_sentence(survey.equilibria, " (*)"))
     return [*lines, ending_sentence(survey)]
+
+
+def heading(survey: Survey) -> str:
+    if not survey.system.searchable:
+        return "The start's ending alone, per unit of scale"
+    return "Equilibria, per unit of scale" if survey.equilibria else "No equilibrium was found"
 
 
 def stable_sentence(equilibria: Sequence[Equilibrium], mark: str = "") -> str:
@@ -66,12 +75,13 @@ def _signed(index: int, equilibrium: Equilibrium) -> str:
     return f"{SIGNS[equilibrium.stability]}\N{NO-BREAK SPACE}{index}"
 
 
-def equilibria_table(equilibria: Sequence[Equilibrium]) -> pd.DataFrame:
+def equilibria_table(survey: Survey) -> pd.DataFrame:
+    equilibria = survey.equilibria
     columns = {
         "": [_signed(index, each) for index, each in enumerate(equilibria)],
         "Present": [composition(each.state) for each in equilibria],
         "State": [unbroken(_state(each.state)) for each in equilibria],
-        "Stability": [_stability(each) for each in equilibria],
+        "Stability": [_stability(each, survey.system.searchable) for each in equilibria],
         "Restricted-stable": [yes_or_no(each.restricted_stable) for each in equilibria],
         "Eigenvalues": [_eigenvalues(each, most=8) for each in equilibria],
     }
@@ -107,7 +117,13 @@ def full_state(state: State) -> str:
 def _by_meaning(values: Iterable[Quantity]) -> tuple[Quantity, list[Quantity], list[Quantity]]:
     """A species' number, its frequencies and its traits' means."""
     size, *others = values
-    return size, [q for q in others if q.unit is Unit.SHARE], [q for q in others if q.unit is not Unit.SHARE]
+    return size, [q for q in others if q.unit is Unit.SHARE], [q for q in others if q.meaning is Meaning.MEAN]
+
+
+def _stages(values: Iterable[Quantity]) -> list[Quantity]:
+    """A lone stage goes without saying."""
+    stages = [each for each in values if each.meaning is Meaning.STAGE]
+    return stages if len(stages) > 1 else []
 
 
 def _state(state: State) -> str:
@@ -117,7 +133,7 @@ def _state(state: State) -> str:
         size, frequencies, means = _by_meaning(values)
         if values[size] > 0:
             mixed = [each for each in frequencies if 0 < values[each] < FIXED]
-            named = [size, *(mixed[:1] if len(frequencies) == 2 else mixed), *means]
+            named = [size, *(mixed[:1] if len(frequencies) == 2 else mixed), *means, *_stages(values)]
             shown = [f"{each.name} = {_value(each, values[each].item())}" for each in named]
             parts.append(_whose(state, size) + ", ".join(_first(MOST_VALUES, shown)))
     return "; ".join(parts) or "N = 0"
@@ -129,15 +145,16 @@ def _eigenvalues(equilibrium: Equilibrium, most: int) -> str:
     return ", ".join(_first(most, shown))
 
 
-def _stability(equilibrium: Equilibrium) -> str:
+def _stability(equilibrium: Equilibrium, searched: bool) -> str:
     """The verdict, with its reason."""
     unstable = equilibrium.stability == "unstable"
     if directions := equilibrium.neutral_directions:
         kind = "an unstable" if unstable else "a neutral"
         verdict = f"one point of {kind} {SHAPES.get(directions, 'region')} of equilibria"
     elif not unstable:
-        verdict = "stable" if equilibrium.stable else "neutral to first order"
-    elif equilibrium.intrinsically_stable:
+        neutral = "neutral to first order" if searched else "neutral, or too slow to tell"
+        verdict = "stable" if equilibrium.stable else neutral
+    elif equilibrium.intrinsically_stable and not equilibrium.state.scenario.has_stages:
         verdict = "unstable by overshooting, though intrinsically stable"
     else:
         verdict = "unstable"
@@ -160,7 +177,7 @@ def ending_sentence(survey: Survey) -> str:
 
 
 def _ending(survey: Survey) -> str:
-    fate, discrete = survey.fate, survey.system.space.discrete
+    fate, scenario = survey.fate, survey.system.scenario
     if (index := survey.destination) is not None:
         equilibrium = survey.equilibria[index]
         goes = f"goes to equilibrium {index} ({composition(equilibrium.state)})."
@@ -179,10 +196,10 @@ def _ending(survey: Survey) -> str:
     if fate.kind == "chaos":
         return f"ends in chaos, where close paths part: {_ranges(fate.attractor)}."
     if fate.kind == "cycle" and fate.period:
-        length = f"{'' if fate.cycle else 'about '}{fate.period:.4g} {'generations' if discrete else 'units of time'}"
+        length = f"{'' if fate.cycle else 'about '}{number(fate.period)} {time_units(scenario)}"
         return f"ends on a cycle of {length}: {_ranges(fate.attractor)}."
     where = _ranges(fate.attractor) if fate.swinging else _state(fate.attractor)
-    when = f"{'generation' if discrete else 'time'} {_amount(fate.time)}"
+    when = f"{time_word(scenario)} {_amount(fate.time)}"
     return f"is still changing at {when}: {where}. Its ending is unsettled."
 
 
@@ -193,7 +210,7 @@ def _ranges(attractor: State) -> str:
         size, frequencies, means = _by_meaning(values)
         swinging = [each for each in frequencies if np.ptp(values[each]) > LEAST_SWING]
         most = 1 if len(frequencies) == 2 else MOST_NAMED  # of two, the second follows from the first
-        for each in [size, *swinging[:most], *means]:
+        for each in [size, *swinging[:most], *means, *_stages(values)[-MOST_NAMED:]]:
             low, high = _value(each, values[each].min()), _value(each, values[each].max())
             span = low if low == high else f"from {low} to {high}"
             parts.append(f"{_whose(attractor, each)}{each.name} {span}")
@@ -202,13 +219,13 @@ def _ranges(attractor: State) -> str:
 
 def _slowness(equilibrium: Equilibrium) -> str:
     """A sentence to follow another, if the approach outlasts the scenario, whose figures then don't show the ending."""
-    scenario, slowest = equilibrium.state.scenario, equilibrium.eigenvalues[0]
+    scenario, slowest = equilibrium.state.scenario, next(iter(equilibrium.eigenvalues), 0)
     if not equilibrium.stable or not slowest:
         return ""
     half_life = -math.log(2) / (math.log(abs(slowest)) if scenario.discrete else slowest.real)
     if half_life <= scenario.duration:
         return ""
-    unit = "generations" if scenario.discrete else "units of time"
+    unit = time_units(scenario)
     return f" It gets there slowly: close to it, a gap takes {_amount(float(f'{half_life:.2g}'))} {unit} to halve."
 
 
@@ -222,6 +239,8 @@ def _evidence(fate: Fate) -> str:
         return " It is quasi-periodic: it never repeats exactly, and close paths stay close."
     if fate.kind == "chaos":
         return f" Its largest Lyapunov exponent is about {fate.exponent:.2g}."
+    if fate.kind == "rest" and fate.exponent is not None:
+        return f" No one eigenvalue stood out. A small disturbance changes at a rate of about {fate.exponent:.2g}."
     if fate.kind == "unsettled" and fate.underflowed:
         return " An allele or species has become too rare to follow. Individuals would lose it for good."
     return ""
@@ -255,7 +274,8 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
         incomplete = sum(entry["incomplete"] for entry in variation.entries)
         counts = {
             "the path is unsettled, so an outcome may be missing": endings.count("unsettled"),
-            "the search for equilibria is known to be incomplete": incomplete,
+            "the search for equilibria is known to be incomplete": incomplete - variation.unsearched,
+            "only the ending of the start was sought": variation.unsearched,
         }
         said += [f"At {n:,} of {len(variation.outcomes):,} points {what}." for what, n in counts.items() if n]
     if scenario.environment:
@@ -266,8 +286,11 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
     if scenario.has_heritable_traits:
         said.append(FIXED_VARIANCE)
+    said += without_tables(scenario)
     if reads_time(scenario):
         said.append("Formulas of `t` are held at t = 0.")
+    if not survey.system.searchable:
+        return [*said, _no_further(survey)]
     searched, faces = len(survey.faces), count_faces(survey.system.space)
     if searched < faces:
         every = f"{faces:,}" if faces < 1e9 else "the many"
@@ -283,6 +306,17 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
             "in a formula."
         )
     return [*said, "The search is numerical, and may miss equilibria."]
+
+
+def _no_further(survey: Survey) -> str:
+    system = survey.system
+    why = "a distribution of sizes in each class"
+    if system.too_many:
+        why = f"{system.space.size:,} coordinates, of which a search takes {MOST_STAGED_UNITS}"
+    return (
+        f"The state is too large to search: it has {why}. So the analysis followed the start to its ending, and looked "
+        "no further. There may be other equilibria, and another start may end elsewhere."
+    )
 
 
 def _amount(value: float) -> str:

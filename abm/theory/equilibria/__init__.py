@@ -1,5 +1,6 @@
 """The equilibria of any scenario, their stability, and where its path ends.
 
 `search.survey` puts it together, in the coordinates of `space`. The first roots come from `faces`, `stability` makes
-each an `Equilibrium`, and `fate` finds the ending.
+each an `Equilibrium`, and `fate` finds the ending. Where there is too much to search, `lone_path` gives the ending
+alone. `life_table` is for life cycles without crowding.
 """

@@ -62,7 +62,8 @@ class Separation:
 def separation(space: Space, point: Array, swing_time: float, duration: float) -> Separation | None:
     """Follow two close paths beside that of the point, for this long or until chaos is beyond doubt.
 
-    None if a unit is lost on the way.
+    Steps with stages hold few generations, so they all count towards the exponent.
+    None if a unit is lost on the way, other than a class that a cohort has left.
     """
     present, interval = point > 0, GENERATIONS if space.discrete else swing_time
     count = int(present.sum())
@@ -72,14 +73,15 @@ def separation(space: Space, point: Array, swing_time: float, duration: float) -
         points = np.tile(point, (1 + directions.shape[1], 1))
         points[1:, present] *= np.exp(GAP * directions.T)
         ends = advance(space, points, interval)
-        if not (np.isfinite(ends).all() and ends[:, present].all()):
+        present = np.where(space.staged, ends[0] > 0, present)
+        if not (np.isfinite(ends).all() and ends[:, present].all() and present.sum() >= directions.shape[1]):
             return None
         point = ends[0]
         directions, stretched = np.linalg.qr(np.log(ends[1:, present] / point[present]).T / GAP)
         growth.append(np.log(np.maximum(np.abs(stretched.diagonal()), LEAST_STRETCH)))
         if done in (intervals // 4, intervals // 2, intervals):
             found = Separation(interval * np.arange(1.0, done + 1), np.cumsum(growth, axis=0))
-            if found.chaotic and found.e_folds[0] > 2 * CHAOTIC:
+            if found.chaotic and found.e_folds[0] > 2 * CHAOTIC and not (space.discrete and space.staged.any()):
                 break
     return found
 

@@ -17,7 +17,7 @@ import numpy as np
 from abm.theory.equilibria.newton import NUDGE, per_head
 from abm.theory.equilibria.rest import NEAR
 from abm.theory.equilibria.space import NEUTRAL, ROUNDING, Space
-from abm.theory.equilibria.trajectory import SCARCE, Stretch, flow, iterate, without_vanishing
+from abm.theory.equilibria.trajectory import SCARCE, Stretch, flow, iterate, without_fading_cohorts
 from abm.theory.state import Array
 
 LONGEST_PERIOD, MOST_LOOPS = 256, 16  # in generations, and in swings of continuous time
@@ -25,6 +25,7 @@ SAMPLES = 2520  # of a turn in continuous time; any number of loops up to 10 div
 LEEWAY = 0.3  # the share by which a return may come early or late
 CLOSE = 0.2  # a near return misses by less than this share of the swing
 EXACT = 1e-6  # and an exact one by less than this
+SAMPLED = 1e-2  # and one that lies between the solver's steps by less than this
 LATENESS = 1e-3  # the weight of a return's timing beside its distance, which only breaks ties
 REACH = 0.25  # of one leap, in the logarithm of a common unit
 LEAST_WEIGHT = 0.05  # of a rare unit, which may go that much further
@@ -73,6 +74,14 @@ def near_returns(stretch: Stretch) -> list[tuple[Array, float]]:
         turn = np.column_stack([np.interp(grid, stretch.times, column) for column in stretch.points.T])
         turns.append((turn, period))
     return turns
+
+
+def closed_turn(stretch: Stretch) -> tuple[Array, float] | None:
+    """Continuous time: the shortest of those turns that ends where it began, as nearly as the samples can show."""
+    for turn, period in near_returns(stretch):
+        if (np.abs(turn[-1] - turn[0]) <= SAMPLED * np.ptp(turn, axis=0) + NEAR * turn.max(axis=0)).all():
+            return turn, float(period)
+    return None
 
 
 def _lags_in_generations(stretch: Stretch) -> list[int]:
@@ -188,7 +197,7 @@ class _Leap:
 
 def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callable[[], bool]) -> Landing | None:
     """Go on from the end of a near return, until it closes or no longer changes slowly."""
-    here = _linearise(space, without_vanishing(space, turn), period)
+    here = _linearise(space, without_fading_cohorts(space, turn), period)
     if here is None:
         return None
     # What vanishes on the way is put back as it last was, in case it can return.
@@ -209,7 +218,7 @@ def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callabl
             continue
         elapsed, reach = elapsed + leap.turns * here.period, min(2 * reach, REACH)
         last_seen = np.where(there.point > 0, there.point, last_seen)
-        here, remaining = there, without_vanishing(space, there.orbit)
+        here, remaining = there, without_fading_cohorts(space, there.orbit)
         if not np.array_equal(remaining > 0, there.point > 0):
             here = _linearise(space, remaining, there.period) or there
     return Landing(np.where(here.point > 0, here.point, last_seen), elapsed, _cycle(space, here))

@@ -11,6 +11,7 @@ from itertools import chain, combinations, islice
 import numpy as np
 
 from abm.theory.equilibria import newton
+from abm.theory.equilibria.classes import with_balanced_classes
 from abm.theory.equilibria.roots import Root, add_roots
 from abm.theory.equilibria.space import Space
 from abm.theory.equilibria.units import Units
@@ -133,7 +134,7 @@ def scatter(space: Space, faces: Sequence[Face], sizes: Array, rng: np.random.Ge
             reach = np.linspace(0, TRAIT_SPREAD, len(sizes))[:, None]
             mixes = units.shifted(mixes, reach * rng.standard_normal((len(faces), len(sizes), len(units.moving))))
         parts.append(sizes[:, i, None] * mixes)
-    return np.concatenate(parts, axis=-1).reshape(-1, space.size)
+    return with_balanced_classes(space, np.concatenate(parts, axis=-1).reshape(-1, space.size))
 
 
 def _without_the_rare(space: Space, points: Array) -> Iterator[Array]:

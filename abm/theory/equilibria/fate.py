@@ -13,7 +13,7 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.theory.equilibria import aperiodic
-from abm.theory.equilibria.cycles import Cycle, Landing, follow_envelope, near_returns
+from abm.theory.equilibria.cycles import Cycle, Landing, closed_turn, follow_envelope, near_returns
 from abm.theory.equilibria.rest import NEAR, resting_point
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium
@@ -24,9 +24,11 @@ from abm.theory.state import Array, State
 Kind = Literal["rest", "cycle", "chaos", "unsettled", "runaway"]
 
 FIRST_GENERATIONS, FIRST_STEPS = 64, 128  # the first stretch; each later one is twice as long
+FEW_CLASSES, MOST_LENGTHENING = 8, 4  # a life cycle of more classes swings more slowly, so its stretches are longer
 FEW_SWINGS = 4  # the least that show a path to be swinging
 TRIAL_PERIODS = 4  # of a cycle, in which what it lacks may start to come back
 MOST_SKIPS = 8
+MOST_LINEARISED = 32  # units with stages, in a flow whose return map is worked out. Its memory goes as their cube
 SKIPPING = 6  # evaluations of the law that skipping may take, for each step of the longest stretch
 WORK = 5e6  # numbers worked through in the longest stretch of generations
 OVERHEAD = 1000  # what a population costs at the least, in such numbers
@@ -39,9 +41,13 @@ class Fate:
     attractor: State  # along the first axis: the states that it swings through, or else its last one
     period: float | None = None  # of a cycle; the mean time between swings if it never repeats exactly
     cycle: Cycle | None = None  # if it does repeat
-    exponent: float | None = None  # the greatest Lyapunov exponent, of swings that don't
+    exponent: float | None = None  # the greatest Lyapunov exponent: of swings that don't, or for want of an eigenvalue
     failure: str = ""
     underflowed: bool = False  # whether an unsettled path has an allele or species that is too rare for a float
+
+    @classmethod
+    def at_the_start(cls, system: System) -> "Fate":
+        return cls("unsettled", 0, system.state(system.point(system.start)[None]))
 
     @property
     def swinging(self) -> bool:
@@ -79,12 +85,12 @@ def find_fate(system: System, doublings: int) -> Fate:
     """Follow the path for ever longer stretches, skipping ahead where it is slow, until its ending is established."""
     trajectory = Trajectory(system)
     steps, longest = _stretch_lengths(system, doublings)
-    fate = Fate("unsettled", 0, system.start.with_densities([each[None] for each in system.start.densities]))
+    fate = Fate.at_the_start(system)
     skips, budget = 0, _Budget(system.space, SKIPPING * longest)
     try:
         while True:
             stretch = trajectory.extend(steps)
-            fate = _unsettled(system, stretch)
+            fate = unsettled(system, stretch)
             if (point := resting_point(stretch)) is not None:
                 return Fate("rest", fate.time, system.state(point[None]))
             landing = next(_landings(stretch, budget), None)
@@ -94,11 +100,11 @@ def find_fate(system: System, doublings: int) -> Fate:
                 trajectory.skip_to(fate.time + landing.elapsed, landing.point)
                 skips += 1
             elif stretch.finished or 2 * steps > longest:
-                return _judge_swings(stretch, fate) if fate.swinging else fate
+                return _judge_swings(system, stretch, fate) if fate.swinging else fate
             else:
                 steps *= 2
     except LimitError as failure:
-        return replace(fate, kind="runaway", failure=_untimed(failure))
+        return replace(fate, kind="runaway", failure=untimed(failure))
 
 
 def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
@@ -106,26 +112,27 @@ def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
     space = system.space
     affordable = WORK / (space.cost + OVERHEAD * len(space.units))
     if space.discrete:
-        return FIRST_GENERATIONS, min(FIRST_GENERATIONS * 2**doublings, affordable)
+        longer = int(np.clip(space.classes // FEW_CLASSES, 1, MOST_LENGTHENING))
+        return longer * FIRST_GENERATIONS, longer * min(FIRST_GENERATIONS * 2**doublings, affordable)
     return FIRST_STEPS, min(2 * FIRST_STEPS * 2**doublings, 4 * affordable)
 
 
-def _unsettled(system: System, stretch: Stretch) -> Fate:
+def unsettled(system: System, stretch: Stretch) -> Fate:
     swinging = len(stretch.crossings) >= FEW_SWINGS and stretch.swing > NEAR
     states = system.state(stretch.tail if swinging else stretch.points[-1:])
-    underflowed = bool((stretch.carried & (stretch.points[-1] == 0)).any())
+    underflowed = bool((stretch.at_stake & (stretch.points[-1] == 0)).any())
     return Fate("unsettled", float(stretch.times[-1]), states, underflowed=underflowed)
 
 
 def _landings(stretch: Stretch, budget: _Budget) -> Iterator[Landing]:
     """The ways ahead that reach a cycle which nothing carried can invade, or that save more than a stretch."""
     space, duration = stretch.space, np.ptp(stretch.times)
-    for turn, period in near_returns(stretch):
+    for turn, period in near_returns(stretch) if _has_return_map(space) else []:
         landing = follow_envelope(budget.space, turn, period, budget.remains)
         if landing is None:
             continue
         cycle = landing.cycle
-        if cycle and not can_come_back(space, cycle.orbit[0], stretch.carried, TRIAL_PERIODS * cycle.period):
+        if cycle and not can_come_back(space, cycle.orbit[0], stretch.at_stake, TRIAL_PERIODS * cycle.period):
             yield landing
         elif landing.elapsed > duration:
             yield replace(landing, cycle=None)
@@ -133,29 +140,41 @@ def _landings(stretch: Stretch, budget: _Budget) -> Iterator[Landing]:
         yield landing
 
 
-def _judge_swings(stretch: Stretch, unsettled: Fate) -> Fate:
-    """Chaos, or a closed curve that a map goes round in no whole number of generations, or still unsettled."""
+def _has_return_map(space: Space) -> bool:
+    return space.discrete or not space.staged.any() or space.size <= MOST_LINEARISED
+
+
+def _judge_swings(system: System, stretch: Stretch, fate: Fate) -> Fate:
+    """`fate` is the unsettled one, which stands unless the swings are shown to last."""
     space, duration = stretch.space, float(np.ptp(stretch.times))
     point = without_vanishing(space, stretch.tail)
     if not space.discrete and np.count_nonzero(point) <= 2:  # Poincaré-Bendixson: a plane has no room for either
-        return unsettled
-    if aperiodic.has_trend(space, stretch.points * (point > 0)):
-        return unsettled
-    if can_come_back(space, point, stretch.carried, duration / 4):
-        return unsettled
+        return fate
+    if aperiodic.has_trend(space, stretch.points * ((point > 0) | (space.staged & (stretch.points[-1] == 0)))):
+        return fate
+    if can_come_back(space, point, stretch.at_stake, duration / 4):
+        return fate
     gaps = aperiodic.separation(space, point, stretch.swing_time, duration if space.discrete else 3 * duration)
-    if gaps is None:
-        return unsettled
-    measured = replace(unsettled, exponent=float(gaps.exponents[0]))
+    return fate if gaps is None else named_swings(system, stretch, gaps, fate)
+
+
+def named_swings(system: System, stretch: Stretch, gaps: aperiodic.Separation, fate: Fate) -> Fate:
+    """Chaos, a closed curve that a map goes round in no whole number of generations, or the cycle of a large flow."""
+    space = stretch.space
+    measured = replace(fate, exponent=float(gaps.exponents[0]))
     if gaps.chaotic:
         return replace(measured, kind="chaos")
     steady = gaps.regular and (gaps.attracts_across or aperiodic.is_stationary(stretch))
     if space.discrete and steady and aperiodic.fills_a_curve(stretch.liveliest):
         return replace(measured, kind="cycle", period=stretch.swing_time)
+    if not space.discrete and space.staged.any() and steady and (turn := closed_turn(stretch)):
+        orbit, period = turn
+        cycle = Cycle(orbit, period, float(np.exp(gaps.exponents[1] * period)))
+        return Fate("cycle", fate.time, system.state(orbit), period, cycle)
     return measured
 
 
-def _untimed(failure: LimitError) -> str:
+def untimed(failure: LimitError) -> str:
     """The clock starts again after a skip, so the time in the message would mislead."""
     return re.sub(r" at time [-+.\de]*\d|, or lower `duration`", "", str(failure))
 

@@ -170,10 +170,10 @@ def is_fading(root: Root) -> bool:
         return False
     frequencies = np.concatenate(root.space.frequencies(root.point))
     sizes = root.space.totals(root.point) / root.space.typical
-    by_class = (
-        units.by_class(root.point[part]) for units, part in zip(root.space.units, root.space.parts, strict=True)
+    by_group = (
+        units.by_group(root.point[part]) for units, part in zip(root.space.units, root.space.parts, strict=True)
     )
-    ratios = np.concatenate([frequencies, sizes, *(ratio(each, total(each)).ravel() for each in by_class)])
+    ratios = np.concatenate([frequencies, sizes, *(ratio(each, total(each)).ravel() for each in by_group)])
     ratios = ratios[ratios > 0]
     return bool(((ratios < FADING) | (ratios > 1 / FADING)).any())
 

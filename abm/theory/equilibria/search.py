@@ -19,9 +19,17 @@ import numpy as np
 from abm.model.scenario import Scenario
 from abm.theory.equilibria.faces import Face, SearchEffort, affordable_starts, find_roots, scatter, search_faces
 from abm.theory.equilibria.fate import Fate, find_fate
+from abm.theory.equilibria.lone_path import follow_alone
 from abm.theory.equilibria.roots import Root, add_roots
 from abm.theory.equilibria.space import NEUTRAL, Space, System
-from abm.theory.equilibria.stability import Equilibrium, absent_alleles, classify, growth_when_rare, is_plainly_unstable
+from abm.theory.equilibria.stability import (
+    Equilibrium,
+    absent_alleles,
+    classify,
+    growth_when_rare,
+    is_plainly_unstable,
+    rare_mixes,
+)
 from abm.theory.state import Array, Mask, State, total
 
 THOROUGH = SearchEffort(starts=32, faces=256, work=2e6)
@@ -51,7 +59,7 @@ class Survey:
 
     @property
     def incomplete(self) -> bool:
-        return self.cut_short or bool(self.unbalanced)
+        return self.cut_short or bool(self.unbalanced) or not self.system.searchable
 
 
 def survey(
@@ -66,10 +74,13 @@ def survey(
     The path is followed in stretches, whose length doubles at most `doublings` times.
     """
     system = System(scenario, theory)
+    if not system.searchable:
+        fate, rest = follow_alone(system, doublings)
+        return Survey(system, [rest] if rest else [], fate, 0 if rest else None, [], [], cut_short=False)
     space, kinds, effort = system.space, _kinds(system.start), QUICK if near else THOROUGH
     fate = find_fate(system, doublings)
     hints = np.array([system.point(state) for state in [fate.centre, *near] if _kinds(state) == kinds])
-    evolving = sum(len(units.copies) > 1 and not units.clonal for units in space.units)
+    evolving = sum((units.alleles > 1 or bool(units.moving)) and not units.clonal for units in space.units)
     most_faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
     roots, faces = find_roots(space, hints, replace(effort, faces=most_faces))
 
@@ -152,7 +163,7 @@ def _directions(space: Space, anchor: Array) -> Iterator[tuple[int, Array | None
         for allele in alleles:
             yield i, units.copies[:, allele]
         if anchor[part].any():
-            for marks in np.eye(units.in_a_class)[1:]:
+            for marks in np.eye(units.in_a_group)[1:]:
                 yield i, np.resize(marks, len(units.copies))
 
 
@@ -238,6 +249,11 @@ def _allele_growth(root: Root, i: int) -> Array:
         for invasion in absent_alleles(root, i)[1]:
             growth[invasion.allele] = invasion.growth
         return growth
+    if units.staged:  # one step's growth says nothing, unless the classes have their stable shares
+        tried = np.array([mix.growth for mix in rare_mixes(root, i)])
+        grows = tried > root.space.no_growth
+        certain = not grows.any() or (grows.all() and (not units.clonal or units.alleles == 1))
+        return np.full(units.alleles, tried.max()) if certain else growth
     mixes = np.vstack([np.eye(units.alleles), np.random.default_rng(0).dirichlet(np.ones(units.alleles), MIXES)])
     tried = growth_when_rare(root, i, units.mixed(mixes))
     independent = units.clonal and not units.species.mutation

@@ -13,10 +13,10 @@ from abm.theory.equilibria.units import FURTHEST, SDS_IN_A_LOG, Units
 from abm.theory.state import Array, Mask, total
 
 WEAKEST = 1e-9  # selection, for each generation or turnover, that still counts
-STRONGEST = 200.0  # to which it is held, as where nobody of a class is born
+STRONGEST = 200.0  # to which it is held, as where nobody of a group is born
 MOST_STEPS = 400  # of the solver, for means that circle
 NUDGE, TIP = 1e-3, 1e-2  # of the logarithms: for a slope, and to leave a point of balance
-LEAST_SHARE = 1e-20  # at which a class that dies out among them is held
+LEAST_SHARE = 1e-20  # at which a group that dies out among them is held
 FASTEST = 1e6  # the growth per head, in a generation or a turnover, past which nothing is in doubt
 
 
@@ -40,12 +40,12 @@ class RareFew:
 
     def fastest_shares(self) -> Array:
         """Those that they settle at, from the founders' means or, as mutants, from the residents'."""
-        classes, endings = np.count_nonzero(self.rare) // self.units.in_a_class, []
-        slant = np.tile(np.sqrt(np.arange(self.units.in_a_class)), classes)
+        groups, endings = np.count_nonzero(self.rare) // self.units.in_a_group, []
+        slant = np.tile(np.sqrt(np.arange(self.units.in_a_group)), groups)
         with np.errstate(all="ignore"):
-            for logs in np.tile(self._first_means(), classes):
+            for logs in np.tile(self._first_means(), groups):
                 # In a trough of fitness they would stay, though the least chance tips them to one side.
-                balanced = np.ptp(self.units.by_class(self._change(0, logs)), axis=-1).min() < WEAKEST
+                balanced = np.ptp(self.units.by_group(self._change(0, logs)), axis=-1).min() < WEAKEST
                 endings += [self.settled(logs + tip * slant) for tip in ([TIP, -TIP] if balanced else [0])]
             return max(endings, key=self.growth)
 
@@ -62,16 +62,16 @@ class RareFew:
         return _shares(solver.y)
 
     def _first_means(self) -> Array:
-        """As the logarithms of a class's units. Those that mate forget their start, so one is enough for them."""
-        by_class = self.units.by_class(self.residents[self.space.parts[self.i]])
-        logs = np.log(by_class[by_class.all(axis=-1)])
-        starts = np.vstack([logs - logs[:, :1], np.zeros(self.units.in_a_class)])
+        """As the logarithms of a group's units. Those that mate forget their start, so one is enough for them."""
+        by_group = self.units.by_group(self.residents[self.space.parts[self.i]])
+        logs = np.log(by_group[by_group.all(axis=-1)])
+        starts = np.vstack([logs - logs[:, :1], np.zeros(self.units.in_a_group)])
         return np.unique(starts.round(6), axis=0) if self.units.species.genetics.ploidy == 1 else starts[:1]
 
     def _is_decided(self, logs: Array) -> bool:
         per_head = self._per_head(shares := _shares(logs))
         at_rest = np.abs(self._selection(shares, per_head)).max() < WEAKEST
-        far = SDS_IN_A_LOG * np.ptp(self.units.by_class(logs), axis=-1).max() > FURTHEST
+        far = SDS_IN_A_LOG * np.ptp(self.units.by_group(logs), axis=-1).max() > FURTHEST
         return bool(at_rest or far or shares @ per_head > FASTEST * self.units.pace)
 
     def _per_head(self, shares: Array) -> Array:
@@ -82,7 +82,7 @@ class RareFew:
     def _selection(self, shares: Array, per_head: Array) -> Array:
         units = self.units
         growth = np.log(np.maximum(per_head, 1e-300)) if self.space.discrete else per_head / units.pace
-        held = np.repeat(LEAST_SHARE / (units.by_class(shares).sum(axis=-1) + 1e-100), units.in_a_class, axis=-1)
+        held = np.repeat(LEAST_SHARE / (units.by_group(shares).sum(axis=-1) + 1e-100), units.in_a_group, axis=-1)
         return np.clip(growth - total(shares * growth), -STRONGEST, STRONGEST) + np.log1p(held) * STRONGEST
 
     def _change(self, _: float, logs: Array) -> Array:

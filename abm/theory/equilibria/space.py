@@ -20,12 +20,12 @@ from abm.theory.equilibria.units import Units
 from abm.theory.events import apply_events
 from abm.theory.feeding import NODES, PANELS
 from abm.theory.genes import ratio
-from abm.theory.state import Array, State, end_to_end, total
-from abm.theory.variation.choice import nodes, traits_that_act, varies
+from abm.theory.state import Array, Mask, State, end_to_end, total
+from abm.theory.variation.choice import nodes, sizes_matter, traits_that_act, varies
 
 Eigenvalues = NDArray[np.complex128]
 
-MOST_UNITS = 300
+MOST_UNITS, MOST_STAGED_UNITS = 300, 200  # that can be searched. With stages, every face has many
 MOST_NODES, NODES_AT_ONCE = 1_000_000, 500_000  # of the integrals over heritable traits: at one point, and in all
 WORK_AT_A_NODE = 4
 PROBES = 12  # random states at each level of crowding
@@ -59,8 +59,12 @@ class Margin:
         return real + 1j * imaginary
 
     def sorted(self, values: Eigenvalues) -> Eigenvalues:
-        """The fastest to grow comes first."""
-        return values[np.lexsort((-values.imag, -np.round(self.excess(values) / self.tolerance)))]
+        """The fastest to grow comes first, and of those that tie, the one that turns least."""
+        return values[
+            np.lexsort(
+                (-values.imag, -np.round(values.real / self.tolerance), -np.round(self.excess(values) / self.tolerance))
+            )
+        ]
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,16 @@ class Space:
         from scipy.linalg import block_diag
 
         return block_diag(*(each.copies for each in self.units))
+
+    @cached_property
+    def staged(self) -> Mask:
+        """Whether each unit is of a species with stages."""
+        return self.by_unit(np.array([each.staged for each in self.units])).astype(bool)
+
+    @property
+    def classes(self) -> int:
+        """The most in any life cycle."""
+        return max(each.classes for each in self.units)
 
     @cached_property
     def margin(self) -> Margin:
@@ -151,15 +165,18 @@ class System:
         self._lenient = replace(self.start, strict=False)
         units = self._choose_units()
         self.space = Space(units, self._law_in_units, scenario.discrete, sum(map(_cost, scenario.species)))
-        if self.space.size > MOST_UNITS:
+        self.too_many = scenario.has_stages and self.space.size > MOST_STAGED_UNITS
+        self.searchable = not self.too_many and not sizes_matter(scenario)
+        if self.searchable and self.space.size > MOST_UNITS:
             raise InputError(
                 f"{scenario.source}: an analysis can follow {MOST_UNITS} densities of alleles, genotypes or sexes, "
                 f"and this scenario needs {self.space.size:,}. Use fewer alleles or species."
             )
 
-    def state(self, points: Array) -> State:
+    def state(self, points: Array, like: State | None = None) -> State:
+        """The units say nothing of sizes, which are those of the start, or of a state that it is `like`."""
         units, parts = self.space.units, [points[..., part] for part in self.space.parts]
-        spreads = {i: units[i].spread(parts[i], like) for i, like in self.start.spreads.items()}
+        spreads = {i: units[i].spread(parts[i], each) for i, each in (like or self.start).spreads.items()}
         return replace(self._lenient, densities=tuple(map(Units.expand, units, parts)), spreads=spreads)
 
     def point(self, state: State) -> Array:
@@ -196,7 +213,8 @@ class System:
         ):
             species, moving = probes.species_of(i), _moving(scenario, i)
             if scenario.discrete:
-                units.append(Units(species, not moving and _paired(species, outcome), typical[i], moving=moving))
+                paired = not moving and not species.structure.staged and _paired(species, outcome)
+                units.append(Units(species, paired, typical[i], moving=moving))
             else:
                 pace = _pace(outcome[..., : kinds[i]] / probes.densities[i])
                 units.append(Units(species, self.dynamics.theory == "hardy_weinberg", typical[i], pace, moving))

@@ -5,9 +5,13 @@ the face, and those of each population's absent units.
 
 A rare diploid species mates within itself, so it evolves while it is still too rare to matter to the others. Its genes
 settle at a *mix*, which sets its growth. Clones just grow side by side.
+
+With stages, what is rare grows at the dominant eigenvalue of its classes. That is the greatest real one, and where all
+breed at one age, others have the same modulus.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +24,7 @@ from abm.theory.state import Array, State, total
 NOUGHT = 1e-7  # an eigenvalue that is 0 but for rounding
 LEAP = 1e9  # a trace that multiplies by more than this has jumped, as under `newborns`
 MIX_EFFORT = SearchEffort(starts=5, faces=15, work=5e4)
+NUDGE, MOST_ROUNDS = 1e-5, 12  # in finding the shares of an absent species' classes
 SCANNED_MEANS = 64  # of an absent species' traits, among which its peaks of fitness are sought
 
 
@@ -73,7 +78,8 @@ class Equilibrium:
 class Mix:
     frequencies: Array
     growth: float
-    eigenvalues: Eigenvalues  # of its frequencies; for clones, of the growth of the slower ones
+    eigenvalues: Eigenvalues
+    of_shares: bool = True  # whether those are of its units' shares. Otherwise they are its slower ways to grow
 
 
 def classify(system: System, root: Root) -> Equilibrium | None:
@@ -148,33 +154,68 @@ def _absent_species(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
 
     def rank(mix: Mix) -> tuple[float, ...]:
         speed = np.round(np.nan_to_num(mix.growth, nan=-1e100) / margin.tolerance)
-        attracts = not margin.any_grows(mix.eigenvalues)
+        attracts = not mix.of_shares or not margin.any_grows(mix.eigenvalues)
         return speed if margin.any_grows(mix.growth) else 0, attracts, speed, int(np.count_nonzero(mix.frequencies))
 
     mix = max(rare_mixes(root, i), key=rank)
     values = mix.eigenvalues
-    if not root.space.units[i].clonal:  # only its growth can unsettle the others, however its own genes drift or turn
+    if root.space.units[i].staged:
+        values = _beside_growth(root.space, mix)
+    elif not root.space.units[i].clonal:  # only its growth can unsettle the others, however its own genes drift or turn
         values = values[margin.excess(values) < -margin.tolerance]
     return np.append(values, mix.growth), [Invasion(i, None, mix.growth, margin.any_grows(mix.growth), mix.frequencies)]
 
 
+def _beside_growth(space: Space, mix: Mix) -> Eigenvalues:
+    """The other eigenvalues of a rare species' classes. Those that outgrow the mix are its genes' own affair."""
+    if not mix.of_shares:
+        return mix.eigenvalues
+    values = mix.eigenvalues[space.margin.excess(mix.eigenvalues) <= space.margin.tolerance]
+    return values * mix.growth if space.discrete else values + mix.growth
+
+
+@lru_cache(maxsize=64)
 def rare_mixes(root: Root, i: int) -> list[Mix]:
     """The mixes at which absent species `i` can stay while it is rare."""
     space, units = root.space, root.space.units[i]
     if units.clonal or len(units.copies) == 1:
         return [_fastest_clones(root, i)]
-    rare = replace(space, units=(replace(units, typical=1),), law=lambda mix: _law_of_mix(root, i, mix))
     corners = units.mixed(np.eye(units.alleles))
+    if units.staged and units.alleles == 1 and not units.moving:
+        return [_stable_classes(root, i, corners[0])]
+    rare = replace(space, units=(replace(units, typical=1),), law=lambda mix: _law_of_mix(root, i, mix))
     hints = _near_peaks(root, i) if units.moving else np.empty((0, rare.size))
     mixes = [_mix(root, i, each) for each in find_roots(rare, hints, MIX_EFFORT, rare=True)[0]]
     if units.moving:
         evolved = _evolved(root, i)
         if not any(np.isclose(mix.growth, evolved.growth, rtol=SAME) for mix in mixes):
             mixes.append(evolved)
+    elif units.staged:  # those who never breed again may outlast the rest, and then no mix has every class
+        fixed = {int(mix.frequencies.argmax()) for mix in mixes if np.count_nonzero(mix.frequencies) == 1}
+        if not units.species.mutation:
+            mixes += [_stable_classes(root, i, corner) for allele, corner in enumerate(corners) if allele not in fixed]
+        return mixes or [_stable_classes(root, i, corners.mean(axis=0))]
     # With no young at all, or genes that never settle, try each allele alone.
     return mixes or [
         Mix(corner @ units.copies, float(growth_when_rare(root, i, corner)), np.empty(0, complex)) for corner in corners
     ]
+
+
+def _stable_classes(root: Root, i: int, shares: Array) -> Mix:
+    """Among the units that these shares have. It is linearised with all of them present, since mothers need sires."""
+    space, own, growth = root.space, shares > 0, np.inf
+    nudges, shares = NUDGE * np.eye(len(shares))[own], shares.copy()
+    for _ in range(MOST_ROUNDS):  # the second finds the same, unless a formula reads the stages' shares
+        changes = _change_when_rare(root, i, np.vstack([shares, shares + nudges]))[:, own]
+        if not np.isfinite(changes).all():
+            return Mix(shares @ space.units[i].copies, np.nan, np.empty(0, complex))
+        rates, vectors = np.linalg.eig((changes[1:] - changes[0]).T / NUDGE + space.no_growth * np.eye(len(nudges)))
+        first, earlier = rates.real.argmax(), growth
+        growth, stable = float(rates[first].real), np.abs(vectors[:, first]) + NUDGE**2
+        shares[own] = stable / stable.sum()
+        if abs(growth - earlier) < space.margin.tolerance:
+            break
+    return Mix(shares @ space.units[i].copies, growth, np.delete(rates, first).astype(complex), of_shares=False)
 
 
 def _near_peaks(root: Root, i: int) -> Array:
@@ -203,7 +244,7 @@ def _fastest_clones(root: Root, i: int) -> Mix:
         return Mix(copies.mean(axis=0), np.nan, np.empty(0, complex))
     rates, vectors = np.linalg.eig(jacobian)
     alleles = np.abs(vectors[:, rates.real.argmax()]) @ copies
-    return Mix(alleles / alleles.sum(), values[0].real, values[1:])
+    return Mix(alleles / alleles.sum(), values[0].real, values[1:], of_shares=False)
 
 
 def _change_when_rare(root: Root, i: int, mixes: Array) -> Array:

@@ -25,6 +25,8 @@ PUT_BACK = 1e-30  # the share at which it is tried again
 FAINT = 1e-50  # a share that may go on to underflow
 THINNINGS = np.geomspace(1e-9, 1, 256)  # factors by which crowding is eased
 CREEP = 5e-3  # a relative change in one step
+LIFETIMES = 16  # in which a trace's classes find their shares, at a step or a turnover for each class
+PEAK_SAMPLES = 1000
 MOST_EVALUATIONS = 40_000  # of the rates, in one solution for many paths
 
 
@@ -36,7 +38,13 @@ class Stretch:
     times: Array
     points: Array
     carried: Mask  # the units that the path has, including any that are too rare for a float
+    faint: Mask  # the units that have been so rare, or nearly
     finished: bool  # whether the solver reached the horizon, so that nothing more can happen
+
+    @property
+    def at_stake(self) -> Mask:
+        """The carried units, but for the classes that are empty just now because no cohort is passing through."""
+        return self.carried & (self.faint | (self.points[-1] > 0) | ~self.space.staged)
 
     @cached_property
     def tail(self) -> Array:
@@ -92,16 +100,18 @@ class Trajectory:
 
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
-        _check_traits(self._state)  # a skip may have gone far
+        check_traits(self._state)  # a skip may have gone far
         times, rows = zip(*islice(self._samples(), steps), strict=True)
         states = self._state.with_amounts(np.array(rows))
-        _check_traits(states)
+        check_traits(states)
         points = self._system.point(states)
         self._faint |= _are_faint(space, points)
         if space.discrete:
             self._faint |= _underflowed(space, np.vstack([self._system.point(self._state), points]))
         carried = self._faint | points[len(points) // 2 :].any(axis=0)
-        stretch = Stretch(space, self._time + np.array(times), points, carried, finished=len(times) < steps)
+        stretch = Stretch(
+            space, self._time + np.array(times), points, carried, self._faint.copy(), finished=len(times) < steps
+        )
         self._stiff = len(stretch.crossings) < 2 and (self._stiff or stretch.creeping)
         self.skip_to(stretch.times[-1], points[-1])
         return stretch
@@ -124,7 +134,7 @@ class Trajectory:
                 yield solver.t, solver.y.copy()
 
 
-def _check_traits(states: State) -> None:
+def check_traits(states: State) -> None:
     for i, means in states.trait_means.items():
         for trait, mean in zip(states.species_of(i).heritable, means, strict=True):
             if trait.sd and (np.abs(mean - trait.mean) > FURTHEST * trait.sd)[states.totals[i] > 0].any():
@@ -145,7 +155,8 @@ def _underflowed(space: Space, path: Array) -> Mask:
     """
     lost = (path[:-1] > 0) & (path[1:] == 0) & (path[-1] == 0)
     faint = np.zeros(space.size, bool)
-    for generation in np.flatnonzero(lost.any(axis=1)):
+    last_losses = len(lost) - 1 - lost[::-1].argmax(axis=0)
+    for generation in np.unique(last_losses[lost.any(axis=0)]):
         faint |= lost[generation] & _are_faint(space, space.law(THINNINGS[:, None] * path[generation]))
     return faint
 
@@ -198,22 +209,44 @@ def advance(space: Space, points: Array, duration: float) -> Array:
 
 
 def rare_units(space: Space, path: Array, rare: float = GONE) -> Mask:
-    """The units of the species, and the carriers of the alleles, that stay this rare all along a path."""
+    """The units of the species, the carriers of the alleles, and the classes that stay this rare all along a path."""
     species = space.by_unit(space.totals(path).max(axis=0) / space.typical) < rare
     alleles = np.hstack(space.frequencies(path)).max(axis=0) < rare
-    return species | (space.copies @ alleles > 0)
+    return species | (space.copies @ alleles > 0) | _rare_classes(space, path, rare)
+
+
+def _rare_classes(space: Space, path: Array, rare: float = GONE) -> Mask:
+    """Founders may have been put in a class that nobody else reaches."""
+    return space.staged & (path < rare * space.by_unit(space.totals(path))).all(axis=0)
 
 
 def without_vanishing(space: Space, path: Array) -> Array:
     """The path's last point, without what is rare all along it and has fallen."""
     risen = path[-1] @ space.copies > path[0] @ space.copies
-    return without(space, path[-1], rare_units(space, path) & (space.copies @ risen == 0))
+    drained = _rare_classes(space, path) & (path[-1] <= path[0])
+    return without(space, path[-1], drained | (rare_units(space, path) & (space.copies @ risen == 0)))
+
+
+def without_fading_cohorts(space: Space, turn: Array) -> Array:
+    """The end of one turn of a cycle, without what is vanishing.
+
+    Where all breed at one age, cohorts never mix, and one may die out though others keep passing through its classes.
+    """
+    point = without_vanishing(space, turn)
+    fading = _rare_classes(space, turn[-1:]) & (point < turn[0])
+    if not space.discrete or not fading.any():
+        return point
+    return point * (~fading | (advance(space, point * ~fading, len(turn) - 1) > 0))
 
 
 def without(space: Space, point: Array, units: Mask) -> Array:
-    """The point without these units, but for those that mutation or immigration would bring back."""
-    fed = space.change(point * ~units) != 0
-    return point * (~units | fed)
+    """The point without these units, but for those that mutation, immigration or ageing would bring back."""
+    for _ in range(space.classes):
+        fed = units & (point > 0) & (space.change(point * ~units) != 0)
+        if not fed.any():
+            break
+        units = units & ~fed
+    return point * ~units
 
 
 def can_come_back(space: Space, point: Array, carried: Mask, duration: float) -> bool:
@@ -225,8 +258,24 @@ def can_come_back(space: Space, point: Array, carried: Mask, duration: float) ->
     if not lost.any():
         return False
     typical = space.by_unit(space.typical)
-    earlier = advance(space, np.where(lost, PUT_BACK * typical, point), duration)
-    later = advance(space, earlier, duration)
-    before, after = (each * lost / typical @ space.copies for each in (earlier, later))
+    traced = np.where(lost, PUT_BACK * typical, point)
+    if space.staged.any():
+        duration *= np.ceil(LIFETIMES * space.classes / (duration * space.paces.min()))
+        before, after = _peaks(space, point, traced, duration)
+    else:
+        earlier = advance(space, traced, duration)
+        later = advance(space, earlier, duration)
+        before, after = (each * lost / typical @ space.copies for each in (earlier, later))
     declines = (after <= before * (1 + NEUTRAL * duration * space.paces.max())) & (after < GONE)
     return not declines.all()
+
+
+def _peaks(space: Space, point: Array, traced: Array, duration: float) -> Array:
+    """The most of each allele in the trace, over the second and the third `duration`. It swings as cohorts age."""
+    pair = np.array([point, traced])
+    if space.discrete:
+        paths = iterate(space, pair, 3 * int(duration))[1:]
+    else:
+        paths = flow(space, pair, 3 * duration, tolerance=1e-7)(np.linspace(0, 3 * duration, 3 * PEAK_SAMPLES + 1)[1:])
+    trace = paths[:, 1] * (paths[:, 0] == 0) / space.by_unit(space.typical) @ space.copies
+    return np.asarray(trace.reshape(3, -1, trace.shape[-1]).max(axis=1)[1:])

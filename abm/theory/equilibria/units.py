@@ -1,9 +1,10 @@
 """One population's state as positive coordinates, with no more of them than its dynamics need.
 
-A coordinate is the density of a *unit*. A *class* is an allele where genotypes keep to Hardy-Weinberg proportions
-(which has the eigenvalues of N and p), else a genotype among newborns, else a kind. What is absent is exactly 0.
+A coordinate is the density of a *unit*. A *group* is an allele where genotypes keep to Hardy-Weinberg proportions
+(which has the eigenvalues of N and p), else a genotype among newborns, else (in continuous time, or with stages) a
+kind. What is absent is exactly 0.
 
-Without heritable traits, each class is one unit. With them it is shared out among several, whose log ratios to the
+Without heritable traits, each group is one unit. With them it is shared out among several, whose log ratios to the
 first are its traits' means. So whatever is done to the logarithms of densities is also done to those means.
 """
 
@@ -13,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from abm.model.species import Rates, Species
+from abm.model.structure import Indices
 from abm.theory.genes import hardy_weinberg, ratio
 from abm.theory.state import Array, total
 from abm.theory.variation.normal import NormalSpread
@@ -36,16 +38,34 @@ class Units:
 
     @property
     def clonal(self) -> bool:
-        """Whether each unit just makes more of itself."""
+        """Whether each allele's units just make more of themselves."""
         return self.species.genetics.ploidy == 1 and not self.moving
 
     @property
-    def in_a_class(self) -> int:
+    def staged(self) -> bool:
+        return self.species.structure.staged
+
+    @property
+    def classes(self) -> int:
+        return self.species.structure.axes["class"]
+
+    @cached_property
+    def life_class(self) -> Indices:
+        """Of each unit, in a species with stages."""
+        return np.repeat(self.species.structure.life_class, self.in_a_group)
+
+    @cached_property
+    def stage(self) -> Indices:
+        """Likewise."""
+        return np.repeat(self.species.structure.stage, self.in_a_group)
+
+    @property
+    def in_a_group(self) -> int:
         return 1 + len(self.moving)
 
     @cached_property
-    def _by_sex(self) -> bool:
-        return isinstance(self.species.cycle, Rates) and not self.paired
+    def _by_kind(self) -> bool:
+        return (self.staged or isinstance(self.species.cycle, Rates)) and not self.paired
 
     @cached_property
     def copies(self) -> Array:
@@ -53,70 +73,70 @@ class Units:
         if self.paired:
             return np.eye(self.alleles)
         by_genotype = self.species.genetics.copies / self.species.genetics.ploidy
-        by_class = by_genotype[self.species.structure.genotype] if self._by_sex else by_genotype
-        return np.repeat(by_class, self.in_a_class, axis=0)
+        by_group = by_genotype[self.species.structure.genotype] if self._by_kind else by_genotype
+        return np.repeat(by_group, self.in_a_group, axis=0)
 
-    def by_class(self, units: Array) -> Array:
-        """With a further axis, for the units of each class."""
-        return units.reshape(*units.shape[:-1], units.shape[-1] // self.in_a_class, self.in_a_class)
+    def by_group(self, units: Array) -> Array:
+        """With a further axis, for the units of each group."""
+        return units.reshape(*units.shape[:-1], units.shape[-1] // self.in_a_group, self.in_a_group)
 
     def expand(self, units: Array) -> Array:
         """Densities by kind."""
         if self.paired:
             units = total(units) * hardy_weinberg(ratio(units, total(units)), self.species.genetics)
         elif self.moving:
-            units = self.by_class(units).sum(axis=-1)
-        return units if self._by_sex else self.species.structure.share_between_sexes(units)
+            units = self.by_group(units).sum(axis=-1)
+        return units if self._by_kind else self.species.structure.share_between_sexes(units)
 
     def spread(self, units: Array, like: Spread) -> NormalSpread:
         assert isinstance(like, NormalSpread)
-        shifts, parts = [np.zeros(self.species.structure.kinds)] * len(like.shifts), self.by_class(units)
+        shifts, parts = [np.zeros(self.species.structure.kinds)] * len(like.shifts), self.by_group(units)
         with np.errstate(all="ignore"):
             logs = np.where(total(parts) > 0, SDS_IN_A_LOG * np.log(parts[..., 1:] / parts[..., :1]), 0)
-        for place, by_class in zip(self.moving, np.moveaxis(logs, -1, 0), strict=True):
-            shifts[place] = by_class if self._by_sex else self.species.structure.for_each_kind(by_class)
+        for place, by_group in zip(self.moving, np.moveaxis(logs, -1, 0), strict=True):
+            shifts[place] = by_group if self._by_kind else self.species.structure.for_each_kind(by_group)
         return like.with_shifts(shifts)
 
     def contract(self, by_kind: Array, spread: Spread | None = None) -> Array:
         """With no spread, the traits' means are the founders'."""
-        genetics, classes = self.species.genetics, self._classes(by_kind)
+        genetics, groups = self.species.genetics, self._groups(by_kind)
         if self.paired:
-            return classes @ genetics.copies / genetics.ploidy
+            return groups @ genetics.copies / genetics.ploidy
         if not self.moving:
-            return classes
-        logs = np.zeros((*classes.shape, self.in_a_class))
+            return groups
+        logs = np.zeros((*groups.shape, self.in_a_group))
         if isinstance(spread, NormalSpread):
             for part, place in enumerate(self.moving, 1):
-                logs[..., part] = ratio(self._classes(by_kind * spread.shifts[place]), classes) / SDS_IN_A_LOG
+                logs[..., part] = ratio(self._groups(by_kind * spread.shifts[place]), groups) / SDS_IN_A_LOG
         shares = np.exp(logs - logs.max(axis=-1, keepdims=True))
-        return self._flat(classes[..., None] * shares / total(shares))
+        return self._flat(groups[..., None] * shares / total(shares))
 
     def rates(self, units: Array, changes: Array, spread: Spread | None) -> Array:
         """Continuous time: the units' rates of change, from those of the population's `amounts`."""
         gains = changes[..., : self.species.structure.kinds]
         if not (self.moving and isinstance(spread, NormalSpread)):
             return self.contract(gains)
-        parts, pulls = self.by_class(units), spread.pulls(changes)
+        parts, pulls = self.by_group(units), spread.pulls(changes)
         pull = np.stack([0 * gains, *(pulls[place] for place in self.moving)], axis=-1) / SDS_IN_A_LOG
         shares = ratio(parts, total(parts))
         of_the_present = shares * (gains[..., None] + pull - total(shares * pull))
-        of_the_absent = self.by_class(self.contract(gains, spread.with_amounts(changes)))
+        of_the_absent = self.by_group(self.contract(gains, spread.with_amounts(changes)))
         return self._flat(np.where(total(parts) > 0, of_the_present, of_the_absent))
 
     def mixed(self, frequencies: Array) -> Array:
-        """A density of 1 with these allele frequencies, mated at random."""
-        by_genotype = hardy_weinberg(frequencies, self.species.genetics)
-        return self.contract(self.species.structure.share_between_sexes(by_genotype))
+        """A density of 1 with these allele frequencies, mated at random, and with as many in each class."""
+        structure, by_genotype = self.species.structure, hardy_weinberg(frequencies, self.species.genetics)
+        return self.contract(structure.for_each_kind(by_genotype) / (len(structure.sexes) * self.classes))
 
     def shifted(self, units: Array, sds: Array) -> Array:
         """With each moving mean so many of the founders' standard deviations further on, along the last axis."""
-        parts = self.by_class(units)
+        parts = self.by_group(units)
         tilts = np.exp(np.concatenate([0 * sds[..., :1], sds], axis=-1) / SDS_IN_A_LOG)
         tilted = parts * tilts[..., None, :]
         return self._flat(tilted * ratio(total(parts), total(tilted)))
 
-    def _classes(self, by_kind: Array) -> Array:
-        return by_kind if self._by_sex else self.species.structure.genotype_totals(by_kind)
+    def _groups(self, by_kind: Array) -> Array:
+        return by_kind if self._by_kind else self.species.structure.genotype_totals(by_kind)
 
-    def _flat(self, by_class: Array) -> Array:
-        return by_class.reshape(*by_class.shape[:-2], len(self.copies))
+    def _flat(self, by_group: Array) -> Array:
+        return by_group.reshape(*by_group.shape[:-2], len(self.copies))

@@ -69,6 +69,7 @@ def _check_life_cycle(species: Species) -> None:
     cycle = species.cycle
     assert isinstance(cycle, Generations)
     extras = {
+        "stages": species.structure.staged,
         "more than two alleles, or clones": not has_classic_locus(species),
         "separate sexes": species.structure.separate_sexes,
         "larvae": cycle.larvae,

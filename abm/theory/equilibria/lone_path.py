@@ -1,0 +1,247 @@
+"""Where the start leads, in a system that is too large to search, and whether that ending is stable.
+
+The path is followed step by step, with no leaps, for a bounded amount of work. Its stability comes from `disturbance`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.errors import LimitError
+from abm.theory.equilibria import aperiodic, disturbance
+from abm.theory.equilibria.cycles import CLOSE, EXACT, ON_THE_CIRCLE, Cycle
+from abm.theory.equilibria.disturbance import Growth
+from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled, untimed
+from abm.theory.equilibria.rest import NEAR, STILL
+from abm.theory.equilibria.space import Space, System
+from abm.theory.equilibria.stability import Equilibrium, Invasion
+from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, check_traits
+from abm.theory.equilibria.walking import affordable_steps, walk
+from abm.theory.genes import ratio
+from abm.theory.state import Array, Mask, State
+
+MOST_DOUBLINGS = 6  # at which the whole of the affordable work is done
+KEPT, FEWEST_KEPT = 3e6, 1000  # of a stretch: its numbers, and its points
+QUIET = 1e-7  # the relative movement below which a path is not followed further
+LIFETIMES, FEWEST_CLASSES = (
+    6,
+    24,
+)  # a lifetime is taken as a step or a turnover for each class, and for at least so many
+TURNS = 24  # of a cycle, for which a disturbance is followed
+FALLING = 0.9  # of its first value in a stretch's later half, to which something rare must fall to be left out
+
+
+def follow_alone(system: System, doublings: int) -> tuple[Fate, Equilibrium | None]:
+    """The equilibrium is the one at which it rests, if it does."""
+    path = _Path(system, affordable_steps(system) // 2 ** (max(0, MOST_DOUBLINGS - doublings) // 2))
+    steps, fate = max(FIRST_GENERATIONS, 2 * system.space.classes), Fate.at_the_start(system)
+    try:
+        while True:
+            is_last = path.steps_left < 3 * steps
+            stretch = path.extend(path.steps_left if is_last else steps)
+            fate, is_last = unsettled(system, stretch), is_last or stretch.finished
+            if ending := _rest(path, stretch, is_last):
+                return ending
+            if fate.swinging and (named := _swings(path, stretch, fate, is_last)):
+                return named, None
+            if is_last:
+                return fate, None
+            steps *= 2
+    except LimitError as failure:
+        return replace(fate, kind="runaway", failure=untimed(failure)), None
+
+
+class _Path:
+    def __init__(self, system: System, budget: int) -> None:
+        self.system, self.state, self.time = system, system.start, 0.0
+        self.budget = self.steps_left = max(budget, FIRST_GENERATIONS)
+        self.restless_until = 0.0
+        self._faint = np.zeros(system.space.size, bool)
+
+    def extend(self, steps: int) -> Stretch:
+        """A long stretch keeps only every so many points, and its last."""
+        space, times, points, taken, elapsed = self.system.space, [], [], 0, 0.0
+        stride = int(steps / max(KEPT / space.size, FEWEST_KEPT)) | 1  # odd, to see both halves of a cycle of 2
+        for taken, elapsed, self.state in walk(self.system, self.state, steps):  # noqa: B020
+            if (steps - taken) % stride == 0:
+                times.append(self.time + elapsed)
+                points.append(self.system.point(self.state))
+        if taken < steps:  # the solver has reached its horizon
+            times.append(self.time + elapsed)
+            points.append(self.system.point(self.state))
+        check_traits(self.state)
+        self.time, self.steps_left, path = times[-1], self.steps_left - steps, np.array(points)
+        away = space.totals(np.abs(path - path[-1])) > NEAR * np.maximum(space.totals(path[-1]), GONE * space.typical)
+        self.restless_until = np.array(times)[away.any(axis=1)].max(initial=self.restless_until)
+        alleles = path / space.by_unit(space.typical) @ space.copies
+        self._faint |= space.copies @ ((alleles > 0) & (alleles < FAINT)).any(axis=0) > 0
+        carried = self._faint | path[len(path) // 2 :].any(axis=0)
+        return Stretch(space, np.array(times), path, carried, self._faint.copy(), finished=taken < steps)
+
+    @property
+    def lifetimes(self) -> float:
+        """The least time for which a disturbance is followed."""
+        return LIFETIMES * max(max(units.classes, FEWEST_CLASSES) / units.pace for units in self.system.space.units)
+
+    def measure(self, growth: Callable[[float, int], Growth], runs: int) -> Growth:
+        """Briefly; and if no eigenvalue stands out, for as long as the path took to settle. So many share the work."""
+        found = growth(self.lifetimes, self.budget // (1 + runs))
+        if found.turning is None and found.rate > -np.inf:
+            return growth(max(self.restless_until, 4 * self.lifetimes), self.budget // (1 + runs))
+        return found
+
+
+class _Absentee(NamedTuple):
+    population: int
+    allele: int | None  # None for the whole species
+    few: Array  # by kind: what a few of it would be
+
+    def growth(self, path: _Path, state: State, runs: int) -> Growth:
+        return path.measure(partial(disturbance.invasion, path.system, state, self.population, self.few), runs)
+
+    def is_carried(self, system: System, stretch: Stretch) -> bool:
+        alleles = stretch.carried[system.space.parts[self.population]] @ system.space.units[self.population].copies
+        return bool(alleles.any() if self.allele is None else alleles[self.allele])
+
+
+def _vanishing(space: Space, tail: Array, rare: float) -> Mask:
+    """The units of the species, and the carriers of the alleles, that are this rare and have fallen."""
+    earlier, later = (space.measures(each).max(axis=0) for each in np.array_split(tail, 2))
+    wholes = np.concatenate([space.typical, np.ones(space.copies.shape[1])])
+    species, alleles = np.split((later < rare * wholes) & (later <= FALLING * earlier), [len(space.units)])
+    return np.asarray(space.by_unit(species) | (space.copies @ alleles > 0))
+
+
+def _without_the_vanishing(path: _Path, stretch: Stretch, rare: float) -> tuple[State, Mask]:
+    """The path's last state, and the units that it has lost. Mutation or immigration may keep them all."""
+    system, gone = path.system, _vanishing(stretch.space, stretch.tail, rare)
+    state = system.state(stretch.points[-1] * ~gone, like=path.state)
+    *_, later = next(walk(system, state, 1))
+    if system.point(later)[gone].any():
+        return path.state, np.zeros_like(gone)
+    return replace(state, strict=True), gone
+
+
+def _movement(space: Space, points: Array) -> float:
+    """The greatest relative range: of a population's units together, or of any N or frequency."""
+    measures = space.measures(points)
+    of_units = ratio(space.totals(np.ptp(points, axis=0)), space.totals(points[-1]))
+    return float(max(of_units.max(), ratio(np.ptp(measures, axis=0), measures.max(axis=0)).max()))
+
+
+def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibrium] | None:
+    """While work remains, it must have come closer than the evidence needs, which gives more digits."""
+    system, space, near = path.system, stretch.space, NEAR if is_last else QUIET
+    if len(stretch.points) < 4:
+        return None
+    recent = stretch.points[-2:] if stretch.finished else stretch.tail[len(stretch.tail) // 2 :]
+    state, gone = _without_the_vanishing(path, stretch, near)
+    movement = _movement(space, recent * ~gone)
+    if movement > near:
+        return None
+    absent, within = _absent(state), []
+    if system.point(state).any():
+        within = [path.measure(partial(disturbance.recovery, system, state), 1 + len(absent))]
+    # Slowness is no evidence. It must be drawing in fast enough to be near its end, unless it has stopped.
+    span = stretch.times[-1] - stretch.times[-len(recent)]
+    drawn_in = all(each.shrinks and movement < NEAR * -np.expm1(each.rate * span) for each in within)
+    if not (drawn_in or movement < STILL):
+        return None
+    outside = [each.growth(path, state, 1 + len(absent)) for each in absent]
+    invasions = []
+    for each, growth in zip(absent, outside, strict=True):
+        if not growth.shrinks and each.is_carried(system, stretch):
+            return None
+        value = float(np.exp(growth.rate)) if space.discrete else growth.rate
+        invasions.append(Invasion(each.population, each.allele, value, growth.grows))
+    measured = next((each.rate for each in within if each.turning is None and np.isfinite(each.rate)), None)
+    fate = Fate("rest", path.time, system.state(system.point(state)[None]), exponent=measured)
+    return fate, _equilibrium(space, replace(state, strict=False), within, outside, invasions)
+
+
+def _absent(state: State) -> list[_Absentee]:
+    found = []
+    for i, frequencies in enumerate(state.frequencies):
+        species, missing = state.species_of(i), frequencies == 0
+        if missing.all():
+            found.append(_Absentee(i, None, np.ones(species.structure.kinds)))
+            continue
+        copies = species.genetics.copies
+        for allele in np.flatnonzero(missing):
+            carriers = (copies[:, allele] == 1) & (copies[:, missing].sum(axis=1) == 1)
+            found.append(_Absentee(i, int(allele), species.structure.for_each_kind(carriers.astype(float))))
+    return found
+
+
+def _equilibrium(
+    space: Space, state: State, within: list[Growth], outside: list[Growth], invasions: list[Invasion]
+) -> Equilibrium:
+    """Its eigenvalues are only the leading one of those present, if it stood out, and that of each invader."""
+    values = [complex(each.growth) for each in invasions]
+    for each in within:
+        if each.turning is not None:
+            value = complex(each.rate, each.turning)
+            value = complex(np.exp(each.rate) * np.exp(1j * each.turning)) if space.discrete else value
+            values += [value, value.conjugate()] if abs(value.imag) > each.error else [complex(value.real)]
+    stable = all(each.shrinks for each in within + outside)
+    return Equilibrium(
+        state=state,
+        eigenvalues=space.margin.sorted(np.array(values, complex)),
+        invasions=tuple(invasions),
+        stable=stable,
+        intrinsically_stable=stable,
+        restricted_stable=all(each.shrinks for each in within),
+        marginal=not stable and not any(each.grows for each in within + outside),
+    )
+
+
+def _swings(path: _Path, stretch: Stretch, fate: Fate, is_last: bool) -> Fate | None:
+    """A cycle that closes is named at once, and other swings only at the end."""
+    system, space = path.system, stretch.space
+    orbit = _closed_orbit(path, stretch) if space.discrete else None
+    if orbit is None and not is_last:
+        return None
+    state, gone = _without_the_vanishing(path, stretch, GONE)
+    if orbit is None and aperiodic.has_trend(space, stretch.points * ~gone):
+        return None
+    if orbit is not None and _has_drifted(space, stretch.points[-1] * ~gone, orbit[0][-1] * ~gone):
+        return None
+    lost = [each for each in _absent(state) if each.is_carried(system, stretch)]
+    if not all(each.growth(path, state, 1 + len(lost)).shrinks for each in lost):
+        return None
+    duration = path.time / 2 if orbit is None else max(path.lifetimes, TURNS * orbit[1])
+    gaps = disturbance.separation(system, state, duration, path.budget // 2)
+    if gaps is None:
+        return None
+    if orbit is None:
+        return named_swings(system, stretch, gaps, fate)
+    points, period = orbit
+    multiplier = 1.0 if gaps.regular else float(np.exp(gaps.exponents[0] * period))
+    if multiplier > 1 + ON_THE_CIRCLE:
+        return None
+    return Fate("cycle", fate.time, system.state(points), period, Cycle(points, period, multiplier))
+
+
+def _has_drifted(space: Space, start: Array, end: Array) -> bool:
+    """In any N or frequency, however rare."""
+    return not np.allclose(space.measures(end), space.measures(start), rtol=10 * EXACT, atol=0)
+
+
+def _closed_orbit(path: _Path, stretch: Stretch) -> tuple[Array, int] | None:
+    """Discrete time: points of the next turn and its length, if the path leaves where it is and comes back."""
+    system, space, start = path.system, stretch.space, stretch.points[-1]
+    longest = int(np.ptp(stretch.times)) // 4
+    scale = space.by_unit(np.maximum(space.totals(stretch.tail).max(axis=0), GONE * space.typical))
+    stride, points, furthest = 1 + int(longest * space.size / KEPT), list[Array](), 0.0
+    for step, _, state in walk(system, path.state, longest):
+        point = system.point(state)
+        away = (np.abs(point - start) / scale).max()
+        furthest = max(furthest, away)
+        if away < EXACT * furthest and furthest > CLOSE * stretch.swing:
+            return np.array([*points, point]), step
+        if step % stride == 0 or step < FIRST_GENERATIONS:
+            points.append(point)
+    return None

@@ -1,0 +1,198 @@
+"""Equilibria, stability, invasion and endings of species with stages, against answers worked out by hand."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import abm
+from abm.theory.equilibria import space
+from abm.theory.equilibria.search import survey
+from tests.report.legibility import assert_legible
+from tests.studies.analyse.support import read, said
+
+C_PA, MU_A = "species.beetle.traits.c_pa", "species.beetle.traits.mu_a"
+QUICK = {"duration": 10, "replicates": 1, "workers": 1, "seed": 1}
+
+
+def one_species(*stages, **keys):
+    return {"duration": 10, "species": {"x": {**keys, "stages": list(stages)}}}
+
+
+def blowflies(delay, P, **keys):
+    start = {"N": 900, **({"p_A": 1} if keys.get("alleles") else {})}
+    adult = {"name": "adult", "start": start, "fecundity": "P*exp(-N_adult/400)", "stay": 0.85}
+    return one_species({"name": "young", "steps": delay}, adult, traits={"P": P}, **keys)
+
+
+def delayed_roots(delay, slope):
+    """Of λ^(delay + 1) - 0.85 λ^delay = slope, the greatest first."""
+    roots = np.roots([1, -0.85, *[0] * (delay - 1), -slope])
+    return roots[np.lexsort((-roots.imag, -np.abs(roots).round(9)))]
+
+
+def erlang(classes, P):
+    young = {"name": "young", "steps": classes, "advance": classes / 14}
+    return one_species(young, {"name": "adult", "start": {"N": 900}, "birth": f"{P}*exp(-N_adult/400)", "death": 0.16})
+
+
+def erlang_root(classes, P):
+    """The rightmost of (λ + δ) (1 + λ/rate)^classes = δ (1 - log(P/δ)), as a polynomial in 1 + λ/rate."""
+    rate = classes / 14
+    roots = rate * (np.roots([rate, 0.16 - rate, *[0] * (classes - 1), -0.16 * (1 - math.log(P / 0.16))]) - 1)
+    return max(roots, key=lambda root: (root.real.round(9), root.imag))
+
+
+@pytest.fixture
+def unsearched(monkeypatch):
+    """Small life cycles take the way of large ones."""
+    monkeypatch.setattr(space, "MOST_STAGED_UNITS", 0)
+
+
+def test_the_flour_beetles_control_is_stable_with_the_eigenvalues_of_its_jacobian():
+    b, c_el, c_ea, c_pa, mu_l, mu_a = 6.598, 0.01209, 0.01155, 0.0047, 0.2055, 0.007629
+    result = abm.analyse("flour-beetle", set={C_PA: c_pa, MU_A: mu_a})
+    first = result.equilibria.iloc[0]
+    L, P, A = first[["N_larva", "N_pupa", "N_adult"]]
+    eggs, pupae = b * math.exp(-c_el * L - c_ea * A), math.exp(-c_pa * A)
+    assert pytest.approx([eggs * A, (1 - mu_l) * L, P * pupae + (1 - mu_a) * A]) == [L, P, A]
+    jacobian = [[-c_el * L, 0, eggs - c_ea * L], [1 - mu_l, 0, 0], [0, pupae, 1 - mu_a - c_pa * P * pupae]]
+    found = result.eigenvalues.query("equilibrium == 0")["real"]
+    assert sorted(found) == pytest.approx(sorted(np.linalg.eigvals(jacobian).real), abs=1e-6)
+    assert first["stable"] and result.to_dict()["ending"]["equilibrium"] == 0
+    assert result.growth is None
+
+
+def test_the_flour_beetle_passes_through_chaos_to_a_cycle_of_three():
+    result = abm.analyse("flour-beetle", vary={C_PA: [0.35, 1]}, **QUICK)
+    ending = result.to_dict()["ending"]
+    assert ending["kind"] == "chaos" and ending["lyapunov_exponent"] == pytest.approx(0.10, abs=0.01)
+    assert result.outcomes["outcome"].tolist() == ["chaos", "cycles"]
+    assert result.to_dict()["vary"]["points"][1]["ending"]["period"] == 3
+    assert "Bifurcation diagram of beetle N_adult" in [chart.name for chart in result._page().charts]
+
+
+@pytest.mark.parametrize(("delay", "P", "stable"), [(2, 6.5, True), (14, 1.0, True), (14, 6.5, False)])
+def test_the_blowflies_eigenvalues_solve_the_characteristic_equation(delay, P, stable):
+    (rest,) = (each for each in survey(abm.load(blowflies(delay, P)), doublings=0).equilibria if each.interior)
+    assert rest.state.by_stage[0][1] == pytest.approx(400 * math.log(P / 0.15))
+    assert rest.eigenvalues == pytest.approx(delayed_roots(delay, 0.15 * (1 - math.log(P / 0.15))), abs=1e-6)
+    assert rest.stable == stable
+
+
+def test_a_chain_of_rates_has_the_root_of_its_characteristic_equation():
+    rest = survey(abm.load(erlang(6, 0.5))).equilibria[0]
+    assert rest.stable and rest.eigenvalues[0] == pytest.approx(erlang_root(6, 0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize("sexes", ["hermaphrodite", "separate"])
+def test_a_rare_allele_of_a_biennial_grows_by_the_root_of_its_advantage(sexes):
+    seedling = {"name": "rosette", "start": {"N": 50, "p_A": 0.5}, "advance": {"AA": 0.4, "Aa": 0.5, "aa": 0.2}}
+    adult = {"name": "flowering", "start": {"N": 20, "p_A": 0.5}, "fecundity": "16/(1 + N_flowering/20)"}
+    result = abm.analyse(one_species(seedling, adult, alleles=["A", "a"], sexes=sexes))
+    growth = result.invasions.dropna().set_index("allele")["growth"]
+    assert [growth["a"], growth["A"]] == pytest.approx([math.sqrt(0.5 / 0.4), math.sqrt(0.5 / 0.2)])
+    assert result.to_dict()["outcome"] == "A and a coexist"
+
+
+def competitors(discrete):
+    def species(young, rate):
+        crowded = f"{young}/(1 + (one.N_adult + two.N_adult)/100)"
+        adult = {"fecundity": crowded, "stay": 0.5} if discrete else {"birth": crowded, "death": 0.5}
+        return {"stages": [{"name": "young", "advance": rate}, {"name": "adult", "start": {"N": 10}, **adult}]}
+
+    return {"duration": 10, "species": {"one": species(4, 0.5), "two": species(1, 0.8)}}
+
+
+@pytest.mark.parametrize("searched", [True, False])
+@pytest.mark.parametrize("discrete", [True, False])
+def test_an_absent_species_grows_at_the_dominant_eigenvalue_of_its_classes(discrete, searched, request):
+    if not searched:
+        request.getfixturevalue("unsearched")
+    found = survey(abm.load(competitors(discrete)))
+    (invasion,) = found.equilibria[found.destination].invasions
+    # The first species' young are held to 1 a step for each adult, or to a rate of 0.5.
+    matrix = [[0, 1 / 4], [0.8, 0.5]] if discrete else [[-0.8, 0.5 / 4], [0.8, -0.5]]
+    assert invasion.growth == pytest.approx(np.linalg.eigvals(matrix).real.max(), abs=1e-5)
+    assert (invasion.population, invasion.invades) == (1, False)
+
+
+def test_a_trait_of_the_young_goes_to_its_optimum():
+    z = {"mean": 0, "sd": 1, "heritability": 0.5, "loci": 20}
+    young = {"name": "young", "survival": "exp(-(z - 2)**2/8)"}
+    adult = {"name": "adult", "start": {"N": 50}, "fecundity": "2/(1 + N_adult/100)", "stay": 0.5}
+    found = abm.analyse(one_species(young, adult, traits={"z": z})).to_dict()
+    state = found["equilibria"][found["ending"]["equilibrium"]]["state"]["x"]
+    assert [state["mean_z"], state["N_adult"]] == pytest.approx([2, 100 * (4 * math.sqrt(4 / 5) - 1)], rel=1e-5)
+
+
+def test_no_paper_is_read_into_stages():
+    assert "does not apply: one has stages" in said(read(competitors(True), search=False)["levin_udovic"])
+
+
+def test_hundreds_of_classes_give_the_ending_of_the_start_and_say_so():
+    ages = {"name": "adult", "steps": 300, "start": {"N": 5}, "advance": 0.7, "fecundity": "0.9/(1 + N/100)"}
+    result = abm.analyse(one_species(ages))
+    # All ages are alike, so N' = 0.7 N + 0.9 N/(1 + N/100).
+    assert result.equilibria["N"].tolist() == pytest.approx([200])
+    assert result.eigenvalues["real"].tolist() == pytest.approx([0.7 + 0.9 / 9], abs=1e-4)
+    assert result.to_dict()["incomplete"] and result.to_dict()["outcome"] == "persists"
+    assert "looked no further" in str(result)
+
+
+def test_hundreds_of_classes_in_continuous_time():
+    (rest,) = survey(abm.load(erlang(250, 0.5))).equilibria
+    assert rest.state.by_stage[0][1] == pytest.approx(400 * math.log(0.5 / 0.16), rel=1e-6)
+    assert rest.stable and rest.eigenvalues[0] == pytest.approx(erlang_root(250, 0.5), abs=1e-4)
+
+
+def test_an_unsearched_ending_is_unstable_if_an_allele_that_it_lacks_would_invade(unsearched):
+    result = abm.analyse(blowflies(3, {"AA": 1, "Aa": 1.2, "aa": 1}, alleles=["A", "a"]))
+    assert result.invasions["growth"].tolist() == pytest.approx([delayed_roots(3, 0.15 * 1.2)[0].real], abs=1e-6)
+    assert result.to_dict()["outcome"] == "A fixed, unstable"
+
+
+def test_an_unsearched_path_does_not_end_while_a_rare_allele_is_growing(unsearched):
+    scenario = blowflies(3, {"AA": 1, "Aa": 2, "aa": 1}, alleles=["A", "a"])
+    result = abm.analyse(scenario, set={"species.x.stages.adult.start": {"AA": 900, "Aa": 1e-9}}, scale=1e9)
+    assert result.equilibria["p_A"].tolist() == pytest.approx([0.5])
+
+
+def test_the_solver_brings_no_absent_allele_into_an_unsearched_path(unsearched):
+    young = {"name": "young", "steps": 3, "mature": 0.3, "advance": {"AA": 1.5, "Aa": 0.6, "aa": 0.6}, "death": 0.2}
+    adult = {"name": "adult", "start": {"AA": 30}, "birth": "4.8*max(0, 1 - N/500)", "advance": 0.46}
+    result = abm.analyse(one_species(young, adult, {"name": "old", "death": 0.8}, alleles=["A", "a"], sexes="separate"))
+    assert result.invasions["allele"].tolist() == ["a"]
+
+
+def test_an_unsearched_neutral_allele_is_not_called_stable(unsearched):
+    result = abm.analyse(blowflies(3, 1, alleles=["A", "a"]), set={"species.x.stages.adult.start.p_A": 0.3})
+    assert result.equilibria["stability"].tolist() == ["neutral"]
+
+
+def test_unsearched_cycles_and_chaos_agree_with_the_return_map(monkeypatch):
+    cycling = abm.load("flour-beetle", {C_PA: 1})
+    expected = survey(cycling).fate.cycle
+    monkeypatch.setattr(space, "MOST_STAGED_UNITS", 0)
+    found = survey(cycling).fate.cycle
+    assert (found.period, found.multiplier) == pytest.approx((3, expected.multiplier), rel=0.02)
+    monkeypatch.setattr("abm.theory.equilibria.walking.WORK", 1e7)
+    fate = survey(abm.load("flour-beetle")).fate
+    assert fate.kind == "chaos" and fate.exponent == pytest.approx(0.10, abs=0.02)
+
+
+def test_a_mixture_of_sizes_rests_where_one_cohort_replaces_itself():
+    larvae = {"food": 100, "threshold": 0, "cv": 0.1, "size": "eaten", "newcomers_ate": 1}
+    adult = {"name": "adult", "start": {"N": 100}, "fecundity": "size**2", "stay": 0.5}
+    result = abm.analyse(one_species({"name": "larva", "larvae": larvae}, adult), **QUICK)
+    # L larvae make 2 L adults, each of which lays (1 + cv²) (100/L)².
+    larvae = brentq(lambda L: 2 * 1.01 * (100 / L) ** 2 - 1, 1, 1000)
+    assert result.equilibria.loc[0, ["N_larva", "N_adult"]].tolist() == pytest.approx([larvae, 2 * larvae], rel=1e-4)
+    # A cohort lays in proportion to 1/L, so λ² - λ/2 + 1/2 = 0.
+    expected = np.roots([1, -0.5, 0.5])[0]
+    assert result.eigenvalues.loc[0, ["real", "imaginary"]].tolist() == pytest.approx(
+        [expected.real, expected.imag], abs=1e-3
+    )
+    assert "a distribution of sizes" in str(result)
+    assert_legible(result._page())
