@@ -48,6 +48,8 @@ class StretchTest:
         sizes = reference_sizes(design.quantities, times, np.nanmean(values, axis=0))
         resolvable = sizes.resolvable[:, lost]
         self.size = np.mean(sizes.loose[first:, lost], axis=0, where=resolvable[first:])  # by quantity, while lost
+        # A difference in a stage is measured against its own usual number, which is this share of its `size`.
+        self._usual = np.mean(sizes.natural[first:, lost], axis=0, where=resolvable[first:]) / self.size
         paths = values[..., lost], *self._restarted(law, marks, ensemble.scale)
         observed, restarted, free = (np.where(resolvable, each / self.size, np.nan) for each in paths)
         self._rounding = (sizes.individual[:, lost] / ensemble.scale / self.size)[marks[1:]]
@@ -91,9 +93,9 @@ class StretchTest:
         paths = law.disturbed(self.design.grid.regular_times, self.quantities, sets * replicates, restart)
         return np.split(paths, sets)[:2]
 
-    def _band(self, errors: Floats) -> Bands:
+    def _band(self, errors: Floats, unit: Floats | int = 1) -> Bands:
         alphas = self._alphas._replace(differs=self._alphas.differs / WAYS_TO_DIFFER)
-        return band_of_mean(errors, alphas, self._rounding)
+        return band_of_mean(errors / unit, alphas, self._rounding / unit)
 
     def _by_quarter(self, errors: Floats) -> Floats:
         return np.stack([np.nanmean(errors[:, self.quarter == k], axis=1) for k in np.unique(self.quarter)], axis=1)
@@ -134,11 +136,13 @@ class StretchTest:
     @cached_property
     def difference(self) -> Difference | None:
         # An error in proportion to each replicate's own number is steadier as a share of that.
-        own = np.where([each.scales for each in self.quantities], np.maximum(self._predicted, SMALLEST_DIVISOR), 1)
+        numbers = np.maximum(self._predicted / self._usual, SMALLEST_DIVISOR)
+        own = np.where([each.scales for each in self.quantities], numbers, 1)
         mean = np.nanmean(self._predicted, axis=0) * self.size
         for errors, absolute in zip(self._errors, self.single, strict=True):
             # Beside a threshold a mean may miss by as much as its standard deviation, at any scale that can be had.
-            bounds = (np.abs(each.error) - each.half_width - each.sd for each in (absolute, self._band(errors / own)))
+            bands = (self._band(each, self._usual) for each in (errors, errors / own))
+            bounds = (np.abs(each.error) - each.half_width - each.sd for each in bands)
             certain = np.fmax(*bounds) / self.design.tolerance
             if found := worst(certain, absolute.scaled(self.size), mean, self.times[1:], self.quantities):
                 return found
