@@ -27,6 +27,7 @@ from abm.theory.variation.choice import effort
 
 SOLVER_STEPS = 50_000  # for one prediction
 RUN_RECORDS, RUN_GENERATIONS = 20_000, 200_000
+MOST_VALUES = 100_000_000  # of its censuses, which hold every class
 VARIED_WORK = 100_000_000  # of `effort`: integrals over heritable traits allow far fewer generations or steps
 GLANCES = 400  # at the end of a path in continuous time, to see a cycle between sparse records
 
@@ -74,6 +75,7 @@ def _within_reason(scenario: Scenario, end: float | None, records: int, theory: 
     shortened = scenario
     if end is not None:
         shortened = replace(scenario, duration=min(scenario.duration, max(end, scenario.record_every)))
+    records = min(records, MOST_VALUES // Layout(scenario).census_width)
     stride = math.ceil(record_count(shortened) / records) | 1  # odd, or a two-point cycle would vanish
     affordable = VARIED_WORK // max(1, effort(scenario))
     if shortened.discrete and shortened.duration > (most := min(RUN_GENERATIONS, affordable)):

@@ -60,7 +60,8 @@ def obstacle_to_lande(scenario: Scenario, neutral_too: bool = True) -> str | Non
         if count > MOST_TRAITS:
             return f"species `{species.name}` has {count} heritable traits, and `lande` follows up to {MOST_TRAITS}"
         if nodes(species) > MOST_CELLS:
-            return f"species `{species.name}` has too many genotypes for so many heritable traits"
+            kinds = "classes and genotypes" if species.structure.staged else "genotypes"
+            return f"species `{species.name}` has too many {kinds} for so many heritable traits"
     return None
 
 

@@ -1,5 +1,6 @@
 """What those who pupate, and newcomers, bring to the stages after the larvae's; and who reads it there."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from abm.theory.state import Mask
 
 # Cells along one value: if it is alone; if a jump or a cutoff moves along it; if it is one of two.
-CELLS, CELLS_FOR_A_CUTOFF, CELLS_OF_TWO = 96, 256, 40
+CELLS, CELLS_FOR_A_CUTOFF, CELLS_OF_TWO = 96, 256, 48
 UNDER_LANDE = 3  # times fewer, since each has its own integral over the traits, and the theory is approximate anyway
 
 
@@ -36,11 +37,11 @@ class MealPlan(NamedTuple):
     formulas: tuple[Expression, ...]  # that act on the fed
     size: Expression | None  # of the fed, as a formula of `eaten`, if that saves carrying both
     carried: tuple[Variable, ...]  # those of `eaten` and `size` whose distribution matters
-    cells: int  # along each of those
+    cells: tuple[int, ...]  # along each of those
 
     @property
     def cells_in_all(self) -> int:
-        return int(self.later.kinds * self.cells ** len(self.carried))
+        return self.later.kinds * math.prod(self.cells)
 
 
 def plan_for(scenario: Scenario, i: int) -> MealPlan:
@@ -65,17 +66,20 @@ def plan_for(scenario: Scenario, i: int) -> MealPlan:
     later = replace(structure, stages=structure.stages[larvae.stage + 1 :])
     own = {key: for_kinds(getattr(larvae, key), first, last + 1) for key in ("ability", "threshold", "cv", "size")}
     larvae = replace(larvae, ability=own["ability"], threshold=own["threshold"], cv=own["cv"], size=own["size"])
-    cells = _cells(carried, formulas, ranking=formulas[-1]) // (UNDER_LANDE if species.heritable else 1)
+    fewer = UNDER_LANDE if species.heritable else 1
+    cells = tuple(each // fewer for each in _cells(carried, formulas, ranking=formulas[-1]))
     young, feeding = slice(0, first), slice(first, last + 1)
     return MealPlan(young, feeding, fed, larvae, later, tuple(formulas), own_size, carried, cells)
 
 
-def _cells(carried: Sequence[Variable], formulas: Sequence[Expression], ranking: Expression) -> int:
+def _cells(carried: Sequence[Variable], formulas: Sequence[Expression], ranking: Expression) -> list[int]:
     """A cell's error goes as the fourth power of its width, but as the square where a formula jumps within it."""
-    if len(carried) > 1:
-        return CELLS_OF_TWO
-    jumping = any(jumps_within_cells(formula, each) for formula in formulas for each in carried)
-    return CELLS_FOR_A_CUTOFF if jumping or variables(ranking) & set(carried) else CELLS
+    cut = [each in variables(ranking) or any(jumps_within_cells(f, each) for f in formulas) for each in carried]
+    if len(carried) == 1:
+        return [CELLS_FOR_A_CUTOFF if cut[0] else CELLS]
+    if sum(cut) == 1:
+        return [CELLS_OF_TWO * 2 if own else CELLS_OF_TWO // 2 for own in cut]
+    return [CELLS_OF_TWO] * len(carried)
 
 
 def _follows_from_the_meal(species: Species, size: Expression) -> bool:

@@ -43,6 +43,11 @@ class NormalSpread(Spread):
         count = len(self.genetic)
         return replace(self, genetic=tuple(shifts[:count]), environmental=tuple(shifts[count:]))
 
+    def traits_of(self, kinds: slice) -> "NormalSpread":
+        """Of this run of kinds alone."""
+        whole = NormalSpread(self.species, self.population, self.genetic, self.environmental)
+        return whole.with_shifts([each[..., kinds] if each.shape[-1] > 1 else each for each in self.shifts])
+
     def amounts(self, densities: Array) -> Array:
         """The densities, and then their totals of each shift, end to end. Births and deaths just add to these."""
         return np.concatenate([densities, *(densities * (shift + OFFSET) for shift in self.shifts)], axis=-1)

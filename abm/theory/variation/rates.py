@@ -1,19 +1,23 @@
 """Continuous time under Lande's approximation: those who breed or die are a biased sample of their kind."""
 
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.model.expression import Expression, apply, constant
+from abm.model.expression import Expression, apply, constant, uses
 from abm.model.species import Rates
-from abm.model.structure import FEMALE
+from abm.model.structure import FEMALE, Structure
 from abm.theory import steps
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
-from abm.theory.variation.formulas import ONE, ZERO, as_a_chance, at_least_zero
+from abm.theory.variation.formulas import ONE, ZERO, as_a_chance, at_least_zero, for_kinds
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import Factor
 from abm.theory.variation.spread import Parents
+
+WORTH_SPARING = 20  # kinds
 
 
 class Rate(NamedTuple):
@@ -71,5 +75,26 @@ def _changes_by_moving(state: State, i: int) -> Array:
 def _rate(state: State, i: int, key: str, formula: Expression, among: Mask | bool) -> Rate:
     spread, present = state.spreads[i], (state.densities[i] != 0) & among
     assert isinstance(spread, NormalSpread)
-    mean, selected = spread.selected([Factor(state, i, key, formula)], present)
-    return Rate(np.where(present, mean, 0), selected)
+    factor, runs = Factor(state, i, key, formula), _runs(formula, spread.species.structure)
+    if len(runs) == 1:
+        mean, selected = spread.selected([factor], present)
+        return Rate(np.where(present, mean, 0), selected)
+    mean, shifts = np.zeros(present.shape), np.zeros((len(spread.shifts), *present.shape))
+    for kinds, own in runs:
+        mean[..., kinds], selected = spread.traits_of(kinds).selected(
+            [factor.of_kinds(kinds, own)], present[..., kinds]
+        )
+        for whole, part in zip(shifts, selected.shifts, strict=True):
+            whole[..., kinds] = part
+    return Rate(np.where(present, mean, 0), spread.with_shifts(list(shifts)))
+
+
+@lru_cache(maxsize=256)
+def _runs(formula: Expression, structure: Structure) -> list[tuple[slice, Expression]]:
+    """Runs of kinds, each with its own form of the formula. Many classes that read no trait then need no integral."""
+    edges = [structure.kind(0, FEMALE, each.start) for each in structure.classes_of] + [structure.kinds]
+    reading = [ends for ends in pairwise(edges) if uses(for_kinds(formula, *ends), "heritable")]
+    if not reading or structure.kinds - (reading[-1][1] - reading[0][0]) < WORTH_SPARING:
+        return [(slice(None), formula)]
+    edges = sorted({0, reading[0][0], reading[-1][1], structure.kinds})
+    return [(slice(*ends), for_kinds(formula, *ends)) for ends in pairwise(edges)]

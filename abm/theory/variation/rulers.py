@@ -12,7 +12,7 @@ from abm.theory.variation.corners import Switch, corners, switches
 
 COARSEST = 2.5  # a cell may span this many of the ideal ones
 BY_NUMBERS = 0.3  # the share of the edges that go where individuals are, however alike those are
-MOST_WALLS = 24
+CELLS_A_WALL = 4  # at the least
 COMPARISONS, STAIRS = ("less", "at_most"), ("floor", "modulo")
 MOST_SAMPLES = 64  # kinds and states, of one group, that are looked at
 
@@ -27,7 +27,7 @@ def fitted(ruler: Ruler, groups: Sequence[Array], formulas: Sequence[Expression]
         divisible = np.r_[ruler.edges, np.inf] > np.r_[-np.inf, beside(ruler.edges, 4)]
         if spans[divisible].max() <= COARSEST / cells:
             return ruler
-        walls, walled = _walls(ruler.variable, formulas, found)
+        walls, walled = _walls(ruler.variable, formulas, found, cells // CELLS_A_WALL)
     count = max(cells - 1 - 2 * len(walls), cells // 2)
     edges = np.interp(np.linspace(0, 1, count + 2)[1:-1], need, found)
     # Where many share one value, several edges fall on it. They step aside, so that it has a cell to itself.
@@ -79,8 +79,13 @@ def jumps_within_cells(formula: Expression, variable: Variable) -> bool:
     return any(jumps_within_cells(each, variable) for each in formula.operands)
 
 
-def _walls(variable: Variable, formulas: Sequence[Expression], values: Array) -> tuple[Array, frozenset[Expression]]:
-    """The corners, among these values or near them, that depend on nothing that changes; and their switches."""
+def _walls(
+    variable: Variable, formulas: Sequence[Expression], values: Array, most: int
+) -> tuple[Array, frozenset[Expression]]:
+    """The corners, among these values or near them, that depend on nothing that changes; and their switches.
+
+    Of too many corners, those nearest to the median get walls, and the others are sought within the cells.
+    """
     margin = np.linspace(0, np.ptp(values) + np.abs(values).max() or 1, 40)
     scan, walls, walled = np.unique(np.r_[values[0] - margin, values, values[-1] + margin])[:, None], set[float](), []
     for switch in dict.fromkeys(each for formula in formulas for each in switches(formula, variable)):
@@ -93,9 +98,9 @@ def _walls(variable: Variable, formulas: Sequence[Expression], values: Array) ->
 
         places = [each[each < scan[-1]] for each in corners(sign, scan, 1e-15 * margin[-1], len(scan))]
         own = {_as_written(x, switch.formula, margin[-1]) for each in places for x in np.unique(each)}
-        if len(walls | own) <= MOST_WALLS:
-            walls |= own
+        if len(walls | own) <= most:
             walled.append(switch.formula)
+        walls.update(sorted(own - walls, key=lambda x: abs(x - values[len(values) // 2]))[: most - len(walls)])
     return np.array(sorted(walls)), frozenset(walled)
 
 

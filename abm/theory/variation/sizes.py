@@ -87,7 +87,7 @@ class SizeSpread(NormalSpread):
         for kinds in plan.young, plan.feeding, plan.fed:
             if not (there := present[..., kinds]).any():
                 continue
-            traits, own = self._traits_of(kinds), self._factors_of(kinds, factors)
+            traits, own = self.traits_of(kinds), self._factors_of(kinds, factors)
             if kinds is plan.feeding:
                 history = traits, own
             if kinds is plan.fed and any(each.reads & self._meal for each in own):
@@ -130,10 +130,6 @@ class SizeSpread(NormalSpread):
             places, widths = in_pairs(_cuts(ruler, middle, reach, factors, own, ndim))
             own[ruler.variable], shares = middle + reach * places, shares * widths / 2
         return own, shares
-
-    def _traits_of(self, kinds: slice) -> NormalSpread:
-        whole = NormalSpread(self.species, self.population, self.genetic, self.environmental)
-        return whole.with_shifts([each[..., kinds] if each.shape[-1] > 1 else each for each in self.shifts])
 
     def _factors_of(self, kinds: slice, factors: Sequence[Factor]) -> list[Factor]:
         found = []
@@ -178,13 +174,14 @@ class SizeSpread(NormalSpread):
             Factor(state, i, f"larvae.{key}", each).of_kinds(fed, for_kinds(each, fed.start, fed.stop))
             for key, each in formulas.items()
         )
-        founders = self._traits_of(fed).with_shifts([np.zeros(1)] * len(self.shifts))
+        founders = self.traits_of(fed).with_shifts([np.zeros(1)] * len(self.shifts))
         slices = in_slices(founders, [], eaten, size, joining != 0) * share[..., fed]
         return spread._joined_by(self._totals(1 - share), slices)
 
     def _joined_by(self, totals: Array, slices: Array) -> Self:
         """With these sums in its cells, and those of slices of the first so many fed kinds."""
-        rulers = tuple(fitted(each, [totals, slices], self.plan.formulas, self.plan.cells) for each in self.rulers)
+        pairs = zip(self.rulers, self.plan.cells, strict=True)
+        rulers = tuple(fitted(ruler, [totals, slices], self.plan.formulas, cells) for ruler, cells in pairs)
         if rulers != self.rulers:
             totals = sorted_into(rulers, totals, walled=True)
         totals[..., : slices.shape[-1]] += sorted_into(rulers, slices)
