@@ -35,9 +35,10 @@ ENSEMBLES_CAPTION = (
     "counts as 0 in a number, and is left out of a frequency."
 )
 ERRORS_CAPTION = (
-    "To converge, the bounds at every time must be inside the tolerance, until a path is lost. The wider band "
-    "holds for all times and quantities at once. While replicates keep together, one that is wholly outside "
-    "the tolerance is a difference. After they part, it counts only if it agrees with the exact limit."
+    "To converge, the bounds at every time must be inside the tolerance, or the resolution where that is drawn, "
+    "until a path is lost. The wider band holds for all times and quantities at once. While replicates keep "
+    "together, one that is wholly outside the tolerance is a difference. After they part, it counts only if it "
+    "agrees with the exact limit."
 )
 BIAS_CAPTION = (
     "Simulated minus predicted, averaged over the times at which replicates keep together. Finite "
