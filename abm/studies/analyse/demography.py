@@ -54,10 +54,13 @@ def _summary(table: LifeTable, scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def demography_dict(tables: Sequence[LifeTable], scenario: Scenario) -> dict[str, Any]:
+def demography_dict(tables: Sequence[LifeTable], scenario: Scenario, classes: bool = True) -> dict[str, Any]:
     if not scenario.has_stages:
         return {}
-    entries = [_summary(each, scenario) | {"classes": by_class(each, scenario).to_dict("records")} for each in tables]
+    entries = [_summary(each, scenario) for each in tables]
+    if classes:
+        for entry, table in zip(entries, tables, strict=True):
+            entry["classes"] = by_class(table, scenario).to_dict("records")
     return {"life_tables": for_json(entries)}
 
 

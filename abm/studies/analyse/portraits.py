@@ -63,7 +63,7 @@ class Coordinate:
 class Field:
     """The coordinates' values along each side of a grid, and their change over it, the first by columns.
 
-    The change is per head, except in a trait's mean. A system that is too large to search has no `changes`.
+    The change is per head, except in a trait's mean. A plane without isoclines has no `changes`.
     """
 
     coordinates: tuple[Coordinate, ...]
@@ -108,7 +108,13 @@ def portray(survey: Survey, job: Job, workers: Workers, most_paths: int) -> Port
     if predicted:
         paths.append(predicted)
     fields = [
-        field(survey.system, plane, [_limits(each, survey, paths) for each in plane], held)
+        field(
+            survey.system,
+            plane,
+            [_limits(each, survey, paths) for each in plane],
+            held,
+            _has_isoclines(survey, plane, held),
+        )
         for plane in choose_planes(survey.system)
     ]
     return Portrait(survey, fields, predicted, simulated, notes)
@@ -158,6 +164,16 @@ def _held(survey: Survey) -> State:
     return min(near, key=lambda state: distance(centre, state, start), default=centre)
 
 
+def _has_isoclines(survey: Survey, plane: tuple[Coordinate, ...], held: State) -> bool:
+    """With stages, a slice says little unless the classes are held in the shares of an equilibrium."""
+    system = survey.system
+    if not system.searchable:
+        return False
+    if not system.scenario.has_stages or system.space.size == len(plane):
+        return True
+    return any(each.state is held for each in survey.equilibria) and all(held.totals[c.population] for c in plane)
+
+
 def _limits(coordinate: Coordinate, survey: Survey, paths: list[State]) -> tuple[float, float]:
     """The ends of its axis."""
     if coordinate.meaning is Meaning.FREQUENCY:
@@ -197,14 +213,20 @@ def choose_planes(system: System) -> list[tuple[Coordinate, ...]]:
     return planes[:MOST_PLANES] or [(sizes[0],)]
 
 
-def field(system: System, coordinates: tuple[Coordinate, ...], limits: list[tuple[float, float]], held: State) -> Field:
+def field(
+    system: System,
+    coordinates: tuple[Coordinate, ...],
+    limits: list[tuple[float, float]],
+    held: State,
+    with_changes: bool = True,
+) -> Field:
     """Between the `limits`. A held population that is absent takes the start's frequencies."""
     space = system.space
     count = int(np.clip(np.sqrt(WORK / space.cost), FEWEST_POINTS, MOST_POINTS))
     if len(coordinates) == 1:
         count *= LINE_DETAIL
     sides = [low + (top - low) * np.linspace(EDGE, 1 - EDGE, count) for low, top in limits]
-    if not system.searchable:
+    if not with_changes:
         return Field(coordinates, sides, [], held, is_slice=True)
     grids = np.meshgrid(*sides)
     anchor = system.point(held)

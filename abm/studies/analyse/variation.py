@@ -97,13 +97,8 @@ def vary_over(choice: Choice, theory: str | None, grid: Grid, progress: bool) ->
                 entries.append({"values": point, **NOT_FINITE})
             else:
                 recent.append([found.system.start, *(each.state for each in found.equilibria)])
-                entries.append(
-                    {
-                        "values": point,
-                        **survey_dict(found),
-                        **demography_dict(life_tables(found.system.start), found.system.scenario),
-                    }
-                )
+                growth = demography_dict(life_tables(found.system.start), found.system.scenario, classes=False)
+                entries.append({"values": point, **survey_dict(found), **growth})
                 branches.append(equilibria_frame(entries[-1]["equilibria"], cells))
                 swings += _swings(found, cells)
                 unsearched += not found.system.searchable

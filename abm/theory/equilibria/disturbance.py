@@ -62,10 +62,10 @@ def recovery(system: System, rest: State, duration: float, most_steps: int) -> G
     return _growth(system, _disturbed(system, rest, 1), None, duration, most_steps)
 
 
-def invasion(system: System, rest: State, i: int, few: Array, duration: float, most_steps: int) -> Growth:
-    """Of a trace of absent kinds of population `i`, which start in these shares."""
+def invasion(system: System, rest: State, i: int, kinds: Mask, few: Array, duration: float, most_steps: int) -> Growth:
+    """Of a trace of these absent kinds of population `i`, which start in these shares."""
     densities, rare = list(rest.densities), [np.zeros(len(each), bool) for each in rest.densities]
-    rare[i] = few > 0
+    rare[i] = kinds
     densities[i] = densities[i] + TRACE * system.space.typical[i] * few / few.sum()
     pair = rest.with_amounts(np.array([flat_amounts(rest), flat_amounts(rest.with_densities(densities))]))
     return _growth(system, pair, np.concatenate(rare), duration, most_steps)

@@ -15,6 +15,7 @@ from abm.theory.equilibria import aperiodic, disturbance
 from abm.theory.equilibria.cycles import CLOSE, EXACT, ON_THE_CIRCLE, Cycle
 from abm.theory.equilibria.disturbance import Growth
 from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled, untimed
+from abm.theory.equilibria.life_table import life_tables
 from abm.theory.equilibria.rest import NEAR, STILL
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium, Invasion
@@ -43,6 +44,7 @@ def follow_alone(system: System, doublings: int) -> tuple[Fate, Equilibrium | No
             is_last = path.steps_left < 3 * steps
             stretch = path.extend(path.steps_left if is_last else steps)
             fate, is_last = unsettled(system, stretch), is_last or stretch.finished
+            _check_life_tables(system, stretch)
             if ending := _rest(path, stretch, is_last):
                 return ending
             if fate.swinging and (named := _swings(path, stretch, fate, is_last)):
@@ -54,12 +56,22 @@ def follow_alone(system: System, doublings: int) -> tuple[Fate, Equilibrium | No
         return replace(fate, kind="runaway", failure=untimed(failure)), None
 
 
+def _check_life_tables(system: System, stretch: Stretch) -> None:
+    """A long life cycle would take very many steps to show that it grows without bound."""
+    space = system.space
+    for table in life_tables(system.start):
+        units = space.units[table.population]
+        newborns = stretch.tail[:, space.parts[table.population]][:, units.life_class == 0]
+        if table.genotype is None and space.margin.any_grows(table.growth_rate) and newborns.any():
+            raise LimitError(f"Species `{units.species.name}` grows without bound, as its life table shows.")
+
+
 class _Path:
     def __init__(self, system: System, budget: int) -> None:
         self.system, self.state, self.time = system, system.start, 0.0
         self.budget = self.steps_left = max(budget, FIRST_GENERATIONS)
         self.restless_until = 0.0
-        self._faint = np.zeros(system.space.size, bool)
+        self._faint = np.zeros(system.space.copies.shape[1], bool)  # by allele
 
     def extend(self, steps: int) -> Stretch:
         """A long stretch keeps only every so many points, and its last."""
@@ -77,9 +89,11 @@ class _Path:
         away = space.totals(np.abs(path - path[-1])) > NEAR * np.maximum(space.totals(path[-1]), GONE * space.typical)
         self.restless_until = np.array(times)[away.any(axis=1)].max(initial=self.restless_until)
         alleles = path / space.by_unit(space.typical) @ space.copies
-        self._faint |= space.copies @ ((alleles > 0) & (alleles < FAINT)).any(axis=0) > 0
-        carried = self._faint | path[len(path) // 2 :].any(axis=0)
-        return Stretch(space, np.array(times), path, carried, self._faint.copy(), finished=taken < steps)
+        self._faint |= ((alleles > 0) & (alleles < FAINT)).any(axis=0)
+        never_had = ~self._faint & ~alleles.any(axis=0)
+        faint = (space.copies @ self._faint > 0) & (space.copies @ never_had == 0)
+        carried = faint | path[len(path) // 2 :].any(axis=0)
+        return Stretch(space, np.array(times), path, carried, faint, finished=taken < steps)
 
     @property
     def lifetimes(self) -> float:
@@ -97,14 +111,20 @@ class _Path:
 class _Absentee(NamedTuple):
     population: int
     allele: int | None  # None for the whole species
-    few: Array  # by kind: what a few of it would be
+    kinds: Mask  # that a few of it would be
 
-    def growth(self, path: _Path, state: State, runs: int) -> Growth:
-        return path.measure(partial(disturbance.invasion, path.system, state, self.population, self.few), runs)
+    def growth(self, path: _Path, state: State, runs: int, few: Array | None = None) -> Growth:
+        """From as many of each kind, unless the `few` are given."""
+        few = self.kinds.astype(float) if few is None else few
+        return path.measure(partial(disturbance.invasion, path.system, state, self.population, self.kinds, few), runs)
 
-    def is_carried(self, system: System, stretch: Stretch) -> bool:
-        alleles = stretch.carried[system.space.parts[self.population]] @ system.space.units[self.population].copies
-        return bool(alleles.any() if self.allele is None else alleles[self.allele])
+    def can_come_back(self, path: _Path, stretch: Stretch, state: State, runs: int) -> bool:
+        """From what the path has left of it, which may lack alleles or cohorts; or else what was too rare to follow."""
+        few = self.kinds * path.state.densities[self.population]
+        if not few.any():
+            faint = path.system.state(stretch.faint.astype(float)).densities[self.population]
+            few = np.where(self.kinds, faint, 0.0)
+        return bool(few.any()) and not self.growth(path, state, runs, few).shrinks
 
 
 def _vanishing(space: Space, tail: Array, rare: float) -> Mask:
@@ -150,10 +170,9 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
     drawn_in = all(each.shrinks and movement < NEAR * -np.expm1(each.rate * span) for each in within)
     if not (drawn_in or movement < STILL):
         return None
-    outside = [each.growth(path, state, 1 + len(absent)) for each in absent]
-    invasions = []
+    outside, invasions = [each.growth(path, state, 1 + len(absent)) for each in absent], []
     for each, growth in zip(absent, outside, strict=True):
-        if not growth.shrinks and each.is_carried(system, stretch):
+        if not growth.shrinks and each.can_come_back(path, stretch, state, 1 + len(absent)):
             return None
         value = float(np.exp(growth.rate)) if space.discrete else growth.rate
         invasions.append(Invasion(each.population, each.allele, value, growth.grows))
@@ -167,12 +186,12 @@ def _absent(state: State) -> list[_Absentee]:
     for i, frequencies in enumerate(state.frequencies):
         species, missing = state.species_of(i), frequencies == 0
         if missing.all():
-            found.append(_Absentee(i, None, np.ones(species.structure.kinds)))
+            found.append(_Absentee(i, None, np.ones(species.structure.kinds, bool)))
             continue
         copies = species.genetics.copies
         for allele in np.flatnonzero(missing):
             carriers = (copies[:, allele] == 1) & (copies[:, missing].sum(axis=1) == 1)
-            found.append(_Absentee(i, int(allele), species.structure.for_each_kind(carriers.astype(float))))
+            found.append(_Absentee(i, int(allele), species.structure.for_each_kind(carriers)))
     return found
 
 
@@ -209,8 +228,8 @@ def _swings(path: _Path, stretch: Stretch, fate: Fate, is_last: bool) -> Fate | 
         return None
     if orbit is not None and _has_drifted(space, stretch.points[-1] * ~gone, orbit[0][-1] * ~gone):
         return None
-    lost = [each for each in _absent(state) if each.is_carried(system, stretch)]
-    if not all(each.growth(path, state, 1 + len(lost)).shrinks for each in lost):
+    absent = _absent(state)
+    if any(each.can_come_back(path, stretch, state, 1 + len(absent)) for each in absent):
         return None
     duration = path.time / 2 if orbit is None else max(path.lifetimes, TURNS * orbit[1])
     gaps = disturbance.separation(system, state, duration, path.budget // 2)

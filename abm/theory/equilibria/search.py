@@ -28,7 +28,7 @@ from abm.theory.equilibria.stability import (
     classify,
     growth_when_rare,
     is_plainly_unstable,
-    rare_mixes,
+    with_stationary_classes,
 )
 from abm.theory.state import Array, Mask, State, total
 
@@ -249,13 +249,8 @@ def _allele_growth(root: Root, i: int) -> Array:
         for invasion in absent_alleles(root, i)[1]:
             growth[invasion.allele] = invasion.growth
         return growth
-    if units.staged:  # one step's growth says nothing, unless the classes have their stable shares
-        tried = np.array([mix.growth for mix in rare_mixes(root, i)])
-        grows = tried > root.space.no_growth
-        certain = not grows.any() or (grows.all() and (not units.clonal or units.alleles == 1))
-        return np.full(units.alleles, tried.max()) if certain else growth
     mixes = np.vstack([np.eye(units.alleles), np.random.default_rng(0).dirichlet(np.ones(units.alleles), MIXES)])
-    tried = growth_when_rare(root, i, units.mixed(mixes))
+    tried = growth_when_rare(root, i, with_stationary_classes(root, i, units.mixed(mixes)))
     independent = units.clonal and not units.species.mutation
     unanimous = len(set(tried > root.space.no_growth)) == 1
     return tried[: units.alleles] if independent or unanimous else growth

@@ -15,6 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from abm.theory.equilibria.classes import with_balanced_classes
 from abm.theory.equilibria.faces import TRAIT_SPREAD, SearchEffort, find_roots
 from abm.theory.equilibria.roots import SAME, TRACE, Root, eigenvalues
 from abm.theory.equilibria.space import Eigenvalues, Space, System
@@ -258,6 +259,15 @@ def _change_when_rare(root: Root, i: int, mixes: Array) -> Array:
 def growth_when_rare(root: Root, i: int, mixes: Array) -> Array:
     """Of absent species `i`, with its units in these shares."""
     return _change_when_rare(root, i, mixes).sum(axis=-1) + root.space.no_growth
+
+
+def with_stationary_classes(root: Root, i: int, mixes: Array) -> Array:
+    """Of absent species `i`. Only the first class then changes, so one step shows whether it would grow."""
+    space = root.space
+    rare = replace(
+        space, units=(space.units[i],), law=lambda few: _change_when_rare(root, i, few) + space.no_growth * few
+    )
+    return with_balanced_classes(rare, mixes)
 
 
 def _law_of_mix(root: Root, i: int, points: Array) -> Array:

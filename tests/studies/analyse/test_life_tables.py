@@ -76,6 +76,11 @@ def test_continuous_time_solves_euler_lotka():
         assert table.elasticities[key][classes].sum() == pytest.approx(slope, rel=1e-4)
 
 
+def test_a_long_life_cycle_is_known_to_run_away_from_its_life_table():
+    stages = {"name": "young", "steps": 299, "start": {"N": 10}}, {"name": "adult", "fecundity": 1.01}
+    assert abm.analyse(one_species(*stages)).to_dict()["outcome"] == "runaway"
+
+
 def test_a_biennial_turns_and_its_summary_says_so():
     stages = {"name": "rosette", "start": {"N": 10}, "advance": 0.5}, {"name": "flowering", "fecundity": 8}
     result = abm.analyse(one_species(*stages))

@@ -166,6 +166,11 @@ def test_the_solver_brings_no_absent_allele_into_an_unsearched_path(unsearched):
     assert result.invasions["allele"].tolist() == ["a"]
 
 
+def test_an_unsearched_population_dies_out_though_an_allele_that_it_lacks_would_save_it(unsearched):
+    result = abm.analyse(blowflies(3, {"AA": 0.05, "Aa": 1, "aa": 1}, alleles=["A", "a"]))
+    assert result.to_dict()["outcome"] == "extinct, unstable"
+
+
 def test_an_unsearched_neutral_allele_is_not_called_stable(unsearched):
     result = abm.analyse(blowflies(3, 1, alleles=["A", "a"]), set={"species.x.stages.adult.start.p_A": 0.3})
     assert result.equilibria["stability"].tolist() == ["neutral"]
