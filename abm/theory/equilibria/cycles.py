@@ -205,7 +205,7 @@ def follow_envelope(space: Space, turn: Array, period: float, may_go_on: Callabl
     for _ in range(MOST_LEAPS):
         if _has_arrived(space, here) or not may_go_on():
             break
-        weights = _weights(space, here.point)
+        weights = leap_weights(space, here.point)
         leap = _leap(here, weights, reach)
         if leap.cut_short and leap.turns < FEWEST_TURNS:
             break
@@ -242,7 +242,7 @@ def _error(here: Return, leap: _Leap, there: Return) -> Array:
     return here.jacobian @ leap.gain @ (there.drift - leap.drift)
 
 
-def _weights(space: Space, point: Array) -> Array:
+def leap_weights(space: Space, point: Array) -> Array:
     """What is rare changes at a steady rate per head, so it may move further in a leap."""
     present, sizes = point > 0, space.by_unit(space.totals(point))
     weights = np.clip(2 * np.sqrt(point[present] / sizes[present]), LEAST_WEIGHT, 1)

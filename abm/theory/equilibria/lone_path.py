@@ -1,8 +1,9 @@
 """Where the start leads, in a system that is too large to search, and whether that ending is stable.
 
-The path is followed step by step, with no leaps, for a bounded amount of work. Its stability comes from `disturbance`.
+The path is followed for a bounded amount of work, with leaps where it creeps. Its stability comes from `disturbance`.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.theory.equilibria import aperiodic, disturbance
-from abm.theory.equilibria.cycles import CLOSE, EXACT, ON_THE_CIRCLE, Cycle
+from abm.theory.equilibria.cycles import CLOSE, ERROR, EXACT, ON_THE_CIRCLE, REACH, Cycle, leap_weights
 from abm.theory.equilibria.disturbance import Growth
 from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled, untimed
 from abm.theory.equilibria.life_table import life_tables
@@ -24,7 +25,6 @@ from abm.theory.equilibria.walking import affordable_steps, walk
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
 
-MOST_DOUBLINGS = 6  # at which the whole of the affordable work is done
 KEPT, FEWEST_KEPT = 3e6, 1000  # of a stretch: its numbers, and its points
 QUIET = 1e-7  # the relative movement below which a path is not followed further
 LIFETIMES, FEWEST_CLASSES = (
@@ -32,13 +32,16 @@ LIFETIMES, FEWEST_CLASSES = (
     24,
 )  # a lifetime is taken as a step or a turnover for each class, and for at least so many
 TURNS = 24  # of a cycle, for which a disturbance is followed
-FALLING = 0.9  # of its first value in a stretch's later half, to which something rare must fall to be left out
+VANISHING = 2e-6  # a frequency, or a share of a typical density, below which what falls is left out
+MOST_TRIALS = 4  # of an ending's stability, before the work is used up
+SHORTEST_LEAP = 4  # in spans, of which a stretch has four
 
 
-def follow_alone(system: System, doublings: int) -> tuple[Fate, Equilibrium | None]:
+def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
     """The equilibrium is the one at which it rests, if it does."""
-    path = _Path(system, affordable_steps(system) // 2 ** (max(0, MOST_DOUBLINGS - doublings) // 2))
-    steps, fate = max(FIRST_GENERATIONS, 2 * system.space.classes), Fate.at_the_start(system)
+    path = _Path(system, affordable_steps(system))
+    first = steps = max(FIRST_GENERATIONS, 2 * system.space.classes)
+    fate = Fate.at_the_start(system)
     try:
         while True:
             is_last = path.steps_left < 3 * steps
@@ -51,7 +54,7 @@ def follow_alone(system: System, doublings: int) -> tuple[Fate, Equilibrium | No
                 return named, None
             if is_last:
                 return fate, None
-            steps *= 2
+            steps = path.leap(stretch, first // 2) or 2 * steps
     except LimitError as failure:
         return replace(fate, kind="runaway", failure=untimed(failure)), None
 
@@ -70,7 +73,7 @@ class _Path:
     def __init__(self, system: System, budget: int) -> None:
         self.system, self.state, self.time = system, system.start, 0.0
         self.budget = self.steps_left = max(budget, FIRST_GENERATIONS)
-        self.restless_until = 0.0
+        self.restless_until, self._trials = 0.0, 0
         self._faint = np.zeros(system.space.copies.shape[1], bool)  # by allele
 
     def extend(self, steps: int) -> Stretch:
@@ -95,10 +98,28 @@ class _Path:
         carried = faint | path[len(path) // 2 :].any(axis=0)
         return Stretch(space, np.array(times), path, carried, faint, finished=taken < steps)
 
+    def leap(self, stretch: Stretch, least_span: int) -> int | None:
+        """Discrete time: skip ahead if the path creeps, and give the length of stretch that showed it."""
+        if not stretch.space.discrete:
+            return None
+        stride, span = int(stretch.times[-1] - stretch.times[-2]), least_span
+        while 4 * (back := math.ceil(span / stride)) <= len(stretch.points):
+            if ahead := _extrapolated(stretch.space, stretch.points[[-1 - 2 * back, -1 - back, -1]]):
+                point, spans = ahead
+                self.state = replace(self.system.state(point, like=self.state), strict=True)
+                self.time += round(spans * back * stride)
+                return 4 * span
+            span *= 2
+        return None
+
     @property
     def lifetimes(self) -> float:
         """The least time for which a disturbance is followed."""
         return LIFETIMES * max(max(units.classes, FEWEST_CLASSES) / units.pace for units in self.system.space.units)
+
+    def may_try(self, is_last: bool) -> bool:
+        self._trials += 1
+        return is_last or self._trials <= MOST_TRIALS
 
     def measure(self, growth: Callable[[float, int], Growth], runs: int) -> Growth:
         """Briefly; and if no eigenvalue stands out, for as long as the path took to settle. So many share the work."""
@@ -106,6 +127,25 @@ class _Path:
         if found.turning is None and found.rate > -np.inf:
             return growth(max(self.restless_until, 4 * self.lifetimes), self.budget // (1 + runs))
         return found
+
+
+def _extrapolated(space: Space, points: Array) -> tuple[Array, float] | None:
+    """From three points at even spans: as far on as their logarithms' direction holds, and in how many spans."""
+    present = points.all(axis=0)
+    if not present.any() or points[:, ~present].any():
+        return None
+    moves = np.diff(np.log(points[:, present]), axis=0)
+    earlier, later = moves * leap_weights(space, points[-1])
+    if not earlier @ later > 0:
+        return None
+    slowing, length = (earlier @ later) / (earlier @ earlier), np.abs(later).max()
+    bend = np.abs(later - slowing * earlier).max() / length
+    spans = 1 / max(length / REACH, bend / ERROR, abs(1 / slowing - 1))
+    if spans < SHORTEST_LEAP:
+        return None
+    point = points[-1].copy()
+    point[present] *= np.exp(spans * moves[-1])
+    return point, float(spans)
 
 
 class _Absentee(NamedTuple):
@@ -120,10 +160,10 @@ class _Absentee(NamedTuple):
 
     def can_come_back(self, path: _Path, stretch: Stretch, state: State, runs: int) -> bool:
         """From what the path has left of it, which may lack alleles or cohorts; or else what was too rare to follow."""
-        few = self.kinds * path.state.densities[self.population]
-        if not few.any():
-            faint = path.system.state(stretch.faint.astype(float)).densities[self.population]
-            few = np.where(self.kinds, faint, 0.0)
+        if (few := self.kinds * path.state.densities[self.population]).any():
+            growth = self.growth(path, state, runs, few)
+            return growth.grows or math.isnan(growth.rate)  # it has been seen to fall, if only as a recessive does
+        few = np.where(self.kinds, path.system.state(stretch.faint.astype(float)).densities[self.population], 0.0)
         return bool(few.any()) and not self.growth(path, state, runs, few).shrinks
 
 
@@ -131,7 +171,7 @@ def _vanishing(space: Space, tail: Array, rare: float) -> Mask:
     """The units of the species, and the carriers of the alleles, that are this rare and have fallen."""
     earlier, later = (space.measures(each).max(axis=0) for each in np.array_split(tail, 2))
     wholes = np.concatenate([space.typical, np.ones(space.copies.shape[1])])
-    species, alleles = np.split((later < rare * wholes) & (later <= FALLING * earlier), [len(space.units)])
+    species, alleles = np.split((later < rare * wholes) & ((later < earlier) | (later == 0)), [len(space.units)])
     return np.asarray(space.by_unit(species) | (space.copies @ alleles > 0))
 
 
@@ -158,9 +198,9 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
     if len(stretch.points) < 4:
         return None
     recent = stretch.points[-2:] if stretch.finished else stretch.tail[len(stretch.tail) // 2 :]
-    state, gone = _without_the_vanishing(path, stretch, near)
+    state, gone = _without_the_vanishing(path, stretch, NEAR if is_last else VANISHING)
     movement = _movement(space, recent * ~gone)
-    if movement > near:
+    if movement > near or not path.may_try(is_last):
         return None
     absent, within = _absent(state), []
     if system.point(state).any():
@@ -223,10 +263,12 @@ def _swings(path: _Path, stretch: Stretch, fate: Fate, is_last: bool) -> Fate | 
     orbit = _closed_orbit(path, stretch) if space.discrete else None
     if orbit is None and not is_last:
         return None
-    state, gone = _without_the_vanishing(path, stretch, GONE)
+    state, gone = _without_the_vanishing(path, stretch, VANISHING)
     if orbit is None and aperiodic.has_trend(space, stretch.points * ~gone):
         return None
     if orbit is not None and _has_drifted(space, stretch.points[-1] * ~gone, orbit[0][-1] * ~gone):
+        return None
+    if not path.may_try(is_last):
         return None
     absent = _absent(state)
     if any(each.can_come_back(path, stretch, state, 1 + len(absent)) for each in absent):

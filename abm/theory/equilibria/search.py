@@ -75,7 +75,7 @@ def survey(
     """
     system = System(scenario, theory)
     if not system.searchable:
-        fate, rest = follow_alone(system, doublings)
+        fate, rest = follow_alone(system)
         return Survey(system, [rest] if rest else [], fate, 0 if rest else None, [], [], cut_short=False)
     space, kinds, effort = system.space, _kinds(system.start), QUICK if near else THOROUGH
     fate = find_fate(system, doublings)

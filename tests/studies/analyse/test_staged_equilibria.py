@@ -171,6 +171,18 @@ def test_an_unsearched_population_dies_out_though_an_allele_that_it_lacks_would_
     assert result.to_dict()["outcome"] == "extinct, unstable"
 
 
+@pytest.mark.parametrize(
+    ("fecundities", "outcome", "p"),
+    [((1, 1.0004, 0.9998), "A and a coexist", 0.6), ((1, 1, 0.9), "A fixed, neutral", 1)],
+    ids=["weak overdominance", "a recessive"],
+)
+def test_an_unsearched_path_leaps_through_slow_selection(unsearched, fecundities, outcome, p):
+    scenario = blowflies(3, dict(zip(("AA", "Aa", "aa"), fecundities, strict=True)), alleles=["A", "a"])
+    result = abm.analyse(scenario, set={"species.x.stages.adult.start.p_A": 0.1})
+    assert result.to_dict()["outcome"] == outcome
+    assert result.equilibria["p_A"].tolist() == pytest.approx([p], abs=1e-4)
+
+
 def test_an_unsearched_neutral_allele_is_not_called_stable(unsearched):
     result = abm.analyse(blowflies(3, 1, alleles=["A", "a"]), set={"species.x.stages.adult.start.p_A": 0.3})
     assert result.equilibria["stability"].tolist() == ["neutral"]
