@@ -162,8 +162,14 @@ def check_growth(state: State) -> State:
     return state
 
 
+class RunawayError(LimitError):
+    population: int  # that grows without bound
+
+
 def runaway(state: State, i: int) -> LimitError:
-    return LimitError(
+    error = RunawayError(
         f"The prediction for species `{state.species_of(i).name}` grows without bound, and is out of range "
         f"at time {state.time:.6g}. Add density dependence, or lower `duration`."
     )
+    error.population = i
+    return error

@@ -30,17 +30,23 @@ def life_table_sections(tables: Sequence[LifeTable], scenario: Scenario) -> Iter
         name = demography.whose(table, scenario)
         blocks: list[Block] = [Callout("\n".join(demography.findings(table, scenario)))]
         if table.breeds:
-            rows = demography.by_class(table, scenario)
-            for column, label in LABELS.items():
-                if rows[column].notna().any():
-                    blocks.append(draw_chart(f"{label} of {name}", partial(_draw_by_stage, rows=rows, column=column)))
-            draw = partial(_draw_elasticities, table=table, scenario=scenario)
-            blocks += [draw_chart(f"Elasticities of {name}", draw), demography.shown(table, scenario, MOST_ROWS)]
+            blocks += [*_charts(table, scenario), demography.shown(table, scenario, MOST_ROWS)]
             caption = CAPTION.format("proportional change in λ" if scenario.discrete else "change in r")
             blocks.append(Caption(" ".join([caption, *demography.reservations(table, scenario)])))
         if len(tables) > MOST_DRAWN and table is tables[MOST_DRAWN - 1]:
             blocks.append(f"growth.csv and life_table.csv have {len(tables) - MOST_DRAWN} more life tables.")
         yield Section(f"Life table of {name}", blocks)
+
+
+def _charts(table: LifeTable, scenario: Scenario) -> Iterator[Block]:
+    """They compare classes, so a lone class has none."""
+    name, rows = demography.whose(table, scenario), demography.by_class(table, scenario)
+    if len(rows) == 1:
+        return
+    for column, label in LABELS.items():
+        if rows[column].notna().any():
+            yield draw_chart(f"{label} of {name}", partial(_draw_by_stage, rows=rows, column=column))
+    yield draw_chart(f"Elasticities of {name}", partial(_draw_elasticities, table=table, scenario=scenario))
 
 
 def plot_elasticities(ax: Axes | None, table: LifeTable, scenario: Scenario) -> Axes:

@@ -149,6 +149,8 @@ def outcome(survey: Survey) -> str:
 
 def _lone_outcome(survey: Survey) -> str:
     """Only the start's ending is known."""
+    if survey.fate.kind == "rest" and not survey.equilibria:
+        return f"{composition(survey.fate.centre)}, at a jump"
     if not survey.equilibria:
         return FLUCTUATIONS.get(survey.fate.kind, "unsettled")
     (rest,) = survey.equilibria

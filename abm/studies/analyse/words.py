@@ -18,6 +18,7 @@ from abm.text import listed, theory_label
 from abm.theory.dynamics import reads_time
 from abm.theory.equilibria.faces import count_faces
 from abm.theory.equilibria.fate import Fate
+from abm.theory.equilibria.life_table import is_uncrowded
 from abm.theory.equilibria.search import Survey
 from abm.theory.equilibria.space import MOST_STAGED_UNITS
 from abm.theory.equilibria.stability import Equilibrium, Invasion
@@ -186,6 +187,8 @@ def _ending(survey: Survey) -> str:
             needs = "alleles, species and trait means" if evolving else "alleles and species"
             return f"{goes} It is unstable, so individuals will leave it, given the {needs} to do so."
         return goes + _slowness(equilibrium)
+    if fate.unbounded is not None and is_uncrowded(species := scenario.populations[fate.unbounded].species):
+        return f"grows without bound, as expected: nothing crowds {species.name}."
     if fate.kind == "runaway":
         return f"has no end that can be followed. {fate.failure}"
     if fate.kind == "rest":

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.theory.equilibria.aperiodic import Separation
+from abm.theory.equilibria.roots import TRACE
 from abm.theory.equilibria.space import System
+from abm.theory.equilibria.stability import LEAP
 from abm.theory.equilibria.walking import flat_amounts, walk
 from abm.theory.state import Array, Mask, State
 
-GAP, TRACE = 1e-6, 1e-12  # as shares of a population: a disturbance of those present, and a few of what is absent
+GAP = 1e-6  # a disturbance of those present, as a share of their population
 LEEWAY = 3.0  # e-folds by which either may grow or shrink, before it is put back to that size
 LOST = 1e-5  # a gap that shrinks to this share of that size at once may be only rounding
 TICKS = 400  # at which a run in continuous time is looked at
@@ -30,17 +32,17 @@ LEAST_ERROR = 1e-6  # of a logarithmic growth in one tick
 class Growth:
     """Of a disturbance at rest."""
 
-    rate: float  # logarithmic, in a step or a unit of time
+    rate: float  # logarithmic, in a step or a unit of time. Infinite at a jump
     error: float
     turning: float | None  # the angle in that time. None if no single eigenvalue stood out
 
     @property
     def grows(self) -> bool:
-        return self.rate > self.error
+        return bool(self.rate > self.error)
 
     @property
     def shrinks(self) -> bool:
-        return self.rate < -self.error
+        return bool(self.rate < -self.error)
 
 
 class _Sample(NamedTuple):
@@ -140,6 +142,8 @@ def _growth(system: System, pair: State, rare: Mask | None, duration: float, mos
     for sample in _gaps(system, pair, rare, duration, most_steps):
         if sample.lost:
             return Growth(-np.inf, 0, 0 if system.space.discrete else None)
+        if system.space.discrete and sample.growth[0] - (last.growth[0] if last else 0) > np.log(LEAP):
+            return Growth(np.inf, 0, 0)
         if last and rng.random() * ticks < 2 * SNAPSHOTS:  # evenly spaced ones would miss some phases of a cohort
             snapshots.append((sample.time, last.gap, sample.gap * np.exp(sample.growth[0] - last.growth[0])))
         times.append(sample.time)

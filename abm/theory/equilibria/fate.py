@@ -12,12 +12,13 @@ from typing import Literal
 import numpy as np
 
 from abm.errors import LimitError
+from abm.theory.dynamics import RunawayError
 from abm.theory.equilibria import aperiodic
 from abm.theory.equilibria.cycles import Cycle, Landing, closed_turn, follow_envelope, near_returns
 from abm.theory.equilibria.rest import NEAR, resting_point
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium
-from abm.theory.equilibria.trajectory import Stretch, Trajectory, can_come_back, without_vanishing
+from abm.theory.equilibria.trajectory import FAINT, Stretch, Trajectory, can_come_back, without_vanishing
 from abm.theory.equilibria.units import SDS_IN_A_LOG
 from abm.theory.state import Array, State
 
@@ -43,11 +44,16 @@ class Fate:
     cycle: Cycle | None = None  # if it does repeat
     exponent: float | None = None  # the greatest Lyapunov exponent: of swings that don't, or for want of an eigenvalue
     failure: str = ""
+    unbounded: int | None = None  # the population that ran away, if that was the failure
     underflowed: bool = False  # whether an unsettled path has an allele or species that is too rare for a float
 
     @classmethod
     def at_the_start(cls, system: System) -> "Fate":
         return cls("unsettled", 0, system.state(system.point(system.start)[None]))
+
+    def ended_by(self, failure: LimitError) -> "Fate":
+        unbounded = failure.population if isinstance(failure, RunawayError) else None
+        return replace(self, kind="runaway", failure=_untimed(failure), unbounded=unbounded)
 
     @property
     def swinging(self) -> bool:
@@ -104,7 +110,7 @@ def find_fate(system: System, doublings: int) -> Fate:
             else:
                 steps *= 2
     except LimitError as failure:
-        return replace(fate, kind="runaway", failure=untimed(failure))
+        return fate.ended_by(failure)
 
 
 def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
@@ -120,7 +126,9 @@ def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
 def unsettled(system: System, stretch: Stretch) -> Fate:
     swinging = len(stretch.crossings) >= FEW_SWINGS and stretch.swing > NEAR
     states = system.state(stretch.tail if swinging else stretch.points[-1:])
-    underflowed = bool((stretch.at_stake & (stretch.points[-1] == 0)).any())
+    space, last = stretch.space, stretch.points[-1]
+    faint_alleles = last / space.by_unit(space.typical) @ space.copies < FAINT  # a class may empty while they stay
+    underflowed = bool((stretch.at_stake & (last == 0) & (space.copies @ faint_alleles > 0)).any())
     return Fate("unsettled", float(stretch.times[-1]), states, underflowed=underflowed)
 
 
@@ -174,7 +182,7 @@ def named_swings(system: System, stretch: Stretch, gaps: aperiodic.Separation, f
     return measured
 
 
-def untimed(failure: LimitError) -> str:
+def _untimed(failure: LimitError) -> str:
     """The clock starts again after a skip, so the time in the message would mislead."""
     return re.sub(r" at time [-+.\de]*\d|, or lower `duration`", "", str(failure))
 

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.errors import LimitError
+from abm.theory.dynamics import runaway
 from abm.theory.equilibria import aperiodic, disturbance
 from abm.theory.equilibria.cycles import CLOSE, ERROR, EXACT, ON_THE_CIRCLE, REACH, Cycle, leap_weights
 from abm.theory.equilibria.disturbance import Growth
-from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled, untimed
+from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled
 from abm.theory.equilibria.life_table import life_tables
 from abm.theory.equilibria.rest import NEAR, STILL
 from abm.theory.equilibria.space import Space, System
@@ -33,12 +34,13 @@ LIFETIMES, FEWEST_CLASSES = (
 )  # a lifetime is taken as a step or a turnover for each class, and for at least so many
 TURNS = 24  # of a cycle, for which a disturbance is followed
 VANISHING = 2e-6  # a frequency, or a share of a typical density, below which what falls is left out
+NOTICEABLE = 1e-3  # a change in a step or a turnover, as a share of the population
 MOST_TRIALS = 4  # of an ending's stability, before the work is used up
 SHORTEST_LEAP = 4  # in spans, of which a stretch has four
 
 
 def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
-    """The equilibrium is the one at which it rests, if it does."""
+    """The equilibrium is the one at which it rests, if it does and that is not at a jump."""
     path = _Path(system, affordable_steps(system))
     first = steps = max(FIRST_GENERATIONS, 2 * system.space.classes)
     fate = Fate.at_the_start(system)
@@ -56,7 +58,7 @@ def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
                 return fate, None
             steps = path.leap(stretch, first // 2) or 2 * steps
     except LimitError as failure:
-        return replace(fate, kind="runaway", failure=untimed(failure)), None
+        return fate.ended_by(failure), None
 
 
 def _check_life_tables(system: System, stretch: Stretch) -> None:
@@ -66,7 +68,7 @@ def _check_life_tables(system: System, stretch: Stretch) -> None:
         units = space.units[table.population]
         newborns = stretch.tail[:, space.parts[table.population]][:, units.life_class == 0]
         if table.genotype is None and space.margin.any_grows(table.growth_rate) and newborns.any():
-            raise LimitError(f"Species `{units.species.name}` grows without bound, as its life table shows.")
+            raise runaway(system.start, table.population)
 
 
 class _Path:
@@ -178,11 +180,26 @@ def _vanishing(space: Space, tail: Array, rare: float) -> Mask:
 def _without_the_vanishing(path: _Path, stretch: Stretch, rare: float) -> tuple[State, Mask]:
     """The path's last state, and the units that it has lost. Mutation or immigration may keep them all."""
     system, gone = path.system, _vanishing(stretch.space, stretch.tail, rare)
-    state = system.state(stretch.points[-1] * ~gone, like=path.state)
-    *_, later = next(walk(system, state, 1))
-    if system.point(later)[gone].any():
-        return path.state, np.zeros_like(gone)
-    return replace(state, strict=True), gone
+    drained = _drained(stretch.space, stretch.tail * ~gone, rare)
+    for lost in [gone | drained, gone] if drained.any() else [gone]:
+        state = system.state(stretch.points[-1] * ~lost, like=path.state)
+        *_, later = next(walk(system, state, 1))
+        if not system.point(later)[lost].any():
+            return replace(state, strict=True), lost
+    return path.state, np.zeros_like(gone)
+
+
+def _drained(space: Space, tail: Array, rare: float) -> Mask:
+    """The classes that are this rare and have fallen, unless the rest depend on them, as on their last sires."""
+    earlier, later = (each.max(axis=0) for each in np.array_split(tail, 2))
+    sizes = space.by_unit(space.totals(later))
+    drained = space.staged & (later < rare * sizes) & (later < earlier)
+    for units, part in zip(space.units, space.parts, strict=True):  # the units of a group go together
+        drained[part] = np.repeat(units.by_group(drained[part]).all(axis=-1), units.in_a_group)
+    if not drained.any():
+        return drained
+    effect = np.abs(space.change(tail[-1] * ~drained) - space.change(tail[-1]))
+    return drained & (effect <= NOTICEABLE * sizes * space.paces).all()
 
 
 def _movement(space: Space, points: Array) -> float:
@@ -192,7 +209,7 @@ def _movement(space: Space, points: Array) -> float:
     return float(max(of_units.max(), ratio(np.ptp(measures, axis=0), measures.max(axis=0)).max()))
 
 
-def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibrium] | None:
+def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibrium | None] | None:
     """While work remains, it must have come closer than the evidence needs, which gives more digits."""
     system, space, near = path.system, stretch.space, NEAR if is_last else QUIET
     if len(stretch.points) < 4:
@@ -218,6 +235,8 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
         invasions.append(Invasion(each.population, each.allele, value, growth.grows))
     measured = next((each.rate for each in within if each.turning is None and np.isfinite(each.rate)), None)
     fate = Fate("rest", path.time, system.state(system.point(state)[None]), exponent=measured)
+    if any(each.rate == np.inf for each in outside):  # a jump has no eigenvalues
+        return fate, None
     return fate, _equilibrium(space, replace(state, strict=False), within, outside, invasions)
 
 
@@ -230,7 +249,8 @@ def _absent(state: State) -> list[_Absentee]:
             continue
         copies = species.genetics.copies
         for allele in np.flatnonzero(missing):
-            carriers = (copies[:, allele] == 1) & (copies[:, missing].sum(axis=1) == 1)
+            # Homozygotes too: where the residents never breed, carriers mate with each other.
+            carriers = (copies[:, allele] > 0) & (np.count_nonzero(copies[:, missing], axis=1) == 1)
             found.append(_Absentee(i, int(allele), species.structure.for_each_kind(carriers)))
     return found
 

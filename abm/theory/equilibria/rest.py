@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.theory.equilibria import newton
-from abm.theory.equilibria.roots import Root, eigenvalues, is_fading
+from abm.theory.equilibria.roots import TRACE, Root, eigenvalues, is_fading
 from abm.theory.equilibria.space import Space
 from abm.theory.equilibria.stability import has_eigenvalues, rare_mixes
 from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, rare_units, without
@@ -73,13 +73,26 @@ def _receding(space: Space, recent: Array, point: Array) -> Mask:
     return widening & (gaps[-1] - gaps[0] > STILL * path[-1]) & (path[-1] > FAINT)
 
 
+def _can_breed(root: Root, i: int, carried: Mask) -> bool:
+    """Whether what the path has left of an absent species ever has young. It may be of one sex, or too old."""
+    space, units, part = root.space, root.space.units[i], root.space.parts[i]
+    reached, point = carried[part], root.point.copy()
+    while not units.has_young_of_each_sex(reached):
+        point[part] = TRACE * units.typical * reached
+        further = (space.change(point)[part] != 0) & ~reached
+        if not further.any():
+            return False
+        reached = reached | further
+    return True
+
+
 def _is_invaded(root: Root, stretch: Stretch) -> bool:
     """By anything that the path carries. What it never had can't unsettle it."""
     space, carried = root.space, stretch.carried
     for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
         absent, jacobian = root.across(i)
         own = carried[absent]
-        if not own.any():
+        if not own.any() or not (root.has(i) or _can_breed(root, i, carried)):
             continue
         rare = np.isin(np.arange(space.size), absent[own])
         seen = stretch.points[:, rare][(stretch.points[:, rare] > LEAST_FLOAT).all(axis=1)]

@@ -23,7 +23,7 @@ class Root:
     point: Array
     neutral: int  # directions in which it can move and stay a root
     neighbours: list[Array] = field(default_factory=list)  # other points found in those directions
-    _evolving: dict[int, Array] = field(default_factory=dict, repr=False)  # what `across` found, by population
+    _across: dict[int, Array] = field(default_factory=dict, repr=False)  # what `across` found, by population
 
     def has(self, i: int) -> bool:
         """Whether population `i` is present."""
@@ -73,11 +73,24 @@ class Root:
         """The units that population `i` lacks, and the change in each (rows) for each one added (columns)."""
         part, absent = self.space.parts[i], np.flatnonzero(self.point == 0)
         own = (part.start <= absent) & (absent < part.stop)
-        if self.space.units[i].moving and own.any():
-            if i not in self._evolving:
-                self._evolving[i] = self._across_with_traits(i, absent[own])
-            return absent[own], self._evolving[i]
-        return absent[own], self._outside[np.ix_(own, own)]
+        if i not in self._across:
+            settles = own.any() and (self.space.units[i].moving or self._rare_mate_together(i, own))
+            self._across[i] = self._across_once_settled(i, absent[own]) if settles else self._outside[np.ix_(own, own)]
+        return absent[own], self._across[i]
+
+    def together(self, i: int) -> Array:
+        """The change in each unit that population `i` lacks, for a trace of every one of them at once."""
+        part, trace, lacking = self.space.parts[i], self._trace(i), np.zeros(self.space.size, bool)
+        lacking[part] = self.point[part] == 0
+        return self.space.change(self.point + trace * lacking)[lacking] / trace
+
+    def _rare_mate_together(self, i: int, own: Mask) -> bool:
+        """They do where the residents are immigrants who never breed. Their changes then don't add up."""
+        units = self.space.units[i]
+        if not units.staged or units.clonal or not self.has(i):
+            return False
+        singly = self._outside[np.ix_(own, own)].sum(axis=1)
+        return not np.allclose(self.together(i), singly, rtol=SAME, atol=SAME * units.pace)
 
     def rare_few(self, i: int, units: Mask) -> RareFew:
         """A trace of these absent units, which are of population `i`."""
@@ -86,8 +99,8 @@ class Root:
     def _trace(self, i: int) -> float:
         return float(TRACE * (self.space.totals(self.point)[i] or self.space.units[i].typical))
 
-    def _across_with_traits(self, i: int, absent: newton.Indices) -> Array:
-        """A rare allele's carriers have trait means of their own, on which their growth depends. So they settle first.
+    def _across_once_settled(self, i: int, absent: newton.Indices) -> Array:
+        """The growth of a rare allele's carriers depends on their own trait means or matings. So those settle first.
 
         An absent species is left at its founders' means. The result is similar to the Jacobian, and not equal to it.
         """

@@ -39,7 +39,7 @@ class RareFew:
         return float(shares @ self._per_head(shares))
 
     def fastest_shares(self) -> Array:
-        """Those that they settle at, from the founders' means or, as mutants, from the residents'."""
+        """Those that they settle at, from the founders' means or, as mutants, from the resident newborns'."""
         groups, endings = np.count_nonzero(self.rare) // self.units.in_a_group, []
         slant = np.tile(np.sqrt(np.arange(self.units.in_a_group)), groups)
         with np.errstate(all="ignore"):
@@ -63,7 +63,8 @@ class RareFew:
 
     def _first_means(self) -> Array:
         """As the logarithms of a group's units. Those that mate forget their start, so one is enough for them."""
-        by_group = self.units.by_group(self.residents[self.space.parts[self.i]])
+        residents = self.residents[self.space.parts[self.i]]
+        by_group = self.units.by_group(residents[self.units.life_class == 0] if self.units.staged else residents)
         logs = np.log(by_group[by_group.all(axis=-1)])
         starts = np.vstack([logs - logs[:, :1], np.zeros(self.units.in_a_group)])
         return np.unique(starts.round(6), axis=0) if self.units.species.genetics.ploidy == 1 else starts[:1]

@@ -222,9 +222,10 @@ class System:
 
 
 def _moving(scenario: Scenario, i: int) -> tuple[int, ...]:
-    """The means that can change, and can matter. Only in continuous time does an environmental one outlast a birth."""
-    traits, acting = scenario.populations[i].species.heritable, traits_that_act(scenario, i)
-    environmental = [len(traits) + k for k in acting if traits[k].environmental_sd and not scenario.discrete]
+    """The means that can change, and can matter. An environmental one moves only if a census has survivors."""
+    species, acting = scenario.populations[i].species, traits_that_act(scenario, i)
+    traits, overlapping = species.heritable, species.structure.staged or not scenario.discrete
+    environmental = [len(traits) + k for k in acting if traits[k].environmental_sd and overlapping]
     return (*(k for k in acting if traits[k].genetic_sd), *environmental)
 
 

@@ -86,6 +86,8 @@ class Mix:
 def classify(system: System, root: Root) -> Equilibrium | None:
     """None if the dynamics jump at this point, or are not finite beside it, so that it has no eigenvalues."""
     space, margin = root.space, root.space.margin
+    if _jumps_between_classes(root):
+        return None
     outside, invasions = [], []
     for i in range(len(space.units)):
         values, rare = absent_alleles(root, i) if root.has(i) else _absent_species(root, i)
@@ -111,8 +113,16 @@ def classify(system: System, root: Root) -> Equilibrium | None:
 
 def has_eigenvalues(root: Root) -> bool:
     """A quick form of the test by which `classify` leaves a root out."""
+    if _jumps_between_classes(root):
+        return False
     blocks = [eigenvalues(root.space, root.across(i)[1]) for i in range(len(root.space.units))]
     return all(_are_finite(root.space, values) for values in [root.within, *blocks])
+
+
+def _jumps_between_classes(root: Root) -> bool:
+    """Under `newborns`, any trace of adults gives all the young. That is off the diagonal, so no eigenvalue shows it."""
+    staged = (i for i, units in enumerate(root.space.units) if units.staged)
+    return any((root.together(i) > LEAP * root.space.paces.max()).any() for i in staged)
 
 
 def _are_finite(space: Space, values: Eigenvalues) -> bool:

@@ -10,15 +10,19 @@ first are its traits' means. So whatever is done to the logarithms of densities 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.model.species import Rates, Species
 from abm.model.structure import Indices
 from abm.theory.genes import hardy_weinberg, ratio
-from abm.theory.state import Array, total
+from abm.theory.state import Array, Mask, total
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.spread import Spread
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 SDS_IN_A_LOG = 4.0  # the founders' standard deviations that a mean moves, when a log ratio of units changes by 1
 FURTHEST = 200  # of those standard deviations, that a mean is followed
@@ -76,7 +80,14 @@ class Units:
         by_group = by_genotype[self.species.structure.genotype] if self._by_kind else by_genotype
         return np.repeat(by_group, self.in_a_group, axis=0)
 
-    def by_group(self, units: Array) -> Array:
+    def has_young_of_each_sex(self, units: Mask) -> bool:
+        """Whether these units include them, as they do if there are any births."""
+        if not self._by_kind:
+            return bool(units.any())
+        structure, kinds = self.species.structure, self.by_group(units).any(axis=-1)
+        return set(structure.sex[kinds & (structure.life_class == 0)]) == set(structure.sexes)
+
+    def by_group(self, units: NDArray[Scalar]) -> NDArray[Scalar]:
         """With a further axis, for the units of each group."""
         return units.reshape(*units.shape[:-1], units.shape[-1] // self.in_a_group, self.in_a_group)
 
