@@ -58,6 +58,11 @@ class Separation:
         """Whether every direction but one shrinks."""
         return len(self.e_folds) > 1 and bool(self.e_folds[1] < -2 * CHAOTIC)
 
+    @property
+    def draws_in(self) -> bool:
+        """Weaker evidence, for an orbit that is seen to close: the second direction shrinks, and the first does not."""
+        return self.regular and len(self.e_folds) > 1 and bool(self.e_folds[1] < -abs(self.e_folds[0]) - 1)
+
 
 def separation(space: Space, point: Array, swing_time: float, duration: float) -> Separation | None:
     """Follow two close paths beside that of the point, for this long or until chaos is beyond doubt.

@@ -101,7 +101,7 @@ def _gaps(system: System, paths: State, rare: Mask | None, duration: float, most
         return directions * signs, signs[:, None] * stretched
 
     time, growth = 0.0, np.zeros(len(paths.densities[0]) - 1)
-    paths = _restored(paths, measured(paths)[1], rare)
+    paths = _restored(system, paths, measured(paths)[1], rare)
     while most_steps > 0:
         taken, elapsed, logs = 0, 0.0, 0 * growth
         for taken, elapsed, later in walk(system, paths, most_steps, tick):  # noqa: B007
@@ -111,7 +111,7 @@ def _gaps(system: System, paths: State, rare: Mask | None, duration: float, most
             if time + elapsed >= duration:
                 return
             if np.abs(logs).max() > LEEWAY:
-                paths = _restored(later, stretched, rare)
+                paths = _restored(system, later, stretched, rare)
                 break
         else:
             return
@@ -122,7 +122,7 @@ def _owner(paths: State, rare: Mask) -> int:
     return int(np.searchsorted(np.cumsum([each.shape[-1] for each in paths.densities]), rare.argmax(), side="right"))
 
 
-def _restored(paths: State, stretched: Array, rare: Mask | None) -> State:
+def _restored(system: System, paths: State, stretched: Array, rare: Mask | None) -> State:
     """With the gaps at right angles and of their first size, given the triangular factor that they have now."""
     np.fill_diagonal(stretched, np.maximum(stretched.diagonal(), LOST))
     if rare is not None:
@@ -132,7 +132,11 @@ def _restored(paths: State, stretched: Array, rare: Mask | None) -> State:
         return paths.with_densities(np.split(densities, ends, axis=-1))
     amounts = flat_amounts(paths)
     amounts[1:] = amounts[0] + np.linalg.solve(stretched.T, amounts[1:] - amounts[0])
-    return paths.with_amounts(amounts)
+    paths = paths.with_amounts(amounts)
+    if not system.scenario.has_heritable_traits:
+        return paths
+    # A mean that can't move is no coordinate. Its rounding errors must not be magnified until they pass for one.
+    return paths.with_amounts(flat_amounts(system.state(system.point(paths), like=paths)))
 
 
 def _growth(system: System, pair: State, rare: Mask | None, duration: float, most_steps: int) -> Growth:

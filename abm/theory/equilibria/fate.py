@@ -175,7 +175,7 @@ def named_swings(system: System, stretch: Stretch, gaps: aperiodic.Separation, f
     steady = gaps.regular and (gaps.attracts_across or aperiodic.is_stationary(stretch))
     if space.discrete and steady and aperiodic.fills_a_curve(stretch.liveliest):
         return replace(measured, kind="cycle", period=stretch.swing_time)
-    if not space.discrete and space.staged.any() and steady and (turn := closed_turn(stretch)):
+    if not space.discrete and space.staged.any() and (steady or gaps.draws_in) and (turn := closed_turn(stretch)):
         orbit, period = turn
         cycle = Cycle(orbit, period, float(np.exp(gaps.exponents[1] * period)))
         return Fate("cycle", fate.time, system.state(orbit), period, cycle)

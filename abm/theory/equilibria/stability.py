@@ -120,7 +120,7 @@ def has_eigenvalues(root: Root) -> bool:
 
 
 def _jumps_between_classes(root: Root) -> bool:
-    """Under `newborns`, any trace of adults gives all the young. That is off the diagonal, so no eigenvalue shows it."""
+    """Under `newborns`, any trace of adults gives all the young. That is off the diagonal, and in no eigenvalue."""
     staged = (i for i, units in enumerate(root.space.units) if units.staged)
     return any((root.together(i) > LEAP * root.space.paces.max()).any() for i in staged)
 

@@ -110,3 +110,47 @@ def test_a_thousand_classes_whose_chances_underflow():
 @pytest.mark.parametrize("crowding", [{"fecundity": "2/(1 + N)"}, {"fecundity": "2/adults"}, {"max_adults": 5}])
 def test_crowding_leaves_no_life_table(crowding):
     assert not tables_of({"name": "adult", "fecundity": 2, "stay": 0.5, **crowding})
+
+
+@pytest.mark.parametrize("sexes", ["hermaphrodite", "separate"])
+@pytest.mark.parametrize("discrete", [True, False])
+def test_values_and_elasticities_are_slopes_of_the_growth_rate(discrete, sexes):
+    rates = {"fecundity": [0.1, 0.4, 1], "stay": [0.2, 0.1, 0.3], "survival": [0.9, 0.7, 0.8]}
+    if not discrete:
+        rates = {"birth": [0.1, 0.4, 1], "death": [0.2, 0.1, 0.3]}
+    rates["advance"] = [0.5, 0.6, 0.4]
+    young = {"name": "young", "start": {"N": 10}, "mature": [0.1, 0.3, 0.5], **rates}
+    adult = {"name": "adult", **({"fecundity": 3, "stay": 0.6} if discrete else {"birth": 3, "death": 0.4})}
+    scenario = one_species(young, adult, sexes=sexes)
+
+    def table_with(overrides):
+        return life_tables(held_start(Dynamics(abm.load(scenario, overrides))))[0]
+
+    def slope(key, age):
+        """For a proportional change."""
+        name, value = f"species.x.stages.young.{key}.{age}", rates[key][age]
+        up, down = (table_with({name: value * (1 + nudge)}).growth_rate for nudge in (1e-5, -1e-5))
+        return (math.log(up / down) if discrete else up - down) / 2e-5
+
+    table, slopes = table_with({}), {key: np.array([slope(key, age) for age in range(3)]) for key in rates}
+    for key, elasticities in table.elasticities.items():
+        assert elasticities[:3] == pytest.approx(slopes[key], abs=1e-8)
+    if discrete:
+        assert sum(table.elasticities.values())[:3] == pytest.approx(slopes["survival"], abs=1e-8)
+    # One more who stays adds her own value, and one more birth adds a newborn's, if it is a daughter.
+    kept, born = (slopes[key] / rates[key] for key in (("stay", "fecundity") if discrete else ("death", "birth")))
+    daughters = 0.5 if sexes == "separate" else 1
+    assert table.reproductive_values[:3] == pytest.approx(daughters * np.abs(kept) / born, rel=1e-6)
+    earlier, later = abm.predict(scenario, duration=40, set={"record_every": 1}).trajectories["N"].iloc[-2:]
+    assert table.growth_rate == pytest.approx(later / earlier if discrete else math.log(later / earlier), rel=1e-5)
+
+
+def test_growth_without_bound_is_the_expected_end_of_a_life_table():
+    text = str(abm.analyse("life-table"))
+    assert "grows without bound, as expected" in text and "density dependence" not in text
+
+
+def test_a_lone_class_has_no_figures_of_classes():
+    perennial = {"name": "perennial", "start": {"N": 10}, "fecundity": 0.2, "stay": 0.7}
+    charts = abm.analyse(one_species(perennial), **QUICK)._page().charts
+    assert not [each.name for each in charts if each.name.startswith(("Stable", "Reproductive", "Elasticities"))]

@@ -1,5 +1,6 @@
 """Equilibria, stability, invasion and endings of species with stages, against answers worked out by hand."""
 
+import json
 import math
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.optimize import brentq
 
 import abm
 from abm.theory.equilibria import space
+from abm.theory.equilibria.roots import Root
 from abm.theory.equilibria.search import survey
+from abm.theory.equilibria.stability import classify
 from tests.report.legibility import assert_legible
 from tests.studies.analyse.support import read, said
 
@@ -213,3 +216,80 @@ def test_a_mixture_of_sizes_rests_where_one_cohort_replaces_itself():
     )
     assert "a distribution of sizes" in str(result)
     assert_legible(result._page())
+
+
+def selected_twice(heritability, fecundity):
+    young = {"name": "young", "advance": "0.5*exp(-(z - 1)**2/2)"}
+    adult = {"name": "adult", "start": {"N": 100}, "fecundity": f"{fecundity}/(1 + N_adult/100)", "stay": 0.5}
+    return one_species(young, adult, traits={"z": {"mean": 0, "sd": 1, "heritability": heritability, "loci": 10}})
+
+
+def test_survivors_keep_the_part_of_a_trait_that_is_not_inherited(unsearched):
+    # The young's mean is 0 and the adults' is 1/2. Each Gaussian's mean is exp(-gap²/4)/√2.
+    advance, fecundity = 0.5 * math.exp(-1 / 4) / math.sqrt(2), 6 * math.exp(-1 / 16) / math.sqrt(2)
+    adults = 100 * (2 * advance * fecundity - 1)
+    found = abm.analyse(selected_twice(0, "6*exp(-(z - 1)**2/2)")).equilibria.loc[0, ["N_adult", "mean_z"]]
+    assert found.tolist() == pytest.approx([adults, 0.5 / (1 + 0.5 / advance)], rel=1e-5)
+
+
+def test_selection_at_two_stages_decides_whether_a_rare_species_grows():
+    scenario = selected_twice(0.2, "4*exp(-(z + 1)**2/2)")
+    earlier, later = abm.predict(scenario, duration=250).trajectories["N"].iloc[-2:]
+    system = space.System(abm.load(scenario))
+    empty = classify(system, Root(system.space, np.zeros(system.space.size), 0))
+    assert empty.stable and empty.invasions[0].growth == pytest.approx(later / earlier, abs=1e-5)
+
+
+@pytest.mark.parametrize("searched", [True, False])
+@pytest.mark.parametrize("sexes", ["hermaphrodite", "separate"])
+def test_carriers_mate_with_each_other_where_the_residents_never_breed(sexes, searched, request):
+    if not searched:
+        request.getfixturevalue("unsearched")
+    young = {"name": "young", "advance": {"AA": 0.5, "Aa": 0.1, "aa": 0}}
+    fecundity = f"{3 if sexes == 'separate' else 1.5}/(1 + N_adult/100)"
+    adult = {"name": "adult", "start": {"aa": 100}, "fecundity": fecundity, "stay": 0.5}
+    found = survey(abm.load(one_species(young, adult, alleles=["A", "a"], sexes=sexes, immigration={"aa": 1})))
+    (sink,) = (each for each in found.equilibria if each.invasions)
+    assert sink.state.by_stage[0].tolist() == pytest.approx([1, 0], abs=0)
+    assert sink.invasions[0].growth == pytest.approx(np.roots([1, -0.5, -0.5 * 1.5]).max(), abs=1e-4)
+    assert not sink.stable
+
+
+@pytest.mark.parametrize("keys", [{}, {"sexes": "separate"}, {"ploidy": 1}], ids=["hermaphrodites", "sexes", "clones"])
+def test_a_species_with_newborns_is_never_listed_as_absent(keys, monkeypatch):
+    stages = {"name": "young", "advance": 0.5}, {"name": "adult", "start": {"N": 0}, "fecundity": 2, "stay": 0.5}
+    scenario = one_species(*stages, newborns=20, **keys)
+    scenario["species"]["y"] = {"start": {"N": 50}, "fecundity": "2/(1 + (N + x.N)/100)"}
+    assert set(abm.analyse(scenario).equilibria["composition"]) == {"x and y", "x alone"}
+    monkeypatch.setattr(space, "MOST_STAGED_UNITS", 0)
+    result = abm.analyse(scenario)
+    assert result.equilibria.empty and result.to_dict()["outcome"] == "y alone, at a jump"
+
+
+@pytest.mark.parametrize("keys", [{"fecundity": "4/(1 + N/100)", "stay": 0.5}, {"birth": "4/(1 + N/100)", "death": 1}])
+def test_founders_of_one_sex_die_out(keys):
+    stages = {"name": "young", "advance": 0.5}, {"name": "adult", "start": {"female": 100}, **keys}
+    found = survey(abm.load(one_species(*stages, sexes="separate")))
+    assert found.fate.kind == "rest" and found.equilibria[found.destination].size(0) == 0
+
+
+def test_an_allele_that_immigrants_bring_is_not_lost_when_a_class_of_it_empties():
+    young = {"name": "young", "advance": {"AA": 0.9, "Aa": 0.8, "aa": 0}}
+    adult = {"name": "adult", "start": {"N": 100, "p_A": 0.5}, "fecundity": "2/(1 + N_adult/100)", "stay": 0.5}
+    scenario = one_species(young, adult, {"name": "old", "stay": 1}, alleles=["A", "a"], immigration={"aa": 1})
+    text = str(abm.analyse(scenario))
+    assert "unsettled" in text and "for good" not in text
+
+
+def test_an_unsearched_invasion_in_continuous_time_is_plain_json(unsearched):
+    (invasion,) = json.loads(json.dumps(abm.analyse(erlang(3, 0.1)).to_dict()))["equilibria"][0]["invasions"]
+    assert invasion["invades"] is False
+
+
+def test_an_unsearched_flow_closes_on_a_cycle_that_attracts_weakly(unsearched, monkeypatch):
+    monkeypatch.setattr("abm.theory.equilibria.walking.WORK", 6e7)
+    young = {"name": "young", "steps": 50, "advance": 10}
+    adult = {"name": "adult", "start": {"N": 100}, "birth": "20*exp(-N_adult/100)", "death": 1}
+    cycle = survey(abm.load(one_species(young, adult))).fate.cycle
+    # From the times at which SciPy's solution of these 51 equations rises through 300 adults.
+    assert cycle.period == pytest.approx(11.726, abs=0.01) and cycle.multiplier == pytest.approx(0.625, abs=0.1)
