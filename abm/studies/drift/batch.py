@@ -26,6 +26,7 @@ class StepDrift:
     parental_exposure: Floats  # the same, but in discrete time with the heterozygosity of the parents' census
     lost: Floats  # the fall in heterozygosity
     jump_variance: Floats  # of the predicted change, were its slope to jump at a random time within the step
+    unpredicted: int = 0  # how many steps were left out because the limit gave no finite prediction
 
 
 class CensusBatch:

@@ -10,9 +10,10 @@ import numpy as np
 from abm.model.scenario import Scenario
 from abm.tables.records import Floats
 from abm.theory.dynamics import dynamics_of_numbers
+from abm.theory.noise.differences import members_differ
 from abm.theory.noise.expected_drift import TOLERANCE, ExpectedDrift, ExpectedStep, expected_steps
 from abm.theory.noise.kinship import kinship_steps
-from abm.theory.noise.lineages import Lineages, members_differ
+from abm.theory.noise.lineages import Lineages
 from abm.theory.noise.linear_noise import all_kinds, is_tractable
 from abm.theory.variation.choice import differences_matter, effort
 

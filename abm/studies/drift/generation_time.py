@@ -1,71 +1,69 @@
-"""The generation time of populations with stages, from the pedigrees of the first replicates."""
+"""The generations of a population with stages: how long they last, and in which periods its drift can be measured."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
-from abm.studies.drift.estimators import UNKNOWN, RunningRatios
+from abm.studies.drift.estimators import Estimate
+from abm.studies.drift.expectation import ROUNDING
+from abm.studies.drift.pedigrees import Pedigrees
 from abm.studies.drift.plan import DriftPlan
-from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Records
+from abm.tables.records import Floats
+from abm.theory.noise.differences import fates_differ
 
-ENOUGH_INDIVIDUALS, FEWEST_PEDIGREES = 300_000, 5  # it takes both, or all the replicates
-MOST_INDIVIDUALS = 1_500_000  # that one pedigree may be expected to hold
-ID, MOTHER, FATHER, BORN, REPLICATE, SPECIES = map(
-    INDIVIDUAL_COLUMNS.index, ("id", "mother", "father", "born", "replicate", "species")
-)
+MEMORY = 2  # the fewest generations for which a size or a trait is taken to go on favouring the same genes
+FEWEST_PARENTS = 100  # of a generation's offspring, for pedigrees at a smaller scale to speak for the larger one
 
 
-class GenerationTime(NamedTuple):
-    """The mean of an offspring's `born` less its parent's. All are NaN if nobody is born."""
+class GenerationTime:
+    """The mean of an offspring's `born` less its parent's. Arrays have it for all periods together, and then for each.
 
-    estimate: float
-    low: float
-    high: float
-    expected: float
-    measured: bool  # otherwise the pedigrees are too large, and `estimate` is the expected time
+    Where members differ unseen, residuals go together within the time `memory`. A step that has less than that behind
+    it would show too little drift, so the periods begin only then.
+    """
 
+    def __init__(self, plan: DriftPlan, i: int, pedigrees: Pedigrees) -> None:
+        self._plan, self._i, self._pedigrees, scenario = plan, i, pedigrees, plan.stepwise.scenario
+        self.scale, self.scaled_down = pedigrees.scale, pedigrees.scale != scenario.scale
+        overall = float(np.nan_to_num(pedigrees.mean_ages(plan.periods[[0, -1]])[0][0]))
+        self._parents = pedigrees.parents_in(overall) if overall else 0.0
+        self.too_few = self.scaled_down and self._parents < FEWEST_PARENTS
+        self.memory = 0.0
+        if plan.has_unseen_differences(i):
+            steps = math.ceil(max(MEMORY * overall, pedigrees.breeding_span) / scenario.record_every - ROUNDING)
+            self.memory = steps * scenario.record_every
+        self.shortest_run = self.memory + overall if self.memory else 0.0
+        self.too_short = pedigrees.end < self.shortest_run - ROUNDING
+        self.edges = self._edges(0.0 if self.too_short else self.memory)
+        self.measured = self._measured()
 
-def generation_times(
-    plan: DriftPlan, end: float, simulated: Callable[[Job, range], Records]
-) -> dict[int, GenerationTime]:
-    """By population, where no replicate goes on beyond `end`."""
-    lineages, job = plan.expectation.lineages, replace(plan.stepwise, record="individuals", close_up=False)
-    if lineages is None:
-        return {}
-    expected = {i: math.nan if job.agents else lineages.generation_time(i, end) for i in lineages.flows}
-    individuals = max(1, float(np.nan_to_num(lineages.individuals(end), nan=math.inf)))
-    if individuals > MOST_INDIVIDUALS and not job.agents:
-        return {i: GenerationTime(time, *UNKNOWN[:2], time, measured=False) for i, time in expected.items()}
-    ratios, seen, done = {i: RunningRatios(1) for i in expected}, 0, 0
-    while done < job.scenario.replicates and (done < FEWEST_PEDIGREES or seen < ENOUGH_INDIVIDUALS):
-        count = min(plan.batch, math.ceil(ENOUGH_INDIVIDUALS / individuals), job.scenario.replicates - done)
-        rows = simulated(job, range(done, done + count)).individuals
-        ages, founders, parents = _parents(rows, done)
-        for i, ratio in ratios.items():
-            sums, own = np.zeros((count, 2)), rows[:, SPECIES] == i
-            ages_and_parents = np.column_stack([ages + founders * lineages.head_start(i, end), parents])
-            np.add.at(sums, rows[own, REPLICATE].astype(int) - done, ages_and_parents[own])
-            ratio.add(sums[:, :1], sums[:, 1:])
-        seen, done = seen + len(rows), done + count
-    estimates = {i: np.ravel(ratio.estimate(positive=True)).tolist() for i, ratio in ratios.items()}
-    return {i: GenerationTime(time, low, high, expected[i], True) for i, (time, low, high) in estimates.items()}
+    def _edges(self, start: float) -> Floats:
+        """Each period lasts a generation or more, since some of its steps may have no drift at all."""
+        periods, lineages = self._plan.periods, self._plan.expectation.lineages
+        assert lineages
+        edges, shortest = [start], np.fmax(self.memory, lineages.early_generations[self._i]) - ROUNDING
+        for edge in periods[1:-1]:
+            if min(edge - edges[-1], periods[-1] - edge) >= shortest:
+                edges.append(edge)
+        return np.union1d(edges, periods[-1:])
 
+    def _measured(self) -> Estimate:
+        """A period in which the pedigrees have too few births for an interval takes the time of them all."""
+        time, low, high = self._pedigrees.mean_ages(self.edges)
+        time, high = (np.where(np.isnan(low), each[0], each) for each in (time, high))
+        if self.too_few:
+            time = np.full_like(time, np.nan)
+        elif self.scaled_down:  # a finite population's ages are off by the order of one over its number
+            high = high * (1 + 1 / self._parents)
+        return time, time * (time / high), high
 
-def _parents(rows: Floats, first: int) -> tuple[Floats, Floats, Floats]:
-    """For each individual, summed over its parents: their ages at its birth, the founders among them, and 1."""
-    replicates = rows[:, REPLICATE].astype(int) - first
-    counts = np.bincount(replicates)
-    firsts = (np.cumsum(counts) - counts)[replicates]  # ids run from 0 within each replicate
-    born = np.empty(len(rows))
-    born[firsts + rows[:, ID].astype(int)] = rows[:, BORN]
-    ages, founders, parents = np.zeros((3, len(rows)))
-    for ids in rows[:, MOTHER], rows[:, FATHER]:
-        known = ~np.isnan(ids)
-        parents_born = born[firsts[known] + ids[known].astype(int)]
-        ages[known] += rows[known, BORN] - parents_born
-        founders[known] += parents_born == 0
-        parents[known] += 1
-    return ages, founders, parents
+    def expected(self, end: float) -> Floats:
+        """Where no replicate goes on beyond `end`. The theory's ages hold only if a class' members survive alike."""
+        job, lineages, edges = self._plan.stepwise, self._plan.expectation.lineages, np.minimum(self.edges, end)
+        assert lineages
+        if job.agents or fates_differ(job.scenario, self._i):
+            return np.full(len(edges), np.nan)
+        periods = (edges[0], edges[-1]), *pairwise(edges)
+        times = np.array([lineages.generation_time(self._i, *period) for period in periods])
+        return np.where(np.isnan(times), times[0], times)

@@ -15,8 +15,8 @@ from abm.studies.drift.expectation import ROUNDING, Expectation
 from abm.studies.drift.markers import shortest_repeat, with_markers
 from abm.studies.drift.trait_loci import is_measured_at_trait_loci
 from abm.tables.records import Floats, Job, Layout
+from abm.theory.noise.differences import members_differ
 from abm.theory.noise.jumps import may_jump
-from abm.theory.noise.lineages import members_differ
 
 MOST_STEPS = 20_000
 BATCH_CELLS = 4_000_000  # of the census, held at a time
@@ -25,7 +25,6 @@ STEP = 0.25  # the longest in continuous time, times the fastest rate
 STEP_AT_JUMPS = 0.025  # the same, if a rate may jump within a step, where no census sees it
 MOST_TIMES, MOST_FREQUENCIES = 1_000, 100_000  # in the tables; the latter over all times and alleles
 PERIODS = 25
-MEMORY = 3  # generations, for which a size or a trait is taken to go on favouring the same genes
 
 
 @dataclass(frozen=True)
@@ -43,24 +42,10 @@ class DriftPlan:
     def expectation_of_size(self, species: Species) -> Expectation:
         return self.kinship if is_measured_at_trait_loci(species) else self.expectation
 
-    def memory(self, i: int) -> float:
-        """The time within which the residuals of population `i` may go together, since no census shows their cause."""
-        job, lineages = self.stepwise, self.expectation.lineages
-        if not lineages or i not in lineages.flows:
-            return 0.0
-        hidden = members_differ(job.scenario, i) or job.scenario.populations[i].species.name in job.agents
-        return MEMORY * lineages.early_generations[i] if hidden else 0.0
-
-    def periods_of(self, i: int) -> Floats:
-        """With stages each lasts a generation or more, since some of its steps may have no drift at all."""
-        lineages = self.expectation.lineages
-        if not lineages or i not in lineages.flows:
-            return self.periods
-        edges, shortest = [self.periods[0]], max(self.memory(i), lineages.early_generations[i]) - ROUNDING
-        for edge in self.periods[1:-1]:
-            if min(edge - edges[-1], self.periods[-1] - edge) >= shortest:
-                edges.append(edge)
-        return np.union1d(edges, self.periods[-1:])
+    def has_unseen_differences(self, i: int) -> bool:
+        """Whether the residuals of a population with stages may go together, from causes that no census shows."""
+        job = self.stepwise
+        return members_differ(job.scenario, i) or job.scenario.populations[i].species.name in job.agents
 
 
 def make_plan(job: Job) -> DriftPlan:

@@ -171,7 +171,17 @@ class _Replay:
             state, added = self._run_events(state, moment, steps + 1)
         self._compare(steps, start, state, added if due[-1].recorded else None)
         if self._sizes:
-            self._sizes.carry(steps + 1, state)
+            self._sizes.carry(steps + 1, self._without_drift(steps, replace(start, time=time), due))
+
+    def _without_drift(self, steps: Indices, start: State, due: list[Moment]) -> State:
+        """A generation's end, had chance not set the genotypes of the classes apart."""
+        assert self._sizes
+        [moment], rows = due, steps + 1
+        state = self._at_moment(self.dynamics.step(self._sizes.without_drift(steps, start)), moment, rows)
+        for scheduled in moment.events:
+            event, readings = as_it_happened(scheduled, moment.time, self.batch, self.batch.census[rows])
+            state, _ = run_events(replace(state, readings=readings), [event])
+        return state
 
     def _stepped(self, steps: Indices, state: State) -> State:
         self._add_flows(steps, state, 1.0)
@@ -183,11 +193,9 @@ class _Replay:
             for i, weighted in self.weighted.items():
                 weighted.add_flows(steps, flows_of(ahead[i], span))
 
-    def _run_events(self, before: State, moment: Moment, rows: Indices) -> tuple[State, Added]:
-        """Run a moment's events as each replicate did, which the markers in the next census `rows` show."""
-        owners, census = self.batch.owners[rows], self.batch.census[rows]
-        environment = self.environments[owners, moment.environment_row]
-        state = CensusState(
+    def _at_moment(self, before: State, moment: Moment, rows: Indices) -> CensusState:
+        environment = self.environments[self.batch.owners[rows], moment.environment_row]
+        return CensusState(
             self.scenario,
             moment.time,
             before.densities,
@@ -196,6 +204,11 @@ class _Replay:
             strict=False,
             spreads=before.spreads,
         )
+
+    def _run_events(self, before: State, moment: Moment, rows: Indices) -> tuple[State, Added]:
+        """Run a moment's events as each replicate did, which the markers in the next census `rows` show."""
+        owners, census = self.batch.owners[rows], self.batch.census[rows]
+        state = self._at_moment(before, moment, rows)
         added: Added = [0.0] * len(state.densities)
         for scheduled in moment.events:
             event, readings = as_it_happened(scheduled, moment.time, self.batch, census)
@@ -254,6 +267,8 @@ class _Replay:
             found.parental_exposure[steps, None] = np.where(counted, parental_exposure, 0)
             found.lost[steps, None] = np.where(counted, lost, 0)
             found.jump_variance[steps, None] = np.where(counted, jump_variance, 0)
+            failed = (start.totals[i] > 0) & (end.totals[i] > 0) & ~np.isfinite(predicted.totals[i])
+            self.found[i] = replace(found, unpredicted=found.unpredicted + int((failed | (inhabited & ~counted)).sum()))
 
 
 def _interruptions(scenario: Scenario) -> dict[int, list[Moment]]:

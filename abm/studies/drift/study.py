@@ -16,7 +16,8 @@ from abm.scenario.loading import Source, load
 from abm.scenario.streams import treatment_stream
 from abm.studies.choice import Choice, choose_treatment
 from abm.studies.drift.batch import CensusBatch
-from abm.studies.drift.generation_time import GenerationTime, generation_times
+from abm.studies.drift.generation_time import GenerationTime
+from abm.studies.drift.pedigrees import follow_pedigrees
 from abm.studies.drift.plan import DriftPlan, make_plan
 from abm.studies.drift.residuals import drift_in_steps, is_replayed, replayed_dynamics
 from abm.studies.drift.result import Drift
@@ -75,10 +76,10 @@ def drift(
         folder = None if out is None else claim_folder(out)
         with progress_bar(job.scenario.replicates, progress) as advance:
             plan = make_plan(job)
-            tallies = _tally(job, plan, team, advance)
-            end = min(plan.stepwise.scenario.duration, tallies[0].last_census)
-            generations = generation_times(plan, end, partial(_simulated, team))
-    result = _sum_up(choice.given(job.agents), job, plan, tallies, generations, folder)
+            pedigrees = follow_pedigrees(plan, partial(_simulated, team))
+            generations = {i: GenerationTime(plan, i, each) for i, each in pedigrees.items()}
+            tallies = _tally(job, plan, generations, team, advance)
+    result = _sum_up(choice.given(job.agents), job, plan, tallies, folder)
     return saved(result, report and not no_report, figures)
 
 
@@ -91,13 +92,19 @@ def _simulated(
     return records
 
 
-def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[float], None]) -> list[Tally]:
+def _tally(
+    job: Job,
+    plan: DriftPlan,
+    generations: dict[int, GenerationTime],
+    workers: Workers,
+    progress: Callable[[float], None],
+) -> list[Tally]:
     """Simulate the replicates in batches: each as recorded at every step, and as run to its end."""
 
     def simulated(job: Job, replicates: range, progress: Callable[[float], None] | None) -> CensusBatch:
         return CensusBatch(job, _simulated(workers, job, replicates, progress))
 
-    tallies = [Tally(job.scenario, plan, i) for i in range(len(job.scenario.populations))]
+    tallies = [Tally(job.scenario, plan, i, generations.get(i)) for i in range(len(job.scenario.populations))]
     early = plan.times <= plan.stepwise.scenario.duration
     for first in range(0, job.scenario.replicates, plan.batch):
         replicates = range(first, min(first + plan.batch, job.scenario.replicates))
@@ -113,23 +120,16 @@ def _tally(job: Job, plan: DriftPlan, workers: Workers, progress: Callable[[floa
     return tallies
 
 
-def _sum_up(
-    choice: Choice,
-    job: Job,
-    plan: DriftPlan,
-    tallies: list[Tally],
-    generations: dict[int, GenerationTime],
-    folder: Path | None,
-) -> Drift:
+def _sum_up(choice: Choice, job: Job, plan: DriftPlan, tallies: list[Tally], folder: Path | None) -> Drift:
     # The tables end once every replicate has. The theory also ends once every replicate is empty.
     last = plan.times[min(np.searchsorted(plan.times, tallies[0].ended_at.max()), len(plan.times) - 1)]
     followed = plan.times[plan.times <= min(last, max(tally.last_inhabited() for tally in tallies))]
     parts, notes = [], {}
     for i, tally in enumerate(tallies):
-        species, own = tally.species, tally.tables(last, followed, generations.get(i))
-        notes[species.name] = population_notes(job, i, own) + jump_notes(plan, i, last, tally.share_from_jumps())
-        if i in generations:
-            notes[species.name] += stage_notes(plan, i, own, generations[i])
+        species, own = tally.species, tally.tables(last, followed)
+        notes[species.name] = population_notes(job, i, tally, own) + jump_notes(plan, i, tally, last)
+        if tally.generation:
+            notes[species.name] += stage_notes(plan, i, own, tally.generation)
         parts.append({name: table.assign(species=species.name)[["species", *table]] for name, table in own.items()})
     names = dict.fromkeys(name for each in parts for name in each)
     tables = {name: pd.concat([each[name] for each in parts if name in each], ignore_index=True) for name in names}

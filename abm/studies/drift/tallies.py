@@ -1,6 +1,5 @@
 """All that is kept of one population as batches of replicates go by, and the tables that follow from it."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,17 +10,22 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.drift.batch import CensusBatch, StepDrift
 from abm.studies.drift.estimators import UNKNOWN, Estimate, RunningMoments, RunningRatios, median_time
+from abm.studies.drift.expectation import ROUNDING
 from abm.studies.drift.generation_time import GenerationTime
 from abm.studies.drift.genetic_variance import GeneticVariances, genetic_variance_name
+from abm.studies.drift.misprediction import Misprediction
 from abm.studies.drift.plan import DriftPlan
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies
 from abm.tables.records import Floats, Layout
 from abm.theory.genes import allele_frequencies
+from abm.theory.noise.differences import fates_differ
 from abm.theory.noise.expected_drift import ExpectedDrift, heterozygosity
 
 BINS = 20  # of frequency, besides one for 0 and one for 1
 FORCED = 1e-20  # less drift than this is rounding error, as when every change is forced
+UNPREDICTED = 0.01  # the share of the steps in which the limit may fail; it spoils the reproductive values before them
+MISPREDICTED = 0.05  # the share of the drift measured that may be the error of the limit
 ANY_FIXED, EXTINCT = "fixed", Meaning.EXTINCT.column()  # the fates that have a median time
 GENERATION_TIME = "generation_time"
 FATE_ESTIMATES = ("probability", "mean_time", "median_time")
@@ -46,32 +50,41 @@ def fixations(species: Species) -> list[Quantity]:
 class Tally:
     """Sums over the replicates of population `i`: by period for the effective size, and by time for the rest."""
 
-    def __init__(self, scenario: Scenario, plan: DriftPlan, i: int) -> None:
+    def __init__(self, scenario: Scenario, plan: DriftPlan, i: int, generation: GenerationTime | None) -> None:
         self._scenario, self._plan, self._i, self.species = scenario, plan, i, scenario.populations[i].species
         times, alleles = len(plan.times), len(self.species.genetics.alleles)
-        self._edges = plan.periods_of(i)
-        self._drift, self._decay, self._jumps = RunningRatios(len(self._edges)), RunningRatios(1), RunningRatios(1)
+        self.generation, self.edges = generation, generation.edges if generation else plan.periods
+        self._has_theory = not (plan.stepwise.agents or fates_differ(scenario, i))  # of its drift
+        self._drift, self._decay, self._jumps = RunningRatios(len(self.edges)), RunningRatios(1), RunningRatios(1)
+        self._lags = round(generation.memory / plan.stepwise.scenario.record_every) if generation else 0
+        self._misprediction = Misprediction(len(self.edges) - 1, alleles, self._lags)
         self._moments = RunningMoments((times, 2 + alleles))  # H, N and each frequency
         self._genetic = GeneticVariances(self.species, plan.times)
         self._histograms = np.zeros((times, alleles, BINS + 2), int)
         self.ended_at, self._extinct_at, self._fixed_at, self._commonest = np.empty((4, scenario.replicates))
         self.last_census = 0.0  # the time of the latest in any replicate
+        self.unpredicted = self._predicted = 0  # steps
 
     def add_steps(self, batch: CensusBatch, steps: StepDrift) -> None:
-        edges, residuals = self._edges, steps.residuals
-        periods = np.clip(np.searchsorted(edges, batch.times, "right"), 1, len(edges) - 1)
+        edges, residuals = self.edges, steps.residuals
+        periods = np.minimum(np.searchsorted(edges, batch.times + ROUNDING, "right"), len(edges) - 1)  # 0 before them
         cells, shape = batch.owners * len(edges) + periods, (len(batch.replicates), len(edges))
 
         def summed(values: Floats) -> Floats:
             """For each replicate: over all periods, and then in each."""
             sums = np.bincount(cells, values, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
-            sums[:, 0] = sums.sum(axis=1)
+            sums[:, 0] = sums[:, 1:].sum(axis=1)
             return sums
 
         products = residuals**2
-        if memory := self._plan.memory(self._i):  # the variance of a sum has its terms' covariances too
-            products += 2 * residuals * batch.recent(residuals, math.ceil(memory / batch.job.scenario.record_every))
+        if self._lags:  # the variance of a sum has its terms' covariances too
+            products += 2 * residuals * batch.recent(residuals, self._lags)
+        self.unpredicted += steps.unpredicted
+        self._predicted += int(np.count_nonzero(steps.exposure))
         squares = summed(products.sum(axis=1))
+        if self._lags and len(self.species.genetics.alleles) > 1:
+            by_allele = np.stack([summed(each)[:, 1:] for each in residuals.T], axis=-1)
+            self._misprediction.add(by_allele, summed((steps.exposure > 0).astype(float))[:, 1:], squares[:, 0].sum())
         self._drift.add(squares, summed(steps.exposure))
         self._jumps.add(summed(steps.jump_variance)[:, :1], squares[:, :1])
         self._decay.add(summed(steps.lost)[:, :1], summed(steps.parental_exposure)[:, :1])
@@ -102,29 +115,44 @@ class Tally:
         """The last of the times at which any replicate has an individual."""
         return float(self._plan.times[self._moments.count[:, 0] > 0].max(initial=0))
 
+    @property
+    def limit_failed(self) -> bool:
+        return self.unpredicted > UNPREDICTED * self._predicted
+
+    @property
+    def mispredicted(self) -> bool:
+        return self._misprediction.share() > MISPREDICTED
+
+    @property
+    def was_exposed(self) -> bool:
+        """Whether any step of the periods began with more than one allele."""
+        return bool(np.isfinite(self._drift.estimate()[0][0]))
+
     def share_from_jumps(self) -> float:
         """The share of the squared residuals that jumps in the rates between censuses could explain."""
         return float(self._jumps.estimate()[0][0])
 
-    def tables(self, last: float, followed: Floats, generation: GenerationTime | None) -> dict[str, pd.DataFrame]:
-        """Up to the time `last`, with the theory's values at the times `followed`. Stages have a `generation`."""
+    def tables(self, last: float, followed: Floats) -> dict[str, pd.DataFrame]:
+        """Up to the time `last`, with the theory's values at the times `followed`."""
         expected = [] if self._plan.stepwise.agents else self._plan.expectation.at(self._i, followed)
         over_time = {"variances": self._variances(expected), "heterozygosity": self._heterozygosity(expected)}
         over_time |= {"spread": self._spread(), "timeline": self._timeline()}
         if self.species.heritable:
-            by_kinship = [] if self._plan.stepwise.agents else self._plan.kinship.at(self._i, followed)
+            by_kinship = self._plan.kinship.at(self._i, followed) if self._has_theory else []
             over_time["genetic_variances"] = self._genetic.table(by_kinship)
         tables = {name: table[table["time"] <= last] for name, table in over_time.items()}
-        sizes = self._sizes(generation)
+        generation, end = self.generation, min(self._plan.stepwise.scenario.duration, self.last_census)
+        expected_times = generation.expected(end) if generation else np.ones(1)
+        sizes = self._sizes(expected_times)
 
         size = list(sizes.iloc[0][["Ne", "low", "high", "expected"]])
-        decay = [*np.ravel(self._decay.estimate()) * (generation.estimate if generation else 1), np.nan]
+        decay = [*np.ravel(self._decay.estimate()) * (generation.measured[0][0] if generation else 1), np.nan]
         if np.isnan(size[0]) or not np.isnan(self._extinct_at).any():
             size = decay = [np.nan] * len(size)
         diversity = tables["heterozygosity"].iloc[-1][["estimate", "low", "high", "expected"]]
         rows = [["Ne", *size], ["heterozygosity_decay", *decay], ["heterozygosity", *diversity]]
         if generation:
-            rows.insert(1, [GENERATION_TIME, generation.estimate, generation.low, generation.high, generation.expected])
+            rows.insert(1, [GENERATION_TIME, *(each[0] for each in generation.measured), expected_times[0]])
         variances = tables["variances"]
         final = variances.loc[variances["time"] == last, ["variance", "low", "high", "linear_noise"]]
         for quantity, values in zip(varying_quantities(self.species), final.to_numpy(), strict=False):
@@ -135,19 +163,21 @@ class Tally:
         summary = pd.DataFrame(rows, columns=["quantity", "estimate", "low", "high", "expected"])
         return {"summary": summary, "periods": sizes.iloc[1:].dropna(subset="Ne"), "fates": self._fates()} | tables
 
-    def _sizes(self, generation: GenerationTime | None) -> pd.DataFrame:
+    def _sizes(self, expected_times: Floats) -> pd.DataFrame:
         """The effective size: a row for all periods together, and then one for each."""
-        plan, edges, estimate = self._plan, self._edges, self._drift.estimate(positive=True)
-        drift, least, most = _per_generation(estimate, generation) if generation else estimate
+        plan, edges, estimate = self._plan, self.edges, self._drift.estimate(positive=True)
+        if generation := self.generation:
+            estimate = _per_generation(estimate, generation.measured)
+            if generation.too_short or self.limit_failed or self.mispredicted:
+                estimate[0][:] = np.nan
+        drift, least, most = estimate
         with np.errstate(all="ignore"):
             sizes = 1 / (self.species.genetics.ploidy * np.array([drift, most, least]))
         size, low, high = np.where(drift > FORCED, sizes, np.nan)
-        starts, ends = np.append(0, edges[:-1]), np.append(edges[-1], edges[1:])
-        expected = (
-            np.nan if plan.stepwise.agents else plan.expectation_of_size(self.species).sizes(self._i, starts, ends)[0]
-        )
-        if generation:
-            expected = expected / generation.expected
+        starts, ends = np.append(edges[0], edges[:-1]), np.append(edges[-1], edges[1:])
+        expected = np.full(len(starts), np.nan)
+        if self._has_theory:
+            expected = plan.expectation_of_size(self.species).sizes(self._i, starts, ends)[0] / expected_times
         return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high, "expected": expected})
 
     def _variances(self, expected: Sequence[ExpectedDrift]) -> pd.DataFrame:
@@ -203,12 +233,12 @@ class Tally:
         return pd.DataFrame(rows)
 
 
-def _per_generation(drift: Estimate, generation: GenerationTime) -> Estimate:
+def _per_generation(drift: Estimate, generation: Estimate) -> Estimate:
     """From that in a unit of time. Its interval gains the generation time's error."""
-    estimate, _, high = drift
+    (estimate, _, high), (time, _, longest) = drift, generation
     with np.errstate(all="ignore"):
-        margin = np.exp(np.hypot(np.log(high / estimate), np.nan_to_num(np.log(generation.high / generation.estimate))))
-    estimate = estimate * generation.estimate
+        margin = np.exp(np.hypot(np.log(high / estimate), np.nan_to_num(np.log(longest / time))))
+    estimate = estimate * time
     return estimate, estimate / margin, estimate * margin
 
 

@@ -90,7 +90,10 @@ class WeightedSteps:
             return rows
 
         sums = exposure, before if self._gene_flow.discrete else exposure, before - heterozygosity(after), jump_variance
-        return StepDrift(in_rows(observed - expected), *(in_rows(each)[:, 0] for each in sums))
+        exposure, parental_exposure, lost, jump_variance = (in_rows(each)[:, 0] for each in sums)
+        failed = (total(parents) > 0) & (total(end) > 0) & ~np.isfinite(total(self._expected[steps]))
+        residuals = in_rows(observed - expected)
+        return StepDrift(residuals, exposure, parental_exposure, lost, jump_variance, int(failed.sum()))
 
     def _at(self, rows: Indices) -> Flows:
         return Flows(*(each[rows] for each in self._flows))

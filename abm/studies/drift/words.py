@@ -1,5 +1,6 @@
 """Drift in words: the printed summary, the notes, and the report's labels and captions."""
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
@@ -10,15 +11,24 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report.words import number, time_named
-from abm.studies.drift.generation_time import MOST_INDIVIDUALS, GenerationTime
+from abm.studies.drift.generation_time import GenerationTime
 from abm.studies.drift.genetic_variance import PARTS, genetic_variance_name
+from abm.studies.drift.pedigrees import MOST_INDIVIDUALS
 from abm.studies.drift.plan import DriftPlan
-from abm.studies.drift.tallies import ANY_FIXED, EXTINCT, GENERATION_TIME, fixations, variance_name, varying_quantities
+from abm.studies.drift.tallies import (
+    ANY_FIXED,
+    EXTINCT,
+    GENERATION_TIME,
+    Tally,
+    fixations,
+    variance_name,
+    varying_quantities,
+)
 from abm.studies.drift.trait_loci import has_newcomers, is_measured_at_trait_loci
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
+from abm.theory.noise.differences import fates_differ, members_differ
 from abm.theory.noise.jumps import may_jump
-from abm.theory.noise.lineages import members_differ
 from abm.theory.noise.linear_noise import MOST_KINDS, MOST_LARVAL_KINDS, is_tractable
 from abm.theory.variation.choice import differences_matter, is_selected, obstacle_to_lande
 
@@ -66,9 +76,20 @@ _AT_SELECTED_LOCI = (
     "lie far outside this interval. To measure that, give the species two `alleles` with no effect."
 )
 _LASTING = (
-    "Members of one class differ for life, in size or in a trait, so the effective size counts the covariances of "
-    "changes up to a time of {:.3g} apart, which widens its interval. The expected size is approximate: it is that "
-    "of a neutral locus, and of those differences it counts only the ones in fecundity and siring."
+    "Members of one class may differ for life, so the effective size counts the covariances of changes up to a time of "
+    "{:.6g} apart, which widens its interval."
+)
+_LATE_START = (
+    "The generation time and any effective size are measured from time {:.6g} on, since it takes that long for "
+    "lifelong differences to show."
+)
+_FECUNDITY_DIFFERS = (
+    "The expected size is approximate, and so is the expected generation time: they are those of a neutral locus, and "
+    "take each individual to keep its rank in fecundity and siring for life."
+)
+_FATES_DIFFER = (
+    "There is no expected effective size, generation time or genetic variance: a size or a trait bears on how long "
+    "individuals live or take to grow up, and the theory of drift knows only each class's mean chances."
 )
 _UNEXPECTED = (
     "The expected size lies outside the interval. It is that of a large population on the deterministic path, so "
@@ -172,7 +193,7 @@ def _fate_text(fate: dict[str, Any], has_median: bool) -> str:
     return text
 
 
-def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[str]:
+def population_notes(job: Job, i: int, tally: Tally, tables: dict[str, pd.DataFrame]) -> list[str]:
     """What a reader must know before trusting the numbers, and why some are missing."""
     species = job.scenario.populations[i].species
     size, diversity = tables["summary"].iloc[0], tables["heterozygosity"]["estimate"]
@@ -182,6 +203,8 @@ def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[
     at_trait_loci = is_measured_at_trait_loci(species)
     if at_trait_loci and not tables["timeline"]["time"].any():
         return ["No effective size: every replicate stopped at the start. A trait's loci don't count towards `fixed`."]
+    if np.isnan(size["estimate"]) and (at_trait_loci or (diversity > 0).any()) and (cause := _obstacle(tally)):
+        return [f"No effective size: {cause}"]
     if at_trait_loci and np.isnan(size["estimate"]):
         return ["No effective size: too few of its traits' loci vary to tell drift from selection and newcomers."]
     if len(species.genetics.alleles) == 1 and not at_trait_loci:
@@ -204,33 +227,68 @@ def population_notes(job: Job, i: int, tables: dict[str, pd.DataFrame]) -> list[
     return notes
 
 
-def stage_notes(plan: DriftPlan, i: int, tables: dict[str, pd.DataFrame], generation: GenerationTime) -> list[str]:
-    job, notes = plan.stepwise, []
-    if np.isnan(generation.estimate):
-        return ["No generation time: nobody was born in the time that was measured."]
-    if not generation.measured:
-        notes.append(
-            f"The generation time is the expected one, and was not measured: a replicate's pedigree would hold over "
-            f"{MOST_INDIVIDUALS:,} individuals."
+def _obstacle(tally: Tally) -> str | None:
+    """What kept the drift of a population that has genetic variation from being measured."""
+    if tally.limit_failed:
+        return (
+            "drift is measured against the change that the life cycle's limit predicts, and that was not finite in "
+            f"{tally.unpredicted:,} of the replicates' steps. `abm predict` may show which formula is the cause."
         )
+    if not (generation := tally.generation):
+        return None
+    if np.isnan(generation.measured[0][0]):
+        return "it needs a generation time."
+    if generation.too_short:
+        return (
+            "members of one class may differ for life, and the replicates end before the drift from that has shown. "
+            f"They must be measured up to time {math.ceil(generation.shortest_run):,} at least, and perhaps far longer."
+        )
+    if tally.mispredicted:
+        return (
+            "the replicates' frequencies all stray one way from those predicted, and that would pass for drift. The "
+            "prediction is approximate where members of one class differ. Alleles with no effect don't depend on it."
+        )
+    if generation.memory and tally.was_exposed:
+        return "the covariances of its changes are too uncertain to show any drift. More replicates may show some."
+    if generation.memory:
+        return f"no variation was left by time {generation.memory:.6g}, from which it is measured where members differ."
+    return None
+
+
+def stage_notes(plan: DriftPlan, i: int, tables: dict[str, pd.DataFrame], generation: GenerationTime) -> list[str]:
+    job, notes, time = plan.stepwise, [], generation.measured[0][0]
+    smaller = f"at scale {generation.scale:,.10g}, which keeps a pedigree to about {MOST_INDIVIDUALS:,} individuals"
+    if generation.too_few:
+        return [f"No generation time: too few were born {smaller}. A shorter `duration` allows a larger scale."]
+    if np.isnan(time):
+        return ["No generation time: nobody was born in the time that was measured."]
+    if generation.scaled_down:
+        notes.append(f"The generation time was measured {smaller}.")
     measured = min(job.scenario.duration, tables["timeline"]["time"].max())
     assert plan.expectation.lineages
-    if measured < FEW_GENERATIONS * max(generation.estimate, plan.expectation.lineages.early_generations[i]):
+    if measured < FEW_GENERATIONS * max(time, plan.expectation.lineages.early_generations[i]):
         notes.append(
             f"Fewer than {FEW_GENERATIONS} generations were measured, so the generation time and any effective size "
             "depend on the stages that the founders were in."
         )
-    if members_differ(job.scenario, i) and not job.agents and len(tables["periods"]):
-        notes.append(_LASTING.format(plan.memory(i)))
+    if generation.edges[0]:
+        if len(tables["periods"]):
+            notes.append(_LASTING.format(generation.memory))
+        notes.append(_LATE_START.format(generation.memory))
+    if members_differ(job.scenario, i) and not job.agents:
+        if fates_differ(job.scenario, i):
+            notes.append(_FATES_DIFFER)
+        elif tables["summary"]["expected"].iloc[:2].notna().any():
+            notes.append(_FECUNDITY_DIFFERS)
     return notes
 
 
-def jump_notes(plan: DriftPlan, i: int, last: float, share_from_jumps: float) -> list[str]:
+def jump_notes(plan: DriftPlan, i: int, tally: Tally, last: float) -> list[str]:
     """What jumps in the formulas cost population `i`, up to the time `last`."""
-    notes = [_UNSEEN_JUMPS] if share_from_jumps > SLIGHT and may_jump(plan.stepwise.scenario) else []
+    notes = [_UNSEEN_JUMPS] if tally.share_from_jumps() > SLIGHT and may_jump(plan.stepwise.scenario) else []
     if plan.stepwise.agents:
         return notes
-    edges, missing = plan.periods_of(i), []
+    edges, missing = tally.edges, []
     _, overall_disputed = plan.expectation.sizes(i, edges[:1], edges[-1:])
     _, periods_disputed = plan.expectation.sizes(i, edges[:-1], edges[1:])
     if overall_disputed.any():
@@ -276,6 +334,12 @@ def _theory_notes(job: Job, plan: DriftPlan, followed: Floats) -> list[str]:
             f"The linear-noise approximation ends before time {followed[reached]:,.6g}: the path is unstable, "
             "runs away or is too long to follow."
         )
+    reached = len(plan.expectation.at(0, followed))
+    if plan.expectation.by_kinship and 0 < reached < len(followed):
+        notes.append(
+            f"The expected values end before time {followed[reached]:,.6g}: the deterministic path is not finite, "
+            "runs away or is too long to follow."
+        )
     if job.scenario.noises and plan.kinship.by_kinship and job.scenario.has_heritable_traits:
         notes.append(
             "Each replicate has its own environment. The expected genetic variances, and the size that goes with them, "
@@ -295,9 +359,10 @@ def _trait_notes(scenario: Scenario) -> Iterator[str]:
     if obstacle := obstacle_to_lande(scenario, neutral_too=False):
         yield f"There are no expected values: {obstacle}."
         return
-    if differences_matter(scenario):
+    expected = [each.species for i, each in enumerate(scenario.populations) if not fates_differ(scenario, i)]
+    if differences_matter(scenario) and any(each.heritable for each in expected):
         yield _SELECTED
-    if any(each.structure.staged and each.heritable for each in scenario.species):
+    if any(each.structure.staged and each.heritable for each in expected):
         yield "With stages the expected genetic variances are approximate: they weight by reproductive value."
     if not scenario.discrete and any(each.heritable and not each.structure.staged for each in scenario.species):
         yield "In continuous time the expected genetic variances are approximate: they take all of one sex to be alike."

@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.model.environment import environment_path
-from abm.model.expression import formulas_in, uses
-from abm.model.scenario import Scenario
-from abm.model.species import Generations
 from abm.theory.dynamics import Dynamics
 from abm.theory.genes import ratio
 from abm.theory.noise.events import run_events
@@ -21,21 +18,11 @@ from abm.theory.noise.life_chances import LifeChances, Turnover
 from abm.theory.noise.onward import PathStep, onward
 from abm.theory.noise.prospects import needs_spreads
 from abm.theory.state import Array
-from abm.theory.variation.choice import is_selected
 
 GENERATIONS_AHEAD = 3  # that are followed beyond a time, for the reproductive values at it
 FEWEST_STEPS_AHEAD, MOST_STEPS_AHEAD = 20, 2_000
 MOST_CELLS_AHEAD = 500_000  # steps times classes times paths, unless it takes more for founders to reach every class
 BLOCK = 2  # the steps that get their values at a time, over those that are followed beyond them
-
-
-def members_differ(scenario: Scenario, i: int) -> bool:
-    """Whether something that no census holds bears on the success of a population with stages: a size or a trait."""
-    species = scenario.populations[i].species
-    actions = (each for event in scenario.events for each in event.actions if getattr(each, "population", None) == i)
-    cycle = replace(species.cycle, larvae=None) if isinstance(species.cycle, Generations) else species.cycle
-    sized = any(uses(each, "size", "eaten") for each in formulas_in((cycle, species.siring, *actions)))
-    return species.structure.staged and (sized or is_selected(scenario, i))
 
 
 class SoFar(NamedTuple):
@@ -142,11 +129,11 @@ class Lineages:
     def so_far(self, i: int, time: float, after_events: bool = True) -> SoFar:
         return SoFar(*self._at(self._lineages[i].sums, time, after_events))
 
-    def generation_time(self, i: int, end: float) -> float:
-        """The mean age of the parents of all that are born by then."""
-        so_far = self.so_far(i, end)
-        births = float(so_far.births.sum())
-        return float(so_far.parents_ages.sum()) / births if births > 0 else math.nan
+    def generation_time(self, i: int, start: float, end: float) -> float:
+        """The mean age of the parents of all that are born between these times."""
+        early, late = self.so_far(i, start), self.so_far(i, end)
+        births = float((late.births - early.births).sum())
+        return float((late.parents_ages - early.parents_ages).sum()) / births if births > 0 else math.nan
 
     def head_start(self, i: int, end: float) -> float:
         """The age that the founders had at time 0, as a mean over their offspring up to `end`."""

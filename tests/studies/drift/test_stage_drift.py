@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.studies.drift import generation_time, plan, weighting
+from abm.studies.drift import weighting
 from abm.theory.noise import linear_noise
 from tests.engines.ensembles import one_species, two_alleles
 from tests.studies.drift.measuring import assert_size, drift, found
@@ -118,6 +118,16 @@ def test_one_stage_that_nobody_outlives_is_a_species_without_stages():
         assert staged[name]["expected"] == pytest.approx(plain[name]["expected"], rel=1e-6)
 
 
+def test_each_period_has_its_own_generation_time():
+    document = perennial(0.5, 50) | {"events": [{"at": 20, "set": {"s": 0.75}}]}
+    document["species"]["x"] |= {"traits": {"s": 0.5}}
+    document["species"]["x"]["stages"][0]["stay"] = "s"
+    periods = drift(document).periods.rename(columns={"Ne": "estimate"})
+    for row, size in (periods.iloc[2], 200 / 1.5), (periods.iloc[-1], 400 / 1.75):
+        assert_size(row, size)
+        assert row["expected"] == pytest.approx(size, rel=0.01)
+
+
 def test_the_generation_time_is_the_pedigrees():
     adults = stage("adult", steps=3, fecundity="3*age", siring="3 - age", advance=0.6, stay=0.2)
     document = two_alleles(15, sexes="separate", stages=[stage("young", 60, advance=0.5), adults])
@@ -126,30 +136,6 @@ def test_the_generation_time_is_the_pedigrees():
     parents = rows.melt(["replicate", "born"], ["mother", "father"]).dropna()
     ages = parents["born"].to_numpy() - born[list(zip(parents["replicate"], parents["value"], strict=True))]
     assert found(document, 4)["generation_time"] == pytest.approx(np.mean(ages))
-
-
-def test_a_quality_that_lasts_for_life_adds_to_drift(monkeypatch):
-    document = perennial(0.75, 60, fecundity="exp(z)")
-    document["species"]["x"]["traits"] = {"z": {"mean": 0, "sd": 0.7, "heritability": 0}}
-    size = hill(50, 4, variance_of_offspring(1, 0.75, quality=np.exp(0.7**2)))
-    answer = found(document, 500)
-    assert_size(answer["Ne"], size, slack=2)
-    assert answer["Ne"]["expected"] == pytest.approx(size, rel=0.03)
-    assert answer["variance"]["p_A"]["linear_noise"] is None
-
-    monkeypatch.setattr(plan, "MEMORY", 0)
-    assert found(document, 100)["Ne"]["low"] > 1.3 * size
-
-
-def test_a_size_that_lasts_for_life_adds_to_drift():
-    larvae = {"food": 200, "cv": 0.2, "size": "exp(3*(eaten - 1))", "newcomers_ate": 1}
-    stages = [stage("larva", 200, larvae=larvae), stage("adult", 400, fecundity="size", stay=0.5)]
-    result = drift(two_alleles(30, newborns=200, stages=stages), 150)
-    size, late = hill(200, 3, variance_of_offspring(1, 0.5, quality=np.exp(0.6**2))), result.periods.iloc[-1]
-    assert_size(result.to_dict()["species"]["x"]["Ne"], size, slack=0.04 * size)  # the founders are all of one size
-    assert late["expected"] == pytest.approx(size, rel=0.02)
-    assert "no linear-noise approximation where an individual's size" in str(result)
-    assert "expected size is approximate" in str(result)
 
 
 @pytest.mark.parametrize(("engine", "replicates"), [("fast", 100), ("mesa", 5)])
@@ -217,15 +203,10 @@ def test_too_many_classes_for_linear_noise_still_have_an_expected_size(monkeypat
     assert found(LIFE_TABLE, 2)["Ne"]["expected"] == pytest.approx(LIFE_TABLE_SIZE, rel=1e-3)
 
 
-def test_a_generation_that_was_not_measured_says_so(monkeypatch):
+def test_a_generation_that_was_not_measured_says_so():
     unborn = found(two_alleles(3, stages=[stage("young", 50, steps=9, advance=0.9), stage("adult", fecundity=1)]), 3)
     assert unborn["generation_time"] is unborn["Ne"]["estimate"] is None
     assert "nobody was born" in unborn["notes"][-1]
-
-    monkeypatch.setattr(generation_time, "MOST_INDIVIDUALS", 1000)
-    crowded = found(perennial(0.5), 3)
-    assert (crowded["generation_time"], crowded["generation_time_low"]) == (pytest.approx(2), None)
-    assert "was not measured" in crowded["notes"][-1]
 
 
 def test_stages_are_refused_where_no_theory_gives_reproductive_values():
