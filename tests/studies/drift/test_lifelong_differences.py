@@ -80,7 +80,7 @@ def test_the_later_effects_of_drift_on_sizes_are_not_predicted(monkeypatch):
 
 
 def test_survival_by_size():
-    result = drift(hardy_by_size(45, ploidy=1), 200)
+    result = drift(hardy_by_size(45, ploidy=1), 300)
     answer = result.to_dict()["species"]["x"]
     assert_size(answer["Ne"], of_two_halves(40, [0.8, 0.1], delay=1)[0], slack=2)
     assert answer["Ne"]["expected"] is answer["generation_time_expected"] is None
@@ -91,9 +91,8 @@ def test_survival_by_size():
         ages = np.delete(np.arange(2, time + 1), -2)
         return np.average(ages, weights=0.8 ** (ages - 2) + 0.1 ** (ages - 2))
 
-    assert_generation(
-        answer, np.mean([parents_age(time) for time in range(int(result.periods["start"].min()) + 1, 46)])
-    )
+    births = range(int(result.periods["start"].min()) + 1, 46)
+    assert_generation(answer, np.mean([parents_age(time) for time in births]))
 
 
 def test_large_pedigrees_are_measured_at_a_smaller_scale(monkeypatch):
