@@ -154,6 +154,7 @@ class _Absentee(NamedTuple):
     population: int
     allele: int | None  # None for the whole species
     kinds: Mask  # that a few of it would be
+    listed: bool = True  # among the invasions. Genotypes whose alleles are all present are not
 
     def growth(self, path: _Path, state: State, runs: int, few: Array | None = None) -> Growth:
         """From as many of each kind, unless the `few` are given."""
@@ -231,13 +232,17 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
     for each, growth in zip(absent, outside, strict=True):
         if not growth.shrinks and each.can_come_back(path, stretch, state, 1 + len(absent)):
             return None
-        value = float(np.exp(growth.rate)) if space.discrete else growth.rate
-        invasions.append(Invasion(each.population, each.allele, value, growth.grows))
+        if each.listed:
+            invasions.append(Invasion(each.population, each.allele, _eigenvalue(space, growth), growth.grows))
     measured = next((each.rate for each in within if each.turning is None and np.isfinite(each.rate)), None)
     fate = Fate("rest", path.time, system.state(system.point(state)[None]), exponent=measured)
     if any(each.rate == np.inf for each in outside):  # a jump has no eigenvalues
         return fate, None
     return fate, _equilibrium(space, replace(state, strict=False), within, outside, invasions)
+
+
+def _eigenvalue(space: Space, growth: Growth) -> float:
+    return float(np.exp(growth.rate)) if space.discrete else growth.rate
 
 
 def _absent(state: State) -> list[_Absentee]:
@@ -252,6 +257,9 @@ def _absent(state: State) -> list[_Absentee]:
             # Homozygotes too: where the residents never breed, carriers mate with each other.
             carriers = (copies[:, allele] > 0) & (np.count_nonzero(copies[:, missing], axis=1) == 1)
             found.append(_Absentee(i, int(allele), species.structure.for_each_kind(carriers)))
+        # Immigrants who never breed leave no heterozygotes, though those might spread.
+        if (unmade := (state.by_genotype[i] == 0) & ~copies[:, missing].any(axis=1)).any():
+            found.append(_Absentee(i, None, species.structure.for_each_kind(unmade), listed=False))
     return found
 
 
@@ -259,7 +267,7 @@ def _equilibrium(
     space: Space, state: State, within: list[Growth], outside: list[Growth], invasions: list[Invasion]
 ) -> Equilibrium:
     """Its eigenvalues are only the leading one of those present, if it stood out, and that of each invader."""
-    values = [complex(each.growth) for each in invasions]
+    values = [complex(_eigenvalue(space, each)) for each in outside]
     for each in within:
         if each.turning is not None:
             value = complex(each.rate, each.turning)

@@ -92,6 +92,12 @@ class Root:
         singly = self._outside[np.ix_(own, own)].sum(axis=1)
         return not np.allclose(self.together(i), singly, rtol=SAME, atol=SAME * units.pace)
 
+    def absent_genotypes(self, i: int) -> Mask:
+        """Among all units, those of the genotypes that population `i` lacks though it has their alleles."""
+        found, part = np.zeros(self.space.size, bool), self.space.parts[i]
+        found[part] = self.space.units[i].absent_genotypes(self.point[part])
+        return found
+
     def rare_few(self, i: int, units: Mask) -> RareFew:
         """A trace of these absent units, which are of population `i`."""
         return RareFew(self.space, self.point, i, units, self._trace(i))
@@ -111,6 +117,8 @@ class Root:
             for allele in np.flatnonzero(missing):
                 carriers = (space.copies[:, allele] > 0) & (np.count_nonzero(space.copies[:, missing], axis=1) == 1)
                 points[carriers] = trace * self.rare_few(i, carriers).fastest_shares()
+            if (genotypes := self.absent_genotypes(i)).any():
+                points[genotypes] = trace * self.rare_few(i, genotypes).fastest_shares()
         growth, slopes, listed = newton.slopes(partial(newton.per_head, self.space), points)
         places = np.searchsorted(listed, absent)
         return slopes[np.ix_(places, places)] + np.diag(growth[places])

@@ -20,7 +20,7 @@ from abm.model.scenario import Scenario
 from abm.theory.equilibria.faces import Face, SearchEffort, affordable_starts, find_roots, scatter, search_faces
 from abm.theory.equilibria.fate import Fate, find_fate
 from abm.theory.equilibria.lone_path import follow_alone
-from abm.theory.equilibria.roots import Root, add_roots
+from abm.theory.equilibria.roots import Root, add_roots, eigenvalues
 from abm.theory.equilibria.space import NEUTRAL, Space, System
 from abm.theory.equilibria.stability import (
     Equilibrium,
@@ -238,7 +238,20 @@ def _term(root: Root) -> _Term:
     changes = root.within - space.no_growth
     degenerate = root.neutral or not (np.abs(changes) > space.margin.tolerance).all()
     index = 0 if degenerate else (-1) ** int(np.count_nonzero(changes.real > 0))
-    return _Term(index, present, invading & ~present, ~(present | invading | declining))
+    # A genotype that invades does so on every face that has this root.
+    unsettling = present if _genotype_invades(root) else invading & ~present
+    return _Term(index, present, unsettling, ~(present | invading | declining))
+
+
+def _genotype_invades(root: Root) -> bool:
+    """One that is absent, though its alleles are not."""
+    for i in range(len(root.space.units)):
+        if (genotypes := root.absent_genotypes(i)).any():
+            absent, jacobian = root.across(i)
+            own = genotypes[absent]
+            if root.space.margin.any_grows(eigenvalues(root.space, jacobian[np.ix_(own, own)])):
+                return True
+    return False
 
 
 def _allele_growth(root: Root, i: int) -> Array:

@@ -80,6 +80,15 @@ class Units:
         by_group = by_genotype[self.species.structure.genotype] if self._by_kind else by_genotype
         return np.repeat(by_group, self.in_a_group, axis=0)
 
+    def absent_genotypes(self, units: Array) -> Mask:
+        """The units of those whose alleles are all present. Immigrants who never breed leave no heterozygotes."""
+        if not self.staged:
+            return np.zeros(len(units), bool)
+        genotype = np.repeat(self.species.structure.genotype, self.in_a_group)
+        return np.asarray(
+            (np.bincount(genotype, units)[genotype] == 0) & (self.copies @ (units @ self.copies == 0) == 0)
+        )
+
     def has_young_of_each_sex(self, units: Mask) -> bool:
         """Whether these units include them, as they do if there are any births."""
         if not self._by_kind:

@@ -17,6 +17,8 @@ from abm.theory.variation.quadrature import Factor
 from abm.theory.variation.spread import Movers, Parents, Spread
 from abm.theory.variation.truncation import chance_of_staying
 
+JUST_OVER_ONE = constant(1 + 1e-14)
+
 
 class VariedNewborns:
     """Ask for their `demand`, then let them `grow_up`, and then `breed`."""
@@ -100,8 +102,10 @@ class VariedNewborns:
             mean, selected = spread.selected([*self._chances, *factors], present)
             return Movers(np.where(present, self._densities * mean, 0), selected)
 
-        advance = as_a_chance(cycle.advance)
-        staying = those(~feeding, stay=apply("min", as_a_chance(cycle.stay), apply("subtract", ONE, advance)))
+        advance, stay = as_a_chance(cycle.advance), as_a_chance(cycle.stay)
+        # By default the two add up to 1, and a plain minimum would have a corner at every rounding error.
+        too_many = apply("less", JUST_OVER_ONE, apply("add", stay, advance))
+        staying = those(~feeding, stay=apply("where", too_many, apply("subtract", ONE, advance), stay))
         if cycle.mature == ZERO:
             return spread.moved_on(staying, those(True, advance=advance), None)
         mature = apply("where", constant(feeding), ZERO, as_a_chance(cycle.mature))  # larvae have one class

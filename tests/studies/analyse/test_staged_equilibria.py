@@ -293,3 +293,24 @@ def test_an_unsearched_flow_closes_on_a_cycle_that_attracts_weakly(unsearched, m
     cycle = survey(abm.load(one_species(young, adult))).fate.cycle
     # From the times at which SciPy's solution of these 51 equations rises through 300 adults.
     assert cycle.period == pytest.approx(11.726, abs=0.01) and cycle.multiplier == pytest.approx(0.625, abs=0.1)
+
+
+@pytest.mark.parametrize("searched", [True, False])
+def test_heterozygotes_invade_where_immigrants_never_make_any(searched, request):
+    if not searched:
+        request.getfixturevalue("unsearched")
+    young = {"name": "young", "advance": {"AA": 0.5, "Aa": 0.8, "aa": 0}}
+    adult = {"name": "adult", "start": {"AA": 100}, "fecundity": "2/(1 + N_adult/100)", "stay": 0.5}
+    found = survey(abm.load(one_species(young, adult, alleles=["A", "a"], immigration={"aa": 1})))
+    rest = found.equilibria[found.destination]
+    # Crowding holds everybody to one young a step.
+    assert rest.eigenvalues[0] == pytest.approx(np.roots([1, -0.5, -0.8]).max(), abs=1e-4)
+    assert not rest.stable and not found.unbalanced
+
+
+def test_a_mean_that_cannot_move_is_no_neutral_direction(unsearched):
+    young = {"name": "young", "steps": 2, "advance": "0.33*exp(-(z + 0.83)**2/4)"}
+    adult = {"name": "adult", "start": {"N": 100}, "fecundity": "exp(-z**2/2)", "stay": 0.26}
+    z = {"mean": 0.04, "sd": 0.62, "heritability": 0, "loci": 10}
+    (rest,) = survey(abm.load(one_species(young, adult, sexes="separate", newborns=50, traits={"z": z}))).equilibria
+    assert rest.stable and rest.eigenvalues[0] == pytest.approx(0.26, abs=1e-3)
