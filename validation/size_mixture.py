@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 LARVAE, ADULTS, THRESHOLD = 50, 20, 0.3
 SEASONS = "50*(1 + 0.8*sin(t))"
 FUNCTIONS = {"exp": np.exp, "sqrt": np.sqrt, "sin": np.sin, "floor": np.floor, "where": np.where, "max": np.maximum}
+FUNCTIONS["min"] = np.minimum
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,12 @@ CASES = {
     "A jump that moves with time": Bottle(stay="0.4 + 0.5*(size > 0.8 + 0.1*sin(t/2))"),
     "A jump that moves with crowding": Bottle(food="50", survival="size > 0.5 + N_adult/600"),
     "The same, with `cv = 0`": Bottle(food="90*(1 + 0.5*sin(t))", cv=0, survival="size > 0.5 + N_adult/2000"),
+    "A jump that crowding brings to rest": Bottle(
+        food="90", size="eaten", fecundity="6*size/(1 + adults/30)", stay="0.1 + 0.88*(size > 1.2 + N_adult/1e5)"
+    ),
+    "Whole sizes, and a jump on one of them": Bottle(
+        size="floor(4*eaten)", fecundity="size/(1 + adults/30)", stay="0.3 + 0.5*(size >= 2 + t%2)"
+    ),
     '`select_by = "size"`': Bottle(stay="0.95", largest=20),
     "Both values, and a jump that moves": Bottle(
         size="sqrt(eaten)*(1 + 0.1*sin(t))", stay="0.9*exp(-0.2*eaten)*(size > 0.7 + 0.2*sin(t))"

@@ -58,7 +58,7 @@ def acted_on(state: State, action: Keep | Cap | Add, due: Mask) -> State:
         case Add():
             structure = state.species_of(i).structure
             for batch in action.batches:
-                joining = by_formula(state, action, batch, due) + batch.density
+                joining = state.rounded(by_formula(state, action, batch, due) + batch.density)
                 density = density + structure.as_sex(joining, batch.sex, batch.life_class)
             if i in spreads:
                 share = due * ratio(density - densities[i], density)

@@ -23,6 +23,7 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Known = Mapping[Variable, Array]  # values that a census lacks: `adults`, and an individual's own
 VANISHED = 1e-280  # below this a density is about to lose its digits, and counts as 0
+FEW = 10  # individuals, whom a `grain` may round down to nobody
 
 
 class Cohort(NamedTuple):
@@ -47,6 +48,7 @@ class State:
     settings: tuple[Array, ...]
     strict: bool = True  # otherwise a value that is not finite raises nothing, and makes its own state NaN
     smoothing: float = 0.0  # the relative width of the ramps that stand for a formula's jumps
+    grain: float = 0.0  # the density of one individual, if numbers are to be `rounded` to it; negative for down
     spreads: Mapping[int, Spread] = field(default_factory=dict)  # of the populations whose members of a kind differ
 
     def species_of(self, i: int) -> Species:
@@ -59,6 +61,15 @@ class State:
             density, structure = np.asarray(given, float), population.structure
             by_kind.append(density if density.shape[-1] == structure.kinds else structure.share_between_sexes(density))
         return replace(self, densities=tuple(by_kind))
+
+    def rounded(self, densities: Array) -> Array:
+        """To whole individuals, on the side that the `grain` says."""
+        return np.ceil(np.round(densities / self.grain, 6)) * self.grain if self.grain else densities
+
+    def places(self, densities: Array) -> Array:
+        """A limit on numbers, `rounded`. A few places may serve no better than none, as when one sex takes them."""
+        rounded = self.rounded(np.maximum(densities, 0))
+        return np.where(rounded < -FEW * self.grain, 0, rounded) if self.grain < 0 else rounded
 
     @property
     def amounts(self) -> list[Array]:
@@ -115,7 +126,7 @@ class State:
         def value_of(variable: Variable) -> ArrayLike:
             match variable.role:
                 case "N" if variable.index:
-                    return self.by_stage[variable.population][..., variable.index - 1, None]
+                    return self._as_read(self.by_stage[variable.population][..., variable.index - 1, None])
                 case "N":
                     return self.totals[variable.population]
                 case "n":
@@ -135,6 +146,10 @@ class State:
         if self.smoothing:
             return evaluate_smoothed(expression, value_of, self.smoothing)
         return evaluate(expression, value_of)
+
+    def _as_read(self, stage: Array) -> Array:
+        """A stage of a few is often empty, so a `grain` that rounds down fades it out."""
+        return stage * np.minimum(stage / (-FEW * self.grain), 1) ** 2 if self.grain < 0 else stage
 
     def value_for_all(self, expression: Expression, known: Known | None = None) -> Array:
         """The value of a formula that is the same for every kind, with a last axis of length 1."""

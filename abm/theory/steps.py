@@ -73,7 +73,7 @@ def thinned(state: State, i: int, crowd: Array) -> Array:
     if cycle.max_adults is None:
         return crowd
     limited, rivals = np.array(cycle.rivals) != UNLIMITED, among_rivals(cycle, crowd)
-    most = np.maximum(state.checked(state.value(cycle.max_adults), limited & (rivals != 0), i, "max_adults"), 0)
+    most = state.places(state.checked(state.value(cycle.max_adults), limited & (rivals != 0), i, "max_adults"))
     return np.where(limited, crowd * ratio(np.minimum(most, rivals), rivals), crowd)
 
 
@@ -93,7 +93,7 @@ def _sets(rivals: tuple[int, ...]) -> tuple[Indices, Indices, Indices]:
 def capped(state: State, i: int, density: Array, cap: Expression, key: str) -> Array:
     """What a random sample of at most `cap` leaves."""
     crowd = total(density)
-    most = np.maximum(state.checked(state.value_for_all(cap), crowd != 0, i, key), 0)
+    most = state.places(state.checked(state.value_for_all(cap), crowd != 0, i, key))
     return density * ratio(np.minimum(most, crowd), crowd)
 
 
@@ -149,7 +149,7 @@ def as_many_as_allowed(state: State, i: int, born: Array, known: Known) -> Array
     if (formula := cycle_of(state, i).newborns) is None:
         return born
     newborns = state.checked(state.value_for_all(formula, known), total(born) != 0, i, "newborns")
-    return ratio(born, total(born)) * np.maximum(newborns, 0)
+    return ratio(born, total(born)) * state.places(newborns)
 
 
 def with_immigrants(state: State, i: int, born: Array) -> Array:

@@ -12,6 +12,7 @@ from abm.studies.validate.ensembles import Ensemble
 from abm.studies.validate.measures import reference_sizes, rounding_factors
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import residual_bias
+from abm.studies.validate.small_numbers import coarse_bias
 from abm.tables.quantities import Quantity, Unit
 from abm.tables.records import Floats
 from abm.theory.state import Mask
@@ -20,6 +21,8 @@ PERSISTS = 0.7  # of an error is left at a fourfold scale, if it is real. A bias
 FEW_COPIES = 10  # of an allele, which every replicate may lose
 REFLECTION_BIAS = 1.5  # standard deviations among replicates: the bias of a random walk that a threshold turns back
 SAFETY = 3  # the factor on an estimate of the residual bias
+COARSE_SAFETY = 2  # and on that of small numbers, which is nearer to a bound
+TOGETHER = 0.1  # a standard deviation among replicates, as a share of the size, up to which they have one path
 ONE_PATH = 3  # standard deviations among twins, by which one path may lie from the mean of its neighbours
 NOISIEST, MOST_SAMPLED = 0.8, 200  # effort is planned for cells with this share of the most noise, from so many runs
 
@@ -120,11 +123,25 @@ class CourseTest:
         return worst(certain, bands, design.claimed, design.grid.times, design.quantities)
 
     def _bias_bound(self, cells: Mask) -> Floats:
-        """On the residual bias, at the smallest scale that any of these cells has reached."""
+        """On the residual bias and that of small numbers, at the smallest scale that any of these cells has reached."""
         design, times = self.design, self.design.grid.regular_times
         law, lifetimes = Law.best(design.job.scenario), design.survey.lifetimes_by(times)
-        bias = residual_bias(law, times, lifetimes, design.quantities, self.ranked.scale[0][cells].min())
-        return SAFETY * design.grid.from_regular(np.maximum.accumulate(bias))
+        given = law, times, lifetimes, design.quantities, self.ranked.scale[0][cells].min()
+        bias = np.maximum(SAFETY * residual_bias(*given), COARSE_SAFETY * coarse_bias(*given))
+        return design.grid.from_regular(np.maximum.accumulate(bias))
+
+    @cached_property
+    def astray(self) -> Mask:
+        """Where the path counts as lost, and yet the largest replicates keep together, surely away from it.
+
+        Stretches start from the replicates, so they can't see an error that is in the prediction's own path alone.
+        """
+        design, (scale, mean, sd, _) = self.design, (each[0] for each in self.ranked)
+        parted = self.judged & (sd > TOGETHER * self.sizes.loose)
+        together = ~np.logical_or.accumulate(parted).any(axis=1, keepdims=True)
+        gap = np.abs(mean - (design.limit if design.has_limit else design.claimed))
+        leeway = REFLECTION_BIAS * np.fmax.accumulate(sd) + self.sizes.individual / scale
+        return self.lost & together & (gap > design.tolerance * self.sizes.loose + leeway)
 
 
 def worst(

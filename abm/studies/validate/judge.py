@@ -39,6 +39,7 @@ class Doubt(Enum):
     SHORT_HORIZON = auto()
     RARITY = auto()  # the prediction revives what the replicates lost
     UNRESOLVED = auto()
+    ASTRAY = auto()  # its path counts as lost, but the replicates keep together on another
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ class Judgement:
             Doubt.NOTHING_TO_TEST: not (course.judged[1:].any() and design.limit[:, design.totals].any()),
             Doubt.RARITY: ((course.shown > design.tolerance) & course.revived & (course.bands.lower_bound > 0)).any(),
             Doubt.UNRESOLVED: self.shown > design.tolerance,
+            Doubt.ASTRAY: course.astray.any(),
         }
         return None if self.difference else next((doubt for doubt, applies in doubts.items() if applies), None)
 

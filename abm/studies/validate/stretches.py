@@ -10,10 +10,11 @@ from scipy.special import ndtri
 
 from abm.model.schedule import DECIMALS
 from abm.studies.validate.bands import POWER, WIDEST, Alphas, Bands, band_of_mean
-from abm.studies.validate.course import CourseTest, Difference, worst
+from abm.studies.validate.course import COARSE_SAFETY, CourseTest, Difference, worst
 from abm.studies.validate.measures import measure, reference_sizes
-from abm.studies.validate.paths import Law, in_proportion
+from abm.studies.validate.paths import Disturbance, Law, in_proportion
 from abm.studies.validate.sensitivity import long_run
+from abm.studies.validate.small_numbers import coarsenings, furthest
 from abm.studies.validate.variants import at_scale
 from abm.tables.records import Floats, Layout
 from abm.theory.state import State
@@ -30,7 +31,7 @@ class StretchTest:
 
     def __init__(self, course: CourseTest, law: Law, alphas: Alphas) -> None:
         self.design = design = course.design
-        self._alphas = alphas
+        self._alphas, self._law = alphas, law
         ensemble, times = next(each for each in course.ensembles if each.censuses), design.grid.regular_times
         lost, self._censuses = np.flatnonzero(course.lost.any(axis=0)), np.array(ensemble.censuses)
         self.quantities = [design.quantities[q] for q in lost]
@@ -38,7 +39,7 @@ class StretchTest:
         # The stretches begin at the last regular time before any path is lost. `marks` are their ends, as indices.
         first = max(0, int(np.searchsorted(times, design.sensitivity.lost_at[lost].min())) - 1)
         marks = [*range(first, len(times) - 1, design.sensitivity.stretch), len(times) - 1]
-        self.times = times[marks]
+        self._marks, self._scale, self.times = marks, ensemble.scale, times[marks]
         self.length = round(float(self.times[1] - self.times[0]), DECIMALS)
         count = len(marks) - 1
         self.quarter = np.arange(count) * min(QUARTERS, count) // count  # of each stretch
@@ -50,7 +51,7 @@ class StretchTest:
         self.size = np.mean(sizes.loose[first:, lost], axis=0, where=resolvable[first:])  # by quantity, while lost
         # A difference in a stage is measured against its own usual number, which is this share of its `size`.
         self._usual = np.mean(sizes.natural[first:, lost], axis=0, where=resolvable[first:]) / self.size
-        paths = values[..., lost], *self._restarted(law, marks, ensemble.scale)
+        paths = values[..., lost], *self._restarted()
         observed, restarted, free = (np.where(resolvable, each / self.size, np.nan) for each in paths)
         self._rounding = (sizes.individual[:, lost] / ensemble.scale / self.size)[marks[1:]]
         self._observed, self._predicted = observed[:, marks[1:]], restarted[:, marks[1:]]
@@ -62,12 +63,13 @@ class StretchTest:
         self.single = [self._band(each) for each in self._errors]  # by stretch and quantity
         self.averaged = [band_of_mean(self._by_quarter(each), alphas) for each in self._errors]
 
-    def _restarted(self, law: Law, marks: list[int], scale: float) -> list[Floats]:
+    def _restarted(self, coarsen: Disturbance | None = None) -> list[Floats]:
         """The law's paths from each replicate: restarted at every mark, and running free from the first.
 
         No census shows the sizes in each class. Where they matter, a third path shadows each replicate: it is put back
         on the census at every step, so that it has the sizes that the replicate's own history of crowding leads to.
         """
+        law, marks, scale = self._law, self._marks, self._scale
         job, replicates, shadowed = self.design.job, len(self._censuses), sizes_matter(law.scenario)
         layout, sets = Layout(job.scenario, job.agents), 3 if shadowed else 2
         # With stages, or in continuous time, a replicate's sex ratio lasts. It is taken over, if the law has its sexes.
@@ -77,6 +79,8 @@ class StretchTest:
         lasting = added_by_sex or not job.scenario.discrete or any(each.staged for each in ours)
 
         def restart(index: int, state: State) -> State:
+            if coarsen:
+                state = coarsen(index, state)
             if index not in marks and not shadowed:
                 return state
             kinds = [self._censuses[:, index, each.kinds] / scale for each in layout.populations]
@@ -134,6 +138,13 @@ class StretchTest:
         return float(min(WIDEST, widest) ** 2)
 
     @cached_property
+    def _coarse_bias(self) -> Floats:
+        """By stretch and quantity: how far small numbers may move the mean within it."""
+        lifetimes = self.design.survey.lifetimes_by(self.design.grid.regular_times)
+        paths = (self._restarted(each)[0][:, self._marks[1:]] for each in coarsenings(self._scale, lifetimes))
+        return furthest([np.nanmean(each, axis=0) / self.size for each in paths], np.nanmean(self._predicted, axis=0))
+
+    @cached_property
     def difference(self) -> Difference | None:
         # An error in proportion to each replicate's own number is steadier as a share of that.
         numbers = np.maximum(self._predicted / self._usual, SMALLEST_DIVISOR)
@@ -144,6 +155,8 @@ class StretchTest:
             bands = (self._band(each, self._usual) for each in (errors, errors / own))
             bounds = (np.abs(each.error) - each.half_width - each.sd for each in bands)
             certain = np.fmax(*bounds) / self.design.tolerance
+            if (certain > 1).any():
+                certain = np.where(np.abs(absolute.error) > COARSE_SAFETY * self._coarse_bias, certain, 0)
             if found := worst(certain, absolute.scaled(self.size), mean, self.times[1:], self.quantities):
                 return found
         return None

@@ -189,6 +189,12 @@ def _doubt(judgement: Judgement) -> str:
                 f"By {when} the prediction revives a species or an allele that was too rare to last in these "
                 "populations. Only a far larger one would follow it."
             )
+        case Doubt.ASTRAY:
+            t, q = np.argwhere(course.astray)[0]
+            return (
+                f"Each stretch agrees, but at {_when(design, design.grid.times[t])} the replicates keep together in "
+                f"{design.quantities[q]}, and away from the predicted path. That path may rest on an exact tie."
+            )
     return _unresolved(judgement, shown)
 
 
@@ -234,6 +240,8 @@ def remedy(judgement: Judgement) -> str | None:
             return f"Mend that, or {shorter}."
         case Doubt.RARITY:
             return "Keep the rare type from vanishing, with more founders or some immigration, or stop before it does."
+        case Doubt.ASTRAY:
+            return "Move any threshold a little, away from a value that the population takes exactly, or smooth it."
         case Doubt.DEPARTS:
             return "Set the prediction beside `abm predict --theory limit`, and mend it where they part."
         case Doubt.UNCHECKED:

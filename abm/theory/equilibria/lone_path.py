@@ -25,6 +25,7 @@ from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, check_traits
 from abm.theory.equilibria.walking import affordable_steps, walk
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
+from abm.theory.variation.sizes import TooManyAtoms
 
 KEPT, FEWEST_KEPT = 3e6, 1000  # of a stretch: its numbers, and its points
 QUIET = 1e-7  # the relative movement below which a path is not followed further
@@ -57,6 +58,8 @@ def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
             if is_last:
                 return fate, None
             steps = path.leap(stretch, first // 2) or 2 * steps
+    except TooManyAtoms:
+        raise
     except LimitError as failure:
         return fate.ended_by(failure), None
 

@@ -45,7 +45,7 @@ class VariedNewborns:
     def grow_up(self, ration: steps.Ration | None) -> Array:
         """The adults, by kind."""
         if ration and self.cycle.larvae:
-            self._known[RATION] = ratio(ration.food, ration.demand)
+            self._known[RATION] = _without_rounding(ratio(ration.food, ration.demand))
             chance = apply("where", constant(self.species.feeding), pupates(self.cycle.larvae), ONE)
             self._chances.append(self.factor("larvae.threshold", chance))
         pupae, self._adult_spread = self._weighted()
@@ -132,3 +132,9 @@ class VariedNewborns:
 
     def _mean_of_adults(self, sums: Array) -> Array:
         return total(sums) / total(self.adults)
+
+
+def _without_rounding(ration: Array) -> Array:
+    """If 100 alike share 100 of food, each eats just 1, though their densities may not add up to just 100."""
+    tidy = np.round(ration, 6)
+    return np.where(np.abs(ration - tidy) <= 1e-14 * tidy, tidy, ration)

@@ -13,6 +13,7 @@ from abm.model.scenario import Scenario
 from abm.model.species import Generations, Larvae, Species
 from abm.model.structure import Structure
 from abm.theory.genes import Array, ratio
+from abm.theory.variation.cells import Extent, Groups, extent
 from abm.theory.variation.formulas import ONE, ZERO, as_a_chance, at_least_zero, for_kinds, substituted
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import Factor, sliced
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 # Cells along one value: if it is alone; if a jump or a cutoff moves along it; if it is one of two.
 CELLS, CELLS_FOR_A_CUTOFF, CELLS_OF_TWO = 96, 256, 48
 UNDER_LANDE = 3  # times fewer, since each has its own integral over the traits, and the theory is approximate anyway
+NEAR = 1e-3  # relative: the atoms of many states that are this close are one cohort's, which moves with the state
 
 
 class MealPlan(NamedTuple):
@@ -37,7 +39,12 @@ class MealPlan(NamedTuple):
     formulas: tuple[Expression, ...]  # that act on the fed
     size: Expression | None  # of the fed, as a formula of `eaten`, if that saves carrying both
     carried: tuple[Variable, ...]  # those of `eaten` and `size` whose distribution matters
-    cells: tuple[int, ...]  # along each of those
+    cells: tuple[int, ...]  # along each of those. Its atoms may have as many again
+
+    @property
+    def ranking(self) -> Expression:
+        """Their `select_by`."""
+        return self.formulas[-1]
 
     @property
     def cells_in_all(self) -> int:
@@ -74,12 +81,17 @@ def plan_for(scenario: Scenario, i: int) -> MealPlan:
 
 def _cells(carried: Sequence[Variable], formulas: Sequence[Expression], ranking: Expression) -> list[int]:
     """A cell's error goes as the fourth power of its width, but as the square where a formula jumps within it."""
-    cut = [each in variables(ranking) or any(jumps_within_cells(f, each) for f in formulas) for each in carried]
+    cut = [is_cut(each, formulas, ranking) for each in carried]
     if len(carried) == 1:
         return [CELLS_FOR_A_CUTOFF if cut[0] else CELLS]
     if sum(cut) == 1:
         return [CELLS_OF_TWO * 2 if own else CELLS_OF_TWO // 2 for own in cut]
     return [CELLS_OF_TWO] * len(carried)
+
+
+def is_cut(variable: Variable, formulas: Sequence[Expression], ranking: Expression) -> bool:
+    """Whether a jump or a cutoff may fall within a cell."""
+    return variable in variables(ranking) or any(jumps_within_cells(each, variable) for each in formulas)
 
 
 def _follows_from_the_meal(species: Species, size: Expression) -> bool:
@@ -92,16 +104,40 @@ def _follows_from_the_meal(species: Species, size: Expression) -> bool:
     )
 
 
-def in_slices(traits: NormalSpread, chances: Sequence[Factor], eaten: Factor, size: Factor, present: "Mask") -> Array:
-    """The sums of thin slices of those who pass the `chances`, for each one of them. See `cells` for the axes."""
+def in_slices(traits: NormalSpread, chances: Sequence[Factor], eaten: Factor, size: Factor, numbers: Array) -> Groups:
+    """Thin slices of these numbers of each kind, who have passed the `chances`. See `cells` for the axes."""
     finite = (replace(each, formula=apply("add", ONE, apply("multiply", ZERO, each.formula))) for each in (eaten, size))
     axes = traits.axes
-    nodes = sliced(axes, [*chances, *finite], present)
+    nodes = sliced(axes, [*chances, *finite], numbers != 0)
     own = nodes.places | {axis.variable: axis.value(nodes.places.get(axis.variable, 0.0)) for axis in axes}
-    ate, grew = (np.where(nodes.weights != 0, each.value(own), 0) for each in (eaten, size))
+    values = [np.broadcast_to(each.value(own), nodes.weights.shape) for each in (eaten, size)]
+    ate, grew = (np.where(nodes.weights != 0, each, 0) for each in values)
     shifts = traits.moved_by([nodes.places.get(axis.variable, np.zeros(1)) for axis in axes]).shifts
     sums = np.stack([nodes.weights, *(nodes.weights * each for each in (ate, ate * ate, grew, grew * grew, *shifts))])
     if nodes.places:  # the two nodes of a panel make one slice
         sums = sums[:, ::2] + sums[:, 1::2]
-    sums = sums.reshape(len(sums), -1, *present.shape)
-    return ratio(sums, sums[0].sum(axis=0))
+    sums = sums.reshape(len(sums), -1, *numbers.shape)
+    sums, extents = ratio(sums, sums[0].sum(axis=0)) * numbers, {}
+    both = Variable("eaten", eaten.population), Variable("size", eaten.population)
+    for variable, at_nodes in zip(both, values, strict=True):
+        atoms = _atoms(at_nodes, len(nodes.places)).reshape(sums[0].shape)
+        (middle, reach), is_atom = extent(sums, variable), np.isfinite(atoms) & (sums[0] > 0)
+        if numbers.ndim > 1:
+            is_atom[is_atom] = _stand_alone(atoms[is_atom])
+        extents[variable] = Extent(np.where(is_atom, atoms, middle), np.where(is_atom, 0, reach), is_atom)
+    return Groups(sums, extents)
+
+
+def _atoms(values: Array, axes: int) -> Array:
+    """By slice: its value if that is flat across its panel of every axis, and otherwise NaN."""
+    for axis in range(axes):
+        partners = np.take(values, np.arange(values.shape[axis]) ^ 1, axis=axis)
+        values = np.where(values == partners, values, np.nan)
+    return values[::2] if axes else values
+
+
+def _stand_alone(atoms: Array) -> "Mask":
+    """Among many states. A cohort that is alike in neighbouring states must lie in the same cell in each."""
+    values, which = np.unique(atoms, return_inverse=True)
+    apart = np.diff(values) > NEAR * np.abs(values[1:])
+    return np.asarray((np.r_[True, apart] & np.r_[apart, True])[which])

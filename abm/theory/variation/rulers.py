@@ -1,26 +1,63 @@
-"""Where the edges of the cells go. They follow the population, and move only when they no longer resolve it."""
+"""Which atoms have cells, and where the other cells' edges go. They move only when they no longer serve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from abm.model.expression import Constant, Expression, Operation, Variable, evaluate, leaves, variables
+from abm.model.expression import (
+    OF_AN_INDIVIDUAL,
+    Constant,
+    Expression,
+    Operation,
+    Variable,
+    apply,
+    evaluate,
+    leaves,
+    variables,
+)
+from abm.model.structure import Indices
 from abm.theory.genes import Array, ratio
-from abm.theory.variation.cells import Ruler, beside, extent
+from abm.theory.variation.cells import Groups, Ruler, beside
 from abm.theory.variation.corners import Switch, corners, switches
+from abm.theory.variation.quadrature import Factor
 
 COARSEST = 2.5  # a cell may span this many of the ideal ones
 BY_NUMBERS = 0.3  # the share of the edges that go where individuals are, however alike those are
 CELLS_A_WALL = 4  # at the least
-COMPARISONS, STAIRS = ("less", "at_most"), ("floor", "modulo")
-MOST_SAMPLES = 64  # kinds and states, of one group, that are looked at
+COMPARISONS, STAIRS = ("less", "at_most", "equal"), ("floor", "modulo")
+MOST_SAMPLES = 8000  # of the cells or slices of all kinds and states, that are looked at
+MOST_MARKS, AT_AN_EDGE = 16, 1e-3  # the second is a distance, in cells
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fall in step with no pattern
 
 
-def fitted(ruler: Ruler, groups: Sequence[Array], formulas: Sequence[Expression], cells: int) -> Ruler:
-    """The same ruler if it still serves these groups' sums, or else a new one. The `formulas` give its walls."""
+def with_atoms(ruler: Ruler, groups: Sequence[Groups], most: int) -> tuple[Ruler, Array]:
+    """With cells for the commonest atoms; and the shares of those that get none. The same ruler if it has them."""
+    values, shares = [], []
+    for each in groups:
+        middle, _, is_atom = each.extents[ruler.variable]
+        held = is_atom & (each.sums[0] > 0)
+        values.append(middle[held])
+        shares.append(_shares(each)[held] if held.any() else np.empty(0))
+    atoms, which = np.unique(np.concatenate(values), return_inverse=True)
+    common = np.bincount(which, np.concatenate(shares), len(atoms)).astype(float)
+    order = np.argsort(-common, kind="stable")
+    chosen = np.sort(atoms[order[:most]])
+    return ruler if np.isin(chosen, ruler.atoms).all() else replace(ruler, atoms=chosen), common[order[most:]]
+
+
+def _shares(groups: Groups) -> Array:
+    """With each kind counting alike, since the rare may become common."""
+    numbers = np.where(groups.sums[0] > 0, groups.sums[0], 0)
+    totals = numbers.sum(axis=0)
+    return ratio(numbers, totals * np.count_nonzero(totals))
+
+
+def fitted(ruler: Ruler, groups: Sequence[Groups], formulas: Sequence[Expression], cells: int) -> Ruler:
+    """The same ruler if its edges still serve these groups, or else a new one. The `formulas` give its walls."""
     with np.errstate(all="ignore"):
-        if (found := _quantiles(ruler.variable, groups)) is None:
+        if (found := _quantiles(ruler, groups)) is None:
             return ruler
         need = _need(found)
         spans = np.diff(np.interp(ruler.edges, found, need, left=0, right=1), prepend=0, append=1)
@@ -31,8 +68,42 @@ def fitted(ruler: Ruler, groups: Sequence[Array], formulas: Sequence[Expression]
     count = max(cells - 1 - 2 * len(walls), cells // 2)
     edges = np.interp(np.linspace(0, 1, count + 2)[1:-1], need, found)
     # Where many share one value, several edges fall on it. They step aside, so that it has a cell to itself.
-    edges = np.r_[beside(edges, np.resize([1.0, -1.0], count)), beside(walls, -1), beside(walls, 1)]
-    return Ruler(ruler.variable, np.sort(edges), walls, walled)
+    edges = np.r_[beside(edges, np.resize([1.0, -1.0], count)), beside(walls, -1), beside(walls, 1), ruler.marks]
+    return Ruler(ruler.variable, np.sort(edges), walls, walled, ruler.atoms, ruler.marks)
+
+
+def marked(ruler: Ruler, formulas: Sequence[Expression], now: Factor) -> Ruler:
+    """With an edge wherever a jump that may move is now. Of many states, the median one counts.
+
+    Selection that goes on at one place leaves a step in the distribution, which a cell across it would blur.
+    """
+    edges, places = ruler.edges, [np.empty(0)]
+    jumps = dict.fromkeys(each for formula in formulas for each in _moving_jumps(formula, ruler.variable))
+    for jump in jumps if len(edges) > 1 else ():
+        scan = edges.reshape(-1, *(1,) * now.state.densities[now.population].ndim)
+        gaps = now.value({ruler.variable: scan}, jump)
+        gaps = np.sort(gaps.reshape(len(edges), -1, gaps.shape[-1]), axis=1)
+        gaps = gaps[:, gaps.shape[1] // 2]
+        k, kind = np.nonzero((np.sign(gaps[:-1]) * np.sign(gaps[1:]) < 0) & np.isfinite(gaps[:-1] + gaps[1:]))
+        share, width = gaps[k, kind] / (gaps[k, kind] - gaps[k + 1, kind]), np.diff(edges)[k]
+        is_new = np.minimum(share, 1 - share) * width > AT_AN_EDGE * np.median(np.diff(edges))
+        places.append((edges[k] + share * width)[is_new])
+    if not 0 < len(new := np.unique(np.concatenate(places))) <= MOST_MARKS:
+        return ruler
+    marks = np.r_[ruler.marks, new][-MOST_MARKS:]
+    return replace(ruler, edges=np.sort(np.r_[edges[~np.isin(edges, ruler.marks)], marks]), marks=marks)
+
+
+def _moving_jumps(formula: Expression, variable: Variable) -> Iterator[Expression]:
+    """The difference between the sides of each comparison of this value with something that is the same for a kind."""
+    if not isinstance(formula, Operation):
+        return
+    if formula.name in COMPARISONS and variable in (read := variables(formula)):
+        others = read - {variable}
+        if others and not any(each.role in OF_AN_INDIVIDUAL for each in others):
+            yield apply("subtract", *formula.operands)
+    for operand in formula.operands:
+        yield from _moving_jumps(operand, variable)
 
 
 @cache
@@ -42,23 +113,33 @@ def _levels() -> Array:
     return np.asarray(ndtr(np.linspace(-5, 5, 301)))
 
 
-def _quantiles(variable: Variable, groups: Sequence[Array]) -> Array | None:
-    """At the `_levels`, with each group counting alike, and each kind within it, since the rare may become common."""
+def _quantiles(ruler: Ruler, groups: Sequence[Groups]) -> Array | None:
+    """At the `_levels`, of those who are not in the cell of an atom. Each set of groups counts alike."""
     parts = []
-    for sums in groups:
-        sums = sums.reshape(*sums.shape[:2], -1)
-        present = np.flatnonzero(sums[0].sum(axis=0) > 0)
-        sums = sums[..., present[:: 1 + len(present) // MOST_SAMPLES]]
-        shares = sums[0] / sums[0].sum(axis=0) / sums.shape[-1]
-        parts.append(np.stack([*extent(sums, variable), shares]).reshape(3, -1))
+    for each in groups:
+        middle, reach, is_atom = each.extents[ruler.variable].at(slice(None))
+        shares = _shares(each).ravel()
+        shares[is_atom] *= ~np.isin(middle[is_atom], ruler.atoms)
+        chosen, shares = _sample(np.where(np.isfinite(middle + reach + shares), shares, 0))
+        parts.append(np.stack([middle[chosen], reach[chosen], shares]))
     found = np.concatenate(parts, axis=1)
-    found = found[:, (found[2] > 0) & np.isfinite(found).all(axis=0)]
     if not found.size:
         return None
     middles, reaches, shares = found[:, np.argsort(found[0])]
     shares = shares / shares.sum()
     halfway, step = np.cumsum(shares) - shares / 2, (reaches == 0) * shares / 2
     return np.interp(_levels(), np.stack([halfway - step, halfway + step], axis=1).ravel(), np.repeat(middles, 2))
+
+
+def _sample(shares: Array) -> tuple[Indices, Array]:
+    """Some of those that are not 0, and the share that each stands for. The tails get more than their due."""
+    held = np.flatnonzero(shares)
+    if len(held) <= MOST_SAMPLES:
+        return held, shares[held]
+    chances, strata = np.cbrt(shares[held]), np.arange(MOST_SAMPLES)
+    passed = np.cumsum(chances)
+    chosen = np.searchsorted(passed, (strata + strata * GOLDEN % 1) / MOST_SAMPLES * passed[-1])
+    return held[chosen], chances[chosen] ** 2 * passed[-1] / MOST_SAMPLES
 
 
 def _need(quantiles: Array) -> Array:
@@ -77,6 +158,13 @@ def jumps_within_cells(formula: Expression, variable: Variable) -> bool:
     if variable in read and (len(read) > 1 or formula.name in STAIRS):
         return True
     return any(jumps_within_cells(each, variable) for each in formula.operands)
+
+
+def picks_out_values(formula: Expression, variable: Variable) -> bool:
+    """Whether it may treat a value quite unlike both its neighbours, however near those are."""
+    if not isinstance(formula, Operation) or variable not in variables(formula):
+        return False
+    return formula.name in ("equal", "modulo") or any(picks_out_values(each, variable) for each in formula.operands)
 
 
 def _walls(

@@ -1,6 +1,7 @@
 """With stages after the larvae's: the distribution of `eaten` and `size` in each kind, a mixture of cohorts."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
@@ -10,13 +11,13 @@ from abm.errors import LimitError
 from abm.model.expression import Expression, Variable, uses
 from abm.model.scenario import Scenario
 from abm.theory.genes import Array, ratio
-from abm.theory.variation.cells import SHIFTS, Ruler, extent, sorted_into
+from abm.theory.variation.cells import SHIFTS, Extent, Groups, Ruler, as_groups, extent, sorted_into
 from abm.theory.variation.corners import corners_of_line, merged, switches
-from abm.theory.variation.formulas import for_kinds, given_its_meal, substituted
-from abm.theory.variation.meals import MealPlan, in_slices, plan_for
+from abm.theory.variation.formulas import ZERO, for_kinds, given_its_meal, substituted
+from abm.theory.variation.meals import MealPlan, in_slices, is_cut, plan_for
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import MOST_CORNERS, NEGLIGIBLE, Factor, in_pairs
-from abm.theory.variation.rulers import fitted
+from abm.theory.variation.rulers import fitted, marked, picks_out_values, with_atoms
 from abm.theory.variation.spread import Movers, Spread, aligned
 
 if TYPE_CHECKING:
@@ -24,6 +25,11 @@ if TYPE_CHECKING:
 
 MOST_CELLS = 4_000_000  # of all kinds together
 NARROWEST = 0.01  # the share of a trait's variance that is left within a cell, at the least
+BLURRED = 1e-3  # the share of an atom that may go without a cell, though a jump could fall beside it
+
+
+class TooManyAtoms(LimitError):
+    """A limit of the theory, which says nothing of the population's fate."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,8 +42,8 @@ class SizeSpread(NormalSpread):
     plan: MealPlan = field(repr=False)
     rulers: tuple[Ruler, ...]  # one for each value that is carried. With none, a kind is one cell
     sums: Array  # for each individual of each fed kind; see `cells`
-    # Once it has been `selected`: the larvae's traits beforehand, and their chances.
-    larval_history: tuple[NormalSpread, list[Factor]] | None = field(default=None, repr=False)
+    # Once it has been `selected`: the larvae's traits beforehand, their chances, and the last as it is for all kinds.
+    larval_history: tuple[NormalSpread, list[Factor], Factor] | None = field(default=None, repr=False)
 
     @classmethod
     def of_nobody(cls, scenario: Scenario, i: int) -> Self:
@@ -68,7 +74,7 @@ class SizeSpread(NormalSpread):
         assert isinstance(other, SizeSpread)
         if other.rulers == self.rulers:
             return self
-        return replace(self, rulers=other.rulers, sums=sorted_into(other.rulers, self.sums, walled=True))
+        return replace(self, rulers=other.rulers, sums=sorted_into(other.rulers, as_groups(self.rulers, self.sums)))
 
     # Means
 
@@ -89,7 +95,7 @@ class SizeSpread(NormalSpread):
                 continue
             traits, own = self.traits_of(kinds), self._factors_of(kinds, factors)
             if kinds is plan.feeding:
-                history = traits, own
+                history = traits, own, factors[-1]
             if kinds is plan.fed and any(each.reads & self._meal for each in own):
                 means[..., kinds], traits, sums = self._weighed_by_cell(traits, own, there, selecting)
             elif selecting:
@@ -105,11 +111,23 @@ class SizeSpread(NormalSpread):
     ) -> tuple[Array, NormalSpread, Array]:
         """Of the fed kinds: the mean, and the traits and the sums of those that it selects."""
         sums = aligned(self.sums, present.ndim + 2, keeping=2)
-        own, shares = self._nodes(sums, factors)
+        extents = as_groups(self.rulers, sums).extents
+        own, shares = self._nodes(sums, extents, factors)
         needed = present & (shares * sums[0] > NEGLIGIBLE)
-        factors = [replace(each, known={**each.known, **own}) for each in factors]
-        within, nodes = _within_cells(traits, sums), tuple(range(needed.ndim - present.ndim - 1))
-        chances, within = within.selected(factors, needed) if selecting else (within.mean(factors, needed), within)
+        in_cells, nodes = _within_cells(traits, sums), tuple(range(needed.ndim - present.ndim - 1))
+
+        def at(own: Mapping[Variable, Array], strict: bool = True) -> tuple[Array, NormalSpread]:
+            there = [replace(each, known={**each.known, **own}) for each in factors]
+            if not strict:
+                there = [replace(each, state=replace(each.state, strict=False)) for each in there]
+            return in_cells.selected(there, needed) if selecting else (in_cells.mean(there, needed), in_cells)
+
+        chances = np.array(np.nan)
+        with suppress(LimitError):
+            chances, within = at(own)
+        if not np.isfinite(chances).all():
+            own = _drawn_in(own, extents, np.isfinite(at(own, strict=False)[0]), needed, len(nodes))
+            chances, within = at(own)
         weights = shares * sums[0] * chances
         mean = weights.sum(axis=(*nodes, len(nodes)))
         if not selecting:
@@ -121,12 +139,14 @@ class SizeSpread(NormalSpread):
         sums = ratio(np.stack([(weights * each).sum(axis=nodes) for each in (*rows, *within.shifts)]), mean)
         return mean, traits.with_shifts(list(sums[SHIFTS:].sum(axis=1))), sums
 
-    def _nodes(self, sums: Array, factors: Sequence[Factor]) -> tuple[dict[Variable, Array], Array]:
+    def _nodes(
+        self, sums: Array, extents: Mapping[Variable, Extent], factors: Sequence[Factor]
+    ) -> tuple[dict[Variable, Array], Array]:
         """The values at points in each cell, along new first axes, and the share of its cell that each stands for."""
         read = set[Variable]().union(*(each.reads for each in factors))
         own, shares = {each: extent(sums, each)[0] for each in self._meal & read}, np.ones(1)
         for ruler in (each for each in self.rulers if each.variable in read):
-            (middle, reach), ndim = ruler.extent(sums), max(sums.ndim - 1, shares.ndim)
+            (middle, reach, _), ndim = extents[ruler.variable], max(sums.ndim - 1, shares.ndim)
             places, widths = in_pairs(_cuts(ruler, middle, reach, factors, own, ndim))
             own[ruler.variable], shares = middle + reach * places, shares * widths / 2
         return own, shares
@@ -153,12 +173,12 @@ class SizeSpread(NormalSpread):
         pupae = advancing.densities[..., plan.feeding]
         if advancing.spread.larval_history is None or not pupae.any():
             return Movers(densities, spread._holding(totals))
-        traits, chances = advancing.spread.larval_history
+        traits, chances, now = advancing.spread.larval_history
         eaten, size = (
             replace(chances[-1], key="larvae.size", formula=given_its_meal(each, self.plan.larvae))
             for each in self._both
         )
-        return Movers(densities, spread._joined_by(totals, in_slices(traits, chances, eaten, size, pupae != 0) * pupae))
+        return Movers(densities, spread._joined_by(totals, in_slices(traits, chances, eaten, size, pupae), now))
 
     def joined(self, state: "State", share: Array) -> Self:
         """Those of fed stages ate `newcomers_ate`."""
@@ -175,17 +195,33 @@ class SizeSpread(NormalSpread):
             for key, each in formulas.items()
         )
         founders = self.traits_of(fed).with_shifts([np.zeros(1)] * len(self.shifts))
-        slices = in_slices(founders, [], eaten, size, joining != 0) * share[..., fed]
+        slices = in_slices(founders, [], eaten, size, np.where(joining != 0, share[..., fed], 0))
         return spread._joined_by(self._totals(1 - share), slices)
 
-    def _joined_by(self, totals: Array, slices: Array) -> Self:
-        """With these sums in its cells, and those of slices of the first so many fed kinds."""
-        pairs = zip(self.rulers, self.plan.cells, strict=True)
-        rulers = tuple(fitted(ruler, [totals, slices], self.plan.formulas, cells) for ruler, cells in pairs)
+    def _joined_by(self, totals: Array, slices: Groups, now: Factor | None = None) -> Self:
+        """With these sums in its cells, and slices of the first so many fed kinds. A factor gives the state `now`."""
+        held, pairs = as_groups(self.rulers, totals), zip(self.rulers, self.plan.cells, strict=True)
+        rulers = tuple(self._fitted(ruler, [held, slices], cells, now) for ruler, cells in pairs)
         if rulers != self.rulers:
-            totals = sorted_into(rulers, totals, walled=True)
-        totals[..., : slices.shape[-1]] += sorted_into(rulers, slices)
+            totals = sorted_into(rulers, held)
+        totals[..., : slices.sums.shape[-1]] += sorted_into(rulers, slices)
         return replace(self, rulers=rulers)._holding(totals)
+
+    def _fitted(self, ruler: Ruler, groups: Sequence[Groups], cells: int, now: Factor | None) -> Ruler:
+        """Many states at once share one ruler, so they make do with the atoms that it has room for."""
+        plan, variable, alone = self.plan, ruler.variable, groups[0].sums.ndim == 3
+        room = int(cells * min(1, (MOST_CELLS / plan.cells_in_all) ** (1 / len(plan.cells)) - 0.9))
+        ruler, left_out = with_atoms(ruler, groups, room)
+        picky = any(picks_out_values(each, variable) for each in plan.formulas)
+        blurred = left_out.sum() if picky else left_out.max(initial=0)
+        if alone and blurred > BLURRED and is_cut(variable, plan.formulas, plan.ranking):
+            raise TooManyAtoms(
+                f"In species `{self.species.name}`, many share each of over {room} values of `{variable.role}`, and a "
+                "formula jumps with it. The theory can't keep so many apart. Use coarser steps in `size`, a `cv` "
+                "above 0, or a smooth formula."
+            )
+        ruler = fitted(ruler, groups, plan.formulas, cells)
+        return marked(ruler, plan.formulas, now.of_kinds(plan.fed, ZERO)) if now else ruler
 
     def _totals(self, densities: Array) -> Array:
         return aligned(self.sums, densities.ndim + 2, keeping=2) * densities[..., self.plan.fed]
@@ -221,6 +257,25 @@ def _cuts(
         with np.errstate(all="ignore"):
             found += corners_of_line(sign, ends, switch.stairs, MOST_CORNERS)
     return merged(ends, *found)
+
+
+def _drawn_in(
+    own: Mapping[Variable, Array], extents: Mapping[Variable, Extent], finite: "Mask", needed: "Mask", node_axes: int
+) -> dict[Variable, Array]:
+    """The nodes, with those moved at which a formula fails only because a cell's even spread overshoots its members.
+
+    One goes to the nearest end of its kind's sound nodes if that is within a cell's reach, and one between those ends
+    to the middle of its cell. An atom is real, and so is what lies further out: those stay, and fail.
+    """
+    moved, sound, of_a_kind = dict(own), finite & needed, tuple(range(node_axes + 1))
+    for variable in own.keys() & extents.keys():
+        values, (middle, reach, is_atom) = own[variable], extents[variable]
+        lowest, floor = (np.where(sound, each, np.inf).min(axis=of_a_kind) for each in (values, values - reach))
+        highest, ceiling = (np.where(sound, each, -np.inf).max(axis=of_a_kind) for each in (values, values + reach))
+        strays = ~finite & ~is_atom & (values >= floor) & (values <= ceiling)
+        inside = np.where((values < lowest) | (values > highest), values, middle)
+        moved[variable] = np.where(strays, np.minimum(np.maximum(inside, lowest), highest), values)
+    return moved
 
 
 def _within_cells(traits: NormalSpread, sums: Array) -> NormalSpread:

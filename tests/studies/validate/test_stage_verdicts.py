@@ -1,10 +1,14 @@
 """Verdicts on species with stages."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import abm
 from abm.agents import Individual
+from abm.studies.validate.measures import allowing_gaps, default_quantities
+from abm.studies.validate.paths import Law
+from abm.studies.validate.sensitivity import twins
 from tests.studies.validate.cases import TWO, one_species, validate, warned
 from validation.verdict_errors import planted
 
@@ -102,6 +106,42 @@ def test_stretches_restart_with_the_sizes_of_each_replicate_s_own_history():
     assert (found["verdict"], found["method"]) == ("converges", "stretches")
     with planted({"species.x.stages.larva.larvae.size": "eaten**0.25*(1 + 0.3*(t > 15))"}):
         assert validate(scenario, tolerance=0.05).verdict == "differs"
+
+
+def test_many_paths_at_once_keep_the_sizes_of_every_class():
+    """Otherwise twins part for no reason, and restarts miss the replicates."""
+    larva = {"name": "larva", "larvae": {"food": 100, "cv": 0, "threshold": 0.2, "newcomers_ate": 1}}
+    adult = {"name": "adult", "start": {"N": 50}, "fecundity": "3*size**2", "stay": "0.3 + 0.5*(size >= 0.99)"}
+    scenario = abm.load(one_species(12, stages=[larva, {"name": "pupa", "mature": [0.3, 0.6, 1]}, adult]))
+    law, times, quantities = Law.best(scenario), np.arange(13.0), default_quantities(scenario)
+    with allowing_gaps():
+        nudged = twins(law, times, quantities, np.full((126, 13), 1e-6))
+        assert np.allclose(nudged, law.path(times, quantities), rtol=1e-3)
+
+
+def test_replicates_that_keep_together_away_from_a_lost_path_do_not_converge():
+    """Twins part at the first tie, which the replicates keep. Only the limit keeps the second."""
+    young = {"name": "young", "start": {"N": 100}, "survival": 0.5, "fecundity": 1}
+    adult = {"name": "adult", "stay": "0.2 + 0.3*(N_young >= 100) + 0.2*(N_adult == 50)"}
+    result = validate(one_species(4, newborns=100, stages=[young, adult]), scales=[100, 400], tolerance=0.03)
+    assert (result.verdict, result.to_dict()["method"]) == ("inconclusive", "stretches")
+    assert "keep together" in result.to_dict()["explanation"]
+
+
+SEEDS = {"name": "seed", "start": {"N": 1e4}}
+PLANT = {"name": "plant", "fecundity": 1e4}
+ARRIVAL = {"at": 1, "stage": "plant", "add": {"N": 1}}
+A_FEW_DECIDE = {
+    "a founder": one_species(3, stages=[SEEDS | {"advance": 0}, PLANT | {"start": {"N": 1}}]),
+    "a stage": one_species(3, stages=[SEEDS | {"advance": 1e-6}, PLANT | {"fecundity": 1e6}], immigration=1e4),
+    "a place": one_species(3, stages=[SEEDS, PLANT | {"max_adults": 1}], immigration=1e4),
+    "a newcomer": one_species(3, {"events": [ARRIVAL]}, stages=[SEEDS | {"advance": 0}, PLANT], immigration=1e4),
+}
+
+
+@pytest.mark.parametrize("name", A_FEW_DECIDE)
+def test_a_few_who_round_to_nobody_are_no_difference(name):
+    assert validate(A_FEW_DECIDE[name], scales=[0.02, 0.08], replicates=10).verdict == "inconclusive"
 
 
 def test_stages_in_continuous_time_are_judged():

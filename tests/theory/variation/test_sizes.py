@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import abm
 from abm.theory.dynamics import Dynamics
@@ -31,6 +32,64 @@ def test_the_mean_size_alone_would_not_do():
 def test_those_exactly_at_a_jump_stay_on_their_side_of_it():
     formulas = {"fecundity": "(2 + 3*(size == 0.7))/(1 + adults/30)", "stay": "0.4 + 0.5*(size > 1/3)"}
     assert Bottle(size="where(eaten > 0.6, 0.7, 1/3)", **formulas).error(steps=12, slices=10_000) < 1e-3
+
+
+def test_founders_stay_on_a_jump_that_the_environment_places():
+    larvae, large, small, founders = 0.0, 0.0, 0.0, 50.0
+    for _ in range(7):
+        above, alive = (larvae * ndtr((1 - least * larvae / 150) / 0.3) for least in (1, 0.2))
+        larvae, founders = 3 * (large + small + founders), 0.8 * founders
+        large, small = 0.8 * large + above, 0.3 * small + alive - above
+    larva = {"name": "larva", "larvae": {"food": 150, "cv": 0.3, "threshold": 0.2, "newcomers_ate": 1}}
+    adult = {"name": "adult", "start": {"N": 50}, "fecundity": 3, "stay": "0.3 + 0.5*(size >= need)"}
+    scenario = {"duration": 8, "environment": {"need": [1] * 7 + [1.1]}, "species": {"fly": {"stages": [larva, adult]}}}
+    assert abm.predict(scenario).trajectories["N_adult"][7] == pytest.approx(large + small + founders, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("size", "cv", "favoured"),
+    [
+        ("floor(4*eaten)", 0.35, "size%2 == 1"),
+        ("floor(4*eaten)", 0.35, "size == 3"),
+        ("min(eaten, 1)", 0.35, "size >= 1 + (t > 20)"),
+        ("0.1*floor(10*eaten)", 0.35, "size > 0.7*(t < 20)"),  # 0.1*7 is a little over 0.7
+        ("0.1*floor(10*eaten)", 0, "size > 0.7*(t < 20)"),
+        ("floor(3*eaten) + t%2", 0.35, "size - (eaten > 9) == 2"),
+    ],
+)
+def test_a_size_that_many_share_is_kept_exactly(size, cv, favoured):
+    bottle = Bottle(cv=cv, size=size, fecundity="3.7/(1 + adults/30)", stay=f"0.3 + 0.5*({favoured})")
+    assert bottle.error(steps=10, slices=20_000) < 3e-4
+
+
+def test_too_many_shared_sizes_are_refused_only_beside_a_jump():
+    smooth = Bottle(size="floor(300*eaten)", fecundity="size/100/(1 + adults/30)")
+    assert smooth.error(steps=4, slices=20_000) < 1e-4
+    for study in abm.predict, abm.analyse:
+        with pytest.raises(abm.LimitError, match="many share each of over 256 values of `size`"):
+            study(replace(smooth, food="50", stay="0.3 + 0.5*(size%2 == 1)").scenario(4))
+
+
+@pytest.mark.parametrize(
+    ("size", "gain"),
+    [
+        ("eaten - 0.3", "size**2.644"),
+        ("eaten - 0.3", "(size/(1 + adults/100))**2.644"),
+        ("eaten", "sqrt(size - 0.3)"),
+        ("min(eaten, 1.2)", "sqrt((1.2 - size)*(1 + t/10))"),
+    ],
+)
+def test_a_formula_need_be_finite_only_at_sizes_that_somebody_has(size, gain):
+    assert Bottle(food="100", size=size, fecundity=f"1 + 5*{gain}").error(steps=8, slices=10_000) < 3e-4
+
+
+@pytest.mark.parametrize(
+    ("size", "fecundity"),
+    [("eaten", "sqrt(size - 0.4)"), ("eaten", "sqrt(2 - size)"), ("max(eaten - 0.5, 0)", "1/size")],
+)
+def test_but_there_it_must_be(size, fecundity):
+    with pytest.raises(abm.LimitError, match=r"`fecundity`.* is not finite at time 1\."):
+        abm.predict(Bottle(size=size, fecundity=fecundity).scenario(3))
 
 
 def test_a_large_ensemble_follows_sizes_through_sexes_settings_and_events():
