@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from abm.errors import LimitError
-from abm.model.expression import NOBODY, Expression, Variable, variables
+from abm.model.expression import NOBODY, Expression, Operation, Variable, variables
 from abm.theory.genes import Array, ratio
-from abm.theory.variation.corners import corners, corners_of_line, merged, switches
+from abm.theory.variation.corners import Switch, corners, corners_of_line, merged, switches
 from abm.theory.variation.vertices import MOST_PLANES, is_slanting, planes, vertices
 
 if TYPE_CHECKING:
@@ -190,12 +190,20 @@ def _edges(
             found += corners_of_line(sign, scan[[0, -1]], switch.stairs, most)
         else:  # an inner part may jump at its corner, so both sides of that are looked at
             beside = (each + side * precision for each in found for side in (-2, 0, 2))
-            found += corners(sign, merged(scan, *beside), precision, most)
+            found += corners(sign, merged(scan, *beside, *_fine_scan(axis, switch, len(own), ndim)), precision, most)
     if len(free) > 1 and (slanting := _planes(free, factors, own)):
         found += vertices(slanting, edges, found, order.vertices)
     if axis.cuts is not None:
         found.append(_along_a_new_dimension(axis.cuts, ndim))
     return merged(edges, *found)
+
+
+def _fine_scan(axis: Axis, switch: Switch, axes: int, ndim: int) -> list[Array]:
+    """Slices must find every one of a curve's stairs, since each gives a value that many share."""
+    waves = isinstance(switch.formula, Operation) and switch.formula.name == "sin"
+    if not waves or axis.cuts is None or axes > 1:
+        return []
+    return [_along_a_new_dimension(_subdivided(axis.cuts, 4), ndim)]
 
 
 def _planes(free: list[Axis], factors: Sequence[Factor], own: Mapping[Variable, Array]) -> list[list[Array]]:

@@ -15,6 +15,7 @@ from abm.model.expression import (
     apply,
     evaluate,
     leaves,
+    uses,
     variables,
 )
 from abm.model.structure import Indices
@@ -158,6 +159,13 @@ def jumps_within_cells(formula: Expression, variable: Variable) -> bool:
     if variable in read and (len(read) > 1 or formula.name in STAIRS):
         return True
     return any(jumps_within_cells(each, variable) for each in formula.operands)
+
+
+def is_stepped(formula: Expression) -> bool:
+    """Whether it is flat between its jumps, whatever its individual ate or inherited."""
+    if not isinstance(formula, Operation):
+        return not uses(formula, *OF_AN_INDIVIDUAL)
+    return formula.name in ("floor", *COMPARISONS) or all(map(is_stepped, formula.operands))
 
 
 def picks_out_values(formula: Expression, variable: Variable) -> bool:

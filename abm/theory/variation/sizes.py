@@ -17,7 +17,7 @@ from abm.theory.variation.formulas import ZERO, for_kinds, given_its_meal, subst
 from abm.theory.variation.meals import MealPlan, in_slices, is_cut, plan_for
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import MOST_CORNERS, NEGLIGIBLE, Factor, in_pairs
-from abm.theory.variation.rulers import fitted, marked, picks_out_values, with_atoms
+from abm.theory.variation.rulers import fitted, is_stepped, marked, picks_out_values, with_atoms
 from abm.theory.variation.spread import Movers, Spread, aligned
 
 if TYPE_CHECKING:
@@ -214,11 +214,14 @@ class SizeSpread(NormalSpread):
         ruler, left_out = with_atoms(ruler, groups, room)
         picky = any(picks_out_values(each, variable) for each in plan.formulas)
         blurred = left_out.sum() if picky else left_out.max(initial=0)
+        if picky and variable.role == "size" and is_stepped(plan.larvae.size):  # some may be too fine to be found
+            sums, extents = groups[-1]
+            blurred += ratio(sums[0][~extents[variable].is_atom].sum(), sums[0].sum())
         if alone and blurred > BLURRED and is_cut(variable, plan.formulas, plan.ranking):
             raise TooManyAtoms(
-                f"In species `{self.species.name}`, many share each of over {room} values of `{variable.role}`, and a "
-                "formula jumps with it. The theory can't keep so many apart. Use coarser steps in `size`, a `cv` "
-                "above 0, or a smooth formula."
+                f"In species `{self.species.name}`, `{variable.role}` takes too many separate values for the theory to "
+                "keep apart, and a formula jumps with it. Use coarser steps in `size`, a `cv` above 0, or a smooth "
+                "formula."
             )
         ruler = fitted(ruler, groups, plan.formulas, cells)
         return marked(ruler, plan.formulas, now.of_kinds(plan.fed, ZERO)) if now else ruler

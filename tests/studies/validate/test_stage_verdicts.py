@@ -130,10 +130,11 @@ def test_replicates_that_keep_together_away_from_a_lost_path_do_not_converge():
 
 SEEDS = {"name": "seed", "start": {"N": 1e4}}
 PLANT = {"name": "plant", "fecundity": 1e4}
+CROWDED = {"name": "plant", "fecundity": "2e4/(1 + N_plant)"}
 ARRIVAL = {"at": 1, "stage": "plant", "add": {"N": 1}}
 A_FEW_DECIDE = {
-    "a founder": one_species(3, stages=[SEEDS | {"advance": 0}, PLANT | {"start": {"N": 1}}]),
-    "a stage": one_species(3, stages=[SEEDS | {"advance": 1e-6}, PLANT | {"fecundity": 1e6}], immigration=1e4),
+    "a founder": one_species(3, stages=[SEEDS | {"advance": 0}, CROWDED | {"start": {"N": 1}}]),
+    "a stage": one_species(3, stages=[SEEDS | {"advance": 1e-4}, CROWDED], immigration=1e4),
     "a place": one_species(3, stages=[SEEDS, PLANT | {"max_adults": 1}], immigration=1e4),
     "a newcomer": one_species(3, {"events": [ARRIVAL]}, stages=[SEEDS | {"advance": 0}, PLANT], immigration=1e4),
 }
@@ -141,7 +142,7 @@ A_FEW_DECIDE = {
 
 @pytest.mark.parametrize("name", A_FEW_DECIDE)
 def test_a_few_who_round_to_nobody_are_no_difference(name):
-    assert validate(A_FEW_DECIDE[name], scales=[0.02, 0.08], replicates=10).verdict == "inconclusive"
+    assert validate(A_FEW_DECIDE[name], scales=[0.002, 0.008], replicates=10).verdict == "inconclusive"
 
 
 def test_stages_in_continuous_time_are_judged():

@@ -51,6 +51,7 @@ def test_founders_stay_on_a_jump_that_the_environment_places():
     [
         ("floor(4*eaten)", 0.35, "size%2 == 1"),
         ("floor(4*eaten)", 0.35, "size == 3"),
+        ("floor(100*sqrt(eaten))", 0.35, "size == 80"),
         ("min(eaten, 1)", 0.35, "size >= 1 + (t > 20)"),
         ("0.1*floor(10*eaten)", 0.35, "size > 0.7*(t < 20)"),  # 0.1*7 is a little over 0.7
         ("0.1*floor(10*eaten)", 0, "size > 0.7*(t < 20)"),
@@ -65,9 +66,9 @@ def test_a_size_that_many_share_is_kept_exactly(size, cv, favoured):
 def test_too_many_shared_sizes_are_refused_only_beside_a_jump():
     smooth = Bottle(size="floor(300*eaten)", fecundity="size/100/(1 + adults/30)")
     assert smooth.error(steps=4, slices=20_000) < 1e-4
-    for study in abm.predict, abm.analyse:
-        with pytest.raises(abm.LimitError, match="many share each of over 256 values of `size`"):
-            study(replace(smooth, food="50", stay="0.3 + 0.5*(size%2 == 1)").scenario(4))
+    for study, size in (abm.predict, "floor(1e4*eaten)"), (abm.analyse, smooth.size):
+        with pytest.raises(abm.LimitError, match="`size` takes too many separate values"):
+            study(replace(smooth, food="50", size=size, stay="0.3 + 0.5*(size%2 == 1)").scenario(4))
 
 
 @pytest.mark.parametrize(
