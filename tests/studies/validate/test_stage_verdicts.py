@@ -142,7 +142,8 @@ A_FEW_DECIDE = {
 
 @pytest.mark.parametrize("name", A_FEW_DECIDE)
 def test_a_few_who_round_to_nobody_are_no_difference(name):
-    assert validate(A_FEW_DECIDE[name], scales=[0.002, 0.008], replicates=10).verdict == "inconclusive"
+    for scales in [0.002, 0.008], [0.02, 0.08]:
+        assert validate(A_FEW_DECIDE[name], scales=scales, replicates=10).verdict == "inconclusive"
 
 
 def test_stages_in_continuous_time_are_judged():
