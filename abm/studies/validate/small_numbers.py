@@ -1,7 +1,8 @@
 """How far populations of one scale may miss a true limit because something in them is counted in a few individuals.
 
 One founder, one place among the adults or a stage of two may decide the fate of thousands. If it rounds to nobody at
-several scales, replicates keep together and their error does not shrink, just as if the prediction were wrong.
+several scales, replicates keep together and their error does not shrink, just as if the prediction were wrong. The same
+goes for the error of the cells in which the limit carries sizes.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ TWINS = 40
 
 
 def coarsenings(scale: float, lifetimes: Floats) -> list[Disturbance]:
-    """Numbers that the engines round go down; they go up; and each kind of a few is drawn as whole individuals."""
+    """Rounded numbers go down; they go up; each kind of a few is drawn as whole individuals; cells are finer."""
     rng, renewed = np.random.default_rng(0), np.diff(lifetimes, prepend=-1)
 
     def rounding(grain: float) -> Disturbance:
@@ -35,7 +36,10 @@ def coarsenings(scale: float, lifetimes: Floats) -> list[Disturbance]:
             densities.append(np.where(few, rng.poisson(np.where(few, each * scale, 0)) / scale, each))
         return state.with_densities(densities)
 
-    return [rounding(-1 / scale), rounding(1 / scale), drawn]
+    def refined(index: int, state: State) -> State:
+        return state if index else replace(state, spreads={i: each.refined() for i, each in state.spreads.items()})
+
+    return [rounding(-1 / scale), rounding(1 / scale), drawn, refined]
 
 
 def coarse_bias(law: Law, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], scale: float) -> Floats:
@@ -43,7 +47,7 @@ def coarse_bias(law: Law, times: Floats, lifetimes: Floats, quantities: Sequence
     untouched = law.disturbed(times, quantities, 1, lambda _, state: state)[0]
     means = [
         np.nanmean(law.disturbed(times, quantities, paths, each, first=True), axis=0)
-        for each, paths in zip(coarsenings(scale, lifetimes), (1, 1, TWINS), strict=True)
+        for each, paths in zip(coarsenings(scale, lifetimes), (1, 1, TWINS, 1), strict=True)
     ]
     return furthest(means, untouched)
 

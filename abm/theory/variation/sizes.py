@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from abm.theory.state import Mask, State
 
 MOST_CELLS = 4_000_000  # of all kinds together
+MOST_PIECES = 4  # of a cell, in which a switch is sought apart
+FINER = 4  # times as many cells, in all, once `refined`
 NARROWEST = 0.01  # the share of a trait's variance that is left within a cell, at the least
 BLURRED = 1e-3  # the share of an atom that may go without a cell, though a jump could fall beside it
 
@@ -75,6 +77,10 @@ class SizeSpread(NormalSpread):
         if other.rulers == self.rulers:
             return self
         return replace(self, rulers=other.rulers, sums=sorted_into(other.rulers, as_groups(self.rulers, self.sums)))
+
+    def refined(self) -> Self:
+        each_way = FINER ** (1 / max(1, len(self.plan.cells)))
+        return replace(self, plan=self.plan._replace(cells=tuple(int(each * each_way) for each in self.plan.cells)))
 
     # Means
 
@@ -247,8 +253,8 @@ class SizeSpread(NormalSpread):
 def _cuts(
     ruler: Ruler, middle: Array, reach: Array, factors: Sequence[Factor], own: Mapping[Variable, Array], ndim: int
 ) -> Array:
-    """The ends of each cell's members, as -1 and 1, and the corners between. Across a cell, any switch is straight."""
-    ends, found = np.array([-1.0, 1.0]).reshape(2, *(1,) * ndim), []
+    """The ends of each cell's members, as -1 and 1, and the corners between. Between those, any switch is straight."""
+    ends, found = np.array([-1.0, 1.0]).reshape(2, *(1,) * ndim), list[Array]()
     owners = {switch: factor for factor in factors for switch in switches(factor.formula, ruler.variable)}
     for switch, factor in owners.items():
         if switch.formula in ruler.walled or uses(switch.formula, "heritable"):
@@ -257,8 +263,11 @@ def _cuts(
         def sign(x: Array, factor: Factor = factor, formula: Expression = switch.formula) -> Array:
             return factor.value({**own, ruler.variable: middle + reach * x}, formula)
 
+        # Both sides of a window, such as abs(size - x) < 0.001, may lie within one cell. Its inner corner parts them.
+        points = ends if switch.straight or len(inner := merged(ends, *found)) > MOST_PIECES + 1 else inner
         with np.errstate(all="ignore"):
-            found += corners_of_line(sign, ends, switch.stairs, MOST_CORNERS)
+            for k in range(len(points) - 1):
+                found += corners_of_line(sign, points[k : k + 2], switch.stairs, MOST_CORNERS)
     return merged(ends, *found)
 
 

@@ -64,6 +64,10 @@ class Spread(ABC):
     def with_amounts(self, amounts: Array) -> Self:
         return self
 
+    def refined(self) -> Self:
+        """One that goes on in finer cells, if it has any. How far that moves a path shows their error."""
+        return self
+
     def in_cells_of(self, other: "Spread") -> Self:
         """The same distribution, with `amounts` that mean what the other's do."""
         return self

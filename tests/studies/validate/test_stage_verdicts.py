@@ -6,9 +6,11 @@ import pytest
 
 import abm
 from abm.agents import Individual
+from abm.studies.validate.course import COARSE_SAFETY
 from abm.studies.validate.measures import allowing_gaps, default_quantities
 from abm.studies.validate.paths import Law
 from abm.studies.validate.sensitivity import twins
+from abm.studies.validate.small_numbers import coarse_bias
 from tests.studies.validate.cases import TWO, one_species, validate, warned
 from validation.verdict_errors import planted
 
@@ -174,3 +176,12 @@ def test_too_many_classes_with_sizes_are_refused():
     scenario = one_species(3, stages=[larva, {"name": "adult", "steps": 900, "fecundity": "size"}])
     with pytest.raises(abm.InputError, match="too many classes and genotypes for a verdict"):
         validate(scenario)
+
+
+def test_the_error_of_the_cells_of_sizes_is_allowed_for():
+    """The smallest lay most of the eggs. By quadrature there are 313.15, and the limit's cells make it 3% fewer."""
+    larva = {"name": "larva", "start": {"N": 1000}, "larvae": {"food": 500, "cv": 0.5, "threshold": 0.01}}
+    scenario = abm.load(one_species(2, stages=[larva, {"name": "adult", "fecundity": "0.01/size**2"}]))
+    law, times, total = Law.best(scenario), np.arange(3.0), default_quantities(scenario)[:1]
+    error = abs(law.path(times, total)[-1, 0] - 313.15)
+    assert error < COARSE_SAFETY * coarse_bias(law, times, times, total, scale=1000)[-1, 0]

@@ -136,3 +136,11 @@ def test_sizes_that_would_fill_the_memory_are_refused():
     fly["stages"][1]["steps"] = 900
     with pytest.raises(abm.LimitError, match="too many classes and genotypes after its larvae"):
         abm.predict(bottle)
+
+
+def test_both_sides_of_a_moving_window_may_lie_in_one_cell():
+    larva = {"name": "larva", "start": {"N": 1000}, "larvae": {"food": 500, "cv": 0.3, "threshold": 0.2}}
+    adult = {"name": "adult", "fecundity": "abs(size - 0.85 - 0.001*t) < 0.001"}
+    scenario = {"duration": 3, "species": {"x": {"stages": [larva, {"name": "pupa"}, adult]}}}
+    within = ndtr(0.353 / 0.15) - ndtr(0.351 / 0.15)
+    assert abm.predict(scenario).trajectories["N_larva"].iloc[-1] == pytest.approx(1000 * within, rel=0.02)
