@@ -85,7 +85,8 @@ _LATE_START = (
 )
 _FECUNDITY_DIFFERS = (
     "The expected size is approximate, and so is the expected generation time: they are those of a neutral locus, and "
-    "take each individual to keep its rank in fecundity and siring for life."
+    "take each individual to keep its rank in fecundity and siring for life. If ranks change with age, that size may "
+    "be far too low."
 )
 _FATES_DIFFER = (
     "There is no expected effective size, generation time or genetic variance: a size or a trait bears on how long "
