@@ -38,7 +38,6 @@ class Course:
         world.environment = self._environment[0].tolist()
         for group in world.groups:
             _admit(world, group, [(batch, list(batch.numbers)) for batch in group.population.start.batches])
-        world.take_census()
         for group in world.groups:
             feed_newcomers(group)
         return self._hold_moment()
@@ -136,7 +135,6 @@ def _act(world: AgentWorld, action: Action) -> None:
             group.thin(members, world.number(formulas.for_all(action.density, group.index, "cap")))
         case Add():
             _admit(world, group, [(batch, _numbers(world, group, action, batch)) for batch in action.batches])
-            world.take_census()
             feed_newcomers(group)
 
 

@@ -33,9 +33,9 @@ class Group:
         genotypes = self.species.genetics.genes
         self.genotype_index = {order: g for g, genes in enumerate(genotypes) for order in (genes, genes[::-1])}
         self._genotype_of_kind: list[int] = self.structure.genotype.tolist()
-        self._breeding, self._mothers, self._sires, self._by_fertility = (
-            getattr(self.structure, mask).tolist() for mask in ("breeding", "mothers", "sires", "sires_by_fertility")
-        )
+        self._mothers: list[bool] = self.structure.mothers.tolist()
+        self._sires: list[bool] = self.structure.sires.tolist()
+        self._by_fertility: list[bool] = self.structure.sires_by_fertility.tolist()
         self.kinds: list[list[Individual]] = [[] for _ in range(self.structure.kinds)]
         self._places: dict[Individual, int] = {}  # where each stands in the list of its kind
 
@@ -98,9 +98,6 @@ class Group:
             for _ in range(number):
                 self.add(genes)
         self.given_sex, self.given_class = None, 0
-
-    def breeds(self, individual: Individual) -> bool:
-        return self._breeding[individual._kind]
 
     def can_bear(self, individual: Individual) -> bool:
         return self._mothers[individual._kind]

@@ -11,7 +11,7 @@ from abm.model.scenario import Scenario
 from abm.model.species import TraitNote
 from abm.report.words import trait_label
 from abm.scenario.overrides import join_key
-from abm.scenario.stages import StageDraft, written_stages
+from abm.scenario.stages import StageDraft, entries_in, written_stages
 
 MOST_DIALS = 60
 FEWEST_STEPS = 40  # from 0 to a slider's end
@@ -93,7 +93,7 @@ def _stage_dials(species: str, stage: StageDraft, discrete: bool) -> Iterator[Di
         yield Dial(heading, "steps", join_key([*path, "steps"]), stage.steps, tuple(stops), "Classes in a row")
     chances = CHANCES if discrete else {"mature": CHANCES["mature"]}
     for name, meaning in (chances | (AMOUNTS if discrete else RATES)).items():
-        entries = dict(_entries(stage.written(name)))
+        entries = dict(entries_in(stage.written(name)))
         if len(entries) > MOST_ENTRIES or (name == "stay" and stage.table.larvae):  # larvae can't stay
             continue
         numbers = [each for each in entries.values() if _is_number(each)]
@@ -102,15 +102,6 @@ def _stage_dials(species: str, stage: StageDraft, discrete: bool) -> Iterator[Di
             label = " ".join(f"age {part}" if isinstance(part, int) else part for part in place) or name
             key = join_key([*path, name, *map(str, place)])
             yield Dial(heading, label, key, value, shared if _is_number(value) else (), meaning)
-
-
-def _entries(value: Any, place: tuple[int | str, ...] = ()) -> Iterator[tuple[tuple[int | str, ...], Any]]:
-    """Each number or formula in a value, with the ages, genotypes or sexes that lead to it."""
-    if isinstance(value, Mapping | list):
-        for part, each in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _entries(each, (*place, part))
-    elif value is not None:
-        yield place, value
 
 
 def _heritable_stops(trait: HeritableTrait, note: TraitNote) -> dict[str, tuple[float, ...]]:

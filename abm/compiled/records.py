@@ -169,9 +169,8 @@ class PopulationState(Record):
     extinct_since: float = math.nan
     births: int = 0  # in continuous time
     first_row: int = 0  # of this generation in `World.pedigree`
-    first_fate: int = 0  # in `World.fates`
     older: int = 0  # those who live on into the next census
-    first_female: int = 0  # in `World.adults`; hermaphrodites count as females
+    first_female: int = 0  # in `World.adults`, and where its `fates` begin; hermaphrodites count as females
     females: int = 0
     first_male: int = 0
     males: int = 0

@@ -116,7 +116,7 @@ class Species:
     @property
     def feeding(self) -> Mask:
         """Whether each kind is of the stage that has `larvae`."""
-        return self.structure.in_stages([self.larvae.stage] if self.larvae else [])
+        return self.structure.stage == (self.larvae.stage if self.larvae else len(self.structure.stages))
 
     @property
     def fed(self) -> Mask:

@@ -133,6 +133,11 @@ class Structure:
     # What follows what
 
     @cached_property
+    def next_stage(self) -> Indices:
+        """By class: the first class of the next stage, or the number of classes."""
+        return _read_only(np.array([each.stop for each in self.classes_of for _ in each]))
+
+    @cached_property
     def advanced(self) -> Indices:
         """The kind that each becomes in the next class, or NOWHERE."""
         return self._in_class(self.life_class + 1)
@@ -140,7 +145,7 @@ class Structure:
     @cached_property
     def matured(self) -> Indices:
         """The kind that each becomes in the first class of the next stage, or NOWHERE."""
-        return self._in_class(np.array([each.stop for each in self.classes_of])[self.stage])
+        return self._in_class(self.next_stage[self.life_class])
 
     def _in_class(self, life_class: Indices) -> Indices:
         kinds = np.arange(self.kinds) + (life_class - self.life_class) * self.kinds_in_a_class
@@ -148,11 +153,15 @@ class Structure:
 
     def moved_on(self, advancing: Values, maturing: Values) -> Values:
         """By kind: those who arrive, if so many of each kind go to the next class, and so many to the next stage."""
-        advancing, maturing = np.broadcast_arrays(self.by_class(advancing), self.by_class(maturing))
+        arrived = self.arriving(*np.broadcast_arrays(self.by_class(advancing), self.by_class(maturing)))
+        return arrived.reshape(*arrived.shape[:-2], self.kinds)
+
+    def arriving(self, advancing: Values, maturing: Values) -> Values:
+        """The same, for values whose last axis but one is of classes."""
         arrived, starts = np.zeros(advancing.shape), [each.start for each in self.classes_of]
         arrived[..., 1:, :] = advancing[..., :-1, :]
         arrived[..., starts[1:], :] += np.add.reduceat(maturing, starts, axis=-2)[..., :-1, :]
-        return arrived.reshape(*arrived.shape[:-2], self.kinds)
+        return arrived
 
     # From values by kind
 

@@ -8,7 +8,7 @@ from typing import Any
 from abm.model.species import Generations, Species
 from abm.model.structure import SEXES
 from abm.report.words import short_name
-from abm.scenario.stages import StageDraft, written_stages
+from abm.scenario.stages import StageDraft, entries_in, written_stages
 
 MOST_BOXES = 12
 LONGEST_NAME, LONGEST_VALUE = 40, 64  # characters
@@ -151,7 +151,7 @@ def _brief(value: Any) -> str:
         return f"{value:.6g}"
     if isinstance(value, Mapping) and value.keys() <= set(SEXES):
         return "; ".join(f"{sex}s {_brief(each)}" for sex, each in value.items())
-    entries, by = list(_entries(value)), " and ".join(dict.fromkeys(_axes(value)))
+    entries, by = [entry for _, entry in entries_in(value)], " and ".join(dict.fromkeys(_axes(value)))
     if len(set(entries)) == 1:
         return f"{_brief(entries[0])}{' in each class' if by == 'class' else ''}"
     if by == "class" and len(in_full := ", ".join(map(_brief, entries))) <= LONGEST_VALUE:
@@ -159,14 +159,6 @@ def _brief(value: Any) -> str:
     if not entries or any(isinstance(entry, str) for entry in entries):
         return f"by {by}"
     return f"{_brief(min(entries))} to {_brief(max(entries))} by {by}"
-
-
-def _entries(value: Any) -> Iterator[Any]:
-    if isinstance(value, Mapping | list | tuple):
-        for each in value.values() if isinstance(value, Mapping) else value:
-            yield from _entries(each)
-    else:
-        yield value
 
 
 def _axes(value: Any) -> Iterator[str]:

@@ -79,6 +79,15 @@ def written_stages(species: Species) -> tuple[StageDraft, ...]:
     return draft_stages(SpeciesTable.model_validate(unfrozen(species.written)), f"species.{species.name}")
 
 
+def entries_in(value: Any, place: tuple[int | str, ...] = ()) -> Iterator[tuple[tuple[int | str, ...], Any]]:
+    """Each number or formula in a value, with the ages, genotypes or sexes that lead to it."""
+    if isinstance(value, Mapping | list | tuple):
+        for part, each in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from entries_in(each, (*place, part))
+    elif value is not None:
+        yield place, value
+
+
 def check_beside_stages(written: Mapping[str, Any], key: str) -> None:
     if "model" in written:
         fix = "Remove it, and write each stage's formulas: `abm describe` shows a preset's."

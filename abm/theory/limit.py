@@ -88,6 +88,8 @@ def changes(state: State, i: int) -> Array:
 
 def moves(state: State, i: int) -> tuple[Array, Array]:
     """Continuous time: the rates at which each kind goes to the next class, and to the next stage."""
+    if not state.species_of(i).structure.staged:
+        return np.zeros(1), np.zeros(1)
     if i in state.spreads:
         advancing, maturing = varied_rates.moves(state, i)
         return advancing.per_head, maturing.per_head

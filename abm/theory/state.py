@@ -76,6 +76,11 @@ class State:
         """What a solver follows in each population: its densities, and then any totals of its traits and sizes."""
         return [self.spreads[i].amounts(each) if i in self.spreads else each for i, each in enumerate(self.densities)]
 
+    @property
+    def flat_amounts(self) -> Array:
+        """Those of all populations end to end, as `with_amounts` takes them."""
+        return np.concatenate(self.amounts, axis=-1)
+
     def in_cells_of(self, other: "State") -> "State":
         """The same state, with `amounts` that mean what the other's do. The cells that hold sizes move with time."""
         return replace(self, spreads={i: each.in_cells_of(other.spreads[i]) for i, each in self.spreads.items()})

@@ -127,17 +127,18 @@ def offspring(state: State, i: int, parents: Array, fecundity: Array, siring: Ar
 
 def moved_on(state: State, i: int, living: Array, known: Known) -> Array:
     """By kind: those in the next census who were `living` at this step's breeding."""
-    cycle, present = cycle_of(state, i), living != 0
-    advance = chance(state, i, cycle.advance, present, "advance", known)
-    stay = np.minimum(chance(state, i, cycle.stay, present, "stay", known), 1 - advance)
-    return living * stay + arrivals(state, i, living * advance, known)
-
-
-def arrivals(state: State, i: int, advancing: Array, known: Known | None = None) -> Array:
-    """By kind: where those who advance come to be."""
     species = state.species_of(i)
+    advance, stay = advance_and_stay(state, i, living != 0, known)
+    advancing = living * advance
     mature = chance(state, i, species.cycle.mature, advancing != 0, "mature", known)
-    return species.structure.moved_on(advancing * (1 - mature), advancing * mature)
+    return living * stay + species.structure.moved_on(advancing * (1 - mature), advancing * mature)
+
+
+def advance_and_stay(state: State, i: int, present: Mask, known: Known | None = None) -> tuple[Array, Array]:
+    """Each kind's chances, the second held to what the first leaves."""
+    cycle = cycle_of(state, i)
+    advance = chance(state, i, cycle.advance, present, "advance", known)
+    return advance, np.minimum(chance(state, i, cycle.stay, present, "stay", known), 1 - advance)
 
 
 def chance(state: State, i: int, formula: Expression, present: Mask, key: str, known: Known | None = None) -> Array:

@@ -24,7 +24,7 @@ def mature(world: World, first_row: int) -> int:
     first = 0
     for i in range(len(world.populations)):
         population = world.populations[i]
-        population.first_female, population.first_fate, population.first_row = first, first, first_row + first
+        population.first_female, population.first_row = first, first_row + first
         if _survive(world, population) == FAILED or compete(world, population) == FAILED:
             return FAILED
         first += population.count

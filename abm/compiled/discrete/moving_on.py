@@ -23,7 +23,7 @@ from abm.model.structure import NOWHERE
 @kernel
 def draw_fates(world: World, population: PopulationState) -> int:
     """Afterwards only those who breed are left among the `adults`."""
-    fates = world.fates[population.first_fate : population.first_fate + population.count]
+    fates = world.fates[population.first_female : population.first_female + population.count]
     for slot in range(len(fates)):
         fates[slot] = NOWHERE
     population.older = 0
@@ -77,7 +77,7 @@ def _chance(world: World, formula: FormulaIndex, place: int, kind: int) -> float
 @kernel
 def _draw_for(world: World, population: PopulationState, sex: int) -> int:
     advance, stay, mature = population.advance, population.stay, population.mature
-    (first, count), fates, older = group(population, sex), world.fates[population.first_fate :], 0
+    (first, count), fates, older = group(population, sex), world.fates[population.first_female :], 0
     by_kind, own = world.prospects, _has_own_chances(world, population)
     for start in range(first, first + count, BATCH):
         bits = batch_of_bits(world, min(BATCH, first + count - start))
@@ -119,11 +119,8 @@ def _keep_breeders(world: World, population: PopulationState, sex: int) -> None:
 @kernel
 def move_on(world: World, population: PopulationState) -> None:
     """Leave in the census only those who live on, each as its new kind."""
-    segment, fates, pedigree = (
-        world.segments[population.first_segment],
-        world.fates[population.first_fate :],
-        world.plan.pedigree,
-    )
+    segment, fates = world.segments[population.first_segment], world.fates[population.first_female :]
+    pedigree = world.plan.pedigree
     individuals, start, kept = world.individuals, segment.start, segment.start
     for slot in range(segment.count):
         place, fate = start + slot, fates[slot]

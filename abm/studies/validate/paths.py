@@ -100,7 +100,7 @@ def _solved(dynamics: Dynamics, state: State, end: float) -> State:
     """Continuous time: all the paths at once, as one system of equations."""
     from scipy.integrate import RK45  # slow to import, and generations never need it
 
-    start = np.concatenate(state.amounts, axis=-1)
+    start = state.flat_amounts
 
     def state_at(time: float, flat: Floats) -> State:
         return replace(state.with_amounts(flat.reshape(start.shape)), time=time)

@@ -90,7 +90,7 @@ class StretchTest:
                 counted = list(in_proportion(lambda _, i, __: totals[i])(index, state).densities)
             due = np.repeat([index in marks, index == marks[0], True][:sets], replicates)[:, None]
             if shadowed:
-                amounts = np.concatenate(state.amounts, axis=-1)
+                amounts = state.flat_amounts
                 state = state.with_amounts(np.where(due, np.tile(amounts[-replicates:], (sets, 1)), amounts))
             return state.with_densities([np.where(due, *each) for each in zip(counted, state.densities, strict=True)])
 

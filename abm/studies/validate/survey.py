@@ -173,7 +173,7 @@ def _event_rate(state: State) -> float:
     for i, densities in enumerate(state.densities):
         if isinstance(cycle := state.species_of(i).cycle, Rates):
             rates = vital_rates(state, i) if i in state.spreads else map(state.value, (cycle.birth, cycle.death))
-            moving = moves(state, i) if state.species_of(i).structure.staged else ()
+            moving = moves(state, i)
             total += sum((densities * np.nan_to_num(np.abs(rate), posinf=0)).sum() for rate in (*rates, *moving))
     return float(total)
 

@@ -15,7 +15,7 @@ from abm.theory.equilibria.aperiodic import Separation
 from abm.theory.equilibria.roots import TRACE
 from abm.theory.equilibria.space import System
 from abm.theory.equilibria.stability import LEAP
-from abm.theory.equilibria.walking import flat_amounts, walk
+from abm.theory.equilibria.walking import walk
 from abm.theory.state import Array, Mask, State
 
 GAP = 1e-6  # a disturbance of those present, as a share of their population
@@ -69,16 +69,16 @@ def invasion(system: System, rest: State, i: int, kinds: Mask, few: Array, durat
     densities, rare = list(rest.densities), [np.zeros(len(each), bool) for each in rest.densities]
     rare[i] = kinds
     densities[i] = densities[i] + TRACE * system.space.typical[i] * few / few.sum()
-    pair = rest.with_amounts(np.array([flat_amounts(rest), flat_amounts(rest.with_densities(densities))]))
+    pair = rest.with_amounts(np.array([rest.flat_amounts, rest.with_densities(densities).flat_amounts]))
     return _growth(system, pair, np.concatenate(rare), duration, most_steps)
 
 
 def _disturbed(system: System, state: State, count: int) -> State:
     """The state, and then so many beside it. Whole genotypes and stages move too, which random classes would not."""
-    point, rng, rows = system.point(state), np.random.default_rng(0), [flat_amounts(state)]
+    point, rng, rows = system.point(state), np.random.default_rng(0), [state.flat_amounts]
     for _ in range(count):
         logs = rng.standard_normal(len(point)) + system.space.copies @ rng.standard_normal(system.space.copies.shape[1])
-        rows.append(flat_amounts(system.state(point * np.exp(GAP * logs), like=state)))
+        rows.append(system.state(point * np.exp(GAP * logs), like=state).flat_amounts)
     return state.with_amounts(np.array(rows))
 
 
@@ -130,13 +130,13 @@ def _restored(system: System, paths: State, stretched: Array, rare: Mask | None)
         densities = np.concatenate(paths.densities, axis=-1)
         densities[1, rare] /= stretched[0, 0]
         return paths.with_densities(np.split(densities, ends, axis=-1))
-    amounts = flat_amounts(paths)
+    amounts = paths.flat_amounts
     amounts[1:] = amounts[0] + np.linalg.solve(stretched.T, amounts[1:] - amounts[0])
     paths = paths.with_amounts(amounts)
     if not system.scenario.has_heritable_traits:
         return paths
     # A mean that can't move is no coordinate. Its rounding errors must not be magnified until they pass for one.
-    return paths.with_amounts(flat_amounts(system.state(system.point(paths), like=paths)))
+    return paths.with_amounts(system.state(system.point(paths), like=paths).flat_amounts)
 
 
 def _growth(system: System, pair: State, rare: Mask | None, duration: float, most_steps: int) -> Growth:

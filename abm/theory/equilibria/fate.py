@@ -61,7 +61,7 @@ class Fate:
 
     @property
     def centre(self) -> State:
-        return self.attractor.with_amounts(np.concatenate(self.attractor.amounts, axis=-1).mean(axis=0))
+        return self.attractor.with_amounts(self.attractor.flat_amounts.mean(axis=0))
 
     def destination(self, equilibria: Sequence[Equilibrium], start: State) -> int | None:
         """The index of the equilibrium at which the path rests."""

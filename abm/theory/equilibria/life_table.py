@@ -138,8 +138,8 @@ def _schedule(state: State, i: int) -> tuple[Schedule, Array | None]:
     deaths = None
     if isinstance(cycle, Generations):
         survival = steps.chance(state, i, cycle.survival, everyone, "survival")
-        advance = steps.chance(state, i, cycle.advance, everyone, "advance")
-        remaining = survival * np.minimum(steps.chance(state, i, cycle.stay, everyone, "stay"), 1 - advance)
+        advance, stay = steps.advance_and_stay(state, i, everyone)
+        remaining = survival * stay
         births = survival * np.where(structure.mothers, steps.parental_weight(state, cycle.fecundity), 0)
         advance = survival * advance
     else:
@@ -148,7 +148,7 @@ def _schedule(state: State, i: int) -> tuple[Schedule, Array | None]:
         deaths = np.maximum(death, 0) - np.minimum(birth, 0)
         advance = np.maximum(state.value(cycle.advance), 0) * everyone
         remaining = -deaths - advance
-    next_stage = np.array([classes.stop for classes in structure.classes_of])[structure.stage]
+    next_stage = structure.next_stage[structure.life_class]
     return Schedule(births, remaining, advance * (1 - mature), advance * mature, next_stage), deaths
 
 

@@ -17,7 +17,7 @@ from abm.theory.equilibria import aperiodic, disturbance
 from abm.theory.equilibria.cycles import CLOSE, ERROR, EXACT, ON_THE_CIRCLE, REACH, Cycle, leap_weights
 from abm.theory.equilibria.disturbance import Growth
 from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled
-from abm.theory.equilibria.life_table import life_tables
+from abm.theory.equilibria.life_table import LifeTable, life_tables
 from abm.theory.equilibria.rest import NEAR, STILL
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium, Invasion
@@ -29,10 +29,8 @@ from abm.theory.variation.sizes import TooManyAtoms
 
 KEPT, FEWEST_KEPT = 3e6, 1000  # of a stretch: its numbers, and its points
 QUIET = 1e-7  # the relative movement below which a path is not followed further
-LIFETIMES, FEWEST_CLASSES = (
-    6,
-    24,
-)  # a lifetime is taken as a step or a turnover for each class, and for at least so many
+# A lifetime is taken as a step or a turnover for each class, and for at least so many.
+LIFETIMES, FEWEST_CLASSES = 6, 24
 TURNS = 24  # of a cycle, for which a disturbance is followed
 VANISHING = 2e-6  # a frequency, or a share of a typical density, below which what falls is left out
 NOTICEABLE = 1e-3  # a change in a step or a turnover, as a share of the population
@@ -44,13 +42,13 @@ def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
     """The equilibrium is the one at which it rests, if it does and that is not at a jump."""
     path = _Path(system, affordable_steps(system))
     first = steps = max(FIRST_GENERATIONS, 2 * system.space.classes)
-    fate = Fate.at_the_start(system)
+    fate, tables = Fate.at_the_start(system), life_tables(system.start)
     try:
         while True:
             is_last = path.steps_left < 3 * steps
             stretch = path.extend(path.steps_left if is_last else steps)
             fate, is_last = unsettled(system, stretch), is_last or stretch.finished
-            _check_life_tables(system, stretch)
+            _check_life_tables(system, tables, stretch)
             if ending := _rest(path, stretch, is_last):
                 return ending
             if fate.swinging and (named := _swings(path, stretch, fate, is_last)):
@@ -64,10 +62,10 @@ def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
         return fate.ended_by(failure), None
 
 
-def _check_life_tables(system: System, stretch: Stretch) -> None:
+def _check_life_tables(system: System, tables: list[LifeTable], stretch: Stretch) -> None:
     """A long life cycle would take very many steps to show that it grows without bound."""
     space = system.space
-    for table in life_tables(system.start):
+    for table in tables:
         units = space.units[table.population]
         newborns = stretch.tail[:, space.parts[table.population]][:, units.life_class == 0]
         if table.genotype is None and space.margin.any_grows(table.growth_rate) and newborns.any():

@@ -60,15 +60,11 @@ def walk(system: System, state: State, most_steps: int, tick: float = 0) -> Iter
             due = tick * next(ticks)
 
 
-def flat_amounts(state: State) -> Array:
-    return np.concatenate(state.amounts, axis=-1)
-
-
 class _Flow:
     """The rates of one or more paths, end to end."""
 
     def __init__(self, system: System, start: State) -> None:
-        self._system, self._start, self._amounts = system, start, flat_amounts(start)
+        self._system, self._start, self._amounts = system, start, start.flat_amounts
         self._reached = self._amounts.ravel() != 0  # the solver's rounding must not bring in what is absent
 
     def state(self, flat: Array) -> State:

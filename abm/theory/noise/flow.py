@@ -8,7 +8,6 @@ import numpy as np
 from abm.theory import limit
 from abm.theory.genes import ratio
 from abm.theory.noise.events import AnyState
-from abm.theory.noise.prospects import moving_on
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, total
 
@@ -57,7 +56,7 @@ def _fastest_vital_rate(state: State) -> float:
     for i, population in enumerate(state.scenario.populations):
         if state.totals[i].any() or population.species.immigration is not None:
             birth, death = limit.vital_rates(everybody, i)
-            rates = np.ravel([birth, death + sum(moving_on(everybody, i))])
+            rates = np.ravel([birth, death + sum(limit.moves(everybody, i))])
             fastest = max(fastest, float(rates[np.isfinite(rates)].max(initial=0)))
     return fastest
 
@@ -85,6 +84,6 @@ def _noise(state: State, i: int, time: float, shocks: Shocks) -> Array:
     def changes(advancing: Array, maturing: Array) -> Array:
         return structure.moved_on(advancing, maturing) - advancing - maturing
 
-    moves = [rate * density for rate in moving_on(state, i)]
+    moves = [rate * density for rate in limit.moves(state, i)]
     moved = changes(*np.broadcast_arrays(*(shocks.independent(time * each) for each in moves)))
     return shocks.independent(time * (turnover - changes(*moves))) + moved

@@ -5,13 +5,12 @@ Values have an axis for the classes and then one for the sexes. Any axes before 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.model.events import Add, Event
-from abm.model.structure import Indices, Structure
+from abm.model.structure import Structure
 from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.noise.events import run_events
 from abm.theory.noise.prospects import TRACE, LifeProspects
@@ -115,11 +114,6 @@ class GeneFlow:
     structure: Structure
     discrete: bool
 
-    @cached_property
-    def _next_stages(self) -> Indices:
-        """By class: the first class of the next stage, or the number of classes."""
-        return np.array([each.stop for each in self.structure.classes_of for _ in each])
-
     # Backwards
 
     def values_before(self, flows: Flows, values: Array) -> Array:
@@ -144,7 +138,7 @@ class GeneFlow:
         """The value that each would have in the next class and in the next stage, and that of a newborn."""
         padded = np.concatenate([values, np.zeros_like(values[..., :1, :])], axis=-2)
         newborn = values[..., :1, :].sum(axis=-1, keepdims=True) / values.shape[-1]
-        return padded[..., 1:, :], padded[..., self._next_stages, :], newborn
+        return padded[..., 1:, :], padded[..., self.structure.next_stage, :], newborn
 
     # Forwards
 
@@ -154,13 +148,7 @@ class GeneFlow:
         return first if self.discrete else np.maximum(amounts + first + self._moved(flows, first) / 2, 0)
 
     def _moved(self, flows: Flows, amounts: Array) -> Array:
-        return flows.staying * amounts + self._arriving(flows.advancing * amounts, flows.maturing * amounts)
-
-    def _arriving(self, advancing: Array, maturing: Array) -> Array:
-        arrived, starts = np.zeros_like(advancing), [each.start for each in self.structure.classes_of]
-        arrived[..., 1:, :] = advancing[..., :-1, :]
-        arrived[..., starts[1:], :] += np.add.reduceat(maturing, starts, axis=-2)[..., :-1, :]
-        return arrived
+        return flows.staying * amounts + self.structure.arriving(flows.advancing * amounts, flows.maturing * amounts)
 
     def ages_after(self, passage: Passage, were: Array, ages: Array, span: float) -> Array:
         """The mean ages at the end of a step that began with these densities. Whoever joins is of age 0."""
@@ -181,7 +169,7 @@ class GeneFlow:
         """
         count = len(passages)
         numbers, stayed, advanced, matured, offspring, entered = sum(map(self._moves, passages), np.zeros(1))
-        arrived = self._arriving(advanced, matured) + entered
+        arrived = self.structure.arriving(advanced, matured) + entered
         stays = ratio(stayed + arrived, arrived)  # the steps that an ancestor spends in a class
         # Where few arrive, as in a population that is dying, its members are no older than their survival allows.
         leaving = 1 - ratio(stayed, numbers)
@@ -189,7 +177,7 @@ class GeneFlow:
         visits, ages = ratio(offspring, summed(offspring)), np.zeros_like(numbers)
         moves = [
             (np.s_[..., k, :], np.s_[..., later, :], moved)
-            for k, next_stage in enumerate(self._next_stages)
+            for k, next_stage in enumerate(self.structure.next_stage)
             for later, moved in ((k + 1, advanced), (next_stage, matured))
             if later < numbers.shape[-2]
         ]

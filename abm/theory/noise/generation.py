@@ -50,12 +50,10 @@ def _living(state: State, i: int, hatched: Array, feeding: Feeding | None, shock
 
 def _older(state: State, i: int, living: Array, known: Known, shocks: Shocks) -> Array:
     """Those who live on into the next census. The three fates are drawn one after another."""
-    cycle, present = steps.cycle_of(state, i), living != 0
-    advance, stay, mature = (
-        steps.chance(state, i, getattr(cycle, key), present, key, known) for key in ("advance", "stay", "mature")
-    )
+    advance, stay = steps.advance_and_stay(state, i, living != 0, known)
+    mature = steps.chance(state, i, steps.cycle_of(state, i).mature, living != 0, "mature", known)
     moving = shocks.binomial(living, living * advance)
-    staying = shocks.binomial(living - moving, (living - moving) * ratio(np.minimum(stay, 1 - advance), 1 - advance))
+    staying = shocks.binomial(living - moving, (living - moving) * ratio(stay, 1 - advance))
     maturing = shocks.binomial(moving, moving * mature)
     return staying + state.species_of(i).structure.moved_on(moving - maturing, maturing)
 

@@ -71,7 +71,7 @@ def _flow(dynamics: Dynamics, state: State, span: float) -> tuple[State, State]:
     """The state after this time, and halfway. The means of traits move too, by the midpoint rule."""
     if not state.spreads:
         return flow(state, span)
-    amounts = np.concatenate(state.amounts, axis=-1)
+    amounts = state.flat_amounts
     halfway = state.with_amounts(amounts + span / 2 * np.concatenate(dynamics.rates(state), axis=-1))
     return state.with_amounts(amounts + span * np.concatenate(dynamics.rates(halfway), axis=-1)), halfway
 

@@ -135,34 +135,17 @@ def _in_a_step(state: State, cohort: limit.Newborns | VariedNewborns, known: Kno
         staying = mean_of(apply("min", as_a_chance(cycle.stay), apply("subtract", ONE, advance)))
         moving, maturing = mean_of(advance), mean_of(advance, mature)
     else:
-        moves, stays, matures = (
-            steps.chance(everybody, i, getattr(cycle, key), density != 0, key, known)
-            for key in ("advance", "stay", "mature")
-        )
-        staying, moving, maturing = (
-            mean_of() * each for each in (np.minimum(stays, 1 - moves), moves, moves * matures)
-        )
+        moves, stays = steps.advance_and_stay(everybody, i, density != 0, known)
+        matures = steps.chance(everybody, i, cycle.mature, density != 0, "mature", known)
+        staying, moving, maturing = (mean_of() * each for each in (stays, moves, moves * matures))
     return LifeProspects(state, i, mean_of, known, staying, moving - maturing, maturing, mean_of(cycle.fecundity))
 
 
 def _as_rates(state: State, everybody: State, i: int) -> LifeProspects:
     birth, death = limit.vital_rates(everybody, i)
-    advancing, maturing = moving_on(everybody, i)
+    advancing, maturing = limit.moves(everybody, i)
     mean_of = partial(_mean_of_all, everybody, i)
     return LifeProspects(state, i, mean_of, {}, -death - advancing - maturing, advancing, maturing, birth)
-
-
-def moving_on(state: State, i: int) -> tuple[Array, Array]:
-    """Continuous time: each kind's rates of going to the next class, and to the next stage."""
-    species, present = state.species_of(i), state.densities[i] != 0
-    if not species.structure.staged:
-        return np.zeros(1), np.zeros(1)
-    moving = state.checked(_mean_of_all(state, i, species.cycle.advance), present, i, "advance")
-    if i in state.spreads:
-        maturing = _mean_of_all(state, i, species.cycle.advance, as_a_chance(species.cycle.mature))
-    else:
-        maturing = moving * steps.chance(state, i, species.cycle.mature, present, "mature")
-    return moving - maturing, maturing
 
 
 def _mean_of_all(state: State, i: int, *formulas: Expression) -> Array:
