@@ -13,7 +13,7 @@ from abm.agents.group import Group
 from abm.agents.stages import feed_newcomers
 from abm.agents.world import AgentWorld
 from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
-from abm.model.population import Newcomers
+from abm.model.founders import Newcomers
 from abm.model.schedule import Moment, moments
 from abm.model.structure import FEMALE
 from abm.tables.records import Ending

@@ -10,7 +10,7 @@ from abm.agents import hooks
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
 from abm.model.expression import uses
-from abm.model.population import LocalPopulation
+from abm.model.population import Metapopulation
 from abm.model.species import TIE, Generations, Larvae, Rates, Species
 from abm.model.structure import Mask
 
@@ -57,7 +57,7 @@ class Group:
         self.adult_kinds: list[int] = []  # as they were when they bred
 
     @property
-    def population(self) -> LocalPopulation:
+    def population(self) -> Metapopulation:
         return self.world.scenario.populations[self.index]
 
     @property

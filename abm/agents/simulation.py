@@ -131,6 +131,8 @@ class Replicate(Population):
             died,
             individual.size if group.species.larvae else None,
             group.structure.stage[individual._kind],
+            0,
+            0,
         )
         for own in individual._inherited:
             row += own.value, own.genetic_value

@@ -9,7 +9,7 @@ from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.errors import not_finite
 from abm.model.expression import NOBODY, OF_AN_INDIVIDUAL, Expression, Variable, evaluate
-from abm.model.population import whole
+from abm.model.founders import whole
 from abm.model.structure import FEMALE
 from abm.tables.records import Job
 

@@ -11,7 +11,9 @@ from abm.compiled.traits.genomes import genetic_value, trait_of
 from abm.compiled.world import World, quantitative
 from abm.tables.records import INDIVIDUAL_COLUMNS
 
-REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE, STAGE = range(len(INDIVIDUAL_COLUMNS))
+REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE, STAGE, DEME, LAST_DEME = range(
+    len(INDIVIDUAL_COLUMNS)
+)
 
 
 @inline
@@ -41,7 +43,7 @@ def note_death(world: World, i: int, place: int, time: float) -> None:
     row[BORN], row[DIED], row[STAGE] = entry.born, time, info.stage
     has_size = meals.keeps_meals(world, population) and info.fed
     row[SIZE] = meals.meal_row(world, population, meals.SIZE)[place] if has_size else math.nan
-    _note_traits(world, population, place, row[STAGE + 1 :])
+    _note_traits(world, population, place, row[LAST_DEME + 1 :])
 
 
 @quantitative

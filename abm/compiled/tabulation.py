@@ -33,8 +33,9 @@ from abm.compiled.runtime.fields import aligned_zeros, rows_of, zeroed_rows
 from abm.compiled.world import QuantitativeWorld, World
 from abm.model.events import Action, Add, Cap, Condition, Keep, Set
 from abm.model.expression import NOBODY, Expression, constant, variables
+from abm.model.founders import Newcomers
 from abm.model.heritable import LOCI_IN_A_WORD
-from abm.model.population import Newcomers, split_by_sex
+from abm.model.population import split_by_sex
 from abm.model.scenario import Scenario
 from abm.model.schedule import firings
 from abm.model.species import Species

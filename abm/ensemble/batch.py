@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.model.environment import environment_path
+from abm.model.scenario import Scenario
 from abm.tables.columns import TABLES
 from abm.tables.measuring import Measurer
 from abm.tables.records import Ending, Engine, Floats, Job, Records, TieBreaker
@@ -75,14 +76,15 @@ class Batch:
     def size(self) -> int:
         return sum(spool.size for spool in self.spools.values())
 
-    def add(self, records: Records, encode: Encode, populations: int) -> None:
+    def add(self, records: Records, encode: Encode, scenario: Scenario) -> None:
+        shown = {"outcomes": len(scenario.species), "trajectories": len(scenario.species) * scenario.deme_count}
         tables = {"outcomes": records.outcomes, "trajectories": records.census, "individuals": records.individuals}
         for name, spool in self.spools.items():
             rows = tables[name]
-            step = max(CELLS // rows.shape[1], 64) if len(rows) else 1
+            step = max(CELLS // rows.shape[1], 1 + 63 // scenario.deme_count) if len(rows) else 1
             for first in range(0, len(rows), step):
                 spool.write(encode(name, rows[first : first + step]))
-            self.rows += len(rows) * (1 if name == "individuals" else populations)
+            self.rows += len(rows) * shown.get(name, 1)
         self.count += len(records.outcomes)
         self.failure = records.failure
 
@@ -120,7 +122,7 @@ def _encoded(workplace: Workplace, job: Job, chunks: Iterable[Records], encode: 
             records = _finished_only(records)
         if populations > 1:
             records = replace(records, individuals=ties.ordered(records))
-        batch.add(records, encode, populations)
+        batch.add(records, encode, job.scenario)
         batch.seconds = time.perf_counter() - started
         workplace.done = max(workplace.done, batch.count + _under_way(job, records))
         if enough or workplace.cancelled():

@@ -22,6 +22,7 @@ from abm.model.scenario import Scenario
 from abm.model.schedule import record_count, tick_count
 from abm.scenario.measures import check_columns
 from abm.scenario.streams import stream_of
+from abm.scenario.treatments import UNLIKE_DEMES, have_like_demes
 from abm.tables.columns import TABLES, Columns, changed_to, label, points_table
 from abm.tables.folder.manifest import Checkpoint, LimitPassed, Manifest, Measured, TableFormat, column_types
 from abm.tables.folder.store import Store
@@ -95,7 +96,8 @@ class Plan:
     def _check_points(self) -> None:
         """Check every point, and take the union of their columns."""
         count = math.prod(map(len, self._axes.values()))
-        _check_rows(count * min(map(_expected_rows, self.ends())), self.in_memory)  # at once, if it is far too many
+        ends = self.ends()
+        _check_rows(count * min(map(_expected_rows, ends)), self.in_memory)  # at once, if it is far too many
         rows, shapes = 0, set()
         for job in map(self.job_at, points(self._axes)):
             rows += _expected_rows(job)
@@ -103,12 +105,14 @@ class Plan:
                 _check_founders(job)
             if (shape := _shape(job.scenario)) not in shapes:
                 shapes.add(shape)
-                self._include(_columns(job))
+                self._include(_columns(job), ends[0].scenario)
         _check_rows(rows, self.in_memory)
 
-    def _include(self, columns: Columns) -> None:
+    def _include(self, columns: Columns, first: Scenario) -> None:
         if columns.names != list(self._alleles) or columns.scenario.discrete != self.job.scenario.discrete:
             raise InputError("--vary: every point of a sweep must have the same species and the same kind of time.")
+        if not have_like_demes(columns.scenario, first):
+            raise InputError(f"--vary: {UNLIKE_DEMES}")
         scenario, places = columns.scenario, columns.layout.populations
         with blaming(": treatments.".join([scenario.source, *scenario.treatments[:1]])):
             check_columns(scenario, {name: at.observed_names for name, at in zip(columns.names, places, strict=True)})
@@ -124,7 +128,7 @@ class Plan:
         for name, genetics in zip(columns.names, columns.genetics, strict=True):
             self._alleles[name] |= dict.fromkeys(genetics.alleles)
             self._labels |= {*genetics.alleles, *genetics.genotypes}
-        self._labels |= {stage.subject for stage in stages}
+        self._labels |= {stage.subject for stage in stages} | {*(scenario.demes.names if scenario.demes else ())}
 
     def _manifest(self, table_format: TableFormat) -> Manifest:
         scenario = self.job.scenario
@@ -161,7 +165,8 @@ def _shape(scenario: Scenario) -> tuple[Any, ...]:
     counted = tuple(event.name for event in scenario.counted_events)
     measures = tuple((measure.name, measure.formula, measure.populations) for measure in scenario.measures)
     stages = tuple(each.structure.stage_names for each in scenario.species)
-    return (scenario.discrete, tuple(scenario.environment), counted, measures, heritable, stages, *species)
+    demes = scenario.demes and scenario.demes.names
+    return (scenario.discrete, demes, tuple(scenario.environment), counted, measures, heritable, stages, *species)
 
 
 def _expected_rows(job: Job) -> int:
@@ -169,7 +174,7 @@ def _expected_rows(job: Job) -> int:
     scenario = job.scenario
     end = scenario.duration if scenario.stop_when is None else min(scenario.stops_from, scenario.duration)
     times = record_count(scenario) if scenario.stop_when is None else tick_count(0, scenario.record_every, end)
-    rows = len(scenario.populations) * (1 if job.record == "outcomes" else 1 + times)
+    rows = len(scenario.populations) * (1 if job.record == "outcomes" else 1 + times * scenario.deme_count)
     if job.record == "individuals":
         for population in scenario.populations:
             replaced = scenario.discrete and not population.structure.staged  # wholly, in every step

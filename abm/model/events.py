@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from abm.model.expression import Expression
-from abm.model.population import Newcomers, split_by_sex
+from abm.model.founders import Newcomers
+from abm.model.population import split_by_sex
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Event:
     until: float  # inclusive
     when: Condition | None
     actions: tuple[Action, ...]  # in order; each sees the population as the one before left it
+    demes: tuple[int, ...] | None = None  # those it acts in, or None for all. Each has its own `when` and settings
 
     def adds_by_sex(self, population: int) -> bool:
         return any(isinstance(each, Add) and each.population == population and each.by_sex for each in self.actions)

@@ -21,6 +21,8 @@ Role = Literal[
     "environment",
     "noise",
     "measured",
+    "by_deme",
+    "place",
     "setting",
     "column",
 ]
@@ -48,8 +50,11 @@ class Variable:
     allele `index`. An `N` with an `index` is of one stage, counted from 1.
 
     `eaten`, `size` and `heritable` (the species' heritable trait `index`) are the individual's own, and
-    `trait_mean` is that trait's mean in the census. `environment`, `noise`, `measured` and `setting` index the
-    scenario's tuples of those names; a setting has a value for each kind. Only a `Measure` has a `column`.
+    `trait_mean` is that trait's mean in the census. `environment`, `noise`, `measured`, `by_deme` and `setting`
+    index the scenario's tuples of those names; a setting has a value for each kind. `place` indexes PLACE_NAMES. Only a
+    `Measure` has a `column`.
+
+    All are of the deme in which the formula is worked out. For `stop_when` they are of the whole.
     """
 
     role: Role

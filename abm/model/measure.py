@@ -31,6 +31,7 @@ class Measure:
     start: float  # it reads the rows from this time
     until: float  # up to and including this
     populations: tuple[int, ...] | None  # None means all that have its columns
+    within_demes: bool = False  # it is the mean of its value in each deme, and not that of the whole
 
     def reads(self, own: int) -> dict[Variable, tuple[int, str]]:
         """The population and the column behind each variable, when population `own` is measured."""

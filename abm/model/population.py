@@ -1,39 +1,24 @@
-"""A population, and its founders."""
+"""A species in its demes, and its founders."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.model.demes import Demes
+from abm.model.founders import Founded, FoundingFormulas, Newcomers, founded
 from abm.model.species import Species
 from abm.model.structure import Structure
 
-HALF = 0.5 + 1e-9  # 1.15 * 10 falls just short of 11.5 in binary
 
-
-def whole(number: float) -> int:
-    """A scaled number of individuals: the nearest whole one, halves up, and never below 0."""
-    return max(0, math.floor(number + HALF))
-
-
-@dataclass(frozen=True)
-class Newcomers:
-    """Individuals with no parents, by genotype."""
-
-    sex: int | None  # None if each gets its sex from a fair coin
-    density: tuple[float, ...]  # unrounded, with a `count` read as count/scale
-    numbers: tuple[int, ...]  # at this scale
-    counted: tuple[bool, ...]  # given as a `count`, and so never scaled
-    sample: bool  # if so, each of sum(numbers) draws its genotype in proportion to `density`
-    life_class: int = 0  # that they join
-
-
-def split_by_sex(batches: Iterable[Newcomers]) -> bool:
+def split_by_sex(batches: Iterable[Newcomers | FoundingFormulas]) -> bool:
     return any(batch.sex is not None for batch in batches)
 
 
 @dataclass(frozen=True)
 class Start:
-    """The founders: a batch for each class that the scenario names, or for each sex in it."""
+    """The founders of all demes together: a batch for each class that the scenario names, or for each sex in it."""
 
     batches: tuple[Newcomers, ...]
 
@@ -58,12 +43,17 @@ class Start:
 
 
 @dataclass(frozen=True)
-class LocalPopulation:
-    """One species in one place. Its members mate with one another, and they are what `N` counts."""
+class Metapopulation:
+    """One species, in each deme. Its members in one deme mate with one another, and they are what `N` counts."""
 
     species: Species
-    start: Start
+    rules: tuple[Newcomers | FoundingFormulas, ...]  # for each batch of a deme's founders
+    start: Start  # to count and describe them. If formulas use noise, it is at its median
 
     @property
     def structure(self) -> Structure:
         return self.species.structure
+
+    def founders(self, demes: Demes | None, scale: float, environment: NDArray[np.float64]) -> list[Founded]:
+        """Each batch, deme by deme, in this environment of time 0."""
+        return [founded(rule, self.species.genetics, demes, scale, environment) for rule in self.rules]

@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 
 from abm.errors import LimitError, too_many, too_many_genomes
 from abm.model import limits
+from abm.model.demes import Demes
 from abm.model.events import Condition, Event, Setting
-from abm.model.expression import Expression
+from abm.model.expression import Expression, uses
 from abm.model.measure import Measure
 from abm.model.memory import room_for_genomes
-from abm.model.population import LocalPopulation
+from abm.model.population import Metapopulation
 from abm.model.species import Generations, Species
 from abm.model.writing import toml_text
 
@@ -42,6 +43,7 @@ class Noise:
     name: str
     autocorrelation: float
     stream: int  # its draws follow from this, the seed and the replicate
+    synchrony: float = 1.0  # its correlation between two demes
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +71,15 @@ class Scenario:
     replicates: int
     seed: int | None
     record_every: float
-    max_individuals: int | None  # over all species together
+    max_individuals: int | None  # over all species and demes together
     species: tuple[Species, ...] = field(repr=False)
-    populations: tuple[LocalPopulation, ...] = field(repr=False)  # one of each species, in the same order
+    populations: tuple[Metapopulation, ...] = field(repr=False)  # one of each species, in the same order
+    demes: Demes | None = field(repr=False)  # None for one habitat
     pools: tuple[FoodSupply, ...] = field(repr=False)
     environment: Mapping[str, Expression] = field(repr=False)  # read it through `environment_path`
     noises: tuple[Noise, ...] = field(repr=False)
     measured: tuple[MeasuredSeries, ...] = field(repr=False)
+    by_deme: tuple[tuple[float, ...], ...] = field(repr=False)  # the environment's lists of that name
     environment_step: float = field(repr=False)
     settings: tuple[Setting, ...] = field(repr=False)
     events: tuple[Event, ...] = field(repr=False)
@@ -98,6 +102,21 @@ class Scenario:
     @property
     def has_stages(self) -> bool:
         return any(species.structure.staged for species in self.species)
+
+    @property
+    def deme_count(self) -> int:
+        return self.demes.count if self.demes else 1
+
+    @cached_property
+    def environment_changes(self) -> bool:
+        """Whether it may, with time."""
+        return any(uses(value, "t", "noise", "measured") for value in self.environment.values())
+
+    @cached_property
+    def environment_differs(self) -> bool:
+        """Whether it may, among demes."""
+        local = any(uses(value, "place", "by_deme") for value in self.environment.values())
+        return local or any(noise.synchrony != 1 for noise in self.noises)
 
     @property
     def stops_from(self) -> float:

@@ -92,12 +92,14 @@ class Species:
     # If only some stages give one, the others have that default here, but for the draw: see `sires_by_fertility`.
     siring: Expression | None
     immigration: Expression | None  # the mean, or the rate, of each genotype; 0 past the first class, and if negative
+    # The chance of leaving the deme, after crowding and held to the range 0 to 1; or the rate, and 0 if negative.
+    migration: Expression | None
     traits: Mapping[str, Expression]  # with the preset's defaults and derived traits
     heritable: tuple[HeritableTrait, ...]  # each is among the `traits` too
     about: Mapping[str, TraitNote]  # for those traits that have a note
     observe: Mapping[str, Expression]
     model: str | None
-    as_published: bool  # a preset with only its genes, start, traits, notes and `observe` chosen, and no mutation
+    as_published: bool  # a preset with only its genes, start, traits, notes and `observe` chosen; no mutation or demes
     written: Mapping[str, Any] = field(repr=False)  # its table in the file, laid over the preset's
 
     @property
@@ -107,7 +109,7 @@ class Species:
     @property
     def formulas(self) -> Iterator[Expression]:
         """Those of its life cycle's steps."""
-        return formulas_in((self.cycle, self.siring, self.immigration))
+        return formulas_in((self.cycle, self.siring, self.immigration, self.migration))
 
     @property
     def larvae(self) -> Larvae | None:

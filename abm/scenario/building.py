@@ -2,6 +2,7 @@
 
 import copyreg
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePath
 from types import MappingProxyType
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 from abm.errors import Problem, blaming, suggest
 from abm.model import limits
 from abm.model.expression import NOBODY
-from abm.model.population import LocalPopulation
+from abm.model.population import Metapopulation, Start
 from abm.model.scenario import FoodSupply, Scenario, frozen
 from abm.model.schedule import DECIMALS, record_count, tick_count
 from abm.model.structure import SEXES
+from abm.scenario.demes import read_demes
 from abm.scenario.draft import Draft, draft_species
 from abm.scenario.environment import check_measured, read_environment
 from abm.scenario.events import read_events, read_stop
@@ -24,19 +26,22 @@ from abm.scenario.reach import check_meals
 from abm.scenario.schema import FileTable, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species
+from abm.scenario.start_formulas import with_founders
+from abm.scenario.the_whole import check_demes
 
 
 def build(document: dict[str, Any], source: str, added: frozenset[str] = frozenset()) -> Scenario:
     """`added` are the keys that overrides brought in."""
     with blaming(source):
         file = read_table(FileTable, document)
-        scope = Scope(file, _drafts(file))
+        demes = read_demes(file.demes)
+        scope = Scope(file, _drafts(file), demes)
         if scope.discrete:
             _check_whole_times(file)
-        environment, noises, measured = read_environment(file.environment)
+        environment, noises, measured, by_deme = read_environment(file.environment, demes)
         for name, expression in environment.items():
             scope.budget.spend_on(expression, 1, f"environment.{name}")
-        scope.used |= {(NOBODY, word) for word in words_in(file.environment)}
+        scope.used |= {(NOBODY, word) for word in words_in([file.environment, _starts(scope.drafts)])}
         events = read_events(scope, file.events)
         pools = [FoodSupply(name, NOBODY, scope.pool(name)) for name in file.food]
         species = tuple(read_species(scope, owner, pools) for owner in range(len(scope.drafts)))
@@ -57,24 +62,34 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             record_every=float(file.record_every),
             max_individuals=file.max_individuals,
             species=species,
-            populations=tuple(map(LocalPopulation, species, (draft.start for draft in scope.drafts))),
+            populations=tuple(
+                Metapopulation(each, draft.founders, Start(()))
+                for each, draft in zip(species, scope.drafts, strict=True)
+            ),
+            demes=demes,
             pools=tuple(pools),
             environment=MappingProxyType(environment),
             noises=noises,
             measured=measured,
+            by_deme=by_deme,
             environment_step=float(file.environment_step),
             settings=tuple(scope.settings),
             events=events,
             stop_when=stop_when,
             measures=read_measures(file.measures, list(file.species)),
             treatments=_treatment_names(file),
-            cautions=(*check_ranges(scope, species), *dict.fromkeys(_vanished_founders(scope.drafts))),
+            cautions=tuple(check_ranges(scope, species)),
             source=source,
             document=frozen(document),
         )
         _check_schedule(scenario)
-        check_meals(scenario)
         check_measured(scenario)
+        check_demes(scenario)
+        scenario = with_founders(scenario)
+        scenario = replace(
+            scenario, cautions=(*scenario.cautions, *dict.fromkeys(_vanished_founders(scenario, scope.drafts)))
+        )
+        check_meals(scenario)
         check_trait_columns(scenario)
         check_columns(scenario)
         return scenario
@@ -105,9 +120,13 @@ def _drafts(file: FileTable) -> list[Draft]:
     return drafts
 
 
-def _vanished_founders(drafts: list[Draft]) -> Iterator[str]:
-    for draft in drafts:
-        for batch in draft.start.batches:
+def _starts(drafts: list[Draft]) -> list[Any]:
+    return [stage.written("start") for draft in drafts for stage in draft.stages]
+
+
+def _vanished_founders(scenario: Scenario, drafts: list[Draft]) -> Iterator[str]:
+    for draft, population in zip(drafts, scenario.populations, strict=True):
+        for batch in population.start.batches:
             in_part = batch.sex is not None or draft.structure.staged
             if in_part and any(batch.density) and not any(batch.numbers):
                 stage = draft.stages[draft.structure.stage[draft.structure.kind(0, life_class=batch.life_class)]]
@@ -153,10 +172,17 @@ def _check_schedule(scenario: Scenario) -> None:
     end = scenario.duration
     firings = sum(tick_count(event.at, event.every or 1, min(event.until, end)) for event in scenario.events)
     weather = tick_count(0, scenario.environment_step, end) * len(scenario.environment)
+    weather *= scenario.deme_count if scenario.environment_changes and scenario.environment_differs else 1
     for key, count, limit, what, fix in (
         ("record_every", record_count(scenario), limits.RECORDED_TIMES, "recorded times", "Raise it"),
         ("events", firings, limits.EVENT_FIRINGS, "events", "Raise `every`"),
-        ("environment", weather, limits.ENVIRONMENT_VALUES, "values", "Use fewer steps"),
+        (
+            "environment",
+            weather,
+            limits.ENVIRONMENT_VALUES,
+            "values",
+            "Use fewer steps" + (" or demes" if scenario.demes else ""),
+        ),
     ):
         if count > limit:
             raise Problem(key, f"that makes {count:,} {what}, and the limit is {limit:,}. {fix}, or lower `duration`.")

@@ -1,23 +1,29 @@
 """A species with its preset laid under it, before any formula is read."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from abm.errors import Problem, suggest
+from abm.model.demes import Demes
+from abm.model.expression import uses, variables
+from abm.model.founders import FoundingFormulas, Newcomers
 from abm.model.genetics import Genetics
 from abm.model.heritable import HeritableTrait
-from abm.model.population import Newcomers, Start
+from abm.model.population import split_by_sex
 from abm.model.structure import Structure
+from abm.scenario.demes import read_demes
+from abm.scenario.environment import read_environment
 from abm.scenario.heritable import read_heritable
 from abm.scenario.presets import PRESETS, Request
 from abm.scenario.schema import FileTable, SpeciesTable, read_table
 from abm.scenario.stages import StageDraft, check_beside_stages, check_time, draft_stages
 from abm.scenario.start import read_genetics, read_start
+from abm.scenario.start_formulas import StartFormulas
 from abm.text import quoted
 
-NOT_LIFE_CYCLE = {"model", "ploidy", "alleles", "mutation", "start", "traits", "about", "observe"}
+NOT_LIFE_CYCLE = {"model", "ploidy", "alleles", "mutation", "start", "migration", "traits", "about", "observe"}
 HERMAPHRODITE = {"sexes": "hermaphrodite"}  # saying what is the default changes no preset
 
 
@@ -28,7 +34,7 @@ class Draft:
     written: dict[str, Any]
     genetics: Genetics
     stages: tuple[StageDraft, ...]
-    start: Start
+    founders: tuple[Newcomers | FoundingFormulas, ...]  # of each deme
     preset_traits: Collection[str]
     preset_life_cycle: bool
 
@@ -69,8 +75,10 @@ def draft_species(name: str, file: FileTable) -> Draft:
     stages = draft_stages(table, key)
     if table.stages:
         check_time({key: written, **{stage.key: own for stage, own in zip(stages, table.stages, strict=True)}})
-    start = _founders(stages, genetics, file.scale)
-    if not start.batches:
+    demes = read_demes(file.demes)
+    formulas = StartFormulas(genetics, table.traits, file.environment, demes, file.scale)
+    founders = _founders(stages, genetics, file.scale, formulas)
+    if not founders:
         raise Problem(f"{stages[0].key}.start", "is missing. Add start = { N = 100 }.")
     preset_traits, untouched = list[str](), False
     if table.model is not None:
@@ -79,7 +87,9 @@ def draft_species(name: str, file: FileTable) -> Draft:
         others = tuple(other for other in file.species if other != name)
         changed = {trait for event in file.events for trait in event.set}
         preset = PRESETS[table.model](Request(key, genetics.indices, others, table.traits, changed))
-        defaults = {k: sum(start.density) if value is None else value for k, value in preset.defaults.items()}
+        defaults = dict(preset.defaults)
+        for trait in (trait for trait, value in defaults.items() if value is None and trait not in table.traits):
+            defaults[trait] = _founders_density(founders, file, demes, f"{key}.traits.{trait}")
         written = _overlay({**preset.life_cycle, "traits": defaults}, written)
         preset_traits = list(dict.fromkeys([*preset.required, *defaults]))
         life_cycle = {k: value for k, value in written.items() if k not in NOT_LIFE_CYCLE}
@@ -93,25 +103,43 @@ def draft_species(name: str, file: FileTable) -> Draft:
         _check_life_cycle(written, key)
         table = read_table(SpeciesTable, written, key)
         stages = draft_stages(table, key)
-    if start.by_sex and table.sexes != "separate":
-        its_key = next(stage.key for stage in stages if _founders([stage], genetics, file.scale).by_sex)
+    if split_by_sex(founders) and table.sexes != "separate":
+        its_key = next(each.key for each in stages if split_by_sex(_founders([each], genetics, file.scale, formulas)))
         raise Problem(
             f"{its_key}.start", 'founders by sex need sexes = "separate". Add that, or give one table for all.'
         )
-    return Draft(name, table, written, genetics, stages, start, preset_traits, untouched)
+    return Draft(name, table, written, genetics, stages, founders, preset_traits, untouched)
 
 
-def _founders(stages: Iterable[StageDraft], genetics: Genetics, scale: float) -> Start:
-    batches, first_class = list[Newcomers](), 0
+def _founders(
+    stages: Iterable[StageDraft], genetics: Genetics, scale: float, formulas: StartFormulas
+) -> tuple[Newcomers | FoundingFormulas, ...]:
+    batches, first_class = list[Newcomers | FoundingFormulas](), 0
     for stage in stages:
         if stage.table.start is not None:
             starts = stage.by_class("start")[: None if stage.is_listed("start") else 1]
             for life_class, (table, key) in enumerate(starts, first_class):
                 if not isinstance(table, dict):
                     raise Problem(key, f"expected a table, such as {{ N = 100 }}, not {quoted(table)}.")
-                batches += (replace(each, life_class=life_class) for each in read_start(table, genetics, scale, key))
+                own = read_start(table, genetics, scale, formulas, key)
+                batches += (replace(each, life_class=life_class) for each in own)
         first_class += stage.steps
-    return Start(tuple(batches))
+    return tuple(batches)
+
+
+def _founders_density(
+    founders: Sequence[Newcomers | FoundingFormulas], file: FileTable, demes: Demes | None, key: str
+) -> float | str:
+    """In each deme: a number, or a formula."""
+    plain = sum(map(sum, zip(*(each.density for each in founders if isinstance(each, Newcomers)), strict=True)))
+    rules = [each for each in founders if isinstance(each, FoundingFormulas)]
+    if not rules:
+        return plain
+    environment = list(read_environment(file.environment, demes).values.values())
+    for variable in {each for rule in rules for amount in rule.amounts for each in variables(amount)}:
+        if variable.role == "environment" and uses(environment[variable.index], "t", "noise", "measured"):
+            raise Problem(key, "is missing. It has no default where `start` follows an environment that changes.")
+    return " + ".join([*(rule.total for rule in rules), *([repr(plain)] if plain else [])])
 
 
 def _overlay(preset: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from typing import Any, Literal
 from abm.errors import Problem, suggest
 from abm.model.events import Action, Add, Cap, Condition, Event, Keep, Set
 from abm.model.expression import NOBODY, Constant, Expression, Role, apply, constant
+from abm.model.founders import Newcomers
 from abm.model.genetics import Genetics
-from abm.model.population import Newcomers
 from abm.model.schedule import DECIMALS
+from abm.scenario.demes import chosen_demes
 from abm.scenario.formula import OVERHEAD
 from abm.scenario.schema import EventTable
 from abm.scenario.scope import Scope
@@ -67,7 +68,8 @@ def _event(scope: Scope, table: EventTable, key: str) -> Event:
     if until < at:
         raise Problem(f"{key}.until", f"comes before the event first happens, at {at:g}.")
     when = None if table.when is None else _condition(scope, table.when, f"{key}.when", species, NOW)
-    return Event(table.name, tuple(species), at, table.every, until, when, tuple(actions))
+    demes = chosen_demes(table.demes, scope.demes, f"{key}.demes")
+    return Event(table.name, tuple(species), at, table.every, until, when, tuple(actions), demes)
 
 
 def _species(scope: Scope, table: EventTable, key: str) -> list[int]:

@@ -10,7 +10,7 @@ from abm.model.genetics import Genetics
 from abm.model.heritable import HeritableTrait
 from abm.model.scenario import Scenario
 from abm.scenario.schema import HeritableTable, read_table
-from abm.tables.quantities import OF_A_TRAIT, TREATMENT, Meaning, census_quantities, pedigree_columns
+from abm.tables.quantities import DEME, LAST_DEME, OF_A_TRAIT, TREATMENT, Meaning, census_quantities, pedigree_columns
 from abm.tables.records import INDIVIDUAL_COLUMNS
 from abm.text import quoted
 
@@ -59,7 +59,8 @@ def _trait(name: str, table: Mapping[str, Any], genetics: Genetics, key: str) ->
 
 def check_trait_columns(scenario: Scenario) -> None:
     names = dict.fromkeys(trait.name for species in scenario.species for trait in species.heritable)
-    pedigree = [TREATMENT, *(name for name in INDIVIDUAL_COLUMNS if name != "stage" or scenario.has_stages)]
+    absent = [*(() if scenario.has_stages else ["stage"]), *(() if scenario.demes else [DEME, LAST_DEME])]
+    pedigree = [TREATMENT, *(name for name in INDIVIDUAL_COLUMNS if name not in absent)]
     pedigree += [column for name in names for column in pedigree_columns(name)]
     for species in scenario.species:
         if not species.heritable:

@@ -10,13 +10,14 @@ from abm.model.expression import NOBODY, Expression, Role, apply, constant
 from abm.model.scenario import FoodSupply
 from abm.model.species import UNLIMITED, Generations, Larvae, Rates
 from abm.model.structure import SEXES
+from abm.scenario.demes import ADD_DEMES
 from abm.scenario.schema import BySexTable, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.stages import StageDraft
 
 ZERO, ONE = constant(0), constant(1)
 FROM_BREEDING = ("fecundity", "siring", "advance", "stay", "mature")  # the keys that may use `adults`
-AFTER_FEEDING = ("select_by", *FROM_BREEDING)  # those that may use `size` in the larvae's own stage
+AFTER_FEEDING = ("select_by", "migration", *FROM_BREEDING)  # those that may use `size` in the larvae's own stage
 
 
 class LifeCycleReader:
@@ -65,6 +66,13 @@ class LifeCycleReader:
             return None
         amounts = self._scope.amounts(written, f"{self._draft.key}.immigration", self._owner)
         return apply("where", constant(self._structure.life_class == 0), amounts, ZERO)
+
+    def migration(self) -> Expression | None:
+        if not self._is_given("migration"):
+            return None
+        if self._scope.demes is None:
+            raise Problem(self._key("migration"), f"there is nowhere to migrate to. {ADD_DEMES}, or remove this.")
+        return self._formula("migration")
 
     def _is_given(self, name: str) -> bool:
         return any(name in stage.keys for stage in self._structure.stages)

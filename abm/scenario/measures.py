@@ -10,9 +10,10 @@ from abm.model.expression import NOBODY, Constant, Expression, Operation, Variab
 from abm.model.measure import REDUCERS, Measure
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, tick_count
+from abm.scenario.demes import ADD_DEMES
 from abm.scenario.formula import FUNCTIONS, Formula
 from abm.scenario.schema import MeasureTable, read_table
-from abm.tables.quantities import NOT_QUANTITIES, Meaning, census_quantities, every_name
+from abm.tables.quantities import DEME, NOT_QUANTITIES, Meaning, every_name, measurable_quantities
 from abm.text import quoted
 
 OF_ONE_COLUMN = {"min": "least", "max": "greatest"}  # with two values or more, they keep their usual meaning
@@ -46,12 +47,16 @@ def check_columns(scenario: Scenario, of_agents: Mapping[str, Sequence[str]] | N
     columns, taken = [], set[str]()
     for species in scenario.species:
         observed = [*species.observe, *(of_agents or {}).get(species.name, ())]
-        columns.append([each.name for each in census_quantities(scenario, species, observed)])
+        columns.append([each.name for each in measurable_quantities(scenario, species, observed)])
         taken |= every_name(scenario, species, observed)
     for measure in scenario.measures:
         key = f"measures.{measure.name}"
         if measure.name in taken or measure.name in NOT_QUANTITIES:
             raise Problem(key, f"the tables have a {quoted(measure.name)} already. Give the measure another name.")
+        if measure.within_demes and scenario.demes is None:
+            raise Problem(f"{key}.within_demes", f"there are no demes. {ADD_DEMES}, or remove this.")
+        if measure.within_demes and Meaning.FST.column() in measure.columns:
+            raise Problem(key, "`Fst` compares the demes, so it has no value within one. Remove `within_demes`.")
         candidates = measure.populations or range(len(columns))
         lacking = {i: _lacking(measure, i, columns, of_agents is None) for i in candidates}
         failed = [found for found in lacking.values() if found]
@@ -109,7 +114,7 @@ def _measure(name: str, given: Any, species: Sequence[str], others: Collection[s
     if table.species is not None:
         chosen = table.species if isinstance(table.species, list) else [table.species]
         populations = tuple(_population(str(each), species, f"{key}.species") for each in chosen or [""])
-    return Measure(name, table.formula, expression, tuple(columns), start, until, populations)
+    return Measure(name, table.formula, expression, tuple(columns), start, until, populations, table.within_demes)
 
 
 def _population(name: str, species: Sequence[str], key: str) -> int:
@@ -139,7 +144,11 @@ def _observable(column: str) -> bool:
 def _no_column(scenario: Scenario, owner: int, name: str, known: list[str]) -> str:
     species = scenario.species[owner]
     advice = suggest(name, [*known, "time"])
-    if name in scenario.environment:
+    if name in (Meaning.FST.column(), Meaning.OCCUPIED.column()):
+        advice = f"It is known where there are demes. {ADD_DEMES}."
+    elif name == DEME and scenario.demes:
+        advice = "A measure sees the whole, or with `within_demes = true` each deme in turn."
+    elif name in scenario.environment:
         advice = f"Write {Meaning.ENVIRONMENT.column(name)}."
     elif name in (*species.observe, *(trait.name for trait in species.heritable)):
         advice = f"Write {Meaning.MEAN.column(name)}."

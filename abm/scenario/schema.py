@@ -11,7 +11,7 @@ from abm.text import quoted, slip_in
 
 FORMAT = 1
 LONGEST_LABEL = 100
-NOT_SUPPORTED = {"loci": "linked loci", "demes": "demes"}
+NOT_SUPPORTED = {"loci": "linked loci"}
 
 
 def as_number(value: Any) -> int | float:
@@ -141,6 +141,7 @@ class LifeCycleTable(TomlTable):
     larvae: LarvaeTable | None = None
     max_adults: FormulaValue = None
     select_by: FormulaValue = None
+    migration: FormulaValue = None
     fecundity: FormulaValue = None
     fecundity_cv: FormulaValue = 0
     siring_cv: FormulaValue = 0
@@ -186,6 +187,7 @@ class NoiseTable(TomlTable):
     mean: Number
     sd: Annotated[Number, Field(ge=0)]
     autocorrelation: Annotated[Number, Field(ge=-1, le=1)] = 0
+    synchrony: Annotated[Number, Field(ge=-1, le=1)] | None = None
     stream: Annotated[Whole, Field(ge=0, lt=2**32)] | None = None
 
     @classmethod
@@ -198,6 +200,27 @@ class MeasuredTable(TomlTable):
     repeat: bool = False
 
 
+class ByDemeTable(TomlTable):
+    by_deme: Any
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        return "Nothing goes beside `by_deme`. Give the other part a name of its own, and join the two in a formula."
+
+
+class DemesTable(TomlTable):
+    count: Any = None
+    names: Annotated[list[str], Field(min_length=1, max_length=limits.DEMES)] | None = None
+    layout: str | None = None
+    weights: Any = None
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        if key in FileTable.model_fields or key in SpeciesTable.model_fields:
+            return super().advice(key)
+        return f"[demes] has `count` or `names`, and `layout` or `weights`. {suggest(key, cls.key_names())}"
+
+
 class EventTable(TomlTable):
     name: str | None = None
     at: Time | None = None
@@ -206,6 +229,7 @@ class EventTable(TomlTable):
     when: FormulaValue = None
     species: Any = None
     stage: Any = None
+    demes: Any = None
     set: Values = {}
     keep: FormulaValue = None
     cap: FormulaValue = None
@@ -229,10 +253,12 @@ class MeasureTable(TomlTable):
     start: Time = Field(0, alias="from")
     until: Time | None = None
     species: Any = None
+    within_demes: bool = False
 
     @classmethod
     def advice(cls, key: str) -> str:
-        return f"A measure has `formula`, `from`, `until` and `species`. {suggest(key, cls.key_names())}"
+        keys = "`formula`, `from`, `until` and `species`, and may be `within_demes`"
+        return f"A measure has {keys}. {suggest(key, cls.key_names())}"
 
 
 class FileTable(TomlTable):
@@ -247,6 +273,7 @@ class FileTable(TomlTable):
     record_every: Interval = 1
     max_individuals: Annotated[Whole, Field(ge=1, le=limits.INDIVIDUALS)] | None = None
     species: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=limits.SPECIES)]
+    demes: DemesTable | None = None
     food: Values = {}
     environment: Values = {}
     environment_step: Interval = 1
@@ -309,6 +336,8 @@ def read_table(schema: type[T], table: Any, key: str = "") -> T:
     elif complaint := COMPLAINTS.get(error["type"]):
         message = complaint.format(found=quoted(error["input"]), **context)
         message = message if path == ["events"] else message.partition(" Events")[0]
+        if path == ["demes"]:
+            message += " Write [demes], and under it a line such as count = 9."
         if path[:1] == ["stages"] and error["type"] != "too_long":
             message += f" Each stage begins with [[{key}.stages]], and has a `name`."
     else:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from abm.errors import Problem, suggest
+from abm.model.demes import Demes
 from abm.model.events import Setting
 from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses, variables
 from abm.model.genetics import Genetics
 from abm.model.structure import FEMALE, Indices, Structure
+from abm.scenario.demes import place_advice, place_variable
 from abm.scenario.draft import Draft
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, OVERHEAD, Budget, Formula, within_limits, words_in
 from abm.scenario.heritable import is_heritable
@@ -50,8 +52,8 @@ def check_name(name: str, key: str, taken: Mapping[str, str]) -> None:
 class Scope:
     """Turns written values into expressions. Traits are written out; one that events set reads a setting."""
 
-    def __init__(self, file: FileTable, drafts: list[Draft]) -> None:
-        self.drafts = drafts
+    def __init__(self, file: FileTable, drafts: list[Draft], demes: Demes | None) -> None:
+        self.drafts, self.demes = drafts, demes
         self.discrete = drafts[0].discrete
         self.scale = file.scale
         self.environment = list(file.environment)
@@ -105,6 +107,8 @@ class Scope:
         for role, advice in ONLY_IN.items():
             if role not in may_use and not (role == "t" and self.discrete) and uses(expression, role):
                 staged = owner != NOBODY and self.drafts[owner].structure.staged
+                if role == "adults" and self.discrete and "migration" in key.split(".")[2:]:
+                    raise Problem(key, "`adults` counts those who arrive, so `migration` can't use it. Use `N`.")
                 raise Problem(key, WITH_STAGES.get(role, advice) if staged else advice)
         if same_for:
             self._refuse_heritable(expression, key, "this is one value for the whole population")
@@ -268,6 +272,8 @@ class Scope:
             return Variable("environment", index=self.environment.index(name))
         if name in ("t", "pi"):
             return Variable("t") if name == "t" else constant(math.pi)
+        if place := place_variable(name, self.demes):
+            return place
         species, dot, part = name.rpartition(".")
         names = [draft.name for draft in self.drafts]
         if dot and species not in names:
@@ -305,6 +311,10 @@ class Scope:
     def _advice(self, name: str, owner: int) -> str:
         if name in (draft.name for draft in self.drafts):
             return f"For that species' density, write {name}.N."
+        if advice := place_advice(name, self.demes):
+            return advice
+        if self.demes and name in ("Fst", "occupied"):
+            return "Only measures know it."
         if name == "e":
             return "For a power of e, write exp(x). A new name goes in `traits`."
         if owner == NOBODY:
@@ -323,7 +333,7 @@ class Scope:
                 return f"For the mean of that species' trait, write {draft.name}.mean_{trait}."
             return suggest(name, [f"{draft.name}.{each}" for each in known])
         known = [*draft.table.traits, *self.environment, *known, "adults", "size", "eaten", "female"]
-        known += [f"copies_{allele}" for allele in draft.genetics.alleles]
+        known += [f"copies_{allele}" for allele in draft.genetics.alleles] + (["deme"] if self.demes else [])
         return f"{suggest(name, known)} A new name goes in `traits`."
 
 

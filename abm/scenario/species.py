@@ -33,12 +33,13 @@ def read_species(scope: Scope, owner: int, pools: list[FoodSupply]) -> Species:
         cycle=cycle,
         siring=siring,
         immigration=immigration,
+        migration=life_cycle.migration(),
         traits=MappingProxyType(traits),
         heritable=draft.heritable,
         about=MappingProxyType(read_notes(draft)),
         observe=MappingProxyType({name: _observed(scope, owner, name) for name in table.observe}),
         model=table.model,
-        as_published=draft.preset_life_cycle and not mutation and not draft.heritable,
+        as_published=draft.preset_life_cycle and not mutation and not draft.heritable and scope.demes is None,
         written=frozen(draft.written),
     )
 

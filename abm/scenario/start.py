@@ -1,20 +1,19 @@
 """The genes of a species, and its founders or other newcomers."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from abm.errors import Problem, suggest
+from abm.model.founders import MOST_FOUNDERS, FoundingFormulas, Newcomers, apportioned, genotype_shares, whole
 from abm.model.genetics import Genetics
-from abm.model.population import Newcomers, whole
 from abm.model.structure import SEXES
 from abm.scenario.schema import SpeciesTable, number
+from abm.scenario.start_formulas import StartFormulas, is_formula
 from abm.text import quoted
 
 RESERVED = ("N", "count", "sample")
-MOST_FOUNDERS = 1e15  # whole numbers stay exact in a float
 
 
 def read_genetics(table: SpeciesTable, key: str) -> Genetics:
@@ -82,32 +81,55 @@ def is_one_amount(value: Any) -> bool:
     return not isinstance(value, Mapping) or "count" in value
 
 
-def read_start(table: Mapping[str, Any], genetics: Genetics, scale: float, key: str) -> list[Newcomers]:
-    batches = []
+def read_start(
+    table: Mapping[str, Any], genetics: Genetics, scale: float, formulas: StartFormulas, key: str
+) -> list[Newcomers | FoundingFormulas]:
+    batches: list[Newcomers | FoundingFormulas] = []
     for sex, value, its_key in by_sex(table, [genetics], key):
         if sex is not None and is_one_amount(value):
             if len(genetics.genotypes) > 1:
                 example = f"{{ {genetics.genotypes[0]} = 10 }} or {{ N = 10, p_{genetics.alleles[0]} = 0.5 }}"
                 raise Problem(its_key, f"say which genotypes, as in {example}.")
-            _amount(value, its_key, scale)  # so that a mistake is blamed on the key that was written
+            if not is_formula(value):
+                _amount(value, its_key, scale)  # so that a mistake is blamed on the key that was written
             value = {"N": value}
-        batches.append(read_newcomers(value, sex, genetics, scale, its_key))
+        if any(is_formula(each) for name, each in value.items() if name != "sample"):
+            batches.append(_by_formulas(value, sex, genetics, formulas, its_key))
+        else:
+            batches.append(read_newcomers(value, sex, genetics, scale, its_key))
     return batches
 
 
 def read_newcomers(table: Mapping[str, Any], sex: int | None, genetics: Genetics, scale: float, key: str) -> Newcomers:
-    entries = dict(table)
-    sample = entries.pop("sample", False)
-    if not isinstance(sample, bool):
-        raise Problem(f"{key}.sample", f"expected true or false, not {quoted(sample)}.")
+    entries, sample = _entries_and_sample(table, genetics, key)
     if "N" in entries:
         return _by_frequency(entries, sex, genetics, scale, sample, key)
-    if not entries or any(name.startswith("p_") or name == "n" for name in entries if name not in genetics.alleles):
-        raise Problem(f"{key}.N", "is missing. Write { N = 100, p_A = 0.5 }, or give numbers by genotype.")
     given = by_genotype(entries, genetics, key)
     amounts = [_amount(*given.get(g, (0, key)), scale) for g in range(len(genetics.genotypes))]
     density, numbers, counted = zip(*amounts, strict=True)
     return Newcomers(sex, density, numbers, counted, sample)
+
+
+def _by_formulas(
+    table: Mapping[str, Any], sex: int | None, genetics: Genetics, formulas: StartFormulas, key: str
+) -> FoundingFormulas:
+    entries, sample = _entries_and_sample(table, genetics, key)
+    if "N" not in entries:
+        return formulas.by_genotype(by_genotype(entries, genetics, key), sex, sample, key)
+    total = entries.pop("N")
+    _check_alleles(entries, genetics, key)
+    return formulas.by_frequency(total, entries, sex, sample, key)
+
+
+def _entries_and_sample(table: Mapping[str, Any], genetics: Genetics, key: str) -> tuple[dict[str, Any], bool]:
+    entries = dict(table)
+    sample = entries.pop("sample", False)
+    if not isinstance(sample, bool):
+        raise Problem(f"{key}.sample", f"expected true or false, not {quoted(sample)}.")
+    by_frequency = any(name.startswith("p_") or name == "n" for name in entries if name not in genetics.alleles)
+    if "N" not in entries and (by_frequency or not entries):
+        raise Problem(f"{key}.N", "is missing. Write { N = 100, p_A = 0.5 }, or give numbers by genotype.")
+    return entries, sample
 
 
 def _amount(value: Any, key: str, scale: float) -> tuple[float, int, bool]:
@@ -124,10 +146,8 @@ def _by_frequency(
 ) -> Newcomers:
     density, total, counted = _amount(entries.pop("N"), f"{key}.N", scale)
     p = _frequencies(entries, genetics, key) if density or entries else [0.0] * len(genetics.alleles)
-    shares = np.array([len(set(genes)) * math.prod(p[allele] for allele in genes) for genes in genetics.genes])
-    founders = np.floor(np.round(shares * total, 9))
-    largest_remainders = np.argsort(np.round(founders - shares * total, 9), kind="stable")
-    founders[largest_remainders[: max(0, total - int(founders.sum()))]] += 1
+    shares = genotype_shares(np.array([p]), genetics)[0]
+    founders = apportioned(shares[None], np.array([[float(total)]]))[0]
     for allele, frequency, copies in zip(genetics.alleles, p, founders @ genetics.copies, strict=True):
         if density and 0 < frequency < 1 and not copies and not sample:
             raise Problem(
@@ -139,16 +159,21 @@ def _by_frequency(
     return Newcomers(sex, densities, tuple(map(int, founders)), (counted,) * len(shares), sample)
 
 
-def _frequencies(entries: dict[str, Any], genetics: Genetics, key: str) -> list[float]:
+def _check_alleles(entries: Mapping[str, Any], genetics: Genetics, key: str) -> None:
     names = [f"p_{allele}" for allele in genetics.alleles]
     for name in entries:
         if name not in names:
             advice = suggest(name, [*names, "sample"])
             raise Problem(f"{key}.{name}", f"beside `N` go only the frequencies of the species' `alleles`. {advice}")
-    given = {name: number(value, f"{key}.{name}", 1) for name, value in entries.items()}
-    missing, rest = [name for name in names if name not in given], round(1 - sum(given.values()), 14)
-    if len(missing) > 1:
+    if len(missing := [name for name in names if name not in entries]) > 1:
         raise Problem(key, f"only one allele's frequency may be left out. Add {', '.join(missing[:-1][:10])}.")
+
+
+def _frequencies(entries: dict[str, Any], genetics: Genetics, key: str) -> list[float]:
+    _check_alleles(entries, genetics, key)
+    names = [f"p_{allele}" for allele in genetics.alleles]
+    given = {name: number(value, f"{key}.{name}", 1) for name, value in entries.items()}
+    missing, rest = len(given) < len(names), round(1 - sum(given.values()), 14)
     if rest < -1e-6 or (rest > 1e-6 and not missing):
         raise Problem(key, f"the frequencies add up to {1 - rest:g}. Make that 1, or leave one out.")
     p = [given.get(name, max(0.0, rest)) for name in names]

@@ -23,6 +23,10 @@ SHARED = {
     "treatments": "Give each treatment its own [treatments.NAME].",
     "format": "Set it at the top of the file.",
 }
+UNLIKE_DEMES = (
+    "those that are compared all have [demes] or none do, and all name them or all number them. "
+    "For an undivided habitat among divided ones, write demes.count = 1."
+)
 
 
 def treated(scenario: Scenario, name: str | None = None, point: Mapping[str, Any] | None = None) -> Scenario:
@@ -64,16 +68,24 @@ def changes_of(document: dict[str, Any], name: str) -> dict[str, Any]:
 
 def check_treatments(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
     """Each must make a scenario that can be compared with the others, and none of the overrides may be lost on all."""
+    control = treated(scenario)
     for name in scenario.treatments:
-        other = treated(scenario, name)
+        other = control if name == scenario.control else treated(scenario, name)
         names, other_names = ([species.name for species in each.species] for each in (scenario, other))
         if names != other_names or other.discrete != scenario.discrete:
             raise InputError(
                 f"{scenario.source}: treatments.{name}: all treatments have the same species and kind of time. "
                 "To leave a species out of one, give it no founders there."
             )
+        if not have_like_demes(other, control):
+            raise InputError(f"{scenario.source}: treatments.{name}: {UNLIKE_DEMES}")
     for key, value in overrides.items():
         check_has_effect(scenario, str(key), value)
+
+
+def have_like_demes(one: Scenario, other: Scenario) -> bool:
+    """Whether the tables of both have a column `deme` of one type, or neither has it."""
+    return (one.demes and bool(one.demes.names)) == (other.demes and bool(other.demes.names))
 
 
 def check_has_effect(scenario: Scenario, key: str, value: Any) -> None:
@@ -134,7 +146,7 @@ def _form(path: Path, table: Mapping[str, Any]) -> str | None:
     if not keys:
         return None
     if path[:-1] == ("environment",):
-        return "measured" if keys & {"values", "repeat"} else "noise"
+        return "by deme" if "by_deme" in keys else "measured" if keys & {"values", "repeat"} else "noise"
     if {"start", "add"} & set(path[4:5] if path[2:3] == ("stages",) else path[2:3]):
         by_frequency = any(key == "N" or key.startswith("p_") for key in keys)
         return "by frequency" if by_frequency else "by sex" if keys <= set(SEXES) else "by genotype"

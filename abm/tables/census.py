@@ -48,6 +48,10 @@ class CensusValues:
             case Meaning.ADULT_MEAN if self._scenario.discrete:
                 traits = (trait.name for trait in self._species.heritable)
                 return _named(meaning, traits, census[:, self._places.adult_means])
+            case Meaning.OCCUPIED | Meaning.FST if self._scenario.demes:
+                return {
+                    meaning.column(): census[:, self._places.fst if meaning is Meaning.FST else self._places.occupied]
+                }
         return {}
 
     @cached_property

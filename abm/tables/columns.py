@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from abm.model.scenario import Scenario, unfrozen
 from abm.model.structure import SEXES
 from abm.tables.census import CensusValues, Named, allele_copies, frequencies_of, total
-from abm.tables.quantities import OF_A_TRAIT, Meaning, Quantity, Unit, pedigree_columns
+from abm.tables.quantities import DEME, LAST_DEME, OF_A_TRAIT, Meaning, Quantity, Unit, pedigree_columns
 from abm.tables.records import INDIVIDUAL_COLUMNS, Ending, Floats, Layout, Level
 
 if TYPE_CHECKING:
@@ -59,6 +59,8 @@ class Columns:
 
     def table(self, name: str, rows: Floats) -> pa.RecordBatch:
         makers = {"outcomes": self._outcomes, "trajectories": self._trajectories, "individuals": self._individuals}
+        if name == "trajectories":
+            rows = self.layout.in_demes(rows).reshape(-1, self.layout.part_width)
         return pa.RecordBatch.from_pydict(makers[name](np.asfortranarray(rows)))
 
     def schema(self, name: str) -> pa.Schema:
@@ -66,10 +68,16 @@ class Columns:
         return self.table(name, np.empty((0, width))).schema
 
     def _trajectories(self, census: Floats) -> Cells:
+        """From a row for each deme of each census."""
         everyone = [CensusValues(self.scenario, self.layout, i, census) for i in range(len(self.names))]
         cells = {
             "replicate": numbers(self._for_each_population(census[:, 0]), COUNT),
             "time": numbers(self._for_each_population(census[:, 1]), self.time),
+            **self._demes(
+                {DEME: self._for_each_population(np.arange(float(len(census))) % self.layout.demes)}
+                if self.scenario.demes
+                else {}
+            ),
             "species": self._species_column(len(census)),
         }
         for meaning in OF_A_CENSUS:
@@ -97,6 +105,8 @@ class Columns:
             **_union(({Meaning.FIXED_AT.column(): outcomes[:, at.fixed_at]} for at in places), self.time),
             "fixed_allele": _labels(_interleaved(fixed), alleles),
             **self._measured(outcomes, *OF_A_TRAIT),
+            **self._measured(outcomes, Meaning.OCCUPIED, dtype=COUNT),
+            **self._measured(outcomes, Meaning.FST),
             **_union([self._fired(outcomes)] * len(places), COUNT),
             **self._measured(outcomes, Meaning.MEASURE),
         }
@@ -109,12 +119,12 @@ class Columns:
         names = (Meaning.FIRED.column(str(event.name)) for event in self.scenario.counted_events)
         return dict(zip(names, outcomes[:, self.layout.fired].T, strict=True))
 
-    def _measured(self, outcomes: Floats, *meanings: Meaning) -> Cells:
+    def _measured(self, outcomes: Floats, *meanings: Meaning, dtype: pa.DataType = REAL) -> Cells:
         by_species: dict[str, Named] = {name: {} for name in self.names}
         for quantity, values in zip(self.measured, outcomes[:, self.layout.outcome_width :].T, strict=True):
             if quantity.meaning in meanings:
                 by_species[quantity.species][quantity.name] = values
-        cells = _union(by_species.values(), REAL)
+        cells = _union(by_species.values(), dtype)
         return {each.name: cells[each.name] for each in self.measured if each.meaning in meanings}
 
     def _individuals(self, individuals: Floats) -> Cells:
@@ -130,7 +140,17 @@ class Columns:
             **{name: numbers(raw[name], self.time) for name in ("born", "died")},
             "size": numbers(raw["size"], REAL),
             **self._last_stage(raw["species"].astype(np.intp), raw["stage"]),
+            **self._demes({name: raw[name] for name in (DEME, LAST_DEME)}),
             **self._heritable(raw["species"], individuals[:, len(INDIVIDUAL_COLUMNS) :]),
+        }
+
+    def _demes(self, columns: Named) -> Cells:
+        """Their names, or else their numbers."""
+        if (demes := self.scenario.demes) is None:
+            return {}
+        return {
+            name: _labels(each, [demes.names]) if demes.names else numbers(each, COUNT)
+            for name, each in columns.items()
         }
 
     def _last_stage(self, populations: NDArray[np.intp], stages: Floats) -> Cells:
@@ -159,7 +179,7 @@ def trajectories_frame(scenario: Scenario, census: Floats, agents: Mapping[str, 
     columns = Columns(scenario, agents)
     layout, everyone = columns.layout, range(len(scenario.populations))
     sums = layout.genotypes, layout.adult_genotypes, layout.stages
-    counts = np.hstack([count(census, i) for i in everyone for count in sums])
+    counts = np.concatenate([count(layout.in_demes(census), i) for i in everyone for count in sums], axis=-1)
     if (np.abs(counts) > LARGEST_COUNT).any() or (counts % 1 > 0).any():
         columns = Columns(scenario, agents, whole=False)
     return columns.table("trajectories", census).to_pandas()

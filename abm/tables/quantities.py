@@ -8,7 +8,7 @@ from abm.model.heritable import HeritableTrait
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 
-TREATMENT = "treatment"
+TREATMENT, DEME, LAST_DEME = "treatment", "deme", "last_deme"
 NOT_QUANTITIES = (TREATMENT, "replicate", "time", "species", "ended_by", "fixed_allele")  # the other columns
 
 
@@ -36,6 +36,9 @@ class Meaning(Enum):
     ADULT_GENOTYPE = "adults_{}", "Adults of {}", Unit.INDIVIDUALS
     ADULT_SIZE = "mean_size", "Mean adult size", Unit.OWN
     ADULT_MEAN = "adults_mean_{}", "Mean {} of adults", Unit.OWN
+    # Of the census of all demes together.
+    OCCUPIED = "occupied", "Demes occupied", Unit.OWN
+    FST = "Fst", "Fst", Unit.SHARE
     # Worked out from a census, and in no column.
     HETEROZYGOSITY = "heterozygosity", "Heterozygosity", Unit.SHARE
     VIABILITY = "viability", "Adults per egg", Unit.SHARE
@@ -61,6 +64,7 @@ class Meaning(Enum):
 
 
 OF_A_TRAIT = (Meaning.MEAN, Meaning.SD, Meaning.GENETIC_MEAN, Meaning.GENETIC_SD)  # a heritable one, in a census
+OF_THE_WHOLE = (Meaning.OCCUPIED, Meaning.FST)
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class Quantity:
     @property
     def final_label(self) -> str:
         """As an outcome or a summary has it, where a value of the census is the last one."""
+        if self.meaning in OF_THE_WHOLE:
+            return f"{self.label} at the end"
         if self.meaning in (Meaning.NUMBER, Meaning.STAGE, Meaning.FREQUENCY, *OF_A_TRAIT):
             return f"Final {self.label[0].lower()}{self.label[1:]}"
         return self.label
@@ -151,6 +157,14 @@ def census_quantities(scenario: Scenario, species: Species, observed: Iterable[s
     return [Quantity(species.name, meaning, subject) for meaning, subject in found] + of_traits
 
 
+def quantities_of_the_whole(scenario: Scenario, species: Species) -> list[Quantity]:
+    return [Quantity(species.name, meaning) for meaning in OF_THE_WHOLE if scenario.demes]
+
+
+def measurable_quantities(scenario: Scenario, species: Species, observed: Iterable[str]) -> list[Quantity]:
+    return census_quantities(scenario, species, observed) + quantities_of_the_whole(scenario, species)
+
+
 def summary_quantities(species: str, alleles: Sequence[str]) -> list[Quantity]:
     """The summary's first rows. It takes names, since a run folder's summary must open without its scenario."""
     found = [(Meaning.NUMBER, ""), *((Meaning.FREQUENCY, allele) for allele in alleles), (Meaning.EXTINCT, "")]
@@ -173,13 +187,15 @@ def fixation_times(species: str, alleles: Sequence[str]) -> list[Quantity]:
 def every_name(scenario: Scenario, species: Species, observed: Iterable[str]) -> set[str]:
     """Of this species' quantities in any table, other than its measures."""
     name, alleles = species.name, species.genetics.alleles
-    found = [*census_quantities(scenario, species, observed), *summary_quantities(name, alleles)]
+    found = [*measurable_quantities(scenario, species, observed), *summary_quantities(name, alleles)]
     found += [
         *fixation_times(name, alleles),
         *(Quantity(name, Meaning.FIRED, str(e.name)) for e in scenario.counted_events),
     ]
     others = Meaning.ENDED_AT, Meaning.EXTINCT_AT, Meaning.FIXED_AT, Meaning.TIME_TO_FIXATION
-    return {each.name for each in found} | {meaning.column() for meaning in others}
+    return (
+        {each.name for each in found} | {meaning.column() for meaning in others} | ({DEME} if scenario.demes else set())
+    )
 
 
 def observed_by_agents(scenario: Scenario, columns: Collection[str]) -> list[str]:
@@ -199,7 +215,7 @@ def column_quantity(scenario: Scenario, columns: Collection[str], name: str) -> 
     of_agents = observed_by_agents(scenario, columns)
     others = Meaning.VIABILITY, Meaning.ENDED_AT, Meaning.EXTINCT_AT, Meaning.FIXED_AT
     for species in scenario.species:
-        census = census_quantities(scenario, species, [*species.observe, *of_agents])
+        census = measurable_quantities(scenario, species, [*species.observe, *of_agents])
         for quantity in *census, *(Quantity(species.name, meaning) for meaning in others):
             if quantity.name == name:
                 return quantity

@@ -21,11 +21,11 @@ Floats = NDArray[np.float64]
 Level = Literal["outcomes", "trajectories", "individuals"]
 Engine = Literal["fast", "mesa"]
 
-# `species`, `genotype` and `stage` are indices, and `sex` is 0 (female), 1 (male) or empty. After these come the value
-# and the genetic value of each heritable trait of the individual's species, and empty cells if another has more.
+# `species`, `genotype`, `stage` and the demes are indices, and `sex` is 0 (female), 1 (male) or empty. After these come
+# the value and the genetic value of each heritable trait of its species, and empty cells if another species has more.
 INDIVIDUAL_COLUMNS = (
     *("replicate", "species", "id", "mother", "father", "genotype", "sex"),
-    *("born", "died", "size", "stage"),
+    *("born", "died", "size", "stage", "deme", "last_deme"),
 )
 REPLICATE, SPECIES, DIED = map(INDIVIDUAL_COLUMNS.index, ("replicate", "species", "died"))
 MARKER_LOCI = 64  # of each heritable trait, that a close-up follows
@@ -68,7 +68,9 @@ class Places:
     observed_names: tuple[str, ...]  # the scenario's, then those of the species' agent class
     heritable: slice  # for each heritable trait: its mean and sd (divisor n), and those of its genetic values
     adult_means: slice  # of each heritable trait; empty cells where `adults` has them, or with no adults
-    # In an outcome.
+    occupied: int  # with demes, how many have anybody. Like `fst`, it is filled in by `pool_demes`
+    fst: int
+    # In an outcome, which is of the whole.
     final: slice  # the last census, by kind
     extinct_at: int
     fixed_at: int  # empty if the population is extinct
@@ -88,6 +90,9 @@ class Layout:
 
     A census row is the replicate, the time, the environment and then each population. An outcome is the
     replicate, `ended_at`, its `Ending`, each population, and how often each of the `counted_events` acted.
+
+    With demes, that is only the first *part* of a census row, and is of the whole. A part of the same form follows for
+    each deme, which `in_demes` shows. Whoever makes a row fills in those, and then calls `pool_demes`.
     """
 
     def __init__(self, scenario: Scenario, agents: Mapping[str, type] | None = None, close_up: bool = False) -> None:
@@ -108,12 +113,14 @@ class Layout:
                 observed_names=names,
                 heritable=slice(heritable, heritable + 4 * traits),
                 adult_means=slice(heritable + 4 * traits, heritable + 5 * traits),
+                occupied=heritable + 5 * traits,
+                fst=heritable + 5 * traits + 1,
                 final=slice(outcome, outcome + kinds),
                 extinct_at=outcome + kinds,
                 fixed_at=outcome + kinds + 1,
             )
             self.populations.append(places)
-            census, outcome = places.adult_means.stop, places.fixed_at + 1
+            census, outcome = places.fst + 1 if scenario.demes else places.adult_means.stop, places.fixed_at + 1
         self.close_ups: dict[int, CloseUp] = {}  # by population
         for i, population in enumerate(scenario.populations):
             if close_up and population.species.heritable:
@@ -124,15 +131,25 @@ class Layout:
                 ends = list(accumulate(markers, initial=census + 1))
                 self.close_ups[i], census = CloseUp(census, tuple(starmap(slice, pairwise(ends))), parts), ends[-1]
         self.fired = slice(outcome, outcome + len(scenario.counted_events))
-        self.census_width, self.outcome_width = census, self.fired.stop
+        self.demes, self.part_width = scenario.deme_count, census
+        self.first_deme = census if scenario.demes else 0  # where its part begins: one habitat is its own whole
+        self.census_width, self.outcome_width = self.first_deme + self.demes * census, self.fired.stop
         self.pedigree_width = len(INDIVIDUAL_COLUMNS) + 2 * max(len(each.heritable) for each in scenario.species)
-        self.widths = {"trajectories": census, "outcomes": self.outcome_width, "individuals": self.pedigree_width}
+        self.widths = {
+            "trajectories": self.census_width,
+            "outcomes": self.outcome_width,
+            "individuals": self.pedigree_width,
+        }
 
     @property
     def shown_width(self) -> int:
         """How many values a census has once sexes and classes are summed, as they are in the tables."""
         hidden = (2 * (each.kinds - each.axes["genotype"]) - len(each.stage_names) for each in self._structures)
-        return self.census_width - sum(hidden)
+        return (self.part_width - sum(hidden)) * self.demes
+
+    def in_demes(self, census: Floats) -> Floats:
+        """A view of census rows of any shape, with an axis for the demes before the last."""
+        return census[..., self.first_deme :].reshape(*census.shape[:-1], self.demes, self.part_width)
 
     def genotypes(self, census: Floats, i: int) -> Floats:
         """The counts of population `i` by genotype, from census rows of any shape."""

@@ -83,6 +83,8 @@ def _does_not_apply(scenario: Scenario, theory: str, obstacle: str, advice: str)
 def _obstacle(scenario: Scenario, i: int) -> str | None:
     """Why no paper's equations describe population `i`, for an error message. None if they do."""
     species = scenario.populations[i].species
+    if scenario.demes:
+        return "the habitat is divided into `demes`, which no paper's equations have"
     if species.structure.staged:
         return f"species `{species.name}` has `stages`, and no paper's equations do"
     if species.model is None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from abm.model.events import Add, Cap, Event, Keep, Set
 from abm.model.expression import NOBODY, OF_AN_INDIVIDUAL, Variable, apply, constant, uses
-from abm.model.population import Newcomers
+from abm.model.founders import Newcomers
 from abm.model.structure import FEMALE
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State

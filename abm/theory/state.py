@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from abm.errors import not_finite
 from abm.model.expression import NOBODY, Expression, Variable, evaluate
-from abm.model.population import LocalPopulation, Newcomers
+from abm.model.founders import Newcomers
+from abm.model.population import Metapopulation
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.model.structure import FEMALE, Structure
@@ -182,11 +183,19 @@ class State:
 def first_state(scenario: Scenario, environment: Array, start: Sequence[ArrayLike] | None = None) -> State:
     """The state at time 0, before any event: the scenario's unrounded start, or these densities."""
     settings = tuple(np.array(setting.initial) for setting in scenario.settings)
-    founders = [founding_densities(population) for population in scenario.populations] if start is None else start
-    return State(scenario, 0.0, (), environment, settings).with_densities(founders)
+    if start is None:
+        start = [starting_densities(scenario, population, environment) for population in scenario.populations]
+    return State(scenario, 0.0, (), environment, settings).with_densities(start)
 
 
-def founding_densities(population: LocalPopulation) -> Array:
+def starting_densities(scenario: Scenario, population: Metapopulation, environment: Array) -> Array:
+    """By kind, after an axis for any demes."""
+    batches = population.founders(scenario.demes, scenario.scale, environment)
+    by_deme = sum(population.structure.as_sex(each.density, each.rule.sex, each.rule.life_class) for each in batches)
+    return np.asarray(by_deme) if scenario.demes else np.asarray(by_deme)[0]
+
+
+def founding_densities(population: Metapopulation) -> Array:
     return batch_densities(population.start.batches, population.structure)
 
 

@@ -7,7 +7,7 @@ from abm.compiled.records import NONE, FormulaIndex, PopulationState
 from abm.compiled.runtime.fields import Floats, Ints
 from abm.compiled.runtime.jit import inline, kernel, slicing, unsigned
 from abm.compiled.world import GO, World, is_quantitative, not_finite
-from abm.model.population import HALF
+from abm.model.founders import HALF
 
 EVERY_KIND = 1 << 30  # as a `last_kind`
 UNCOUNTABLE = 1e12  # past any `max_individuals`, and far from overflow

@@ -11,7 +11,7 @@ import numpy as np
 from abm.ensemble.grid import read_values
 from abm.errors import InputError, blaming, suggest
 from abm.model.expression import Variable
-from abm.model.population import whole
+from abm.model.founders import whole
 from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
 from abm.theory.equilibria.space import held_start

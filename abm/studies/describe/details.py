@@ -5,7 +5,8 @@ from itertools import groupby
 from typing import Any
 
 from abm.model.expression import Constant
-from abm.model.population import LocalPopulation, Newcomers
+from abm.model.founders import Newcomers
+from abm.model.population import Metapopulation
 from abm.model.scenario import MeasuredSeries, Scenario
 from abm.model.species import Species, TraitNote
 from abm.model.structure import SEXES, Structure
@@ -83,7 +84,7 @@ def head_count(batches: Sequence[Newcomers]) -> str:
     return listed(f"{total:,} {noun}{'' if total == 1 else 's'}" for noun, total in totals.items())
 
 
-def founders(population: LocalPopulation) -> str:
+def founders(population: Metapopulation) -> str:
     structure, by_class = population.structure, {}
     for life_class, batches in groupby(population.start.batches, lambda batch: batch.life_class):
         by_class[life_class] = ", and ".join(_batch(batch, structure.genetics.genotypes) for batch in batches)
@@ -100,7 +101,7 @@ def environment_values(scenario: Scenario) -> dict[str, str]:
     }
 
 
-def _founders(population: LocalPopulation) -> str:
+def _founders(population: Metapopulation) -> str:
     species, start = population.species, population.start
     if start.by_sex and species.structure.staged:
         sex = " The others get their sex from a fair coin." if any(each.sex is None for each in start.batches) else ""

@@ -11,7 +11,15 @@ from pydantic import BaseModel, Field, ValidationError
 
 from abm.errors import InputError
 from abm.tables.files import replacing
-from abm.tables.quantities import OF_A_TRAIT, TREATMENT, Meaning, Quantity, fixation_times, summary_quantities
+from abm.tables.quantities import (
+    OF_A_TRAIT,
+    OF_THE_WHOLE,
+    TREATMENT,
+    Meaning,
+    Quantity,
+    fixation_times,
+    summary_quantities,
+)
 from abm.tables.records import Engine, Level
 
 FORMAT = 1
@@ -44,6 +52,7 @@ class Measured(BaseModel, frozen=True):
     heritable: list[str] = []
     events: list[str] = []
     measures: list[str] = []
+    demes: bool = False  # whether it has `occupied` and `Fst`
 
     @classmethod
     def of(cls, species: str, quantities: list[Quantity]) -> Self:
@@ -58,6 +67,7 @@ class Measured(BaseModel, frozen=True):
             heritable=heritable,
             events=names(Meaning.FIRED),
             measures=names(Meaning.MEASURE),
+            demes=bool(names(Meaning.OCCUPIED)),
         )
 
 
@@ -111,6 +121,7 @@ class Manifest(BaseModel, frozen=True):
             found += [Quantity(species, Meaning.STAGE, name) for name in names.stages]
             found += [Quantity(species, Meaning.MEAN, name) for name in names.observed]
             found += [Quantity(species, meaning, name) for name in names.heritable for meaning in OF_A_TRAIT]
+            found += [Quantity(species, meaning) for meaning in OF_THE_WHOLE if names.demes]
             found += fixation_times(species, alleles)
             found += [Quantity(species, Meaning.FIRED, name) for name in names.events]
             found += [Quantity(species, Meaning.MEASURE, name) for name in names.measures]

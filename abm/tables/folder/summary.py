@@ -33,6 +33,8 @@ def _method(manifest: Manifest, quantity: Quantity) -> str:
     """Which interval suits it."""
     if quantity.meaning is Meaning.FREQUENCY:
         return "frequency" if len(manifest.alleles[quantity.species]) > 1 else "certain"
+    if quantity.meaning is Meaning.FST:
+        return "share"
     if quantity.meaning in (Meaning.MEAN, Meaning.GENETIC_MEAN, Meaning.MEASURE):
         return "mean"
     return "probability" if quantity.is_probability else "positive mean"
@@ -46,6 +48,7 @@ def _table(manifest: Manifest, quantities: list[Quantity], sums: RunningSums) ->
     intervals = {
         "mean": mean_interval(mean, sd, count),
         "positive mean": np.maximum(mean_interval(mean, sd, count), 0),
+        "share": np.clip(mean_interval(mean, sd, count), 0, 1),
         "frequency": frequency_interval(mean, sd, count),
         "probability": proportion_interval(total, count),
         "certain": (mean, mean),

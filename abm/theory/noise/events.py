@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from abm.model.events import Add, Cap, Event, Keep, Set
-from abm.model.population import HALF, Newcomers
+from abm.model.founders import HALF, Newcomers
 from abm.model.structure import Structure
 from abm.theory.events import acted_on, apply_events, by_formula
 from abm.theory.genes import ratio

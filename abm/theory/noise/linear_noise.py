@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.model.events import Event
-from abm.model.population import LocalPopulation
+from abm.model.population import Metapopulation
 from abm.model.scenario import Scenario
 from abm.model.structure import Structure
 from abm.theory.genes import ratio
@@ -128,7 +128,7 @@ def flow_until(state: NudgedState, shocks: Shocks, end: float) -> NoisyStep:
     return NoisyStep(replace(after, time=end, frozen_jumps=None), halfway, generations)
 
 
-def _mean_founders(population: LocalPopulation) -> list[Array]:
+def _mean_founders(population: Metapopulation) -> list[Array]:
     """Each batch's numbers, by kind."""
     return [
         population.structure.as_sex(mean_numbers(batch), batch.sex, batch.life_class)
@@ -136,7 +136,7 @@ def _mean_founders(population: LocalPopulation) -> list[Array]:
     ]
 
 
-def _founders(population: LocalPopulation, like: Array, scale: float, shocks: Shocks) -> Array:
+def _founders(population: Metapopulation, like: Array, scale: float, shocks: Shocks) -> Array:
     """Their densities with chance, in the rows and paths of `like`."""
     drawn, unsexed = np.zeros_like(like), np.zeros(like.shape[-1])
     for batch, numbers in zip(population.start.batches, _mean_founders(population), strict=True):
