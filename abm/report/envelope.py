@@ -78,11 +78,11 @@ def thinned(records: int) -> NDArray[np.intp]:
     return np.union1d(np.arange(0, records, stride(records)), [records - 1])
 
 
-def stride(records: int) -> int:
+def stride(records: int, most: int = MOST_TIMES) -> int:
     """The step from one drawn record to the next. An odd prime won't lock on to one phase of a usual cycle."""
-    if records <= MOST_TIMES:
+    if records <= most:
         return 1
-    least = max(3, math.ceil(records / MOST_TIMES))
+    least = max(3, math.ceil(records / most))
     return next(n for n in count(least) if all(n % factor for factor in range(2, math.isqrt(n) + 1)))
 
 

@@ -92,12 +92,18 @@ def new_panel(height: float = 3.0) -> tuple[Figure, Axes]:
 
 def new_stack(panels: int, height: float) -> tuple[Figure, list[Axes]]:
     """The figure of a chart whose panels share their x axis, and must be read together."""
+    figure, axes = new_sheet(panels, 1, height, sharey=False)
+    return figure, [ax for (ax,) in axes]
+
+
+def new_sheet(rows: int, columns: int, height: float, sharey: bool = True) -> tuple[Figure, list[list[Axes]]]:
+    """The figure of a chart whose panels stand in rows, and share their axes."""
     layout = ConstrainedLayoutEngine(h_pad=EDGE, w_pad=EDGE)
     figure = PanelFigure(figsize=(PANEL_WIDTH, height), dpi=PANEL_DPI, layout=layout)
     # About where the layout will put them, since labels are wrapped to the axes.
     margins = {"left": 0.17, "right": 0.98, "bottom": 0.45 / height, "top": 1 - 0.25 / height}
-    axes = figure.subplots(panels, sharex=True, squeeze=False, gridspec_kw=margins)
-    return figure, [tidy(ax) for ax in axes[:, 0]]
+    axes = figure.subplots(rows, columns, sharex=True, sharey=sharey, squeeze=False, gridspec_kw=margins)
+    return figure, [list(map(tidy, row)) for row in axes]
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
