@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from abm.agents.hooks import HOOKS, OF_STAGES, overridden
+from abm.agents.hooks import HOOKS, OF_DEMES, OF_STAGES, overridden
 from abm.agents.individual import Individual
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
@@ -31,7 +31,7 @@ def checked_classes(scenario: Scenario, agent: Any) -> dict[str, type[Individual
         _check_constructor(chosen)
         for version in versions:
             _check_observe(chosen, next(each for each in version.species if each.name == name))
-        _warn_of_idle_methods(chosen, species[name], scenario.discrete)
+        _warn_of_idle_methods(chosen, species[name], scenario.discrete, _idle_in_demes(chosen, name, versions))
     return classes
 
 
@@ -61,7 +61,26 @@ def _check_observe(agent: type[Individual], species: Species) -> None:
         taken.add(name)
 
 
-def _warn_of_idle_methods(agent: type[Individual], species: Species, discrete: bool) -> None:
+def _idle_in_demes(agent: type[Individual], name: str, versions: list[Scenario]) -> dict[str, str]:
+    """Why no treatment would call these hooks of migration."""
+    hooks = [hook for hook in OF_DEMES if hook in overridden(agent) and callable(getattr(agent, hook))]
+    if not any(version.demes for version in versions):
+        return dict.fromkeys(hooks, "lives in one habitat, with no [demes]")
+    discrete = versions[0].discrete
+    present, other = ("migration_chance", "migration_rate") if discrete else ("migration_rate", "migration_chance")
+    if present in hooks:
+        return {}
+    reasons = {other: f"lives in {_time(discrete)}, which calls {present}"}
+    if all(each.migration is None for version in versions for each in version.species if each.name == name):
+        reasons["choose_deme"] = f"has no `migration`, and the class no `{present}`"
+    return {hook: reason for hook, reason in reasons.items() if hook in hooks}
+
+
+def _time(discrete: bool) -> str:
+    return "discrete generations" if discrete else "continuous time"
+
+
+def _warn_of_idle_methods(agent: type[Individual], species: Species, discrete: bool, of_demes: dict[str, str]) -> None:
     """A method that is never called looks just like one that has no effect."""
     generation, rates = {"survival", "eat", "fecundity"}, {"birth_rate", "death_rate"}
     if species.structure.staged:
@@ -69,15 +88,14 @@ def _warn_of_idle_methods(agent: type[Individual], species: Species, discrete: b
     present, other = (generation, rates) if discrete else (rates, generation)
     hooks, reasons = overridden(agent), {}
     if not hooks & present:  # a class may well serve both kinds of time
-        time = "discrete generations" if discrete else "continuous time"
-        reasons = dict.fromkeys(hooks & other, f"lives in {time}, which calls {', '.join(sorted(present))}")
+        reasons = dict.fromkeys(hooks & other, f"lives in {_time(discrete)}, which calls {', '.join(sorted(present))}")
     if not species.structure.staged:
         reasons |= {hook: "has no `stages`" for hook in OF_STAGES if hook in hooks and callable(getattr(agent, hook))}
     if "eat" in hooks and discrete and species.larvae is None:
         reasons["eat"] = "has no `larvae`"
     if "choose_sire" in hooks and species.genetics.ploidy == 1:
         reasons["choose_sire"] = "is clonal"
-    for hook, reason in reasons.items():
+    for hook, reason in (reasons | of_demes).items():
         warnings.warn(f"{agent.__name__}.{hook} is never called: `{species.name}` {reason}.", stacklevel=4)
     for name, _ in inspect.getmembers(agent, inspect.isfunction):
         for hook in get_close_matches(name, set(HOOKS) - hooks, n=1, cutoff=0.88):

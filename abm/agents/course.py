@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.agents.continuous import NextEvent
+from abm.agents.continuous import EventQueue
+from abm.agents.deme import Deme
+from abm.agents.formulas import Formulas
 from abm.agents.generations import live_one_generation
 from abm.agents.group import Group
 from abm.agents.stages import feed_newcomers
@@ -25,9 +27,9 @@ class Course:
     def __init__(self, world: AgentWorld, environment: NDArray[np.float64]) -> None:
         self.world = world
         self.ending: Ending | None = None
-        self._environment, self._environment_row = environment, 0
+        self._environment, self._environment_row = environment, 0  # as `compact_path` gives it
         self._stops_from = world.scenario.stops_from
-        self._next_event: NextEvent | None = None
+        self._queue = EventQueue(world)
         self._moments: Iterator[Moment] | None = None
         self._moments_passed = 0
         self._coming = self._next_moment()
@@ -35,9 +37,13 @@ class Course:
     def begin(self) -> bool:
         """Place the founders, and hold the moment of time 0. Its record is always due."""
         world = self.world
-        world.environment = self._environment[0].tolist()
-        for group in world.groups:
-            _admit(world, group, [(batch, list(batch.numbers)) for batch in group.population.start.batches])
+        scenario = world.scenario
+        world.set_environment(self._environment[0])
+        for whole, population in zip(world.wholes, scenario.populations, strict=True):
+            founders = population.founders(scenario.demes, scenario.scale, self._environment[0])
+            for group in whole.groups:
+                batches = [each.in_deme(group.deme.number) for each in founders]
+                _admit(world, group, [(batch, list(batch.numbers)) for batch in batches])
         for group in world.groups:
             feed_newcomers(group)
         return self._hold_moment()
@@ -50,7 +56,7 @@ class Course:
             live_one_generation(world)
             return self._hold_moment()
 
-        event = self._next_event = self._next_event or NextEvent(world)
+        event = self._queue.first()
         if event.time >= self._coming.time:
             return self._hold_moment()
         world.now = world.date = event.time
@@ -59,24 +65,28 @@ class Course:
         return self.ending is not None
 
     def take_stock(self) -> None:
-        """Something has changed: count everybody, and see whether to stop."""
-        self.world.take_census()
-        for group in self.world.groups:
-            group.note_losses()
-        self._next_event = None  # waiting times have no memory, so it is exact to draw again at the new rates
-        if self.world.now >= self._stops_from and self._should_stop():
+        """Count the demes that have changed, and see whether to stop."""
+        world = self.world
+        for deme in world.changed:
+            world.demes[deme].take_census()
+        self._queue.outdate(world.changed)
+        world.changed.clear()
+        world.formulas.forget()
+        for whole in world.wholes:
+            whole.note_losses()
+        if world.now >= self._stops_from and self._should_stop():
             self.ending = Ending.STOP_WHEN
 
     def _hold_moment(self) -> bool:
         world, moment = self.world, self._coming
         world.now = world.date = moment.time
-        # A mere record in continuous time changes nothing, so the event that is on its way still comes.
-        if self._next_event is None or moment.events or moment.environment_row != self._environment_row:
-            self._environment_row = moment.environment_row
-            world.environment = self._environment[moment.environment_row].tolist()
-            world.take_census()
-            for event in moment.events:
-                _intervene(world, event)
+        row = min(moment.environment_row, len(self._environment) - 1)
+        if world.scenario.discrete or row != self._environment_row:
+            self._environment_row = row
+            world.set_environment(self._environment[row])
+        for event in moment.events:
+            _intervene(world, event)
+        if world.changed:  # a mere record in continuous time changes nothing, so the events on their way still come
             self.take_stock()
         if self.ending is None and moment.time >= world.scenario.duration:
             self.ending = Ending.DURATION
@@ -91,9 +101,9 @@ class Course:
             case "extinct":
                 return self.world.size == 0
             case "fixed":
-                return all(len(group) == 0 or group.fixed_at is not None for group in self.world.groups)
+                return all(whole.census.size == 0 or whole.fixed_at is not None for whole in self.world.wholes)
             case condition:
-                return _holds(self.world, condition, "stop_when")
+                return _holds(self.world.formulas, condition, "stop_when")
 
     def _next_moment(self) -> Moment:
         self._moments = self._moments or islice(moments(self.world.scenario), self._moments_passed, None)
@@ -104,28 +114,33 @@ class Course:
         return vars(self) | {"_moments": None}  # a generator can't be copied, so a copy finds its place again
 
 
-def _holds(world: AgentWorld, condition: Condition, key: str) -> bool:
-    return world.formulas.for_all(condition.expression, condition.population, key) != 0
+def _holds(formulas: Formulas, condition: Condition, key: str) -> bool:
+    return formulas.for_all(condition.expression, condition.population, key) != 0
 
 
 def _intervene(world: AgentWorld, event: Event) -> None:
-    if event.when is None or _holds(world, event.when, "when"):
-        if event.name in world.fired:
-            world.fired[event.name] += 1
-        for action in event.actions:
-            _act(world, action)
-            world.take_census()  # each action sees what the one before has left
+    demes = world.demes if event.demes is None else [world.demes[number] for number in event.demes]
+    for deme in demes:
+        world.changed.add(deme.number)
+        deme.take_census()
+    acting = [deme for deme in demes if event.when is None or _holds(deme.formulas, event.when, "when")]
+    if event.name in world.fired:
+        world.fired[event.name] += len(acting)
+    for action in event.actions:
+        for deme in acting:
+            _act(deme, action)
+            deme.take_census()  # each action sees what the one before has left
 
 
-def _act(world: AgentWorld, action: Action) -> None:
-    formulas = world.formulas
+def _act(deme: Deme, action: Action) -> None:
+    world, formulas = deme.world, deme.formulas
     if isinstance(action, Set):
         values = [(setting, formulas.by_kind(formula)) for setting, formula in action.assignments]
         for setting, by_kind in values:
-            world.settings[setting] = np.array(by_kind)
+            deme.settings[setting] = np.array(by_kind)
         return
 
-    group = world.groups[action.population]
+    group = deme.groups[action.population]
     match action:
         case Keep():
             for individual in group:
@@ -139,7 +154,7 @@ def _act(world: AgentWorld, action: Action) -> None:
 
 
 def _numbers(world: AgentWorld, group: Group, action: Add, batch: Newcomers) -> list[int]:
-    densities = world.formulas.by_genotype(action.density, group, "add", batch.sex or FEMALE, batch.life_class)
+    densities = group.formulas.by_genotype(action.density, group, "add", batch.sex or FEMALE, batch.life_class)
     return [world.number(density) + number for density, number in zip(densities, batch.numbers, strict=True)]
 
 

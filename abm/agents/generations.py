@@ -1,12 +1,14 @@
-"""One discrete step: survive, feed, crowd, breed, and then move on, stay or die."""
+"""One discrete step: survive, feed, crowd, migrate, breed, and then move on, stay or die."""
 
 from functools import partial
 
 from abm.agents import hooks
+from abm.agents.deme import Deme
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.lottery import SkewedLottery, Weight, in_proportion
 from abm.agents.mating import bear, siring_weight
+from abm.agents.migration import migrate
 from abm.agents.stages import fate, move
 from abm.agents.world import AgentWorld
 from abm.model.expression import Expression
@@ -15,18 +17,20 @@ from abm.model.structure import NOWHERE
 
 
 def live_one_generation(world: AgentWorld) -> None:
-    """All populations take each step together. No census is taken on the way, so `N` keeps its value."""
+    """All species and demes take each step together. No census is taken on the way, so `N` keeps its value."""
     for group in world.groups:
         group.adults = None
         _survive(group)
     for pool in range(len(world.scenario.pools)):
-        _feed(world, pool)
+        for deme in world.demes:
+            _feed(deme, pool)
     for group in world.groups:
         _crowd(group)
+    migrate(world)
     for group in world.groups:
         group.adults = group.among(group.structure.breeding)
         group.adult_kinds = [adult._kind for adult in group.adults]
-    world.formulas.forget()  # now they can see `adults`
+        group.formulas.forget()  # now they can see `adults`
 
     fates = [{individual: fate(group, individual) for individual in group} for group in world.groups]
     census = 0
@@ -44,9 +48,10 @@ def _survive(group: Group) -> None:
             individual.remove()
 
 
-def _feed(world: AgentWorld, index: int) -> None:
+def _feed(deme: Deme, index: int) -> None:
     """The larvae of every species in this pool share its food in proportion to their abilities."""
-    groups = [group for group in world.groups if group.species.larvae and group.species.larvae.pool == index]
+    world = deme.world
+    groups = [group for group in deme.groups if group.species.larvae and group.species.larvae.pool == index]
     ability: dict[Individual, float] = {}
     for group in groups:
         group.larvae = group.among(group.species.feeding)
@@ -56,9 +61,9 @@ def _feed(world: AgentWorld, index: int) -> None:
     food = 0.0
     if total := sum(ability.values()):
         pool = world.scenario.pools[index]
-        world.formulas.finite(total, groups[0].index, "larvae.ability")
+        deme.formulas.finite(total, groups[0].index, "larvae.ability")
         key = f"food.{pool.name}" if pool.name else "larvae.food"
-        food = max(0.0, world.formulas.for_all(pool.amount, pool.population, key)) * world.scenario.scale
+        food = max(0.0, deme.formulas.for_all(pool.amount, pool.population, key)) * world.scenario.scale
 
     larvae = list(ability)
     world.random.shuffle(larvae)  # so that no family or species comes first, if a subclass's `eat` cares
@@ -95,14 +100,14 @@ def _merit(select_by: Expression, individual: Individual) -> float:
 
 
 def _breed(group: Group, adults: list[Individual], counted_already: int) -> int:
-    """Add the population's newborns and immigrants, and say how many they are."""
+    """Add the group's newborns and immigrants, and say how many they are."""
     world = group.world
     mated = group.species.genetics.ploidy == 1 or any(map(group.can_sire, adults))
     fecundity = {adult: _fecundity(group, adult) for adult in adults if adult.female and mated}
     broods = _broods(group, fecundity) if _can_breed(group, adults, fecundity) else {}
-    immigrants = [0] * len(group.census)
+    immigrants = [0] * len(group.species.genetics.genes)
     if group.species.immigration is not None:
-        densities = world.formulas.by_genotype(group.species.immigration, group, "immigration")
+        densities = group.formulas.by_genotype(group.species.immigration, group, "immigration")
         immigrants = world.poisson([density * world.scenario.scale for density in densities])
 
     newborns = sum(broods.values()) + sum(immigrants)
@@ -121,7 +126,7 @@ def _fecundity(group: Group, mother: Individual) -> Weight:
 
 def _can_breed(group: Group, adults: list[Individual], fecundity: dict[Individual, Weight]) -> bool:
     """Weigh the sires. It takes a mother and, except among clones, a sire of positive weight."""
-    formulas = group.world.formulas
+    formulas = group.formulas
     if not formulas.finite(sum(mean.factor for mean in fecundity.values()), group.index, "fecundity"):
         return False
     if group.species.genetics.ploidy == 1:
@@ -142,7 +147,7 @@ def _broods(group: Group, fecundity: dict[Individual, Weight]) -> dict[Individua
     if group.generations.newborns is None:
         return dict(zip(fecundity, world.poisson([float(mean) for mean in means]), strict=True))
     # Each of a fixed number of newborns draws its mother: together, that is one multinomial draw.
-    number = world.number(world.formulas.for_all(group.generations.newborns, group.index, "newborns"))
+    number = world.number(group.formulas.for_all(group.generations.newborns, group.index, "newborns"))
     shares = {mother: share for mother, share in zip(fecundity, in_proportion(means), strict=True) if share > 0}
     total = sum(shares.values())
     broods = world.rng.multinomial(number, [share / total for share in shares.values()])

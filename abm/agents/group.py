@@ -1,68 +1,49 @@
-"""The living members of one population."""
+"""The living members of one species in one deme."""
 
 import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
-
 from abm.agents import hooks
+from abm.agents.census import Census
 from abm.agents.individual import Individual
 from abm.agents.lottery import Lottery
-from abm.model.expression import uses
-from abm.model.population import Metapopulation
+from abm.model.heritable import HeritableTrait
 from abm.model.species import TIE, Generations, Larvae, Rates, Species
-from abm.model.structure import Mask
+from abm.model.structure import Mask, Structure
 
 if TYPE_CHECKING:
-    from abm.agents.world import AgentWorld
+    from abm.agents.deme import Deme
+    from abm.agents.whole import Whole
 
 
 class Group:
     """Members are filed by kind, since most formulas are the same for all of a kind."""
 
-    def __init__(self, world: "AgentWorld", index: int, agent: type[Individual]) -> None:
-        self.world, self.index, self.agent = world, index, agent
-        self.overridden = hooks.overridden(agent)
-        self.structure = self.population.structure
-        self.heritable = self.species.heritable
-        # Whether members of one kind may differ in their rates or their weights as sires, in continuous time.
-        self.rates_are_personal = bool(self.overridden & {"birth_rate", "death_rate", "advance_rate"}) or any(
-            uses(formula, "heritable") for formula in self.species.formulas
-        )
-        genotypes = self.species.genetics.genes
-        self.genotype_index = {order: g for g, genes in enumerate(genotypes) for order in (genes, genes[::-1])}
-        self._genotype_of_kind: list[int] = self.structure.genotype.tolist()
-        self._mothers: list[bool] = self.structure.mothers.tolist()
-        self._sires: list[bool] = self.structure.sires.tolist()
-        self._by_fertility: list[bool] = self.structure.sires_by_fertility.tolist()
+    def __init__(self, deme: "Deme", whole: "Whole") -> None:
+        self.world, self.deme, self.formulas, self.whole = deme.world, deme, deme.formulas, whole
+        self.index, self.agent, self.overridden = whole.index, whole.agent, whole.overridden
+        self.structure: Structure = whole.structure
+        self.heritable: tuple[HeritableTrait, ...] = whole.heritable
+        self.genotype_index: dict[tuple[int, ...], int] = whole.genotype_index
+        whole.groups.append(self)
         self.kinds: list[list[Individual]] = [[] for _ in range(self.structure.kinds)]
         self._places: dict[Individual, int] = {}  # where each stands in the list of its kind
 
-        self.census_by_kind = [0] * len(self.kinds)  # as last counted
-        self.census = [0] * len(genotypes)  # the same, by genotype
-        self.census_by_stage = [0] * len(self.structure.stage_names)
-        self.trait_means = [0.0] * len(self.heritable)  # as last counted, and 0 with nobody
+        self.census = Census(self.species) if self.world.scenario.demes else whole.census
         self.births = 0  # so far, in continuous time
-        self.extinct_at: float | None = None
-        self.fixed_at: float | None = None
-        self._alleles: set[int] = set()
 
         # Of the strangers under way. They are no arguments of `Individual`, whose `__init__` a subclass may override.
         self.given_sex: int | None = None
-        self.given_class = 0
+        self.given_class: int = 0
         self.sires: Lottery[Individual] = Lottery()  # of the births under way
         self.larvae: list[Individual] = []  # of the latest generation, the starved too
         self.adults: list[Individual] | None = None  # of the latest generation
         self.adult_kinds: list[int] = []  # as they were when they bred
 
     @property
-    def population(self) -> Metapopulation:
-        return self.world.scenario.populations[self.index]
-
-    @property
     def species(self) -> Species:
-        return self.world.scenario.populations[self.index].species
+        return self.world.scenario.species[self.index]
 
     @property
     def generations(self) -> Generations:
@@ -83,7 +64,7 @@ class Group:
         return individual in self._places
 
     def __iter__(self) -> Iterator[Individual]:
-        """Oldest first. The loop may add members, who are not visited, and remove them."""
+        """In order of joining. The loop may add members, who are not visited, and remove them."""
         return (individual for individual in list(self._places) if individual in self._places)
 
     def add(self, genes: tuple[int, ...], mother: Individual | None = None, father: Individual | None = None) -> None:
@@ -100,17 +81,17 @@ class Group:
         self.given_sex, self.given_class = None, 0
 
     def can_bear(self, individual: Individual) -> bool:
-        return self._mothers[individual._kind]
+        return self.whole.mothers[individual._kind]
 
     def can_sire(self, individual: Individual) -> bool:
-        return self._sires[individual._kind]
+        return self.whole.sires[individual._kind]
 
     def sires_by_fertility(self, individual: Individual) -> bool:
         """Whether its weight as a sire is its own fecundity or birth rate, as a hermaphrodite's is by default."""
-        return self._by_fertility[individual._kind]
+        return self.whole.sires_by_fertility[individual._kind]
 
     def among(self, kinds: Mask) -> list[Individual]:
-        """The members of these kinds, oldest first."""
+        """The members of these kinds, in order of joining."""
         chosen = kinds.tolist()
         return [individual for individual in self._places if chosen[individual._kind]]
 
@@ -124,20 +105,24 @@ class Group:
             individual.remove()
 
     def enter(self, individual: Individual) -> None:
-        alike = self.kinds[individual._kind]
-        self._places[individual] = len(alike)
-        alike.append(individual)
+        self._file(individual)
+        self.world.size += 1
 
     def leave(self, individual: Individual) -> None:
         self._unfile(individual)
         del self._places[individual]
-        if self.world.dead is not None:
-            self.world.dead.append((individual, self.world.date))
+        self.world.size -= 1
 
     def refile(self, individual: Individual, kind: int) -> None:
         self._unfile(individual)
         individual._kind = kind
-        self.enter(individual)
+        self._file(individual)
+
+    def _file(self, individual: Individual) -> None:
+        alike = self.kinds[individual._kind]
+        self._places[individual] = len(alike)
+        alike.append(individual)
+        self.world.changed.add(self.deme.number)
 
     def _unfile(self, individual: Individual) -> None:
         alike = self.kinds[individual._kind]
@@ -145,26 +130,17 @@ class Group:
         if last is not individual:  # the last fills the gap
             alike[place] = last
             self._places[last] = place
+        self.world.changed.add(self.deme.number)
 
     def count(self) -> None:
-        self.census_by_kind = [len(alike) for alike in self.kinds]
-        self.census = [0] * len(self.census)
-        for genotype, number in zip(self._genotype_of_kind, self.census_by_kind, strict=True):
-            self.census[genotype] += number
-        if self.structure.staged:
-            self.census_by_stage = self.structure.stage_totals(np.array(self.census_by_kind)).tolist()
-        for index in range(len(self.heritable)):
-            total = math.fsum(individual._inherited[index].value for individual in self._places)
-            self.trait_means[index] = total / max(1, len(self))
-
-    def note_losses(self) -> None:
-        """Keep the times since which the population has been extinct, or has had one and the same allele."""
-        genotypes = zip(self.species.genetics.genes, self.census, strict=True)
-        alleles = {allele for genes, number in genotypes if number for allele in genes}
-        if alleles != self._alleles or (not alleles and self.extinct_at is None):
-            self.extinct_at = None if alleles else self.world.now
-            self.fixed_at = self.world.now if len(alleles) == 1 else None
-        self._alleles = alleles
+        by_kind = [len(alike) for alike in self.kinds]
+        totals = [
+            math.fsum(individual._inherited[trait].value for individual in self._places)
+            for trait in range(len(self.heritable))
+        ]
+        if self.census is not self.whole.census:  # one habitat is its own whole
+            self.whole.census.update_part(self.census, by_kind, totals)
+        self.census.update(by_kind, totals)
 
 
 def _worse_and_tied(

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from abm.agents.group import Group
 
 OF_STAGES = ("advance_chance", "stay_chance", "advance_rate", "mature_chance")
-HOOKS = ("survival", "eat", "fecundity", "choose_sire", "birth_rate", "death_rate", "on_birth", *OF_STAGES)
+OF_DEMES = ("migration_chance", "migration_rate", "choose_deme")
+RATES = ("birth_rate", "death_rate", "advance_rate", "migration_rate")
+HOOKS = ("survival", "eat", "fecundity", "choose_sire", "birth_rate", "death_rate", "on_birth", *OF_STAGES, *OF_DEMES)
 ENGINE = Path(__file__).parent
 
 
@@ -49,7 +51,7 @@ def number(individual: Individual, hook: str, *arguments: Any) -> float:
         raise InputError(_bad_return(individual._group, hook, returned, "a number"))
     if not math.isfinite(value):
         if hook not in individual._group.overridden:
-            individual._group.world.formulas.finite(value, individual._group.index, hook)
+            individual._group.formulas.finite(value, individual._group.index, hook)
         raise LimitError(_bad_return(individual._group, hook, value, "a finite number"))
     return value
 
@@ -59,6 +61,14 @@ def chosen_sire(mother: Individual, sires: Lottery[Individual]) -> Individual:
     if not isinstance(sire, Individual) or sire not in sires.weights:
         raise InputError(_bad_return(mother._group, "choose_sire", sire, "one of the candidates"))
     return sire
+
+
+def chosen_deme(migrant: Individual) -> int:
+    world, chosen = migrant._group.world, call(migrant, "choose_deme")
+    deme = world.find_deme(chosen)
+    if deme is None:
+        raise InputError(_bad_return(migrant._group, "choose_deme", chosen, world.known_demes))
+    return deme
 
 
 def observed(individual: Individual, name: str) -> float | None:
@@ -111,7 +121,9 @@ def _hidden(group: "Group", hook: str) -> str:
 
 
 def _subject(group: "Group", method: str) -> str:
-    return f"In species `{group.species.name}` at time {group.world.now:.10g}, {group.agent.__name__}.{method}"
+    deme = group.deme
+    place = f" in deme {f'`{deme.name}`' if deme.name else deme.number}" if group.world.scenario.demes else ""
+    return f"In species `{group.species.name}`{place} at time {group.world.now:.10g}, {group.agent.__name__}.{method}"
 
 
 def _definition(agent: type[Individual], method: str) -> list[str]:

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from abm.agents.group import Group
 
 
-class OfItsKind:
-    """An attribute that follows from an individual's kind. Unlike a property, a subclass's own attribute hides it."""
+class Hideable:
+    """An attribute that is worked out when it is read. Unlike a property, a subclass's own attribute hides it."""
 
     def __init__(self, read: Callable[["Individual"], Any]) -> None:
         self._read, self.__doc__ = read, read.__doc__
@@ -47,6 +47,7 @@ class Individual(mesa.Agent):
         # The engine reads these. The underscores keep them out of a subclass's way.
         self._group = group
         self._genes = genes
+        self._first_deme = group.deme.number
         if group.given_sex is not None:
             self._sex = group.given_sex
         else:
@@ -113,13 +114,28 @@ class Individual(mesa.Agent):
         """With stages, the probability that it skips the rest of its stage, now that it moves on."""
         return min(max(self._value(self._group.species.cycle.mature, "mature"), 0.0), 1.0)
 
+    def migration_chance(self) -> float:
+        """With demes, the probability of leaving its own, after crowding and before breeding."""
+        return min(self._migration(), 1.0)
+
+    def migration_rate(self) -> float:
+        """With demes, the rate of leaving its own. It is read again after every event."""
+        return self._migration()
+
+    def choose_deme(self) -> int | str:
+        """The number or name of the deme that it goes to, now that it leaves. If that is its own, it stays."""
+        return self._group.deme.draw_destination()
+
     def on_birth(self, mother: "Individual | None", father: "Individual | None") -> None:
         """Called on each newborn. Founders and immigrants get None for both parents, and clones for the father."""
 
     def remove(self) -> None:
         """Die."""
         if self.alive:
+            world = self._group.world
             self._group.leave(self)
+            if world.dead is not None:
+                world.dead.append((self, world.date))
             super().remove()
 
     @property
@@ -149,16 +165,31 @@ class Individual(mesa.Agent):
         """`female` or `male`, and None for a hermaphrodite."""
         return SEXES[self._sex] if self._group.structure.separate_sexes else None
 
-    @OfItsKind
+    @Hideable
     def stage(self) -> str | None:
         """The name of its stage, and None in a species without stages."""
         structure = self._group.structure
         return structure.stages[structure.stage[self._kind]].name or None
 
-    @OfItsKind
+    @Hideable
     def age(self) -> int:
         """Its class within its stage, from 0."""
         return int(self._group.structure.age[self._kind])
+
+    @Hideable
+    def deme(self) -> int:
+        """The number of the deme that it is in, from 0. One undivided habitat is deme 0."""
+        return self._group.deme.number
+
+    @Hideable
+    def deme_name(self) -> str | None:
+        """That deme's name, and None if the demes have none."""
+        return self._group.deme.name
+
+    @Hideable
+    def environment(self) -> dict[str, float]:
+        """The present value, in its deme, of each name under `[environment]`."""
+        return dict(zip(self._group.world.scenario.environment, self._group.deme.environment, strict=True))
 
     @property
     def traits(self) -> "Traits":
@@ -171,8 +202,12 @@ class Individual(mesa.Agent):
         traits = zip(self._group.heritable, self._inherited, strict=True)
         return {trait.name: own.genetic_value for trait, own in traits}
 
+    def _migration(self) -> float:
+        formula = self._group.species.migration
+        return 0.0 if formula is None else max(self._value(formula, "migration"), 0.0)
+
     def _value(self, formula: Expression, key: str) -> float:
-        return self._group.world.formulas.needed_by(self, formula, key)
+        return self._group.formulas.needed_by(self, formula, key)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.unique_id}: {self.species} {self.genotype} {self.sex or 'hermaphrodite'}>"
@@ -188,7 +223,7 @@ class Traits(Mapping[str, float]):
         self._formulas = individual._group.species.traits
 
     def __getitem__(self, name: str) -> float:
-        return self._individual._group.world.formulas.of(self._individual, self._formulas[name])
+        return self._individual._group.formulas.of(self._individual, self._formulas[name])
 
     def __getattr__(self, name: str) -> float:
         if name not in self._formulas:

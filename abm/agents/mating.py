@@ -9,7 +9,7 @@ def siring_weight(group: Group, individual: Individual) -> float:
     """The weight of a sire that does not go by its fertility."""
     if group.species.siring is None:
         return 1.0
-    return group.world.formulas.needed_by(individual, group.species.siring, "siring")
+    return group.formulas.needed_by(individual, group.species.siring, "siring")
 
 
 def bear(group: Group, mother: Individual) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,12 +15,14 @@ from abm.agents.classes import checked_classes
 from abm.agents.course import Course
 from abm.agents.group import Group
 from abm.agents.individual import Individual
+from abm.agents.whole import Whole
 from abm.agents.world import AgentWorld
 from abm.errors import InputError
-from abm.model.environment import environment_path
+from abm.model.environment import compact_path
 from abm.scenario.loading import Source, load
 from abm.scenario.streams import treatment_stream
 from abm.scenario.treatments import treated
+from abm.tables.pooling import fst
 from abm.tables.quantities import OF_A_TRAIT, Meaning
 from abm.tables.records import Job
 
@@ -31,7 +33,8 @@ class Population(mesa.Model):
     `scenario` and `overrides` are whatever `abm.load` takes. `rng` is a seed or a NumPy generator, and defaults to
     the scenario's seed: with a seed, this is replicate 0 of `abm.run(..., engine="mesa")`. `agent` is a subclass of
     `Individual`, or a dict of them by species. `treatment` names one of the scenario's, and defaults to the control.
-    `datacollector` gains a row at the start and after every step.
+    `datacollector` gains a row at the start and after every step. With demes it is of the whole, and `demes` has
+    their names, or else their numbers.
     """
 
     running: bool
@@ -59,8 +62,9 @@ class Population(mesa.Model):
         super().__init__(rng=int.from_bytes(seeds.generate_state(4).tobytes(), "little"))
         self._scenario = None  # Mesa 3.5 makes a "scenario" of its own, which SolaraViz would pass in place of ours
         self._agents_made = 0
+        self.demes: Sequence[str | int] = job.scenario.demes.labels if job.scenario.demes else range(1)
         self._world = AgentWorld(self, job)
-        self._course = Course(self._world, environment_path(job.scenario, 0 if job.shared_environment else replicate))
+        self._course = Course(self._world, compact_path(job.scenario, 0 if job.shared_environment else replicate))
 
     @property
     def now(self) -> float:
@@ -69,8 +73,15 @@ class Population(mesa.Model):
 
     @property
     def environment(self) -> dict[str, float]:
-        """The present value of each name under `[environment]`."""
+        """The present value of each name under `[environment]`. With demes, it is their plain mean."""
         return dict(zip(self._world.scenario.environment, self._world.environment, strict=True))
+
+    def environment_in(self, deme: int | str) -> dict[str, float]:
+        """The present environment in the deme of this number or name."""
+        world, number = self._world, self._world.find_deme(deme)
+        if number is None:
+            raise InputError(f"`environment_in` takes {world.known_demes}, not {deme!r}.")
+        return dict(zip(world.scenario.environment, world.demes[number].environment, strict=True))
 
     def step(self) -> None:
         """Live one generation, or in continuous time until the next record. Once `running` is false, do nothing."""
@@ -85,7 +96,7 @@ class Population(mesa.Model):
 
     def _advance(self) -> None:
         world, course = self._world, self._course
-        if world.size != sum(sum(group.census) for group in world.groups):  # some were removed between steps
+        if world.changed:  # some were removed between steps
             course.take_stock()
         while course.ending is None:
             if course.advance() or world.scenario.discrete:
@@ -105,19 +116,26 @@ class Population(mesa.Model):
         self.datacollector.collect(self)
 
 
-def observations(group: Group) -> dict[str, float]:
-    """The mean and standard deviation of all that the scenario, and then the agent class, observes."""
-    formulas = group.world.formulas
+def observed_values(group: Group) -> dict[str, list[float]]:
+    """The members' values of all that the scenario, and then the agent class, observes."""
+    formulas = group.formulas
+    formulas.forget()  # they may use `t`, which moves on even in a deme where nothing happens
     samples = {name: [formulas.of(each, formula) for each in group] for name, formula in group.species.observe.items()}
     for name in group.agent.observe:
         samples[name] = [value for each in group if (value := hooks.observed(each, name)) is not None]
+    return samples
+
+
+def observations(samples: Sequence[dict[str, list[float]]]) -> dict[str, float]:
+    """The mean and standard deviation of each of the `observed_values`, over these demes together."""
     found = {}
-    for name, values in samples.items():
+    for name in samples[0]:
+        values = [value for sample in samples for value in sample[name]]
         found[Meaning.MEAN.column(name)], found[Meaning.SD.column(name)] = _mean_and_sd(values)
     return found
 
 
-def trait_moments(group: Group) -> dict[str, float]:
+def trait_moments(group: Group | Whole) -> dict[str, float]:
     """The mean and standard deviation of each heritable trait, and those of its genetic values."""
     found = {}
     for index, trait in enumerate(group.heritable):
@@ -130,26 +148,34 @@ def trait_moments(group: Group) -> dict[str, float]:
 
 
 def readings(world: AgentWorld) -> dict[str, float]:
-    """The census, named as in trajectories.csv. With several species, a name begins with its own: `prey.N`."""
+    """The whole's census, named as in trajectories.csv. With several species, names are as in `prey.N`."""
     found = {"time": world.now}
-    for group in world.groups:
-        prefix = f"{group.species.name}." if len(world.groups) > 1 else ""
-        own = _numbers(group) | observations(group) | trait_moments(group)
+    for whole in world.wholes:
+        prefix = f"{whole.species.name}." if len(world.wholes) > 1 else ""
+        own = _numbers(whole) | observations([observed_values(group) for group in whole.groups]) | trait_moments(whole)
+        if world.scenario.demes:
+            own |= _among_demes(whole)
         found |= {prefix + name: value for name, value in own.items()}
     environment = zip(world.scenario.environment, world.environment, strict=True)
     return found | {Meaning.ENVIRONMENT.column(name): value for name, value in environment}
 
 
-def _numbers(group: Group) -> dict[str, float]:
-    genetics = group.species.genetics
-    found: dict[str, float] = {Meaning.NUMBER.column(): len(group)}
-    found |= zip(map(Meaning.STAGE.column, group.structure.stage_names), group.census_by_stage, strict=True)
-    for genotype, number in zip(genetics.genotypes, group.census, strict=True):
-        found[Meaning.GENOTYPE.column(genotype)] = number
-    for allele, copies in zip(genetics.alleles, group.census @ genetics.copies, strict=True):
-        frequency = float(copies / (genetics.ploidy * len(group))) if len(group) else math.nan
-        found[Meaning.FREQUENCY.column(allele)] = frequency
+def _numbers(whole: Whole) -> dict[str, float]:
+    genetics, census = whole.species.genetics, whole.census
+    found: dict[str, float] = {Meaning.NUMBER.column(): census.size}
+    found |= zip(map(Meaning.STAGE.column, whole.structure.stage_names), census.by_stage, strict=True)
+    found |= zip(map(Meaning.GENOTYPE.column, genetics.genotypes), census.by_genotype, strict=True)
+    for index, allele in enumerate(genetics.alleles):
+        found[Meaning.FREQUENCY.column(allele)] = census.frequency(index) if census.size else math.nan
     return found
+
+
+def _among_demes(whole: Whole) -> dict[str, float]:
+    copies = np.array([group.census.by_genotype for group in whole.groups], float) @ whole.species.genetics.copies
+    return {
+        Meaning.OCCUPIED.column(): sum(group.census.size > 0 for group in whole.groups),
+        Meaning.FST.column(): float(fst(copies)),
+    }
 
 
 def _mean_and_sd(values: list[float]) -> tuple[float, float]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from abm.agents.group import Group
 from abm.agents.individual import Individual
-from abm.agents.population import Population, observations, trait_moments
+from abm.agents.population import Population, observations, observed_values, trait_moments
 from abm.errors import LimitError
+from abm.tables.pooling import pool_demes
 from abm.tables.records import CloseUp, Ending, Floats, Job, Records
 
 SECONDS_BETWEEN_CHUNKS = 0.2  # this engine is slow enough that time alone keeps a chunk small
@@ -35,7 +36,7 @@ class Replicate(Population):
     def __init__(self, job: Job, number: int) -> None:
         self._prepare(job, number)
         self.failure: LimitError | None = None
-        self.groups = self._world.groups
+        self.wholes = self._world.wholes
         self._number, self._layout = number, job.layout
         self._keeps_census = job.record != "outcomes"
         self.rows: list[Floats] = []  # of the census
@@ -73,15 +74,28 @@ class Replicate(Population):
 
     def _census(self) -> Floats:
         row = np.full(self._layout.census_width, np.nan)
-        row[:2] = self._number, self.now
-        row[self._layout.environment] = self._world.environment
-        for group, places in zip(self.groups, self._layout.populations, strict=True):
-            row[places.kinds] = group.census_by_kind
-            row[places.observed] = list(observations(group).values())
-            row[places.heritable] = list(trait_moments(group).values())
-        for index, close_up in self._layout.close_ups.items():
-            self._fill_in_close_up(row, self.groups[index], close_up)
+        parts = self._layout.in_demes(row)
+        parts[:, :2] = self._number, self.now
+        parts[:, self._layout.environment] = [deme.environment for deme in self._world.demes]
+        for whole, places in zip(self.wholes, self._layout.populations, strict=True):
+            samples = [observed_values(group) for group in whole.groups]
+            for group, part, sample in zip(whole.groups, parts, samples, strict=True):
+                part[places.kinds] = group.census.by_kind
+                part[places.observed] = list(observations([sample]).values())
+                part[places.heritable] = list(trait_moments(group).values())
+                if whole.index in self._layout.close_ups:
+                    self._fill_in_close_up(part, group, self._layout.close_ups[whole.index])
+            if self._world.scenario.demes:
+                row[places.observed] = list(observations(samples).values())
+        self._pool(row)
         return row
+
+    def _pool(self, row: Floats) -> None:
+        """What the whole observes is kept: a class may leave individuals out, so N is not a deme's weight in it."""
+        observed = [(places.observed, row[places.observed].copy()) for places in self._layout.populations]
+        pool_demes(self._world.scenario, self._layout, row)
+        for place, values in observed:
+            row[place] = values
 
     def _fill_in_close_up(self, row: Floats, group: Group, places: CloseUp) -> None:
         if not self._world.scenario.discrete:
@@ -94,18 +108,20 @@ class Replicate(Population):
             row[markers] = counts.ravel()
 
     def _fill_in_adults(self, row: Floats) -> None:
-        for group, places in zip(self.groups, self._layout.populations, strict=True):
-            adults = group.adults or []
-            row[places.adults] = np.bincount(group.adult_kinds, minlength=len(group.kinds))
+        parts = self._layout.in_demes(row)
+        for group in self._world.groups:
+            part, places, adults = parts[group.deme.number], self._layout.populations[group.index], group.adults or []
+            part[places.adults] = np.bincount(group.adult_kinds, minlength=len(group.kinds))
             if group.species.larvae and (sizes := [adult.size for adult in adults if adult.size is not None]):
-                row[places.mean_size] = sum(sizes) / len(sizes)
+                part[places.mean_size] = sum(sizes) / len(sizes)
             if adults and group.heritable:
-                row[places.adult_means] = np.mean([[own.value for own in each._inherited] for each in adults], axis=0)
+                part[places.adult_means] = np.mean([[own.value for own in each._inherited] for each in adults], axis=0)
+        self._pool(row)
 
     def _outcome(self) -> list[float | None]:
         row: list[float | None] = [self._number, self.now, self._course.ending]
-        for group in self.groups:
-            row += [*group.census_by_kind, group.extinct_at, group.fixed_at]
+        for whole in self.wholes:
+            row += [*whole.census.by_kind, whole.extinct_at, whole.fixed_at]
         return [*row, *self._world.fired.values()]
 
     def _take_pedigree(self) -> list[tuple[float | None, ...]]:
@@ -114,7 +130,7 @@ class Replicate(Population):
         rows = [self._life(individual, died) for individual, died in self._world.dead]
         self._world.dead.clear()
         if not self.running:
-            rows += [self._life(individual, None) for group in self.groups for individual in group]
+            rows += [self._life(individual, None) for whole in self.wholes for individual in whole]
         return rows
 
     def _life(self, individual: Individual, died: float | None) -> tuple[float | None, ...]:
@@ -131,8 +147,8 @@ class Replicate(Population):
             died,
             individual.size if group.species.larvae else None,
             group.structure.stage[individual._kind],
-            0,
-            0,
+            individual._first_deme,
+            group.deme.number,
         )
         for own in individual._inherited:
             row += own.value, own.genetic_value

@@ -38,7 +38,7 @@ def feed_newcomers(group: Group) -> None:
     larvae = group.species.larvae
     if larvae is None or larvae.newcomers_ate is None:
         return
-    group.world.take_census()  # their formulas count them
+    group.deme.take_census()  # their formulas count them
     for individual in group.among(group.species.fed):
         if individual.eaten is None:
             individual.eaten = individual._value(larvae.newcomers_ate, "larvae.newcomers_ate")

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from abm.agents.group import Group
+from abm.agents.whole import Whole
 from abm.model.structure import Structure
 from abm.report.style import COLOURS, INK, PREDICTION, colour, fit_unequal_numbers, label_axes, literal, plain_ticks
 from abm.report.words import short_name
@@ -19,17 +19,17 @@ def is_worth_drawing(structure: Structure) -> bool:
     return structure.axes["class"] > min(len(structure.stages), len(COLOURS))
 
 
-def draw_classes(ax: Axes, group: Group, predicted: Floats | None, label: str) -> list[Artist]:
+def draw_classes(ax: Axes, whole: Whole, predicted: Floats | None, label: str) -> list[Artist]:
     """`predicted` is by kind, and `label` its name in the legend. A few stages keep their chart's colours."""
-    structure = group.structure
-    counts = structure.by_class(np.array(group.census_by_kind)).sum(axis=-1)
+    structure = whole.structure
+    counts = structure.by_class(np.array(whole.census.by_kind)).sum(axis=-1)
     edges, key = np.arange(len(counts) + 1) - 0.5, list[Artist]()
     if 1 < len(structure.stages) <= len(COLOURS):
         for place, (name, classes) in enumerate(zip(structure.stage_names, structure.classes_of, strict=True)):
             ax.stairs(counts[classes], edges[classes.start : classes.stop + 1], fill=True, color=colour(place))
             key.append(Patch(color=colour(place), label=literal(short_name(name, 8))))
     else:
-        ax.stairs(counts, edges, fill=True, color=colour(group.index))
+        ax.stairs(counts, edges, fill=True, color=colour(whole.index))
     heights = counts
     if predicted is not None:
         heights = structure.by_class(predicted).sum(axis=-1)

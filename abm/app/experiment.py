@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from abm.agents.group import Group
 from abm.agents.simulation import Replicate
+from abm.agents.whole import Whole
 from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
 from abm.errors import AbmError, InputError, TooManyIndividuals
@@ -49,7 +49,7 @@ class LiveExperiment:
         self.population = Replicate(job, 0)
         if self.population.failure:
             raise InputError(str(self.population.failure))
-        self.founders = [trait_values(group) for group in self.population.groups]
+        self.founders = [trait_values(whole) for whole in self.population.wholes]
         self.broken = False  # by an error in a student's method
         self.seconds = 0.0  # spent on simulating it
         self.ensemble: pd.DataFrame | None = None
@@ -116,9 +116,9 @@ def _prediction(scenario: Scenario) -> Floats:
     return predict_census(scenario, most_steps=affordable)
 
 
-def trait_values(group: Group) -> dict[str, Floats]:
+def trait_values(whole: Whole) -> dict[str, Floats]:
     """Everybody's value of each heritable trait."""
-    return {trait.name: np.array([each.traits[trait.name] for each in group]) for trait in group.heritable}
+    return {trait.name: np.array([each.traits[trait.name] for each in whole]) for trait in whole.heritable}
 
 
 def _check_fits(scenario: Scenario) -> None:

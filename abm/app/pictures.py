@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Transform
 
-from abm.agents.group import Group
+from abm.agents.whole import Whole
 from abm.app import classes
 from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment, trait_values
 from abm.app.portraits import draw_individuals, draw_larvae, individuals_caption, larvae_caption
@@ -102,29 +102,29 @@ class Gallery:
         declared = {name for species in scenario.species for name in species.observe}
         panels = [panel for panel in panels if _is_charted(panel.quantity, declared)]
         self._charts = {panel: self._charts.get(panel) or LiveChart(panel, self.experiment) for panel in panels}
-        for group in self.experiment.population.groups[:MOST_SPECIES]:
-            name = group.species.name
+        for whole in self.experiment.population.wholes[:MOST_SPECIES]:
+            name = whole.species.name
             title = self._titled(name, "individuals")
-            yield title, individuals_caption(group), partial(_drawn, draw_individuals, group)
-            if group.species.larvae:
-                yield self._titled(name, "larval food"), larvae_caption(group), partial(_drawn, draw_larvae, group)
-            if classes.is_worth_drawing(group.structure):
-                predicted = self.experiment.predicted_kinds(group.index)
+            yield title, individuals_caption(whole), partial(_drawn, draw_individuals, whole)
+            if whole.species.larvae:
+                yield self._titled(name, "larval food"), larvae_caption(whole), partial(_drawn, draw_larvae, whole)
+            if classes.is_worth_drawing(whole.structure):
+                predicted = self.experiment.predicted_kinds(whole.index)
                 draw = partial(classes.draw_classes, predicted=predicted, label=_prediction_label(self.experiment))
-                yield self._titled(name, "numbers by class"), "", partial(_drawn, draw, group)
-            yield from self._histograms(group)
+                yield self._titled(name, "numbers by class"), "", partial(_drawn, draw, whole)
+            yield from self._histograms(whole)
             own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
             for panel in own[:MOST_CHARTS_EACH]:
                 yield panel.title, "", partial(self._charts[panel].svg, table)
 
-    def _histograms(self, group: Group) -> Iterator[Subject]:
+    def _histograms(self, whole: Whole) -> Iterator[Subject]:
         """Of each heritable trait in the census, over that of the founders."""
-        species, founders, living = group.species, self.experiment.founders[group.index], trait_values(group)
+        species, founders, living = whole.species, self.experiment.founders[whole.index], trait_values(whole)
         opening = self._titled(species.name, "distribution")
         for trait in species.heritable[:MOST_HISTOGRAMS_EACH]:
             values = living[trait.name]
             caption = f"mean {number(values.mean(), 3)}, sd {number(values.std(), 3)}" if len(values) else ""
-            rows = [Distribution(trait, founders[trait.name], values, colour(group.index))]
+            rows = [Distribution(trait, founders[trait.name], values, colour(whole.index))]
             draw = partial(draw_distributions, axis=trait_label(species, trait.name), later="Now")
             yield f"{opening} of {trait.name}", caption, partial(_drawn, draw, rows)
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from abm.agents import Individual
-from abm.agents.group import Group
+from abm.agents.whole import Whole
 from abm.model.expression import uses
 from abm.model.structure import SEXES
 from abm.report.style import COLOURS, GREY, INK, colour, label_axes, literal
@@ -26,33 +26,33 @@ LONGEST_NAME = 12
 WHOLE_FIGURE = (0.02, 0.02, 0.96, 0.86)
 
 
-def individuals_caption(group: Group) -> str:
-    if group.structure.staged:
-        return f"{len(group):,} alive"
-    shown, stage = _shown(group), "adults" if _shows_adults(group) else "newborns"
-    caption = f"{len(shown):,} {stage if group.world.scenario.discrete else 'alive'}"
-    if shown and _shows_adults(group):
+def individuals_caption(whole: Whole) -> str:
+    if whole.structure.staged:
+        return f"{len(whole):,} alive"
+    shown, stage = _shown(whole), "adults" if _shows_adults(whole) else "newborns"
+    caption = f"{len(shown):,} {stage if whole.world.scenario.discrete else 'alive'}"
+    if shown and _shows_adults(whole):
         caption += f", mean size {number(sum(adult.size or 0.0 for adult in shown) / len(shown), 3)}"
     return caption + (f" ({MOST_DRAWN:,} drawn)" if len(shown) > MOST_DRAWN else "")
 
 
-def draw_individuals(ax: Axes, group: Group) -> list[Artist]:
+def draw_individuals(ax: Axes, whole: Whole) -> list[Artist]:
     """In rows, sorted by genotype, sex and size. The place means nothing: the models have no space."""
-    order = {genotype: index for index, genotype in enumerate(group.species.genetics.genotypes)}
+    order = {genotype: index for index, genotype in enumerate(whole.species.genetics.genotypes)}
     everyone = sorted(
-        _shown(group), key=lambda each: (order[each.genotype], not each.female, -(_size(each, group) or 0))
+        _shown(whole), key=lambda each: (order[each.genotype], not each.female, -(_size(each, whole) or 0))
     )
     if not everyone:
         _say(ax, "Nobody is left")
         return []
-    colours = _colours(group, everyone)
-    if len(group.structure.stages) > 1:
-        drawn, x, y, points = _in_bands(ax, group, everyone)
+    colours = _colours(whole, everyone)
+    if len(whole.structure.stages) > 1:
+        drawn, x, y, points = _in_bands(ax, whole, everyone)
     else:
         drawn = _sample(everyone, MOST_DRAWN)
         x, y, points = _grid(ax, len(drawn))
     alike = defaultdict(list)  # markers of one look are drawn far faster together
-    for place, (each, grade) in enumerate(zip(drawn, _grades(drawn, group), strict=True)):
+    for place, (each, grade) in enumerate(zip(drawn, _grades(drawn, whole), strict=True)):
         alike[colours.get(each.genotype, GREY), each.sex, grade].append(place)
     for (ink, sex, grade), places in alike.items():
         width = points * grade / GRADES * (0.8 if sex == "male" else 0.9)  # a square of the circle's area
@@ -61,30 +61,30 @@ def draw_individuals(ax: Axes, group: Group) -> list[Artist]:
     key: list[Artist] = [Patch(color=ink, label=literal(genotype, 10)) for genotype, ink in colours.items()]
     if any(each.genotype not in colours for each in drawn):
         key.append(Patch(color=GREY, label="others"))
-    if group.species.structure.separate_sexes:
+    if whole.species.structure.separate_sexes:
         key += [Line2D([], [], color=INK, marker=MARKERS[sex], linestyle="", label=sex) for sex in SEXES]
     return key
 
 
-def larvae_caption(group: Group) -> str:
-    fed = _fed(group)
+def larvae_caption(whole: Whole) -> str:
+    fed = _fed(whole)
     return f"{sum(larva.size is None for larva in fed):,} of {len(fed):,} larvae starved" if fed else ""
 
 
-def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
+def draw_larvae(ax: Axes, whole: Whole) -> list[Artist]:
     """A histogram for each genotype, one above the other, each with its own threshold."""
-    if not (fed := _fed(group)):
-        none = "No larvae fed in this step" if group.structure.staged else "No larvae hatched"
-        _say(ax, "Step, to see the larvae feed" if group.adults is None else none)
+    if not (fed := _fed(whole)):
+        none = "No larvae fed in this step" if whole.structure.staged else "No larvae hatched"
+        _say(ax, "Step, to see the larvae feed" if not _has_bred(whole) else none)
         return []
     eaten, thresholds = np.array([(larva.eaten, larva.threshold) for larva in fed], float).T
     per_gram, unit = (1000, "mg") if eaten.max() < 0.1 else (1, "g")
     eaten, thresholds = np.maximum(eaten, 0) * per_gram, thresholds * per_gram
     pupated = np.array([larva.size is not None for larva in fed])
     genotypes = np.array([larva.genotype for larva in fed])
-    most, colours = 1.05 * max(eaten.max(), thresholds.max()) or 1, _colours(group, fed)
+    most, colours = 1.05 * max(eaten.max(), thresholds.max()) or 1, _colours(whole, fed)
     tallest = max(np.histogram(eaten[genotypes == genotype], BINS, (0, most))[0].max() for genotype in colours)
-    personal = uses(group.larval_life.threshold, "heritable")  # each larva then has its own
+    personal = uses(whole.groups[0].larval_life.threshold, "heritable")  # each larva then has its own
     for row, (genotype, ink) in enumerate(colours.items()):
         if (these := genotypes == genotype).any():
             # A bar ends at the threshold, so that the starved stand to its left.
@@ -104,40 +104,44 @@ def draw_larvae(ax: Axes, group: Group) -> list[Artist]:
     return [Patch(color=STARVED, label="starved"), threshold]
 
 
-def _shows_adults(group: Group) -> bool:
+def _has_bred(whole: Whole) -> bool:
+    return whole.groups[0].adults is not None
+
+
+def _shows_adults(whole: Whole) -> bool:
     """A census of newborns has no sizes, so a species with larvae and no stages shows their parents."""
-    return group.species.larvae is not None and group.adults is not None and not group.structure.staged
+    return whole.species.larvae is not None and _has_bred(whole) and not whole.structure.staged
 
 
-def _shown(group: Group) -> list[Individual]:
-    return list(group.adults or []) if _shows_adults(group) else list(group)
+def _shown(whole: Whole) -> list[Individual]:
+    return [adult for group in whole.groups for adult in group.adults or []] if _shows_adults(whole) else list(whole)
 
 
-def _fed(group: Group) -> list[Individual]:
-    return [larva for larva in group.larvae if larva.eaten is not None]
+def _fed(whole: Whole) -> list[Individual]:
+    return [larva for group in whole.groups for larva in group.larvae if larva.eaten is not None]
 
 
 def _sample(individuals: list[Individual], most: int) -> list[Individual]:
     return [individuals[i] for i in np.linspace(0, len(individuals) - 1, min(len(individuals), most)).astype(int)]
 
 
-def _size(individual: Individual, group: Group) -> float | None:
+def _size(individual: Individual, whole: Whole) -> float | None:
     """Without larvae, `size` would be an agent class's own attribute."""
-    return individual.size if group.species.larvae else None
+    return individual.size if whole.species.larvae else None
 
 
-def _grades(drawn: list[Individual], group: Group) -> list[int]:
+def _grades(drawn: list[Individual], whole: Whole) -> list[int]:
     """How wide each is drawn. Beside those that have a size, those too young for one are small."""
-    sizes = [_size(each, group) for each in drawn]
+    sizes = [_size(each, whole) for each in drawn]
     if all(size is None for size in sizes):
         return [GRADES] * len(drawn)
     largest = max(0.0, *(size or 0.0 for size in sizes)) or 1
     return [UNFED if size is None else max(2, round(GRADES * size / largest)) for size in sizes]
 
 
-def _colours(group: Group, individuals: list[Individual]) -> dict[str, str]:
+def _colours(whole: Whole, individuals: list[Individual]) -> dict[str, str]:
     """Every genotype has its own, or if they are too many the commonest do."""
-    genotypes = group.species.genetics.genotypes
+    genotypes = whole.species.genetics.genotypes
     if len(genotypes) > len(COLOURS):
         commonest = dict(Counter(each.genotype for each in individuals).most_common(len(COLOURS)))
         genotypes = tuple(genotype for genotype in genotypes if genotype in commonest)
@@ -156,10 +160,10 @@ def _grid(ax: Axes, count: int) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _in_bands(
-    ax: Axes, group: Group, everyone: list[Individual]
+    ax: Axes, whole: Whole, everyone: list[Individual]
 ) -> tuple[list[Individual], np.ndarray, np.ndarray, float]:
     """Those who are drawn, and as `_grid`, with a labelled band for each stage. Of very many, neighbours share one."""
-    names = group.structure.stage_names
+    names = whole.structure.stage_names
     runs = [[names[i] for i in run] for run in np.array_split(range(len(names)), min(len(names), MOST_BANDS))]
     bands = [[each for each in everyone if each.stage in run] for run in map(set, runs)]
     ax.set_axis_off()

@@ -75,7 +75,7 @@ def test_the_downloads_are_the_run_that_was_watched(room):
 def test_the_pictures_tell_of_the_larvae_that_fed(room):
     room.change("species.fly.traits.B", "0.02")
     room.step()
-    adults, larvae = table(room).adults[0], len(room.experiment.population.groups[0].larvae)
+    adults, larvae = table(room).adults[0], len(room.experiment.population.wholes[0].groups[0].larvae)
     captions = {picture.title: picture.caption for picture in room.pictures}
     assert captions["Individuals"].startswith(f"{adults:.0f} adults")
     assert captions["Larval food"] == f"{larvae - adults:.0f} of {larvae} larvae starved" and larvae > adults

@@ -155,9 +155,9 @@ def _survey(job: Job, end: float) -> LimitSurvey:
     genotypes = sum(len(population.species.genetics.genotypes) for population in scenario.populations)
     work = events * EVENT_WORK[job.engine] * max(1, genotypes / GENOTYPES_AN_EVENT, genomes / GENOME)
     if job.agents:
-        from abm.agents.hooks import overridden  # Mesa is slow to import
+        from abm.agents.hooks import RATES, overridden  # Mesa is slow to import
 
-        if any(overridden(agent) & {"birth_rate", "death_rate"} for agent in job.agents.values()):
+        if any(overridden(agent).intersection(RATES) for agent in job.agents.values()):
             rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK
     return LimitSurvey(job, times, census, densities, lifetimes, work, rereading)
 
