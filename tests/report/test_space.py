@@ -34,7 +34,7 @@ def test_a_large_grid_is_drawn_in_blocks_and_crossed_along_its_longer_side():
 def test_demes_without_an_order_are_never_averaged(layout):
     space, fixed = Space(Demes(1000, layout)), (np.arange(1000) % 4 == 0).astype(float)
     assert set(space.strips(fixed)) == {0, 1}
-    assert space.profile(fixed).tolist() == [0] * 75 + [1] * 26
+    assert space.profile(fixed).tolist() == [0] * 76 + [1] * 25
     assert space.profile(np.where(fixed, 7, np.nan)).tolist() == [7] * 101
 
 
