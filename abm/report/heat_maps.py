@@ -18,7 +18,7 @@ from abm.report.envelope import stride
 from abm.report.lettering import wrap
 from abm.report.page import Chart
 from abm.report.profiles import name_demes
-from abm.report.space import Space
+from abm.report.space import DrawnSpace
 from abm.report.style import INK, PALE, TEXT_SIZE, label_axes, legend_below, literal, round_ticks
 from abm.tables.records import Floats
 
@@ -58,7 +58,7 @@ def heat_columns(records: int) -> NDArray[np.intp]:
 
 
 def draw_heat_map(
-    ax: Axes, space: Space, times: ArrayLike, strips: Floats, shading: Shading, time_label: str, title: str = ""
+    ax: Axes, space: DrawnSpace, times: ArrayLike, strips: Floats, shading: Shading, time_label: str, title: str = ""
 ) -> pd.DataFrame:
     """`strips` are from `space.strips`, with a row for each of the rising `times`. Many times are thinned."""
     shown = heat_columns(len(strips))
@@ -84,7 +84,7 @@ def draw_heat_map(
     return pd.DataFrame(np.column_stack([when, strips]), columns=["time", *space.strip_names()])
 
 
-def draw_map(ax: Axes, space: Space, profile: Floats, shading: Shading, title: str = "") -> pd.DataFrame:
+def draw_map(ax: Axes, space: DrawnSpace, profile: Floats, shading: Shading, title: str = "") -> pd.DataFrame:
     """Of a grid at one time, from `space.profile`."""
     _colour_bar(ax, [ax], _paint(ax, space, profile, shading), shading)
     label_axes(ax, _columns_label(space), "Row", title)
@@ -92,7 +92,7 @@ def draw_map(ax: Axes, space: Space, profile: Floats, shading: Shading, title: s
     return space.profile_places().assign(value=profile)
 
 
-def maps_chart(title: str, space: Space, maps: Mapping[str, Mapping[str, Floats]], shading: Shading) -> Chart:
+def maps_chart(title: str, space: DrawnSpace, maps: Mapping[str, Mapping[str, Floats]], shading: Shading) -> Chart:
     """A few small maps, by the heading of their row and then by that of their column, such as a time."""
     headings = list(dict.fromkeys(heading for row in maps.values() for heading in row))
     rows, columns = space.map_shape
@@ -118,16 +118,16 @@ def maps_chart(title: str, space: Space, maps: Mapping[str, Mapping[str, Floats]
     return Chart(title, figure, table)
 
 
-def _blocks(space: Space) -> str:
+def _blocks(space: DrawnSpace) -> str:
     rows, columns = (min(space.block, side) for side in space.demes.grid or (1, 1))
     return f"the mean of {rows} by {columns} demes"
 
 
-def _columns_label(space: Space) -> str:
+def _columns_label(space: DrawnSpace) -> str:
     return f"Column (each cell is {_blocks(space)})" if space.block > 1 else "Column"
 
 
-def _paint(ax: Axes, space: Space, profile: Floats, shading: Shading) -> AxesImage:
+def _paint(ax: Axes, space: DrawnSpace, profile: Floats, shading: Shading) -> AxesImage:
     """Row 0 is at the top, as in a table."""
     (rows, columns), (down, across) = space.demes.grid or (1, 1), space.map_shape
     extent = (-0.5, across * space.block - 0.5, down * space.block - 0.5, -0.5)

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from abm.report import style
 from abm.report.envelope import BAND
 from abm.report.grid import LONGEST_ROW, MOST_TICKS
-from abm.report.space import MOST_DOTS, Space
+from abm.report.space import MOST_DOTS, DrawnSpace
 from abm.report.strokes import BAND_OPACITY, MEAN_DOTS, MEAN_LINE, PREDICTED_DOTS
 from abm.report.style import GREY, INK, PREDICTION, darker, label_axes, legend_below, literal, plain_ticks, round_ticks
 from abm.report.words import prediction_label, short_name
@@ -26,8 +26,8 @@ DODGE = 0.6  # of the room between two demes, over which their dots are spread
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """Each array is from `Space.profile`."""
+class DemeProfile:
+    """Each array is from `DrawnSpace.profile`."""
 
     name: str  # such as its time, for the legend. It may be empty
     colour: str
@@ -38,8 +38,8 @@ class Profile:
 
 def draw_profiles(
     ax: Axes,
-    space: Space,
-    profiles: Sequence[Profile],
+    space: DrawnSpace,
+    profiles: Sequence[DemeProfile],
     label: str,
     title: str = "",
     *,
@@ -71,7 +71,7 @@ def draw_profiles(
     return pd.concat(tables, ignore_index=True)
 
 
-def name_demes(ax: Axes, space: Space, side: Literal["x", "y"], demes: np.ndarray) -> None:
+def name_demes(ax: Axes, space: DrawnSpace, side: Literal["x", "y"], demes: np.ndarray) -> None:
     """For an axis on which these demes stand at 0, 1, 2 and so on."""
     if not space.demes.names and len(demes) == space.demes.count > MOST_TICKS:
         round_ticks(ax.xaxis if side == "x" else ax.yaxis, whole=True)
@@ -87,7 +87,7 @@ def name_demes(ax: Axes, space: Space, side: Literal["x", "y"], demes: np.ndarra
         ax.set_xticks(places, names)
 
 
-def _draw(ax: Axes, x: Floats, profile: Profile, dots: bool, alone: bool) -> None:
+def _draw(ax: Axes, x: Floats, profile: DemeProfile, dots: bool, alone: bool) -> None:
     ink = profile.colour
     if profile.band is not None and dots:
         ax.vlines(x, *profile.band, color=ink, alpha=2.5 * BAND_OPACITY, linewidth=3)
@@ -120,7 +120,7 @@ def _scale(ax: Axes, share: bool) -> None:
     plain_ticks(ax.yaxis)
 
 
-def _key(profiles: Sequence[Profile], dots: bool, centre: str, band: str, approximate: bool) -> list[Artist]:
+def _key(profiles: Sequence[DemeProfile], dots: bool, centre: str, band: str, approximate: bool) -> list[Artist]:
     key: list[Artist] = [
         Line2D([], [], color=each.colour, linewidth=2.5, label=literal(each.name, style.LONGEST_WRAPPED))
         for each in profiles

@@ -18,7 +18,7 @@ MOST_CELLS = 1600  # of a map
 Form = Literal["cline", "map", "dots", "ranks"]
 
 
-class Space:
+class DrawnSpace:
     """`strips` and `profile` cut arrays whose last axis is the demes to a size that does not grow with their number.
 
     Only neighbours are ever averaged. A frequency or a mean takes the `numbers` that it describes as its weights.

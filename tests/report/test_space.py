@@ -5,11 +5,11 @@ import pytest
 
 from abm.model.demes import Demes
 from abm.report.heat_maps import Shading, heat_columns
-from abm.report.space import Space
+from abm.report.space import DrawnSpace
 
 
 def test_neighbours_are_pooled_by_their_numbers_and_empty_demes_are_skipped():
-    space = Space(Demes(299, "line"))
+    space = DrawnSpace(Demes(299, "line"))
     values, numbers = np.full(299, np.nan), np.zeros(299)
     values[[0, 2, 298]], numbers[[0, 2, 298]] = [1, 0, 0.5], [30, 10, 4]
     profile = space.profile(values, numbers)
@@ -21,7 +21,7 @@ def test_neighbours_are_pooled_by_their_numbers_and_empty_demes_are_skipped():
 
 
 def test_a_large_grid_is_drawn_in_blocks_and_crossed_along_its_longer_side():
-    space = Space(Demes(100 * 31, "grid", grid=(100, 31)))
+    space = DrawnSpace(Demes(100 * 31, "grid", grid=(100, 31)))
     rows, columns = np.indices((100, 31)).reshape(2, -1)
     blocks = space.profile(1000 * rows + columns).reshape(space.map_shape)
     assert blocks.shape == (50, 16)
@@ -32,7 +32,7 @@ def test_a_large_grid_is_drawn_in_blocks_and_crossed_along_its_longer_side():
 
 @pytest.mark.parametrize("layout", ["island", "weights"])
 def test_demes_without_an_order_are_never_averaged(layout):
-    space, fixed = Space(Demes(1000, layout)), (np.arange(1000) % 4 == 0).astype(float)
+    space, fixed = DrawnSpace(Demes(1000, layout)), (np.arange(1000) % 4 == 0).astype(float)
     assert set(space.strips(fixed)) == {0, 1}
     assert space.profile(fixed).tolist() == [0] * 76 + [1] * 25
     assert space.profile(np.where(fixed, 7, np.nan)).tolist() == [7] * 101
