@@ -91,7 +91,7 @@ def _runs(stages: Sequence[StageDraft]) -> list[Sequence[StageDraft]]:
     last = len(stages) - 1
     firsts = (
         next((place for place, stage in enumerate(stages) if stage.written(key) is not None), 0)
-        for key in ("larvae", "fecundity", "birth", "max_adults", "stay", "mature")
+        for key in ("larvae", "fecundity", "birth", "max_adults", "stay", "mature", "migration")
     )
     cuts = {0, len(stages)}
     for place in 0, last, *firsts, 1, last - 1:
@@ -111,6 +111,7 @@ def _box(stage: StageDraft, discrete: bool) -> StageBox:
         notes.append(f"larvae share food: {_brief(larvae.food)}")
     if _is_limited(stage):
         notes += [label("max_adults"), label("select_by")]
+    notes.append(label("migration"))
     return StageBox(
         short_name(stage.name, LONGEST_NAME),
         stage.steps,
@@ -126,12 +127,13 @@ def _box(stage: StageDraft, discrete: bool) -> StageBox:
 
 def _folded(run: Sequence[StageDraft]) -> StageBox:
     breeding, limited = sum(any(stage.stage.breeding) for stage in run), sum(map(_is_limited, run))
+    within = {"limits": limited, "migration": sum(stage.written("migration") is not None for stage in run)}
     ends = (short_name(stage.name, LONGEST_NAME // 2) for stage in (run[0], run[-1]))
     return StageBox(
         " to ".join(ends),
         sum(stage.steps for stage in run),
         stages=len(run),
-        notes=(f"limits in {limited:,} of them",) if limited else (),
+        notes=tuple(f"{what} in {count:,} of them" for what, count in within.items() if count),
         limited=limited > 0,
         breed=f"breeding in {breeding:,} of them" if breeding else "",
         advance="each by its own values",

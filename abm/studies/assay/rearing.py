@@ -1,7 +1,7 @@
 """Rearing the larvae of a vial. It is a scenario of one generation, for the engines and the theory alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,15 @@ import pandas as pd
 
 from abm.ensemble.dispatch import gather
 from abm.ensemble.workers import Workers
-from abm.errors import LimitError
+from abm.errors import InputError, LimitError
+from abm.model.demes import PLACE_NAMES
+from abm.model.expression import uses, variables
 from abm.model.scenario import Scenario, unfrozen
 from abm.model.species import Species
+from abm.scenario.demes import place_variable
 from abm.scenario.loading import load
 from abm.scenario.streams import stream_of
-from abm.studies.assay.vials import AssayVial
+from abm.studies.assay.vials import AssayVial, Strain
 from abm.tables.intervals import frequency_interval, mean_interval, proportion_interval
 from abm.tables.quantities import Meaning
 from abm.tables.records import Floats, Job, Layout
@@ -36,7 +39,7 @@ def rear(
         "food": float(f"{vial.food * scale:.12g}"),
         "larvae": vial.larvae,
     }
-    replicates, scenario = range(job.scenario.replicates), _vial_scenario(job.scenario, vial, scale)
+    replicates, scenario = range(job.scenario.replicates), vial_scenario(job.scenario, vial, scale)
     # The random numbers follow from what is in the vial, and not from which other vials there are.
     job = replace(job, scenario=scenario, stream=stream_of(labels), shared_environment=True)
     records = gather(job, replicates, team, advance)
@@ -47,7 +50,46 @@ def rear(
     return labels | _estimates(scenario, vial, theory, survivors, sizes), counts
 
 
-def _vial_scenario(scenario: Scenario, vial: AssayVial, scale: float) -> Scenario:
+def vial_scenario(scenario: Scenario, vial: AssayVial, scale: float) -> Scenario:
+    """A vial is one habitat, whatever the scenario has."""
+    document = _vial_document(scenario, vial, scale)
+    return load(document if scenario.demes is None else _as_first_deme(scenario, document))
+
+
+def check_alike_in_demes(scenario: Scenario, strains: Iterable[Strain]) -> None:
+    """A vial can stand for any deme only if these larvae fare the same in all of them."""
+    environment = list(scenario.environment.items())
+    for population, strain in {strain.population: strain for strain in strains}.items():
+        document = _vial_document(scenario, AssayVial(1, strain, 1), 1) | {"demes": scenario.to_dict()["demes"]}
+        seen = {each for formula in load(document).species[population].formulas for each in variables(formula)}
+        local = [PLACE_NAMES[each.index] for each in seen if each.role == "place"]
+        read = (environment[each.index] for each in seen if each.role == "environment")
+        local += [name for name, value in read if uses(value, "place", "by_deme")]
+        if local:
+            raise InputError(
+                f"{scenario.source}: an assay's vials are in no deme, but the larvae of "
+                f"`{scenario.species[population].name}` differ among the demes, through `{min(local)}`. Use --set to "
+                "give the trait or environment value that differs one deme's number."
+            )
+
+
+def _as_first_deme(scenario: Scenario, document: dict[str, Any]) -> dict[str, Any]:
+    """Without demes, traits that the larvae don't use must still make sense."""
+    environment: dict[str, Any] = {name: 0 for name in PLACE_NAMES if place_variable(name, scenario.demes)}
+    taken = {*document["food"], *document["species"]}
+    taken |= {trait for species in scenario.species for trait in species.traits}
+    environment = {name: 0 for name in environment if name not in taken}
+    for name, value in document.get("environment", {}).items():
+        if isinstance(value, dict) and "by_deme" in value:
+            environment[name] = np.ravel(value["by_deme"]).tolist()[0]
+        elif isinstance(value, dict):
+            environment[name] = {key: each for key, each in value.items() if key != "synchrony"}
+        else:
+            environment[name] = value
+    return document | {"environment": environment}
+
+
+def _vial_document(scenario: Scenario, vial: AssayVial, scale: float) -> dict[str, Any]:
     """The scenario's larvae on the vial's food, with no events, no limit on adults and no breeding.
 
     Other strains get the size 0, so a census' `mean_size` times its adults is the tested strain's total size.
@@ -69,7 +111,7 @@ def _vial_scenario(scenario: Scenario, vial: AssayVial, scale: float) -> Scenari
             table["traits"] = {**table.get("traits", {}), tested: mask, size: reared["larvae"].get("size", "eaten")}
             reared["larvae"] |= {"food": pool, "size": f"where({tested}, {size}, 0)"}
         document["species"][species.name] = table
-    return load(document)
+    return document
 
 
 def _reared_alone(species: Species) -> tuple[dict[str, Any], dict[str, Any]]:

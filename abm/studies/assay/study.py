@@ -8,9 +8,9 @@ import pandas as pd
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
-from abm.studies.assay.rearing import rear
+from abm.studies.assay.rearing import check_alike_in_demes, rear, vial_scenario
 from abm.studies.assay.result import Assay
-from abm.studies.assay.vials import Strains, fill_vials, given_food, larvae_in_a_vial, usual_food
+from abm.studies.assay.vials import AssayVial, Strains, fill_vials, given_food, larvae_in_a_vial, usual_food
 from abm.studies.choice import choose_treatment
 from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.result import progress_bar, saved
@@ -73,13 +73,18 @@ def assay(
     whole = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     choice = choose_treatment(whole, treatment)
     checked = choice.scenario
-    strains, theory = Strains(checked), best_theory(checked)
+    strains = Strains(checked)
     scale = 1.0 if scale is None else checked.scale
     job, team = make_job(checked, engine, agent), Workers(workers, cluster)
     rival = None if competitor is None else strains.competitor(competitor)
     tested = strains.tested(genotype)
     crowd = larvae_in_a_vial(larvae, scale, checked.individual_limit(job.engine))
-    amounts = usual_food(checked, tested, larvae) if food is None else given_food(food)
+    habitat = checked
+    if checked.demes:
+        check_alike_in_demes(checked, [*tested, rival] if rival else tested)
+        habitat = vial_scenario(checked, AssayVial(1, tested[0], crowd), scale)
+    theory = best_theory(habitat)
+    amounts = usual_food(habitat, tested, larvae) if food is None else given_food(food)
     vials = fill_vials(amounts, tested, crowd, rival, share)
     if len(vials) * checked.replicates > MOST_VIALS:
         raise InputError(f"An assay is limited to {MOST_VIALS:,} vials. Lower `replicates`, or use fewer amounts.")

@@ -33,6 +33,8 @@ def notes(scenario: Scenario, theory: str) -> Iterator[str]:
         if species.larvae and species.structure.staged:
             stage = species.structure.stage_names[species.larvae.stage]
             yield f"Of {species.name}, only the stage `{stage}` is reared: deaths in other stages are not counted."
+    if scenario.demes:
+        yield "Each vial is one habitat: the scenario's demes and migration play no part."
     if scenario.has_heritable_traits:
         yield "The larvae vary in their heritable traits as founders do: they are not from a line that has evolved."
     if is_approximate(theory):

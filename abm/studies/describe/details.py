@@ -4,16 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from abm.model.expression import Constant
-from abm.model.founders import Newcomers
+import numpy as np
+
+from abm.model.expression import Constant, Variable, uses, variables
+from abm.model.founders import FoundingFormulas, Newcomers
 from abm.model.population import Metapopulation
 from abm.model.scenario import MeasuredSeries, Scenario
 from abm.model.species import Species, TraitNote
 from abm.model.structure import SEXES, Structure
 from abm.report.words import time_word
 from abm.scenario.schema import NoiseTable
-from abm.studies.describe import heredity, stages
-from abm.studies.describe.interventions import interventions
+from abm.scenario.stages import written_stages
+from abm.studies.describe import demes, heredity, stages
+from abm.studies.describe.interventions import amount_in_words, interventions
 from abm.studies.describe.life_cycle import processes
 from abm.studies.describe.markdown import MOST_LISTED, bullets, code, exact, steps, table, text, written
 from abm.text import listed
@@ -30,7 +33,10 @@ NOISE = "Noise is stationary from the start, and each replicate draws its own pa
 def initialization(scenario: Scenario) -> Iterator[str]:
     newborn = scenario.discrete and not scenario.has_stages
     yield f"At time 0 each replicate has these founders{', as newborns' if newborn else ''}."
-    yield bullets(map(_founders, scenario.populations))
+    yield bullets(_founders(scenario, population) for population in scenario.populations)
+    if any(map(follows_formulas, scenario.populations)):
+        sees = "the deme and its environment" if scenario.demes else "the environment"
+        yield f"A formula for founders sees {sees} at time 0, and a negative value counts as 0."
     if scenario.has_heritable_traits:
         yield heredity.FOUNDERS
 
@@ -56,7 +62,8 @@ def input_data(scenario: Scenario) -> Iterator[str]:
 
 def submodels(scenario: Scenario) -> Iterator[str]:
     further = (stages.NOTATION, scenario.has_stages), (heredity.NOTATION, scenario.has_heritable_traits)
-    yield " ".join([NOTATION, *(words for words, applies in further if applies)])
+    of_demes = [demes.notation(scenario.demes)] if scenario.demes else []
+    yield " ".join([NOTATION, *(words for words, applies in further if applies), *of_demes])
     for species in scenario.species:
         yield f"### Species {code(species.name)}"
         yield from (f"**{process}.** {details}" for process, details in processes(scenario, species).items())
@@ -84,24 +91,56 @@ def head_count(batches: Sequence[Newcomers]) -> str:
     return listed(f"{total:,} {noun}{'' if total == 1 else 's'}" for noun, total in totals.items())
 
 
-def founders(population: Metapopulation) -> str:
+def follows_formulas(population: Metapopulation) -> bool:
+    return any(isinstance(rule, FoundingFormulas) for rule in population.rules)
+
+
+def follows_noise(scenario: Scenario, population: Metapopulation) -> bool:
+    """Whether its founders' numbers do, and so differ among replicates."""
+    environment = list(scenario.environment.values())
+    amounts = (amount for rule in population.rules if isinstance(rule, FoundingFormulas) for amount in rule.amounts)
+    seen = (variable for amount in amounts for variable in variables(amount) if variable.role == "environment")
+    return any(uses(environment[variable.index], "noise") for variable in seen)
+
+
+def founders(scenario: Scenario, population: Metapopulation) -> str:
+    """Those of a deme, by their numbers, or else by their formulas."""
     structure, by_class = population.structure, {}
-    for life_class, batches in groupby(population.start.batches, lambda batch: batch.life_class):
-        by_class[life_class] = ", and ".join(_batch(batch, structure.genetics.genotypes) for batch in batches)
-    if not structure.staged:
-        return by_class[0]
-    return f"{head_count(population.start.batches)} in all: {stages.placed(structure, by_class)}"
+    starts = [start for stage in written_stages(population.species) for start, _ in stage.by_class("start")]
+    for life_class, rules in groupby(population.rules, lambda rule: rule.life_class):
+        by_class[life_class] = ", and ".join(
+            _batch(rule, structure.genetics.genotypes)
+            if isinstance(rule, Newcomers)
+            else _by_formulas(rule, starts[life_class])
+            for rule in rules
+        )
+    words = stages.placed(structure, by_class) if structure.staged else by_class[0]
+    if structure.staged and not follows_formulas(population):
+        words = f"{head_count([rule for rule in population.rules if isinstance(rule, Newcomers)])} in all: {words}"
+    return f"in each deme, {words}" if scenario.demes else words
 
 
 def environment_values(scenario: Scenario) -> dict[str, str]:
-    measured = {series.name: series for series in scenario.measured}
+    listed_values = {series.name: _measured(series) for series in scenario.measured}
+    for name, values in lists_by_deme(scenario).items():
+        listed_values[name] = f"given for each deme in turn: {_in_brief(values)}"
     return {
-        name: _measured(measured[name]) if name in measured else _environment_value(value)
+        name: listed_values.get(name) or _environment_value(value, scenario.demes is not None)
         for name, value in scenario.document.get("environment", {}).items()
     }
 
 
-def _founders(population: Metapopulation) -> str:
+def lists_by_deme(scenario: Scenario) -> dict[str, tuple[float, ...]]:
+    """The environment's, by name."""
+    given = scenario.document.get("environment", {})
+    return {
+        name: scenario.by_deme[value.index]
+        for name, value in scenario.environment.items()
+        if isinstance(value, Variable) and value.role == "by_deme" and isinstance(given[name], Mapping)
+    }
+
+
+def _founders(scenario: Scenario, population: Metapopulation) -> str:
     species, start = population.species, population.start
     if start.by_sex and species.structure.staged:
         sex = " The others get their sex from a fair coin." if any(each.sex is None for each in start.batches) else ""
@@ -110,7 +149,17 @@ def _founders(population: Metapopulation) -> str:
         sex = "".join(f" There are no {name}s." for sex, name in enumerate(SEXES) if sex not in named)
     else:
         sex = " Each gets its sex from a fair coin." if species.structure.separate_sexes and any(start.founders) else ""
-    return f"{code(species.name)}: {founders(population)}.{sex}"
+    total = ""
+    if scenario.demes or follows_formulas(population):
+        opening = "With the noise at its median, that" if follows_noise(scenario, population) else "That"
+        total = f" {opening} makes {head_count(start.batches)}{' over all the demes' if scenario.demes else ''}."
+    return f"{code(species.name)}: {founders(scenario, population)}.{total}{sex}"
+
+
+def _by_formulas(rule: FoundingFormulas, start: Mapping[str, Any]) -> str:
+    if rule.sex is None:
+        return f"individuals ({amount_in_words(start)})"
+    return f"{SEXES[rule.sex]}s ({amount_in_words(start[SEXES[rule.sex]])})"
 
 
 def _batch(batch: Newcomers, genotypes: tuple[str, ...]) -> str:
@@ -126,20 +175,27 @@ def _batch(batch: Newcomers, genotypes: tuple[str, ...]) -> str:
 
 
 def _measured(series: MeasuredSeries) -> str:
-    values = series.values
-    words = f"measured, with a value for each step from time 0: {written(values.tolist())}"
-    if len(values) > MOST_LISTED:
-        words += f", which run from {exact(values.min())} to {exact(values.max())} with mean {values.mean():.6g}"
+    words = f"measured, with a value for each step from time 0: {_in_brief(series.values.tolist())}"
     return f"{words}, starting again when the list ends" if series.repeat else words
 
 
-def _environment_value(value: Any) -> str:
+def _in_brief(values: Sequence[float]) -> str:
+    words = written(values)
+    if len(values) > MOST_LISTED:
+        words += f", which run from {exact(min(values))} to {exact(max(values))} with mean {np.mean(values):.6g}"
+    return words
+
+
+def _environment_value(value: Any, in_demes: bool) -> str:
     if not isinstance(value, Mapping):
         return written(value)
     noise = NoiseTable.model_validate(dict(value))
+    among = ", the same in all demes" if in_demes else ""
+    if noise.synchrony not in (None, 1):
+        among = f", with a correlation of {written(noise.synchrony)} between any two demes' underlying normal noises"
     return (
         f"{noise.distribution} noise with mean {exact(noise.mean)}, standard deviation {exact(noise.sd)} and "
-        f"autocorrelation {exact(noise.autocorrelation)} from one step to the next"
+        f"autocorrelation {exact(noise.autocorrelation)} from one step to the next{among}"
     )
 
 

@@ -9,8 +9,8 @@ from abm.model.species import Species, TraitNote
 from abm.report.words import time_units
 from abm.scenario.schema import LifeCycleTable, SpeciesTable
 from abm.scenario.streams import digest
-from abm.studies.describe import heredity, stages
-from abm.studies.describe.details import environment_values, founders
+from abm.studies.describe import demes, heredity, stages
+from abm.studies.describe.details import environment_values, founders, lists_by_deme
 from abm.studies.describe.interventions import Intervention, in_turn, interventions, trait_name, with_unit
 from abm.studies.describe.markdown import code, exact, inline
 
@@ -79,7 +79,7 @@ def _facts(
         species = population.species
         whose = _whose(scenario, species)
         if not (species.structure.staged and namesake.structure.staged):  # or each stage's `start` is compared
-            yield f"the founding population{whose}", founders(population)
+            yield f"the founding population{whose}", founders(scenario, population)
         heritable = {trait.name: trait for trait in species.heritable}
         for name, value in species.written.get("traits", {}).items():
             note = namesake.about.get(name, TraitNote())  # so that a new label alone makes no difference
@@ -99,6 +99,7 @@ def _facts(
         yield f"the environment value {code(name)}", words
     for measure in scenario.measures:
         yield f"the measure {code(measure.name)}", inline(scenario.document["measures"][measure.name])
+    yield from demes.facts(scenario.demes)
     yield "the habitat size (scale)", exact(scenario.scale)
     yield f"the number of {time_units(control)}" if scenario.discrete else "the duration", exact(scenario.duration)
     yield "the interval between records", exact(scenario.record_every)
@@ -120,7 +121,13 @@ def _life_cycle(species: Species) -> dict[str, Any]:
 
 
 def _unlisted(own: Scenario, control: Scenario) -> Iterator[tuple[str, str]]:
-    """Differences that the words for an environment value may not show."""
+    """Differences that the words for an environment value or the demes may not show."""
+    yield from demes.unlisted(own.demes, control.demes)
+    mine, theirs = lists_by_deme(own), lists_by_deme(control)
+    for name, values in mine.items():
+        if theirs.get(name, values) != values:
+            subject = f"the environment value {code(name)}"
+            yield subject, f"{subject} had other values by deme, too far down its list to be shown here"
     streams = {noise.name: noise.stream for noise in control.noises}
     for noise in own.noises:
         if streams.get(noise.name, noise.stream) != noise.stream:

@@ -8,7 +8,7 @@ from abm.report.words import time_word
 from abm.scenario.formula import words_in
 from abm.scenario.treatments import treated
 from abm.studies.choice import Choice
-from abm.studies.describe import stages
+from abm.studies.describe import demes, stages
 from abm.studies.describe.details import NOISE
 from abm.studies.describe.differences import as_a_sentence, differences
 from abm.studies.describe.life_cycle import PROCESSES, processes
@@ -98,16 +98,25 @@ def measures(scenario: Scenario) -> Iterator[str]:
         "A measure is one number for each replicate and species, worked out from that replicate's records. In its "
         "formula, numbers of individuals are counts and not densities, and missing values are skipped."
     )
-    yield " ".join([general, *(words for name, words in DEFINITIONS.items() if name in used)])
+    definitions = DEFINITIONS
+    if scenario.demes:
+        general += f" {demes.THE_WHOLE}"
+        definitions = DEFINITIONS | demes.DEFINITIONS
+    yield " ".join([general, *(words for name, words in definitions.items() if name in used)])
     rows = (
-        [code(each.name), code(each.formula), times_read(scenario, each) or "all", _whose(scenario, each)]
+        [code(each.name), code(each.formula), records_read(scenario, each) or "all", _whose(scenario, each)]
         for each in scenario.measures
     )
     yield table(["Measure", "Formula", "Records", "Species"], rows)
 
 
-def times_read(scenario: Scenario, measure: Measure) -> str:
-    """Empty if it reads every record."""
+def records_read(scenario: Scenario, measure: Measure) -> str:
+    """Empty if it reads every record of one habitat."""
+    place = "within each deme, and then averaged over those with a value" if measure.within_demes else "of the whole"
+    return ", ".join(filter(None, [_times_read(scenario, measure), place if scenario.demes else ""]))
+
+
+def _times_read(scenario: Scenario, measure: Measure) -> str:
     if measure.start == 0 and measure.until >= scenario.duration:
         return ""
     end = exact(measure.until) if measure.until <= scenario.duration else "the end"

@@ -9,6 +9,7 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species, TraitNote
 from abm.model.structure import SEXES
 from abm.report.words import time_word
+from abm.studies.describe import demes
 from abm.studies.describe.markdown import code, exact, inline, text, written
 from abm.text import listed
 
@@ -47,8 +48,11 @@ class Intervention:
             until = f" up to {unit} {exact(event.until)}" if "until" in self.given else ""
             words += f" and at intervals of {exact(event.every)} after that{until}"
         words += note
+        if self.scenario.demes:
+            words += f", in {demes.chosen(self.scenario.demes, event.demes)}"
         if event.when is not None:
-            words += f", if {written(self.given['when'])} {'was' if past else 'is'} true"
+            there = " there" if self.scenario.demes else ""
+            words += f", if {written(self.given['when'])} {'was' if past else 'is'} true{there}"
         if "species" in self.given:
             words += f", in {listed(code(each.name) for each in self._species)}"
         return words
@@ -101,6 +105,8 @@ class Intervention:
             table = tables[place]
             if table.keys() & {"every", "when"} or table.get("species") != self.given.get("species"):
                 return None
+            if self.scenario.events[place].demes not in (None, self.event.demes):
+                return None
             values = [table["set"][name]]
         first, *rest = values or [self.scenario.document["food"][name]]
         return first if all(each == first for each in rest) else None
@@ -129,21 +135,21 @@ def _additions(event: Event, given: Any, are: str) -> str:
     batches = (batch for action in event.actions if isinstance(action, Add) for batch in action.batches)
     sexes = [SEXES[sex] for sex in sorted({batch.sex for batch in batches if batch.sex is not None})]
     if not sexes:
-        return f"individuals {are} added ({_added(given)})"
-    return f"{' and '.join(f'{sex}s ({_added(given[sex])})' for sex in sexes)} {are} added"
+        return f"individuals {are} added ({amount_in_words(given)})"
+    return f"{' and '.join(f'{sex}s ({amount_in_words(given[sex])})' for sex in sexes)} {are} added"
 
 
-def _added(amount: Any) -> str:
+def amount_in_words(amount: Any) -> str:
     if not isinstance(amount, Mapping):
         return f"{written(amount)} per unit of scale"
     if "count" in amount:
         return f"exactly {written(amount['count'])}"
     entries = {name: each for name, each in amount.items() if name != "sample"}
     if "N" in entries:
-        words = _added(entries.pop("N"))
+        words = amount_in_words(entries.pop("N"))
         if entries:
             frequencies = listed(f"{code(name)} = {written(each)}" for name, each in entries.items())
             words += f", in the proportions of random mating at {frequencies}"
     else:
-        words = ", ".join(f"{text(genotype)}: {_added(each)}" for genotype, each in entries.items())
+        words = ", ".join(f"{text(genotype)}: {amount_in_words(each)}" for genotype, each in entries.items())
     return f"{words}; each draws its genotype in those proportions" if amount.get("sample") else words

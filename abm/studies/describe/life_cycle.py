@@ -6,7 +6,7 @@ from abm.model.expression import constant
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Larvae, Species
 from abm.scenario.stages import written_stages
-from abm.studies.describe import heredity, stages
+from abm.studies.describe import demes, heredity, stages
 from abm.studies.describe.markdown import code, exact, inline
 from abm.text import listed
 
@@ -16,6 +16,7 @@ PROCESSES = {
     "Larval competition": "the larvae share out their food; those that eat too little starve, and the rest grow",
     "Cap on adults": "if there are too many adults, a random sample of them stays",
     "Selection of adults": "if there are too many adults, those that rank highest stay",
+    "Migration": "individuals move between demes",
     "Reproduction": "the adults have offspring",
     "Birth": "an individual has one offspring",
     "Death": "an individual dies",
@@ -41,6 +42,8 @@ def processes(scenario: Scenario, species: Species) -> dict[str, str]:
         found = _generation(species, cycle) if isinstance(cycle, Generations) else _rates(species)
     if species.larvae:
         found["Larval competition"] = _larvae(scenario, species, species.larvae)
+    if species.migration is not None:
+        found["Migration"] = demes.migration(species, scenario.discrete)
     found["Mating and inheritance"] = _inheritance(species, scenario.discrete)
     if species.heritable:
         found["Heritable traits"] = heredity.law(species)

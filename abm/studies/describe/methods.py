@@ -7,10 +7,10 @@ from abm.model.species import Species
 from abm.report.words import time_units, time_word
 from abm.scenario.presets import AYALA
 from abm.studies.choice import Choice
-from abm.studies.describe import heredity, stages
-from abm.studies.describe.details import head_count
+from abm.studies.describe import demes, heredity, stages
+from abm.studies.describe.details import follows_formulas, follows_noise, head_count
 from abm.studies.describe.differences import as_a_sentence, differences
-from abm.studies.describe.experiment import times_read
+from abm.studies.describe.experiment import records_read
 from abm.studies.describe.interventions import in_turn, interventions
 from abm.studies.describe.markdown import code, inline, text, written
 from abm.text import listed
@@ -36,8 +36,9 @@ def methods_paragraph(choice: Choice, others: Mapping[str, Scenario]) -> str:
     seed = "" if scenario.seed is None else f", from seed {scenario.seed}"
     design = " ".join(_treatments(choice, others))
     sentences = [
-        f"We simulated an individual-based model of {count} species in a well-mixed habitat, in {time}.",
+        f"We simulated an individual-based model of {count} species in {demes.habitat(scenario.demes)}, in {time}.",
         *_species(scenario),
+        *demes.migration_in_brief(scenario, " in the control" if others else ""),
         *_genetics(scenario, bool(others)),
         _replicates(scenario, bool(others)),
         *_environment(scenario),
@@ -65,10 +66,13 @@ def sort_and_genes(species: Species) -> str:
 def stopping_rule(scenario: Scenario, past: bool) -> str:
     """To follow "until" or "as soon as"."""
     rule, (has, is_) = scenario.document["stop_when"], ("had", "was") if past else ("has", "is")
+    whole = " in all the demes together" if scenario.demes else ""
     if rule == "fixed":
         apart = ", leaving aside the loci of heritable traits" if scenario.has_heritable_traits else ""
-        return f"no species {has} more than one allele{apart}"
-    return f"every species {is_} extinct" if rule == "extinct" else f"{written(rule)} {is_} true"
+        return f"no species {has} more than one allele{whole}{apart}"
+    if rule == "extinct":
+        return f"every species {is_} extinct{' in every deme' if scenario.demes else ''}"
+    return f"{written(rule)} {is_} true{whole}"
 
 
 def source_of(species: Species) -> str:
@@ -124,11 +128,17 @@ def _replicates(scenario: Scenario, is_control: bool) -> str:
     )
     if scenario.stop_when is not None:
         span += f", or until {stopping_rule(scenario, past=True)}"
-    start = _founders(scenario)
+    start, each = _founders(scenario), " for each deme" if scenario.demes else ""
+    if scenario.demes:
+        start += " over all the demes"
+    if any(follows_noise(scenario, population) for population in scenario.populations):
+        start = f"founders whose numbers followed the environment (with its noise at the median, {start})"
+    elif any(map(follows_formulas, scenario.populations)):
+        start += ", by the formulas under Initialization"
     who = "One replicate" if scenario.replicates == 1 else f"Each of {scenario.replicates:,} replicates"
     if is_control:
         who += " of the control"
-    return f"{who} began with {start}, at a habitat size (scale) of {scenario.scale:,.12g}, and ran for {span}."
+    return f"{who} began with {start}, at a habitat size (scale) of {scenario.scale:,.12g}{each}, and ran for {span}."
 
 
 def _environment(scenario: Scenario) -> Iterator[str]:
@@ -136,7 +146,8 @@ def _environment(scenario: Scenario) -> Iterator[str]:
         sorts = {"measured values": scenario.measured, "random noise": scenario.noises}
         inputs = [words for words, present in sorts.items() if present]
         basis = f"included {listed(inputs)}" if inputs else "was the same in every replicate"
-        yield f"The environment ({listed(map(code, scenario.environment))}) {basis}."
+        local = "took its own values in each deme, and " if scenario.environment_differs else ""
+        yield f"The environment ({listed(map(code, scenario.environment))}) {local}{basis}."
 
 
 def _events(scenario: Scenario, where: str, design: str) -> Iterator[str]:
@@ -173,7 +184,7 @@ def _treatments(choice: Choice, others: Mapping[str, Scenario]) -> Iterator[str]
 def _measures(scenario: Scenario) -> Iterator[str]:
     names = []
     for measure in scenario.measures:
-        details = ", ".join(filter(None, [code(measure.formula), times_read(scenario, measure)]))
+        details = ", ".join(filter(None, [code(measure.formula), records_read(scenario, measure)]))
         names.append(code(measure.name) + (f" ({details})" if len(scenario.measures) <= MOST_SPELT_OUT else ""))
     if names:
         yield f"In each replicate we measured {listed(names)}."

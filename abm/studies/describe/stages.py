@@ -18,7 +18,7 @@ NOTATION = (
 )
 # A stage's keys, in the order in which they act. Its founders and its larvae are told elsewhere.
 KEYS = (
-    *("survival", "max_adults", "select_by", "fecundity", "fecundity_cv", "birth", "death"),
+    *("survival", "max_adults", "select_by", "migration", "fecundity", "fecundity_cv", "birth", "death"),
     *("siring", "siring_cv", "advance", "stay", "mature"),
 )
 MOST_NAMED = 6  # stages in a sentence

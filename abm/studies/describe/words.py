@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from abm.model.events import Add, Cap, Keep
+from abm.model.events import Add, Cap, Condition, Keep
 from abm.model.expression import constant, variables
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
 from abm.report.words import time_units, time_word
 from abm.studies.choice import Choice
-from abm.studies.describe import stages
+from abm.studies.describe import demes, stages
 from abm.studies.describe.details import initialization, input_data, submodels
 from abm.studies.describe.experiment import compared, measures, treatments
 from abm.studies.describe.life_cycle import PROCESSES, WITH_STAGES, processes
@@ -56,10 +56,11 @@ def _purpose(scenario: Scenario) -> Iterator[str]:
         patterns.append("allele frequencies")
     if scenario.has_heritable_traits:
         patterns.append("heritable traits")
+    fates = "births, deaths and movements" if scenario.demes else "births and deaths"
     if scenario.question:
         yield f"The question is: {text(scenario.question)}"
     yield (
-        f"The model follows the {listed(patterns)} of {names} as they arise from the births and deaths of individuals. "
+        f"The model follows the {listed(patterns)} of {names} as they arise from the {fates} of individuals. "
         "Its patterns are the paths of those quantities, their spread among replicates, and how near their mean "
         "comes to the deterministic model of the same life cycle."
     )
@@ -68,19 +69,23 @@ def _purpose(scenario: Scenario) -> Iterator[str]:
 
 
 def _entities(scenario: Scenario) -> Iterator[str]:
-    yield "The entities are individuals, in one well-mixed habitat with no space."
-    yield bullets(map(_individuals, scenario.species))
+    if scenario.demes:
+        yield from demes.entities(scenario.demes)
+    else:
+        yield "The entities are individuals, in one well-mixed habitat with no space."
+    yield bullets(_individuals(scenario, species) for species in scenario.species)
     shared = [f"the food pool {code(pool.name)}" for pool in scenario.pools if pool.name]
     shared += [f"the environment value {code(name)}" for name in scenario.environment]
     if shared:
-        yield f"The habitat's state is {listed(shared)}."
+        yield f"{'A deme' if scenario.demes else 'The habitat'}'s state is {listed(shared)}."
     time = "Time passes in discrete generations that do not overlap" if scenario.discrete else "Time is continuous"
     if scenario.discrete and scenario.has_stages:
         time = "Time passes in discrete steps"
     span = f"{exact(scenario.duration)} {time_units(scenario)}"
     yield (
-        f"{time}, and a replicate lasts {'' if scenario.stop_when is None else 'at most '}{span}. The size of the "
-        f"habitat, or *scale*, is {exact(scenario.scale)}. A density is a count divided by the scale. A number of "
+        f"{time}, and a replicate lasts {'' if scenario.stop_when is None else 'at most '}{span}. The size of "
+        f"{'each deme' if scenario.demes else 'the habitat'}, or *scale*, is {exact(scenario.scale)}. "
+        "A density is a count divided by the scale. A number of "
         "individuals that is given per unit of scale is multiplied by it, and rounded to the nearest whole one."
     )
 
@@ -93,10 +98,14 @@ def _schedule(scenario: Scenario) -> Iterator[str]:
             f"A replicate stops as soon as {stopping_rule(scenario, past=False)}. That is tested after every "
             f"{time_word(scenario) if scenario.discrete else 'event'}, from time {exact(scenario.stops_from)} on."
         )
+        if scenario.demes and isinstance(scenario.stop_when, Condition):
+            yield demes.THE_WHOLE
 
 
-def _individuals(species: Species) -> str:
+def _individuals(scenario: Scenario, species: Species) -> str:
     state = ["genotype", "sex"] if species.structure.separate_sexes else ["genotype"]
+    if scenario.demes:
+        state += ["deme"]
     if species.structure.staged:
         state += ["stage", "class within that stage (`age`, from 0)"]
     if species.heritable:
@@ -118,6 +127,8 @@ def _generation(scenario: Scenario) -> Iterator[str]:
     staged = scenario.has_stages
     part, counted = ("part", "living") if staged else ("step", "newborns")
     together = f" All species take each {part} together." if len(scenario.species) > 1 else ""
+    if scenario.demes:
+        together = f" All {'species and ' if together else ''}demes take each {part} together."
     yield f"Each {time_word(scenario)} has these {part}s, in this order.{together}"
     first = []
     if scenario.environment:
@@ -163,7 +174,9 @@ def _design_concepts(scenario: Scenario) -> Iterator[str]:
         f"chances follow from the formulas, and populations adapt only by {selection}.",
         "Interaction": " ".join(_interaction(scenario, species) for species in scenario.species),
         "Stochasticity": f"Chance decides {listed(dict.fromkeys(_chances(scenario)))}. Replicates are independent.",
-        "Collectives": "There are none below the population of each species.",
+        "Collectives": "The members of a species in one deme are a population, and mate with one another."
+        if scenario.demes
+        else "There are none below the population of each species.",
         "Observation": _observation(scenario),
     }
     yield bullets(f"**{name}.** {words}" for name, words in concepts.items())
@@ -191,7 +204,8 @@ def _interaction(scenario: Scenario, species: Species) -> str:
         if felt := sorted({variable.population for variable in seen if variable.role in roles}):
             names = (code(scenario.populations[i].species.name) for i in felt)
             ways.append(f"the {what} of {listed(names)}")
-    affected = f"are affected by others through {listed(ways)}" if ways else "live independently of others"
+    others = "others in their deme" if scenario.demes else "others"
+    affected = f"are affected by {others} through {listed(ways)}" if ways else "live independently of others"
     return f"Individuals of {code(species.name)} {affected}."
 
 
@@ -210,6 +224,8 @@ def _chances(scenario: Scenario) -> Iterator[str]:
             yield "the time of each birth and death"
         if species.structure.staged:
             yield "who moves on to another class"
+        if species.migration is not None:
+            yield from ("who migrates", "where each migrant goes")
         if species.genetics.ploidy == 2:
             yield from ("sires", "the gene copies passed on")
         if species.structure.separate_sexes:
@@ -250,6 +266,7 @@ def _observation(scenario: Scenario) -> str:
         recorded.append("the environment")
     seed = "" if scenario.seed is None else f", from seed {scenario.seed}"
     return (
-        f"A record is made at time 0, at intervals of {exact(scenario.record_every)} and at the end. It holds "
-        f"{listed(recorded)}. The number of replicates is {scenario.replicates:,}{seed}."
+        f"A record is made at time 0, at intervals of {exact(scenario.record_every)} and at the end. "
+        f"{'For each deme, it' if scenario.demes else 'It'} holds {listed(recorded)}. "
+        f"The number of replicates is {scenario.replicates:,}{seed}."
     )
