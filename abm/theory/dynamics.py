@@ -135,6 +135,10 @@ class Dynamics:
         with np.errstate(all="ignore"):
             return [RATES[self.theory](state, i) for i in range(len(state.densities))]
 
+    def flat_rates(self, state: State) -> Array:
+        """Those in the `flat_amounts`."""
+        return state.flattened(self.rates(state))
+
     def admissible(self, state: State) -> State:
         """A start, or what an event leaves, as the theory sees it: `hardy_weinberg` pairs all genes anew."""
         if self.theory != "hardy_weinberg":

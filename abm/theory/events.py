@@ -20,15 +20,22 @@ DUE = Variable("noise", NOBODY, 1)
 
 
 def apply_events(state: State, events: Iterable[Event]) -> State:
-    """Among many states, only those in which an event's condition holds are `due`, and change."""
+    """Among many states or demes, only those in which an event's condition holds are `due`, and change."""
     for event in events:
-        due = np.array([True])
+        due = in_its_demes(state, event)
         if event.when is not None:
-            due = state.checked(state.value_for_all(event.when.expression), True, event.when.population, "when") != 0
+            due = state.checked(state.value_for_all(event.when.expression), due, event.when.population, "when") != 0
         if due.any():
             for action in event.actions:
                 state = _set(state, action, due) if isinstance(action, Set) else acted_on(state, action, due)
     return state
+
+
+def in_its_demes(state: State, event: Event) -> Mask:
+    """With a last axis of length 1."""
+    if event.demes is None:
+        return np.array([True])
+    return np.isin(np.arange(state.scenario.deme_count), event.demes)[:, None]
 
 
 def _set(state: State, action: Set, due: Mask) -> State:

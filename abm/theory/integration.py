@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from abm.errors import LimitError
 from abm.theory.chains import genotype_sizes, has_long_chain, jacobian_of_moves
 from abm.theory.dynamics import RUNAWAY, Dynamics, check_growth, runaway
 from abm.theory.state import Array, State
+from abm.theory.stiffness import Jacobian, implicit_solver
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
@@ -22,6 +24,8 @@ RARE = 1e-60  # densities keep their relative accuracy down to here, since what 
 NEGLIGIBLE = 1e-13  # the error allowed in a kind that starts from nothing, as a share of the whole
 SMOOTHING = 1e-5  # the relative width of the ramps that replace jumps, once a solver has failed
 EXPLICIT_STEPS, STIFF_STEPS = 12, 300  # in a round; most stretches between events end within the explicit one
+STEPS_IN_DEMES = 60  # in a round of explicit steps after the first
+UNSTABLE = 3.0  # an explicit step, times the fastest rate, past which stability and not accuracy is what limits it
 STALLED = 1e-4  # a round that covers less than this share of the time of a doubling, or halving, is stuck
 MOST_ATTEMPTS = 8  # at one stretch
 EXPLODING = 1e10  # a density that, if it stops the solver, is taken to reach infinity in a finite time
@@ -29,6 +33,8 @@ EXPLODING = 1e10  # a density that, if it stops the solver, is taken to reach in
 
 class Integrator:
     """Takes a round of explicit steps, which restart cheaply, and then rounds of LSODA's, which bear stiffness.
+
+    LSODA's Jacobian is dense. So with demes the later rounds are explicit too, or BDF's while the rates are stiff.
 
     `known_stiff` tries BDF before LSODA, which may never notice the stiffness of a very smooth path. `least_pace` is
     the slowest change per head to expect, so that the last small swings of a spiral don't pass for a stall.
@@ -49,8 +55,8 @@ class Integrator:
         self._failure: LimitError | None = None
 
     def solve(self, state: State, times: Array) -> Array:
-        """A row of `amounts` for each of these later times. The conditions stay as they are."""
-        rows, done = np.empty((len(times), sum(map(len, state.amounts)))), 0
+        """A row of `flat_amounts` for each of these later times. The conditions stay as they are."""
+        rows, done = np.empty((len(times), sum(each.size for each in state.amounts))), 0
         for solver in self.steps(state, float(times[-1])):
             reached = int(np.searchsorted(times, solver.t, side="right"))
             if reached > done:
@@ -60,13 +66,14 @@ class Integrator:
         return rows
 
     def steps(self, state: State, end: float) -> Iterator["OdeSolver"]:
-        """The solver after each step that it takes. Its `y` has every population's `amounts`, end to end."""
+        """The solver after each step that it takes. Its `y` is the `flat_amounts`."""
         for attempt in count(1):
             explicit = self._solver(state, end, stiff=False, retry=attempt > 1)
             state = yield from self._round(explicit, state, EXPLICIT_STEPS)
             self._first_step = explicit.h_abs
             if state.time < end:
-                state = yield from self._rounds(state, end, retry=attempt > 1)
+                rounds = self._rounds_in_demes if state.scenario.demes else self._rounds
+                state = yield from rounds(state, end, retry=attempt > 1)
             if state.time >= end:
                 return
             self._smoothing, self._first_step = SMOOTHING, None
@@ -82,10 +89,32 @@ class Integrator:
         while True:
             since = state.time
             state = yield from self._round(solver, state, STIFF_STEPS)
-            if solver.status != "running" or (state.time - since) * self._paces(state).max() < STALLED:
+            if solver.status != "running" or self._is_stuck(state, since):
                 return state
             if has_long_chain(state):  # its errors are shares of its numbers, which may have fallen far
                 solver = self._solver(state, end, stiff=True, retry=retry)
+
+    def _rounds_in_demes(self, state: State, end: float, retry: bool) -> Generator["OdeSolver", None, State]:
+        """The same. Each round has a new solver, which follows the demes that a wave has reached by then."""
+        stuck, step = False, self._first_step or 0.0
+        while True:
+            stiff, since = stuck or self._is_stiff(state, end, step), state.time
+            solver = self._solver(state, end, stiff, retry)
+            state = yield from self._round(solver, state, STIFF_STEPS if stiff else STEPS_IN_DEMES)
+            stuck, step = solver.status == "failed" or self._is_stuck(state, since), solver.h_abs
+            if state.time >= end or (stiff and stuck):
+                return state
+            if not stiff and not stuck:
+                self._first_step = step
+
+    def _is_stiff(self, state: State, end: float, step: float) -> bool:
+        """Whether stability would hold explicit steps to this length or less, and many would be needed."""
+        if end - state.time < STEPS_IN_DEMES * min(step, self._first_step or step):
+            return False
+        return step * Jacobian(replace(state, smoothing=self._smoothing)).fastest_rate() > UNSTABLE
+
+    def _is_stuck(self, state: State, since: float) -> bool:
+        return bool((state.time - since) * self._paces(state).max() < STALLED)
 
     def _round(self, solver: "OdeSolver", state: State, steps: int) -> Generator["OdeSolver", None, State]:
         time, flat = solver.t, solver.y.copy()
@@ -109,7 +138,7 @@ class Integrator:
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 solver.step()
-        except ValueError:  # BDF refuses a Jacobian that is not finite. No other solver should raise this
+        except (ValueError, RuntimeError):  # BDF refuses a Jacobian that is not finite, or singular. No other does
             if not isinstance(solver, BDF):
                 raise
             solver.status = "failed"
@@ -125,17 +154,17 @@ class Integrator:
 
         def rates(time: float, flat: Array) -> Array:
             try:
-                return np.concatenate(self._dynamics.rates(self._state(conditions, time, flat)))
+                return self._dynamics.flat_rates(self._state(conditions, time, flat))
             except LimitError as failure:
                 # A trial step may stray where the path never goes, and the solver then shortens it.
                 self._failure = failure
                 return np.full_like(flat, np.nan)
 
-        start = np.concatenate(state.amounts)
-        flat, change = np.abs(start), np.abs(np.concatenate(self._dynamics.rates(conditions)))
+        start, demes = state.flat_amounts, state.scenario.deme_count
+        flat, change = np.abs(start), np.abs(self._dynamics.flat_rates(conditions))
         step = min(self._first_step or np.inf, end - state.time)
         from_nothing = flat <= NEGLIGIBLE * change * step
-        atol = np.where(retry | from_nothing, NEGLIGIBLE * (flat.sum() or change.sum() * step or 1), RARE)
+        atol = np.where(retry | from_nothing, NEGLIGIBLE * (flat.sum() or change.sum() * step or 1) / demes, RARE)
         if chained := has_long_chain(state):  # to follow the far tails of a cohort would take most of the work
             atol = np.maximum(NEGLIGIBLE * genotype_sizes(state), RARE)
 
@@ -146,6 +175,9 @@ class Integrator:
             if not stiff:
                 first_step = step if self._first_step else None
                 return DOP853(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
+            if state.scenario.demes:
+                state_at = partial(self._state, conditions)
+                return implicit_solver(rates, state_at, state.time, start, end, rtol=TOLERANCE, atol=atol)
             if chained and not retry:
                 return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, jac=jacobian)
             if self._known_stiff and not retry:
@@ -156,14 +188,14 @@ class Integrator:
     def _paces(self, state: State) -> Array:
         """How fast each population changes, per head."""
         changes = zip(self._dynamics.rates(replace(state, smoothing=self._smoothing)), state.totals, strict=True)
-        return np.maximum([np.abs(change).sum() / (N.item() or 1) for change, N in changes], self._least_pace)
+        return np.maximum([np.abs(change).sum() / (N.sum() or 1) for change, N in changes], self._least_pace)
 
     def _diagnosis(self, state: State) -> LimitError:
         """Why no solver gets beyond this state."""
         i = int(self._paces(state).argmax())
         if self._failure:
             return self._failure
-        if state.totals[i].item() > EXPLODING:
+        if state.totals[i].max() > EXPLODING:
             return runaway(state, i)
         return LimitError(
             f"The rates of species `{state.species_of(i).name}` change too abruptly to be followed at time "

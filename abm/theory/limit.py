@@ -8,17 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from abm.model.expression import Variable
-from abm.model.species import Rates
-from abm.theory import steps
+from abm.model.expression import Expression, Variable
+from abm.model.species import Larvae, Rates
+from abm.theory import migration, steps
 from abm.theory.feeding import Feeding
+from abm.theory.genes import ratio
 from abm.theory.state import Array, Cohort, Known, State, total
 from abm.theory.variation import rates as varied_rates
+from abm.theory.variation.formulas import ONE
 from abm.theory.variation.growing_up import VariedNewborns
 
 
 def generation(state: State) -> list[Cohort]:
-    """Discrete time: survive, feed, be thinned, breed. Every population is adult before any breeds."""
+    """Discrete time: survive, feed, be thinned, migrate, breed. Every population is adult before any breeds."""
     everyone = [
         VariedNewborns(state, i, state.spreads[i]) if i in state.spreads else Newborns(state, i)
         for i in range(len(state.densities))
@@ -49,7 +51,11 @@ class Newborns:
         if ration:
             self.feeding = steps.feeding(self.state, self.i, self.hatched, ration)
             pupae = pupae * self.feeding.viability
-        self.living = steps.thinned(self.state, self.i, pupae)
+        self.natives = steps.thinned(self.state, self.i, pupae)  # those left in each deme before any migrate
+        if migration.depends_on_the_individual(self.state, self.i):
+            self.living = self._sums_after_migration([], {})[0]
+        else:
+            self.living = migration.moved(self.state, self.i, self.natives)
         self.adults = self.living * self.state.species_of(self.i).structure.breeding
         return self.adults
 
@@ -60,7 +66,7 @@ class Newborns:
         weights = [cycle.fecundity] if species.siring is None else [cycle.fecundity, species.siring]
         mean_size = None
         if cycle.larvae and self.feeding:
-            size, *means = self.feeding.means(partial(steps.given_food, state, i, cycle.larvae, weights, known))
+            size, *means = self._means_of_adults(weights, known)
             mean_size = total(adults * state.checked(size, adults != 0, i, "larvae.size")) / total(adults)
         else:
             means = [steps.parental_weight(state, weight, known) for weight in weights]
@@ -70,9 +76,62 @@ class Newborns:
         older = steps.moved_on(state, i, self.living, known) if species.structure.staged else None
         return Cohort(adults, mean_size, steps.with_immigrants(state, i, born), older=older)
 
+    def _means_of_adults(self, weights: list[Expression], known: Known) -> list[Array]:
+        """By kind: of their sizes, and then of each of their weights as parents."""
+        state, i, species = self.state, self.i, self.state.species_of(self.i)
+        assert self.feeding and species.larvae
+        if species.migration is None:
+            return list(self.feeding.means(partial(steps.given_food, state, i, species.larvae, weights, known)))
+        factors, own = zip(*(migration.weight_in_two(state, each, known) for each in weights), strict=True)
+        adults, *sums = self._sums_after_migration(own, known)
+        return [factor * ratio(each, adults) for factor, each in zip((1.0, *factors), sums, strict=True)]
+
+    def _sums_after_migration(self, weights: Sequence[Expression], known: Known) -> Array:
+        """Along a new first axis: the numbers, and the sums of their sizes and of each weight."""
+        state, i, larvae = self.state, self.i, self.state.species_of(self.i).larvae
+        assert self.feeding and larvae
+        weights, ways = migration.ways(state, i, weights, known)
+        by_kind, sums, means = not migration.depends_on_the_individual(state, i), [], None
+        for way in ways:
+            numbers, chance = self.natives, None
+            if by_kind:
+                numbers = numbers * migration.share_taking(way, state, i, numbers)
+            else:
+                chance = migration.chance_of_taking(way, state.species_of(i))
+            if means is None or way.seen or chance:
+                means = self.feeding.means(partial(self._values, larvae, chance, weights, {**known, **way.seen}))
+                means[0] = state.checked(means[0], numbers != 0, i, "migration")
+            sums.append(way.send(np.where(numbers != 0, numbers * means, 0)))
+        return np.asarray(sum(sums))
+
+    def _values(
+        self, larvae: Larvae, chance: Expression | None, weights: list[Expression], known: Known, eaten: Array
+    ) -> list[Array]:
+        """For a larva that ate this much: its chance, and that times its size and each of its weights."""
+        size, share, *values = steps.given_food(self.state, self.i, larvae, [chance or ONE, *weights], known, eaten)
+        return [share, *(np.where(share != 0, share * each, 0) for each in (size, *values))]
+
 
 def changes(state: State, i: int) -> Array:
     """Continuous time: the rates of change in a population's `State.amounts`."""
+    change = changes_within_demes(state, i)
+    if state.species_of(i).migration is None:
+        return change
+    return change + migration.net_arrivals(state, emigration(state, i))
+
+
+def emigration(state: State, i: int) -> Array:
+    """Continuous time: the rates at which those amounts leave each deme, or try to."""
+    if (formula := state.species_of(i).migration) is None:
+        return np.zeros(state.amounts[i].shape)
+    if i in state.spreads:
+        return varied_rates.emigration(state, i, formula)
+    density = state.densities[i]
+    return density * np.maximum(state.checked(state.value(formula), density != 0, i, "migration"), 0)
+
+
+def changes_within_demes(state: State, i: int) -> Array:
+    """Continuous time: the `changes` by all but migration."""
     if i in state.spreads:
         return varied_rates.changes(state, i)
     species, density = state.species_of(i), state.densities[i]

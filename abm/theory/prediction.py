@@ -10,6 +10,7 @@ from abm.errors import InputError
 from abm.model.environment import environment_path
 from abm.model.scenario import Scenario
 from abm.model.schedule import Moment, moments, record_count
+from abm.tables.pooling import pool_demes
 from abm.tables.records import Layout
 from abm.theory.dynamics import Dynamics, check_growth, reads_time
 from abm.theory.events import apply_events
@@ -99,7 +100,7 @@ def _stretches(
 ) -> Iterator[Visit]:
     """The solver runs through records without a halt, up to the next event or change in the environment."""
     scenario, integrator = dynamics.scenario, Integrator(dynamics, most_steps)
-    most_pending = BUFFER // sum(population.structure.kinds for population in scenario.populations)
+    most_pending = BUFFER // sum(each.size for each in state.densities)
     pending: list[Moment] = []
     for moment in schedule:
         changed = environment.size and (environment[moment.environment_row] != state.environment).any()
@@ -124,6 +125,7 @@ def _at(conditions: State, amounts: Array, moment: Moment) -> State:
 def spreads_in(scenario: Scenario, census: Array) -> dict[int, Spread]:
     """Lande's, with the traits' means that these rows have. All kinds are taken to have the same."""
     layout, spreads = Layout(scenario), dict[int, Spread]()
+    census = layout.in_demes(census) if scenario.demes else census
     for i, spread in founders_spreads(scenario, exact=False).items():
         assert isinstance(spread, NormalSpread)
         values = census[..., layout.populations[i].heritable]
@@ -138,6 +140,12 @@ def spreads_in(scenario: Scenario, census: Array) -> dict[int, Spread]:
 
 def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
     """Fill in a row for each of the visit's states."""
+    scenario = visit.state.scenario
+    _record_parts(layout.in_demes(rows) if scenario.demes else rows, layout, visit)
+    pool_demes(scenario, layout, rows)
+
+
+def _record_parts(rows: Array, layout: Layout, visit: Visit) -> None:
     state, scenario = visit.state, visit.state.scenario
     rows[..., :2] = 0, visit.moment.time  # as replicate 0
     rows[..., layout.environment] = state.environment

@@ -40,7 +40,10 @@ class Cohort(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
-    """Each population's densities, by kind along the last axis. Axes before it hold many states at once."""
+    """Each population's densities, by kind along the last axis, and then by deme if there are demes.
+
+    Axes before those hold many states at once. The environment has the same axes, with its names last.
+    """
 
     scenario: Scenario = field(repr=False)
     time: float
@@ -54,6 +57,11 @@ class State:
 
     def species_of(self, i: int) -> Species:
         return self.scenario.populations[i].species
+
+    @property
+    def is_one(self) -> bool:
+        """Whether it is one state, and not many at once."""
+        return self.densities[0].ndim == (2 if self.scenario.demes else 1)
 
     def with_densities(self, densities: Sequence[ArrayLike]) -> "State":
         """The same conditions, with these densities: by kind, or by genotype and then newborns, half female."""
@@ -79,15 +87,21 @@ class State:
 
     @property
     def flat_amounts(self) -> Array:
-        """Those of all populations end to end, as `with_amounts` takes them."""
-        return np.concatenate(self.amounts, axis=-1)
+        return self.flattened(self.amounts)
+
+    def flattened(self, by_population: Sequence[Array]) -> Array:
+        """Amounts, or their rates of change, along one axis: all populations end to end, and deme after deme."""
+        joined = np.concatenate(by_population, axis=-1)
+        return joined.reshape(*joined.shape[:-2], -1) if self.scenario.demes else joined
 
     def in_cells_of(self, other: "State") -> "State":
         """The same state, with `amounts` that mean what the other's do. The cells that hold sizes move with time."""
         return replace(self, spreads={i: each.in_cells_of(other.spreads[i]) for i, each in self.spreads.items()})
 
     def with_amounts(self, flat: Array) -> "State":
-        """The same conditions, with every population's `amounts`, end to end along the last axis."""
+        """The same conditions, with these `flat_amounts`."""
+        if self.scenario.demes:
+            flat = flat.reshape(*flat.shape[:-1], self.scenario.demes.count, -1)
         densities, spreads = [], dict(self.spreads)
         for i, part in enumerate(self._places_of_amounts):
             own = flat[..., part][..., : self.species_of(i).structure.kinds]
@@ -145,6 +159,8 @@ class State:
                     return self.time
                 case "environment":
                     return self.environment[..., variable.index, None]
+                case "place" if self.scenario.demes:
+                    return self.scenario.demes.places[:, variable.index, None]
                 case "setting":
                     return self.settings[variable.index]
             return (known or {})[variable]

@@ -46,8 +46,10 @@ def obstacle_to_the_limit(scenario: Scenario) -> str | None:
             return f"it follows one heritable trait in a species, and `{species.name}` has {len(species.heritable)}"
         if first.loci > MOST_LOCI:
             return f"it follows up to {MOST_LOCI} loci, and `{first.name}` has {first.loci:,}"
-        if species.structure.kinds * (first.loci + 1) ** 2 > MOST_CELLS:
-            return f"species `{species.name}` has too many genotypes for so many loci"
+        if scenario.deme_count * species.structure.kinds * (first.loci + 1) ** 2 > MOST_CELLS:
+            return (
+                f"species `{species.name}` has too many {'demes' if scenario.demes else 'genotypes'} for so many loci"
+            )
     return None
 
 
@@ -62,6 +64,8 @@ def obstacle_to_lande(scenario: Scenario, neutral_too: bool = True) -> str | Non
         if nodes(species) > MOST_CELLS:
             kinds = "classes and genotypes" if species.structure.staged else "genotypes"
             return f"species `{species.name}` has too many {kinds} for so many heritable traits"
+        if scenario.deme_count * nodes(species) > MOST_CELLS:
+            return f"species `{species.name}` has too many demes for its heritable traits"
     return None
 
 
@@ -73,8 +77,8 @@ def nodes(species: Species) -> int:
 
 def effort(scenario: Scenario) -> int:
     """Roughly the numbers worked through in one generation, or for one set of rates, of those that vary."""
-    varied = filter(varies, scenario.species)
-    return sum(OVERHEAD + nodes(each) * (1 if each.select_by is None else SELECTING) for each in varied)
+    varied, demes = filter(varies, scenario.species), scenario.deme_count
+    return sum(OVERHEAD + demes * nodes(each) * (1 if each.select_by is None else SELECTING) for each in varied)
 
 
 def differences_matter(scenario: Scenario) -> bool:

@@ -4,17 +4,19 @@ An individual's traits and its meal stay with it through all the steps. So each 
 getting that far, and every number is the mean of the product so far.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from abm.model.expression import Expression, Variable, apply, constant
 from abm.model.structure import FEMALE
-from abm.theory import steps
+from abm.theory import migration, steps
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Cohort, Known, Mask, State, total
 from abm.theory.variation.formulas import ONE, RATION, ZERO, as_a_chance, at_least_zero, pupates
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import Factor
-from abm.theory.variation.spread import Movers, Parents, Spread
+from abm.theory.variation.spread import Movers, Parents, Spread, Travellers
 from abm.theory.variation.truncation import chance_of_staying
 
 JUST_OVER_ONE = constant(1 + 1e-14)
@@ -28,12 +30,13 @@ class VariedNewborns:
         self.species, self.cycle = state.species_of(i), steps.cycle_of(state, i)
         self._densities, self._known = state.densities[i], dict[Variable, Array]()
         self._chances = [self.factor("survival", as_a_chance(self.cycle.survival))]
+        self._moves_by_its_own = migration.depends_on_the_individual(state, i)
 
     def factor(self, key: str, formula: Expression, known: Known | None = None) -> Factor:
         return Factor(self.state, self.i, key, self.spread.given_meals(formula), {**self._known, **(known or {})})
 
     def summed(self, *factors: Factor, among: Mask | bool = True) -> Array:
-        """By kind: the sum of the factors' product, over those who have come this far."""
+        """By kind: the sum of the factors' product, over those who have come this far, in their natal demes."""
         present = (self._densities != 0) & among
         return np.where(present, self._densities * self.spread.mean([*self._chances, *factors], present), 0)
 
@@ -49,7 +52,9 @@ class VariedNewborns:
             chance = apply("where", constant(self.species.feeding), pupates(self.cycle.larvae), ONE)
             self._chances.append(self.factor("larvae.threshold", chance))
         pupae, self._adult_spread = self._weighted()
-        self.living = pupae if self.cycle.max_adults is None else self._crowded(pupae)
+        self.natives = self.living = pupae if self.cycle.max_adults is None else self._crowded(pupae)
+        if self.species.migration is not None:
+            self.living, self._adult_spread = self._settled(True, {})
         self.adults = self.living * self.species.structure.breeding
         return self.adults
 
@@ -97,10 +102,9 @@ class VariedNewborns:
         assert isinstance(spread, NormalSpread)
 
         def those(among: Mask | bool, **chances: Expression) -> Movers[NormalSpread]:
-            present = (self.living != 0) & among
-            factors = [self.factor(key, chance, known) for key, chance in chances.items()]
-            mean, selected = spread.selected([*self._chances, *factors], present)
-            return Movers(np.where(present, self._densities * mean, 0), selected)
+            densities, selected = self._settled((self.natives != 0) & among, known, **chances)
+            assert isinstance(selected, NormalSpread)
+            return Movers(densities, selected)
 
         advance, stay = as_a_chance(cycle.advance), as_a_chance(cycle.stay)
         # By default the two add up to 1, and a plain minimum would have a corner at every rounding error.
@@ -118,7 +122,41 @@ class VariedNewborns:
         return np.where(present, self._densities * mean, 0), spread
 
     def _parents(self, sex: int, among: Mask, key: str, weight: Expression, known: Known) -> Parents[Spread]:
-        return Parents(sex, *self._weighted(self.factor(key, at_least_zero(weight), known), among=among))
+        if self.species.migration is None:
+            return Parents(sex, *self._settled(among, known, **{key: at_least_zero(weight)}))
+        factor, own = migration.weight_in_two(self.state, weight, known)
+        densities, spread = self._settled(among, known, **{key: at_least_zero(own)})
+        return Parents(sex, densities * self.state.checked(factor, (self.living != 0) & among, self.i, key), spread)
+
+    def _settled(self, among: Mask | bool, known: Known, **formulas: Expression) -> Movers[Spread]:
+        """Those in each deme once all have moved, each counted as often as the product of the formulas there."""
+        if self.species.migration is None:
+            factors = [self.factor(key, formula, known) for key, formula in formulas.items()]
+            return Movers(*self._weighted(*factors, among=among))
+        journeys, shared, parts = self._journeys(among, known, formulas), None, []
+        if not any(way.seen for way, _, _ in journeys) and not self._moves_by_its_own:
+            shared = self.spread.selected(journeys[0][2], (self.natives != 0) & among)
+        for way, numbers, factors in journeys:
+            mean, spread = shared or self.spread.selected(factors, numbers != 0)
+            parts.append(Travellers(np.where(numbers != 0, numbers * mean, 0), spread, way.send))
+        return self.spread.gathered(parts)
+
+    def _journeys(
+        self, among: Mask | bool, known: Known, formulas: Mapping[str, Expression]
+    ) -> list[tuple[migration.Way, Array, list[Factor]]]:
+        """For each way: densities at the census, and the factors whose product counts those of them who take it."""
+        rewritten, ways = migration.ways(self.state, self.i, list(formulas.values()), known)
+        found = []
+        for way in ways:
+            numbers, factors = np.where((self.natives != 0) & among, self._densities, 0), list(self._chances)
+            if self._moves_by_its_own:
+                factors.append(self.factor("migration", migration.chance_of_taking(way, self.species)))
+            else:
+                numbers = numbers * migration.share_taking(way, self.state, self.i, self.natives)
+            there = {**known, **way.seen}
+            factors += [self.factor(key, formula, there) for key, formula in zip(formulas, rewritten, strict=True)]
+            found.append((way, numbers, factors))
+        return found
 
     def _rivals(self, by_kind: Array) -> Array:
         return steps.among_rivals(self.cycle, by_kind)
@@ -127,7 +165,11 @@ class VariedNewborns:
         if self.cycle.larvae is None:
             return None
         sized = self.species.structure.breeding & (self.species.feeding | self.species.fed)
-        sizes = self.summed(self.factor("larvae.size", Variable("size", self.i)), among=sized)
+        if self.species.migration is None:
+            sizes = self.summed(self.factor("larvae.size", Variable("size", self.i)), among=sized)
+        else:
+            journeys = self._journeys(sized, {}, {"larvae.size": Variable("size", self.i)})
+            sizes = np.asarray(sum(way.send(each * self.spread.mean(own, each != 0)) for way, each, own in journeys))
         return total(sizes) / total(self.adults * sized)
 
     def _mean_of_adults(self, sums: Array) -> Array:

@@ -13,7 +13,7 @@ from abm.model.species import Species
 from abm.theory.genes import Array, ratio, unite
 from abm.theory.variation import genomes
 from abm.theory.variation.quadrature import Axis, Factor, integrate, standard_normal
-from abm.theory.variation.spread import Moments, Parents, Spread, aligned
+from abm.theory.variation.spread import Moments, Movers, Parents, Spread, Travellers, aligned, delivered
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask
@@ -75,6 +75,25 @@ class LociSpread(Spread):
         weights = (*((1 - share) * weight for weight in self.weights), share)
         return replace(self, broods=(*self.broods, _brood(genomes.founding_genomes(self.trait))), weights=weights)
 
+    def gathered(self, parts: Sequence[Travellers[Self]]) -> Movers[Self]:
+        densities, total, squares = delivered(parts, LociSpread._sums_of_values)
+        brood = _brood(ratio(delivered(parts, LociSpread._genomes_in), densities))
+        everybody = Survivors(np.ones(brood.born.shape), ratio(total, densities), ratio(squares, densities))
+        return Movers(densities, replace(self, broods=(replace(brood, survivors=everybody),), weights=(np.ones(1),)))
+
+    def _sums_of_values(self, densities: Array) -> Array:
+        """Of 1, of their values and of the squares."""
+        left = [self._left(each) for each in self.broods]
+        total, squares = self._mixed([each.total for each in left]), self._mixed([each.squares for each in left])
+        return np.stack([densities, densities * total, densities * squares])
+
+    def _genomes_in(self, densities: Array) -> Array:
+        return densities * self._mixed([self._genomes_left(each, densities.ndim) for each in self.broods])
+
+    def _genomes_left(self, brood: Brood, ndim: int) -> Array:
+        chances = aligned(self._left(brood).chances, ndim + 1)
+        return genomes.weighted(aligned(brood.genomes, ndim + 2, keeping=2), chances)
+
     def offspring(self, mothers: Parents[Self], sires: Parents[Self]) -> Self:
         genetics = self.species.genetics
         eggs, sperm = (each.gametes(each.spread._gametes(each.densities.ndim)) for each in (mothers, sires))
@@ -114,12 +133,7 @@ class LociSpread(Spread):
 
     def _gametes(self, ndim: int) -> Array:
         """By plus copies, and then by kind."""
-        by_brood = []
-        for brood in self.broods:
-            chances = aligned(self._left(brood).chances, ndim + 1)
-            parents = genomes.weighted(aligned(brood.genomes, ndim + 2, keeping=2), chances)
-            by_brood.append(genomes.gametes_of(parents, self.trait))
-        return self._mixed(by_brood)
+        return self._mixed([genomes.gametes_of(self._genomes_left(each, ndim), self.trait) for each in self.broods])
 
     def _survivors(self, brood: Brood, present: "Mask") -> tuple[Array, Survivors]:
         axis = self._axis(brood, present)

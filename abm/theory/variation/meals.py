@@ -40,6 +40,7 @@ class MealPlan(NamedTuple):
     size: Expression | None  # of the fed, as a formula of `eaten`, if that saves carrying both
     carried: tuple[Variable, ...]  # those of `eaten` and `size` whose distribution matters
     cells: tuple[int, ...]  # along each of those. Its atoms may have as many again
+    demes: int  # which share the cells' edges
 
     @property
     def ranking(self) -> Expression:
@@ -48,7 +49,7 @@ class MealPlan(NamedTuple):
 
     @property
     def cells_in_all(self) -> int:
-        return self.later.kinds * math.prod(self.cells)
+        return self.demes * self.later.kinds * math.prod(self.cells)
 
 
 def plan_for(scenario: Scenario, i: int) -> MealPlan:
@@ -60,7 +61,7 @@ def plan_for(scenario: Scenario, i: int) -> MealPlan:
     actions = (action for event in scenario.events for action in event.actions)
     culls = [each.probability for each in actions if isinstance(each, Keep) and each.population == i]
     acting = [
-        *map(as_a_chance, (cycle.survival, cycle.advance, cycle.stay, cycle.mature, *culls)),
+        *map(as_a_chance, (cycle.survival, cycle.advance, cycle.stay, cycle.mature, species.migration or ZERO, *culls)),
         *map(at_least_zero, (cycle.fecundity, species.siring or ONE)),
         cycle.select_by or ZERO,
     ]
@@ -76,7 +77,7 @@ def plan_for(scenario: Scenario, i: int) -> MealPlan:
     fewer = UNDER_LANDE if species.heritable else 1
     cells = tuple(each // fewer for each in _cells(carried, formulas, ranking=formulas[-1]))
     young, feeding = slice(0, first), slice(first, last + 1)
-    return MealPlan(young, feeding, fed, larvae, later, tuple(formulas), own_size, carried, cells)
+    return MealPlan(young, feeding, fed, larvae, later, tuple(formulas), own_size, carried, cells, scenario.deme_count)
 
 
 def _cells(carried: Sequence[Variable], formulas: Sequence[Expression], ranking: Expression) -> list[int]:
@@ -122,7 +123,7 @@ def in_slices(traits: NormalSpread, chances: Sequence[Factor], eaten: Factor, si
     for variable, at_nodes in zip(both, values, strict=True):
         atoms = _atoms(at_nodes, len(nodes.places)).reshape(sums[0].shape)
         (middle, reach), is_atom = extent(sums, variable), np.isfinite(atoms) & (sums[0] > 0)
-        if numbers.ndim > 1:
+        if not eaten.state.is_one:
             is_atom[is_atom] = _stand_alone(atoms[is_atom])
         extents[variable] = Extent(np.where(is_atom, atoms, middle), np.where(is_atom, 0, reach), is_atom)
     return Groups(sums, extents)

@@ -12,7 +12,7 @@ from abm.model.heritable import HeritableTrait
 from abm.model.species import Species
 from abm.theory.genes import Array, ratio, unite
 from abm.theory.variation.quadrature import Axis, Factor, integrate
-from abm.theory.variation.spread import Moments, Movers, Parents, Spread
+from abm.theory.variation.spread import Moments, Movers, Parents, Spread, Travellers, delivered
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask
@@ -87,6 +87,10 @@ class NormalSpread(Spread):
         stay, advance = (each.spread._by_row(each.densities) for each in (staying, advancing))
         mature = maturing.spread._by_row(maturing.densities) if maturing else np.zeros(advance.shape)
         densities, *totals = stay + self.species.structure.moved_on(advance, mature)
+        return Movers(densities, self.with_shifts([ratio(each, densities) for each in totals]))
+
+    def gathered(self, parts: Sequence[Travellers[Self]]) -> Movers[Self]:
+        densities, *totals = delivered(parts, NormalSpread._by_row)
         return Movers(densities, self.with_shifts([ratio(each, densities) for each in totals]))
 
     def _by_row(self, densities: Array) -> Array:

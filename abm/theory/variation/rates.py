@@ -37,7 +37,7 @@ def vital_rates(state: State, i: int) -> tuple[Rate, Rate]:
 
 
 def changes(state: State, i: int) -> Array:
-    """The rates of change in the spread's `amounts`."""
+    """The rates of change in the spread's `amounts`, by all but migration."""
     species, densities = state.species_of(i), state.densities[i]
     structure = species.structure
     birth, death = vital_rates(state, i)
@@ -51,6 +51,12 @@ def changes(state: State, i: int) -> Array:
     newcomers = newcomers.with_newcomers(structure.for_each_kind(ratio(gained - born, gained)))
     change = newcomers.amounts(structure.share_between_sexes(gained)) - death.spread.amounts(densities * death.per_head)
     return change + _changes_by_moving(state, i) if structure.staged else change
+
+
+def emigration(state: State, i: int, formula: Expression) -> Array:
+    """The rates at which the spread's `amounts` leave each deme."""
+    leaving = _rate(state, i, "migration", at_least_zero(formula), True)
+    return leaving.spread.amounts(state.densities[i] * leaving.per_head)
 
 
 def moves(state: State, i: int) -> tuple[Rate, Rate]:

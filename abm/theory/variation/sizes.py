@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from abm.errors import LimitError
 from abm.model.expression import Expression, Variable, uses
 from abm.model.scenario import Scenario
 from abm.theory.genes import Array, ratio
+from abm.theory.routes import Send, at_home
 from abm.theory.variation.cells import SHIFTS, Extent, Groups, Ruler, as_groups, extent, sorted_into
 from abm.theory.variation.corners import corners_of_line, merged, switches
 from abm.theory.variation.formulas import ZERO, for_kinds, given_its_meal, substituted
@@ -18,7 +19,7 @@ from abm.theory.variation.meals import MealPlan, in_slices, is_cut, plan_for
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.quadrature import MOST_CORNERS, NEGLIGIBLE, Factor, in_pairs
 from abm.theory.variation.rulers import fitted, is_stepped, marked, picks_out_values, with_atoms
-from abm.theory.variation.spread import Movers, Spread, aligned
+from abm.theory.variation.spread import Movers, Spread, Travellers, aligned, delivered
 
 if TYPE_CHECKING:
     from abm.theory.state import Mask, State
@@ -46,14 +47,16 @@ class SizeSpread(NormalSpread):
     sums: Array  # for each individual of each fed kind; see `cells`
     # Once it has been `selected`: the larvae's traits beforehand, their chances, and the last as it is for all kinds.
     larval_history: tuple[NormalSpread, list[Factor], Factor] | None = field(default=None, repr=False)
+    travellers: tuple[Travellers[Any], ...] = field(default=(), repr=False)  # once it has `gathered` them
 
     @classmethod
     def of_nobody(cls, scenario: Scenario, i: int) -> Self:
         """Founders have their sizes once they have `joined` it."""
         species, plan = scenario.populations[i].species, plan_for(scenario, i)
         if plan.cells_in_all > MOST_CELLS:
+            kinds = "demes, classes and genotypes" if scenario.demes else "classes and genotypes"
             raise LimitError(
-                f"Species `{species.name}` has too many classes and genotypes after its larvae for the theory to "
+                f"Species `{species.name}` has too many {kinds} after its larvae for the theory to "
                 "follow the sizes in each. Use fewer."
             )
         traits, rulers = NormalSpread.of_founders(species, i), tuple(Ruler(each, np.empty(0)) for each in plan.carried)
@@ -170,21 +173,33 @@ class SizeSpread(NormalSpread):
 
     # Arrivals
 
+    def gathered(self, parts: Sequence[Travellers[Self]]) -> Movers[Self]:
+        """Larvae have no cells yet, so each part of them is kept with its own history."""
+        densities, spread = super().gathered(parts)
+        return Movers(
+            densities, replace(spread._holding(delivered(parts, SizeSpread._totals)), travellers=tuple(parts))
+        )
+
     def moved_on(self, staying: Movers[Self], advancing: Movers[Self], maturing: Movers[Self] | None) -> Movers[Self]:
         """All larvae that move on are among the `advancing`."""
         densities, spread = super().moved_on(staying, advancing, maturing)
         plan, totals = self.plan, advancing.spread._totals(advancing.densities)
         skipping = maturing.spread._totals(maturing.densities) if maturing else np.zeros(totals.shape[-1])
         totals = staying.spread._totals(staying.densities) + plan.later.moved_on(totals, skipping)
-        pupae = advancing.densities[..., plan.feeding]
-        if advancing.spread.larval_history is None or not pupae.any():
+        slices, now = list[tuple[Groups, Send]](), None
+        for part in advancing.spread.travellers or [Travellers(*advancing, at_home)]:
+            pupae = part.densities[..., plan.feeding]
+            if part.spread.larval_history is not None and pupae.any():
+                traits, chances, last = part.spread.larval_history
+                eaten, size = (
+                    replace(chances[-1], key="larvae.size", formula=given_its_meal(each, plan.larvae))
+                    for each in self._both
+                )
+                slices.append((in_slices(traits, chances, eaten, size, pupae), part.send))
+                now = now or last
+        if now is None:
             return Movers(densities, spread._holding(totals))
-        traits, chances, now = advancing.spread.larval_history
-        eaten, size = (
-            replace(chances[-1], key="larvae.size", formula=given_its_meal(each, self.plan.larvae))
-            for each in self._both
-        )
-        return Movers(densities, spread._joined_by(totals, in_slices(traits, chances, eaten, size, pupae), now))
+        return Movers(densities, spread._joined_by(totals, slices, now.state.is_one, now))
 
     def joined(self, state: "State", share: Array) -> Self:
         """Those of fed stages ate `newcomers_ate`."""
@@ -202,24 +217,28 @@ class SizeSpread(NormalSpread):
         )
         founders = self.traits_of(fed).with_shifts([np.zeros(1)] * len(self.shifts))
         slices = in_slices(founders, [], eaten, size, np.where(joining != 0, share[..., fed], 0))
-        return spread._joined_by(self._totals(1 - share), slices)
+        return spread._joined_by(self._totals(1 - share), [(slices, at_home)], state.is_one)
 
-    def _joined_by(self, totals: Array, slices: Groups, now: Factor | None = None) -> Self:
+    def _joined_by(
+        self, totals: Array, slices: Sequence[tuple[Groups, Send]], alone: bool, now: Factor | None = None
+    ) -> Self:
         """With these sums in its cells, and slices of the first so many fed kinds. A factor gives the state `now`."""
         held, pairs = as_groups(self.rulers, totals), zip(self.rulers, self.plan.cells, strict=True)
-        rulers = tuple(self._fitted(ruler, [held, slices], cells, now) for ruler, cells in pairs)
+        groups = [held, *(each for each, _ in slices)]
+        rulers = tuple(self._fitted(ruler, groups, cells, alone, now) for ruler, cells in pairs)
         if rulers != self.rulers:
             totals = sorted_into(rulers, held)
-        totals[..., : slices.sums.shape[-1]] += sorted_into(rulers, slices)
+        for each, send in slices:
+            totals[..., : each.sums.shape[-1]] += send(sorted_into(rulers, each))
         return replace(self, rulers=rulers)._holding(totals)
 
-    def _fitted(self, ruler: Ruler, groups: Sequence[Groups], cells: int, now: Factor | None) -> Ruler:
+    def _fitted(self, ruler: Ruler, groups: Sequence[Groups], cells: int, alone: bool, now: Factor | None) -> Ruler:
         """Many states at once share one ruler, so they make do with the atoms that it has room for."""
-        plan, variable, alone = self.plan, ruler.variable, groups[0].sums.ndim == 3
+        plan, variable = self.plan, ruler.variable
         room = int(cells * min(1, (MOST_CELLS / plan.cells_in_all) ** (1 / len(plan.cells)) - 0.9))
         ruler, left_out = with_atoms(ruler, groups, room)
         picky = any(picks_out_values(each, variable) for each in plan.formulas)
-        blurred = left_out.sum() if picky else left_out.max(initial=0)
+        blurred = left_out.sum() if picky else left_out.max(initial=0) * plan.demes
         if picky and variable.role == "size" and is_stepped(plan.larvae.size):  # some may be too fine to be found
             sums, extents = groups[-1]
             blurred += ratio(sums[0][~extents[variable].is_atom].sum(), sums[0].sum())
@@ -239,7 +258,7 @@ class SizeSpread(NormalSpread):
         """A kind with nobody is given the sizes of all the rest, in case a caller puts somebody there."""
         if (empty := totals[0].sum(axis=0) == 0).any():
             totals = np.where(empty, totals.sum(axis=-1, keepdims=True), totals)
-        return replace(self, sums=ratio(totals, totals[0].sum(axis=0)), larval_history=None)
+        return replace(self, sums=ratio(totals, totals[0].sum(axis=0)), larval_history=None, travellers=())
 
     @property
     def _both(self) -> tuple[Variable, Variable]:

@@ -1,13 +1,16 @@
 """What the steps of a life cycle ask of the distribution of heritable traits, and of sizes, within each kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
 
 from abm.model.expression import Expression
 from abm.model.species import Species
 from abm.theory.genes import Array, mutate, ratio
+from abm.theory.routes import Send
 from abm.theory.variation.formulas import given_its_meal
 from abm.theory.variation.quadrature import Factor
 
@@ -31,6 +34,14 @@ class Movers(NamedTuple, Generic[AnySpread]):
 
     densities: Array  # by kind
     spread: AnySpread
+
+
+class Travellers(NamedTuple, Generic[AnySpread]):
+    """Those of each deme who stay, or who leave it by one way."""
+
+    densities: Array  # by deme of origin, and by kind
+    spread: AnySpread
+    send: Send
 
 
 @dataclass(frozen=True)
@@ -93,6 +104,10 @@ class Spread(ABC):
         """Once they make up this share of each kind."""
 
     @abstractmethod
+    def gathered(self, parts: Sequence[Travellers[Self]]) -> Movers[Self]:
+        """All of them, in the demes that they come to. They may breed and move on, but not be `selected` again."""
+
+    @abstractmethod
     def offspring(self, mothers: Parents[Self], sires: Parents[Self]) -> Self:
         """At their birth."""
 
@@ -100,6 +115,11 @@ class Spread(ABC):
     @abstractmethod
     def moments(self) -> list[Moments]:
         """Of each trait."""
+
+
+def delivered(parts: Sequence[Travellers[AnySpread]], totals: Callable[[AnySpread, Array], Array]) -> Array:
+    """In each deme, the sum of what all parts bring, which follows from a part's spread and its densities."""
+    return np.asarray(sum(each.send(totals(each.spread, each.densities)) for each in parts))
 
 
 def aligned(values: Array, ndim: int, keeping: int = 1) -> Array:
