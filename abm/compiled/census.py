@@ -6,8 +6,9 @@ from abm.compiled.individuals import gene_of, kind_info, kind_of
 from abm.compiled.records import NONE, KindInfo, PopulationState
 from abm.compiled.runtime.fields import Floats, Ints, UInt32s
 from abm.compiled.runtime.jit import inline, kernel, signed, slicing, unsigned
-from abm.compiled.traits.means import average_traits
-from abm.compiled.world import World
+from abm.compiled.the_whole import report
+from abm.compiled.traits.means import average_traits, show_means
+from abm.compiled.world import World, divided, enter, enter_the_whole
 
 # With few kinds, one 64-bit word holds a one-byte counter for each, and the loop that counts vectorises.
 PACKED_KINDS = 8
@@ -43,7 +44,7 @@ def clear(values: Floats | Ints) -> None:
 @kernel
 def recount(world: World, population: PopulationState) -> None:
     """Count a population by kind, and show formulas its N, its stages' N, n and p."""
-    counts, memory = of_population(world.counts, population), world.memory
+    counts = of_population(world.counts, population)
     if world.plan.discrete:
         segment = world.segments[population.first_segment]
         clear(counts)
@@ -51,6 +52,12 @@ def recount(world: World, population: PopulationState) -> None:
     else:
         for kind in range(population.kinds):
             counts[kind] = world.segments[population.first_segment + kind].count
+    show_counts(world, population)
+
+
+@inline
+def show_counts(world: World, population: PopulationState) -> None:
+    counts, memory = of_population(world.counts, population), world.memory
     clear_sums(memory, population)
     population.count = 0
     for kind in range(population.kinds):
@@ -67,7 +74,22 @@ def take_stock(world: World, population: PopulationState) -> None:
     """After a change to any number of its individuals, bring all that is known of a population up to date."""
     recount(world, population)
     average_traits(world, population)
-    world.state.ceilings_hold = False
+    report(world, population)
+    world.deme.ceilings_hold = False
+
+
+@divided
+def show_the_whole(world: World) -> None:
+    """Take it in hand, and bring what its formulas read up to date. Those read only settings that all demes share."""
+    enter(world, 0)
+    settings = world.memory[: world.plan.t_at]
+    enter_the_whole(world)
+    for i in range(len(settings)):
+        world.memory[i] = settings[i]
+    for i in range(len(world.populations)):
+        show_counts(world, world.populations[i])
+        show_means(world, world.populations[i])
+    world.state.kinds_changed = False
 
 
 @inline

@@ -23,21 +23,24 @@ from abm.compiled.records import (
     FormulaIndex,
     PopulationState,
 )
+from abm.compiled.relocation import relocate
 from abm.compiled.runtime.jit import kernel, signed
 from abm.compiled.runtime.processor import below
 from abm.compiled.traits.genomes import draw_genomes, move_traits
-from abm.compiled.world import FAILED, GO, GROW, World, living, not_finite, too_many
+from abm.compiled.world import FAILED, GO, GROW, World, enter, everybody, not_finite, too_many
 from abm.model.structure import FEMALE
 
 
 @kernel
 def run_events(world: World) -> int:
-    """Run those that are due. An action that asks to GROW has changed nothing, and is tried again."""
+    """Run those that are due, deme by deme. An action that asks to GROW has changed nothing, and is tried again."""
     state = world.state
     while state.firing < len(world.firing_times) and world.firing_times[state.firing] <= state.time:
+        event = world.actions[world.firing_actions[state.firing]]
         if state.action == NONE:
             state.action = world.firing_actions[state.firing]
-        action, state.stale = world.actions[state.action], True
+        enter(world, world.event_demes[event.first_deme + state.turn])
+        action, world.deme.stale = world.actions[state.action], True
         finished = action.last
         if action.what == TEST:
             truth = value_for_all(world, action.formula)
@@ -54,13 +57,15 @@ def run_events(world: World) -> int:
                 return FAILED
         else:
             status = _add(world, action) if action.what in (ADD, SAMPLE) else _cull(world, action)
+            if status == GROW and relocate(world):
+                continue
             if status != GO:
                 return status
             take_stock(world, world.populations[action.population])
-        if finished:
-            state.firing, state.action = state.firing + 1, NONE
-        else:
-            state.action += 1
+        state.action = NONE if finished else state.action + 1
+        state.turn += finished
+        if state.turn == event.demes:
+            state.firing, state.turn = state.firing + 1, 0
     return GO
 
 
@@ -124,7 +129,7 @@ def _add(world: World, action: EventAction) -> int:
                 return not_finite(world, action.formula)
             arrivals[kind] = scaled(world, density) + int(world.memory[action.counts_at + kind])
             total += arrivals[kind]
-    if living(world) + total > world.plan.limit:
+    if everybody(world) + total > world.plan.limit:
         return too_many(world, action.population, world.state.time)
     return admit(world, population, action.formula if action.what == SAMPLE else NONE, action.by_sex)
 

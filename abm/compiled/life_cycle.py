@@ -28,7 +28,11 @@ def assemble_life_cycle(record: PopulationState, assembler: Assembler, i: int) -
 def rate_formulas(species: Species) -> list[Expression]:
     """Those of an individual in continuous time."""
     assert isinstance(species.cycle, Rates)
-    return list(formulas_in((species.cycle.birth, species.cycle.death, species.cycle.advance, _siring(species))))
+    return list(
+        formulas_in(
+            (species.cycle.birth, species.cycle.death, species.cycle.advance, species.migration, _siring(species))
+        )
+    )
 
 
 def _assemble_rates(record: PopulationState, assembler: Assembler, i: int, rates: Rates) -> None:
@@ -38,6 +42,8 @@ def _assemble_rates(record: PopulationState, assembler: Assembler, i: int, rates
         record.advance = assembler.table(rates.advance, i, "advance")
     if rates.mature != ZERO:
         record.mature = assembler.table(rates.mature, i, "mature")
+    if species.migration is not None and species.migration != ZERO:
+        record.migration = assembler.table(species.migration, i, "migration")
     if siring := _at_least_zero(_siring(species)):
         record.siring = assembler.table(siring, i, "siring")
     record.own_rates = any(uses(formula, "heritable") for formula in rate_formulas(species))
@@ -55,6 +61,8 @@ def _assemble_generations(record: PopulationState, assembler: Assembler, i: int,
     record.max_adults, record.rivalries = of_adults(cycle.max_adults, "max_adults"), max(cycle.rivals) + 1
     if cycle.select_by is not None:
         record.select_by = assembler.for_each(cycle.select_by, i, "select_by", of_adults=True)
+    if species.migration != ZERO:
+        record.migration = of_adults(species.migration, "migration")
     record.fecundity = of_adults(_at_least_zero(cycle.fecundity), "fecundity")
     if cycle.fecundity_cv != ZERO:
         record.fecundity_cv = of_adults(cycle.fecundity_cv, "fecundity_cv")
@@ -66,7 +74,9 @@ def _assemble_generations(record: PopulationState, assembler: Assembler, i: int,
         record.mature = of_adults(cycle.mature, "mature", column=2)
     siring = _siring(species)
     record.even_sires = siring == ONE and cycle.siring_cv == ZERO
-    record.males_need_size = any(uses(formula, "size") for formula in formulas_in((siring, cycle.select_by)))
+    record.males_need_size = any(
+        uses(formula, "size") for formula in formulas_in((siring, cycle.select_by, species.migration))
+    )
     # A later stage may need one male's size, or it may not be finite, whether or not it is recorded.
     if larvae and (species.structure.staged or uses(larvae.size, "heritable")):
         record.males_need_size = True

@@ -8,7 +8,7 @@ from abm.compiled.records import PopulationState
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.traits.genomes import genetic_value, trait_of
-from abm.compiled.world import World, quantitative
+from abm.compiled.world import World, deme_count, enter, quantitative
 from abm.tables.records import INDIVIDUAL_COLUMNS
 
 REPLICATE, POPULATION, ID, MOTHER, FATHER, GENOTYPE, SEX, BORN, DIED, SIZE, STAGE, DEME, LAST_DEME = range(
@@ -27,6 +27,7 @@ def room_for_deaths(world: World, deaths: int) -> bool:
 def note_birth(world: World, place: int, mother: float, father: float, time: float) -> None:
     entry = world.ancestry[place]
     entry.id, entry.mother, entry.father, entry.born = world.state.next_id, mother, father, time
+    entry.deme = world.deme.number
     world.state.next_id += 1
 
 
@@ -41,6 +42,7 @@ def note_death(world: World, i: int, place: int, time: float) -> None:
     row[ID], row[MOTHER], row[FATHER] = entry.id, entry.mother, entry.father
     row[GENOTYPE], row[SEX] = info.genotype, info.sex if population.sexes > 1 else math.nan
     row[BORN], row[DIED], row[STAGE] = entry.born, time, info.stage
+    row[DEME], row[LAST_DEME] = entry.deme, world.deme.number
     has_size = meals.keeps_meals(world, population) and info.fed
     row[SIZE] = meals.meal_row(world, population, meals.SIZE)[place] if has_size else math.nan
     _note_traits(world, population, place, row[LAST_DEME + 1 :])
@@ -57,13 +59,15 @@ def _note_traits(world: World, population: PopulationState, place: int, cells: F
 
 @kernel
 def note_everyone(world: World, time: float) -> None:
-    """Write a row for each of the living, population by population."""
-    for i in range(len(world.populations)):
-        population = world.populations[i]
-        for j in range(population.segments):
-            segment = world.segments[population.first_segment + j]
-            for place in range(segment.start, segment.start + segment.count):
-                note_death(world, i, place, time)
+    """Write a row for each of the living, deme by deme and population by population."""
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        for i in range(len(world.populations)):
+            population = world.populations[i]
+            for j in range(population.segments):
+                segment = world.segments[population.first_segment + j]
+                for place in range(segment.start, segment.start + segment.count):
+                    note_death(world, i, place, time)
 
 
 @kernel

@@ -13,20 +13,28 @@ from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel, summing
 from abm.compiled.traits.genomes import add_plus_copies, trait_of
 from abm.compiled.traits.means import total_above
-from abm.compiled.world import World, quantitative
+from abm.compiled.world import World, deme_count, enter, quantitative
 
 Moments = tuple[int, float, float]  # how many values, their mean, and the sum of their squared deviations
 
 
 @kernel
 def record_census(world: World) -> None:
-    state, plan = world.state, world.plan
+    state = world.state
     row = world.census[state.census_rows]
     state.open_row, state.census_rows = state.census_rows, state.census_rows + 1
     for i in range(len(row)):
         row[i] = math.nan
-    row[0], row[1] = state.replicate, state.time
-    for i in range(world.environments.shape[2]):
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        _record_deme(world, row[world.deme.first_column :])
+
+
+@inline
+def _record_deme(world: World, row: Floats) -> None:
+    state, plan = world.state, world.plan
+    row[0], row[1], world.memory[plan.t_at] = state.replicate, state.time, state.time
+    for i in range(plan.environment_values):
         row[2 + i] = world.memory[plan.environment_at + i]
     for i in range(len(world.populations)):
         population = world.populations[i]
@@ -108,6 +116,7 @@ def _record_close_up(world: World, population: PopulationState, row: Floats) -> 
 
 @kernel
 def record_outcome(world: World) -> None:
+    """With the whole in hand."""
     state = world.state
     row = world.outcomes[state.outcome_rows]
     state.outcome_rows += 1

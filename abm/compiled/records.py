@@ -24,7 +24,7 @@ BEGIN, EVENTS, CENSUS, LIVE, BREED, END = range(6)  # `RunState.stage`
 NEVER, WHEN_FIXED, WHEN_EXTINCT, WHEN_TRUE = range(4)  # `RunPlan.stop`
 TEST, SET, KEEP, CAP, ADD, SAMPLE, FEED = range(7)  # `EventAction.what`
 EVENLY, BY_KIND, BY_OWN_WEIGHT, BY_RUNNING_TOTAL = range(4)  # `Urn.method`
-DEATH, BIRTH, SIRE, ADVANCE, ARRIVAL = range(5)  # `Sector.what`
+DEATH, BIRTH, SIRE, ADVANCE, MIGRATION, ARRIVAL = range(6)  # `Sector.what`
 
 
 class RunPlan(Record):
@@ -37,12 +37,14 @@ class RunPlan(Record):
     environment_step: float
     recording: bool  # whether censuses are written
     pedigree: bool  # whether individuals are
-    limit: int  # on individuals, over all populations
+    demes: int
+    limit: int  # on individuals, over all populations and demes
     stop: int = NEVER
     stop_formula: FormulaIndex = NONE
     stops_from: float  # a time
     t_at: int
     environment_at: int
+    environment_values: int
     fired_column: int  # in an outcome
     key: FourUInt64s  # with a replicate's number, it seeds the generators
     first_replicate: int = 0
@@ -59,16 +61,23 @@ class RunState(Record):
     ending: int  # an `Ending`
     firing: int  # the next of `World.firing_times`
     action: int  # the next of `World.actions`, or NONE between events
+    turn: int  # how many demes the event under way has acted in
     environment_row: int
     records: int  # censuses written in this replicate
     next_record: float  # a time
     next_id: int
     work: int  # individuals or trials since the kernel last yielded
+    # With demes
+    living: int  # in all of them
+    kinds_changed: bool  # the whole has gained or lost a kind since it was last looked at
+    first_idle: int  # in `World.individuals`: see relocation.py
+    next_time: float  # of a trial in continuous time; NaN if it is yet to be drawn
     # Output
     census_rows: int
     open_row: int  # the census that awaits this generation's adults, or NONE
     outcome_rows: int
     pedigree_rows: int
+    first_row: int  # of this generation in `World.pedigree`
     # The room that a kernel asks for
     pedigree_wanted: int
     adults_wanted: int
@@ -77,13 +86,23 @@ class RunState(Record):
     failed_population: int
     failed_time: float
     # Continuous time
-    stale: bool  # an event or the environment has changed something since the rates were bounded
-    outside: bool  # a count has left its box
     watching: bool  # `stop_when` may come true inside the box
-    reach: float  # the box's width, as a share of the widest
     trials: int  # in the batch that is planned
     next_trial: int
     trials_from: float  # the time at which that batch begins
+
+
+class DemeState(Record):
+    """One deme, or an undivided habitat."""
+
+    number: int
+    first_column: int  # of its part of a census
+    first_route: int
+    routes: int  # 0 for an island
+    # Continuous time
+    stale: bool  # an event or the environment has changed something since the rates were bounded
+    outside: bool  # a count has left its box
+    reach: float  # the box's width, as a share of the widest
     # Continuous time: see continuous/wide_box.py and continuous/ceilings.py
     wide_box_is_set: bool
     ceilings_hold: bool  # every individual has its own, for that box
@@ -93,7 +112,7 @@ class RunState(Record):
 
 
 class PopulationState(Record):
-    """One population: its species' genes and life cycle, where its values stand, and its numbers now."""
+    """One species in one deme: its genes and life cycle, where its values stand, and its numbers now."""
 
     ploidy: int
     alleles: int
@@ -116,6 +135,7 @@ class PopulationState(Record):
     immigration: FormulaIndex = NONE
     advance: FormulaIndex = NONE
     mature: FormulaIndex = NONE
+    migration: FormulaIndex = NONE
     first_observed: FormulaIndex = NONE
     observed: int = 0  # those of `observe`, then each heritable trait's value and genetic value
     # In generations
@@ -142,7 +162,7 @@ class PopulationState(Record):
     # In continuous time
     birth: FormulaIndex = NONE
     death: FormulaIndex = NONE
-    own_rates: bool = False  # whether those, `advance` or `siring` use a heritable trait
+    own_rates: bool = False  # whether those, `advance`, `migration` or `siring` use a heritable trait
     # The variables that formulas read
     N_at: int  # that of each stage follows
     n_at: int
@@ -169,6 +189,8 @@ class PopulationState(Record):
     extinct_since: float = math.nan
     births: int = 0  # in continuous time
     first_row: int = 0  # of this generation in `World.pedigree`
+    slots: int = 0  # that its adults are traced to: those of its census, or after migration of its settled
+    first_settled: int = NONE  # after migration, where those begin in the species' segment of `World.settled`
     older: int = 0  # those who live on into the next census
     first_female: int = 0  # in `World.adults`, and where its `fates` begin; hermaphrodites count as females
     females: int = 0
@@ -220,6 +242,7 @@ class Trait(Record):
     marker_parts: int  # see `CloseUp.parts`
     total: float = 0.0  # with `rounding`: see traits/means.py
     rounding: float = 0.0
+    reported: float = 0.0  # the sum of those two, as the whole knows it
 
 
 class Segment(Record):
@@ -240,6 +263,7 @@ class Ancestry(Record):
     mother: float
     father: float
     born: float
+    deme: float
 
 
 class Instruction(Record):
@@ -276,6 +300,8 @@ class EventAction(Record):
     by_sex: bool = False  # arrivals keep the sex of their kind, and toss no coin
     counter: int = NONE  # of a TEST: its place in `World.fired`, if its event is counted
     last: bool = False  # of its event
+    first_deme: int = 0  # of an event's first action: its run of `World.event_demes`
+    demes: int = 1
 
 
 class FoodPool(Record):
@@ -375,7 +401,7 @@ class Sector(Record):
 
 
 class PlannedTrial(Record):
-    """A proposed birth, death, arrival or advance. See continuous/trials.py."""
+    """A proposed birth, death, arrival, advance or migration. See continuous/trials.py."""
 
     quiet: float  # the chance of no trial between the batch's start and this one, which gives its time
     point: float  # where the wheel stopped

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.compiled.census import clear, note_fixation_and_extinction, take_stock
+from abm.compiled.census import clear, note_fixation_and_extinction, show_the_whole, take_stock
 from abm.compiled.events import run_events
 from abm.compiled.formulas.evaluation import value_for_all
 from abm.compiled.pedigree import note_everyone, room_for_deaths
@@ -12,7 +12,20 @@ from abm.compiled.random.stream import seed_stream
 from abm.compiled.recording import record_census, record_outcome
 from abm.compiled.records import BEGIN, CENSUS, END, EVENTS, LIVE, NEVER, NONE, WHEN_FIXED, WHEN_TRUE
 from abm.compiled.runtime.jit import inline, kernel
-from abm.compiled.world import DONE, FAILED, GO, GROW, YIELD, World, living, not_finite
+from abm.compiled.world import (
+    DONE,
+    FAILED,
+    GO,
+    GROW,
+    YIELD,
+    World,
+    deme_count,
+    enter,
+    enter_the_whole,
+    everybody,
+    is_divided,
+    not_finite,
+)
 from abm.model.schedule import DECIMALS
 from abm.tables.records import Ending
 
@@ -69,28 +82,46 @@ def _tick(count: int, every: float) -> float:
 def _begin(world: World) -> None:
     state = world.state
     seed_stream(world)
-    state.time, state.stage, state.reach, state.wide_box_is_set = 0.0, EVENTS, 1.0, False
-    state.firing, state.action, state.environment_row, state.records, state.next_id = 0, NONE, NONE, 0, 0
+    state.time, state.stage, state.next_time = 0.0, EVENTS, math.nan
+    state.firing, state.action, state.turn = 0, NONE, 0
+    state.environment_row, state.records, state.next_id = NONE, 0, 0
     state.next_record = 0.0 if world.plan.recording else world.plan.duration
     clear(world.fired)
-    for i in range(len(world.segments)):
-        world.segments[i].count = 0
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        world.deme.reach, world.deme.wide_box_is_set = 1.0, False
+        for i in range(len(world.segments)):
+            world.segments[i].count = 0
+        for i in range(len(world.populations)):
+            world.populations[i].births = 0
+            take_stock(world, world.populations[i])
+    enter_the_whole(world)
     for i in range(len(world.populations)):
         population = world.populations[i]
         population.sole_allele, population.fixed_since, population.extinct_since = NONE, math.nan, math.nan
-        population.births = 0
-        take_stock(world, population)
+    for i in range(len(world.whole_traits)):
+        world.whole_traits[i].total = 0.0  # of what rounding has left
 
 
 @kernel
 def _set_environment(world: World) -> None:
+    state, changes = world.state, next_environment(world) <= world.state.time
+    state.environment_row += changes
+    for deme in range(-1 if is_divided(world) else 0, deme_count(world)):  # -1 is the whole
+        enter(world, deme)
+        world.memory[world.plan.t_at] = state.time
+        if changes:
+            _show_environment(world, 1 + deme)
+
+
+@inline
+def _show_environment(world: World, part: int) -> None:
     state, plan = world.state, world.plan
-    world.memory[plan.t_at] = state.time
-    if next_environment(world) <= state.time:
-        state.environment_row, state.stale = state.environment_row + 1, True
-        path = min(state.replicate - plan.first_replicate, len(world.environments) - 1)
-        for i in range(world.environments.shape[2]):
-            world.memory[plan.environment_at + i] = world.environments[path, state.environment_row, i]
+    path = min(state.replicate - plan.first_replicate, len(world.environments) - 1)
+    first = part * plan.environment_values if world.environments.shape[2] > plan.environment_values else 0
+    for i in range(plan.environment_values):
+        world.memory[plan.environment_at + i] = world.environments[path, state.environment_row, first + i]
+    world.deme.stale = True
 
 
 @inline
@@ -101,24 +132,32 @@ def _should_yield(world: World) -> bool:
 
 
 @kernel
-def _take_census(world: World) -> int:
+def stopping(world: World) -> float:
+    """Take the whole in hand, note what it has lost, and give the value of `stop_when`. It may not be finite."""
     state, plan = world.state, world.plan
+    show_the_whole(world)
     world.memory[plan.t_at] = state.time
-    state.work += WORK_OF_A_CENSUS + len(world.counts)
     all_extinct, all_fixed = True, True
     for i in range(len(world.populations)):
         population = world.populations[i]
         note_fixation_and_extinction(world, population)
         all_extinct &= population.count == 0
         all_fixed &= population.count == 0 or population.sole_allele != NONE
-    stops = False
-    if plan.stop == WHEN_TRUE and state.time >= plan.stops_from:
-        truth = value_for_all(world, plan.stop_formula)
-        if not math.isfinite(truth):
-            return not_finite(world, plan.stop_formula)
-        stops = truth != 0
-    elif plan.stop != NEVER and state.time >= plan.stops_from:
-        stops = all_fixed if plan.stop == WHEN_FIXED else all_extinct
+    if plan.stop == NEVER or state.time < plan.stops_from:
+        return 0.0
+    if plan.stop == WHEN_TRUE:
+        return value_for_all(world, plan.stop_formula)
+    return 1.0 * (all_fixed if plan.stop == WHEN_FIXED else all_extinct)
+
+
+@kernel
+def _take_census(world: World) -> int:
+    state, plan = world.state, world.plan
+    state.work += (WORK_OF_A_CENSUS + len(world.counts)) * deme_count(world)
+    truth = stopping(world)
+    if not math.isfinite(truth):
+        return not_finite(world, plan.stop_formula)
+    stops = truth != 0
     state.open_row = NONE
     if plan.recording and (stops or state.time >= state.next_record):
         record_census(world)
@@ -131,10 +170,11 @@ def _take_census(world: World) -> int:
 
 @kernel
 def _end(world: World) -> int:
-    if not room_for_deaths(world, living(world)):
+    if not room_for_deaths(world, everybody(world)):
         return GROW
     if world.plan.pedigree:
         note_everyone(world, math.nan)
+    show_the_whole(world)
     for i in range(len(world.populations)):
         note_fixation_and_extinction(world, world.populations[i])  # a limit may have cut in before the census
     record_outcome(world)

@@ -8,14 +8,16 @@ import numpy as np
 from abm.compiled.continuous.sum_trees import BRANCHES, NODES_PER_PLACE, RATES
 from abm.compiled.discrete.breeding import MOTHERS_PER_URN
 from abm.compiled.records import BREED, Ancestry, Urn
+from abm.compiled.relocation import SLACK_IN_A_DEME
 from abm.compiled.runtime.fields import aligned_zeros, zeroed_rows
 from abm.compiled.world import World
 
+SLACK = 64
 SPARE = 1 << 20  # idle places that are not worth giving back
 
 
 def make_room(world: World) -> None:
-    state, segments = world.state, np.asarray(world.segments)
+    state, segments = world.state, world.parts("segments").reshape(-1)
     if (segments["wanted"] > segments["capacity"]).any():
         _move_individuals(world, segments)
     if state.adults_wanted > len(world.adults):
@@ -27,16 +29,18 @@ def make_room(world: World) -> None:
 
 
 def _generous(wanted: int) -> int:
-    return wanted + wanted // 4 + 64
+    return wanted + wanted // 4 + SLACK
 
 
 def _move_individuals(world: World, segments: np.ndarray) -> None:
-    needed = np.array([_generous(n) for n in np.maximum(segments["wanted"], segments["count"]).tolist()])
+    divided, wanted = len(segments) > len(world.segments), np.maximum(segments["wanted"], segments["count"])
+    needed = wanted + wanted // 4 + (SLACK_IN_A_DEME if divided else SLACK)
     capacities = np.maximum(needed, segments["capacity"])
     if capacities.sum() > 2 * needed.sum() + SPARE:
         capacities = needed
     starts = np.cumsum(capacities) - capacities
-    size, populations = capacities.sum(), np.asarray(world.populations)
+    world.state.first_idle, populations = capacities.sum(), world.parts("populations").reshape(-1)
+    size = capacities.sum() * (2 if divided else 1)
     individuals, ancestry, genomes, values = world.individuals, np.asarray(world.ancestry), world.genomes, world.values
     world.individuals = np.empty(size, np.uint32)
     world.ancestry = zeroed_rows(Ancestry, size if world.plan.pedigree else 0)
@@ -54,7 +58,7 @@ def _move_individuals(world: World, segments: np.ndarray) -> None:
     if len(world.trees):
         nodes = BRANCHES * (NODES_PER_PLACE * size // BRANCHES + 1)
         world.tree_nodes = aligned_zeros(RATES * nodes, np.float64).reshape(RATES, nodes)
-        world.state.ceilings_hold = False
+        world.parts("deme")["ceilings_hold"] = False
     segments["start"], segments["capacity"] = starts, capacities
 
 
@@ -67,4 +71,5 @@ def _new_adult_columns(world: World, size: int) -> None:
     world.eaten, world.sizes, world.weights = np.empty(fed), np.empty(fed), np.empty((2, size))
     world.fates = np.empty(size, np.int64)
     world.log_offsets, world.log_roots = np.empty(size), np.empty(size)
-    world.urns = zeroed_rows(Urn, size // MOTHERS_PER_URN + 2 * len(world.populations))
+    world.urns = zeroed_rows(Urn, size // MOTHERS_PER_URN + 2 * len(world.populations) * world.plan.demes)
+    world.destinations = np.empty(size, np.uint32)

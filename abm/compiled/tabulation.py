@@ -1,25 +1,25 @@
 """Laying a scenario out as the tables that the kernels read."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from abm.compiled import records
-from abm.compiled.continuous.ceilings import MOST_UNBOUNDED
+from abm.compiled.actions import add_events
+from abm.compiled.continuous.ceilings import MOST_UNBOUNDED, MOST_UNBOUNDED_IN_A_DEME
 from abm.compiled.continuous.sum_trees import RATES
 from abm.compiled.continuous.trials import MOST_TRIALS
 from abm.compiled.continuous.wheels import GUIDES_PER_SECTOR
 from abm.compiled.continuous.wide_box import FIRST_MARGIN
+from abm.compiled.dividing import divide
 from abm.compiled.formulas.assembler import Assembler, FormulaSource
 from abm.compiled.formulas.columns import COLUMNS
 from abm.compiled.formulas.lanes import LANE_LENGTH
 from abm.compiled.individuals import kind_table, zygote_table
-from abm.compiled.life_cycle import ZERO, assemble_life_cycle, rate_formulas
+from abm.compiled.life_cycle import assemble_life_cycle, rate_formulas
 from abm.compiled.meals import MEAL_ROWS
 from abm.compiled.random.stream import BATCH, FIRST_BITS
 from abm.compiled.records import (
-    EventAction,
     FoodPool,
     KindInfo,
     PopulationState,
@@ -30,16 +30,12 @@ from abm.compiled.records import (
     Word,
 )
 from abm.compiled.runtime.fields import aligned_zeros, rows_of, zeroed_rows
-from abm.compiled.world import QuantitativeWorld, World
-from abm.model.events import Action, Add, Cap, Condition, Keep, Set
-from abm.model.expression import NOBODY, Expression, constant, variables
-from abm.model.founders import Newcomers
+from abm.compiled.world import DividedWorld, QuantitativeWorld, World
+from abm.model.events import Condition
+from abm.model.expression import NOBODY, variables
 from abm.model.heritable import LOCI_IN_A_WORD
-from abm.model.population import split_by_sex
 from abm.model.scenario import Scenario
-from abm.model.schedule import firings
 from abm.model.species import Species
-from abm.model.structure import FEMALE
 from abm.tables.records import Job, Layout
 
 OUTPUT_CELLS = 1 << 17  # of each buffer
@@ -49,11 +45,12 @@ def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
     """A world with no room yet for individuals, and where each of its formulas was written."""
     scenario = job.scenario
     quantitative = any(species.heritable or species.select_by or _meal_rows(species) for species in scenario.species)
-    world, assembler, layout = QuantitativeWorld() if quantitative else World(), Assembler(scenario), job.layout
+    world = DividedWorld() if scenario.demes else QuantitativeWorld() if quantitative else World()
+    assembler, layout = Assembler(scenario), job.layout
     world.plan = rows_of(RunPlan, [_plan(job, assembler, layout)])[0]
     _add_populations(world, assembler, layout)
     _add_pools(world, assembler)
-    _add_events(world, assembler)
+    add_events(world, assembler)
     for variable in assembler.read:
         if variable.role in ("n", "p") or (variable.role == "N" and variable.index):
             world.populations[variable.population].kinds_are_read = True
@@ -74,6 +71,7 @@ def build_world(job: Job) -> tuple[World, list[FormulaSource]]:
     world.census = np.empty((1 + OUTPUT_CELLS // layout.census_width, layout.census_width))
     world.outcomes = np.empty((2 + OUTPUT_CELLS // layout.outcome_width, layout.outcome_width))
     world.pedigree = np.empty((0, layout.pedigree_width))
+    divide(world, scenario.demes, layout, assembler.addresses["place", NOBODY])
     return world, assembler.sources
 
 
@@ -87,10 +85,12 @@ def _plan(job: Job, assembler: Assembler, layout: Layout) -> RunPlan:
         environment_step=scenario.environment_step,
         recording=job.record != "outcomes",
         pedigree=job.record == "individuals",
+        demes=scenario.deme_count,
         limit=scenario.individual_limit("fast"),
         stops_from=scenario.stops_from,
         t_at=assembler.addresses["t", NOBODY],
         environment_at=assembler.addresses["environment", NOBODY],
+        environment_values=len(scenario.environment),
         fired_column=layout.fired.start,
         key=np.random.SeedSequence(scenario.seed, spawn_key=[job.stream]).generate_state(4, np.uint64),
     )
@@ -152,7 +152,7 @@ def _add_populations(world: World, assembler: Assembler, layout: Layout) -> None
     world.traits = rows_of(Trait, traits)
     world.genomes = np.empty((0, max(record.genome_words for record in populations)), np.uint64)
     world.values = np.empty((max(record.values for record in populations), 0))
-    world.counts, world.arrivals = np.zeros((2, len(kinds)), np.int64)
+    world.counts, world.arrivals, world.reported = np.zeros((3, len(kinds)), np.int64)
     world.segments = zeroed_rows(records.Segment, sum(record.segments for record in populations))
 
 
@@ -198,73 +198,6 @@ def _add_pools(world: World, assembler: Assembler) -> None:
     world.pools = rows_of(FoodPool, pools)
 
 
-def _add_events(world: World, assembler: Assembler) -> None:
-    """An event of our own comes first: it resets the settings, and adds the founders."""
-    scenario = assembler.scenario
-    reset = Set(tuple((i, constant(setting.initial)) for i, setting in enumerate(scenario.settings)))
-    founding = _actions(assembler, reset)
-    for i, population in enumerate(scenario.populations):
-        founding += _additions(assembler, Add(i, ZERO, population.start.batches))
-    events = [founding + [each for i in range(len(scenario.populations)) for each in _feeding(scenario, i)]]
-    counters = {event.name: i for i, event in enumerate(scenario.counted_events)}
-    for event in scenario.events:
-        actions = [each for action in event.actions for each in _actions(assembler, action)]
-        if event.when:
-            condition = assembler.formula(event.when.expression, event.when.population, "when")
-            counter = counters.get(event.name, records.NONE)
-            actions.insert(0, EventAction(what=records.TEST, formula=condition, counter=counter))
-        events.append(actions)
-    for actions in filter(None, events):
-        actions[-1].last = True
-    world.actions = rows_of(EventAction, [action for actions in events for action in actions])
-    world.fired = np.zeros(len(counters), np.int64)
-    first_actions = np.cumsum([len(actions) for actions in events])
-    times, indices = firings(scenario)
-    world.firing_times, world.firing_actions = np.append(0.0, times), np.append(0, first_actions[indices])
-
-
-def _actions(assembler: Assembler, action: Action) -> list[EventAction]:
-    match action:
-        case Set():
-            return [EventAction(what=records.SET, formula=assembler.assignment(action))]
-        case Keep(i, probability):
-            return [EventAction(what=records.KEEP, population=i, formula=assembler.formula(probability, i, "keep"))]
-        case Cap(i, density, stages):
-            capped = assembler.store((1.0 * assembler.scenario.populations[i].structure.in_stages(stages)).tolist())
-            formula = assembler.formula(density, i, "cap")
-            return [EventAction(what=records.CAP, population=i, formula=formula, counts_at=capped.address)]
-        case Add():
-            return _additions(assembler, action) + _feeding(assembler.scenario, action.population)
-
-
-def _feeding(scenario: Scenario, i: int) -> list[EventAction]:
-    larvae = scenario.populations[i].species.larvae
-    needed = larvae is not None and larvae.newcomers_ate is not None
-    return [EventAction(what=records.FEED, population=i, formula=records.NONE)] if needed else []
-
-
-def _additions(assembler: Assembler, action: Add) -> list[EventAction]:
-    """Those of known genotypes join first and together, since formulas must not see any of the newcomers."""
-    i, structure = action.population, assembler.scenario.populations[action.population].structure
-
-    def by_kind(values: Sequence[float], batch: Newcomers) -> np.ndarray:
-        return structure.as_sex(np.array(values), batch.sex or FEMALE, batch.life_class)
-
-    def addition(what: int, expression: Expression, batches: list[Newcomers]) -> EventAction:
-        counts = assembler.store(sum((by_kind(each.numbers, each) for each in batches), np.zeros(1)).tolist())
-        formula, by_sex = assembler.formula(expression, i, "add"), split_by_sex(batches)
-        return EventAction(what=what, population=i, formula=formula, counts_at=counts.address, by_sex=by_sex)
-
-    actions = []
-    for by_sex in False, True:  # only founders, who have no formulas, can be of both sorts
-        if known := [batch for batch in action.batches if not batch.sample and (batch.sex is not None) == by_sex]:
-            actions.append(addition(records.ADD, action.density, known))
-    for batch in action.batches:
-        if batch.sample:
-            actions.append(addition(records.SAMPLE, constant(np.cumsum(by_kind(batch.density, batch))), [batch]))
-    return actions
-
-
 def _add_scratch_for_generations(world: World) -> None:
     world.adult_counts, world.urn_counts, world.sexes = np.zeros((3, len(world.kinds)), np.int64)
     world.odds = np.zeros(len(world.kinds), np.uint64)
@@ -275,8 +208,8 @@ def _add_scratch_for_generations(world: World) -> None:
 
 
 def _add_wheels(world: World, scenario: Scenario) -> None:
-    # Each kind may die, give birth, advance and arrive on the wheel of events, and sire on that of its population.
-    room = [4 * len(world.kinds), *(population.structure.kinds for population in scenario.populations)]
+    # Each kind may die, give birth, advance, migrate and arrive on the wheel of events, and sire on its population's.
+    room = [5 * len(world.kinds), *(population.structure.kinds for population in scenario.populations)]
     wheels = [Wheel(first_sector=first, first_guide=GUIDES_PER_SECTOR * first) for first in np.cumsum([0, *room[:-1]])]
     world.wheels = rows_of(Wheel, wheels)
     world.sectors = zeroed_rows(records.Sector, sum(room))
@@ -305,5 +238,6 @@ def _add_wide_box(world: World, assembler: Assembler) -> None:
             )
     world.watched = rows_of(WatchedValue, [watched[address] for address in sorted(watched)])
     world.wide_low, world.wide_high = world.memory.copy(), world.memory.copy()
-    world.unbounded = zeroed_rows(records.Unbounded, MOST_UNBOUNDED)
+    most = MOST_UNBOUNDED_IN_A_DEME if scenario.demes else MOST_UNBOUNDED
+    world.unbounded = zeroed_rows(records.Unbounded, most if own else 0)
     world.trees = zeroed_rows(records.SumTree, RATES * len(world.segments) if own else 0)

@@ -14,15 +14,23 @@ from abm.compiled.runtime.fields import (
     UInt64s,
     UInt64s2D,
 )
-from abm.compiled.runtime.handle import Handle
+from abm.compiled.runtime.handle import Handle, turn_to
 from abm.compiled.runtime.jit import inline, only_for
 
 GO, YIELD, GROW, FAILED, DONE = range(5)  # a status: what a kernel asks of its caller
 
 
+# With demes, these have a part for the whole and then one for each deme. Kernels see the part that is *in hand*.
+OF_A_DEME = (
+    *("deme", "populations", "traits", "pools", "memory", "segments", "counts", "reported", "arrivals", "adult_counts"),
+    *("low", "high", "wheels", "sectors", "guides", "watched", "wide_low", "wide_high", "unbounded", "trees"),
+)
+
+
 class World(Handle):
     plan: records.RunPlan
     state: records.RunState
+    deme: records.DemeState
     populations: Rows[records.PopulationState]
     kinds: Rows[records.KindInfo]  # of each population in turn, as in every table "by kind"
     zygotes: UInt32s  # see individuals.py
@@ -31,8 +39,9 @@ class World(Handle):
     actions: Rows[records.EventAction]
     firing_times: Floats
     firing_actions: Ints  # the first action of the event that fires then
+    event_demes: Ints  # all the demes, and then those of each event that is confined
     fired: Ints  # how often each counted event has acted in this replicate
-    environments: Floats3D  # replicate (or one for all), step, name
+    environments: Floats3D  # replicate (or one for all), step, name: see dividing.py
     bits: UInt64s  # the abreast generators, then the numbers that they last gave
     # Formulas
     instructions: Rows[records.Instruction]
@@ -51,7 +60,7 @@ class World(Handle):
     # Discrete generations: a column for each thing known of those who survive
     adults: UInt32s
     adult_kinds: UInt8s  # of those in a compact urn
-    adult_slots: UInt32s  # each one's place in its segment, if its population is `traced`
+    adult_slots: UInt32s  # each one's place in the census (see `first_slot`), if its population is `traced`
     adult_genomes: UInt64s2D
     eaten: Floats
     sizes: Floats
@@ -85,6 +94,16 @@ class World(Handle):
     unbounded: Rows[records.Unbounded]
     trees: Rows[records.SumTree]
     tree_nodes: Floats2D
+    # Demes
+    route_ends: Ints  # where a migrant may go, from each deme in turn
+    route_totals: Floats  # the running totals of the chances of those
+    whole_counts: Ints  # the whole's `counts` and `traits`, whichever deme is in hand: see the_whole.py
+    whole_traits: Rows[records.Trait]
+    reported: Ints  # the deme's `counts`, as the whole knows them
+    settled: Rows[records.Segment]  # with the next two, see discrete/migration.py
+    destinations: UInt32s  # beside `adults`
+    arriving: Ints
+    deme_rates: Floats  # see continuous/demes.py
     # Output
     census: Floats2D
     outcomes: Floats2D
@@ -98,7 +117,12 @@ class QuantitativeWorld(World):
     """
 
 
+class DividedWorld(QuantitativeWorld):
+    """That of a scenario with demes. Only for it are the `divided` kernels compiled."""
+
+
 quantitative = only_for(QuantitativeWorld)  # in any other world such a kernel does nothing, and gives 0, which is GO
+divided = only_for(DividedWorld)
 
 
 @quantitative
@@ -107,12 +131,47 @@ def is_quantitative(world: World) -> bool:
     return True
 
 
+@divided
+def is_divided(world: World) -> bool:
+    return True
+
+
+@inline
+def deme_count(world: World) -> int:
+    return world.plan.demes if is_divided(world) else 1
+
+
+@divided
+def enter(world: World, deme: int) -> None:
+    """Take this deme in hand."""
+    turn_to(world, 1 + deme)
+
+
+@divided
+def enter_the_whole(world: World) -> None:
+    turn_to(world, 0)
+
+
+@inline
+def everybody(world: World) -> int:
+    return world.state.living if is_divided(world) else living(world)
+
+
 @inline
 def living(world: World) -> int:
+    """In the deme in hand."""
     total = 0
     for i in range(len(world.populations)):
         total += world.populations[i].count
     return total
+
+
+@inline
+def first_slot(world: World, population: records.PopulationState) -> int:
+    """In generations, the place in `individuals` from which its `adult_slots` count."""
+    if is_divided(world) and population.first_settled != NONE:
+        return world.settled[population.first_segment].start + population.first_settled
+    return world.segments[population.first_segment].start
 
 
 @inline

@@ -144,9 +144,13 @@ def _under_way(job: Job, records: Records) -> float:
 
 
 def _failing_environments(job: Job, replicates: range) -> Iterator[tuple[int, str]]:
+    """And those in which a formula of the founders is not finite."""
+    scenario = job.scenario
     for place, replicate in enumerate(replicates):
         try:
-            environment_path(job.scenario, 0 if job.shared_environment else replicate)
+            first = environment_path(scenario, 0 if job.shared_environment else replicate)[0]
+            for population in scenario.populations:
+                population.founders(scenario.demes, scenario.scale, first)
         except LimitError as error:
             yield place, str(error)
 

@@ -20,6 +20,7 @@ from abm.model import limits
 from abm.model.demes import Demes
 from abm.model.events import Condition, Event, Setting
 from abm.model.expression import Expression, uses
+from abm.model.founders import FoundingFormulas
 from abm.model.measure import Measure
 from abm.model.memory import room_for_genomes
 from abm.model.population import Metapopulation
@@ -102,6 +103,10 @@ class Scenario:
     @property
     def has_stages(self) -> bool:
         return any(species.structure.staged for species in self.species)
+
+    @property
+    def has_founding_formulas(self) -> bool:
+        return any(isinstance(rule, FoundingFormulas) for population in self.populations for rule in population.rules)
 
     @property
     def deme_count(self) -> int:

@@ -1,5 +1,6 @@
 """Running an engine directly, and judging its output by standard errors."""
 
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import stats
 
 import abm
 from abm.tables.columns import Columns, trajectories_frame
-from abm.tables.records import INDIVIDUAL_COLUMNS, Job
+from abm.tables.records import INDIVIDUAL_COLUMNS, Job, Layout
 
 ENGINES = ("fast", "mesa")
 FALSE_ALARM = 1e-4  # the chance that one check fails a right model
@@ -40,6 +41,13 @@ class Ensemble:
     @property
     def trajectories(self):
         return trajectories_frame(self.scenario, self.raw("census"))
+
+    @property
+    def whole(self):
+        """The trajectories of all demes together."""
+        layout, undivided = Layout(self.scenario), replace(self.scenario, demes=None)
+        places = [each for own in layout.populations for each in (own.occupied, own.fst) if self.scenario.demes]
+        return trajectories_frame(undivided, np.delete(self.raw("census")[:, : layout.part_width], places, axis=1))
 
     @property
     def outcomes(self):

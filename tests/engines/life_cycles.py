@@ -1,5 +1,6 @@
 """Small scenarios that between them use every feature of the life cycle."""
 
+from tests.engines.divided_cycles import DIVIDED_CYCLES, DIVIDED_HERITABLE_CYCLES
 from tests.engines.ensembles import genotypes, one_species, two_alleles
 from tests.engines.staged_cycles import STAGED_CYCLES, STAGED_HERITABLE_CYCLES
 
@@ -209,3 +210,4 @@ HERITABLE_CYCLES = {
     ),
 }
 EVERY_CYCLE = LIFE_CYCLES | HERITABLE_CYCLES | STAGED_CYCLES | STAGED_HERITABLE_CYCLES
+EVERY_CYCLE |= DIVIDED_CYCLES | DIVIDED_HERITABLE_CYCLES

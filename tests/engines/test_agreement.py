@@ -7,16 +7,22 @@ import pytest
 from scipy import stats
 
 import abm
+from tests.engines.divided_cycles import DIVIDED_CYCLES
 from tests.engines.ensembles import FALSE_ALARM, Ensemble
 from tests.engines.life_cycles import EVERY_CYCLE, LIFE_CYCLES
 from tests.engines.staged_cycles import STAGED_CYCLES
 
-LABELS = ["time", "species"]
+LABELS = ["time", "deme", "species"]
 
 
 def quantities(frame):
     """Every measured column, with the share of heterozygotes."""
-    frame = frame.drop(columns="replicate", errors="ignore").set_index(LABELS).astype(float)
+    frame = (
+        frame.drop(columns="replicate", errors="ignore")
+        .assign(deme=frame.get("deme", 0))
+        .set_index(LABELS)
+        .astype(float)
+    )
     return frame.assign(heterozygosity=frame.n_Aa / frame.N) if "n_Aa" in frame else frame
 
 
@@ -44,7 +50,13 @@ def large_ensemble(document, **overrides):
 
 @pytest.mark.parametrize(
     "name",
-    [*LIFE_CYCLES, *STAGED_CYCLES, "heritable larvae of two sexes", "heritable clones, with immigrants and events"],
+    [
+        *LIFE_CYCLES,
+        *STAGED_CYCLES,
+        *DIVIDED_CYCLES,
+        "heritable larvae of two sexes",
+        "heritable clones, with immigrants and events",
+    ],
 )
 def test_a_large_ensemble_follows_the_limit(name):
     ensemble = large_ensemble(EVERY_CYCLE[name])
@@ -107,6 +119,11 @@ def test_the_engines_give_the_same_distributions(name):
         ("a bottle that two species share", {"species.x.stages.adult.stay": 0.6}),
         ("stages in continuous time", {"species.x.stages.young.mature": 0}),
         ("heritable ageing in continuous time", {"species.x.stages.young.advance": "2*exp(2*mean_z)"}),
+        ("vials on a ring", {"demes.layout": "line"}),
+        ("two species with stages, that flow one way", {"demes.weights.0": [0, 1, 1]}),
+        ("a grid in continuous time", {"demes.layout": "island"}),
+        ("heritable dispersal along a line", {"species.x.stages.larva.migration": 0.5}),
+        ("heritable dispersal among islands in continuous time", {"species.x.stages.young.migration": 1.6}),
     ],
 )
 def test_a_mistake_in_one_engine_would_be_noticed(name, mistake):

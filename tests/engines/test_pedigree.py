@@ -28,9 +28,11 @@ def check_pedigree(ensemble):
     rows, scenario = ensemble.individuals, ensemble.scenario
     assert not rows.duplicated(["replicate", "id"]).any()
     assert rows.groupby("replicate").died.apply(lambda died: died.fillna(np.inf).is_monotonic_increasing).all()
-    check_census(rows, ensemble.trajectories, scenario)
+    check_census(rows, ensemble.whole, scenario)
     if scenario.has_heritable_traits:
-        check_trait_moments(ensemble.pedigree, ensemble.trajectories, scenario)
+        check_trait_moments(ensemble.pedigree, ensemble.whole, scenario)
+    if scenario.demes:
+        check_demes(ensemble.pedigree, ensemble.trajectories)
     for s, young in families(rows).groupby("species"):
         check_parents(young, scenario.species[int(s)], scenario.discrete)
 
@@ -44,6 +46,13 @@ def check_census(rows, census, scenario):
         counted = [row[f"n_{name}"] for name in scenario.species[s].genetics.genotypes]
         assert np.bincount(genotype[alive].astype(int), minlength=len(counted)).tolist() == counted
         assert alive.sum() == row["N"]
+
+
+def check_demes(rows, census):
+    last = census[census.time == census.groupby("replicate").time.transform("max")]
+    counted = last.set_index(["replicate", "deme", "species"]).N
+    alive = rows[rows.died.isna()].groupby(["replicate", "last_deme", "species"]).size()
+    assert alive.to_dict() == counted[counted > 0].to_dict()
 
 
 def check_trait_moments(rows, census, scenario):

@@ -19,6 +19,7 @@ from abm.compiled.records import (
     ARRIVAL,
     BIRTH,
     DEATH,
+    MIGRATION,
     NONE,
     SIRE,
     WHEN_TRUE,
@@ -27,7 +28,7 @@ from abm.compiled.records import (
 )
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.traits.genomes import trait_of
-from abm.compiled.world import FAILED, GO, GROW, World, living, not_finite, quantitative
+from abm.compiled.world import FAILED, GO, GROW, World, is_divided, living, not_finite, quantitative
 
 LOOSEST = 4  # a wheel may propose at most this many times what is sure to happen
 LEAST_MARGIN, MARGIN_IN_SDS = 2, 1.25  # of a box at full reach, with sqrt(count) as the standard deviation
@@ -41,10 +42,10 @@ def bound_rates(world: World) -> int:
     state, plan = world.state, world.plan
     if renew_ceilings(world) == FAILED:
         return FAILED
-    if state.stale:
+    if world.deme.stale:
         for i in range(len(world.memory)):
             world.low[i] = world.high[i] = world.memory[i]
-    reach = min(1.0, REACH_STEP * state.reach)
+    reach = min(1.0, REACH_STEP * world.deme.reach)
     while True:
         widest = 0
         for i in range(len(world.populations)):
@@ -59,8 +60,8 @@ def bound_rates(world: World) -> int:
     for i in range(len(world.segments)):
         if world.segments[i].wanted > world.segments[i].capacity:
             return GROW
-    state.reach, state.watching = reach, False
-    if plan.stop == WHEN_TRUE and state.time >= plan.stops_from:
+    world.deme.reach, state.watching = reach, False
+    if plan.stop == WHEN_TRUE and state.time >= plan.stops_from and not is_divided(world):
         bound(world, plan.stop_formula, (world.low, world.high), 0, EVERY_KIND)
         truth = world.formulas[plan.stop_formula].table_at
         state.watching = not (world.low[truth] == 0 == world.high[truth])
@@ -139,6 +140,8 @@ def _build_wheels(world: World) -> int:
             sure += _add_sectors(world, events, i, BIRTH)
         if population.advance != NONE:
             sure += _add_sectors(world, events, i, ADVANCE)
+        if population.migration != NONE:
+            sure += _add_sectors(world, events, i, MIGRATION)
         if population.immigration != NONE:
             sure += _add_sectors(world, events, i, ARRIVAL)
         if not math.isfinite(events.total + sires.total):
@@ -151,7 +154,8 @@ def _build_wheels(world: World) -> int:
 @kernel
 def _bound_formulas(world: World, population: PopulationState) -> int:
     """Fails if a bound that some individual needs is not finite."""
-    for formula in population.birth, population.death, population.siring, population.advance, population.immigration:
+    moves = population.advance, population.migration, population.immigration
+    for formula in (population.birth, population.death, population.siring, *moves):
         if formula == NONE or (has_own_rates(world, population) and formula != population.immigration):
             continue
         bound(world, formula, (world.low, world.high), 0, EVERY_KIND)
@@ -191,7 +195,7 @@ def _add_sectors(world: World, wheel: Wheel, i: int, what: int) -> float:
             sector.what, sector.population, sector.kind, sector.own = what, i, kind, own
             sector.segment = population.first_segment + kind
             sector.archetype = kind_info(world, population, kind).archetype
-            sector.change = -1 if what in (DEATH, ADVANCE) else 1
+            sector.change = -1 if what in (DEATH, ADVANCE, MIGRATION) else 1
             sector.mated = what == BIRTH and population.ploidy == 2
             sure += filled * floor
     return sure

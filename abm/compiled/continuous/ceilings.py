@@ -7,7 +7,7 @@ none for those near the mean. These are *unbounded*: their ceilings are their ra
 
 import math
 
-from abm.compiled.continuous.rates import evaluate_rate, is_needed, rate_from
+from abm.compiled.continuous.rates import evaluate_rate, is_needed, move_formula, own_formulas, rate_from
 from abm.compiled.continuous.sum_trees import HEADROOM, RATES, descend, leaf, suits_its_sector, sum_up, tree_of
 from abm.compiled.continuous.wide_box import fit_wide_box, is_a_point, narrow
 from abm.compiled.formulas.evaluation import bound, evaluate
@@ -17,7 +17,7 @@ from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.traits.genomes import trait_of
 from abm.compiled.world import FAILED, GO, World, is_quantitative, not_finite, quantitative
 
-MOST_UNBOUNDED = 1024  # with more, the box narrows
+MOST_UNBOUNDED, MOST_UNBOUNDED_IN_A_DEME = 1024, 128  # with more, the box narrows
 
 
 @inline
@@ -30,7 +30,7 @@ def has_tree(population: PopulationState, what: int) -> bool:
     """Clones need no sires, and a sire's default weight is its birth rate."""
     if what == SIRE:
         return population.siring != NONE and population.ploidy == 2
-    return what != ADVANCE or population.advance != NONE
+    return what < ADVANCE or move_formula(population, what) != NONE
 
 
 @inline
@@ -44,11 +44,11 @@ def renew_ceilings(world: World) -> int:
     if len(world.trees) == 0:
         return GO
     fit_wide_box(world)
-    if world.state.ceilings_hold:
+    if world.deme.ceilings_hold:
         follow_unbounded(world)
-    while not world.state.ceilings_hold:
+    while not world.deme.ceilings_hold:
         if _set_all_ceilings(world) == GO:
-            world.state.ceilings_hold = True
+            world.deme.ceilings_hold = True
         elif is_a_point(world):  # the ceilings are the rates themselves
             return FAILED
         else:
@@ -58,7 +58,7 @@ def renew_ceilings(world: World) -> int:
 
 @kernel
 def _set_all_ceilings(world: World) -> int:
-    world.state.unbounded = 0
+    world.deme.unbounded = 0
     for i in range(len(world.populations)):
         population = world.populations[i]
         if not population.own_rates:
@@ -75,9 +75,7 @@ def _set_all_ceilings(world: World) -> int:
                     continue
                 sum_up(world, segment, rate, 0, count - 1)
                 if not math.isfinite(HEADROOM * tree_of(world, segment, rate).total):
-                    return not_finite(
-                        world, (population.death, population.birth, population.siring, population.advance)[rate]
-                    )
+                    return not_finite(world, own_formulas(population)[rate])
     return GO
 
 
@@ -88,11 +86,11 @@ def _set_ceilings(world: World, i: int, kind: int, slot: int) -> int:
     if not point:
         if _fill_leaves(world, population, kind, slot, False) == GO:
             return GO
-        if world.state.unbounded == MOST_UNBOUNDED:
+        if world.deme.unbounded == len(world.unbounded):
             return FAILED
-        entry = world.unbounded[world.state.unbounded]
+        entry = world.unbounded[world.deme.unbounded]
         entry.population, entry.kind, entry.slot = i, kind, slot
-        world.state.unbounded += 1
+        world.deme.unbounded += 1
     return _fill_leaves(world, population, kind, slot, True)
 
 
@@ -103,7 +101,7 @@ def _fill_leaves(world: World, population: PopulationState, kind: int, slot: int
     low, high = (world.memory, world.memory) if exact else (world.wide_low, world.wide_high)
     take_in_hand(world, population, segment.start + slot, low)
     take_in_hand(world, population, segment.start + slot, high)
-    for formula in population.birth, population.death, population.siring, population.advance:
+    for formula in population.birth, population.death, population.siring, population.advance, population.migration:
         if formula == NONE or not is_needed(world, population, formula, kind):
             continue
         if exact:
@@ -138,9 +136,9 @@ def add_ceilings(world: World, i: int, kind: int) -> bool:
 @inline
 def remove_ceilings(world: World, i: int, kind: int, slot: int) -> bool:
     """Of one that has died. The one that was last has taken its slot."""
-    state, population = world.state, world.populations[i]
+    population = world.populations[i]
     segment, kept = world.segments[population.first_segment + kind], 0
-    for j in range(state.unbounded):
+    for j in range(world.deme.unbounded):
         entry = world.unbounded[j]
         if entry.population == i and entry.kind == kind:
             if entry.slot == slot:
@@ -148,7 +146,7 @@ def remove_ceilings(world: World, i: int, kind: int, slot: int) -> bool:
             if entry.slot == segment.count:
                 entry.slot = slot
         world.unbounded[kept], kept = entry, kept + 1
-    state.unbounded = kept
+    world.deme.unbounded = kept
     for rate in range(RATES):
         if not has_tree(population, rate):
             continue
@@ -160,7 +158,7 @@ def remove_ceilings(world: World, i: int, kind: int, slot: int) -> bool:
 @kernel
 def follow_unbounded(world: World) -> bool:
     serve = True
-    for j in range(world.state.unbounded):
+    for j in range(world.deme.unbounded):
         entry = world.unbounded[j]
         population = world.populations[entry.population]
         status = _fill_leaves(world, population, entry.kind, entry.slot, True)
@@ -179,8 +177,8 @@ def _after(world: World, status: int, population: PopulationState, kind: int, sl
         tree = tree_of(world, population.first_segment + kind, rate)
         serve &= suits_its_sector(tree)
         if status == FAILED or not math.isfinite(HEADROOM * tree.total):
-            world.state.ceilings_hold = False
-    return serve and world.state.ceilings_hold
+            world.deme.ceilings_hold = False
+    return serve and world.deme.ceilings_hold
 
 
 @kernel
@@ -197,5 +195,5 @@ def own_taker(world: World, sector: Sector, chance: float) -> int:
     slot, point = descend(world, sector.segment, rate, chance * sector.ceiling)
     if slot == NONE or point < own_rate(world, sector, slot):
         return slot
-    world.state.patience -= 1
+    world.deme.patience -= 1
     return NONE

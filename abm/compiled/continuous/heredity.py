@@ -33,6 +33,16 @@ def follow_event(world: World, trial: PlannedTrial, sector: Sector) -> bool:
     return not _ceilings_follow(world, sector.population, left, trial.slot, joined) or outside
 
 
+@inline
+def follow_arrival(world: World, sector: Sector) -> bool:
+    """The same, for a migrant from that sector of another deme, which now stands last of its kind."""
+    population, segment, outside = world.populations[sector.population], world.segments[sector.segment], False
+    if population.means_are_read:
+        shift_means(world, population, segment.start + segment.count - 1, 1)
+        outside = _means_left_box(world, population)
+    return not _ceilings_follow(world, sector.population, NONE, NONE, sector.kind) or outside
+
+
 @quantitative
 def follow_advance(world: World, sector: Sector, slot: int, joined: int) -> bool:
     """The same, for one that has gone from this slot to the end of another kind."""
@@ -54,9 +64,9 @@ def _ceilings_follow(world: World, i: int, left: int, slot: int, joined: int) ->
         serve &= remove_ceilings(world, i, left, slot)
     if population.own_rates and joined != NONE:
         serve &= add_ceilings(world, i, joined)
-    if state.unbounded:
+    if world.deme.unbounded:
         serve &= follow_unbounded(world)
-        state.patience, state.work = state.patience - state.unbounded, state.work + state.unbounded
+        world.deme.patience, state.work = world.deme.patience - world.deme.unbounded, state.work + world.deme.unbounded
     return serve and not (left_wide_box(world) or out_of_patience(world))
 
 

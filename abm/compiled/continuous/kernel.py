@@ -1,30 +1,21 @@
-"""The kernel for continuous time: births, deaths, arrivals and advances, one by one and with no time step."""
-
-import math
+"""The kernel for continuous time."""
 
 from abm.compiled.census import recount
-from abm.compiled.continuous.advancing import UNKNOWN, advance, next_kind
 from abm.compiled.continuous.bounds import bound_rates
-from abm.compiled.continuous.heredity import follow_event
+from abm.compiled.continuous.demes import live_in_demes
+from abm.compiled.continuous.happening import SPENT, TRIALS_AT_ONCE, next_moment, try_until
 from abm.compiled.continuous.trials import (
     MOST_TRIALS,
     discard_trials,
     plan_trials,
-    quiet_at,
-    stands,
     time_of,
 )
 from abm.compiled.continuous.wheels import EVENT_WHEEL
-from abm.compiled.continuous.wide_box import out_of_patience
-from abm.compiled.pedigree import note_birth, note_death, room_for_deaths
-from abm.compiled.records import ADVANCE, ARRIVAL, CENSUS, EVENTS, PlannedTrial, PopulationState, Sector, Segment
-from abm.compiled.replicate import between_steps, next_environment, next_event
-from abm.compiled.runtime.jit import inline, kernel, unsigned
-from abm.compiled.world import GO, GROW, World, living, not_finite, too_many
-from abm.model.structure import NOWHERE
-
-BATCHES_AT_ONCE = 200
-SPENT = -1  # in place of a status: the batch ran out
+from abm.compiled.pedigree import room_for_deaths
+from abm.compiled.records import CENSUS, EVENTS
+from abm.compiled.replicate import between_steps
+from abm.compiled.runtime.jit import kernel
+from abm.compiled.world import GO, GROW, World, is_divided
 
 
 def run_continuously(world: World) -> int:
@@ -34,21 +25,21 @@ def run_continuously(world: World) -> int:
         status = between_steps(world, status)
         if status != GO:
             return status
-        status = _live(world)
+        status = live_in_demes(world) if is_divided(world) else _live(world)
 
 
 @kernel
 def _live(world: World) -> int:
     state = world.state
-    if not room_for_deaths(world, BATCHES_AT_ONCE * MOST_TRIALS):
+    if not room_for_deaths(world, TRIALS_AT_ONCE):
         return GROW
-    if state.stale or state.outside:
+    if world.deme.stale or world.deme.outside:
         status = bound_rates(world)
         if status != GO:
             return status
-        state.stale, state.outside = False, False
+        world.deme.stale, world.deme.outside = False, False
         discard_trials(world)
-    horizon = min(state.next_record, next_event(world), next_environment(world))
+    horizon = next_moment(world)
     status = GO
     if world.wheels[EVENT_WHEEL].sectors:
         status = _try_batches(world, horizon)
@@ -62,96 +53,11 @@ def _live(world: World) -> int:
 
 @kernel
 def _try_batches(world: World, horizon: float) -> int:
-    for _ in range(BATCHES_AT_ONCE):
+    for _ in range(TRIALS_AT_ONCE // MOST_TRIALS):
         if world.state.next_trial == world.state.trials:
-            plan_trials(world)
-        status = _try_until(world, horizon)
+            plan_trials(world, MOST_TRIALS)
+        status = try_until(world, horizon)
         if status != SPENT:
             return status
     world.state.time = min(time_of(world, world.trials[world.state.trials - 1]), horizon)
     return GO
-
-
-@kernel
-def _try_until(world: World, horizon: float) -> int:
-    """Run the planned trials until the horizon, or a change that the census must see. The rest stay pending."""
-    state, trials, sectors, segments = world.state, world.trials, world.sectors, world.segments
-    individuals, populations = world.individuals, world.populations
-    pedigree, watching = world.plan.pedigree, state.watching
-    room, last_quiet = world.plan.limit - living(world), quiet_at(world, horizon)
-    for i in range(state.next_trial, state.trials):
-        trial = trials[unsigned(i)]
-        if trial.quiet <= last_quiet:
-            state.time, state.next_trial = horizon, i
-            return GO
-        sector = sectors[unsigned(trial.sector)]
-        if not stands(world, trial, sector):
-            if out_of_patience(world):
-                return _pause(world, i, horizon, True)
-            continue
-        segment, population = segments[unsigned(trial.target)], populations[unsigned(sector.population)]
-        change = sector.change
-        if sector.what == ADVANCE:
-            kind = next_kind(world, sector, trial.slot)
-            if kind == UNKNOWN:
-                state.time = time_of(world, trial)
-                return not_finite(world, population.mature)
-            if kind != NOWHERE:  # or else it dies, as below
-                outside = advance(world, sector, trial.slot, kind) or _outside(segment)
-                outside |= _outside(segments[population.first_segment + kind])
-                if outside or watching:
-                    return _pause(world, i, horizon, outside)
-                continue
-        room -= change
-        if room < 0:
-            state.time = time_of(world, trial)
-            return too_many(world, _commonest(world), state.time)
-        if pedigree:
-            _note_in_pedigree(world, trial, sector, segment)
-        # A newborn goes at the end, and the last fills the place of one that dies. A branch on which it is would
-        # often be mispredicted, so `dies` is a mask instead: all ones for a death, and all zeros otherwise.
-        dies, count, first = change >> 1, segment.count, segment.start
-        moved = (individuals[unsigned(first + count + dies)] & dies) | (trial.newborn & ~dies)
-        individuals[unsigned(first + count + ((trial.slot - count) & dies))] = moved
-        segment.count, population.count = count + change, population.count + change
-        outside = follow_event(world, trial, sector) or _outside(segment) or _outside(population)
-        if outside or watching:
-            return _pause(world, i, horizon, outside)
-    state.next_trial = state.trials
-    return SPENT
-
-
-@inline
-def _pause(world: World, i: int, horizon: float, outside: bool) -> int:
-    """Stop after trial `i`."""
-    state = world.state
-    state.time, state.next_trial, state.outside = min(time_of(world, world.trials[i]), horizon), i + 1, outside
-    return GO
-
-
-@inline
-def _outside(box: Segment | PopulationState) -> bool:
-    """One comparison tests both ends, since a count below `low` wraps round to a huge number."""
-    return unsigned(box.count - box.low) > unsigned(box.high - box.low)
-
-
-@kernel
-def _note_in_pedigree(world: World, trial: PlannedTrial, sector: Sector, target: Segment) -> None:
-    time, end = time_of(world, trial), target.start + target.count
-    place = world.segments[sector.segment].start + trial.slot
-    if sector.change < 0:
-        note_death(world, sector.population, place, time)
-        world.ancestry[place] = world.ancestry[end - 1]
-        return
-    mother = math.nan if sector.what == ARRIVAL else world.ancestry[place].id
-    sire = world.ancestry[world.segments[trial.sire_segment].start + trial.sire_slot].id if sector.mated else math.nan
-    note_birth(world, end, mother, sire, time)
-
-
-@inline
-def _commonest(world: World) -> int:
-    commonest = 0
-    for i in range(len(world.populations)):
-        if world.populations[i].count > world.populations[commonest].count:
-            commonest = i
-    return commonest

@@ -1,12 +1,23 @@
-"""The rates of births, deaths, arrivals and advances, and the weights of sires, from their formulas."""
+"""The rates of births, deaths, arrivals, advances and migrations, and the weights of sires, from their formulas."""
 
 from abm.compiled.census import recount
 from abm.compiled.formulas.evaluation import evaluate
 from abm.compiled.individuals import kind_info
-from abm.compiled.records import ADVANCE, ARRIVAL, DEATH, NONE, SIRE, FormulaIndex, PopulationState, Sector
+from abm.compiled.records import ADVANCE, ARRIVAL, DEATH, MIGRATION, NONE, SIRE, FormulaIndex, PopulationState, Sector
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel
 from abm.compiled.world import World
+
+
+@inline
+def move_formula(population: PopulationState, what: int) -> FormulaIndex:
+    return population.advance if what == ADVANCE else population.migration
+
+
+@inline
+def own_formulas(population: PopulationState) -> tuple[FormulaIndex, ...]:
+    """Those of an individual's rates and its weight as a sire, from DEATH to MIGRATION."""
+    return population.death, population.birth, population.siring, population.advance, population.migration
 
 
 @inline
@@ -17,8 +28,8 @@ def rate_from(world: World, population: PopulationState, kind: int, what: int, o
         return max(0.0, own[formulas[population.immigration].table_at + kind]) * world.plan.scale / population.sexes
     if what == SIRE and population.siring != NONE:
         return max(0.0, own[formulas[population.siring].table_at + kind]) if info.can_sire else 0.0
-    if what == ADVANCE:
-        return max(0.0, own[formulas[population.advance].table_at + kind])
+    if what in (ADVANCE, MIGRATION):
+        return max(0.0, own[formulas[move_formula(population, what)].table_at + kind])
     birth, death = formulas[population.birth].table_at + kind, formulas[population.death].table_at + kind
     if not info.can_bear:
         return max(0.0, own[death]) if what == DEATH else 0.0
@@ -45,8 +56,8 @@ def show_numbers(world: World, population: PopulationState) -> None:
 @inline
 def evaluate_rate(world: World, sector: Sector) -> float:
     population, kind = world.populations[sector.population], sector.kind
-    if sector.what == ADVANCE:
-        evaluate(world, population.advance, kind, kind + 1)
+    if sector.what in (ADVANCE, MIGRATION):
+        evaluate(world, move_formula(population, sector.what), kind, kind + 1)
     elif sector.what == ARRIVAL or (sector.what == SIRE and population.siring != NONE):
         evaluate(world, population.immigration if sector.what == ARRIVAL else population.siring, kind, kind + 1)
     else:

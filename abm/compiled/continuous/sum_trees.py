@@ -5,13 +5,13 @@ below it, which fills a cache line. Sums are always made afresh, so no rounding 
 capacity never changes one.
 """
 
-from abm.compiled.records import ADVANCE, NONE, Segment, SumTree
+from abm.compiled.records import MIGRATION, NONE, Segment, SumTree
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel, unsigned
 from abm.compiled.runtime.processor import prefetch
 from abm.compiled.world import World
 
-RATES = ADVANCE + 1  # DEATH, BIRTH, SIRE and ADVANCE
+RATES = MIGRATION + 1  # DEATH, BIRTH, SIRE, ADVANCE and MIGRATION
 HEADROOM, SLACKEST = 1.25, 2  # the width of a tree's sector over its total: at first, and at most
 NODES_PER_PLACE = 4  # so that every level has room for whole families; most are never written
 LEVEL_BITS = 3

@@ -27,12 +27,12 @@ def discard_trials(world: World) -> None:
 
 
 @kernel
-def plan_trials(world: World) -> None:
+def plan_trials(world: World, most: int) -> None:
     """The first batch on new wheels is short, since a small population will soon discard it."""
     state, wheel, sectors, trials = world.state, world.wheels[EVENT_WHEEL], world.sectors, world.trials
     if state.trials:
         state.trials_from = time_of(world, trials[state.trials - 1])
-    n = min(state.trials + ABREAST // 2, MOST_TRIALS)
+    n = min(state.trials + ABREAST // 2, most)
     state.next_trial, state.trials, state.work = 0, n, state.work + n
     bits, guides = batch_of_bits(world, 3 * n), world.guides  # n for the wheel, n for the waits, n for the sires
     quiet, newcomers = 1.0, unsigned(0)  # a bit of `newcomers` is set for each birth or arrival

@@ -21,7 +21,7 @@ PATIENCE_EACH, LEAST_PATIENCE = 1, 32  # rates worked out in vain
 @inline
 def fit_wide_box(world: World) -> None:
     """Move it if it no longer holds the present values, or has wasted too much."""
-    if not world.state.wide_box_is_set:
+    if not world.deme.wide_box_is_set:
         _open(world)
     elif out_of_patience(world):
         narrow(world)
@@ -31,7 +31,7 @@ def fit_wide_box(world: World) -> None:
 
 @inline
 def out_of_patience(world: World) -> bool:
-    return is_quantitative(world) and world.state.patience < 0
+    return is_quantitative(world) and world.deme.patience < 0
 
 
 @inline
@@ -61,7 +61,7 @@ def _open(world: World) -> None:
     for i in range(len(world.watched)):
         watched = world.watched[i]
         watched.margin = watched.first_margin + watched.first_share * world.memory[watched.address]
-    world.state.wide_box_is_set, world.state.narrowings = True, 0
+    world.deme.wide_box_is_set, world.deme.narrowings = True, 0
     _centre(world)
 
 
@@ -72,16 +72,16 @@ def _widen(world: World) -> None:
         if _has_left(world, watched):
             moved = abs(world.memory[watched.address] - watched.centre)
             watched.margin = max(WIDENING * watched.margin, moved / WIDENING)
-    world.state.narrowings = 0
+    world.deme.narrowings = 0
     _centre(world)
 
 
 @kernel
 def narrow(world: World) -> None:
-    world.state.narrowings += 1
+    world.deme.narrowings += 1
     for i in range(len(world.watched)):
         watched = world.watched[i]
-        watched.margin = watched.margin / NARROWING if world.state.narrowings <= MOST_NARROWINGS else 0.0
+        watched.margin = watched.margin / NARROWING if world.deme.narrowings <= MOST_NARROWINGS else 0.0
     _centre(world)
 
 
@@ -94,4 +94,4 @@ def _centre(world: World) -> None:
             watched.margin = 0.0
         world.wide_low[watched.address] = larger(value - watched.margin, watched.least)
         world.wide_high[watched.address] = value + watched.margin
-    world.state.ceilings_hold, world.state.patience = False, LEAST_PATIENCE + PATIENCE_EACH * living(world)
+    world.deme.ceilings_hold, world.deme.patience = False, LEAST_PATIENCE + PATIENCE_EACH * living(world)

@@ -2,11 +2,24 @@
 
 from abm.compiled.discrete.breeding import breed, count_births
 from abm.compiled.discrete.maturing import mature
+from abm.compiled.discrete.migration import room_to_settle
 from abm.compiled.pedigree import note_everyone, room_for_deaths, strike_out_the_living
 from abm.compiled.records import BREED, EVENTS, LIVE
+from abm.compiled.relocation import relocate
 from abm.compiled.replicate import WORDS_IN_A_UNIT_OF_WORK, between_steps
 from abm.compiled.runtime.jit import kernel
-from abm.compiled.world import FAILED, GO, GROW, World, living, too_many
+from abm.compiled.world import (
+    FAILED,
+    GO,
+    GROW,
+    World,
+    deme_count,
+    enter,
+    enter_the_whole,
+    everybody,
+    is_divided,
+    too_many,
+)
 
 
 def run_generations(world: World) -> int:
@@ -22,15 +35,18 @@ def run_generations(world: World) -> int:
 @kernel
 def _grow_up(world: World) -> int:
     state = world.state
-    eggs = living(world)
-    state.adults_wanted = eggs + 1  # even an empty world needs its urns
-    if not room_for_deaths(world, eggs) or state.adults_wanted > len(world.adults):
+    enter_the_whole(world)
+    eggs = everybody(world)
+    places = 2 * eggs if is_divided(world) else eggs  # migration makes a copy
+    state.adults_wanted = places + 1  # even an empty world needs its urns
+    settles = room_to_settle(world) if is_divided(world) else True
+    if not room_for_deaths(world, places) or state.adults_wanted > len(world.adults) or not settles:
         return GROW
-    first_row = state.pedigree_rows
+    state.first_row = state.pedigree_rows
     if world.plan.pedigree:
         note_everyone(world, state.time + 1)
-    if mature(world, first_row) == FAILED or _count_all_births(world) == FAILED:
-        state.pedigree_rows = first_row  # the generation never ended, so nobody died
+    if mature(world) == FAILED or _count_all_births(world) == FAILED:
+        state.pedigree_rows = state.first_row  # the generation never ended, so nobody died
         return FAILED
     state.stage, state.work = BREED, state.work + eggs * (1 + world.genomes.shape[1] // WORDS_IN_A_UNIT_OF_WORK)
     return GO
@@ -38,24 +54,30 @@ def _grow_up(world: World) -> int:
 
 @kernel
 def _count_all_births(world: World) -> int:
-    urns, total, largest = 0, 0, 0
-    for i in range(len(world.populations)):
-        if count_births(world, world.populations[i], urns) == FAILED:
-            return FAILED
-        urns, total = urns + world.populations[i].urns, total + world.segments[i].wanted
-        if world.segments[i].wanted > world.segments[largest].wanted:
-            largest = i
+    urns, total, most, largest = 0, 0, 0, 0
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        for i in range(len(world.populations)):
+            if count_births(world, world.populations[i], urns) == FAILED:
+                return FAILED
+            urns, total = urns + world.populations[i].urns, total + world.segments[i].wanted
+            if world.segments[i].wanted > most:
+                most, largest = world.segments[i].wanted, i
     return too_many(world, largest, world.state.time + 1) if total > world.plan.limit else GO
 
 
 @kernel
 def _breed_all(world: World) -> int:
-    for i in range(len(world.populations)):
-        if world.segments[i].wanted > world.segments[i].capacity:
-            return GROW
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        for i in range(len(world.populations)):
+            if world.segments[i].wanted > world.segments[i].capacity and not relocate(world):
+                return GROW
     world.state.time, world.state.stage = world.state.time + 1, EVENTS
-    for i in range(len(world.populations)):
-        breed(world, world.populations[i])
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        for i in range(len(world.populations)):
+            breed(world, world.populations[i])
     if world.plan.pedigree:
-        strike_out_the_living(world, world.populations[0].first_row)
+        strike_out_the_living(world, world.state.first_row)
     return GO

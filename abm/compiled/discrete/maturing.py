@@ -1,9 +1,10 @@
-"""From the census to breeding: surviving, feeding, the limit on adults, and the drawing of fates."""
+"""From the census to breeding: surviving, feeding, the limit on adults, migration, and the drawing of fates."""
 
 from abm.compiled.census import write_kinds
 from abm.compiled.discrete.adults import count_adults, group
 from abm.compiled.discrete.crowding import limit_adults
 from abm.compiled.discrete.feeding import compete, pupate, share_food
+from abm.compiled.discrete.migration import migrate
 from abm.compiled.discrete.moving_on import draw_fates
 from abm.compiled.formulas.columns import fill_column, is_column, values_of
 from abm.compiled.formulas.evaluation import tabulate
@@ -13,18 +14,36 @@ from abm.compiled.records import NONE, PopulationState
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import inline, kernel, signed, summing, unsigned
 from abm.compiled.traits.genomes import copy_genome, trait_of
-from abm.compiled.world import FAILED, GO, World, quantitative
+from abm.compiled.world import FAILED, GO, World, deme_count, enter, first_slot, living, quantitative
 
 
 @kernel
-def mature(world: World, first_row: int) -> int:
-    """Take every population to adulthood. `first_row` is where the eggs' rows of the pedigree begin."""
+def mature(world: World) -> int:
+    """Take every population to adulthood."""
+    first = 0
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        if _pass_youth(world, first) == FAILED:
+            return FAILED
+        first += living(world)
+    if migrate(world, first) == FAILED:
+        return FAILED
+    for deme in range(deme_count(world)):
+        enter(world, deme)
+        if _come_of_age(world) == FAILED:
+            return FAILED
+    return GO
+
+
+@inline
+def _pass_youth(world: World, first: int) -> int:
+    """In the deme in hand, whose places among the adults begin at `first`."""
     for i in range(len(world.pools)):
         world.pools[i].abilities, world.pools[i].share = 0.0, 0.0
-    first = 0
     for i in range(len(world.populations)):
         population = world.populations[i]
-        population.first_female, population.first_row = first, first_row + first
+        population.first_female, population.first_row = first, world.state.first_row + first
+        population.slots, population.first_settled = population.count, NONE
         if _survive(world, population) == FAILED or compete(world, population) == FAILED:
             return FAILED
         first += population.count
@@ -34,13 +53,20 @@ def mature(world: World, first_row: int) -> int:
         population = world.populations[i]
         if pupate(world, population) == FAILED or limit_adults(world, population) == FAILED:
             return FAILED
+    return GO
+
+
+@inline
+def _come_of_age(world: World) -> int:
+    for i in range(len(world.populations)):
+        population = world.populations[i]
         world.memory[population.adults_at] = _breeders(world, population) / world.plan.scale
     for i in range(len(world.populations)):
         population = world.populations[i]
         if population.stages and draw_fates(world, population) == FAILED:
             return FAILED
         if world.state.open_row != NONE:
-            _record_adults(world, population, world.census[world.state.open_row])
+            _record_adults(world, population, world.census[world.state.open_row][world.deme.first_column :])
         if population.traits:
             _set_genomes_aside(world, population)
     return GO
@@ -97,7 +123,7 @@ def _survive(world: World, population: PopulationState) -> int:
 @quantitative
 def _set_genomes_aside(world: World, population: PopulationState) -> None:
     """The offspring's will take their places."""
-    start, slots = world.segments[population.first_segment].start, world.adult_slots
+    start, slots = first_slot(world, population), world.adult_slots
     genomes, aside = world.genomes, world.adult_genomes
     for sex in range(population.sexes):
         first, count = group(population, sex)
@@ -132,7 +158,7 @@ def _total_and_count(sizes: Floats) -> tuple[float, int]:
 def _record_adult_means(world: World, population: PopulationState, row: Floats) -> None:
     for index in range(population.traits):
         trait, total = trait_of(world, population, index), 0.0
-        values = world.values[index][world.segments[population.first_segment].start :]
+        values = world.values[index][first_slot(world, population) :]
         for sex in range(population.sexes):
             first, count = group(population, sex)
             for adult in range(first, first + count):

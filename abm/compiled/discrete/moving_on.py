@@ -16,14 +16,14 @@ from abm.compiled.random.stream import BATCH, batch_of_bits, happens, odds
 from abm.compiled.records import NONE, FormulaIndex, PopulationState, Prospects
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.traits.genomes import move_traits
-from abm.compiled.world import FAILED, GO, World, not_finite
+from abm.compiled.world import FAILED, GO, World, first_slot, not_finite
 from abm.model.structure import NOWHERE
 
 
 @kernel
 def draw_fates(world: World, population: PopulationState) -> int:
     """Afterwards only those who breed are left among the `adults`."""
-    fates = world.fates[population.first_female : population.first_female + population.count]
+    fates = world.fates[population.first_female : population.first_female + population.slots]
     for slot in range(len(fates)):
         fates[slot] = NOWHERE
     population.older = 0
@@ -121,8 +121,11 @@ def move_on(world: World, population: PopulationState) -> None:
     """Leave in the census only those who live on, each as its new kind."""
     segment, fates = world.segments[population.first_segment], world.fates[population.first_female :]
     pedigree = world.plan.pedigree
-    individuals, start, kept = world.individuals, segment.start, segment.start
-    for slot in range(segment.count):
+    individuals, start, kept = world.individuals, first_slot(world, population), segment.start
+    slots = population.slots
+    while slots and fates[slots - 1] == NOWHERE:  # the dead are written too, and after migration there may be no room
+        slots -= 1
+    for slot in range(slots):
         place, fate = start + slot, fates[slot]
         individuals[unsigned(kept)] = as_kind(individuals[unsigned(place)], fate)
         move_traits(world, population, place, kept)
@@ -130,4 +133,4 @@ def move_on(world: World, population: PopulationState) -> None:
             world.ancestry[kept] = world.ancestry[place]
             world.pedigree[population.first_row + slot, DIED] = math.nan
         kept += fate != NOWHERE
-    segment.count = kept - start
+    segment.count = kept - segment.start

@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.compiled.formulas.operations import COPY, GENETIC, NAMES, SPREAD, SQUARE
 from abm.compiled.records import NONE, FormulaCode, FormulaIndex, Instruction
+from abm.model.demes import PLACE_NAMES
 from abm.model.events import Set
 from abm.model.expression import (
     NOBODY,
@@ -51,6 +52,7 @@ class Assembler:
         self.addresses = {
             ("t", NOBODY): self._reserve(1),
             ("environment", NOBODY): self._reserve(len(scenario.environment)),
+            ("place", NOBODY): self._reserve(len(PLACE_NAMES)),
         }
         for i, population in enumerate(scenario.populations):
             genetics = population.species.genetics

@@ -12,7 +12,7 @@ from abm.compiled.records import FormulaCode, FormulaIndex, Instruction
 from abm.compiled.runtime.fields import Floats
 from abm.compiled.runtime.jit import fused, kernel, summing
 from abm.compiled.traits.genomes import genetic_value, trait_of
-from abm.compiled.world import World, quantitative
+from abm.compiled.world import World, first_slot, quantitative
 
 LANE_LENGTH = 512
 
@@ -80,10 +80,7 @@ def _load_value(world: World, code: FormulaCode, step: Instruction, start: int, 
         for i in range(len(out)):
             out[i] = genetic_value(genomes, trait, start + i)
     elif code.of_adults:
-        values, slots = (
-            world.values[step.a][world.segments[population.first_segment].start :],
-            world.adult_slots[start:],
-        )
+        values, slots = (world.values[step.a][first_slot(world, population) :], world.adult_slots[start:])
         for i in range(len(out)):
             out[i] = values[slots[i]]
     else:

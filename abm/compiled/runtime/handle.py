@@ -4,6 +4,7 @@ A tuple of fifty arrays would be copied at every call, and a StructRef counts re
 Either costs more than a generation of a small population. Python keeps the arrays alive instead.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numba
@@ -22,7 +23,8 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from abm.compiled.runtime.fields import Storage, storage_of
+from abm.compiled.runtime.fields import Storage, UInt64s2D, storage_of
+from abm.compiled.runtime.jit import inline, unsigned
 
 ENTRY = 4  # an array's address, then up to three lengths
 
@@ -30,16 +32,35 @@ ENTRY = 4  # an array's address, then up to three lengths
 class Handle:
     """A subclass declares its arrays and records as annotations. Assigning to one shows it to the kernels."""
 
-    FIELDS: ClassVar[dict[str, Storage]] = {}
+    FIELDS: ClassVar[dict[str, Storage]] = {"entries": Storage(np.uint64, 2), "strides": Storage(np.uint64, 2)}
+    entries: UInt64s2D  # the table that kernels find the fields in
+    strides: UInt64s2D  # for each divided field: its entry, the address of its first part, and the bytes in a part
 
     def __init_subclass__(cls) -> None:
         cls.FIELDS = cls.FIELDS | {name: storage_of(annotation) for name, annotation in cls.__annotations__.items()}
 
     def __init__(self) -> None:
         table = np.zeros((len(self.FIELDS), ENTRY), np.uint64)
-        self.__dict__.update(_table=table, _address=table.ctypes.data)
+        self.__dict__.update(_table=table, _address=table.ctypes.data, _parts={})
         for name, (dtype, dimensions) in self.FIELDS.items():
             setattr(self, name, np.zeros((0,) * dimensions, dtype))
+        self.entries = table
+
+    def divide(self, names: Iterable[str], count: int) -> None:
+        """Give each of these fields so many parts, all as it is now. Kernels see the one that they `turn_to`."""
+        strides = []
+        for name in names:
+            now = np.asarray(getattr(self, name))
+            self.__dict__["_parts"][name] = parts = np.zeros((count, *now.shape), now.dtype)
+            if now.tobytes().strip(b"\0"):  # a page that is never written takes no memory
+                parts[...] = now
+            setattr(self, name, parts[0, ...])
+            if now.size:
+                strides.append((list(self.FIELDS).index(name), parts.ctypes.data, now.nbytes))
+        self.strides = np.array(strides, np.uint64)
+
+    def parts(self, name: str) -> np.ndarray:
+        return self.__dict__["_parts"][name]
 
     if not TYPE_CHECKING:  # mypy would take it as leave to assign to any name
 
@@ -49,6 +70,14 @@ class Handle:
             assert array.ndim == dimensions, name
             self._table[list(self.FIELDS).index(name), : 1 + dimensions] = array.ctypes.data, *array.shape
             self.__dict__[name] = array if dimensions else array[()]  # a view, which keeps the array alive
+
+
+@inline
+def turn_to(handle: Handle, part: int) -> None:
+    """From now on, the divided fields show this part. An array or record that was read before stays what it was."""
+    entries, strides = handle.entries, handle.strides
+    for i in range(len(strides)):
+        entries[strides[i, 0], 0] = strides[i, 1] + unsigned(part) * strides[i, 2]
 
 
 class HandleType(types.Type):

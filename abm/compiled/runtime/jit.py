@@ -46,11 +46,11 @@ summing = _jitable(False, "reassoc", "nsz")  # may add in any order, so that a s
 
 
 def only_for(handle: type) -> Callable[[F], F]:
-    """Marks a kernel that takes a handle first. For any other class of handle it is not compiled, and gives 0."""
+    """Marks a kernel that takes a handle first. For a handle that is not of this class, it is left out, and gives 0."""
 
     def mark(function: F) -> F:
         def choose(*types: Any) -> Callable[..., Any]:
-            return function if types[0].handle is handle else lambda *arguments: 0
+            return function if issubclass(types[0].handle, handle) else lambda *arguments: 0
 
         overload(function, jit_options=cast(Any, _options(False)), strict=False)(choose)
         return function

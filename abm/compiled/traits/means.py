@@ -40,6 +40,13 @@ def shift_means(world: World, population: PopulationState, place: int, change: i
 
 
 @inline
+def show_means(world: World, population: PopulationState) -> None:
+    """From the totals as they stand."""
+    for index in range(population.traits):
+        _show(world, population, trait_of(world, population, index))
+
+
+@inline
 def _show(world: World, population: PopulationState, trait: Trait) -> None:
     count = population.count
     world.memory[trait.mean_at] = trait.founders_mean + (trait.total + trait.rounding) / count if count else 0.0
