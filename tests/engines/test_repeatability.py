@@ -37,8 +37,8 @@ def test_another_seed_or_stream_gives_other_individuals(engine):
         ("two sexes in continuous time", 300),
         ("heritable larvae of two sexes", 800),
         ("a bottle that two species share", 800),
-        ("heritable dispersal along a line", 800),
-        ("heritable dispersal among islands in continuous time", 800),
+        ("heritable dispersal along a line", 3000),
+        ("heritable dispersal among islands in continuous time", 3000),
     ],
 )
 def test_full_buffers_change_nothing(name, scale):
