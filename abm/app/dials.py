@@ -1,4 +1,4 @@
-"""A scenario's sliders: its scale, its heritable traits, and the plain numbers of traits, food and stages."""
+"""A scenario's sliders: its scale, heritable traits, and the plain numbers of traits, food, migration and stages."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -20,6 +20,7 @@ CHOICES = {("mueller", "size_model"): (1, 2)}
 UNBOUNDED = TraitNote()
 NOT_NEGATIVE = TraitNote(range=(0, math.inf))
 SHARES = tuple(step / 20 for step in range(21))
+MIGRATION_CHANCES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.03, *SHARES)  # a few migrants already matter
 MOST_ENTRIES = 12  # of a stage's list or table that gets sliders
 CHANCES = {
     "survival": "Chance of surviving",
@@ -80,24 +81,30 @@ def _candidates(scenario: Scenario) -> Iterator[Dial]:
                 stops = shared if _is_number(each) else ()
                 yield Dial(heading, f"{name} {genotype}", f"{key}.{quoted}", each, stops, meaning)
     for species in scenario.species:
-        if species.structure.staged:
-            for stage in written_stages(species):
-                yield from _stage_dials(species.name, stage, scenario.discrete)
+        for stage in written_stages(species):
+            yield from _stage_dials(species.name, stage, scenario.discrete)
 
 
 def _stage_dials(species: str, stage: StageDraft, discrete: bool) -> Iterator[Dial]:
-    heading, path = f"Stage {stage.name} of {species}", ("species", species, "stages", stage.name)
+    """A species without stages has one only for its migration."""
+    heading, path = f"Migration of {species}", ["species", species]
+    meanings = {"migration": f"{'Chance' if discrete else 'Rate'} of leaving its deme"}
+    chances = CHANCES if discrete else {"mature": CHANCES["mature"]}
+    if stage.name:
+        heading, path = f"Stage {stage.name} of {species}", [*path, "stages", stage.name]
+        meanings = chances | (AMOUNTS if discrete else RATES) | meanings
     fixed = stage.table.larvae or any(map(stage.is_listed, stage.table.model_fields_set))  # as by a list's length
     if stage.written("steps") is not None and not fixed:
         stops = sorted({max(1, round(stop)) for stop in _stops([stage.steps], TraitNote(range=(1, limits.CLASSES)))})
         yield Dial(heading, "steps", join_key([*path, "steps"]), stage.steps, tuple(stops), "Classes in a row")
-    chances = CHANCES if discrete else {"mature": CHANCES["mature"]}
-    for name, meaning in (chances | (AMOUNTS if discrete else RATES)).items():
+    for name, meaning in meanings.items():
         entries = dict(entries_in(stage.written(name)))
         if len(entries) > MOST_ENTRIES or (name == "stay" and stage.table.larvae):  # larvae can't stay
             continue
         numbers = [each for each in entries.values() if _is_number(each)]
         shared = tuple(sorted({*SHARES, *numbers})) if name in chances else _stops(numbers)
+        if name == "migration" and discrete:
+            shared = tuple(sorted({*MIGRATION_CHANCES, *numbers}))
         for place, value in entries.items():
             label = " ".join(f"age {part}" if isinstance(part, int) else part for part in place) or name
             key = join_key([*path, name, *map(str, place)])

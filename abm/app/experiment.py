@@ -20,8 +20,10 @@ from abm.errors import AbmError, InputError, TooManyIndividuals
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times, firings, record_count
 from abm.scenario.streams import treatment_stream
-from abm.tables.columns import trajectories_frame
+from abm.tables.census import CensusValues
+from abm.tables.columns import OF_A_CENSUS, trajectories_frame
 from abm.tables.files import write_table
+from abm.tables.quantities import OF_THE_WHOLE, Meaning
 from abm.tables.records import Floats, Job, Layout
 from abm.text import is_approximate
 from abm.theory.dynamics import choose_theory
@@ -31,8 +33,9 @@ from abm.theory.variation.choice import effort
 REPLICATES = 100
 MOST_INDIVIDUALS = 50_000
 MOST_MOMENTS = 20_000
-MOST_VALUES = 400_000  # in one replicate's table
-MOST_COUNTS = 4_000_000  # in its raw rows, which have every class
+MOST_VALUES = 400_000  # in one replicate's table, which with demes is of the whole
+MOST_COUNTS = 4_000_000  # in its raw rows, which have every class and deme
+MOST_GATHERED = 10_000_000  # in the raw rows of the replicates that are held at once
 MOST_EFFORT = 20_000_000  # of a prediction with heritable traits: about ten seconds
 
 
@@ -59,7 +62,10 @@ class LiveExperiment:
         self.approximate = False  # whether the prediction is
         try:
             self._predicted = _prediction(scenario)
-            self.prediction = trajectories_frame(scenario, self._predicted)
+            # To the limit, the least trace of a population occupies a deme.
+            self.prediction = whole_frame(scenario, self._predicted).drop(
+                columns=Meaning.OCCUPIED.column(), errors="ignore"
+            )
             self.approximate = is_approximate(choose_theory(scenario))
         except AbmError as error:
             self.why_no_prediction = str(error)
@@ -87,25 +93,53 @@ class LiveExperiment:
 
     def replicate(self, progress: Callable[[float], None]) -> None:
         """Every replicate has the environment that the prediction follows. The fast engine runs no agent class."""
+        job, rows, failure = Job(self.scenario, shared_environment=True), [], None
+        layout = job.layout
+        at_once = max(1, MOST_GATHERED // (record_count(self.scenario) * layout.census_width))
         with Workers() as workers:
-            records = gather(Job(self.scenario, shared_environment=True), range(REPLICATES), workers, progress)
-        self.ensemble = trajectories_frame(self.scenario, records.census)
-        if records.failure:
-            raise AbmError(records.failure)
+            for first in range(0, REPLICATES, at_once):
+                records = gather(job, range(REPLICATES)[first : first + at_once], workers, progress)
+                rows.append(records.census[:, : layout.part_width].copy())
+                if failure := records.failure:
+                    break
+        self.ensemble = whole_frame(self.scenario, np.vstack(rows))
+        if failure:
+            raise AbmError(failure)
 
     def table(self) -> pd.DataFrame:
+        """Of the whole."""
         with self.lock:
-            return trajectories_frame(self.scenario, np.array(self.population.rows), self.agents)
+            width = Layout(self.scenario, self.agents).part_width
+            return whole_frame(self.scenario, np.array([row[:width] for row in self.population.rows]), self.agents)
+
+    def predicted_census(self, time: float) -> Floats | None:
+        """Its raw row, if that is a time of record."""
+        places = np.flatnonzero(self._predicted[:, 1] == time)
+        return self._predicted[places[0]] if len(places) else None
 
     def predicted_kinds(self, population: int) -> Floats | None:
-        """The predicted number of each kind at the present time, if that is a time of record."""
-        rows = self._predicted[self._predicted[:, 1] == self.population.now]
-        return rows[0, Layout(self.scenario).populations[population].kinds] if len(rows) else None
+        """The predicted number of each kind at the present time."""
+        row = self.predicted_census(self.population.now)
+        return None if row is None else row[Layout(self.scenario).populations[population].kinds]
 
     def csv(self) -> bytes:
+        with self.lock:
+            table = trajectories_frame(self.scenario, np.array(self.population.rows), self.agents)
         with tempfile.TemporaryDirectory() as folder:
-            write_table(self.table(), path := Path(folder, "trajectories.csv"))
+            write_table(table, path := Path(folder, "trajectories.csv"))
             return path.read_bytes()
+
+
+def whole_frame(scenario: Scenario, census: Floats, agents: Mapping[str, type] | None = None) -> pd.DataFrame:
+    """The trajectories of all demes together, for which a row needs only its first part."""
+    if scenario.demes is None:
+        return trajectories_frame(scenario, census, agents)
+    layout, frames = Layout(scenario, agents), []
+    for i, species in enumerate(scenario.species):
+        values = CensusValues(scenario, layout, i, census)
+        named = {name: column for each in (*OF_A_CENSUS, *OF_THE_WHOLE) for name, column in values.named(each).items()}
+        frames.append(pd.DataFrame({"replicate": census[:, 0], "time": census[:, 1], "species": species.name, **named}))
+    return pd.concat(frames, ignore_index=True)
 
 
 @lru_cache(maxsize=4)  # so that Reset need not wait for it
@@ -131,9 +165,10 @@ def _check_fits(scenario: Scenario) -> None:
     generations = scenario.duration if scenario.discrete else 0
     moments = max(records, generations, len(environment_times(scenario)), len(firings(scenario)[0]))
     layout = Layout(scenario)
-    too_wide = records * layout.shown_width > MOST_VALUES or records * layout.census_width > MOST_COUNTS
+    too_wide = records * layout.shown_width // layout.demes > MOST_VALUES or records * layout.census_width > MOST_COUNTS
     if moments > MOST_MOMENTS + 1 or too_wide:
         raise InputError(
-            f"The app shows up to {MOST_MOMENTS:,} steps, and fewer with many genotypes or classes. "
+            f"The app shows up to {MOST_MOMENTS:,} steps, and fewer with many genotypes or classes"
+            f"{', or many demes' if scenario.demes else ''}. "
             "Lower `duration`, or use `abm run`."
         )

@@ -19,12 +19,16 @@ from matplotlib.transforms import Affine2D, Transform
 
 from abm.agents.whole import Whole
 from abm.app import classes
+from abm.app.demes import DemePictures, shown_in_space
 from abm.app.experiment import MOST_INDIVIDUALS, LiveExperiment, trait_values
 from abm.app.portraits import draw_individuals, draw_larvae, individuals_caption, larvae_caption
+from abm.model.expression import uses
+from abm.model.scenario import Scenario
 from abm.report.distributions import Distribution, draw_distributions
 from abm.report.life_diagram import life_diagram
 from abm.report.page import time_label
 from abm.report.panels import Panel, all_panels, has_values, numbers, rows_of, values_of
+from abm.report.space import DrawnSpace
 from abm.report.style import (
     GREY,
     PREDICTION,
@@ -48,6 +52,7 @@ POINTS = 72  # to the inch: an SVG's unit
 # In inches, by a picture's share of a row. They are fixed, since laying a figure out takes longer than drawing it.
 SIZES = {"whole": (10.3, 2.75), "half": (5.0, 2.75), "third": (3.8, 3.0)}
 LEFT, BOTTOM, RIGHT, TOP = 0.78, 0.46, 0.2, 0.29
+BAR = 0.5  # in place of RIGHT, for the labels of a colour bar
 TALL = 4.5
 LETTERS, HANDLE = 14, 5  # of a legend: so many fit in an inch, and a handle takes the room of so many
 
@@ -68,6 +73,8 @@ class Gallery:
     def __init__(self, experiment: LiveExperiment) -> None:
         self.experiment = experiment
         self._charts: dict[Panel, LiveChart] = {}
+        self._space = DrawnSpace(experiment.scenario.demes) if experiment.scenario.demes else None
+        self._in_demes: dict[Quantity, DemePictures] = {}
 
     def pictures(self) -> list[Picture]:
         with self.experiment.lock:
@@ -94,16 +101,17 @@ class Gallery:
         return found
 
     def _titled(self, species: str, title: str) -> str:
-        return f"{species}: {title}" if len(self.experiment.scenario.species) > 1 else title.capitalize()
+        return f"{species}: {title}" if len(self.experiment.scenario.species) > 1 else title[0].upper() + title[1:]
 
     def _subjects(self) -> Iterator[Subject]:
         scenario, table = self.experiment.scenario, self.experiment.table()
         panels, _ = all_panels(scenario, table.columns, table[table["time"] == table["time"].max()])
-        declared = {name for species in scenario.species for name in species.observe}
-        panels = [panel for panel in panels if _is_charted(panel.quantity, declared)]
+        panels = [panel for panel in panels if _is_charted(scenario, panel.quantity)]
         self._charts = {panel: self._charts.get(panel) or LiveChart(panel, self.experiment) for panel in panels}
         for whole in self.experiment.population.wholes[:MOST_SPECIES]:
             name = whole.species.name
+            own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
+            yield from self._demes(own)
             title = self._titled(name, "individuals")
             yield title, individuals_caption(whole), partial(_drawn, draw_individuals, whole)
             if whole.species.larvae:
@@ -113,9 +121,20 @@ class Gallery:
                 draw = partial(classes.draw_classes, predicted=predicted, label=_prediction_label(self.experiment))
                 yield self._titled(name, "numbers by class"), "", partial(_drawn, draw, whole)
             yield from self._histograms(whole)
-            own = [panel for panel in panels if panel.quantity.species == name and has_values(panel.quantity, table)]
             for panel in own[:MOST_CHARTS_EACH]:
-                yield panel.title, "", partial(self._charts[panel].svg, table)
+                yield panel.title, "all demes" if self._space else "", partial(self._charts[panel].svg, table)
+
+    def _demes(self, panels: list[Panel]) -> Iterator[Subject]:
+        if self._space is None:
+            return
+        named = bool(self._space.demes.names)
+        for panel in shown_in_space(panels):
+            quantity = panel.quantity
+            if quantity not in self._in_demes:
+                self._in_demes[quantity] = DemePictures(panel, self.experiment, self._space)
+            pictures = self._in_demes[quantity]
+            for draw, title in (pictures.draw_now, "by deme"), (pictures.draw_course, "in space and time"):
+                yield self._titled(quantity.species, f"{pictures.subject} {title}"), "", partial(_laid_out, draw, named)
 
     def _histograms(self, whole: Whole) -> Iterator[Subject]:
         """Of each heritable trait in the census, over that of the founders."""
@@ -160,12 +179,18 @@ class LiveChart:
         ax.set_xlim(0, scenario.duration or 1)
         if panel.quantity.meaning is Meaning.FREQUENCY:
             ax.set_ylim(-0.02, 1.02)
+        elif panel.quantity.meaning is Meaning.FST:
+            top = min(1, 1.4 * max(ax.dataLim.ymax, 0.02))
+            ax.set_ylim(-0.02 * top, 1.02 * top)
+        elif panel.quantity.meaning is Meaning.OCCUPIED:
+            ax.set_ylim(0, 1.05 * scenario.deme_count)
         elif panel.quantity.meaning in (Meaning.NUMBER, Meaning.STAGE):
             ax.set_ylim(0, 1.2 * np.clip(ax.dataLim.ymax, 1, MOST_INDIVIDUALS))
         elif panel.quantity.meaning is Meaning.SD and panel.quantity.founders_sd:
             ax.set_ylim(0, 1.2 * (ax.dataLim.ymax or 1))
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=scenario.discrete))
-        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        of_demes = panel.quantity.meaning is Meaning.OCCUPIED
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=of_demes))
         plain_ticks(ax.yaxis)
         if panel.of_stages:
             ax.dataLim.y1 = min(ax.dataLim.y1, MOST_INDIVIDUALS)
@@ -206,10 +231,12 @@ def _prediction_label(experiment: LiveExperiment) -> str:
     return "approximate prediction" if experiment.approximate else "prediction"
 
 
-def _is_charted(quantity: Quantity, declared: set[str]) -> bool:
+def _is_charted(scenario: Scenario, quantity: Quantity) -> bool:
     """The larvae have pictures of their own, and a spread is left out if it is of the scenario's `observe`."""
     if quantity.meaning is Meaning.SD:
-        return quantity.subject not in declared
+        return all(quantity.subject not in species.observe for species in scenario.species)
+    if quantity.meaning is Meaning.ENVIRONMENT and scenario.demes:  # the mean of a fixed landscape tells nothing
+        return uses(scenario.environment[quantity.subject], "t", "noise", "measured")
     return quantity.meaning not in (Meaning.VIABILITY, Meaning.ADULT_SIZE)
 
 
@@ -226,6 +253,18 @@ def _drawn(draw: Callable[[Axes, Any], Sequence[Artist]], shown: Any, share: Sha
             if filled * size / 9 > 1:  # it takes two rows
                 columns, spacing = math.ceil(len(key) / 2), spacing | {"labelspacing": 0.1, "borderpad": 0.1}
             figure.legend(handles=key, loc="upper center", ncols=columns, frameon=False, fontsize=size, **spacing)
+        return to_svg(figure)
+
+
+def _laid_out(draw: Callable[[Axes], None], named: bool, share: Share) -> str:
+    """An SVG of a drawing that the reports share, which brings its own legend and colour bar."""
+    width, height = SIZES[share]
+    with MATPLOTLIB:
+        figure = Figure(figsize=(width, height), dpi=POINTS)
+        figure.subplots_adjust(LEFT / width, BOTTOM / height, 1 - BAR / width, 1 - 0.1 / height)
+        if named:  # the demes' names may need any room
+            figure.set_layout_engine("constrained")
+        draw(tidy(figure.add_subplot()))
         return to_svg(figure)
 
 

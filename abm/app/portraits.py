@@ -37,7 +37,7 @@ def individuals_caption(whole: Whole) -> str:
 
 
 def draw_individuals(ax: Axes, whole: Whole) -> list[Artist]:
-    """In rows, sorted by genotype, sex and size. The place means nothing: the models have no space."""
+    """In rows, sorted by genotype, sex and size. The place means nothing: all demes are drawn together."""
     order = {genotype: index for index, genotype in enumerate(whole.species.genetics.genotypes)}
     everyone = sorted(
         _shown(whole), key=lambda each: (order[each.genotype], not each.female, -(_size(each, whole) or 0))

@@ -115,7 +115,7 @@ def facts(demes: Demes | None) -> Iterator[tuple[str, str]]:
     """What a treatment can change of them."""
     if demes is not None:
         yield "the habitat", habitat(demes)
-        yield "a migrant's way", destinations(demes)
+        yield "a migrant's move", destinations(demes)
         if demes.names:
             yield "the list of the demes' names", inline(demes.names)
         if demes.weights:
