@@ -72,6 +72,8 @@ class RunState(Record):
     kinds_changed: bool  # the whole has gained or lost a kind since it was last looked at
     first_idle: int  # in `World.individuals`: see relocation.py
     next_time: float  # of a trial in continuous time; NaN if it is yet to be drawn
+    next_share: float  # the uniform number that picks its deme
+    next_deme: int  # which that is, unless any deme has got new wheels since; then NONE
     # Output
     census_rows: int
     open_row: int  # the census that awaits this generation's adults, or NONE

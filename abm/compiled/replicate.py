@@ -82,7 +82,7 @@ def _tick(count: int, every: float) -> float:
 def _begin(world: World) -> None:
     state = world.state
     seed_stream(world)
-    state.time, state.stage, state.next_time = 0.0, EVENTS, math.nan
+    state.time, state.stage, state.next_time, state.next_share = 0.0, EVENTS, math.nan, math.nan
     state.firing, state.action, state.turn = 0, NONE, 0
     state.environment_row, state.records, state.next_id = NONE, 0, 0
     state.next_record = 0.0 if world.plan.recording else world.plan.duration

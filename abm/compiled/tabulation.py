@@ -9,7 +9,7 @@ from abm.compiled.actions import add_events
 from abm.compiled.continuous.ceilings import MOST_UNBOUNDED, MOST_UNBOUNDED_IN_A_DEME
 from abm.compiled.continuous.sum_trees import RATES
 from abm.compiled.continuous.trials import MOST_TRIALS
-from abm.compiled.continuous.wheels import GUIDES_PER_SECTOR
+from abm.compiled.continuous.wheels import GUIDES_PER_SECTOR, GUIDES_PER_SECTOR_IN_A_DEME
 from abm.compiled.continuous.wide_box import FIRST_MARGIN
 from abm.compiled.dividing import divide
 from abm.compiled.formulas.assembler import Assembler, FormulaSource
@@ -208,12 +208,16 @@ def _add_scratch_for_generations(world: World) -> None:
 
 
 def _add_wheels(world: World, scenario: Scenario) -> None:
-    # Each kind may die, give birth, advance, migrate and arrive on the wheel of events, and sire on its population's.
-    room = [5 * len(world.kinds), *(population.structure.kinds for population in scenario.populations)]
-    wheels = [Wheel(first_sector=first, first_guide=GUIDES_PER_SECTOR * first) for first in np.cumsum([0, *room[:-1]])]
+    # Each kind may die and give birth on the wheel of events, and sire on that of its population.
+    populations, room = np.asarray(world.populations), [0]
+    for own in populations:
+        room[0] += own.kinds * (2 + sum(each != records.NONE for each in (own.advance, own.migration, own.immigration)))
+        room.append(own.kinds)
+    guides = GUIDES_PER_SECTOR_IN_A_DEME if scenario.demes else GUIDES_PER_SECTOR
+    wheels = [Wheel(first_sector=first, first_guide=guides * first) for first in np.cumsum([0, *room[:-1]])]
     world.wheels = rows_of(Wheel, wheels)
     world.sectors = zeroed_rows(records.Sector, sum(room))
-    world.guides = np.zeros(GUIDES_PER_SECTOR * sum(room), np.uint32)
+    world.guides = np.zeros(guides * sum(room), np.uint32)
     world.trials = zeroed_rows(records.PlannedTrial, MOST_TRIALS)
     world.low, world.high = world.memory.copy(), world.memory.copy()
 

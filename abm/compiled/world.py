@@ -21,9 +21,11 @@ GO, YIELD, GROW, FAILED, DONE = range(5)  # a status: what a kernel asks of its 
 
 
 # With demes, these have a part for the whole and then one for each deme. Kernels see the part that is *in hand*.
+OF_EVERY_TRIAL = ("deme", "wheels", "guides", "sectors", "segments", "populations", "counts", "reported", "memory")
 OF_A_DEME = (
-    *("deme", "populations", "traits", "pools", "memory", "segments", "counts", "reported", "arrivals", "adult_counts"),
-    *("low", "high", "wheels", "sectors", "guides", "watched", "wide_low", "wide_high", "unbounded", "trees"),
+    *OF_EVERY_TRIAL,
+    *("traits", "pools", "arrivals", "adult_counts", "low", "high"),
+    *("watched", "wide_low", "wide_high", "unbounded", "trees"),
 )
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from tests.engines.ensembles import ENGINES, Ensemble
+from tests.engines.divided_cycles import Z
+from tests.engines.ensembles import ENGINES, Ensemble, one_species
 from tests.engines.life_cycles import EVERY_CYCLE, LIFE_CYCLES
 from tests.engines.test_pedigree import check_pedigree
 
@@ -38,7 +39,7 @@ def test_another_seed_or_stream_gives_other_individuals(engine):
         ("heritable larvae of two sexes", 800),
         ("a bottle that two species share", 800),
         ("heritable dispersal along a line", 3000),
-        ("heritable dispersal among islands in continuous time", 3000),
+        ("a grid in continuous time", 1500),
     ],
 )
 def test_full_buffers_change_nothing(name, scale):
@@ -47,6 +48,16 @@ def test_full_buffers_change_nothing(name, scale):
     assert len(full.chunks) > 4
     assert_array_equal(full.raw("outcomes"), Ensemble(EVERY_CYCLE[name], "fast", 2, "outcomes", size).raw("outcomes"))
     check_pedigree(full)
+
+
+@pytest.mark.parametrize("life", [{"fecundity": "exp(z/9 + 1 - N/300)"}, {"birth": "exp(z/9)", "death": "N/300"}])
+def test_demes_that_outgrow_their_room_change_nothing(life):
+    """The first replicate leaves room that the second would otherwise have to find."""
+    top = {"demes": {"count": 12, "layout": "ring"}}
+    document = one_species(8, top, start={"N": "20*(deme == 0)"}, traits={"z": Z}, migration="0.4*exp(z/3)", **life)
+    second, alone = (Ensemble(document, "fast", each, "individuals") for each in (2, range(1, 2)))
+    assert_array_equal(second.raw("individuals")[second.raw("individuals")[:, 0] == 1], alone.raw("individuals"))
+    check_pedigree(alone)
 
 
 def test_many_replicates_pass_through_the_buffers_in_order():

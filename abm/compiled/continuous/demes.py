@@ -15,16 +15,19 @@ from abm.compiled.continuous.wheels import EVENT_WHEEL
 from abm.compiled.continuous.wide_box import out_of_patience
 from abm.compiled.pedigree import room_for_deaths
 from abm.compiled.random.stream import uniform
-from abm.compiled.records import CENSUS, EVENTS, MIGRATION, WHEN_TRUE, PlannedTrial, Sector
+from abm.compiled.records import CENSUS, EVENTS, MIGRATION, NONE, WHEN_TRUE, PlannedTrial, Sector
 from abm.compiled.relocation import copy_individual, relocate
 from abm.compiled.replicate import stopping
 from abm.compiled.routes import destination
+from abm.compiled.runtime.handle import fetch_part
 from abm.compiled.runtime.jit import inline, kernel, unsigned
 from abm.compiled.the_whole import report
-from abm.compiled.world import GO, GROW, World, divided, enter, not_finite
+from abm.compiled.world import GO, GROW, OF_EVERY_TRIAL, World, divided, enter, not_finite
 
 TRIALS_IN_A_DEME = 16  # more at once, so that the pass over all demes which begins them is a small share
 WORK_OF_A_TRIAL = 20
+BEYOND_CACHE = 300  # demes
+FETCHED = len(OF_EVERY_TRIAL)
 
 
 @divided
@@ -45,7 +48,7 @@ def live_in_demes(world: World) -> int:
             state.time, state.stage = until, EVENTS
             return GO
         state.time, state.next_time, state.work = state.next_time, math.nan, state.work + WORK_OF_A_TRIAL
-        here = _draw_deme(world)
+        here = _take_turn(world)
         status, there = _try_one(world, here)
         if status != GO:
             return status
@@ -71,7 +74,8 @@ def _renew(world: World, deme: int) -> int:
         status = bound_rates(world)
     if status != GO:
         return status
-    world.deme.stale, world.deme.outside, world.state.next_time = False, False, math.nan
+    world.deme.stale, world.deme.outside = False, False
+    world.state.next_time, world.state.next_deme = math.nan, NONE
     rates = world.deme_rates
     node = len(rates) // 2 + deme
     rates[node] = world.wheels[EVENT_WHEEL].total
@@ -82,9 +86,23 @@ def _renew(world: World, deme: int) -> int:
 
 
 @inline
-def _draw_deme(world: World) -> int:
+def _take_turn(world: World) -> int:
+    """The deme of this trial. That of the next is drawn now, so that its tables are in the cache by then."""
+    state = world.state
+    if math.isnan(state.next_share):
+        state.next_share = uniform(world)
+    deme = _deme_at(world, state.next_share) if state.next_deme == NONE else state.next_deme
+    state.next_share = uniform(world)
+    state.next_deme = _deme_at(world, state.next_share)
+    if world.plan.demes >= BEYOND_CACHE:
+        fetch_part(world, 1 + state.next_deme, FETCHED)
+    return deme
+
+
+@inline
+def _deme_at(world: World, share: float) -> int:
     rates, node = world.deme_rates, 1
-    point = uniform(world) * rates[1]
+    point = share * rates[1]
     while node < len(rates) // 2:
         left = rates[unsigned(2 * node)]
         beyond = (point >= left) & (rates[unsigned(2 * node + 1)] > 0)  # by rounding, it could lie past both

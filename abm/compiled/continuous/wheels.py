@@ -11,11 +11,11 @@ from abm.compiled.records import Sector, Wheel
 from abm.compiled.runtime.fields import Rows, UInt32s
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
 from abm.compiled.runtime.processor import below
-from abm.compiled.world import World
+from abm.compiled.world import World, is_divided
 
 EVENT_WHEEL = 0
 FIRST_SIRE_WHEEL = 1  # each population has its own
-GUIDES_PER_SECTOR = 32
+GUIDES_PER_SECTOR, GUIDES_PER_SECTOR_IN_A_DEME = 32, 2  # many demes outgrow the cache
 
 
 @inline
@@ -34,7 +34,8 @@ def close_wheel(world: World, wheel: Wheel, individuals: int) -> None:
         return
     world.sectors[wheel.first_sector + wheel.sectors - 1].end = math.inf
     # A small population soon needs a new wheel, so a long guide would not pay.
-    wheel.guides = min(GUIDES_PER_SECTOR * wheel.sectors, wheel.sectors + individuals // 4)
+    most = GUIDES_PER_SECTOR_IN_A_DEME if is_divided(world) else GUIDES_PER_SECTOR
+    wheel.guides = min(most * wheel.sectors, wheel.sectors + individuals // 4)
     sector, spacing = wheel.first_sector, wheel.total / wheel.guides
     for i in range(wheel.guides):
         while world.sectors[unsigned(sector)].end <= i * spacing:

@@ -23,10 +23,12 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from abm.compiled.runtime.fields import Storage, UInt64s2D, storage_of
-from abm.compiled.runtime.jit import inline, unsigned
+from abm.compiled.runtime.fields import CACHE_LINE, Storage, UInt64s2D, storage_of
+from abm.compiled.runtime.jit import inline, signed, unsigned
+from abm.compiled.runtime.processor import prefetch
 
 ENTRY = 4  # an array's address, then up to three lengths
+MOST_FETCHED = 1280  # bytes of one field
 
 
 class Handle:
@@ -78,6 +80,16 @@ def turn_to(handle: Handle, part: int) -> None:
     entries, strides = handle.entries, handle.strides
     for i in range(len(strides)):
         entries[strides[i, 0], 0] = strides[i, 1] + unsigned(part) * strides[i, 2]
+
+
+@inline
+def fetch_part(handle: Handle, part: int, fields: int) -> None:
+    """Start bringing this part of the first few divided fields into the cache, or as much as is worth it."""
+    origin, strides = handle.entries[0], handle.strides  # the first entry holds its own address
+    for i in range(min(fields, len(strides))):
+        start = signed(strides[i, 1] + unsigned(part) * strides[i, 2] - origin[0])
+        for offset in range(start, start + min(signed(strides[i, 2]), MOST_FETCHED) + CACHE_LINE - 8, CACHE_LINE):
+            prefetch(origin, offset >> 3)
 
 
 class HandleType(types.Type):
