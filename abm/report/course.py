@@ -9,7 +9,7 @@ from abm.model.scenario import Scenario
 from abm.report.envelope import Line, drawn_times, summarise, thinned
 from abm.report.panels import numbers, rows_of, values_of
 from abm.report.style import GREY
-from abm.tables.quantities import Quantity
+from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
 MOST_CYCLES = 12  # that one panel can show as a line
@@ -46,7 +46,8 @@ class DrawnCourse:
         """It is one `among` so many courses, which share the memory for their bands."""
         self.times = drawn_times(self.scenario, self.end, self.detail_from)
         self.envelopes = summarise(trajectories, quantities, self.times, replicates, among) if replicates else {}
-        self.predicted = {} if prediction is None else {each: self._line(prediction, each) for each in quantities}
+        foreseen = [each for each in quantities if each.meaning is not Meaning.OCCUPIED]  # any density would count
+        self.predicted = {} if prediction is None else {each: self._line(prediction, each) for each in foreseen}
         # The thick lines: the mean of the replicates, or else the prediction.
         self.lines = {each: (self.times, self.envelopes[each].mean()) for each in self.envelopes} or self.predicted
         # How many replicates are running at each time.

@@ -28,7 +28,7 @@ from abm.report.style import (
     round_ticks,
 )
 from abm.report.words import prediction_label
-from abm.tables.quantities import Meaning, stage_quantities
+from abm.tables.quantities import OF_THE_WHOLE, Meaning, stage_quantities
 from abm.tables.records import Floats
 
 FEW_TIMES = 10
@@ -67,7 +67,7 @@ class TimeCourses:
         charts += [
             self._chart(replace(each, title=f"{each.title}: last cycles"), since) for each in detailed[:MOST_DETAILS]
         ]
-        return [*charts, self._caption(left_out)]
+        return [*charts, self._caption(panels, left_out)]
 
     def plot(self, ax: Axes | None) -> Axes:
         """The first panel, with the number of replicates that remain."""
@@ -118,6 +118,8 @@ class TimeCourses:
         values = values[np.isfinite(values)]
         if panel.quantity.meaning in SPREADS:
             return bool(values.any())
+        if panel.quantity.meaning is Meaning.ENVIRONMENT and self.scenario.demes:  # often it differs only in space
+            return bool(values.size and np.ptp(values) > 1e-9 * np.abs(values).max())
         return panel.quantity.meaning is Meaning.NUMBER or values.size > 0
 
     def _chart(self, panel: Panel, since: float = 0) -> Chart:
@@ -186,13 +188,13 @@ class TimeCourses:
             key.append(Patch(color=ink, alpha=1.5 * BAND_OPACITY, linewidth=0, label=band))
             if (since or not self.compared) and not all(dotted):
                 key.append(Line2D([], [], color=ink, alpha=EXAMPLE_OPACITY, linewidth=0.8, label="Single replicates"))
-        if any(course.predicted for course in self.courses):
+        if any(stroke.quantity in stroke.course.predicted for stroke in strokes):
             look = PREDICTED_DOTS | {"markersize": 6} if all(dotted) else PREDICTION
             approximate = any(stroke.course.approximate for stroke in strokes)
             key.append(Line2D([], [], label=prediction_label(approximate), **look))
         return key
 
-    def _caption(self, left_out: int) -> Caption:
+    def _caption(self, drawn: Sequence[Panel], left_out: int) -> Caption:
         """What a reader must know to read the figures rightly."""
         scenario, courses = self.scenario, self.courses
         envelopes = [entry for course in courses for entry in course.envelopes.items()]
@@ -203,13 +205,23 @@ class TimeCourses:
             for each, envelope in envelopes
             if each.meaning in of_the_living and envelope.counted.any() and (envelope.counted < envelope.present).any()
         )
+        meanings = {each.meaning for each in quantities_of(drawn)}
         spreads = any(each.meaning is Meaning.GENETIC_SD for each in quantities_of(self.panels))
-        marked, unmarked = ([mark for mark, _ in self.marks if bool(mark.times) == drawn] for drawn in (True, False))
+        marked, unmarked = ([mark for mark, _ in self.marks if bool(mark.times) == shown] for shown in (True, False))
         step = stride(tick_count(0, scenario.record_every, self.end))
         predicted = any(course.predicted for course in courses)
         remain = f": {courses[0].remaining[-1]:,.0f} of {self.replicates:,} remain at the last time drawn"
         notes = {
             f"Numbers are {'counts' if envelopes else 'densities times the scale'}": True,
+            "These are of all demes together: numbers add up, and frequencies, means and spreads are of all their "
+            "individuals": scenario.demes,
+            "An environment is the plain mean of the demes'": scenario.demes and Meaning.ENVIRONMENT in meanings,
+            "The prediction has no drift, so its Fst is only what the start, selection and the like maintain": (
+                envelopes and predicted and Meaning.FST in meanings
+            ),
+            "The prediction gives no number of occupied demes, since the least density would count": (
+                predicted and Meaning.OCCUPIED in meanings
+            ),
             "The band shows how replicates differ, not the error of their mean": self.replicates > 1,
             f"It is taken from the first {banded:,}, and the mean from all": 1 < banded < self.replicates,
             "Each prediction has a darker shade of its own colour": predicted
@@ -263,8 +275,10 @@ def _scale(ax: Axes, panel: Panel, centres: Floats, first: float) -> None:
     elif panel.quantity.meaning in (Meaning.NUMBER, Meaning.STAGE) and top > WIDE_RANGE * max(1, first):
         ax.set_yscale("symlog", linthresh=1)
         ax.set_ylim(0, top * 2)
-    elif panel.quantity.meaning in SPREADS and panel.quantity.founders_sd:
+    elif (panel.quantity.meaning in SPREADS and panel.quantity.founders_sd) or panel.quantity.meaning in OF_THE_WHOLE:
         ax.set_ylim(0, 1.08 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
+        if panel.quantity.meaning is Meaning.OCCUPIED:
+            round_ticks(ax.yaxis, whole=True)
     elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
         ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))
     plain_ticks(ax.yaxis)

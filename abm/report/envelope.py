@@ -90,21 +90,26 @@ def summarise(
     pieces: Iterable[pd.DataFrame], quantities: Sequence[Quantity], times: Floats, replicates: int, courses: int = 1
 ) -> dict[Quantity, Envelope]:
     """`pieces` are the trajectories in order, cut anywhere, with replicates numbered from 0 to below `replicates`."""
-    banded = min(replicates, BAND_REPLICATES, max(EXAMPLES, BAND_VALUES // (len(times) * len(quantities) * courses)))
+    banded = band_size(replicates, len(times) * len(quantities) * courses)
     envelopes = {each: Envelope(times, banded) for each in quantities}
     for piece in pieces:
         # An example may stop between two drawn times, so its other rows are kept too.
-        needed = (_places(numbers(piece, "time"), times) >= 0) | (numbers(piece, "replicate") < EXAMPLES)
+        needed = (places_among(numbers(piece, "time"), times) >= 0) | (numbers(piece, "replicate") < EXAMPLES)
         for species, rows in piece[needed].groupby("species", sort=False, observed=True):
             replicate, time = rows["replicate"].to_numpy(dtype=np.int64), numbers(rows, "time")
-            place = _places(time, times)
+            place = places_among(time, times)
             for each, envelope in envelopes.items():
                 if each.species == species:
                     envelope.add(replicate, time, place, values_of(each, rows))
     return envelopes
 
 
-def _places(time: Floats, times: Floats) -> NDArray[np.int64]:
+def band_size(replicates: int, values: int) -> int:
+    """How many replicates the bands are taken from, if each has so many values in them."""
+    return min(replicates, BAND_REPLICATES, max(EXAMPLES, BAND_VALUES // values))
+
+
+def places_among(time: Floats, times: Floats) -> NDArray[np.int64]:
     """The index of each time among `times`, or -1."""
     index = np.minimum(np.searchsorted(times, time - 10.0**-DECIMALS / 2), len(times) - 1)
     return np.where(np.abs(times[index] - time) <= 10.0**-DECIMALS / 2, index, -1)

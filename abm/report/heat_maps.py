@@ -57,12 +57,17 @@ def heat_columns(records: int) -> NDArray[np.intp]:
     return np.arange(0, records, stride(records, MOST_COLUMNS))
 
 
+def thinned_label(time_label: str, records: int) -> str:
+    step = stride(records, MOST_COLUMNS)
+    return f"{time_label} (one record in {step:,})" if step > 1 else time_label
+
+
 def draw_heat_map(
     ax: Axes, space: DrawnSpace, times: ArrayLike, strips: Floats, shading: Shading, time_label: str, title: str = ""
 ) -> pd.DataFrame:
     """`strips` are from `space.strips`, with a row for each of the rising `times`. Many times are thinned."""
     shown = heat_columns(len(strips))
-    when, strips = np.asarray(times, float)[shown], strips[shown]
+    time_label, when, strips = thinned_label(time_label, len(strips)), np.asarray(times, float)[shown], strips[shown]
     steps = np.diff(when) if len(when) > 1 else np.ones(1)
     edges = np.concatenate([when[:1] - steps[0] / 2, when[:-1] + np.diff(when) / 2, when[-1:] + steps[-1] / 2])
     sides = space.width * np.arange(strips.shape[1] + 1) - 0.5
@@ -78,8 +83,7 @@ def draw_heat_map(
         round_ticks(ax.yaxis, whole=True)
     else:
         name_demes(ax, space, "y", space.crossed)
-    thinning = f" (one record in {shown[1]:,})" if len(shown) > 1 and shown[1] > 1 else ""
-    label_axes(ax, time_label + thinning, space.strips_label, title)
+    label_axes(ax, time_label, space.strips_label, title)
     _blank_key(ax, [strips], shading)
     return pd.DataFrame(np.column_stack([when, strips]), columns=["time", *space.strip_names()])
 

@@ -20,7 +20,7 @@ from abm.report.export import csv_file, file_stem, small_png, svg_file
 from abm.report.life_diagram import life_diagram
 from abm.report.life_outline import how_to_read
 from abm.report.style import new_panel, to_svg
-from abm.report.words import final_label, interval_text, number, time_word
+from abm.report.words import demes_text, final_label, interval_text, number, time_word
 from abm.version import __version__
 
 INTERVAL = "95% interval"  # a column with this title is set as numbers are
@@ -184,7 +184,8 @@ def measures_rows(scenario: Scenario) -> list[dict[str, str]]:
     rows = []
     for measure in scenario.measures:
         times = f"{measure.start:,.10g} to {'the end' if math.isinf(measure.until) else f'{measure.until:,.10g}'}"
-        rows.append({"Measure": measure.name, "Formula": measure.formula, time_label(scenario) + "s": times})
+        formula = measure.formula + (", in each deme and then averaged" if measure.within_demes else "")
+        rows.append({"Measure": measure.name, "Formula": formula, time_label(scenario) + "s": times})
     return rows
 
 
@@ -199,7 +200,8 @@ def sentences(notes: Mapping[str, object]) -> Caption:
 
 def opening(scenario: Scenario, facts: Mapping[str, Any], notes: Sequence[str] = ()) -> Section:
     """What stands under a report's title."""
-    shown: dict[str, Any] = {"Duration": scenario.duration, "Scale": scenario.scale, "Seed": scenario.seed}
+    shown: dict[str, Any] = {"Duration": scenario.duration, "Scale": scenario.scale}
+    shown |= {"Demes": demes_text(scenario), "Seed": scenario.seed}
     for label, value in facts.items():
         shown[label if "." in label else label[:1].upper() + label[1:]] = value  # a dotted key keeps its case
     shown = {label: value for label, value in shown.items() if value is not None}

@@ -84,7 +84,7 @@ def all_panels(scenario: Scenario, columns: Collection[str], final: pd.DataFrame
     of_agents = observed_by_agents(scenario, columns)
     panels: list[Panel] = []
     for index, species in enumerate(scenario.species):
-        panels += _species_panels(scenario, species, index, [*species.observe, *of_agents], final)
+        panels += _species_panels(scenario, species, index, [*species.observe, *of_agents], final, columns)
     for name in scenario.environment:
         quantity = Quantity(scenario.species[0].name, Meaning.ENVIRONMENT, name)
         panels.append(Panel(f"Environment: {name}", name, (Series(quantity, name, colour(len(scenario.species))),)))
@@ -112,7 +112,7 @@ def one_panel(scenario: Scenario, columns: Collection[str], column: str | None, 
     elif quantity.meaning is Meaning.VIABILITY:
         chosen = [name for name in chosen if name in of_eggs]
     series = tuple(Series(replace(quantity, species=name), name, colour(names.index(name))) for name in chosen)
-    return Panel(scenario.name, _axis(scenario, quantity), series)
+    return Panel(scenario.name, axis_label(scenario, quantity), series)
 
 
 def commonest_alleles(species: Species, final: pd.DataFrame) -> list[Quantity]:
@@ -135,14 +135,14 @@ def stages_title(stages: Sequence[Quantity]) -> str:
 
 
 def _species_panels(
-    scenario: Scenario, species: Species, index: int, observed: list[str], final: pd.DataFrame
+    scenario: Scenario, species: Species, index: int, observed: list[str], final: pd.DataFrame, columns: Collection[str]
 ) -> Iterator[Panel]:
     def titled(title: str) -> str:
         return f"{species.name}: {title}" if len(scenario.species) > 1 else title[0].upper() + title[1:]
 
     def panel(title: str, meaning: Meaning, subject: str = "") -> Panel:
         quantity = Quantity(species.name, meaning, subject)
-        return Panel(titled(title), _axis(scenario, quantity), (Series(quantity, species.name, colour(index)),))
+        return Panel(titled(title), axis_label(scenario, quantity), (Series(quantity, species.name, colour(index)),))
 
     yield panel("numbers", Meaning.NUMBER)
     if len(stages := stage_quantities(species)) > 1:
@@ -154,13 +154,17 @@ def _species_panels(
         series = tuple(Series(allele, allele.subject, colour(i)) for i, allele in enumerate(alleles))
         title = "allele frequencies" if len(alleles) == total else f"top {len(alleles)} of {total} alleles"
         yield Panel(titled(title), "Frequency", series)
+    if Meaning.OCCUPIED.column() in columns and scenario.demes:
+        yield panel("demes occupied", Meaning.OCCUPIED)
+    if Meaning.FST.column() in columns and scenario.demes and alleles:
+        yield panel("Fst", Meaning.FST)
     for trait in species.heritable:
         mean, total_sd, _, genetic_sd = (trait_quantity(species, trait, meaning) for meaning in OF_A_TRAIT)
         yield Panel(
-            titled(f"mean of {trait.name}"), _axis(scenario, mean), (Series(mean, species.name, colour(index)),)
+            titled(f"mean of {trait.name}"), axis_label(scenario, mean), (Series(mean, species.name, colour(index)),)
         )
         spreads = Series(total_sd, "total", colour(index)), Series(genetic_sd, "genetic", colour(index + 1))
-        yield Panel(titled(f"spread of {trait.name}"), _axis(scenario, total_sd), spreads)
+        yield Panel(titled(f"spread of {trait.name}"), axis_label(scenario, total_sd), spreads)
     if species.larvae and not species.structure.staged:  # with stages, a census's adults are not its eggs grown up
         yield panel("viability", Meaning.VIABILITY)
     if species.larvae:
@@ -170,7 +174,7 @@ def _species_panels(
         yield panel(f"spread of {name}", Meaning.SD, name)
 
 
-def _axis(scenario: Scenario, quantity: Quantity) -> str:
+def axis_label(scenario: Scenario, quantity: Quantity) -> str:
     if quantity.meaning is Meaning.NUMBER:
         return "Newborns (N)" if scenario.discrete and not scenario.has_stages else "Individuals (N)"
     return quantity_label(scenario, quantity)

@@ -1,6 +1,7 @@
 """The demes as figures show them: few enough to draw, and in an order only if they have one."""
 
 import math
+from collections.abc import Hashable
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from abm.model.demes import Demes
+from abm.model.scenario import Scenario
+from abm.model.schedule import DECIMALS, tick_count
 from abm.tables.records import Floats
 
 MOST_STRIPS = 60  # of a heat map
@@ -16,6 +19,16 @@ MOST_DOTS = 20  # demes without an order, that are drawn one by one
 MOST_CELLS = 1600  # of a map
 
 Form = Literal["cline", "map", "dots", "ranks"]
+View = Literal["whole", "heat_map", "profile"]  # of a result's plot
+
+
+def chosen_times(scenario: Scenario, end: float) -> Floats:
+    """At which to draw the demes: the first record, the last up to `end`, and one halfway."""
+    last = tick_count(0, scenario.record_every, end) - 1
+    times = np.round(scenario.record_every * np.array([0.0, last // 2, last]), DECIMALS)
+    if end >= scenario.duration:
+        times[-1] = scenario.duration
+    return np.unique(times)
 
 
 class DrawnSpace:
@@ -44,6 +57,11 @@ class DrawnSpace:
         if self.form == "ranks":
             return _quantiles(np.asarray(values, float), self._shares)
         return _ratio(*map(self._sums_by_place, _weighted(values, numbers)))
+
+    @property
+    def plan(self) -> Hashable:
+        """Profiles with the same plan can share their axes."""
+        return self.profile_label, self.form, self.demes.count, self.demes.grid, self.demes.names
 
     @property
     def map_shape(self) -> tuple[int, int]:

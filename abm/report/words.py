@@ -56,6 +56,16 @@ def time_named(time: float, scenario: Scenario) -> str:
     return f"{time_word(scenario)} {time:,.10g}"
 
 
+def demes_text(scenario: Scenario) -> str | None:
+    """How many there are, and how they are joined."""
+    if (demes := scenario.demes) is None:
+        return None
+    joined = {"island": "as islands", "weights": "joined by weights"}.get(demes.layout, f"in a {demes.layout}")
+    if demes.grid:
+        joined = f"in a grid of {demes.grid[0]:,} by {demes.grid[1]:,}"
+    return f"{demes.count:,} {joined}" if demes.count > 1 else "1"
+
+
 def yes_or_no(holds: bool | None) -> str:
     if holds is None:
         return ""

@@ -6,6 +6,8 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.tables.records import Floats, Layout, Places
 
+ROUNDING = 1e-12  # an Fst below this is 0, as it is for demes that are alike
+
 
 def pool_demes(scenario: Scenario, layout: Layout, census: Floats) -> None:
     """Fill in the whole's part of these rows, and each deme's `occupied`. One habitat is its own whole."""
@@ -41,7 +43,7 @@ def fst(copies: Floats) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore"):
         within = pooled_mean(_heterozygosity(copies / in_deme)[..., None], in_deme)[..., 0]
         total = _heterozygosity(in_all / in_all.sum(axis=-1, keepdims=True))
-        return np.where(total > 0, np.maximum(1 - within / total, 0), np.nan)
+        return np.where(total > 0, np.where(within < (1 - ROUNDING) * total, 1 - within / total, 0), np.nan)
 
 
 def _heterozygosity(p: Floats) -> Floats:

@@ -43,15 +43,21 @@ def predict_census(
     """
     dynamics, layout = Dynamics(scenario, theory), Layout(scenario)
     count = record_count(scenario) if times is None else len(times)
-    if count * max(layout.shown_width, layout.census_width // 2) > MAX_CELLS:  # classes are held, if not shown
-        raise InputError(
-            f"{scenario.source}: the prediction would hold more than {MAX_CELLS:,} values. Raise `record_every`."
-        )
+    check_size(scenario, count)
     rows = np.full((count, layout.census_width), np.nan)
     recorded = (visit for visit in follow(dynamics, most_steps, times) if visit.moment.recorded)
     for row, visit in zip(rows, recorded, strict=True):
         record_census(row, layout, visit)
     return rows
+
+
+def check_size(scenario: Scenario, count: int) -> None:
+    """Refuse so many rows, if they would not fit in memory."""
+    layout = Layout(scenario)
+    if count * max(layout.shown_width, layout.census_width // 2) > MAX_CELLS:  # classes are held, if not shown
+        raise InputError(
+            f"{scenario.source}: the prediction would hold more than {MAX_CELLS:,} values. Raise `record_every`."
+        )
 
 
 def follow(dynamics: Dynamics, most_steps: float = np.inf, records: Array | None = None) -> Iterator[Visit]:

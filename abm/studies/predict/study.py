@@ -55,8 +55,10 @@ def predict(
         check_windows(whole)
     folder = None if out is None else claim_folder(out)
     found = predicted(checked, theory)
-    assert found.census is not None
-    trajectories = trajectories_frame(checked, found.census).drop(columns="replicate")
+    census = found.with_demes if checked.demes else found.census
+    assert census is not None
+    trajectories = trajectories_frame(checked, census).drop(columns="replicate")
     trajectories.attrs["scale"] = checked.scale  # so that `validate` can read these counts
-    result = Prediction(choice, checked, theory, trajectories, folder, found.values, found.cycles)
+    pooled = found.whole(checked) if checked.demes else None
+    result = Prediction(choice, checked, theory, trajectories, folder, found.values, found.cycles, pooled)
     return saved(result, report and not no_report, figures)

@@ -38,6 +38,12 @@ class Compared:
         self.several_species = len(scenario.species) > 1
 
     @cached_property
+    def charted(self) -> list[Quantity]:
+        """The news, but for a number of occupied demes that is the same everywhere."""
+        values = self.estimates.groupby("quantity", sort=False)["estimate"].nunique().to_dict()
+        return [each for each in self.news if each.meaning is not Meaning.OCCUPIED or values[each] > 1]
+
+    @cached_property
     def grid(self) -> Grid:
         limits = self.points.with_keys(
             [{"point": each.point, "message": each.message} for each in self.manifest.limits]
@@ -84,7 +90,7 @@ class Compared:
             return Section("", [])
         if "trajectories" not in self.manifest.columns:
             return Section("Through time", [Caption(ONLY_OUTCOMES)])
-        panels, left_out = self._panels()
+        panels, left_out = self.panels
         blocks = self.courses(panels).blocks(left_out)
         if (more := len(self.points.values) - len(self.points.drawn)) > 0:
             blocks.append(Caption(f"{more} more treatments are not drawn through time. --treatment runs one alone."))
@@ -93,13 +99,13 @@ class Compared:
     def courses(self, panels: Sequence[Panel]) -> TimeCourses:
         points, states, courses = self.points, list(self.manifest.states()), []
         cycles = points.cycles(for_a_report=True)
-        for point, pieces in points.tables.by_point("trajectories"):
+        for point, pieces in points.wholes():
             if point in points.drawn and point in points.ends:
                 scenario, (finished, status) = points.scenario(point), states[point]
                 name = self.names[point] + (" (up to a limit)" if status == "limit" else "")
                 periods, approximate = periods_of(cycles.get(point, [])), point in points.approximated
                 course = DrawnCourse(scenario, points.ends[point], periods, name, self.colour(point), approximate)
-                prediction = points.predictions[point].trajectories(scenario) if points.predictions else None
+                prediction = points.predictions[point].whole(scenario) if points.predictions else None
                 frames = (rows.to_pandas(use_threads=False) for rows in pieces)
                 course.read(
                     quantities_of(panels), prediction, frames, finished + (status == "limit"), len(points.drawn)
@@ -135,9 +141,10 @@ class Compared:
             return bool(values.any())
         return values.notna().any() and not goes_without_saying(quantity, self.manifest.alleles[quantity.species])
 
-    def _panels(self) -> tuple[list[Panel], int]:
-        """Those of the first point, and any that only later ones have."""
-        columns, final = self.manifest.columns["trajectories"], next(self.points.tables.pieces("outcomes")).to_pandas()
+    @cached_property
+    def panels(self) -> tuple[list[Panel], int]:
+        """Those of the first point, and any that only later ones have; and how many are left out."""
+        columns, final = self.points.columns, next(self.points.tables.pieces("outcomes")).to_pandas()
         found = [all_panels(self.points.scenario(point), columns, final) for point in self.points.drawn]
         panels: dict[str | Panel, Panel] = {}
         for own, _ in found:

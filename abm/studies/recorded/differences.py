@@ -35,7 +35,8 @@ def differences_section(compared: Compared) -> Section:
     stages = [each for own in digest.stages(compared.manifest).values() for each in own if each in known]
     shown = digest.in_turn(rows, [*quantities, *stages])
     many = compared.manifest.grid and rows["point"].nunique() > MOST_COMPARISONS
-    charts = (_curves if many else _intervals)(compared, rows, quantities[:MOST_CHARTS])
+    charted = [each for each in compared.charted if each in known]
+    charts = (_curves if many else _intervals)(compared, rows, charted[:MOST_CHARTS])
     notes = [INTERVALS, digest.NO_WIDTH] if (shown["low"] == shown["high"]).any() else [INTERVALS]
     return Section("Differences", [*charts, _table(compared, shown), Caption(" ".join(notes))])
 

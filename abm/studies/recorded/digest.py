@@ -14,12 +14,12 @@ from abm.model import limits
 from abm.report.words import interval_text, number
 from abm.tables.columns import describe
 from abm.tables.folder.manifest import Manifest
-from abm.tables.quantities import TREATMENT, Meaning, Quantity, Unit, goes_without_saying
+from abm.tables.quantities import OF_THE_WHOLE, TREATMENT, Meaning, Quantity, Unit, goes_without_saying
 from abm.text import spread_out
 
 MOST_LINES, ALWAYS_WHOLE = 40, 12  # rows of a table, unless the points are this few
 MOST_STAGES, MOST_STAGES_COMPARED = 12, 4  # of a species: at one point, and at several
-ALWAYS = (Meaning.NUMBER, Meaning.MEASURE, Meaning.MEAN, Meaning.FIRED)
+ALWAYS = (Meaning.NUMBER, Meaning.MEASURE, Meaning.MEAN, Meaning.FIRED, *OF_THE_WHOLE)
 # Of a heritable trait, the mean and the genetic variation that is left say nearly all.
 IMPLIED = (Meaning.SD, Meaning.GENETIC_MEAN)
 LOSSES = "time_to_fixation is the time until any one allele is left, so it includes each allele's losses."

@@ -67,6 +67,7 @@ def _caption(compared: Compared, found: Mapping[int, Specimen], missing: Sequenc
         why = "a run stores none, and the report can't run your agent class again"
     notes = {
         f"Each histogram is of the individuals of one population, {which}: its founders, and {last}": found,
+        "All its demes are taken together": found and compared.points.have_demes,
         "That is the first replicate to end with survivors": numbers - {manifest.first_replicate},
         "It was simulated again from its seed, and ended as it did in the run": found and not recorded,
         "Heights are shares of each group, and each row has its own scale": len(found) > 1,

@@ -7,7 +7,7 @@ from typing import Any
 from abm.ensemble.grid import scenario_at
 from abm.errors import InputError
 from abm.model.scenario import Scenario
-from abm.report.words import LANDE, changes_text
+from abm.report.words import LANDE, changes_text, demes_text
 from abm.scenario.treatments import changes_of, overriding
 from abm.studies.recorded.points import Points
 from abm.studies.remarks import cycle_notes, overwritten
@@ -19,6 +19,10 @@ from abm.text import listed, quoted
 INCOMPLETE = "Incomplete: these are the replicates finished so far. The same command with --resume does the rest."
 WITHOUT_AGENTS = "The prediction follows the scenario alone: it knows nothing of what your agent class changes."
 CALM = "Predicted final values and measures hold each noise of the environment at its mean."
+IN_STEP = (
+    "These cycles are of all demes together. Demes that start alike stay in step in the prediction, but chance may put "
+    "a replicate's demes out of step, and then the whole swings less than predicted."
+)
 MOST_NAMED = 4  # points
 ONLY_THE_END = (
     "Only the last census was looked at, which misleads if numbers still rise and fall. "
@@ -46,11 +50,13 @@ def facts(manifest: Manifest) -> dict[str, Any]:
     return found | {"engine": manifest.engine}
 
 
-def duration_and_scale(points: Points) -> dict[str, float | None]:
-    """None for one that differs between points."""
+def dimensions(points: Points) -> dict[str, float | str | None]:
+    """The duration, the scale and any demes. None for one that differs between points."""
     count, treatments = len(points.values), max(1, len(points.tables.manifest.treatments))
     scenarios = [points.scenario(point) for point in (*range(0, count, count // treatments), -1)]
     found = {key: {getattr(each, key) for each in scenarios} for key in ("duration", "scale")}
+    if points.have_demes:
+        found["demes"] = set(map(demes_text, scenarios))
     return {key: values.pop() if len(values) == 1 else None for key, values in found.items()}
 
 
@@ -58,6 +64,8 @@ def on_the_end(scenario: Scenario, points: Points, for_a_report: bool) -> list[s
     """The cycles, or that none was looked for."""
     cycles = points.cycles_in_turn(for_a_report)
     notes = cycle_notes(cycles, scenario)
+    if points.have_demes and any(cycle.predicted for _, cycle in cycles):
+        notes.append(IN_STEP)
     if points.tables.manifest.agents and not for_a_report and any(cycle.predicted for _, cycle in cycles):
         notes.append(WITHOUT_AGENTS)
     if not points.looks_for_cycles(for_a_report) and scenario.stop_when is None:
@@ -105,7 +113,9 @@ def _unlike_measures(scenarios: Sequence[Scenario]) -> Iterator[str]:
     for scenario in scenarios:
         for measure in scenario.measures:
             times = measure.start, min(measure.until, scenario.duration), scenario.record_every
-            meanings.setdefault(measure.name, set()).add((measure.expression, measure.columns, times))
+            meanings.setdefault(measure.name, set()).add(
+                (measure.expression, measure.columns, measure.within_demes, times)
+            )
     if unlike := [quoted(name) for name, found in meanings.items() if len(found) > 1]:
         yield (
             f"The formula or the times behind {listed(unlike)} are not the same throughout, "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -14,8 +14,10 @@ from abm.ensemble.grid import points, scenario_at
 from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times, firings
+from abm.report.space import chosen_times
 from abm.studies.cycles import MOST_REPLICATES, FinalCycle, with_replicates
 from abm.tables.columns import points_table
+from abm.tables.deme_rows import deme_rows, whole_columns
 from abm.tables.folder.differences import MOST_POINTS
 from abm.tables.folder.store import Tables
 from abm.tables.quantities import TREATMENT, Meaning
@@ -31,6 +33,11 @@ RESTART = 30  # generations that cost as much as starting the solver again, at a
 PLAIN_EFFORT = 200  # the theory's `effort` that takes as long as a generation without heritable traits
 
 
+class Example(NamedTuple):
+    replicate: int  # counted from 0
+    end: float
+
+
 class Points:
     """A run has one point for each treatment, or just one."""
 
@@ -42,10 +49,35 @@ class Points:
     def scenario(self, point: int) -> Scenario:
         return scenario_at(self._base, self.values[point])
 
-    def frames(self, table: str) -> Iterator[pd.DataFrame]:
-        """A table in pieces, with its replicates numbered from 0. There are none if it was not recorded."""
-        for _, pieces in self.tables.by_point(table) if table in self._manifest.columns else ():
-            yield from (rows.to_pandas(use_threads=False) for rows in pieces)
+    @property
+    def have_demes(self) -> bool:
+        """Either all do, or none."""
+        return any(names.demes for names in self._manifest.measured.values())
+
+    @property
+    def columns(self) -> list[str]:
+        """Of the trajectories of the whole. There are none if only outcomes were recorded."""
+        columns = self._manifest.columns.get("trajectories", {})
+        return whole_columns(columns) if columns and self.have_demes else list(columns)
+
+    def wholes(self, most: int | None = None) -> Iterator[tuple[int, Iterator[pa.RecordBatch]]]:
+        """As `Tables.by_point` gives the trajectories, but of all demes together."""
+        for point, pieces in self.tables.by_point("trajectories", most) if self.columns else ():
+            yield point, self._pooled(point, pieces) if self.have_demes else pieces
+
+    @cached_property
+    def examples(self) -> dict[int, Example]:
+        """By point, the replicate whose demes are drawn through time: the first with survivors, or else the first."""
+        found: dict[int, Example] = {}
+        for point, pieces in self.tables.by_point("outcomes"):
+            for rows in pieces:
+                surviving = rows.filter(pc.field(Meaning.NUMBER.column()) > 0)
+                if len(surviving) or point not in found:
+                    (first,) = (surviving or rows).slice(0, 1).to_pylist()
+                    found[point] = Example(first["replicate"], first[Meaning.ENDED_AT.column()])
+                if len(surviving):
+                    break
+        return found
 
     @cached_property
     def drawn(self) -> list[int]:
@@ -65,8 +97,9 @@ class Points:
     @cached_property
     def predictions(self) -> list["Predicted"]:
         """One for each point, or none if that would take too long. Only those that are drawn keep their paths."""
-        # In continuous time, the solver's own limit on steps bounds the work, unless each step is an integral.
-        too_long = (self._base.discrete or self._base.has_heritable_traits) and self._steps > REPORT_STEPS
+        # In continuous time, the solver's own limit on steps bounds the work, unless a step is itself costly.
+        costly = self._base.discrete or self._base.has_heritable_traits or self.have_demes
+        too_long = costly and self._steps > REPORT_STEPS
         if self._manifest.grid and (too_long or len(self.values) > REPORT_POINTS):
             return []
         from abm.studies.predictions import RUN_RECORDS, predicted_beside  # the theory is slow to load
@@ -75,9 +108,10 @@ class Points:
         for point in range(len(self.values)):
             scenario = self.scenario(point)
             stops = scenario.stop_when is not None and not self._manifest.grid
-            found.append(
-                predicted_beside(scenario, self.ends.get(point, 0) if stops else None, records, point in self.drawn)
-            )
+            end, drawn = self.ends.get(point, 0) if stops else None, point in self.drawn
+            example = self.examples.get(point) if drawn and scenario.demes else None
+            moments = chosen_times(scenario, example.end).tolist() if example else []
+            found.append(predicted_beside(scenario, end, records, drawn, moments))
         return found
 
     @cached_property
@@ -115,7 +149,7 @@ class Points:
                     found[point] = [replace(cycle, approximate=True) for cycle in found[point]]
             if self._has_courses:
                 with suppress(InputError):  # the summary stands without the other tables
-                    for point, rows in self.tables.by_point("trajectories", MOST_REPLICATES):
+                    for point, rows in self.wholes(MOST_REPLICATES):
                         found[point] = with_replicates(self.scenario(point), found.get(point, []), rows)
             self._cycles[predicts] = {point: cycles for point, cycles in sorted(found.items()) if cycles}
         return self._cycles[predicts]
@@ -126,6 +160,11 @@ class Points:
 
     def looks_for_cycles(self, for_a_report: bool = False) -> bool:
         return self._has_courses or (bool(self.predictions) if for_a_report else self._quick_to_predict)
+
+    def _pooled(self, point: int, pieces: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """Nothing is done for a point whose rows are never asked for."""
+        scenario = self.scenario(point)
+        yield from (rows.whole() for rows in deme_rows(scenario, pieces))
 
     @property
     def _has_courses(self) -> bool:
@@ -147,8 +186,8 @@ def _steps(scenario: Scenario) -> float:
     steps = scenario.duration
     if not scenario.discrete:
         steps += RESTART * (len(environment_times(scenario)) + len(firings(scenario)[0]))
-    if any(each.heritable or each.select_by or each.fed.any() for each in scenario.species):
-        from abm.theory.variation.choice import effort  # the theory is slow to load
+    if scenario.demes or any(each.heritable or each.select_by or each.fed.any() for each in scenario.species):
+        from abm.studies.predictions import step_effort  # the theory is slow to load
 
-        steps *= effort(scenario) / PLAIN_EFFORT
+        steps *= max(1, step_effort(scenario) / PLAIN_EFFORT)
     return steps

@@ -127,8 +127,9 @@ class Recorded(Result):
     def __str__(self) -> str:
         manifest, facts, estimates = self._manifest, notes.facts(self._manifest), self._described(self.summary)
         with suppress(InputError):  # the summary stands without a folder's scenario
-            shared = notes.duration_and_scale(self._points)
-            facts |= {key: f"{value:.10g}" for key, value in shared.items() if value is not None}
+            for key, value in notes.dimensions(self._points).items():
+                if value is not None:
+                    facts[key] = value if isinstance(value, str) else f"{value:.10g}"
         facts["seed"] = self.seed
         unvaried = ", ".join(f"{fact} {value}" for fact, value in facts.items() if fact not in manifest.grid)
         heading = "\n".join(filter(None, [manifest.name, notes.changed(manifest), unvaried]))
@@ -173,7 +174,7 @@ class Recorded(Result):
         return table.assign(quantity=[known[name] for name in zip(table["species"], table["quantity"], strict=True)])
 
     def _page_facts(self) -> dict[str, Any]:
-        found = notes.duration_and_scale(self._points)
+        found = notes.dimensions(self._points)
         shared = {key: "varied" if value is None else value for key, value in found.items()}
         return notes.facts(self._manifest) | shared | ({"seed": "varied"} if "seed" in self._manifest.grid else {})
 

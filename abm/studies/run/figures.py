@@ -29,7 +29,14 @@ from abm.report.words import final_label, predicted_heading
 from abm.studies.cycles import FinalCycle, periods_of
 from abm.studies.recorded.comparison import ONLY_OUTCOMES
 from abm.studies.run import words
-from abm.tables.quantities import Meaning, Quantity, Unit, goes_without_saying, trait_quantities
+from abm.tables.quantities import (
+    Meaning,
+    Quantity,
+    Unit,
+    goes_without_saying,
+    quantities_of_the_whole,
+    trait_quantities,
+)
 from abm.tables.records import Floats
 
 SAMPLE_CELLS = 2_000_000
@@ -144,6 +151,7 @@ class RunFigures:
             quantities = [Quantity(name, Meaning.NUMBER), *alleles, Quantity(name, Meaning.EXTINCT_AT)]
             if alleles:
                 quantities.append(Quantity(name, Meaning.FIXED_AT))
+            quantities += quantities_of_the_whole(scenario, species)
             quantities += trait_quantities(species, [Meaning.MEAN])
             quantities += [Quantity(name, Meaning.MEAN, observed) for observed in species.observe]
             quantities[:0] = [Quantity(name, Meaning.MEASURE, measure.name) for measure in scenario.measures]
@@ -157,7 +165,7 @@ class RunFigures:
 
     def _draw_histogram(self, ax: Axes, series: Series) -> pd.DataFrame:
         quantity, values = series.quantity, self.endings.values(series.quantity)
-        edges = np.linspace(0, 1, BINS + 1) if quantity.unit is Unit.SHARE else _edges(values)
+        edges = np.linspace(0, 1, BINS + 1) if quantity.meaning is Meaning.FREQUENCY else _edges(values)
         counts = np.histogram(values, edges)[0]
         ax.stairs(counts, edges, fill=True, color=series.colour, alpha=0.75)
         if np.isfinite(predicted := self.predicted.get(quantity, np.nan)):
@@ -167,7 +175,7 @@ class RunFigures:
             label = label.replace("Time", time_label(self.scenario))
         named = len(self.scenario.species) > 1 and quantity.meaning is not Meaning.ENDED_AT
         label_axes(ax, label, "Replicates", quantity.species if named else "")
-        round_ticks(ax.xaxis, whole=quantity.unit is Unit.INDIVIDUALS)
+        round_ticks(ax.xaxis, whole=quantity.scales or quantity.meaning is Meaning.OCCUPIED)
         round_ticks(ax.yaxis, whole=True)
         return pd.DataFrame({"from": edges[:-1], "to": edges[1:], "replicates": counts})
 

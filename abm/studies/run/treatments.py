@@ -13,6 +13,7 @@ from abm.report.style import axes_or_new
 from abm.studies.recorded.comparison import MOST_CHARTS, Compared
 from abm.studies.recorded.differences import differences_section
 from abm.studies.recorded.distributions import distributions_section
+from abm.studies.recorded.space import space_section
 from abm.studies.recorded.stages import stages_section
 from abm.studies.run import words
 
@@ -21,7 +22,7 @@ def plot_treatments(ax: Axes | None, comparison: Compared, quantity: str | None,
     """One species: a column of the trajectories through time, or else a quantity of the summary."""
     if not comparison.manifest.finished:
         raise InputError(words.NOTHING)
-    columns = comparison.manifest.columns.get("trajectories", {})
+    columns = comparison.points.columns
     summarised = [each.name for each in comparison.manifest.quantities]
     if columns and (quantity is None or quantity in columns or quantity not in summarised):
         scenarios = map(comparison.points.scenario, comparison.points.drawn)
@@ -39,11 +40,12 @@ def treatment_sections(comparison: Compared) -> list[Section]:
     if not comparison.manifest.finished:
         return [comparison.treatments(), Section("", [Callout(words.NOTHING)])]
     grid = comparison.grid
-    responses = [each for each in map(grid.response, comparison.news[:MOST_CHARTS]) if each.has_estimate]
+    responses = [each for each in map(grid.response, comparison.charted[:MOST_CHARTS]) if each.has_estimate]
     charts: list[Block] = [intervals_chart(*comparison.by_treatment(response)) for response in responses]
     return [
         comparison.treatments(),
         comparison.through_time(),
+        space_section(comparison),
         stages_section(comparison),
         distributions_section(comparison),
         differences_section(comparison),

@@ -8,6 +8,7 @@ from abm.report.page import Block, Callout, Section, sentences
 from abm.studies.recorded.comparison import Compared
 from abm.studies.recorded.differences import differences_section
 from abm.studies.recorded.distributions import distributions_section
+from abm.studies.recorded.space import space_section
 from abm.studies.recorded.stages import stages_section
 from abm.studies.sweep import words
 from abm.studies.sweep.figures import MOST_SLICES, sweep_charts
@@ -23,6 +24,7 @@ def sweep_sections(comparison: Compared) -> list[Section]:
         Section("The sweep", _figures(comparison)),
         differences_section(comparison),
         comparison.through_time(),
+        space_section(comparison),
         stages_section(comparison),
         distributions_section(comparison),
         comparison.limits(),
@@ -31,7 +33,7 @@ def sweep_sections(comparison: Compared) -> list[Section]:
 
 
 def _figures(comparison: Compared) -> list[Block]:
-    grid, quantities = comparison.grid, comparison.news
+    grid, quantities = comparison.grid, comparison.charted
     most = MOST_RESPONSES[1 if grid.has_curves else min(3, len(grid.shape))]
     if len(quantities) > most:
         quantities = sorted(quantities, key=lambda quantity: FIRST_KEPT.get(quantity.meaning, len(FIRST_KEPT)))[:most]

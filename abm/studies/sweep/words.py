@@ -37,6 +37,8 @@ def figure_notes(scenario: Scenario, predicted: list[bool], limited: bool, slice
     return {
         "Each value is over the replicates of one point, at their end unless it is a measure": True,
         "The deterministic model has no chance in it, so it gives no probabilities": partly_predicted,
+        "Values are of all demes together, and the prediction has no drift to add to Fst": any(predicted)
+        and scenario.demes is not None,
         "The prediction ignores `stop_when`": any(predicted) and scenario.stop_when is not None,
         "A marked point passed a limit, and has only the replicates that finished before that": limited,
         f"{drawn} of the {slices:,} combinations of the other keys are drawn": slices > drawn,

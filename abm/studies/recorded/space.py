@@ -1,0 +1,78 @@
+"""The demes of a run, or of a sweep's few points: the section of its report, and its plots."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+
+from abm.errors import InputError, suggest
+from abm.report.page import Caption, Section
+from abm.report.panels import one_panel
+from abm.report.space import View
+from abm.report.spatial_course import SpatialCourse
+from abm.report.spatial_courses import (
+    HEADING,
+    MOST_READ,
+    SpatialCourses,
+    check_view,
+    one_quantity,
+    spatial_quantities,
+)
+from abm.studies.recorded.comparison import Compared
+from abm.tables.deme_rows import deme_rows
+from abm.tables.quantities import Quantity
+
+TOO_MANY_POINTS = "The demes are drawn only for a run, or a sweep of a few points."
+
+
+def space_section(compared: Compared) -> Section:
+    points, manifest = compared.points, compared.manifest
+    if not points.have_demes or not manifest.finished or "trajectories" not in manifest.columns:
+        return Section("", [])
+    if not points.drawn:
+        return Section(HEADING, [Caption(TOO_MANY_POINTS)])
+    wanted = [point for point in points.drawn if point in points.examples]
+    if not wanted:
+        return Section("", [])
+    quantities = spatial_quantities(compared.panels[0])
+    courses = _courses(compared, wanted, quantities[:MOST_READ])
+    skipped = any(points.examples[point].replicate for point in wanted)
+    return Section(HEADING, courses.blocks(len(quantities[MOST_READ:]), skipped))
+
+
+def plot_demes(
+    ax: Axes | None, compared: Compared, view: View, quantity: str | None, species: str | None, treatment: str | None
+) -> Axes:
+    """Of one treatment of a run: by default the control."""
+    points, names = compared.points, compared.manifest.treatments
+    if treatment is not None and treatment not in names:
+        raise InputError(f"This run has no treatment `{treatment}`. {suggest(str(treatment), names) if names else ''}")
+    chosen = treatment or compared.manifest.control
+    point = names.index(chosen) if chosen in names else 0
+    check_view(view, scenario := points.scenario(point))
+    if "trajectories" not in compared.manifest.columns:
+        raise InputError("Only outcomes were recorded, and they are of all demes together. Record the trajectories.")
+    if point not in points.examples:
+        raise InputError("No replicate has finished, so there is nothing to draw.")
+    panel = one_panel(scenario, points.columns, quantity, species)
+    return _courses(compared, [point], [one_quantity(scenario, panel)]).plot(ax, view)
+
+
+def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Quantity]) -> SpatialCourses:
+    points, states = compared.points, list(compared.manifest.states())
+    courses, examples = [], []
+    for point, pieces in points.tables.by_point("trajectories"):
+        if point not in wanted:
+            continue
+        scenario, example, (finished, status) = points.scenario(point), points.examples[point], states[point]
+        name = compared.names[point] + (" (up to a limit)" if status == "limit" and compared.names[point] else "")
+        course = SpatialCourse(
+            scenario, quantities, example.end, name, compared.colour(point), point in points.approximated
+        )
+        course.read(deme_rows(scenario, pieces), finished + (status == "limit"), example.replicate, len(wanted))
+        if points.predictions:
+            course.read_prediction(points.predictions[point].in_demes(scenario))
+        courses.append(course)
+        examples.append(compared.manifest.first_replicate + example.replicate)
+        if point == wanted[-1]:
+            break
+    return SpatialCourses(courses, examples)
