@@ -39,7 +39,7 @@ def test_another_seed_or_stream_gives_other_individuals(engine):
         ("heritable larvae of two sexes", 800),
         ("a bottle that two species share", 800),
         ("heritable dispersal along a line", 3000),
-        ("a grid in continuous time", 1500),
+        ("a grid in continuous time", 2500),
     ],
 )
 def test_full_buffers_change_nothing(name, scale):
