@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import growth, speed, stages, traits
+from benchmarks import demes, growth, speed, stages, traits
 from validation.study import markdown_table, write_section
 
 PARTS = {
@@ -20,6 +20,8 @@ PARTS = {
     "traits": traits.measure,
     "overlapping": partial(speed.measure, "S"),
     "stages": stages.measure,
+    "divided": partial(speed.measure, "D"),
+    "demes": demes.measure,
 }
 
 

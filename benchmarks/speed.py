@@ -39,6 +39,7 @@ PEERS = {
             "M": ("mueller.slim", 4e6),
             "Q": ("quantitative.slim", 5e5),
             "S": ("stages.slim", 4e6),
+            "D": ("demes.slim", 4e6),
         },
     ),
     "simuPOP": Peer(os.environ.get("SIMUPOP_PYTHON") or python_with("simuPOP"), {"L": ("simupop_leon.py", 2e6)}),
@@ -58,7 +59,7 @@ def run_peer(name: str, load: str, size: int, seed: int) -> dict[str, float]:
     peer = PEERS[name]
     script, units = peer.runs[load]
     duration = int(workload(load, size, units).duration)
-    size //= 100 if load == "M" else 1  # the scripts count vials
+    size //= 100 if load in "MD" else 1  # the scripts count vials, or demes
     if name == "SLiM":
         arguments = [
             f for pair in {"SIZE": size, "GENS": duration, "SEED": seed}.items() for f in ("-d", "{}={}".format(*pair))

@@ -14,12 +14,15 @@ BIRTH_RATE = 1.06  # workload C's mean at equilibrium, which only sizes the runs
 def workload(name: str, size: int, units: float):
     """A scenario of about this many individuals, which lasts for about this many units of work."""
     per_time = size * (2 * BIRTH_RATE if name.startswith("C") else 1)
-    settings = {"scale": size / 1000, "duration": max(3, round(units / per_time)), "seed": 1, "replicates": 1}
+    settings = {"demes.count": size // 100} if name == "D" else {"scale": size / 1000}
+    settings |= {"duration": max(3, round(units / per_time)), "seed": 1, "replicates": 1}
     return abm.load(SCENARIOS / f"{name}.toml", settings)
 
 
 def units_of(scenario) -> float:
     """Individual-generations; or in continuous time births and deaths, from the recorded birth rates."""
+    if scenario.demes:  # whose numbers are fixed
+        return sum(scenario.populations[0].start.founders) * scenario.duration
     if scenario.discrete:
         rows = abm.run(scenario, report=False).trajectories
         return float(rows.N[rows.time < scenario.duration].sum())

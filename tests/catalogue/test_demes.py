@@ -20,7 +20,7 @@ def test_a_little_migration_steadies_the_ring_of_vials_and_much_shakes_it():
 
 def test_in_a_ring_of_ricker_demes_it_does_so_by_putting_neighbours_out_of_step():
     """As in Dey and Joshi's own simulations."""
-    fly = {"ploidy": 1, "start": {"N": 50}, "fecundity": "exp(2.6*(1 - adults/100))"}
+    fly = {"ploidy": 1, "start": {"N": 50}, "fecundity": "exp(3*(1 - adults/100))"}
     ring = {"duration": 80, "replicates": 30, "demes": {"count": 10, "layout": "ring"}, "species": {"fly": fly}}
     fluctuation, in_step = {}, {}
     for m in 0.1, 0.5:
@@ -35,9 +35,10 @@ def test_in_a_ring_of_ricker_demes_it_does_so_by_putting_neighbours_out_of_step(
 
 @pytest.mark.parametrize("m", [0.01, 0.02, 0.05])
 def test_islands_level_off_near_wrights_fst(m):
-    """His formula is of first order in m, 1/N and 1/demes, which together allow about a tenth."""
+    """Each census adds its own sampling of 100 copies. The rest is of first order in m and 1/demes: about a tenth."""
+    wrights = 1 / (1 + 4 * 50 * m)
     outcomes = run("island-model", record="outcomes", replicates=20, set={"species.snail.migration": m}).outcomes
-    assert outcomes.late_Fst.mean() == pytest.approx(1 / (1 + 4 * 50 * m), rel=0.1)
+    assert outcomes.late_Fst.mean() == pytest.approx(wrights + (1 - wrights) / 100, rel=0.1)
 
 
 def test_an_island_s_allele_balances_immigration_until_that_passes_s():
@@ -55,7 +56,9 @@ def test_an_island_s_allele_balances_immigration_until_that_passes_s():
 def slopes(s, m):
     """Each replicate, at the step. The width is the inverse of this."""
     changes = {"species.grass.traits.s": s, "species.grass.migration": m, "record_every": 400}
-    p = last(run("cline", set=changes, duration=400, replicates=20)).pivot(index="replicate", columns="deme", values="p_T")
+    p = last(run("cline", set=changes, duration=400, replicates=20)).pivot(
+        index="replicate", columns="deme", values="p_T"
+    )
     return p[20] - p[19]
 
 

@@ -23,8 +23,8 @@ def test_it_runs_briefly_and_predicts(name):
     assert predicted["time"].iloc[-1] == 2
     assert np.isfinite(predicted["N"]).all()
     # The founders are the prediction's start, each genotype rounded.
-    founders = simulated["N"][: len(scenario.species)]
-    np.testing.assert_allclose(founders, predicted["N"][: len(scenario.species)], atol=2)
+    first = len(scenario.species) * scenario.deme_count
+    np.testing.assert_allclose(simulated["N"][:first], predicted["N"][:first], atol=2)
 
 
 def test_it_is_described_with_all_its_traits(name):

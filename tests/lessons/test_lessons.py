@@ -62,6 +62,11 @@ CLAIMS = {
         # The root of q = 0.1 g / (1 - 0.9 g), where g = exp(12 * 0.1 * 0.7**5 * (q - 1)).
         "near(colonies.outcomes.N == 0, 0.4698)",
     ],
+    "9": [
+        "apart.outcomes.Fst.mean() > 0.8 and near(joined.outcomes.Fst, 0.2) and near(large.outcomes.Fst, 0.2)",
+        "near(more.outcomes.Fst, 0.1) and ring.outcomes.Fst.mean() > 0.3",
+        "0.07 < inferred < 0.15",
+    ],
 }
 
 
