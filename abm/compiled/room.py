@@ -45,10 +45,10 @@ def _move_individuals(world: World, segments: np.ndarray) -> None:
     world.individuals = np.empty(size, np.uint32)
     world.ancestry = zeroed_rows(Ancestry, size if world.plan.pedigree else 0)
     world.genomes, world.values = np.empty((size, genomes.shape[1]), np.uint64), np.empty((len(values), size))
-    owners = np.repeat(populations, populations["segments"])
-    replaced = (world.state.stage == BREED) & (owners["stages"] == 0)  # by their offspring, at once
+    stages, value_rows = (np.repeat(populations[name], populations["segments"]) for name in ("stages", "values"))
+    replaced = (world.state.stage == BREED) & (stages == 0)  # by their offspring, at once
     for i in np.flatnonzero(segments["count"] * ~replaced).tolist():
-        source, target, count, rows = segments["start"][i], starts[i], segments["count"][i], owners["values"][i]
+        source, target, count, rows = segments["start"][i], starts[i], segments["count"][i], value_rows[i]
         old, new = slice(source, source + count), slice(target, target + count)
         world.individuals[new] = individuals[old]
         if world.plan.pedigree:

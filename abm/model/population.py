@@ -1,7 +1,7 @@
 """A species in its demes, and its founders."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,7 @@ class Metapopulation:
 
     species: Species
     rules: tuple[Newcomers | FoundingFormulas, ...]  # for each batch of a deme's founders
-    start: Start  # to count and describe them. If formulas use noise, it is at its median
+    start: Start = field(default=Start(()))  # to count and describe them, with any noise at its median
 
     @property
     def structure(self) -> Structure:

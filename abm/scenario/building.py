@@ -10,7 +10,7 @@ from typing import Any
 from abm.errors import Problem, blaming, suggest
 from abm.model import limits
 from abm.model.expression import NOBODY
-from abm.model.population import Metapopulation, Start
+from abm.model.population import Metapopulation
 from abm.model.scenario import FoodSupply, Scenario, frozen
 from abm.model.schedule import DECIMALS, record_count, tick_count
 from abm.model.structure import SEXES
@@ -62,10 +62,7 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
             record_every=float(file.record_every),
             max_individuals=file.max_individuals,
             species=species,
-            populations=tuple(
-                Metapopulation(each, draft.founders, Start(()))
-                for each, draft in zip(species, scope.drafts, strict=True)
-            ),
+            populations=tuple(map(Metapopulation, species, (draft.founders for draft in scope.drafts))),
             demes=demes,
             pools=tuple(pools),
             environment=MappingProxyType(environment),
@@ -86,9 +83,8 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
         check_measured(scenario)
         check_demes(scenario)
         scenario = with_founders(scenario)
-        scenario = replace(
-            scenario, cautions=(*scenario.cautions, *dict.fromkeys(_vanished_founders(scenario, scope.drafts)))
-        )
+        vanished = dict.fromkeys(_vanished_founders(scenario, scope.drafts))
+        scenario = replace(scenario, cautions=(*scenario.cautions, *vanished))
         check_meals(scenario)
         check_trait_columns(scenario)
         check_columns(scenario)

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from abm.model.demes import Demes
 from abm.model.scenario import Scenario, unfrozen
 from abm.model.structure import SEXES
 from abm.tables.census import CensusValues, Named, allele_copies, frequencies_of, total
@@ -73,11 +74,7 @@ class Columns:
         cells = {
             "replicate": numbers(self._for_each_population(census[:, 0]), COUNT),
             "time": numbers(self._for_each_population(census[:, 1]), self.time),
-            **self._demes(
-                {DEME: self._for_each_population(np.arange(float(len(census))) % self.layout.demes)}
-                if self.scenario.demes
-                else {}
-            ),
+            **self._each_deme_in_turn(len(census)),
             "species": self._species_column(len(census)),
         }
         for meaning in OF_A_CENSUS:
@@ -130,7 +127,7 @@ class Columns:
     def _individuals(self, individuals: Floats) -> Cells:
         raw = dict(zip(INDIVIDUAL_COLUMNS, individuals.T, strict=False))
         genotypes = [genetics.genotypes for genetics in self.genetics]
-        first = np.array(_starts(genotypes))[raw["species"].astype(np.intp)]
+        first, demes = np.array(_starts(genotypes))[raw["species"].astype(np.intp)], self.scenario.demes
         return {
             "replicate": numbers(raw["replicate"], COUNT),
             "species": _labels(raw["species"], [self.names]),
@@ -140,18 +137,14 @@ class Columns:
             **{name: numbers(raw[name], self.time) for name in ("born", "died")},
             "size": numbers(raw["size"], REAL),
             **self._last_stage(raw["species"].astype(np.intp), raw["stage"]),
-            **self._demes({name: raw[name] for name in (DEME, LAST_DEME)}),
+            **{name: _deme_column(raw[name], demes) for name in (DEME, LAST_DEME) if demes},
             **self._heritable(raw["species"], individuals[:, len(INDIVIDUAL_COLUMNS) :]),
         }
 
-    def _demes(self, columns: Named) -> Cells:
-        """Their names, or else their numbers."""
+    def _each_deme_in_turn(self, rows: int) -> Cells:
         if (demes := self.scenario.demes) is None:
             return {}
-        return {
-            name: _labels(each, [demes.names]) if demes.names else numbers(each, COUNT)
-            for name, each in columns.items()
-        }
+        return {DEME: _deme_column(self._for_each_population(np.arange(float(rows)) % demes.count), demes)}
 
     def _last_stage(self, populations: NDArray[np.intp], stages: Floats) -> Cells:
         if not self.scenario.has_stages:
@@ -198,6 +191,10 @@ def numbers(values: Floats, dtype: pa.DataType) -> pa.Array:
 
 def _labels(indices: Floats, groups: Sequence[Sequence[str]]) -> pa.Array:
     return pa.array([label for group in groups for label in group], TEXT).take(numbers(indices, COUNT))
+
+
+def _deme_column(indices: Floats, demes: Demes) -> pa.Array:
+    return _labels(indices, [demes.names]) if demes.names else numbers(indices, COUNT)
 
 
 def _starts(groups: Sequence[Sequence[str]]) -> list[int]:

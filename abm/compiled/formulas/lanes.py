@@ -80,7 +80,7 @@ def _load_value(world: World, code: FormulaCode, step: Instruction, start: int, 
         for i in range(len(out)):
             out[i] = genetic_value(genomes, trait, start + i)
     elif code.of_adults:
-        values, slots = (world.values[step.a][first_slot(world, population) :], world.adult_slots[start:])
+        values, slots = world.values[step.a][first_slot(world, population) :], world.adult_slots[start:]
         for i in range(len(out)):
             out[i] = values[slots[i]]
     else:
