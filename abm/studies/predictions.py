@@ -33,7 +33,7 @@ SOLVER_STEPS = 50_000  # for one prediction
 RUN_RECORDS, RUN_GENERATIONS = 20_000, 200_000
 MOST_VALUES = 100_000_000  # of its censuses, which hold every class
 VARIED_WORK = 100_000_000  # of `effort`: integrals over heritable traits allow far fewer generations or steps
-DEME_EFFORT = 0.5  # of each kind in each deme
+DEMES_EFFORT, KIND_EFFORT = 600, 0.5  # of having demes at all, and of each kind in each of them
 BLOCK_VALUES = 1_000_000  # of the censuses that are worked through at a time
 GLANCES = 400  # at the end of a path in continuous time, to see a cycle between sparse records
 
@@ -107,7 +107,7 @@ def counting_demes(scenario: Scenario) -> list[Measure]:
 def step_effort(scenario: Scenario) -> float:
     """The theory's `effort`, and that of carrying many demes."""
     kinds = sum(population.structure.kinds for population in scenario.populations)
-    return effort(scenario) + DEME_EFFORT * kinds * (scenario.deme_count - 1)
+    return effort(scenario) + (DEMES_EFFORT + KIND_EFFORT * kinds * scenario.deme_count if scenario.demes else 0)
 
 
 def _calm(scenario: Scenario) -> Scenario:
