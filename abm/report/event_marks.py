@@ -36,6 +36,8 @@ def event_marks(scenario: Scenario) -> list[EventMark]:
         few = event.when is None and tick_count(event.at, event.every or 1, last) <= MOST_MARKS
         times = tuple(due_times(scenario, event).tolist()) if few else ()
         when = f"at {event.at:g}" if event.every is None else f"every {event.every:g} from {event.at:g}"
+        if event.demes is not None:
+            when += f" in {len(event.demes):,} of the demes"
         marks.append(
             EventMark(
                 event.name or ", ".join(actions), times, f"{when}{', if its condition holds' if event.when else ''}"

@@ -22,7 +22,7 @@ from abm.report.space import DrawnSpace
 from abm.report.style import INK, PALE, TEXT_SIZE, label_axes, legend_below, literal, round_ticks
 from abm.tables.records import Floats
 
-MOST_COLUMNS = 150  # times of a heat map
+FEW_COLUMNS, MOST_COLUMNS = 4, 201  # times of a heat map. Few are so wide that round ticks would fall beyond them
 MOST_STRETCH = 4  # a grid that is longer than so many times its width is not drawn to scale
 MAPS_WIDTH = 3.0  # inches, of a row of maps
 
@@ -79,6 +79,8 @@ def draw_heat_map(
     ax.grid(False)
     _colour_bar(ax, [ax], image, shading)
     round_ticks(ax.xaxis, whole=not (when % 1).any())
+    if len(when) <= FEW_COLUMNS:
+        ax.set_xticks(when[np.diff(when, append=np.inf) >= np.ptp(when) / 8])
     if space.form == "map" and len(space.crossed) < space.demes.count:
         round_ticks(ax.yaxis, whole=True)
     else:
@@ -112,7 +114,7 @@ def maps_chart(title: str, space: DrawnSpace, maps: Mapping[str, Mapping[str, Fl
                 table[", ".join(filter(None, [name, heading]))] = row[heading]
         row_axes[0].set_ylabel(literal(name, 30), color=INK, fontsize=TEXT_SIZE - 1)
     for heading, ax in zip(headings, axes[0], strict=True):
-        wrap(ax.set_title(literal(heading, 30), color=INK, fontsize=TEXT_SIZE - 1), 0.9 * width)
+        wrap(ax.set_title(literal(heading), color=INK, fontsize=TEXT_SIZE - 1), 0.9 * width)
     _colour_bar(axes[0][0], [ax for row_axes in axes for ax in row_axes], image, shading)
     bold: dict[str, Any] = {"fontsize": TEXT_SIZE + 1, "fontweight": "bold", "color": INK}
     wrap(figure.suptitle(literal(title, style.LONGEST_WRAPPED), x=0.02, ha="left", **bold), style.PANEL_WIDTH - 0.3)

@@ -1,5 +1,6 @@
 """The demes as figures show them: few enough to draw, and in an order only if they have one."""
 
+import itertools
 import math
 from collections.abc import Hashable
 from typing import Literal
@@ -14,7 +15,7 @@ from abm.model.schedule import DECIMALS, tick_count
 from abm.tables.records import Floats
 
 MOST_STRIPS = 60  # of a heat map
-MOST_ALONG = 100  # places of a cline, and ranks
+MOST_ALONG = 100  # places of a cline or of a map's side, and ranks
 MOST_DOTS = 20  # demes without an order, that are drawn one by one
 MOST_CELLS = 1600  # of a map
 
@@ -105,7 +106,8 @@ class DrawnSpace:
         if self.form == "cline":
             return math.ceil(self.demes.count / MOST_ALONG)
         rows, columns = self.demes.grid or (1, 1)
-        return next(n for n in range(1, rows + columns) if math.ceil(rows / n) * math.ceil(columns / n) <= MOST_CELLS)
+        sides = itertools.count(math.ceil(max(rows, columns) / MOST_ALONG))
+        return next(n for n in sides if math.ceil(rows / n) * math.ceil(columns / n) <= MOST_CELLS)
 
     def _cross_section(self) -> tuple[np.ndarray, int, str]:
         count = self.demes.count

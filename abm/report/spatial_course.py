@@ -16,6 +16,9 @@ from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 
 ROUNDING = 1e-9  # demes that differ by less than this share are alike
+LAST_RECORDS = 24
+ZIGZAG = -0.4  # the autocorrelation of one record with the next, which is -0.5 in a cycle of three
+LEAST_SWING = 0.05  # as a share of the mean
 
 
 class SpatialCourse:
@@ -39,10 +42,13 @@ class SpatialCourse:
         self.times = np.round(scenario.record_every * heat_columns(self.records).astype(float), DECIMALS)
         if self.records < MOST_COLUMNS:
             self.times = np.union1d(self.times, [np.round(end, DECIMALS)])
+        latest = range(self.records)[-LAST_RECORDS:] if self.records > 2 * LAST_RECORDS else range(0)
+        self.last_times = np.round(scenario.record_every * np.array(latest, float), DECIMALS)
+        self._read_times = np.union1d(self.times, self.last_times)
         self._shape = len(self.moments), len(self.space.profile_places())
-        strips = len(self.times), len(self.space.strip_names())
-        self.strips = {each: np.full(strips, np.nan) for each in quantities}  # of the one replicate
-        self.profiles = {each: np.full(self._shape, np.nan) for each in quantities}  # likewise, by moment
+        strips = len(self._read_times), len(self.space.strip_names())
+        self._strips = {each: np.full(strips, np.nan) for each in quantities}
+        self.profiles = {each: np.full(self._shape, np.nan) for each in quantities}  # of the one replicate, by moment
         self.predicted: dict[Quantity, Floats] = {}
         self.uneven: set[Quantity] = set()  # those in which some demes were seen to differ
         self.present = np.zeros(len(self.moments), np.int64)  # how many replicates are running at each moment
@@ -55,10 +61,10 @@ class SpatialCourse:
         self._envelopes = {each: Envelope(cells, self.banded) for each in self.quantities}
         for rows in blocks:
             moment = places_among(rows.time, self.moments)
-            column = np.where(rows.replicate == example, places_among(rows.time, self.times), -1)
+            column = np.where(rows.replicate == example, places_among(rows.time, self._read_times), -1)
             self.present += np.bincount(moment[moment >= 0], minlength=len(self.moments))
             for quantity in self.quantities if (moment >= 0).any() or (column >= 0).any() else ():
-                self.strips[quantity][column[column >= 0]] = self.space.strips(*self._of(quantity, rows, column >= 0))
+                self._strips[quantity][column[column >= 0]] = self.space.strips(*self._of(quantity, rows, column >= 0))
                 profiles = self.space.profile(*self._of(quantity, rows, moment >= 0))
                 self._add(quantity, rows.replicate[moment >= 0], moment[moment >= 0], profiles, example)
 
@@ -71,9 +77,21 @@ class SpatialCourse:
                 if np.isfinite(profiles).any():
                     self.predicted.setdefault(quantity, np.full(self._shape, np.nan))[moment[moment >= 0]] = profiles
 
+    def strips(self, quantity: Quantity, last: bool = False) -> Floats:
+        """Of the one replicate: at the `times`, or at the `last_times`."""
+        return self._strips[quantity][np.searchsorted(self._read_times, self.last_times if last else self.times)]
+
+    def zigzags(self, quantity: Quantity) -> bool:
+        """Whether the demes end in a cycle too fast to follow across a whole heat map."""
+        if not len(self.last_times):
+            return False
+        swings = (strips := self.strips(quantity, last=True)) - strips.mean(axis=0)
+        visible = swings.std() > LEAST_SWING * strips.mean()
+        return bool(visible and (swings[1:] * swings[:-1]).mean() < ZIGZAG * swings.var())
+
     def is_steady(self, quantity: Quantity) -> bool:
         """Whether it is an environment that was the same at every time that was read."""
-        strips = self.strips[quantity]
+        strips = self._strips[quantity]
         return quantity.meaning is Meaning.ENVIRONMENT and bool((strips == strips[0]).all())
 
     def mean(self, quantity: Quantity) -> Floats:

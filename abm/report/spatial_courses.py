@@ -22,7 +22,7 @@ from abm.report.words import prediction_label, time_named
 from abm.tables.quantities import OF_THE_WHOLE, Meaning, Quantity, Unit, census_quantities
 from abm.tables.records import Floats
 
-HEADING = "In space"
+HEADING, LAST_CYCLES = "In space", "last cycles"
 IN_SPACE = (Meaning.NUMBER, Meaning.FREQUENCY, Meaning.MEAN, Meaning.ENVIRONMENT)  # the first have first claim
 MOST_READ, MOST_DRAWN = 12, 5  # quantities
 MOST_HEAT_MAPS = 9  # though each course has one
@@ -31,9 +31,12 @@ MOMENT_COLOURS = (ORANGE, GREEN, BLUE)
 
 
 def spatial_quantities(panels: Iterable[Panel]) -> list[Quantity]:
-    """Of those that these panels draw through time."""
-    found = dict.fromkeys(each for each in quantities_of(panels) if each.meaning in IN_SPACE)
-    return sorted(found, key=lambda quantity: IN_SPACE.index(quantity.meaning))
+    """Of those that these panels draw through time. A species' first trait comes before its second allele."""
+    turns: dict[Quantity, tuple[int, int]] = {}
+    for quantity in dict.fromkeys(each for each in quantities_of(panels) if each.meaning in IN_SPACE):
+        earlier = sum((each.species, each.meaning) == (quantity.species, quantity.meaning) for each in turns)
+        turns[quantity] = earlier, IN_SPACE.index(quantity.meaning)
+    return sorted(turns, key=turns.__getitem__)
 
 
 def check_view(view: View, scenario: Scenario) -> None:
@@ -61,15 +64,23 @@ class SpatialCourses:
     def blocks(self, unread: int, chosen_for_survival: bool = False) -> list[Block]:
         """For a report, whose courses left so many quantities `unread`."""
         read = self.courses[0].quantities
-        uneven = [each for each in read if each == read[0] or any(each in course.uneven for course in self.courses)]
+        uneven = [each for each in read if any(each in course.uneven for course in self.courses)]
+        if all(each.meaning is Meaning.ENVIRONMENT for each in uneven):
+            uneven.insert(0, read[0])
+        cycling = [each for each in uneven if each.scales and any(course.zigzags(each) for course in self.courses)]
         drawn = uneven[: min(MOST_DRAWN, max(1, MOST_HEAT_MAPS // len(self.courses)))]
         charts: list[Block] = []
         for quantity in drawn:
             having = [course for course in self.courses if np.isfinite(course.mean(quantity)).any()] or self.courses
-            shading = self._shading(quantity, [course.strips[quantity] for course in having])
+            shading = self._shading(
+                quantity, [course.strips(quantity, last) for course in having for last in (False, True)]
+            )
             for course in (each for each in having if not each.is_steady(quantity)):
                 draw = partial(self._draw_heat_map, course=course, quantity=quantity, shading=shading)
                 charts.append(draw_chart(self._heat_title(course, quantity), draw))
+            for course in (each for each in having if quantity in cycling[:1] and len(each.last_times)):
+                draw = partial(self._draw_heat_map, course=course, quantity=quantity, shading=shading, last=True)
+                charts.append(draw_chart(self._heat_title(course, quantity, LAST_CYCLES), draw))
             charts += self._profile_charts(quantity, having)
         alike = [each.name for each in read if each not in uneven]
         return [*charts, self._caption(drawn, alike, unread + len(uneven) - len(drawn), chosen_for_survival)]
@@ -79,7 +90,7 @@ class SpatialCourses:
         ax, course = axes_or_new(ax), self.courses[0]
         quantity = course.quantities[0]
         if view == "heat_map":
-            self._draw_heat_map(ax, course, quantity, self._shading(quantity, [course.strips[quantity]]))
+            self._draw_heat_map(ax, course, quantity, self._shading(quantity, [course.strips(quantity)]))
         elif course.space.form == "map":
             last = course.profiles[quantity][-1]
             title = self._heat_title(course, quantity, time_named(course.moments[-1], course.scenario))
@@ -105,9 +116,13 @@ class SpatialCourses:
     def _shading(self, quantity: Quantity, arrays: Iterable[Floats]) -> Shading:
         return Shading.spanning(self._axis(quantity), arrays, quantity.scales, quantity.unit is Unit.SHARE)
 
-    def _draw_heat_map(self, ax: Axes, course: SpatialCourse, quantity: Quantity, shading: Shading) -> pd.DataFrame:
-        label, title = thinned_label(time_label(course.scenario), course.records), self._heat_title(course, quantity)
-        return draw_heat_map(ax, course.space, course.times, course.strips[quantity], shading, label, title)
+    def _draw_heat_map(
+        self, ax: Axes, course: SpatialCourse, quantity: Quantity, shading: Shading, last: bool = False
+    ) -> pd.DataFrame:
+        times, records = (course.last_times, len(course.last_times)) if last else (course.times, course.records)
+        label = thinned_label(time_label(course.scenario), records)
+        title = self._heat_title(course, quantity, LAST_CYCLES if last else "")
+        return draw_heat_map(ax, course.space, times, course.strips(quantity, last), shading, label, title)
 
     def _profile_charts(self, quantity: Quantity, courses: Sequence[SpatialCourse]) -> Iterator[Chart]:
         """Courses share a chart if they have the same places."""
@@ -196,6 +211,8 @@ class SpatialCourses:
             ),
             "A curve from lowest to highest ranks the demes afresh for each time and population": "ranks" in forms,
             "An empty deme counts as 0 in the numbers, and is left out of frequencies and means": of_the_living,
+            "A prediction has a frequency or a mean wherever it has any density at all": of_the_living
+            and (not self.examples or any(course.predicted for course in courses)),
             f"The band is taken from the first {banded:,} replicates": banded and forms != {"map"},
             "Replicates that have stopped leave the mean and the band": any(np.ptp(each.present) for each in courses),
             "The prediction has no chance in it, so demes that start alike in like conditions stay alike": any(

@@ -94,7 +94,10 @@ def overwritten(scenario: Scenario, key: str) -> Iterator[str]:
         first = min(events, key=lambda event: event.at)
         label = first.name or str(scenario.events.index(first))
         when = f"{time_word(scenario)} {first.at:.10g}"
+        when = f"when it acts, from {when} on" if first.when else f"at {when}"
+        where = "" if first.demes is None else " in its demes"
         yield (
-            f"The event `{label}` overwrites {name} {f'when it acts, from {when} on' if first.when else f'at {when}'}, "
-            f"so the value of {key} holds only until then. The value that follows is events.{label}.set.{name}."
+            f"The event `{label}` overwrites {name}{where} {when}, "
+            f"so the value of {key} holds{' there' if where else ''} only until then. "
+            f"The value that follows is events.{label}.set.{name}."
         )

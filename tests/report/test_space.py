@@ -38,10 +38,10 @@ def test_demes_without_an_order_are_never_averaged(layout):
     assert space.profile(np.where(fixed, 7, np.nan)).tolist() == [7] * 101
 
 
-@pytest.mark.parametrize("records", [10, 151, 600, 100_000])
+@pytest.mark.parametrize("records", [10, 202, 600, 100_000])
 def test_thinning_keeps_both_phases_of_a_cycle_of_two(records):
     shown = heat_columns(records)
-    assert len(shown) <= 150 and (np.diff(shown) % 2 == 1).all()
+    assert len(shown) <= 201 and (np.diff(shown) % 2 == 1).all()
 
 
 @pytest.mark.parametrize("values", [[np.nan], [0, 0], [-3, -3], [5, 5 + 1e-13]])

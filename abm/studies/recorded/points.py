@@ -1,6 +1,7 @@
 """What is worked out afterwards for the points of a run or a sweep: their predictions, and their cycles."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ import pyarrow.compute as pc
 from abm.ensemble.grid import points, scenario_at
 from abm.errors import InputError
 from abm.model.scenario import Scenario
-from abm.model.schedule import environment_times, firings
+from abm.model.schedule import DECIMALS, environment_times, firings
 from abm.report.space import chosen_times
 from abm.studies.cycles import MOST_REPLICATES, FinalCycle, with_replicates
 from abm.tables.columns import points_table
@@ -74,7 +75,7 @@ class Points:
                 surviving = rows.filter(pc.field(Meaning.NUMBER.column()) > 0)
                 if len(surviving) or point not in found:
                     (first,) = (surviving or rows).slice(0, 1).to_pylist()
-                    found[point] = Example(first["replicate"], first[Meaning.ENDED_AT.column()])
+                    found[point] = Example(first["replicate"], self._last_record(point, first))
                 if len(surviving):
                     break
         return found
@@ -160,6 +161,14 @@ class Points:
 
     def looks_for_cycles(self, for_a_report: bool = False) -> bool:
         return self._has_courses or (bool(self.predictions) if for_a_report else self._quick_to_predict)
+
+    def _last_record(self, point: int, outcome: Mapping[str, Any]) -> float:
+        """A replicate that passes a limit need have no census at that time."""
+        end: float = outcome[Meaning.ENDED_AT.column()]
+        if outcome["ended_by"] != "limit":
+            return end
+        step = self.scenario(point).record_every
+        return step * max(0, math.ceil(round(end / step, DECIMALS)) - 1)
 
     def _pooled(self, point: int, pieces: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Nothing is done for a point whose rows are never asked for."""

@@ -25,16 +25,16 @@ TOO_MANY_POINTS = "The demes are drawn only for a run, or a sweep of a few point
 
 
 def space_section(compared: Compared) -> Section:
-    points, manifest = compared.points, compared.manifest
-    if not points.have_demes or not manifest.finished or "trajectories" not in manifest.columns:
+    points = compared.points
+    if not points.have_demes or not points.columns or not points.examples:
         return Section("", [])
     if not points.drawn:
         return Section(HEADING, [Caption(TOO_MANY_POINTS)])
     wanted = [point for point in points.drawn if point in points.examples]
-    if not wanted:
-        return Section("", [])
     quantities = spatial_quantities(compared.panels[0])
     courses = _courses(compared, wanted, quantities[:MOST_READ])
+    if courses is None:
+        return Section("", [])
     skipped = any(points.examples[point].replicate for point in wanted)
     return Section(HEADING, courses.blocks(len(quantities[MOST_READ:]), skipped))
 
@@ -49,15 +49,16 @@ def plot_demes(
     chosen = treatment or compared.manifest.control
     point = names.index(chosen) if chosen in names else 0
     check_view(view, scenario := points.scenario(point))
-    if "trajectories" not in compared.manifest.columns:
+    if not points.columns:
         raise InputError("Only outcomes were recorded, and they are of all demes together. Record the trajectories.")
-    if point not in points.examples:
-        raise InputError("No replicate has finished, so there is nothing to draw.")
     panel = one_panel(scenario, points.columns, quantity, species)
-    return _courses(compared, [point], [one_quantity(scenario, panel)]).plot(ax, view)
+    if (courses := _courses(compared, [point], [one_quantity(scenario, panel)])) is None:
+        raise InputError("No replicate has finished, so there is nothing to draw.")
+    return courses.plot(ax, view)
 
 
-def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Quantity]) -> SpatialCourses:
+def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Quantity]) -> SpatialCourses | None:
+    """None if none of these points has any rows."""
     points, states = compared.points, list(compared.manifest.states())
     courses, examples = [], []
     for point, pieces in points.tables.by_point("trajectories"):
@@ -75,4 +76,4 @@ def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Qua
         examples.append(compared.manifest.first_replicate + example.replicate)
         if point == wanted[-1]:
             break
-    return SpatialCourses(courses, examples)
+    return SpatialCourses(courses, examples) if courses else None

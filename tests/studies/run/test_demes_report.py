@@ -92,7 +92,7 @@ def test_the_figures_hold_the_whole_and_the_parts():
 def test_demes_that_are_out_of_step_leave_the_whole_steady():
     def ring(start):
         fly = {"ploidy": 1, "start": {"N": start}, "fecundity": 20, "newborns": "120 - N"}
-        return {"duration": 40, "replicates": 2, "seed": 1, "demes": {"count": 2}, "species": {"fly": fly}}
+        return {"duration": 500, "replicates": 2, "seed": 1, "demes": {"count": 2}, "species": {"fly": fly}}
 
     in_step, apart = run(ring(20)), run(ring("20 + 80*deme"))
     (cycle,) = in_step.to_dict()["cycles"]
@@ -100,6 +100,8 @@ def test_demes_that_are_out_of_step_leave_the_whole_steady():
     assert "cycles" not in apart.to_dict()
     image = apart.plot(new_panel()[1], view="heat_map").images[0].get_array()
     assert image[:, :3].tolist() == [[20, 100, 20], [100, 20, 100]]
+    last = charts(apart)["Numbers by deme (replicate 0, last cycles)"]
+    assert last.tail(3).to_numpy().tolist() == [[498, 20, 100], [499, 100, 20], [500, 20, 100]]
 
 
 @pytest.mark.parametrize("layout", ["line", "island", "grid"])
@@ -197,6 +199,14 @@ def test_the_heat_map_is_of_a_replicate_that_survives():
     result = run(document, first_replicate=extinct)
     first = result.outcomes.query("N > 0")["replicate"].iloc[0]
     assert first > extinct and f"Numbers by deme (replicate {first})" in charts(result)
+
+
+def test_a_replicate_that_passed_a_limit_is_drawn_as_far_as_it_was_recorded():
+    swept = abm.sweep(line(max_individuals=300), {"species.fly.fecundity": [1, 3, 1000]}, workers=1)
+    ends = swept.trajectories.query("replicate == 0").groupby("species.fly.fecundity")["time"].max()
+    maps = [data for name, data in charts(swept).items() if re.match("Numbers by.*replicate", name)]
+    assert ends[1] == 6 > ends[3] and (ends - [data["time"].max() for data in maps]).between(0, 1).all()
+    assert not any(data.isna().any(axis=None) for data in maps)
 
 
 def test_stages_and_sizes_are_pooled():
