@@ -34,6 +34,7 @@ RUN_RECORDS, RUN_GENERATIONS = 20_000, 200_000
 MOST_VALUES = 100_000_000  # of its censuses, which hold every class
 VARIED_WORK = 100_000_000  # of `effort`: integrals over heritable traits allow far fewer generations or steps
 DEMES_EFFORT, KIND_EFFORT = 600, 0.5  # of having demes at all, and of each kind in each of them
+SOLVER_EFFORT = 6  # a solver's step through demes takes as long as so many generations
 BLOCK_VALUES = 1_000_000  # of the censuses that are worked through at a time
 GLANCES = 400  # at the end of a path in continuous time, to see a cycle between sparse records
 
@@ -105,9 +106,11 @@ def counting_demes(scenario: Scenario) -> list[Measure]:
 
 
 def step_effort(scenario: Scenario) -> float:
-    """The theory's `effort`, and that of carrying many demes."""
-    kinds = sum(population.structure.kinds for population in scenario.populations)
-    return effort(scenario) + (DEMES_EFFORT + KIND_EFFORT * kinds * scenario.deme_count if scenario.demes else 0)
+    """The theory's `effort`, and that of carrying the demes, for a generation or a solver's step."""
+    if scenario.demes is None:
+        return effort(scenario)
+    kinds = scenario.deme_count * sum(population.structure.kinds for population in scenario.populations)
+    return (effort(scenario) + DEMES_EFFORT + KIND_EFFORT * kinds) * (1 if scenario.discrete else SOLVER_EFFORT)
 
 
 def _calm(scenario: Scenario) -> Scenario:

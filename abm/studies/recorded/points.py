@@ -194,7 +194,7 @@ class Points:
 def _steps(scenario: Scenario) -> float:
     steps = scenario.duration
     if not scenario.discrete:
-        steps += RESTART * (len(environment_times(scenario)) + len(firings(scenario)[0]))
+        steps += RESTART * (len(environment_times(scenario)) + len(firings(scenario)[0]) + bool(scenario.demes))
     if scenario.demes or any(each.heritable or each.select_by or each.fed.any() for each in scenario.species):
         from abm.studies.predictions import step_effort  # the theory is slow to load
 
