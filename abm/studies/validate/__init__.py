@@ -9,6 +9,7 @@
    over the whole `course`, or in `stretches` where the path is lost, and raises the effort until the verdict is sure.
 4. `result` holds the verdict and its tables, with its `words` and `figures`.
 
-They share `measures` (of a census), `paths` (of a theory) and `variants` (of a scenario). A *cell* is one quantity at
-one time. An *error* is simulated minus predicted. *Work* is counted in individual-generations.
+They share `measures` (of a census), `places` (its demes), `paths` (of a theory) and `variants` (of a scenario). A
+*cell* is one quantity at one time. An *error* is simulated minus predicted.
+*Work* is counted in individual-generations.
 """

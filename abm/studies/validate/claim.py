@@ -13,17 +13,19 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError, suggest
+from abm.model.demes import Demes
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, record_times
 from abm.scenario.loading import Source, load
 from abm.scenario.treatments import treated
 from abm.studies.user_code import load_named
-from abm.studies.validate.measures import allowing_gaps, default_quantities
+from abm.studies.validate.measures import allowing_gaps, default_quantities, usual_quantities
 from abm.studies.validate.paths import Law
+from abm.studies.validate.places import everywhere, in_deme
 from abm.studies.validate.variants import in_the_environment_of, in_the_limit
 from abm.tables.columns import Columns
 from abm.tables.files import SCENARIO
-from abm.tables.quantities import Quantity, census_quantities, frequencies
+from abm.tables.quantities import DEME, Quantity, census_quantities, frequencies
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
 from abm.tables.records import Floats, Job, Layout
 from abm.text import quoted
@@ -37,6 +39,7 @@ THEORY_NAMES = {
     "lande": "Lande's approximation",
     "hardy_weinberg": "the Hardy-Weinberg reading of the paper",
 }
+THE_WHOLE = -1  # in place of a deme's number
 HUGE = 1e100  # as wrong as any larger number, and its square can be worked out
 EARLY_ROWS, LATEST = 3, 10_000  # to tell counts from densities, so many rows up to this time are set beside the limit
 
@@ -111,9 +114,10 @@ def read_claim(job: Job, against: Against | None, theory: str | None, seed_given
 def _scenario_claim(scenario: Scenario, other: Scenario, theory: str | None) -> TheoryClaim:
     """What `other` predicts of the species and alleles that the two scenarios name alike."""
     other = treated(other, scenario.control if scenario.control in other.treatments else None)
+    _check_demes(scenario, other)
     theory = choose_theory(other, theory)
     other = in_the_limit(in_the_environment_of(scenario, other))
-    wanted, known = default_quantities(scenario), set(default_quantities(other))
+    wanted, known = usual_quantities(scenario), set(usual_quantities(other))
     for species in other.species:
         known.update(frequencies(species.name, species.genetics.alleles))
     quantities = [each for each in wanted if each in known]
@@ -125,7 +129,21 @@ def _scenario_claim(scenario: Scenario, other: Scenario, theory: str | None) -> 
     label = f"{THEORY_NAMES[theory]} of {'the other scenario' if other.source == 'scenario' else other.source}"
     if other.treatments:
         label += f", under its treatment {quoted(other.control)}"
-    return TheoryClaim(label, Law(other, theory), quantities, own=False, notes=notes)
+    return TheoryClaim(label, Law(other, theory), everywhere(quantities, scenario.demes), own=False, notes=notes)
+
+
+def _check_demes(scenario: Scenario, other: Scenario) -> None:
+    """They are matched by their order."""
+    ours, theirs = scenario.demes, other.demes
+    if (ours and ours.count) != (theirs and theirs.count):
+        counts = (f"{each.count:,}" if each else "no" for each in (theirs, ours))
+        raise InputError(
+            "{} has {} `demes`, and the simulated scenario has {}. Give both the same number.".format(
+                other.source, *counts
+            )
+        )
+    if ours and theirs and ours.names and theirs.names and ours.names != theirs.names:
+        raise InputError(f"{other.source} has other `demes.names`, or another order of them. Give both the same list.")
 
 
 def _function_claim(job: Job, function: Function) -> TableClaim:
@@ -145,26 +163,27 @@ def _function_claim(job: Job, function: Function) -> TableClaim:
 
 
 def _table_claim(job: Job, data: Data, label: str | None = None) -> TableClaim:
-    scenario, known = job.scenario, default_quantities(job.scenario)
+    scenario, known = job.scenario, usual_quantities(job.scenario)
     for population, places in zip(scenario.populations, Layout(scenario, job.agents).populations, strict=True):
         known += census_quantities(scenario, population.species, places.observed_names)
     names = list(dict.fromkeys(each.name for each in known))
     required = ["time"] if len(scenario.species) == 1 else ["time", "species"]
-    optional = [name for name in ("species", *names) if name not in required]
-    table = read_user_table(data, Wanted(required, optional, text=["species"]))
+    optional = [name for name in ("species", DEME, *names) if name not in required]
+    table = read_user_table(data, Wanted(required, optional, text=["species", DEME]))
     frame = _checked(table, scenario)
     notes = [*table.notes, *(f"Column {quoted(name)} was ignored. {suggest(name, names)}" for name in table.ignored)]
     if late := int((frame["time"] > scenario.duration).sum()):
         notes.append(f"Rows after the scenario's duration were ignored: {late:,} of them.")
-    cells = _cells(table, frame[frame["time"] <= scenario.duration], known)
-    if not cells:
+    if scenario.demes and DEME not in table.frame:
+        notes.append("The table has no `deme` column, so it was read as of all demes together. No deme was tested.")
+    quantities, by_time = _cells(table, frame[frame["time"] <= scenario.duration], known, scenario.demes)
+    if not quantities:
         raise InputError(
             f"{table.source} predicts nothing from time 0 to {scenario.duration:g}. "
             f"Give values in any of the columns {', '.join(names[:12])}."
         )
-    by_time = pd.DataFrame(dict(enumerate(cells.values()))).sort_index().clip(-HUGE, HUGE)
     label = label or (os.fspath(data) if isinstance(data, str | os.PathLike) else "the table")
-    claim = TableClaim(label, by_time, list(cells), float(frame["time"].max()), notes)
+    claim = TableClaim(label, by_time, quantities, float(frame["time"].max()), notes)
     if set(Columns(scenario).schema("trajectories").names) - {"replicate"} <= set(table.titles):
         return _from_our_counts(claim, scenario, _scale_made_at(data))
     return _refusing_counts(claim, scenario)
@@ -174,28 +193,50 @@ def _checked(table: UserTable, scenario: Scenario) -> pd.DataFrame:
     names = [species.name for species in scenario.species]
     frame = table.frame.assign(time=table.frame["time"].round(DECIMALS))
     frame = frame if "species" in frame else frame.assign(species=names[0])
+    frame = frame.assign(**{DEME: _demes_of(table, scenario.demes)})
+    twice = f"this species has a row for this time{' and deme' if scenario.demes else ''} already. Keep one."
     times, unknown = frame["time"], ~frame["species"].isin(names)
     stranger = str(next(iter(frame["species"][unknown].fillna("")), ""))
     for faulty, column, cause in (
         (~(times >= 0), "time", "give a time, from 0 up."),
         ((times % 1 > 0) & scenario.discrete, "time", "the scenario counts generations, so times are whole numbers."),
         (unknown, "species", f"there is no {quoted(stranger)}. {suggest(stranger, names)}"),
-        (frame.duplicated(["time", "species"]), "time", "this species has a row for this time already. Keep one."),
+        (frame.duplicated(["time", "species", DEME]), "time", twice),
     ):
         if faulty.any():
             raise table.mistake(faulty.idxmax(), column, cause)
     return frame
 
 
-def _cells(table: UserTable, frame: pd.DataFrame, known: Sequence[Quantity]) -> dict[Quantity, pd.Series]:
-    cells, by_name = {}, {(each.species, each.name): each for each in known}
+def _demes_of(table: UserTable, demes: Demes | None) -> pd.Series:
+    """Each row's, by its number. An empty cell means the whole, and a name hides a number."""
+    given = table.frame.get(DEME, pd.Series(None, table.frame.index, object))
+    count, names = (demes.count, demes.names) if demes else (0, ())
+    numbers = given.map({name: deme for deme, name in enumerate(names)}).astype(float)
+    numbers = numbers.fillna(pd.to_numeric(given, errors="coerce"))
+    if (unknown := given.notna() & ~numbers.isin(range(count))).any():
+        row = unknown.idxmax()
+        advice = suggest(given[row], names) if names else f"They are numbered from 0 to {count - 1:,}."
+        cause = f"there is no deme {quoted(given[row])}. {advice}"
+        raise table.mistake(row, DEME, cause if demes else "the scenario has no [demes]. Remove this column.")
+    return numbers.fillna(THE_WHOLE).astype(int)
+
+
+def _cells(
+    table: UserTable, frame: pd.DataFrame, known: Sequence[Quantity], demes: Demes | None
+) -> tuple[list[Quantity], pd.DataFrame]:
+    """The quantities that have any value, and a frame by time with a column for each."""
+    quantities, parts, by_name = list[Quantity](), [], {(each.species, each.name): each for each in known}
     for species, rows in frame.groupby("species", sort=False):
-        for name, column in rows.drop(columns=["time", "species"]).dropna(axis=1, how="all").items():
-            given = column.dropna()
-            if (species, name) not in by_name:
+        for name, column in rows.drop(columns=["time", "species", DEME]).dropna(axis=1, how="all").items():
+            given = rows[column.notna()]
+            if (quantity := by_name.get((species, name))) is None:
                 raise table.mistake(given.index[0], name, f"species {quoted(species)} has none. Leave the cell empty.")
-            cells[by_name[species, name]] = given.set_axis(rows["time"][given.index])
-    return cells
+            parts.append(given.pivot(index="time", columns=DEME, values=name))
+            for deme in parts[-1].columns:
+                quantities.append(in_deme(quantity, deme, demes.labels[deme]) if demes and deme >= 0 else quantity)
+    by_time = pd.concat(parts, axis=1, ignore_index=True) if parts else pd.DataFrame()
+    return quantities, by_time.sort_index().clip(-HUGE, HUGE)
 
 
 def _from_our_counts(claim: TableClaim, scenario: Scenario, made_at: float | None) -> TableClaim:
@@ -234,7 +275,10 @@ def _ratio_to_limit(claim: TableClaim, scenario: Scenario) -> float:
     if first.empty:
         return 1.0
     limit = Law.best(scenario).path(np.union1d([0], first.index), [claim.quantities[q] for q in numbers])
-    ratios = (first.to_numpy(float) / limit[-len(first) :]).ravel()
+    ratios = first.to_numpy(float) / limit[-len(first) :]
+    if scenario.demes:  # a deme that is all but empty tells nothing
+        ratios = np.take_along_axis(ratios, np.argsort(-first.to_numpy(float), axis=1), axis=1)
+    ratios = ratios.ravel()
     return float(next(iter(ratios[np.isfinite(ratios) & (ratios > 0)]), 1))
 
 

@@ -5,20 +5,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import fdtri
 
 from abm.studies.validate.bands import LINEAR, POWER, WIDEST, Alphas, Bands, by_rank, extrapolate
 from abm.studies.validate.design import Design
 from abm.studies.validate.ensembles import Ensemble
-from abm.studies.validate.measures import reference_sizes, rounding_factors
+from abm.studies.validate.measures import demes_pooled, reference_sizes, rounding_factors
 from abm.studies.validate.paths import Law
+from abm.studies.validate.places import LocalQuantity
 from abm.studies.validate.sensitivity import residual_bias
-from abm.studies.validate.small_numbers import coarse_bias
+from abm.studies.validate.small_numbers import coarse_bias, lag_of_fronts
 from abm.tables.quantities import Quantity, Unit
 from abm.tables.records import Floats
 from abm.theory.state import Mask
 
 PERSISTS = 0.7  # of an error is left at a fourfold scale, if it is real. A bias that vanishes falls to a half or less
 FEW_COPIES = 10  # of an allele, which every replicate may lose
+BY_CHANCE = 0.01  # that the replicates seem to part ways in any of the demes, when they do not
 REFLECTION_BIAS = 1.5  # standard deviations among replicates: the bias of a random walk that a threshold turns back
 SAFETY = 3  # the factor on an estimate of the residual bias
 COARSE_SAFETY = 2  # and on that of small numbers, which is nearer to a bound
@@ -53,18 +56,22 @@ class CourseTest:
         self.judged = ~np.isnan(design.claimed) & self.sizes.resolvable
         # The last census has no adults, even where the limit was followed further.
         self.judged[-1] &= (self.ranked.counted[0, -1] > 0) | [each.unit is Unit.SHARE for each in design.quantities]
+        self._local = np.array([isinstance(each, LocalQuantity) for each in quantities])
         self._path_lost = design.grid.times[:, None] >= design.sensitivity.lost_at
         self._twins_sd = design.grid.from_regular(design.sensitivity.sd)
         self.lost = self.judged & self._path_lost
         self.required = self.judged & ~self.lost  # to be shown to be inside the tolerance
         # After an allele has come to matter that was once so rare that every replicate may have lost it.
         self.revived = design.rarest[:, None] * self.ranked.scale[0] < FEW_COPIES
-        self.bands = extrapolate(self.ranked, np.where(self.judged, design.claimed, np.nan), self.sizes, alphas)
+        bands = extrapolate(self.ranked, np.where(self.judged, design.claimed, np.nan), self.sizes, alphas)
+        # A bias is bounded by the noise within a deme, most of which cancels in the whole.
+        self.bands = bands._replace(sd=bands.sd * np.sqrt(demes_pooled(quantities, design.limit)))
 
     @cached_property
     def shown(self) -> Floats:
         """The least tolerance that each required cell would pass. The mean of scattered replicates shows nothing."""
-        bound = np.where(self.bands.sd <= LINEAR * self.sizes.loose, self.bands.upper_bound / self.sizes.loose, np.inf)
+        together = self.ranked.sd[0] <= LINEAR * self.sizes.loose
+        bound = np.where(together, self.bands.upper_bound / self.sizes.loose, np.inf)
         return np.where(self.required, np.nan_to_num(bound, nan=np.inf, posinf=np.inf), 0)
 
     @cached_property
@@ -88,16 +95,24 @@ class CourseTest:
         That ends for all quantities once replicates part ways in any, unless its path is lost and its twins have
         parted half as far: the twins then show which other quantities it touches.
         """
-        explained = self._parted(self.sizes.loose) <= 2 * self._path_lost * np.maximum.accumulate(self._twins_sd)
+        parted = self._parted(self.sizes.loose, self._beyond_chance())
+        explained = parted <= 2 * self._path_lost * np.maximum.accumulate(self._twins_sd)
         together = self._parted(self.sizes.natural) == 0  # the noise of a small stage casts doubt on that stage alone
         return self.judged & ~self.revived & together & explained.all(axis=1, keepdims=True)
 
-    def _parted(self, size: Floats) -> Floats:
+    def _beyond_chance(self) -> Floats:
+        """A factor on the noise that counts as not shrinking. Among many demes, some one's would seem not to."""
+        scale, counted = self.ranked.scale, np.maximum(self.ranked.counted, 2)
+        chance = BY_CHANCE / max(1, self.judged[:, self._local].sum())
+        by_chance = np.sqrt(fdtri(counted[0] - 1, counted[1] - 1, 1 - chance))  # a ratio of two standard deviations
+        return np.where(self._local, np.fmax(1, by_chance * (np.fmin.reduce(scale) / scale[0]) ** 0.25), 1)
+
+    def _parted(self, size: Floats, factor: Floats | int = 1) -> Floats:
         """The widest spread among replicates so far that was large beside this size, or did not shrink with scale."""
         scale, sd = self.ranked.scale, self.ranked.sd
         # Halfway, on a log scale, between noise that shrinks as the root of the scale and noise that stays.
         shrunk = np.fmax.reduce(sd[1:] * (scale[1:] / scale[0]) ** 0.25)
-        stays = (sd[0] > shrunk) & (sd[0] > self.design.tolerance * size)
+        stays = (sd[0] > factor * shrunk) & (sd[0] > self.design.tolerance * size)
         return np.maximum.accumulate(np.where(stays | (sd[0] > LINEAR * size), sd[0], 0))
 
     @cached_property
@@ -128,7 +143,19 @@ class CourseTest:
         law, lifetimes = Law.best(design.job.scenario), design.survey.lifetimes_by(times)
         given = law, times, lifetimes, design.quantities, self.ranked.scale[0][cells].min()
         bias = np.maximum(SAFETY * residual_bias(*given), COARSE_SAFETY * coarse_bias(*given))
+        # A deme that was all but empty had no make-up to be biased.
+        bias[self._local & ~self.sizes.resolvable[design.grid.regular]] = 0
         return design.grid.from_regular(np.maximum.accumulate(bias))
+
+    @cached_property
+    def at_a_front(self) -> bool:
+        """Whether any cell that fails rests on demes that hold only a few at the largest scale."""
+        design, failing = self.design, self.shown > self.design.tolerance
+        if design.job.scenario.demes is None or not failing.any():
+            return False
+        given = design.grid.regular_times, design.quantities, self.ranked.scale[0][failing].min()
+        lag = design.grid.from_regular(lag_of_fronts(Law.best(design.job.scenario), *given))
+        return bool((lag > np.maximum(design.tolerance * self.sizes.loose, self.bands.margin))[failing].any())
 
     @cached_property
     def astray(self) -> Mask:
@@ -140,7 +167,7 @@ class CourseTest:
         parted = self.judged & (sd > TOGETHER * self.sizes.loose)
         together = ~np.logical_or.accumulate(parted).any(axis=1, keepdims=True)
         gap = np.abs(mean - (design.limit if design.has_limit else design.claimed))
-        leeway = REFLECTION_BIAS * np.fmax.accumulate(sd) + self.sizes.individual / scale
+        leeway = REFLECTION_BIAS * np.fmax.accumulate(self.bands.sd) + self.sizes.individual / scale
         return self.lost & together & (gap > design.tolerance * self.sizes.loose + leeway)
 
 

@@ -10,6 +10,7 @@ from abm.model.scenario import Scenario
 from abm.model.structure import Structure
 from abm.studies.validate.measures import reference_sizes
 from abm.studies.validate.paths import Law, in_proportion
+from abm.studies.validate.places import Family, families
 from abm.studies.validate.sensitivity import NUDGE, long_run, twins
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
@@ -112,14 +113,16 @@ class Comparison:
     def _steered(self) -> Floats:
         """The limit, put back on the claim's values at each time: exactly in the first path, rounded in the rest."""
         rng, rounding = np.random.default_rng(0), np.full((TWINS, 1, 1), ROUNDING / FAR)
-        rounding[0] = 0
+        rounding[0], everyone = 0, families(self.quantities)
+        rounding = rounding[:, None] if self.law.scenario.demes else rounding
 
         def steer(index: int, i: int, densities: Floats) -> Floats:
             species = self.law.scenario.populations[i].species
             for _ in range(SWEEPS):
-                for quantity, value in zip(self.quantities, self.claimed[index], strict=True):
-                    if quantity.species == species.name and not np.isnan(value):
-                        densities = _fitted(densities, species.structure, quantity, max(value, 0))
+                for family in everyone:
+                    values = np.maximum(self.claimed[index, family.columns], 0)
+                    if family.quantity.species == species.name and not np.isnan(values).all():
+                        densities = _fitted_in_place(densities, species.structure, family, values)
             return densities * np.exp(self.tolerance * rounding * rng.standard_normal(densities.shape))
 
         return self.law.disturbed(self.times, self.quantities, TWINS, in_proportion(steer))
@@ -139,7 +142,19 @@ class Comparison:
         return None
 
 
-def _fitted(densities: Floats, structure: Structure, quantity: Quantity, value: float) -> Floats:
+def _fitted_in_place(densities: Floats, structure: Structure, family: Family, values: Floats) -> Floats:
+    """Densities by path, any deme, stage and genotype. A change in the whole falls on the demes in proportion."""
+    if family.demes is not None:
+        own, values, fitted = densities[:, family.demes], values[:, None, None], densities.copy()
+        fitted[:, family.demes] = np.where(np.isnan(values), own, _fitted(own, structure, family.quantity, values))
+        return fitted
+    if densities.ndim == 3:
+        return _fitted(densities, structure, family.quantity, values)
+    pooled = densities.sum(axis=1, keepdims=True)
+    return densities * np.nan_to_num(_fitted(pooled, structure, family.quantity, values) / pooled, posinf=0)
+
+
+def _fitted(densities: Floats, structure: Structure, quantity: Quantity, value: Floats) -> Floats:
     """One step of iterative proportional fitting, of densities by stage and genotype to this value of a quantity."""
     genetics, N = structure.genetics, densities.sum(axis=(-2, -1), keepdims=True)
     match quantity.meaning:
@@ -157,7 +172,7 @@ def _fitted(densities: Floats, structure: Structure, quantity: Quantity, value: 
             copies, most = genetics.copies[:, genetics.alleles.index(quantity.subject)], genetics.ploidy
         case _:
             return densities
-    share, value = (densities * copies).sum(axis=(-2, -1), keepdims=True) / N / most, min(value, 1)
+    share, value = (densities * copies).sum(axis=(-2, -1), keepdims=True) / N / most, np.minimum(value, 1)
     factors = (value / share) ** copies * ((1 - value) / (1 - share)) ** (most - copies)
     return np.where((share > 0) & (share < 1), densities * factors, densities)
 

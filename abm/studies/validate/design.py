@@ -15,12 +15,13 @@ from abm.studies.validate.claim import Claim, TableClaim, TheoryClaim
 from abm.studies.validate.departure import Comparison, Departure
 from abm.studies.validate.measures import ReferenceSizes, allowing_gaps, default_quantities, measure, reference_sizes
 from abm.studies.validate.paths import Law
+from abm.studies.validate.places import LocalQuantity, everywhere, of_all_demes
 from abm.studies.validate.sensitivity import Sensitivity, find_sensitivity
 from abm.studies.validate.survey import LimitSurvey, has_limit, survey_limit
 from abm.studies.validate.variants import at_scale, has_counts, in_the_limit, lasting
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job, Layout
-from abm.theory.variation.choice import cells_of_sizes
+from abm.theory.variation.choice import cells_of_sizes, numbers_held
 
 MOST_LIFETIMES = 5000  # that are surveyed, and so may be simulated
 FURTHER = 20  # a user's own prediction is held against the limit for this many times as long
@@ -30,6 +31,7 @@ MOST_RECORDS = 100_000  # of a theory's, that are held against the limit
 VALUES_A_REPLICATE, FEWEST_ROWS = 1_000_000, 20  # the first cuts those numbers for a wide census, down to the second
 HELD_A_REPLICATE = 15_000_000  # the same with all its classes, which are held until they are summed
 MOST_SIZE_CELLS = 50_000  # since up to 160 paths are followed at once
+MOST_QUANTITIES, MOST_HELD = 50_000, 500_000  # over all demes; the second is of one such path, in one array
 FINEST = 1e-5  # a tolerance below which solvers' own errors would count
 SAME_TIME = 10.0 ** (1 - DECIMALS)
 FINER = 20  # at most this many records to a step, to meet a prediction's own times
@@ -108,8 +110,9 @@ class Design:
 
     @property
     def totals(self) -> list[int]:
-        """The places of the species' N among the quantities."""
-        return [q for q, quantity in enumerate(self.quantities) if quantity.meaning is Meaning.NUMBER]
+        """The places of the species' N, of the whole, among the quantities."""
+        numbers = ((q, each) for q, each in enumerate(self.quantities) if each.meaning is Meaning.NUMBER)
+        return [q for q, each in numbers if not isinstance(each, LocalQuantity)]
 
     @property
     def any_path_lost(self) -> bool:
@@ -131,14 +134,13 @@ class Design:
 @allowing_gaps()
 def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
     written, solvable = job.scenario, max(tolerance, FINEST)
-    if cells_of_sizes(written) > MOST_SIZE_CELLS:
-        raise InputError(
-            f"{written.source}: the stages that use `size` or `eaten` have too many classes and genotypes for a "
-            "verdict. Use fewer. `abm run` still draws the prediction beside the replicates."
-        )
+    wholes = list(dict.fromkeys(of_all_demes(each).whole for each in claim.quantities))
+    quantities = list(
+        dict.fromkeys([*claim.quantities, *default_quantities(written), *everywhere(wholes, written.demes)])
+    )
+    _check_size(written, len(quantities))
     job = replace(job, scenario=in_the_limit(written), shared_environment=True)
-    exact, wholes = Law.best(job.scenario), [each.whole for each in claim.quantities]
-    quantities = list(dict.fromkeys([*claim.quantities, *default_quantities(written), *wholes]))
+    exact = Law.best(job.scenario)
 
     # How far to go, and at which times to look.
     end, layout = written.duration, Layout(written, job.agents)
@@ -204,6 +206,21 @@ def prepare(job: Job, claim: Claim, tolerance: float, budget: float) -> Design:
         following_counts=following_counts,
         undefined=undefined,
     )
+
+
+def _check_size(scenario: Scenario, quantities: int) -> None:
+    advice = "Use fewer. `abm run` still draws the prediction beside the replicates."
+    if cells_of_sizes(scenario) > MOST_SIZE_CELLS:
+        kinds = "demes, classes and genotypes" if scenario.demes else "classes and genotypes"
+        raise InputError(
+            f"{scenario.source}: the stages that use `size` or `eaten` have too many {kinds} for a verdict. {advice}"
+        )
+    excess = max(quantities / MOST_QUANTITIES, numbers_held(scenario) / MOST_HELD)
+    if scenario.demes and excess > 1 and scenario.demes.count > 1:
+        raise InputError(
+            f"{scenario.source}: {scenario.demes.count:,} `demes` are too many for a verdict on each, which has room "
+            f"for about {max(1, int(scenario.demes.count / excess)):,} like these. {advice}"
+        )
 
 
 def _known_by(scenario: Scenario, time: float) -> float:

@@ -25,7 +25,7 @@ from abm.tables.records import Floats, Layout
 from abm.theory.variation.choice import cells_of_sizes
 
 RATIO, FIRST_SCALES = 4, 4  # of one scale to the next, and how many there are to begin with
-BASE_POPULATION = 300  # of the scarcest population, at the smallest scale
+BASE_POPULATION = 300  # of the scarcest population in its usual deme, at the smallest scale
 TOO_FEW = 10  # a scale that holds fewer individuals teaches nothing
 LEAST_GROWTH, MOST_GROWTH = 1.2, 4  # of the sample size, as planned for one step
 WORTHWHILE = (LEAST_GROWTH - 1) / 2  # a step that the budget cuts to a smaller share of the sample size is not taken
@@ -222,7 +222,7 @@ def _first_scales(design: Design, effort: EffortOptions) -> list[float]:
     if effort.scales is not None:
         return list(effort.scales)
     defaults, survey = DEFAULTS[design.job.engine], design.survey
-    usual = survey.densities_until(design.horizon).mean(axis=0)
+    usual = survey.usual_densities(design.horizon)
     wanted = max(BASE_POPULATION / usual[usual > 0].min(initial=np.inf), FOUNDERS / survey.founders)
     work_at_largest = defaults.first_share * effort.budget * (1 - 1 / RATIO) / defaults.replicates
     affordable = survey.largest_scale(design.horizon, work_at_largest) / RATIO ** (FIRST_SCALES - 1)

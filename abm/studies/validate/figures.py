@@ -1,5 +1,6 @@
 """The figures behind a verdict, and its report."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
@@ -13,6 +14,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.report.page import Block, Callout, Caption, Chart, Page, Section, closing, draw_chart, time_label
+from abm.report.profiles import name_demes
+from abm.report.space import MOST_ALONG, MOST_DOTS, DrawnSpace
 from abm.report.style import (
     BLUE,
     GREEN,
@@ -26,14 +29,16 @@ from abm.report.style import (
     legend_below,
     round_ticks,
 )
-from abm.report.words import number
+from abm.report.words import number, short_name
 from abm.studies.validate import words
-from abm.tables.quantities import Meaning, Quantity, Unit
+from abm.studies.validate.places import LocalQuantity, families, in_brief, label_of
+from abm.tables.quantities import DEME, Meaning, Quantity, Unit
 from abm.tables.records import Floats
 
 MOST_PANELS = 6
 HEIGHT = 2.7  # inches
 MOST_TICKS = 8
+LONGEST_NAME = 20  # characters of a deme's, in a title
 FEW_TIMES = 12  # so few predicted values are drawn as points
 TONES: dict[str, Literal["good", "bad", "caution"]] = {"converges": "good", "differs": "bad", "inconclusive": "caution"}
 
@@ -70,8 +75,12 @@ def _verdict(answer: dict[str, Any]) -> Iterator[Block]:
 
 def _figures(scenario: Scenario, tables: Frames, judged: Sequence[Quantity], marked: dict | None) -> Iterator[Section]:
     """`marked` is the difference to point out among the errors."""
-    more = len(judged) - MOST_PANELS
+    everything, judged = judged, _worth_a_panel(judged, tables["errors"])
+    more = len(everything) - len(judged[:MOST_PANELS])
     undrawn = f" {more:,} more quantities were judged: see errors.csv." if more > 0 else ""
+    if local := [each.quantity for each in families(everything) if each.demes is not None]:
+        charts = _charts("Error by deme", partial(draw_demes, scenario, tables["errors"]), local)
+        yield Section("Deme by deme", [*charts, Caption(words.DEMES_CAPTION)])
     charts = _charts("Ensembles", partial(draw_ensembles, scenario, tables), judged)
     yield Section("Ensembles as the scale grows", [*charts, Caption(words.ENSEMBLES_CAPTION + undrawn)])
     charts = _charts("Error", partial(draw_errors, scenario, tables["errors"], marked), judged)
@@ -81,10 +90,21 @@ def _figures(scenario: Scenario, tables: Frames, judged: Sequence[Quantity], mar
     charts = _charts("Noise", partial(draw_noise, tables["summary"]), judged)
     yield Section("Noise against the square root of scale", [*charts, Caption(words.NOISE_CAPTION)])
     if (stretches := tables.get("stretches")) is not None:
-        by_name = {(each.species, each.name): each for each in judged}
-        names = dict.fromkeys(zip(stretches["species"], stretches["quantity"], strict=True))
-        charts = _charts("Stretches", partial(draw_stretches, scenario, stretches), [by_name[each] for each in names])
+        lost = _worth_a_panel(everything, stretches)
+        charts = _charts("Stretches", partial(draw_stretches, scenario, stretches), lost)
         yield Section("Stretch by stretch", [*charts, Caption(words.STRETCHES_CAPTION)])
+
+
+def _worth_a_panel(judged: Sequence[Quantity], errors: pd.DataFrame) -> list[Quantity]:
+    """Of those with errors: the first, those of the whole, and each quantity in the deme where it errs the most."""
+    found = [] if _rows(errors, judged[0]).empty else [judged[0]]
+    for quantity, columns, demes in families(judged):
+        members = {label_of(judged[q]): judged[q] for q in columns}
+        rows = _rows(errors, quantity) if demes is None else _rows_of_demes(errors, quantity)
+        if len(rows) and not (found and found[0] in members.values()):
+            worst = (rows["error"].abs() / rows.get("resolution", rows["tolerance"])).fillna(0).idxmax()
+            found.append(quantity if demes is None else members[rows[DEME][worst]])
+    return found
 
 
 def _charts(subject: str, draw: Draw, quantities: Sequence[Quantity]) -> list[Chart]:
@@ -94,12 +114,22 @@ def _charts(subject: str, draw: Draw, quantities: Sequence[Quantity]) -> list[Ch
 
 
 def plot_ensembles(
-    scenario: Scenario, tables: Frames, judged: list[Quantity], ax: Axes | None, name: str | None, species: str | None
+    scenario: Scenario,
+    tables: Frames,
+    judged: list[Quantity],
+    ax: Axes | None,
+    name: str | None,
+    species: str | None,
+    deme: str | int | None,
 ) -> Axes:
     matching = [each for each in judged if species in (None, each.species) and name in (None, each.name)]
+    if deme is not None:
+        local = (each for each in matching if isinstance(each, LocalQuantity))
+        matching = [each for each in local if deme in (each.deme, each.deme_label)]
     if not matching:
         asked = f"{name or 'anything'} of {species or 'any species'}"
-        raise InputError(f"The verdict did not judge {asked}. {suggest(asked, list(map(str, judged)))}")
+        asked += "" if deme is None else f" in deme {deme}"
+        raise InputError(f"The verdict did not judge {asked}. {suggest(asked, in_brief(judged))}")
     ax = axes_or_new(ax)
     draw_ensembles(scenario, tables, ax, matching[0])
     return ax
@@ -138,10 +168,35 @@ def draw_errors(
     for cells, alpha, label in (rows["lost"], 0.25, "The path is lost"), (parted, 0.1, "Replicates have parted"):
         if cells.any():
             ax.axvspan(*rows["time"][cells].agg(["min", "max"]), color=GREY, alpha=alpha, linewidth=0, label=label)
-    if marked and (marked["species"], marked["quantity"]) == (quantity.species, quantity.name):
+    own = quantity.species, quantity.name, label_of(quantity)
+    if marked and (marked["species"], marked["quantity"], marked.get(DEME)) == own:
         ax.axvline(marked["time"], color=VERMILION, linewidth=1, linestyle=":", label="Clearest difference")
     _finish(ax, time_label(scenario), "Simulated − predicted", quantity)
     return rows
+
+
+def draw_demes(scenario: Scenario, errors: pd.DataFrame, ax: Axes, quantity: Quantity) -> pd.DataFrame:
+    """Bounds on the size of each deme's error, in tolerances. Neighbours are not averaged, which could hide a fault."""
+    assert scenario.demes
+    rows, count = _rows_of_demes(errors[~errors["lost"]], quantity), scenario.demes.count
+    width = math.ceil(count / MOST_ALONG)
+    bounds = {
+        "upper": (rows["error"].abs() + rows["margin"]) / rows["resolution"],
+        "lower": np.maximum(rows["low"], -rows["high"]).clip(lower=0) / rows["tolerance"],
+    }
+    firsts = pd.Index(scenario.demes.labels).get_indexer(rows[DEME]) // width * width
+    worst = pd.DataFrame(bounds).groupby(firsts).max()
+    style: dict[str, Any] = {"linestyle": "none", "markersize": 5 if count <= MOST_DOTS else 2.5, "clip_on": False}
+    for name, colour, marker in ("upper", BLUE, "v"), ("lower", VERMILION, "^"):
+        label = f"{name.capitalize()} bound"
+        ax.plot(worst.index + (width - 1) / 2, worst[name], color=colour, marker=marker, label=label, **style)
+    ax.axhline(1, color=GREEN, linewidth=1.2, label="Tolerance")
+    ax.set_xlim(-0.5, count - 0.5)
+    ax.set_ylim(0, 1.05 * max(1, ax.dataLim.y1))
+    _finish(ax, "Deme" if width == 1 else f"Deme (the worst of each {width:,})", "Error, in tolerances", quantity)
+    name_demes(ax, DrawnSpace(scenario.demes), "x", np.arange(count))
+    worst.insert(0, DEME if width == 1 else "from_deme", [scenario.demes.labels[each] for each in worst.index])
+    return worst.reset_index(drop=True)
 
 
 def draw_stretches(scenario: Scenario, stretches: pd.DataFrame, ax: Axes, quantity: Quantity) -> pd.DataFrame:
@@ -215,11 +270,24 @@ def _spaced(values: Floats) -> list[float]:
 
 
 def _rows(frame: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
+    if DEME in frame:
+        label = label_of(quantity)
+        frame = frame[frame[DEME].isna() if label is None else frame[DEME].isin([label])]
+    return _named_as(frame, quantity)
+
+
+def _rows_of_demes(frame: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
+    return _named_as(frame[frame[DEME].notna()], quantity)
+
+
+def _named_as(frame: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
     return frame[(frame["species"] == quantity.species) & (frame["quantity"] == quantity.name)]
 
 
 def _title(quantity: Quantity) -> str:
-    return f"{quantity.species}: {quantity.name}"
+    label = label_of(quantity)
+    place = "" if label is None else f" in deme {short_name(str(label), LONGEST_NAME)}"
+    return f"{quantity.species}: {quantity.name}{place}"
 
 
 def _axis_label(quantity: Quantity) -> str:

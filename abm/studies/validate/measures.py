@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from abm.model.scenario import Scenario
 from abm.model.species import Generations
-from abm.tables.columns import Columns
+from abm.model.structure import Indices
+from abm.studies.validate.places import Family, everywhere, families
+from abm.tables.census import CensusValues, Named
 from abm.tables.quantities import Meaning, Quantity, Unit, frequencies, stage_quantities, trait_quantities
-from abm.tables.records import Floats
+from abm.tables.records import Floats, Layout
 from abm.theory.state import Mask
 
 # Shares of the peak of a species that is dying out.
@@ -23,10 +25,16 @@ VANISHED = 1e-6  # below this, nor may another solver
 RECENT_LOSS, LOSS_TO_COME = 0.1, 0.75
 TRAIT_TOLERANCE = 4  # a heritable trait's, in the founders' sd, over that of a number
 RAREST_STAGE = 1e-4  # of its species: the least size of a stage
+SPARSE = 0.1  # of the usual deme's number: no deme is resolved more finely than one of this size
 NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
 
 
 def default_quantities(scenario: Scenario) -> list[Quantity]:
+    """Those that are judged unless a table chooses others."""
+    return everywhere(usual_quantities(scenario), scenario.demes)
+
+
+def usual_quantities(scenario: Scenario) -> list[Quantity]:
     """Each species' number, allele frequencies, share of heterozygotes, heritable traits' means and stages' numbers."""
     quantities = []
     for species in scenario.species:
@@ -45,22 +53,28 @@ def measure(
     scenario: Scenario, census: Floats, quantities: Sequence[Quantity], agents: Mapping[str, type] | None = None
 ) -> Floats:
     """Census rows of any shape, with the quantities in place of their last axis. What is not there is NaN."""
-    columns, rows = Columns(scenario, agents, whole=False), census.reshape(-1, census.shape[-1])
-    table, values = columns.table("trajectories", rows), np.full((len(rows), len(quantities)), np.nan)
-    for q, quantity in enumerate(quantities):
-        i = columns.names.index(quantity.species)
+    layout, names = Layout(scenario, agents), [species.name for species in scenario.species]
+    rows = census.reshape(-1, census.shape[-1])
+    values, in_demes = np.full((len(rows), len(quantities)), np.nan), layout.in_demes(rows)
+    whole, parts = rows[:, : layout.part_width], in_demes.reshape(-1, layout.part_width)
+    readers: dict[tuple[int, Meaning, bool], Named] = {}
+    for quantity, columns, demes in families(quantities):
+        i, own = names.index(quantity.species), whole if demes is None else parts
         if quantity.meaning is Meaning.HETEROZYGOSITY:
-            counts = columns.layout.genotypes(rows, i)
-            heterozygous = [len(set(genes)) > 1 for genes in columns.genetics[i].genes]
-            values[:, q] = counts[:, heterozygous].sum(axis=1) / counts.sum(axis=1)
-        elif table.schema.get_field_index(quantity.name) >= 0:
-            cells = table.column(quantity.name).to_numpy(zero_copy_only=False)[i :: len(columns.names)]
-            values[:, q] = cells / scenario.scale if quantity.scales else cells
+            counts = layout.genotypes(own, i)
+            heterozygous = [len(set(genes)) > 1 for genes in scenario.species[i].genetics.genes]
+            cells = counts[:, heterozygous].sum(axis=1) / counts.sum(axis=1)
+        else:
+            if (key := (i, quantity.meaning, demes is None)) not in readers:
+                readers[key] = CensusValues(scenario, layout, i, own).named(quantity.meaning)
+            cells = readers[key].get(quantity.name, np.full(len(own), np.nan))
+        cells = cells / scenario.scale if quantity.scales else cells
+        values[:, columns] = cells[:, None] if demes is None else cells.reshape(in_demes.shape[:2])[:, demes]
     return values.reshape(*census.shape[:-1], len(quantities))
 
 
 class ReferenceSizes(NamedTuple):
-    """By time and quantity. The first three are the same, except for a stage and for a species that is dying out."""
+    """By time and quantity. The first three are the same, except for a stage, a sparse deme and a dying species."""
 
     strict: Floats  # a tolerance times this is a difference that matters
     loose: Floats  # a tolerance times this is how finely the simulations must resolve the quantity
@@ -72,48 +86,111 @@ class ReferenceSizes(NamedTuple):
         return ReferenceSizes._make(each[times] for each in self)
 
     def without_allowance(self, quantities: Sequence[Quantity]) -> "ReferenceSizes":
-        """A dying species must be resolved as finely as any other."""
-        resolved = [quantities.index(each.whole if each.meaning is Meaning.STAGE else each) for each in quantities]
-        return self._replace(loose=self.strict[:, resolved], natural=self.strict)
+        """A dying species must be resolved as finely as any other. A sparse deme keeps its allowance."""
+        loose, natural = self.loose.copy(), self.natural.copy()
+        for quantity, columns, demes in families(quantities):
+            if demes is None:
+                resolved = quantities.index(quantity.whole if quantity.meaning is Meaning.STAGE else quantity)
+                loose[:, columns], natural[:, columns] = self.strict[:, [resolved]], self.strict[:, columns]
+        return self._replace(loose=loose, natural=natural)
+
+
+class Headcount(NamedTuple):
+    """The individuals that a family of quantities describes. By time and member, as in `ReferenceSizes`."""
+
+    N: Floats
+    strict: Floats
+    loose: Floats
+    present: Mask  # enough of them for two solvers to agree on their make-up
 
 
 def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Floats) -> ReferenceSizes:
-    """From the `values` of a typical path. Each quantity's `whole` must be among the quantities."""
-    by_quantity = []
-    for q, quantity in enumerate(quantities):
-        N = np.nan_to_num(values[:, quantities.index(quantity.whole)])
-        peak, dying = N.max() or 1, _dying_out(times, N)
-        strict_N = np.where(dying | (N == 0), np.maximum(N, DWINDLED * peak), N)
-        loose_N = np.where(dying, DECLINED * peak, strict_N)
+    """From the `values` of a typical path. Each quantity's `whole` must be among the quantities, in every deme."""
+    sizes, everyone = np.empty((len(ReferenceSizes._fields), *values.shape)), families(quantities)
+    numbers = _numbers(everyone, values)
+    for quantity, columns, demes in everyone:
+        count = _of_the_whole(times, numbers[quantity.whole, False])
+        if demes is not None:
+            count = Headcount._make(each[:, demes] for each in _in_demes(count, numbers[quantity.whole, True]))
+        (N, strict_N, loose_N, present), own = count, np.nan_to_num(values[:, columns])
+        one, always = (N > 0) | (demes is not None), np.ones(N.shape)
         if quantity.meaning is Meaning.STAGE:
-            strict, natural = (_size_of_stage(np.nan_to_num(values[:, q]), N, each) for each in (strict_N, loose_N))
-            by_quantity.append([strict, loose_N, natural, N > 0, np.ones(len(N))])
+            strict, natural = (_size_of_stage(own, N, each) for each in (strict_N, loose_N))
+            sizes[..., columns] = strict, loose_N, natural, one, always
         elif quantity.scales:
-            by_quantity.append([strict_N, loose_N, loose_N, N > 0, np.ones(len(N))])
+            sizes[..., columns] = strict_N, loose_N, loose_N, one, always
         else:
-            size = np.ones(len(N)) if quantity.unit is Unit.SHARE else np.nan_to_num(np.abs(values[:, q]))
+            size = always if quantity.unit is Unit.SHARE else np.abs(own)
             if quantity.founders_sd:
-                size = np.full(len(N), TRAIT_TOLERANCE * quantity.founders_sd)
-            largest, present = size.max() or 1, np.where(dying, VANISHED * peak, 0) < N
-            sizes = [np.maximum(size, NEAR_ZERO * largest), *[largest * loose_N / N] * 2, largest / N]
-            by_quantity.append([*np.where(present, sizes, np.inf), strict_N == N])
-    strict, loose, natural, individual, resolvable = np.stack(by_quantity, axis=-1)
+                size = always * TRAIT_TOLERANCE * quantity.founders_sd
+            largest = size.max() or 1
+            found = [np.maximum(size, NEAR_ZERO * largest), *[largest * loose_N / N] * 2, largest / N]
+            sizes[..., columns] = *np.where(present, found, np.inf), strict_N == N
+    strict, loose, natural, individual, resolvable = sizes
     return ReferenceSizes(strict, loose, natural, individual, resolvable > 0)
+
+
+def _numbers(everyone: Sequence[Family], values: Floats) -> dict[tuple[Quantity, bool], Floats]:
+    """Each `whole`, by whether it is local. Its values are by time, and then by deme or with one column."""
+    found = {}
+    for quantity, columns, demes in everyone:
+        if quantity == quantity.whole:
+            in_order: Indices = columns if demes is None else columns[np.argsort(demes)]
+            found[quantity, demes is not None] = np.nan_to_num(values[:, in_order])
+    return found
+
+
+def _of_the_whole(times: Floats, N: Floats) -> Headcount:
+    peak, dying = N.max() or 1, _dying_out(times, N[:, 0])[:, None]
+    strict = np.where(dying | (N == 0), np.maximum(N, DWINDLED * peak), N)
+    return Headcount(N, strict, np.where(dying, DECLINED * peak, strict), np.where(dying, VANISHED * peak, 0) < N)
+
+
+def _in_demes(whole: Headcount, N: Floats) -> Headcount:
+    """A deme may be empty, or all but, while the species thrives. So it is measured against the usual deme."""
+    strict, loose = (each / demes_in_effect(N)[:, None] for each in (whole.strict, whole.loose))
+    floor = np.clip(DECLINED * N.max(axis=0), SPARSE * loose, np.where(loose > strict, loose, DECLINED * loose))
+    present = whole.present & (VANISHED * strict < N)
+    return Headcount(N, np.maximum(N, DWINDLED * strict), np.maximum(N, floor), present)
+
+
+def demes_in_effect(N: Floats) -> Floats:
+    """The whole's number over that of the *usual* deme, which is the one that an average individual lives in.
+
+    The demes are the last axis. With nobody, all of them count.
+    """
+    total = N.sum(axis=-1, keepdims=True)
+    squares = ((N / np.where(total > 0, total, 1)) ** 2).sum(axis=-1)
+    return 1 / np.where(squares > 0, squares, 1 / N.shape[-1])
+
+
+def demes_pooled(quantities: Sequence[Quantity], values: Floats) -> Floats:
+    """By time and quantity: the demes that are summed in it, of those that have mattered so far.
+
+    Their biases and roundings may all have one sign, while their noise partly cancels.
+    """
+    pooled, everyone = np.ones(values.shape), families(quantities)
+    numbers = _numbers(everyone, values)
+    for quantity, columns, demes in everyone:
+        if demes is None and (N := numbers.get((quantity.whole, True))) is not None:
+            mattered = np.logical_or.accumulate(DWINDLED * N.max(axis=1, keepdims=True) < N)
+            pooled[:, columns] = np.maximum(mattered.sum(axis=1, keepdims=True), 1)
+    return pooled
 
 
 def _size_of_stage(own: Floats, N: Floats, size_of_species: Floats) -> Floats:
     """Its own number; or its usual share of the species if that is more, since a stage may be empty at times."""
-    usual = np.mean(own[N > 0] / N[N > 0]) if N.any() else 1
-    return np.maximum(own, max(usual, RAREST_STAGE) * size_of_species)
+    usual = np.where(N.any(axis=0), np.mean(own / np.where(N > 0, N, 1), axis=0, where=N > 0), 1)
+    return np.maximum(own, np.maximum(usual, RAREST_STAGE) * size_of_species)
 
 
 def rounding_factors(scenario: Scenario, quantities: Sequence[Quantity], values: Floats) -> Floats:
     """By time and quantity: how many individuals the rounding of a scaled number may be worth.
 
-    Each class's founders, and each limit on adults, are rounded apart. Their errors may all have one sign, stay the
-    same share at several scales, and grow with the population.
+    Each class's founders, and each limit on adults, are rounded apart, and so are each deme's. Their errors may all
+    have one sign, stay the same share at several scales, and grow with the population.
     """
-    factors = np.ones(values.shape)
+    factors = demes_pooled(quantities, values)
     for population in (each for each in scenario.populations if each.structure.staged):
         species = population.species
         limits = max(species.cycle.rivals) + 1 if isinstance(species.cycle, Generations) else 0
@@ -121,7 +198,7 @@ def rounding_factors(scenario: Scenario, quantities: Sequence[Quantity], values:
         N = np.nan_to_num(values[:, quantities.index(Quantity(species.name, Meaning.NUMBER))])
         growth = np.maximum(N / N[0], 1) if N[0] else np.ones(len(N))
         factor = 1 + (growth * max(len(founded) - 1, 0) + max(limits - 1, 0)) / 2
-        factors[:, [each.species == species.name for each in quantities]] = factor[:, None]
+        factors[:, [each.species == species.name for each in quantities]] *= factor[:, None]
     return factors
 
 

@@ -17,7 +17,7 @@ from abm.tables.records import Floats, Layout
 from abm.theory.dynamics import Dynamics, best_theory
 from abm.theory.events import apply_events
 from abm.theory.prediction import Visit, predict_census, record_census
-from abm.theory.state import State, founding_densities
+from abm.theory.state import State, starting_densities
 
 MOST_SOLVER_STEPS = 500  # between two moments; paths that need more are given up, and are NaN
 ACCURACY = 1e-6
@@ -25,7 +25,7 @@ VALUES_A_BATCH = 5_000_000
 
 # From a time's index and the paths' state, to the state that they go on from.
 Disturbance = Callable[[int, State], State]
-# From a time's index, a population's index and its densities by path, stage and genotype, to other such densities.
+# From a time's index, a population's index and its densities by path, any deme, stage and genotype, to others.
 Change = Callable[[int, int, Floats], Floats]
 
 
@@ -59,7 +59,8 @@ class Law(NamedTuple):
     def _censuses(self, times: Floats, paths: int, disturb: Disturbance, first: bool) -> Iterator[Floats]:
         scenario = lasting(self.scenario, times[-1])
         dynamics, environment, layout = Dynamics(scenario, self.theory), environment_path(scenario), Layout(scenario)
-        founders = [np.tile(founding_densities(population), (paths, 1)) for population in scenario.populations]
+        starts = (starting_densities(scenario, population, environment[0]) for population in scenario.populations)
+        founders = [np.repeat(each[None], paths, axis=0) for each in starts]
         state, index = replace(dynamics.founded(environment[0], founders), strict=False), 0
         for moment in moments(scenario, times):
             if moment.time > state.time:
@@ -106,12 +107,10 @@ def _solved(dynamics: Dynamics, state: State, end: float) -> State:
         return replace(state.with_amounts(flat.reshape(start.shape)), time=time)
 
     def rates(time: float, flat: Floats) -> Floats:
-        return np.concatenate(dynamics.rates(state_at(time, flat)), axis=-1).ravel()
+        return dynamics.flat_rates(state_at(time, flat)).ravel()
 
     if np.isfinite(start).all() and np.isfinite(rates(state.time, start.ravel())).all():
-        sizes = np.concatenate(
-            [np.full(each.shape, np.abs(each).max() or 1) for each in state.amounts], axis=-1
-        ).ravel()
+        sizes = state.flattened([np.full(each.shape, np.abs(each).max() or 1) for each in state.amounts]).ravel()
         atol = ACCURACY * sizes / 100
         solver = RK45(rates, state.time, start.ravel(), end, first_step=end - state.time, rtol=ACCURACY, atol=atol)
         for _ in range(MOST_SOLVER_STEPS):

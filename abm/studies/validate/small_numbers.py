@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from abm.model.scenario import Scenario
 from abm.studies.validate.paths import Disturbance, Law
 from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
@@ -18,8 +19,11 @@ from abm.theory.state import FEW, State
 TWINS = 40
 
 
-def coarsenings(scale: float, lifetimes: Floats) -> list[Disturbance]:
-    """Rounded numbers go down; they go up; each kind of a few is drawn as whole individuals; cells are finer."""
+def coarsenings(scenario: Scenario, scale: float, lifetimes: Floats) -> list[tuple[Disturbance, int]]:
+    """Rounded numbers go down; they go up; each kind of a few is drawn as whole individuals; cells are finer.
+
+    With demes there is `without_the_few` too. Each comes with the paths that its mean needs.
+    """
     rng, renewed = np.random.default_rng(0), np.diff(lifetimes, prepend=-1)
 
     def rounding(grain: float) -> Disturbance:
@@ -39,7 +43,26 @@ def coarsenings(scale: float, lifetimes: Floats) -> list[Disturbance]:
     def refined(index: int, state: State) -> State:
         return state if index else replace(state, spreads={i: each.refined() for i, each in state.spreads.items()})
 
-    return [rounding(-1 / scale), rounding(1 / scale), drawn, refined]
+    found = [(rounding(-1 / scale), 1), (rounding(1 / scale), 1), (drawn, TWINS), (refined, 1)]
+    return [*found, (without_the_few(scale), 1)] if scenario.demes else found
+
+
+def without_the_few(scale: float) -> Disturbance:
+    """An allele is lost from any deme where it has only a few copies.
+
+    The limit's waves are pulled along by fractions of an individual. A cutoff slows them as whole individuals do
+    (Brunet and Derrida 1997), and this one is well above a single individual.
+    """
+
+    def disturb(_: int, state: State) -> State:
+        densities = []
+        for i, each in enumerate(state.densities):
+            species = state.species_of(i)
+            few = state.by_genotype[i] @ species.genetics.copies * scale < FEW * species.genetics.ploidy
+            densities.append(np.where(species.structure.for_each_kind(few @ species.genetics.copies.T > 0), 0, each))
+        return state.with_densities(densities)
+
+    return disturb
 
 
 def coarse_bias(law: Law, times: Floats, lifetimes: Floats, quantities: Sequence[Quantity], scale: float) -> Floats:
@@ -47,9 +70,16 @@ def coarse_bias(law: Law, times: Floats, lifetimes: Floats, quantities: Sequence
     untouched = law.disturbed(times, quantities, 1, lambda _, state: state)[0]
     means = [
         np.nanmean(law.disturbed(times, quantities, paths, each, first=True), axis=0)
-        for each, paths in zip(coarsenings(scale, lifetimes), (1, 1, TWINS, 1), strict=True)
+        for each, paths in coarsenings(law.scenario, scale, lifetimes)
     ]
     return furthest(means, untouched)
+
+
+def lag_of_fronts(law: Law, times: Floats, quantities: Sequence[Quantity], scale: float) -> Floats:
+    """The same, for `without_the_few` alone."""
+    disturbances = (lambda _, state: state), without_the_few(scale)
+    untouched, without = (law.disturbed(times, quantities, 1, each, first=True)[0] for each in disturbances)
+    return furthest([without], untouched)
 
 
 def furthest(means: Sequence[Floats], untouched: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from abm.model.schedule import DECIMALS
 from abm.studies.validate.bands import POWER, WIDEST, Alphas, Bands, band_of_mean
 from abm.studies.validate.course import COARSE_SAFETY, CourseTest, Difference, worst
-from abm.studies.validate.measures import measure, reference_sizes
+from abm.studies.validate.measures import demes_pooled, measure, reference_sizes
 from abm.studies.validate.paths import Disturbance, Law, in_proportion
 from abm.studies.validate.sensitivity import long_run
 from abm.studies.validate.small_numbers import coarsenings, furthest
@@ -53,7 +53,8 @@ class StretchTest:
         self._usual = np.mean(sizes.natural[first:, lost], axis=0, where=resolvable[first:]) / self.size
         paths = values[..., lost], *self._restarted()
         observed, restarted, free = (np.where(resolvable, each / self.size, np.nan) for each in paths)
-        self._rounding = (sizes.individual[:, lost] / ensemble.scale / self.size)[marks[1:]]
+        self._pooled = demes_pooled(design.quantities, np.nanmean(values, axis=0))[marks[1:]][:, lost]
+        self._rounding = (sizes.individual[:, lost] / ensemble.scale / self.size)[marks[1:]] * self._pooled
         self._observed, self._predicted = observed[:, marks[1:]], restarted[:, marks[1:]]
         self._long_runs = long_run(observed[:, first + 1 :]), long_run(free[:, first + 1 :])
 
@@ -83,8 +84,8 @@ class StretchTest:
                 state = coarsen(index, state)
             if index not in marks and not shadowed:
                 return state
-            kinds = [self._censuses[:, index, each.kinds] / scale for each in layout.populations]
-            counted = [np.tile(each, (sets, 1)) for each in kinds]
+            rows = layout.in_demes(self._censuses[:, index]) if job.scenario.demes else self._censuses[:, index]
+            counted = [np.concatenate([rows[..., each.kinds] / scale] * sets) for each in layout.populations]
             if not (lasting and ours == theirs):
                 totals = [own.by_stage_and_genotype(each) for own, each in zip(ours, counted, strict=True)]
                 counted = list(in_proportion(lambda _, i, __: totals[i])(index, state).densities)
@@ -92,6 +93,7 @@ class StretchTest:
             if shadowed:
                 amounts = state.flat_amounts
                 state = state.with_amounts(np.where(due, np.tile(amounts[-replicates:], (sets, 1)), amounts))
+            due = due[:, None] if job.scenario.demes else due
             return state.with_densities([np.where(due, *each) for each in zip(counted, state.densities, strict=True)])
 
         paths = law.disturbed(self.design.grid.regular_times, self.quantities, sets * replicates, restart)
@@ -141,7 +143,8 @@ class StretchTest:
     def _coarse_bias(self) -> Floats:
         """By stretch and quantity: how far small numbers may move the mean within it."""
         lifetimes = self.design.survey.lifetimes_by(self.design.grid.regular_times)
-        paths = (self._restarted(each)[0][:, self._marks[1:]] for each in coarsenings(self._scale, lifetimes))
+        disturbances = coarsenings(self._law.scenario, self._scale, lifetimes)
+        paths = (self._restarted(each)[0][:, self._marks[1:]] for each, _ in disturbances)
         return furthest([np.nanmean(each, axis=0) / self.size for each in paths], np.nanmean(self._predicted, axis=0))
 
     @cached_property
@@ -153,7 +156,7 @@ class StretchTest:
         for errors, absolute in zip(self._errors, self.single, strict=True):
             # Beside a threshold a mean may miss by as much as its standard deviation, at any scale that can be had.
             bands = (self._band(each, self._usual) for each in (errors, errors / own))
-            bounds = (np.abs(each.error) - each.half_width - each.sd for each in bands)
+            bounds = (np.abs(each.error) - each.half_width - each.sd * np.sqrt(self._pooled) for each in bands)
             certain = np.fmax(*bounds) / self.design.tolerance
             if (certain > 1).any():
                 certain = np.where(np.abs(absolute.error) > COARSE_SAFETY * self._coarse_bias, certain, 0)

@@ -8,15 +8,16 @@ import numpy as np
 from abm.model import limits
 from abm.model.species import Rates
 from abm.scenario.loading import load
-from abm.studies.validate.measures import default_quantities, measure, reference_sizes
+from abm.studies.validate.measures import default_quantities, demes_in_effect, measure, reference_sizes
 from abm.studies.validate.paths import Law
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.dynamics import Dynamics
-from abm.theory.limit import moves, vital_rates
+from abm.theory.limit import emigration, moves, vital_rates
 from abm.theory.prediction import follow, record_census
 from abm.theory.state import State
 
-STEPS = 400  # of continuous time
+STEPS, FEWEST_STEPS = 400, 40  # of continuous time
+MOST_VALUES = 4_000_000  # in all those steps, with demes
 NEARLY_ALL = 1.1  # a survey that would end within this factor of the duration goes all the way
 EXTENSION = 4  # one that has this many times too few lifetimes is done again, for this many times as long
 
@@ -29,7 +30,7 @@ LONG, ENOUGH = 1000, 300  # generations, or as much work a head: a longer course
 NEW = 2  # tolerances beyond its range so far, at which a quantity does something new
 BOUNDLESS = 250_000  # the growth past which no scale holds both a hundred founders and their descendants
 FOUNDERS, FEWEST_LIFETIMES = 100, 3  # the least that are worth simulating
-POPULATION, REPLICATES = 300, 50  # likewise: half the budget must carry them to the horizon
+POPULATION, REPLICATES = 300, 50  # likewise, in a deme: half the budget must carry them to the horizon
 HEADROOM = 10  # that population is cut down if `max_individuals` is less than this many times as large
 
 
@@ -41,6 +42,7 @@ class LimitSurvey:
     times: Floats
     census: Floats
     densities: Floats  # by time and population
+    demes: Floats  # by time and population: how many it is spread over, in effect
     lifetimes: Floats  # so far: generations, or their like in continuous time
     work: Floats  # so far
     rereading: Floats  # more work, per unit of scale squared: agents with rates of their own are read after each event
@@ -52,6 +54,11 @@ class LimitSurvey:
     @property
     def founders(self) -> float:
         return float(next(iter(self.total[self.total > 0]), np.inf))
+
+    def usual_densities(self, time: float) -> Floats:
+        """By population: in its usual deme, on average up to this time."""
+        densities = self.densities_until(time)
+        return (densities / self.demes[: len(densities)]).mean(axis=0)
 
     def densities_until(self, time: float) -> Floats:
         return self.densities[: np.searchsorted(self.times, time) + 1]
@@ -97,8 +104,10 @@ class LimitSurvey:
         times, total = self.times, self.total
         if not total.any():
             return float(times[-1])
-        scales = np.maximum(FOUNDERS / self.founders, POPULATION * np.arange(1, len(total) + 1) / total.cumsum())
-        scales *= min(1, self.job.scenario.individual_limit(self.job.engine) / (HEADROOM * POPULATION))
+        in_a_deme = (self.densities / self.demes).sum(axis=1)
+        scales = np.maximum(FOUNDERS / self.founders, POPULATION * np.arange(1, len(total) + 1) / in_a_deme.cumsum())
+        room = self.job.scenario.individual_limit(self.job.engine) / self.demes.max()
+        scales *= min(1, room / (HEADROOM * POPULATION))
         shortest = min(int(np.searchsorted(self.lifetimes, FEWEST_LIFETIMES)), len(times) - 1)
         for last in range(len(times) - 1, shortest, -1):
             if scales[last] <= self.largest_scale(times[last], budget / 2 / REPLICATES):
@@ -136,19 +145,22 @@ def survey_limit(job: Job, duration: float, lifetimes: int) -> LimitSurvey:
 
 def _survey(job: Job, end: float) -> LimitSurvey:
     scenario, layout = job.scenario, Layout(job.scenario)
-    every = 1 if scenario.discrete else max(end / STEPS, limits.SHORTEST_INTERVAL)
+    steps = max(FEWEST_STEPS, min(STEPS, MOST_VALUES // layout.census_width)) if scenario.demes else STEPS
+    every = 1 if scenario.discrete else max(end / steps, limits.SHORTEST_INTERVAL)
     summaries, censuses = [], []
     for visit in follow(Dynamics(*Law.best(load(scenario, {"duration": end, "record_every": every})))):
         if visit.moment.recorded:
-            summaries.append([visit.moment.time, _event_rate(visit.state), *np.ravel(visit.state.totals)])
+            by_deme = np.reshape(visit.state.totals, (len(scenario.populations), -1))
+            summaries.append([visit.moment.time, _event_rate(visit.state), *by_deme.sum(1), *demes_in_effect(by_deme)])
             censuses.append(np.full(layout.census_width, np.nan))
             record_census(censuses[-1], layout, visit)
     rows, census = np.array(summaries), np.array(censuses)
-    times, rates, densities = rows[:, 0], rows[:, 1], rows[:, 2:]
+    times, rates, (densities, demes) = rows[:, 0], rows[:, 1], np.hsplit(rows[:, 2:], 2)
     total, rereading = densities.sum(axis=1), np.zeros_like(times)
     genomes = max(sum(trait.genome_bytes for trait in species.heritable) for species in scenario.species)
     if scenario.discrete:
-        return LimitSurvey(job, times, census, densities, times, np.cumsum(total) * max(1, genomes / GENOME), rereading)
+        work = np.cumsum(total) * max(1, genomes / GENOME)
+        return LimitSurvey(job, times, census, densities, demes, times, work, rereading)
     lifetimes = _lower_integral(np.nan_to_num(rates / total / 2), times)
     # A crash from a huge start is over at once, so the integral leaves it out and its deaths are added apart.
     events = _lower_integral(rates, times) + np.cumsum(np.abs(np.diff(total, prepend=0)))
@@ -159,7 +171,7 @@ def _survey(job: Job, end: float) -> LimitSurvey:
 
         if any(overridden(agent).intersection(RATES) for agent in job.agents.values()):
             rereading = np.cumsum(np.diff(events, prepend=events[0]) * total) * REREADING_WORK
-    return LimitSurvey(job, times, census, densities, lifetimes, work, rereading)
+    return LimitSurvey(job, times, census, densities, demes, lifetimes, work, rereading)
 
 
 def _lower_integral(rates: Floats, times: Floats) -> Floats:
@@ -168,13 +180,14 @@ def _lower_integral(rates: Floats, times: Floats) -> Floats:
 
 
 def _event_rate(state: State) -> float:
-    """Of births, deaths and moves to another class, in continuous time."""
+    """Of births, deaths and moves to another class or deme, in continuous time."""
     total = 0.0
     for i, densities in enumerate(state.densities):
         if isinstance(cycle := state.species_of(i).cycle, Rates):
             rates = vital_rates(state, i) if i in state.spreads else map(state.value, (cycle.birth, cycle.death))
             moving = moves(state, i)
             total += sum((densities * np.nan_to_num(np.abs(rate), posinf=0)).sum() for rate in (*rates, *moving))
+            total += emigration(state, i)[..., : densities.shape[-1]].sum()
     return float(total)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.model.events import Add
+from abm.model.founders import FoundingFormulas
 from abm.model.scenario import Scenario
 from abm.model.structure import SEXES
 from abm.scenario.building import build
@@ -18,6 +19,9 @@ def has_counts(scenario: Scenario) -> bool:
     additions = [action for event in scenario.events for action in event.actions if isinstance(action, Add)]
     batches = [batch for start in starts for batch in start.batches]
     batches += [batch for addition in additions for batch in addition.batches]
+    rules = [rule for population in scenario.populations for rule in population.rules]
+    if scenario.noises and any(isinstance(rule, FoundingFormulas) and any(rule.counted) for rule in rules):
+        return True  # whatever it comes to in the median environment
     return any(counted and n for batch in batches for counted, n in zip(batch.counted, batch.numbers, strict=True))
 
 

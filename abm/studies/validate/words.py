@@ -14,9 +14,10 @@ from abm.studies.validate.course import Difference
 from abm.studies.validate.design import Design, round_number
 from abm.studies.validate.ensembles import MOST_REPLICATES, RATIO
 from abm.studies.validate.judge import FEWEST_REPLICATES, Doubt, Judgement
-from abm.studies.validate.measures import TRAIT_TOLERANCE
+from abm.studies.validate.measures import SPARSE, TRAIT_TOLERANCE
+from abm.studies.validate.places import LocalQuantity, in_brief
 from abm.studies.validate.variants import has_counts
-from abm.tables.quantities import Meaning
+from abm.tables.quantities import Meaning, Unit
 from abm.text import listed
 
 WIDTH = 100  # of the printed summary
@@ -39,6 +40,10 @@ ERRORS_CAPTION = (
     "until a path is lost. The wider band holds for all times and quantities at once. While replicates keep "
     "together, one that is wholly outside the tolerance is a difference. After they part, it counts only if it "
     "agrees with the exact limit."
+)
+DEMES_CAPTION = (
+    "Each deme at its worst time, until any path is lost. To converge, the upper bound must be below 1 in every deme. "
+    "A lower bound above 1 may be a difference. Where demes are many, each point is the worst of several."
 )
 BIAS_CAPTION = (
     "Simulated minus predicted, averaged over the times at which replicates keep together. Finite "
@@ -89,6 +94,7 @@ def _agreement(judgement: Judgement) -> Iterator[str]:
     manner = ", stretch by stretch where the path is lost" if judgement.stretches else ""
     within = _within(design, design.tolerance)
     yield f"Ever larger populations follow {design.claim.label} {within}, {_extent(design)}{manner}."
+    yield from _agreement_in_demes(judgement)
     if any(each.meaning is Meaning.STAGE for each in design.claim.quantities):
         held = " The prediction keeps to the exact limit within that share of the stage's own usual number."
         yield "A stage's number was resolved as a share of its species'." + (held if _keeps_to_limit(design) else "")
@@ -96,6 +102,25 @@ def _agreement(judgement: Judgement) -> Iterator[str]:
         yield "While a species is dying out, they show that only to within as many individuals as at half its peak."
     if design.unchecked:
         yield f"{_unchecked(design)} Only their range, long-run mean and spread were tested."
+
+
+def _agreement_in_demes(judgement: Judgement) -> Iterator[str]:
+    course, design = judgement.course, judgement.design
+    if (demes := design.job.scenario.demes) is None:
+        return
+    places = np.array([each.deme if isinstance(each, LocalQuantity) else -1 for each in design.quantities])
+    judged = course.judged[1:] & (places >= 0)
+    count = len(set(places[judged.any(axis=0)]))
+    if not count:
+        yield "That is of all demes together: no single deme was tested."
+        return
+    yield f"That holds in each of the {count:,} demes{'' if count == demes.count else ' that were predicted'}."
+    unlike_stages = [each.meaning is not Meaning.STAGE and each.unit is not Unit.OWN for each in design.quantities]
+    if (judged & unlike_stages & (course.sizes.loose > course.sizes.strict)[1:]).any():
+        yield (
+            "While a deme is sparse, they show that only to within as many individuals as at half its peak, or as in "
+            f"{SPARSE:.0%} of the usual deme if that is more."
+        )
 
 
 def _keeps_to_limit(design: Design) -> bool:
@@ -115,7 +140,7 @@ def method(judgement: Judgement) -> Iterator[str]:
     named = f", {design.claim.label}," if judgement.doubt and not judgement.difference else ""  # the verdict doesn't
     yield f"The prediction{named} ran from the start, and the mean error was extrapolated to an infinite scale."
     if stretches:
-        names = [str(each) for each in stretches.quantities]
+        names = in_brief(stretches.quantities)
         lost = listed(names if len(names) <= 4 else [*names[:4], "more"])
         law = "the prediction" if design.job.agents else "the exact limit"
         yield (
@@ -154,8 +179,8 @@ def _difference(judgement: Judgement, found: Difference) -> Iterator[str]:
     yield f"At {when}, {found.quantity} is {side} the predicted {found.predicted:.4g} by {size}."
     if found.first_time < found.time:
         yield f"It is first surely past the tolerance at {_when(design, found.first_time)}."
-    if found.others:
-        yield f"Also past it: {', '.join(map(str, found.others[:6]))}{', ...' if found.others[6:] else ''}."
+    if others := in_brief(found.others):
+        yield f"Also past it: {', '.join(others[:6])}{', ...' if others[6:] else ''}."
     if design.has_limit and not design.departure:
         yield (
             "The prediction keeps to the exact limit of the life cycle, so large populations miss their own limit, and "
@@ -195,7 +220,12 @@ def _doubt(judgement: Judgement) -> str:
                 f"Each stretch agrees, but at {_when(design, design.grid.times[t])} the replicates keep together in "
                 f"{design.quantities[q]}, and away from the predicted path. That path may rest on an exact tie."
             )
-    return _unresolved(judgement, shown)
+    if not course.at_a_front:
+        return _unresolved(judgement, shown)
+    return (
+        f"{_unresolved(judgement, shown)} The prediction rests on demes where a species or an allele numbers "
+        "only a few, as at the front of a wave. Finite populations lag there, and the gap may close only slowly."
+    )
 
 
 def _unresolved(judgement: Judgement, shown: float | None) -> str:
@@ -251,6 +281,8 @@ def remedy(judgement: Judgement) -> str | None:
             return f"{_more_budget(judgement, longer)}, or {shorter}."
         case Doubt.SHORT_HORIZON:
             return f"No budget reaches further, so {shorter}."
+    if judgement.course.at_a_front:
+        return f"{_more_effort(judgement)} It may take less to start every deme with some of each type, or stop sooner."
     return _more_effort(judgement)
 
 

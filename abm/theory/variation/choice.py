@@ -81,6 +81,16 @@ def effort(scenario: Scenario) -> int:
     return sum(OVERHEAD + demes * nodes(each) * (1 if each.select_by is None else SELECTING) for each in varied)
 
 
+def numbers_held(scenario: Scenario) -> int:
+    """Roughly the largest array that a step of the best theory needs, for one state."""
+    exact, found = not obstacle_to_the_limit(scenario), []
+    for species in scenario.species:
+        kinds = species.structure.kinds
+        genomes = (kinds * (trait.loci + 1) ** 2 for trait in species.heritable if exact)
+        found += [nodes(species) if varies(species) else kinds, *genomes]
+    return scenario.deme_count * max(found)
+
+
 def differences_matter(scenario: Scenario) -> bool:
     """Whether the numbers of each kind alone don't settle what happens next."""
     acting = (traits_that_act(scenario, i, events=True) for i in range(len(scenario.populations)))
