@@ -80,6 +80,14 @@ class State:
         rounded = self.rounded(np.maximum(densities, 0))
         return np.where(rounded < -FEW * self.grain, 0, rounded) if self.grain < 0 else rounded
 
+    def without_the_few(self, i: int, densities: Array) -> Array:
+        """If the `grain` rounds down: without those who carry an allele of which their deme has only a few."""
+        if self.grain >= 0 or self.scenario.demes is None:
+            return densities
+        structure, genetics = self.species_of(i).structure, self.species_of(i).genetics
+        few = structure.genotype_totals(densities) @ genetics.copies < -FEW * self.grain * genetics.ploidy
+        return np.where(structure.for_each_kind(few @ genetics.copies.T > 0), 0, densities)
+
     @property
     def amounts(self) -> list[Array]:
         """What a solver follows in each population: its densities, and then any totals of its traits and sizes."""

@@ -48,19 +48,15 @@ def coarsenings(scenario: Scenario, scale: float, lifetimes: Floats) -> list[tup
 
 
 def without_the_few(scale: float) -> Disturbance:
-    """An allele is lost from any deme where it has only a few copies.
+    """An allele is lost from any deme where it has only a few copies, in the census or among the parents.
 
     The limit's waves are pulled along by fractions of an individual. A cutoff slows them as whole individuals do
     (Brunet and Derrida 1997), and this one is well above a single individual.
     """
 
     def disturb(_: int, state: State) -> State:
-        densities = []
-        for i, each in enumerate(state.densities):
-            species = state.species_of(i)
-            few = state.by_genotype[i] @ species.genetics.copies * scale < FEW * species.genetics.ploidy
-            densities.append(np.where(species.structure.for_each_kind(few @ species.genetics.copies.T > 0), 0, each))
-        return state.with_densities(densities)
+        state = replace(state, grain=-1 / scale)
+        return state.with_densities([state.without_the_few(i, each) for i, each in enumerate(state.densities)])
 
     return disturb
 

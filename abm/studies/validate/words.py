@@ -114,7 +114,10 @@ def _agreement_in_demes(judgement: Judgement) -> Iterator[str]:
     if not count:
         yield "That is of all demes together: no single deme was tested."
         return
-    yield f"That holds in each of the {count:,} demes{'' if count == demes.count else ' that were predicted'}."
+    if count > 1:
+        yield f"That holds in each of the {count:,} demes{'' if count == demes.count else ' that were predicted'}."
+    elif demes.count > 1:
+        yield "That holds in the one deme that was predicted."
     unlike_stages = [each.meaning is not Meaning.STAGE and each.unit is not Unit.OWN for each in design.quantities]
     if (judged & unlike_stages & (course.sizes.loose > course.sizes.strict)[1:]).any():
         yield (

@@ -1,6 +1,6 @@
 """The exact distribution of one heritable trait within each kind, in generations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 RAREST = 1e-18  # the share of a kind below which a number of plus copies gets no nodes
 PANEL = 3.5  # its width, in standard deviations of the environmental deviation
+BLOCK = 1_000_000  # likelihoods that are held at once, since many demes each have nodes of their own
 REACH = np.arange(-3, 4)  # the edges either side of a genetic value, in panels
 
 
@@ -146,8 +147,9 @@ class LociSpread(Spread):
         if axis.discrete:
             chances[common] = ratio(shares, born[common])
         else:  # each node's weight is shared out among the genetic values that could have made it
-            likelihoods = self._likelihoods(common, x)
-            chances[common] = (likelihoods * ratio(shares, _summed(born[common], likelihoods))).sum(axis=1)
+            for_each_born = ratio(shares, self._density(common, born[common], x))
+            blocks = ((each * for_each_born).sum(axis=1) for _, each in self._likelihoods(common, x))
+            chances[common] = np.concatenate(list(blocks))
         return shares.sum(axis=0), Survivors(chances, (shares * x).sum(axis=0), (shares * x * x).sum(axis=0))
 
     def _axis(self, brood: Brood, present: "Mask") -> Axis:
@@ -157,7 +159,7 @@ class LociSpread(Spread):
         if not spread:
             return axis(edges=values, density=lambda _: born, discrete=True)
         edges = np.unique(np.rint(values / (PANEL * spread))[:, None] + REACH) * PANEL * spread
-        return axis(edges=edges, density=lambda x: _summed(born, self._likelihoods(common, x)))
+        return axis(edges=edges, density=partial(self._density, common, born))
 
     @staticmethod
     def _common(brood: Brood) -> "Mask":
@@ -165,15 +167,18 @@ class LociSpread(Spread):
         largest = np.nan_to_num(brood.born).reshape(len(brood.born), -1).max(axis=1)
         return largest >= min(RAREST, largest.max())
 
-    def _likelihoods(self, common: "Mask", x: Array) -> Array:
-        """Of each value x, by plus copies and up to a constant."""
-        return standard_normal((x - aligned(self._genetic_values[common], x.ndim + 1)) / self.trait.environmental_sd)
+    def _density(self, common: "Mask", born: Array, x: Array) -> Array:
+        """Of each value x, up to a constant. `born` is by the `common` numbers of plus copies."""
+        blocks = (np.einsum("k...,kx...->x...", born[rows], each) for rows, each in self._likelihoods(common, x))
+        return np.asarray(sum(blocks))
+
+    def _likelihoods(self, common: "Mask", x: Array) -> Iterator[tuple[slice, Array]]:
+        """Of each value x, by plus copies and up to a constant, in blocks of those."""
+        values, step = aligned(self._genetic_values[common], x.ndim + 1), 1 + BLOCK // x.size
+        for rows in (slice(first, first + step) for first in range(0, len(values), step)):
+            yield rows, standard_normal((x - values[rows]) / self.trait.environmental_sd)
 
 
 def _brood(at_birth: Array) -> Brood:
     at_birth = at_birth if at_birth.ndim > 2 else at_birth[..., None]
     return Brood(at_birth, genomes.by_plus_copies(at_birth))
-
-
-def _summed(born: Array, likelihoods: Array) -> Array:
-    return np.einsum("k...,kx...->x...", born, likelihoods)

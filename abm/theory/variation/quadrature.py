@@ -32,6 +32,7 @@ FINER, MOST_ROUNDS = 3, 8  # the parts into which a rough panel is split, and th
 ROUGHEST = 0.3  # the share of the largest tail above which a panel is split
 MOST_CELLS = 3_000_000  # that refining may bring an array to
 TOLERABLE, MOST_CELLS_AT_NEED = 0.3, 15_000_000  # the tail past which an error may pass 1%, and the cells to avoid it
+NODES_IN_A_DEME = 600  # of each kind, that refining may bring it to however many demes there are
 UNDERFLOW = 1e-280  # an integral too small to have its digits
 NEGLIGIBLE = 1e-10  # a share of a kind that is too small to need a finite value
 
@@ -121,7 +122,8 @@ def integrate(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask"
             before, axes = axes, [_refined(axis, each, order) for axis, each in zip(axes, tails, strict=True)]
             growth = math.prod(len(new.edges) / len(old.edges) for old, new in zip(before, axes, strict=True))
             too_rough = exacting and any((each.sum(axis=0) > TOLERABLE).any() for each in tails)
-            if growth == 1 or growth * nodes.weights.size > (MOST_CELLS_AT_NEED if too_rough else MOST_CELLS):
+            room = max(MOST_CELLS_AT_NEED if too_rough else MOST_CELLS, _room_for_demes(factors, present))
+            if growth == 1 or growth * nodes.weights.size > room:
                 break
     if too_rough:
         raise LimitError(
@@ -129,6 +131,12 @@ def integrate(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask"
             "with its heritable traits for an accurate prediction. Use gentler ones, or fewer traits or genotypes."
         )
     return nodes
+
+
+def _room_for_demes(factors: Sequence[Factor], present: "Mask") -> int:
+    """Many demes must not crowd out the refining that one would get."""
+    divided = any(each.state.scenario.demes for each in factors)
+    return min(NODES_IN_A_DEME * present.size, 2 * MOST_CELLS_AT_NEED) if divided else 0
 
 
 def sliced(traits: Sequence[Axis], factors: Sequence[Factor], present: "Mask") -> Nodes:

@@ -133,3 +133,13 @@ def test_founders_may_follow_a_noisy_environment(demes):
     start = {"N": "100*rain", "p_A": "rain/(1 + rain)"}
     scenario = one_species(3, {"environment": {"rain": rain}, **demes}, **TWO, start=start, fecundity=1)
     assert validate(scenario).verdict == "converges"
+
+
+def test_a_fraction_of_a_migrant_with_a_huge_brood_is_no_difference():
+    """No census of the limit has only a few, and yet no replicate ever reaches the second deme."""
+    life = {"sexes": "separate", "fecundity": "1e5/(1 + adults)", "survival": 0.002, "migration": 2e-5}
+    result = validate(
+        in_demes({"count": 2}, 3, start={"N": "5e4*(deme == 0)"}, **life), scales=[0.25, 1], replicates=10
+    )
+    assert (result.ensembles.query("deme == 1")["mean"] == 0).all()
+    assert result.verdict == "inconclusive"
