@@ -136,16 +136,20 @@ def reservations(table: LifeTable, scenario: Scenario) -> list[str]:
         "of males can sire all the young.": species.structure.separate_sexes,
         "The genotypes differ, so this is a population of that genotype only, with no mutation. A mixed one may grow "
         "at another rate.": table.genotype is not None,
+        "The rates are the same in every deme, so this is the table of the whole.": bool(scenario.demes),
         "Immigrants are left out.": species.immigration is not None,
         "The elasticities are the changes in r itself, for a proportional change in a rate.": not scenario.discrete,
     }
     return [sentence for sentence, applies in cases.items() if applies]
 
 
-def without_tables(scenario: Scenario) -> list[str]:
+def without_tables(tables: Sequence[LifeTable], scenario: Scenario) -> list[str]:
     """For each species that has no crowding, and yet no life table."""
-    return [
-        f"Species {each.name} has no life table, since its rates depend on heritable traits, and so evolve."
-        for each in scenario.species
-        if is_uncrowded(each) and evolves(each)
-    ]
+    said, tabled = [], {each.population for each in tables}
+    for i, species in enumerate(scenario.species):
+        lacks = f"Species {species.name} has no life table, since its rates"
+        if is_uncrowded(species) and evolves(species):
+            said.append(f"{lacks} depend on heritable traits, and so evolve.")
+        elif is_uncrowded(species) and scenario.demes and i not in tabled:
+            said.append(f"{lacks} differ among the demes. Any growth that is given for it when rare is the whole's.")
+    return said

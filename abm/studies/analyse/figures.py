@@ -16,6 +16,8 @@ from abm.report.page import Block, Callout, Caption, Chart, Page, Section, draw_
 from abm.report.style import BLUE, COLOURS, GREY, INK, PALE, PURPLE
 from abm.studies.analyse import words
 from abm.studies.analyse.demography_figures import life_table_sections
+from abm.studies.analyse.landscape import Landscape
+from abm.studies.analyse.landscape_figures import draw_landscape, landscape_section
 from abm.studies.analyse.phase import draw_portrait, phase_charts
 from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.figures import reading_section
@@ -37,11 +39,13 @@ DOTS: dict[str, dict[str, Any]] = {
 }
 
 
-def plot_analysis(ax: Axes | None, subject: Variation | Portrait) -> Axes:
+def plot_analysis(ax: Axes | None, subject: Variation | Portrait | Landscape) -> Axes:
     """The map of outcomes, or else the first panel of the diagram or the first phase plane."""
     ax = style.axes_or_new(ax)
     if isinstance(subject, Portrait):
         draw_portrait(ax, subject, subject.fields[0])
+    elif isinstance(subject, Landscape):
+        draw_landscape(ax, subject, subject.quantities[0])
     elif subject.is_map:
         _draw_map(ax, subject)
     else:
@@ -50,14 +54,18 @@ def plot_analysis(ax: Axes | None, subject: Variation | Portrait) -> Axes:
 
 
 def analysis_page(
-    portrait: Portrait, variation: Variation | None, readings: Sequence[Reading], life_tables: Sequence[LifeTable]
+    portrait: Portrait | Landscape,
+    variation: Variation | None,
+    readings: Sequence[Reading],
+    life_tables: Sequence[LifeTable],
 ) -> Page:
     survey = portrait.survey
     sections = [*life_table_sections(life_tables, survey.system.scenario), _equilibria(survey)]
     notes = [" ".join(words.notes(survey, variation))]
     if variation:
         sections.append(_variation(variation))
-    sections += [_phase(portrait), _invasions(survey), *map(reading_section, readings)]
+    sections.append(_phase(portrait) if isinstance(portrait, Portrait) else landscape_section(portrait))
+    sections += [_invasions(survey), *map(reading_section, readings)]
     return scenario_page(
         survey.system.scenario, sections, {"theory": theory_label(survey.system.dynamics.theory)}, notes
     )
@@ -72,7 +80,8 @@ def _equilibria(survey: Survey) -> Section:
         "Densities are per unit of scale": True,
         f"An equilibrium is stable if every eigenvalue's {rule}": True,
         "It is intrinsically stable if every real part is below 1": discrete and not survey.system.scenario.has_stages,
-        "Only the leading eigenvalue of those present, and that of each invader, were sought": not searched,
+        "Only the leading eigenvalue of those present, and that of each invader, were sought": not survey.linearised,
+        "The state is that of all demes together, and a disturbance may differ among them": survey.system.space.divided,
         "It is restricted-stable if it is stable for as long as absent alleles and species stay away": True,
     }
     table = words.equilibria_table(survey)
@@ -90,6 +99,8 @@ def _variation(variation: Variation) -> Section:
     caption = Caption(
         "Where outcomes are joined by “or”, the start decides. Cycles are sought only from the scenario's start."
     )
+    if "deme" in variation.branches and not variation.is_map:
+        caption = Caption(f"{caption.text} The values are of all demes together, and branches.csv has each one's.")
     if variation.is_map:
         return Section(
             "Map of outcomes", [draw_chart("Map of outcomes", partial(_draw_map, variation=variation), 3.6), caption]
@@ -142,7 +153,7 @@ def _dimensions(variation: Variation) -> list[Dimension]:
 def _panels(variation: Variation) -> list[Quantity]:
     """Each species' N, its frequencies but for the last of two, its traits' means and its stages' numbers."""
     known = {(each.species, each.name): each for each in variation.quantities if each.meaning is not Meaning.NUMBER}
-    branches, panels, stages = variation.branches, [], []
+    branches, panels, stages = variation.wholes, [], []
     for species in dict.fromkeys([*branches["species"], *variation.swings["species"]]):
         frames = (each[each["species"] == species] for each in (branches, variation.swings))
         columns = dict.fromkeys(name for each in frames for name in each.dropna(axis="columns", how="all"))
@@ -160,7 +171,7 @@ def _panels(variation: Variation) -> list[Quantity]:
 
 
 def _draw_branches(ax: Axes, variation: Variation, quantity: Quantity) -> pd.DataFrame:
-    (dimension,), branches = _dimensions(variation), variation.branches
+    (dimension,), branches = _dimensions(variation), variation.wholes
     is_density = quantity.scales
     size = float(np.clip(130 / len(dimension.values), 2.5, 6))  # smaller dots as they crowd
     drawn: list[pd.DataFrame] = []

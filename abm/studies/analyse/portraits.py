@@ -98,8 +98,8 @@ def portray(survey: Survey, job: Job, workers: Workers, most_paths: int) -> Port
     notes: list[str] = []
     predicted, simulated = None, list[State]()
     try:
-        predicted = _states(survey, predict_census(scenario, survey.system.dynamics.theory))
-        simulated, notes = _simulate(survey, job, workers, predicted, most_paths)
+        predicted = states_in(survey, predict_census(scenario, survey.system.dynamics.theory))
+        simulated, notes = simulate(survey, job, workers, predicted, most_paths)
     except LimitError as failure:
         notes.append(f"No paths are drawn. {failure}")
     if scenario.duration < survey.system.scenario.duration:
@@ -128,25 +128,26 @@ def _drawable(scenario: Scenario) -> Scenario:
     return scenario if enough else load(scenario, {"record_every": max(scenario.duration / USUAL, 1e-6)})
 
 
-def _simulate(
+def simulate(
     survey: Survey, job: Job, workers: Workers, predicted: State, most_paths: int
 ) -> tuple[list[State], list[str]]:
     scenario = job.scenario
     turnover = max(1, scenario.duration * survey.system.space.paces.max())
-    births = sum(N.mean() for N in predicted.totals) * scenario.scale * turnover
+    births = sum(N.mean(axis=0).sum() for N in predicted.totals) * scenario.scale * turnover
     count = int(min(scenario.replicates, most_paths, BIRTHS[job.engine] // max(births, 1)))
     if not count:
         return [], ["No simulated paths are drawn, as they would take long. Lower `scale` or `duration` to see some."]
     with workers:
         records = gather(job, range(count), workers)
-    paths = [_states(survey, records.census[records.census[:, 0] == k]) for k in np.unique(records.census[:, 0])]
+    paths = [states_in(survey, records.census[records.census[:, 0] == k]) for k in np.unique(records.census[:, 0])]
     return paths, [f"The simulated paths are cut short. {records.failure}"] if records.failure else []
 
 
-def _states(survey: Survey, census: Array) -> State:
+def states_in(survey: Survey, census: Array) -> State:
     scenario = survey.system.scenario
     layout = Layout(scenario)
-    counts = [census[..., places.kinds] for places in layout.populations]
+    parts = layout.in_demes(census) if scenario.demes else census
+    counts = [parts[..., places.kinds] for places in layout.populations]
     state = survey.system.start.with_densities([each / scenario.scale for each in counts])
     return replace(state, spreads=spreads_in(scenario, census))
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from abm.studies.analyse import demography, tables, words
+from abm.studies.analyse.landscape import Landscape
 from abm.studies.analyse.portraits import Portrait
 from abm.studies.analyse.readings.papers import readings
 from abm.studies.analyse.variation import Variation
@@ -24,6 +25,7 @@ class Analysis(ScenarioResult):
 
     Densities are per unit of scale. With `vary`, `outcomes` has a row for each point, and `branches` its equilibria.
     If a species has stages and no crowding, `growth` has its growth rate, and `life_table` a row for each class.
+    With demes, `equilibria` and `branches` have a row for each.
     """
 
     def __init__(
@@ -31,16 +33,16 @@ class Analysis(ScenarioResult):
         choice: Choice,
         survey: Survey,
         variation: Variation | None,
-        portray: Callable[[], Portrait],
+        portray: Callable[[], Portrait | Landscape],
         folder: Path | None,
     ) -> None:
         self._choice, self._survey, self._variation, self._portray = choice, survey, variation, portray
         self.scenario, self.theory = survey.system.scenario, survey.system.dynamics.theory
         self._readings = readings(self.scenario, survey.equilibria, self.theory)
         entries = tables.survey_dict(survey)["equilibria"]
-        self.equilibria = tables.equilibria_frame(entries, leading={})
+        self.equilibria = tables.by_deme(tables.equilibria_frame(entries, leading={}), survey)
         self.eigenvalues = tables.eigenvalues_frame(entries)
-        self.invasions = tables.invasions_frame(entries)
+        self.invasions = tables.invasions_frame(entries, demes=bool(self.scenario.demes))
         self._life_tables = life_tables(survey.system.start)
         self.growth, self.life_table = demography.frames(self._life_tables, self.scenario)
         self.outcomes: pd.DataFrame | None = variation.outcomes if variation else None
@@ -51,7 +53,8 @@ class Analysis(ScenarioResult):
     def plot(self, ax: "Axes | None" = None) -> Axes:
         """Draw the phase plane; or with `vary`, the bifurcation diagram or the map of outcomes.
 
-        If no species has crowding, draw the elasticities of the first life table instead.
+        If no species has crowding, draw the elasticities of the first life table instead. With demes, draw the ending
+        deme by deme in place of the plane.
         """
         from abm.studies.analyse.demography_figures import plot_elasticities
         from abm.studies.analyse.figures import plot_analysis
@@ -86,7 +89,7 @@ class Analysis(ScenarioResult):
         return "\n".join(lines)
 
     @cached_property
-    def _portrait(self) -> Portrait:
+    def _portrait(self) -> Portrait | Landscape:
         """Made only for a figure, since it needs simulations."""
         return self._portray()
 

@@ -7,6 +7,7 @@ from typing import Any
 from abm.ensemble.grid import Vary
 from abm.ensemble.workers import Workers
 from abm.scenario.loading import Source, load, seeded
+from abm.studies.analyse.landscape import landscape
 from abm.studies.analyse.portraits import portray
 from abm.studies.analyse.result import Analysis
 from abm.studies.analyse.variation import check_points, read_analysis_grid, vary_over
@@ -48,7 +49,9 @@ def analyse(
     """The equilibria of a scenario, their stability, what can invade them, and where its own path ends.
 
     Events after time 0 are left out, and the environment is held at its mean. The arguments from `seed` on concern only
-    the simulated paths that are drawn on the phase plane.
+    the simulated paths that are drawn on the phase plane, or with demes beside the ending.
+
+    Up to 10 demes are searched for equilibria. Of more, only the ending of the start is given.
 
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
@@ -76,7 +79,9 @@ def analyse(
         choice = replace(choice, cautions=(*choice.cautions, *check_points(choice, theory, grid)))
     folder = None if out is None else claim_folder(out)
     found = survey(job.scenario, chosen)
-    portrait = partial(portray, found, job, team, MOST_PATHS if replicates else PATHS)
+    portrait = partial(
+        landscape if job.scenario.demes else portray, found, job, team, MOST_PATHS if replicates else PATHS
+    )
     result = Analysis(
         choice.given(job.agents, grid),
         found,

@@ -7,20 +7,42 @@ import numpy as np
 import pandas as pd
 
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, stage_quantities, trait_quantity
-from abm.text import listed
+from abm.text import for_json, listed
 from abm.theory.equilibria.search import Survey
 from abm.theory.equilibria.stability import Equilibrium, Invasion
+from abm.theory.genes import ratio
 from abm.theory.state import Array, State
 from abm.theory.variation.choice import traits_that_act
 
 VERDICTS = ("stability", "stable", "intrinsically_stable", "restricted_stable", "neutral_directions")
 KEYS = ("equilibrium", "composition", "species", Meaning.NUMBER.column())
 FLUCTUATIONS = {"cycle": "cycles", "chaos": "chaos", "runaway": "runaway"}
+MOST_DEMES = 100  # whose own values the JSON lists
 MOST_NAMED = 12  # alleles or species in a composition
 
 
 def measures(state: State) -> dict[str, dict[Quantity, Array]]:
-    """By species, its N, frequencies, traits' means and stages' numbers, over the leading axes of the state."""
+    """By species, its N, frequencies, traits' means and stages' numbers, over the leading axes of the state.
+
+    They are of the whole: numbers add up over any demes, and the rest are of all individuals.
+    """
+    found = _unpooled(state)
+    if state.scenario.demes:
+        for N, values in zip(state.totals, found.values(), strict=True):
+            shares = ratio(N, N.sum(axis=-2, keepdims=True))[..., 0]
+            values |= {each: (x if each.scales else shares * x).sum(axis=-1) for each, x in values.items()}
+    return found
+
+
+def local_measures(state: State) -> dict[str, dict[Quantity, Array]]:
+    """The same, with a last axis for the demes. An empty one has no frequencies or means."""
+    return {
+        species: {each: x if each.scales else np.where(N[..., 0] > 0, x, np.nan) for each, x in values.items()}
+        for N, (species, values) in zip(state.totals, _unpooled(state).items(), strict=True)
+    }
+
+
+def _unpooled(state: State) -> dict[str, dict[Quantity, Array]]:
     found = {}
     for i, population in enumerate(state.scenario.populations):
         N, p = state.totals[i], state.frequencies[i]
@@ -37,7 +59,7 @@ def _stages(state: State, i: int) -> dict[Quantity, Array]:
 def _trait_means(state: State, i: int) -> dict[Quantity, Array]:
     """An absent species has none, and a neutral trait has no equilibrium."""
     species, acting = state.species_of(i), traits_that_act(state.scenario, i) if i in state.spreads else []
-    if not state.totals[i].all():
+    if not (state.totals[i].sum(axis=-2) if state.scenario.demes else state.totals[i]).all():
         return {}
     return {trait_quantity(species, species.heritable[k]): state.trait_means[i][k][..., 0] for k in acting}
 
@@ -49,8 +71,20 @@ def invader(equilibrium: Equilibrium, invasion: Invasion) -> tuple[str, str | No
 
 
 def survey_dict(survey: Survey) -> dict[str, Any]:
+    ending = _ending_dict(survey)
+    if survey.system.scenario.demes:
+        ending["once_parted"] = _ending_dict(survey.lasting) if survey.parted else None
+    return {
+        "equilibria": [_equilibrium_dict(each) for each in survey.equilibria],
+        "outcome": outcome(survey.lasting),
+        "ending": ending,
+        "incomplete": survey.incomplete,
+    }
+
+
+def _ending_dict(survey: Survey) -> dict[str, Any]:
     fate = survey.fate
-    ending = {
+    return {
         "kind": "equilibrium" if fate.kind == "rest" else fate.kind,
         "equilibrium": survey.destination,
         "period": fate.period,
@@ -58,13 +92,22 @@ def survey_dict(survey: Survey) -> dict[str, Any]:
         "lyapunov_exponent": fate.exponent,
         "low": state_dict(fate.attractor, np.min),
         "high": state_dict(fate.attractor, np.max),
+        **_demes_dict(fate.attractor),
     }
-    return {
-        "equilibria": [_equilibrium_dict(each) for each in survey.equilibria],
-        "outcome": outcome(survey),
-        "ending": ending,
-        "incomplete": survey.incomplete,
-    }
+
+
+def _demes_dict(state: State) -> dict[str, Any]:
+    """By species and column: the extremes over the demes and any swings, and each deme's value if they are few."""
+    if not (demes := state.scenario.demes):
+        return {}
+
+    def brief(values: Array) -> dict[str, Any]:
+        listed = values.size == demes.count <= MOST_DEMES
+        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        return {"low": float(low), "high": float(high), "by_deme": values.ravel().tolist() if listed else None}
+
+    parts = {name: {each.name: brief(x) for each, x in own.items()} for name, own in local_measures(state).items()}
+    return {"demes": for_json(parts)}
 
 
 def state_dict(state: State, summary: Callable[[Array], Any] = float) -> dict[str, dict[str, float]]:
@@ -73,18 +116,19 @@ def state_dict(state: State, summary: Callable[[Array], Any] = float) -> dict[st
 
 
 def _equilibrium_dict(equilibrium: Equilibrium) -> dict[str, Any]:
-    state, invasions = {}, []
+    state, invasions = state_dict(equilibrium.state), []
     for i, population in enumerate(equilibrium.state.scenario.populations):
         names = [quantity.name for quantity in number_and_frequencies(population.species)]
         values = [equilibrium.size(i), *equilibrium.frequencies(i).tolist()]  # if absent, those that would invade
-        others = _trait_means(equilibrium.state, i) | _stages(equilibrium.state, i)
-        state[population.species.name] = dict(zip(names, values, strict=True))
-        state[population.species.name] |= {each.name: float(value) for each, value in others.items()}
+        state[population.species.name] |= dict(zip(names, values, strict=True))
     for each in equilibrium.invasions:
         species, allele = invader(equilibrium, each)
         invasions.append({"species": species, "allele": allele, "growth": float(each.growth), "invades": each.invades})
+        if equilibrium.state.scenario.demes:
+            invasions[-1]["absent_from"] = each.absent_from
     return {
         "state": state,
+        **_demes_dict(equilibrium.state),
         "composition": composition(equilibrium.state),
         "eigenvalues": [[value.real, value.imag] for value in equilibrium.eigenvalues.tolist()],
         **{name: getattr(equilibrium, name) for name in VERDICTS},
@@ -104,14 +148,32 @@ def equilibria_frame(entries: list[dict[str, Any]], leading: dict[str, Any]) -> 
     return pd.DataFrame(rows, columns=[*columns, *VERDICTS])
 
 
+def by_deme(frame: pd.DataFrame, survey: Survey) -> pd.DataFrame:
+    """An `equilibria_frame` of this survey, with a row for each deme in place of the whole's, if there are demes."""
+    if not (demes := survey.system.scenario.demes):
+        return frame
+    species = len(survey.system.scenario.species)
+    rows = np.arange(len(frame)).reshape(-1, 1, species).repeat(demes.count, axis=1)
+    columns = dict[str, Array]()
+    for index, equilibrium in enumerate(survey.equilibria):
+        for i, own in enumerate(local_measures(equilibrium.state).values()):
+            for quantity, values in own.items():
+                columns.setdefault(quantity.name, np.full(rows.shape, np.nan))[index, :, i] = values
+    local = frame.iloc[rows.ravel()].reset_index(drop=True).assign(**{name: x.ravel() for name, x in columns.items()})
+    labels = np.tile(np.repeat(demes.labels, species), len(survey.equilibria))
+    local.insert(list(frame).index("species"), "deme", labels)
+    return local
+
+
 def eigenvalues_frame(entries: list[dict[str, Any]]) -> pd.DataFrame:
     rows = [(index, *pair, np.hypot(*pair)) for index, entry in enumerate(entries) for pair in entry["eigenvalues"]]
     return pd.DataFrame(rows, columns=["equilibrium", "real", "imaginary", "modulus"])
 
 
-def invasions_frame(entries: list[dict[str, Any]]) -> pd.DataFrame:
+def invasions_frame(entries: list[dict[str, Any]], demes: bool = False) -> pd.DataFrame:
     rows = [{"equilibrium": index, **each} for index, entry in enumerate(entries) for each in entry["invasions"]]
-    return pd.DataFrame(rows, columns=["equilibrium", "species", "allele", "growth", "invades"])
+    columns = ["equilibrium", "species", "allele", "growth", "invades"]
+    return pd.DataFrame(rows, columns=[*columns, "absent_from"] if demes else columns)
 
 
 def composition(state: State) -> str:
@@ -119,7 +181,9 @@ def composition(state: State) -> str:
     names = []
     for population, frequencies in zip(state.scenario.populations, state.frequencies, strict=True):
         species = population.species
-        present = [species.genetics.alleles[allele] for allele in np.flatnonzero(frequencies)]
+        present = [
+            species.genetics.alleles[allele] for allele in np.flatnonzero(np.atleast_2d(frequencies).any(axis=0))
+        ]
         if not present:
             continue
         one_allele = len(species.genetics.alleles) == 1
@@ -149,17 +213,19 @@ def outcome(survey: Survey) -> str:
 
 def _lone_outcome(survey: Survey) -> str:
     """Only the start's ending is known."""
-    if survey.fate.kind == "rest" and not survey.equilibria:
+    if survey.fate.kind == "rest" and survey.destination is None:
         return f"{composition(survey.fate.centre)}, at a jump"
-    if not survey.equilibria:
+    if survey.destination is None:
         return FLUCTUATIONS.get(survey.fate.kind, "unsettled")
-    (rest,) = survey.equilibria
+    rest = survey.equilibria[survey.destination]
     return composition(rest.state) if rest.stable else f"{composition(rest.state)}, {rest.stability}"
 
 
 def _unproven_rest(survey: Survey) -> list[str]:
     """Where the path from a start with every allele comes to rest, if that is not among the attractors found."""
-    if survey.fate.kind != "rest" or not all(p.all() for p in survey.system.start.frequencies):
+    if survey.fate.kind != "rest" or not all(
+        np.atleast_2d(p).any(axis=0).all() for p in survey.system.start.frequencies
+    ):
         return []
     name = composition(survey.fate.centre)
     attractors = [each for each in survey.equilibria if each.stable or (each.marginal and each.neutral_directions)]

@@ -15,7 +15,7 @@ from abm.report.words import key_labels
 from abm.scenario.overrides import join_key
 from abm.scenario.treatments import overriding, treated
 from abm.studies.analyse.demography import demography_dict
-from abm.studies.analyse.tables import equilibria_frame, measures, survey_dict
+from abm.studies.analyse.tables import by_deme, equilibria_frame, measures, survey_dict
 from abm.studies.choice import Choice
 from abm.studies.result import progress_bar
 from abm.tables.columns import describe, points_table
@@ -26,7 +26,7 @@ from abm.theory.equilibria.search import Survey, survey
 from abm.theory.equilibria.space import analysed_theory
 from abm.theory.state import State
 
-MOST_POINTS = 10_000
+MOST_POINTS, MOST_DEME_POINTS = 10_000, 1_000_000  # the second counts each deme of each point
 DOUBLINGS = 4  # of the stretches in which each point's path is followed
 MOST_SWINGS = 64  # states of a cycle that are kept at each point
 NOT_FINITE: dict[str, Any] = {"equilibria": [], "outcome": "not finite", "ending": None, "incomplete": False}
@@ -39,6 +39,7 @@ class Variation:
     entries: list[dict[str, Any]]  # the JSON of each point
     outcomes: pd.DataFrame  # the keys, and `outcome`
     branches: pd.DataFrame  # the keys, and the columns of the equilibria
+    wholes: pd.DataFrame  # the same, but of all demes together
     swings: pd.DataFrame  # the keys, `species`, N and frequencies: states of the cycle or chaos that a path ends on
     quantities: set[Quantity]  # what the columns of N, frequencies and means are
     unsearched: int  # points that were too large to search
@@ -62,12 +63,17 @@ def check_points(choice: Choice, theory: str | None, grid: Grid) -> list[str]:
 
     Gives the cautions of each key's first value that has new ones.
     """
-    first, cautions = next(points(grid)), list[str]()
+    first, cautions, count = next(points(grid)), list[str](), math.prod(map(len, grid.values()))
     for key, values in grid.items():
         own: list[str] = []
         for value in values:
             scenario = _at(choice, first | {key: value})
             analysed_theory(scenario, theory)
+            if count * scenario.deme_count > MOST_DEME_POINTS:
+                raise InputError(
+                    f"--vary makes {count:,} points, and with {scenario.deme_count:,} demes an analysis takes "
+                    f"{MOST_DEME_POINTS // scenario.deme_count:,}. Use fewer values or demes."
+                )
             own = own or [each for each in scenario.cautions if each not in (*choice.cautions, *cautions)]
         cautions += own
         if choice.treatment in overriding(choice.whole, key, first[key]):
@@ -83,7 +89,7 @@ def vary_over(choice: Choice, theory: str | None, grid: Grid, progress: bool) ->
     """A map needs only what attracts, so with two keys the unstable equilibria are left out."""
     keys, row_length = list(grid), len(list(grid.values())[-1])
     outcomes = pd.DataFrame({key: cells.to_pandas() for key, cells in points_table(grid).items()})
-    entries, branches, swings, quantities = [], [], [], set[Quantity]()
+    entries, branches, wholes, swings, quantities = [], [], [], [], set[Quantity]()
     unsearched = 0
     recent = deque[list[State]](maxlen=row_length)  # the start and equilibria at each of the last points
     with progress_bar(len(outcomes), progress, "Points") as advance:
@@ -99,16 +105,17 @@ def vary_over(choice: Choice, theory: str | None, grid: Grid, progress: bool) ->
                 recent.append([found.system.start, *(each.state for each in found.equilibria)])
                 growth = demography_dict(life_tables(found.system.start), found.system.scenario, classes=False)
                 entries.append({"values": point, **survey_dict(found), **growth})
-                branches.append(equilibria_frame(entries[-1]["equilibria"], cells))
-                swings += _swings(found, cells)
+                wholes.append(equilibria_frame(entries[-1]["equilibria"], cells))
+                branches.append(by_deme(wholes[-1], found))
+                swings += _swings(found.lasting, cells)
                 unsearched += not found.system.searchable
                 quantities.update(*measures(found.system.start).values())
             advance(1)
     outcomes["outcome"] = [entry["outcome"] for entry in entries]
-    all_branches = _joined(branches, equilibria_frame([], dict.fromkeys(keys)))
+    all_branches, all_wholes = (_joined(each, equilibria_frame([], dict.fromkeys(keys))) for each in (branches, wholes))
     all_swings = _joined(swings, pd.DataFrame(columns=[*keys, "species", Meaning.NUMBER.column()]))
     labels = key_labels(choice.scenario, keys)
-    return Variation(keys, labels, entries, outcomes, all_branches, all_swings, quantities, unsearched)
+    return Variation(keys, labels, entries, outcomes, all_branches, all_wholes, all_swings, quantities, unsearched)
 
 
 def _at(choice: Choice, point: dict[str, Any]) -> Scenario:

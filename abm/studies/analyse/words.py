@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.report.words import beside_one, number, time_units, time_word, unbroken, yes_or_no
+from abm.model.expression import uses
+from abm.report.words import beside_one, number, short_name, time_units, time_word, unbroken, yes_or_no
 from abm.studies.analyse.demography import without_tables
-from abm.studies.analyse.tables import composition, invader, measures
+from abm.studies.analyse.tables import composition, invader, local_measures, measures
 from abm.studies.analyse.variation import Variation
 from abm.tables.columns import label
 from abm.tables.quantities import Meaning, Quantity, Unit
@@ -18,15 +19,16 @@ from abm.text import listed, theory_label
 from abm.theory.dynamics import reads_time
 from abm.theory.equilibria.faces import count_faces
 from abm.theory.equilibria.fate import Fate
-from abm.theory.equilibria.life_table import is_uncrowded
+from abm.theory.equilibria.life_table import is_uncrowded, life_tables
 from abm.theory.equilibria.search import Survey
-from abm.theory.equilibria.space import MOST_STAGED_UNITS
+from abm.theory.equilibria.space import MOST_DEMES, MOST_DIVIDED_UNITS, MOST_STAGED_UNITS
 from abm.theory.equilibria.stability import Equilibrium, Invasion
-from abm.theory.state import State
+from abm.theory.state import Array, State
 
 MOST_LISTED = 12  # equilibria, or outcomes, in the terminal
 MOST_STABLE = 5  # equilibria that one sentence names
 MOST_VALUES = 6  # of one species in a state
+MOST_PARTS, LONGEST_NAME = 4, 24  # demes whose values are each given, and characters of their names
 MOST_NAMED = 3  # invaders of an equilibrium, or frequencies of a species in a sentence
 FIXED = 1 - 1e-12  # a frequency that is 1, but for rounding
 ROUNDING = 1e-7  # of the founders' sd: a trait's mean that is 0, but for the search's error
@@ -45,9 +47,11 @@ def survey_lines(survey: Survey) -> list[str]:
     for index, each in enumerate(survey.equilibria[:MOST_LISTED]):
         mark = "*" if each.stable else " "
         lines.append(f"{mark}{index:>3}  {composition(each.state)}: {_state(each.state)}")
-        named = "Eigenvalues" if survey.system.searchable else "Leading eigenvalues"
+        if each.state.scenario.demes and (parts := _parts(each.state)):
+            lines.append(f"        {parts}.")
+        named = "Eigenvalues" if survey.linearised else "Leading eigenvalues"
         values = f" {named} {_eigenvalues(each, most=4)}" if len(each.eigenvalues) else ""
-        lines.append(f"        {_stability(each, survey.system.searchable)}.{values}")
+        lines.append(f"        {_stability(each, survey.linearised)}.{values}")
     if (more := len(survey.equilibria) - MOST_LISTED) > 0:
         lines.append(f"      ... and {more} more, in the tables and the JSON")
     if survey.equilibria and survey.system.searchable:
@@ -56,9 +60,10 @@ def survey_lines(survey: Survey) -> list[str]:
 
 
 def heading(survey: Survey) -> str:
+    whole = " of all demes together" if survey.system.space.divided else ""
     if not survey.system.searchable:
-        return "The start's ending alone, per unit of scale"
-    return "Equilibria, per unit of scale" if survey.equilibria else "No equilibrium was found"
+        return f"The start's ending alone{whole and ','}{whole}, per unit of scale"
+    return f"Equilibria{whole}, per unit of scale" if survey.equilibria else "No equilibrium was found"
 
 
 def stable_sentence(equilibria: Sequence[Equilibrium], mark: str = "") -> str:
@@ -82,7 +87,8 @@ def equilibria_table(survey: Survey) -> pd.DataFrame:
         "": [_signed(index, each) for index, each in enumerate(equilibria)],
         "Present": [composition(each.state) for each in equilibria],
         "State": [unbroken(_state(each.state)) for each in equilibria],
-        "Stability": [_stability(each, survey.system.searchable) for each in equilibria],
+        **({"Demes": [_parts(each.state) for each in equilibria]} if survey.system.scenario.demes else {}),
+        "Stability": [_stability(each, survey.linearised) for each in equilibria],
         "Restricted-stable": [yes_or_no(each.restricted_stable) for each in equilibria],
         "Eigenvalues": [_eigenvalues(each, most=8) for each in equilibria],
     }
@@ -98,6 +104,7 @@ def invasions_table(equilibria: Sequence[Equilibrium], discrete: bool) -> pd.Dat
         for invasion in each.invasions:
             species, allele = invader(each, invasion)
             rare = species if allele is None else f"allele {allele} of {species}"
+            rare += _where_absent(each, invasion)
             growth = beside_one(invasion.growth)
             rows.append((_signed(index, each), composition(each.state), rare, growth, yes_or_no(invasion.invades)))
     heading = "Growth factor" if discrete else "Growth rate"
@@ -140,6 +147,45 @@ def _state(state: State) -> str:
     return "; ".join(parts) or "N = 0"
 
 
+def _parts(state: State) -> str:
+    """The demes' own values: each one's if they are few and at rest, and otherwise their range. Empty if extinct."""
+    demes, said = state.scenario.demes, []
+    assert demes
+    for values in local_measures(state).values():
+        size, frequencies, means = _by_meaning(values)
+        if not values[size].any():
+            continue
+        mixed = [
+            each for each in frequencies if ((values[each] > 0) & (values[each] < FIXED)).any() or _varies(values[each])
+        ]
+        for each in [size, *mixed[: 1 if len(frequencies) == 2 else MOST_NAMED], *means]:
+            said.append(f"{_whose(state, each)}{each.name} {_across(each, values[each], demes.labels)}")
+    return f"By deme: {'; '.join(_first(MOST_VALUES, said))}" if said else ""
+
+
+def _varies(values: Array) -> bool:
+    return bool(np.nanmin(values) < np.nanmax(values))
+
+
+def _across(quantity: Quantity, values: Array, labels: Sequence[str | int]) -> str:
+    low, high = _value(quantity, np.nanmin(values)), _value(quantity, np.nanmax(values))
+    if low == high:
+        return f"= {low}"
+    if values.size > min(len(labels), MOST_PARTS):
+        return f"from {low} to {high}"
+    names = [short_name(each, LONGEST_NAME) if isinstance(each, str) else f"deme {each}" for each in labels]
+    pairs = zip(names, values.ravel().tolist(), strict=True)
+    return "= " + ", ".join(f"{_value(quantity, x)} ({name})" for name, x in pairs if not math.isnan(x))
+
+
+def _where_absent(equilibrium: Equilibrium, invasion: Invasion) -> str:
+    """Empty if that is everywhere."""
+    count = invasion.absent_from
+    if count == equilibrium.state.scenario.deme_count:
+        return ""
+    return " in the deme that lacks it" if count == 1 else f" in the {count:,} demes that lack it"
+
+
 def _eigenvalues(equilibrium: Equilibrium, most: int) -> str:
     pairs = [(value.real, value.imag) for value in equilibrium.eigenvalues.tolist() if value.imag >= 0]
     shown = [f"{re:.4g} ± {im:.4g}i" if im else beside_one(round(re, 10)) for re, im in pairs]
@@ -159,7 +205,9 @@ def _stability(equilibrium: Equilibrium, searched: bool) -> str:
         verdict = "unstable by overshooting, though intrinsically stable"
     else:
         verdict = "unstable"
-    if invaders := [_invader(equilibrium, each) for each in equilibrium.invasions if each.invades]:
+    if invaders := [
+        _invader(equilibrium, each) + _where_absent(equilibrium, each) for each in equilibrium.invasions if each.invades
+    ]:
         verdict += f": invaded by {', '.join(invaders[:MOST_NAMED])}"
     if len(invaders) > MOST_NAMED:
         verdict += f" and {len(invaders) - MOST_NAMED} more"
@@ -174,7 +222,13 @@ def _invader(equilibrium: Equilibrium, invasion: Invasion) -> str:
 
 
 def ending_sentence(survey: Survey) -> str:
-    return f"From its start the scenario {_ending(survey)}{_evidence(survey.fate)}"
+    said = f"From its start the scenario {_ending(survey)}{_evidence(survey.fate)}"
+    if survey.parted:
+        said += (
+            " That ending holds only while demes that start alike stay exactly in step, and individuals will not. "
+            f"After a slight difference among the demes it {_ending(survey.lasting)}{_evidence(survey.parted)}"
+        )
+    return said
 
 
 def _ending(survey: Survey) -> str:
@@ -217,6 +271,8 @@ def _ranges(attractor: State) -> str:
             low, high = _value(each, values[each].min()), _value(each, values[each].max())
             span = low if low == high else f"from {low} to {high}"
             parts.append(f"{_whose(attractor, each)}{each.name} {span}")
+    if attractor.scenario.deme_count > 1:
+        return f"{'; '.join(parts)}, in all demes together. {_parts(attractor)}"
     return "; ".join(parts)
 
 
@@ -234,6 +290,8 @@ def _slowness(equilibrium: Equilibrium) -> str:
 
 def _evidence(fate: Fate) -> str:
     """What a cycle or chaos rests on, or what leaves a path unsettled, as a sentence to follow another."""
+    if fate.cycle and fate.cycle.repels:
+        return f" The cycle is unstable, with a Floquet multiplier of modulus {beside_one(fate.cycle.multiplier, 3)}."
     if fate.cycle and fate.cycle.neutral:
         return " The cycle is neutral: a start close by may keep to another."
     if fate.cycle:
@@ -281,15 +339,15 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
             "only the ending of the start was sought": variation.unsearched,
         }
         said += [f"At {n:,} of {len(variation.outcomes):,} points {what}." for what, n in counts.items() if n]
-    if scenario.environment:
-        means = zip(scenario.environment, survey.system.start.environment, strict=True)
-        held = ", ".join(f"{name} = {_amount(round(mean, 12))}" for name, mean in means)
+    if held := ", ".join(_held_environment(survey.system.start)):
         said.append(f"The environment is held at its mean ({held}), so what its changes cause is not shown.")
     if any(event.at > 0 or event.every for event in scenario.events):
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
     if scenario.has_heritable_traits:
         said.append(FIXED_VARIANCE)
-    said += without_tables(scenario)
+    said += without_tables(life_tables(survey.system.start), scenario)
+    if scenario.demes and any(each.model for each in scenario.species):
+        said.append("No paper's reading is given, since the papers are of one habitat.")
     if reads_time(scenario):
         said.append("Formulas of `t` are held at t = 0.")
     if not survey.system.searchable:
@@ -308,13 +366,30 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
             "The list of equilibria is incomplete: their indices don't add up, so one was missed or lies at a jump "
             "in a formula."
         )
-    return [*said, "The search is numerical, and may miss equilibria."]
+    uneven = ", above all those in which the demes differ" if survey.system.space.divided else ""
+    return [*said, f"The search is numerical, and may miss equilibria{uneven}."]
+
+
+def _held_environment(start: State) -> list[str]:
+    """With demes, a value that is constant in each of them loses nothing by being held, and is left out."""
+    scenario, held = start.scenario, []
+    for (name, formula), means in zip(scenario.environment.items(), start.environment.T, strict=True):
+        low, high = (_amount(round(float(each), 12)) for each in (means.min(), means.max()))
+        if not scenario.demes or uses(formula, "t", "noise", "measured"):
+            held.append(f"{name} = {low}" if low == high else f"{name} = {low} to {high}, by deme")
+    return held
 
 
 def _no_further(survey: Survey) -> str:
     system = survey.system
     why = "a distribution of sizes in each class"
-    if system.too_many:
+    if system.space.demes > MOST_DEMES:
+        why = f"{system.space.demes:,} demes, of which a search takes {MOST_DEMES}"
+    elif system.space.divided and system.space.size > MOST_DIVIDED_UNITS:
+        why = f"{system.space.size:,} coordinates, of which a search with demes takes {MOST_DIVIDED_UNITS}"
+    elif system.space.divided and system.too_many:
+        why = "a costly life cycle in each deme"
+    elif system.too_many:
         why = f"{system.space.size:,} coordinates, of which a search takes {MOST_STAGED_UNITS}"
     return (
         f"The state is too large to search: it has {why}. So the analysis followed the start to its ending, and looked "

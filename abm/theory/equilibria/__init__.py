@@ -3,4 +3,7 @@
 `search.survey` puts it together, in the coordinates of `space`. The first roots come from `faces`, `stability` makes
 each an `Equilibrium`, and `fate` finds the ending. Where there is too much to search, `lone_path` gives the ending
 alone. `life_table` is for life cycles without crowding.
+
+With demes, `patchwork` makes starts in which they differ, `vacancies` tries what some of them lack, and `endings` asks
+whether `twins` would stay in step.
 """

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.theory.equilibria.cycles import Landing
+from abm.theory.equilibria.newton import Indices
 from abm.theory.equilibria.space import NEUTRAL, Space
 from abm.theory.equilibria.trajectory import Stretch, advance, iterate, without_vanishing
 from abm.theory.state import Array, Mask
@@ -64,10 +65,13 @@ class Separation:
         return self.regular and len(self.e_folds) > 1 and bool(self.e_folds[1] < -abs(self.e_folds[0]) - 1)
 
 
-def separation(space: Space, point: Array, swing_time: float, duration: float) -> Separation | None:
+def separation(
+    space: Space, point: Array, swing_time: float, duration: float, leaders: Indices | None = None
+) -> Separation | None:
     """Follow two close paths beside that of the point, for this long or until chaos is beyond doubt.
 
     Steps with stages hold few generations, so they all count towards the exponent.
+    With the `leaders` of twin demes, the close paths keep those in step too.
     None if a unit is lost on the way, other than a class that a cohort has left.
     """
     present, interval = point > 0, GENERATIONS if space.discrete else swing_time
@@ -77,8 +81,10 @@ def separation(space: Space, point: Array, swing_time: float, duration: float) -
     for done in range(1, intervals + 1):
         points = np.tile(point, (1 + directions.shape[1], 1))
         points[1:, present] *= np.exp(GAP * directions.T)
+        if leaders is not None:
+            points[1:, present] = point[present] * (points[1:] / np.where(present, point, 1))[:, leaders][:, present]
         ends = advance(space, points, interval)
-        present = np.where(space.staged, ends[0] > 0, present)
+        present = np.where(space.structured, ends[0] > 0, present)
         if not (np.isfinite(ends).all() and ends[:, present].all() and present.sum() >= directions.shape[1]):
             return None
         point = ends[0]
@@ -86,7 +92,7 @@ def separation(space: Space, point: Array, swing_time: float, duration: float) -
         growth.append(np.log(np.maximum(np.abs(stretched.diagonal()), LEAST_STRETCH)))
         if done in (intervals // 4, intervals // 2, intervals):
             found = Separation(interval * np.arange(1.0, done + 1), np.cumsum(growth, axis=0))
-            if found.chaotic and found.e_folds[0] > 2 * CHAOTIC and not (space.discrete and space.staged.any()):
+            if found.chaotic and found.e_folds[0] > 2 * CHAOTIC and not (space.discrete and space.structured.any()):
                 break
     return found
 

@@ -18,6 +18,7 @@ from abm.theory.equilibria.newton import NUDGE, per_head
 from abm.theory.equilibria.rest import NEAR
 from abm.theory.equilibria.space import NEUTRAL, ROUNDING, Space
 from abm.theory.equilibria.trajectory import SCARCE, Stretch, flow, iterate, without_fading_cohorts
+from abm.theory.equilibria.twins import twins
 from abm.theory.state import Array
 
 LONGEST_PERIOD, MOST_LOOPS = 256, 16  # in generations, and in swings of continuous time
@@ -176,14 +177,19 @@ class Cycle:
 
     @property
     def neutral(self) -> bool:
-        return self.multiplier > 1 - ON_THE_CIRCLE
+        return self.multiplier > 1 - ON_THE_CIRCLE and not self.repels
+
+    @property
+    def repels(self) -> bool:
+        """A path keeps to such a cycle only while some demes are exactly in step."""
+        return self.multiplier > 1 + ON_THE_CIRCLE
 
 
 @dataclass(frozen=True)
 class Landing:
     point: Array
     elapsed: float
-    cycle: Cycle | None  # if the point is on one that does not repel
+    cycle: Cycle | None  # if the point is on one that holds the path
 
 
 @dataclass(frozen=True)
@@ -244,7 +250,7 @@ def _error(here: Return, leap: _Leap, there: Return) -> Array:
 
 def leap_weights(space: Space, point: Array) -> Array:
     """What is rare changes at a steady rate per head, so it may move further in a leap."""
-    present, sizes = point > 0, space.by_unit(space.totals(point))
+    present, sizes = point > 0, space.by_unit(space.greatest(point))
     weights = np.clip(2 * np.sqrt(point[present] / sizes[present]), LEAST_WEIGHT, 1)
     return np.where((sizes < SCARCE * space.by_unit(space.typical))[present], LEAST_WEIGHT, weights)
 
@@ -271,9 +277,18 @@ def _cycle(space: Space, here: Return) -> Cycle | None:
     length = len(orbit) // loops
     cycle = Cycle(orbit[:length], length if space.discrete else here.period / loops, float(multiplier))
     # So small a neutral swing can't be told from the last of one that is dying away.
-    if multiplier > 1 + ON_THE_CIRCLE or (cycle.neutral and here.swing < SMALL):
+    if (cycle.repels and not _holds_in_step(space, here)) or (cycle.neutral and here.swing < SMALL):
         return None
     return cycle
+
+
+def _holds_in_step(space: Space, here: Return) -> bool:
+    """Whether only those disturbances grow that would part demes which are exactly alike."""
+    if (leaders := twins(space, here.orbit)) is None:
+        return False
+    present = here.point > 0
+    copying = np.eye(space.size)[leaders][np.ix_(present, present)]
+    return bool(np.abs(np.linalg.eigvals(here.jacobian @ copying)).max() <= 1 + ON_THE_CIRCLE)
 
 
 def _repeats(orbit: Array, loops: int) -> bool:

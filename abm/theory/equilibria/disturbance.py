@@ -2,6 +2,8 @@
 
 Its mean rate of growth is a Lyapunov exponent. At rest that is the leading eigenvalue, which a dynamic mode
 decomposition (Schmid 2010) of the same run gives to many more digits, and with its frequency.
+
+Among demes, its size is that where it is greatest. What grows in a few demes would long be lost in a mean over many.
 """
 
 import cmath
@@ -12,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.theory.equilibria.aperiodic import Separation
+from abm.theory.equilibria.newton import Indices
 from abm.theory.equilibria.roots import TRACE
 from abm.theory.equilibria.space import System
 from abm.theory.equilibria.stability import LEAP
@@ -25,6 +28,7 @@ TICKS = 400  # at which a run in continuous time is looked at
 SNAPSHOTS, FAINTEST_MODE = 100, 1e-4  # for the decomposition; what is a lesser share of them is left out
 DECISIVE = 3.0  # e-folds over the later half of a run, that show growth or decline without an eigenvalue
 SHARPER = 0.003  # the share of that error within which an eigenvalue must fit
+AGREEMENT = 0.03  # and with demes, within which it must agree with the mean rate, since a few may outgrow the rest
 LEAST_ERROR = 1e-6  # of a logarithmic growth in one tick
 
 
@@ -52,9 +56,11 @@ class _Sample(NamedTuple):
     lost: bool  # whether that one has closed at a stroke
 
 
-def separation(system: System, state: State, duration: float, most_steps: int) -> Separation | None:
-    """Of the two least stable directions. None if the run is too short to show any."""
-    samples = _gaps(system, _disturbed(system, state, 2), None, duration, most_steps)
+def separation(
+    system: System, state: State, duration: float, most_steps: int, leaders: Indices | None = None
+) -> Separation | None:
+    """Of the two least stable directions, keeping the `leaders`' twins in step. None if the run is too short."""
+    samples = _gaps(system, _disturbed(system, state, 2, leaders), None, duration, most_steps)
     rows = np.array([(time, *growth) for time, growth, *_ in samples])
     return Separation(rows[:, 0], rows[:, 1:]) if len(rows) > SNAPSHOTS else None
 
@@ -66,18 +72,19 @@ def recovery(system: System, rest: State, duration: float, most_steps: int) -> G
 
 def invasion(system: System, rest: State, i: int, kinds: Mask, few: Array, duration: float, most_steps: int) -> Growth:
     """Of a trace of these absent kinds of population `i`, which start in these shares."""
-    densities, rare = list(rest.densities), [np.zeros(len(each), bool) for each in rest.densities]
+    densities, rare = list(rest.densities), [np.zeros(each.shape, bool) for each in rest.densities]
     rare[i] = kinds
-    densities[i] = densities[i] + TRACE * system.space.typical[i] * few / few.sum()
+    densities[i] = densities[i] + TRACE * system.space.typical[i] * few / few.sum(axis=-1).max()
     pair = rest.with_amounts(np.array([rest.flat_amounts, rest.with_densities(densities).flat_amounts]))
-    return _growth(system, pair, np.concatenate(rare), duration, most_steps)
+    return _growth(system, pair, np.concatenate(rare, axis=-1), duration, most_steps)
 
 
-def _disturbed(system: System, state: State, count: int) -> State:
+def _disturbed(system: System, state: State, count: int, leaders: Indices | None = None) -> State:
     """The state, and then so many beside it. Whole genotypes and stages move too, which random classes would not."""
     point, rng, rows = system.point(state), np.random.default_rng(0), [state.flat_amounts]
     for _ in range(count):
         logs = rng.standard_normal(len(point)) + system.space.copies @ rng.standard_normal(system.space.copies.shape[1])
+        logs = logs if leaders is None else logs[leaders]
         rows.append(system.state(point * np.exp(GAP * logs), like=state).flat_amounts)
     return state.with_amounts(np.array(rows))
 
@@ -89,7 +96,7 @@ def _tick(system: System, duration: float) -> float:
 def _gaps(system: System, paths: State, rare: Mask | None, duration: float, most_steps: int) -> Iterator[_Sample]:
     """Between the first path and the others, in all their units or else in the `rare` kinds."""
     space, tick, size = system.space, _tick(system, duration), GAP if rare is None else TRACE
-    scale = space.by_unit(np.maximum(space.totals(system.point(paths)[0]), space.typical * GAP))
+    scale = space.gauge(system.point(paths)[0], GAP)
 
     def measured(paths: State) -> tuple[Array, Array]:
         if rare is not None:
@@ -119,7 +126,8 @@ def _gaps(system: System, paths: State, rare: Mask | None, duration: float, most
 
 
 def _owner(paths: State, rare: Mask) -> int:
-    return int(np.searchsorted(np.cumsum([each.shape[-1] for each in paths.densities]), rare.argmax(), side="right"))
+    kind = rare.argmax() % rare.shape[-1]
+    return int(np.searchsorted(np.cumsum([each.shape[-1] for each in paths.densities]), kind, side="right"))
 
 
 def _restored(system: System, paths: State, stretched: Array, rare: Mask | None) -> State:
@@ -151,7 +159,7 @@ def _growth(system: System, pair: State, rare: Mask | None, duration: float, mos
         if last and rng.random() * ticks < 2 * SNAPSHOTS:  # evenly spaced ones would miss some phases of a cohort
             snapshots.append((sample.time, last.gap, sample.gap * np.exp(sample.growth[0] - last.growth[0])))
         times.append(sample.time)
-        logs.append(sample.growth[0])
+        logs.append(sample.growth[0] + (np.log(np.abs(sample.gap).max()) if system.space.divided else 0))
         last = sample
     if len(times) < SNAPSHOTS // 4:
         return Growth(np.nan, np.inf, None)
@@ -161,7 +169,8 @@ def _growth(system: System, pair: State, rare: Mask | None, duration: float, mos
     if mode := _leading_mode(np.array(later)):
         logarithm = cmath.log(mode[0]) / tick
         found = Growth(logarithm.real, max(mode[1], LEAST_ERROR) / tick, abs(logarithm.imag))
-        if mode[1] / tick < SHARPER * mean.error and abs(found.rate - mean.rate) < mean.error:
+        leeway = mean.error * (AGREEMENT if system.space.divided else 1)
+        if mode[1] / tick < SHARPER * mean.error and abs(found.rate - mean.rate) < leeway:
             return found
     return mean
 

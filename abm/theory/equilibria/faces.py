@@ -1,6 +1,7 @@
 """Searching for roots face by face, with bounded work.
 
-A *face* says which alleles each population has; with none it is absent.
+A *face* says which alleles each population has; with none it is absent. With demes that is of the whole. Demes
+that migration does not join may differ in what they hold, so some starts lack alleles in some of them.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from abm.theory.equilibria import newton
 from abm.theory.equilibria.classes import with_balanced_classes
+from abm.theory.equilibria.patchwork import emptied, refilled, uneven
 from abm.theory.equilibria.roots import Root, add_roots
 from abm.theory.equilibria.space import Space
 from abm.theory.equilibria.units import Units
@@ -47,6 +49,8 @@ def find_roots(
         some = scatter(space, listed[:1], sizes[: count // 2], rng)
         hints = np.vstack([hints, newton.relax(space, some, RELAXATION)])
     starts = [*_without_the_rare(space, hints), scatter(space, listed, sizes, rng)]
+    if space.divided:
+        starts = [refilled(space, np.vstack([*starts, emptied(space, starts[-1], rng)]))]
     roots = add_roots(space, [], np.vstack(starts))
     if not rare:
         roots = add_roots(space, roots, scatter(space, listed, _sizes_near(space, roots, count, rng), rng))
@@ -60,7 +64,10 @@ def search_faces(
     listed, count = _affordable(space, listed, effort)
     far = _spread_sizes(space.typical, count, rng) * 10 ** rng.uniform(-2, 2, (count, len(space.units)))
     sizes = rng.permutation(np.vstack([far, _sizes_near(space, roots, count, rng)]))
-    return add_roots(space, roots, scatter(space, listed, sizes, rng))
+    starts = scatter(space, listed, sizes, rng)
+    if space.divided:
+        starts = np.vstack([starts, refilled(space, emptied(space, starts, rng))])
+    return add_roots(space, roots, starts)
 
 
 def affordable_starts(space: Space, starts: Array, effort: SearchEffort) -> Array:
@@ -91,7 +98,7 @@ def _spread_sizes(typical: Array, count: int, rng: np.random.Generator) -> Array
 
 def _sizes_near(space: Space, roots: list[Root], count: int, rng: np.random.Generator) -> Array:
     """Scattered about the sizes at the roots so far."""
-    found = np.array([space.typical, *(space.totals(root.point) for root in roots if not root.neutral)])
+    found = np.array([space.typical, *(space.greatest(root.point) for root in roots if not root.neutral)])
     sizes = np.column_stack([rng.choice(column[column > 0], count) for column in found.T])
     return sizes * np.exp(rng.normal(-0.3, 0.7, sizes.shape))
 
@@ -121,7 +128,7 @@ def _blocks(units: Units) -> list[tuple[int, ...]]:
 
 
 def scatter(space: Space, faces: Sequence[Face], sizes: Array, rng: np.random.Generator) -> Array:
-    """For each face, a point with random frequencies for each row of `sizes`, which gives every population's N."""
+    """For each face, a point with random frequencies for each row of `sizes`, which gives every N in a deme."""
     parts = []
     for i, units in enumerate(space.units):
         alleles = np.arange(units.alleles)
@@ -134,7 +141,10 @@ def scatter(space: Space, faces: Sequence[Face], sizes: Array, rng: np.random.Ge
             reach = np.linspace(0, TRAIT_SPREAD, len(sizes))[:, None]
             mixes = units.shifted(mixes, reach * rng.standard_normal((len(faces), len(sizes), len(units.moving))))
         parts.append(sizes[:, i, None] * mixes)
-    return with_balanced_classes(space, np.concatenate(parts, axis=-1).reshape(-1, space.size))
+    points = np.concatenate(parts, axis=-1)
+    if space.divided:
+        points[:, 1::2] = uneven(space, points[:, 1::2], rng)
+    return with_balanced_classes(space, points.reshape(-1, space.size))
 
 
 def _without_the_rare(space: Space, points: Array) -> Iterator[Array]:

@@ -5,8 +5,9 @@ An ending is named only on evidence: an equilibrium's eigenvalues (`rest.py`), a
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,10 +16,12 @@ from abm.errors import LimitError
 from abm.theory.dynamics import RunawayError
 from abm.theory.equilibria import aperiodic
 from abm.theory.equilibria.cycles import Cycle, Landing, closed_turn, follow_envelope, near_returns
+from abm.theory.equilibria.newton import Indices
 from abm.theory.equilibria.rest import NEAR, resting_point
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium
 from abm.theory.equilibria.trajectory import FAINT, Stretch, Trajectory, can_come_back, without_vanishing
+from abm.theory.equilibria.twins import twins
 from abm.theory.equilibria.units import SDS_IN_A_LOG
 from abm.theory.state import Array, State
 
@@ -29,7 +32,9 @@ FEW_CLASSES, MOST_LENGTHENING = 8, 4  # a life cycle of more classes swings more
 FEW_SWINGS = 4  # the least that show a path to be swinging
 TRIAL_PERIODS = 4  # of a cycle, in which what it lacks may start to come back
 MOST_SKIPS = 8
-MOST_LINEARISED = 32  # units with stages, in a flow whose return map is worked out. Its memory goes as their cube
+MOST_LINEARISED = (
+    32  # units with stages or demes, in a flow whose return map is worked out. Its memory goes as their cube
+)
 SKIPPING = 6  # evaluations of the law that skipping may take, for each step of the longest stretch
 WORK = 5e6  # numbers worked through in the longest stretch of generations
 OVERHEAD = 1000  # what a population costs at the least, in such numbers
@@ -144,12 +149,13 @@ def _landings(stretch: Stretch, budget: _Budget) -> Iterator[Landing]:
             yield landing
         elif landing.elapsed > duration:
             yield replace(landing, cycle=None)
-    if landing := aperiodic.follow_spiral(stretch):
+    affordable = not space.divided or space.cost <= OVERHEAD  # a ladder of copies, each with all the demes
+    if affordable and (landing := aperiodic.follow_spiral(stretch)):
         yield landing
 
 
 def _has_return_map(space: Space) -> bool:
-    return space.discrete or not space.staged.any() or space.size <= MOST_LINEARISED
+    return space.discrete or not space.structured.any() or space.size <= MOST_LINEARISED
 
 
 def _judge_swings(system: System, stretch: Stretch, fate: Fate) -> Fate:
@@ -158,26 +164,35 @@ def _judge_swings(system: System, stretch: Stretch, fate: Fate) -> Fate:
     point = without_vanishing(space, stretch.tail)
     if not space.discrete and np.count_nonzero(point) <= 2:  # Poincaré-Bendixson: a plane has no room for either
         return fate
-    if aperiodic.has_trend(space, stretch.points * ((point > 0) | (space.staged & (stretch.points[-1] == 0)))):
+    if aperiodic.has_trend(space, stretch.points * ((point > 0) | (space.structured & (stretch.points[-1] == 0)))):
         return fate
     if can_come_back(space, point, stretch.at_stake, duration / 4):
         return fate
-    gaps = aperiodic.separation(space, point, stretch.swing_time, duration if space.discrete else 3 * duration)
-    return fate if gaps is None else named_swings(system, stretch, gaps, fate)
+    separate = partial(aperiodic.separation, space, point, stretch.swing_time, duration * (1 if space.discrete else 3))
+    return named_swings(system, stretch, separate, fate)
 
 
-def named_swings(system: System, stretch: Stretch, gaps: aperiodic.Separation, fate: Fate) -> Fate:
-    """Chaos, a closed curve that a map goes round in no whole number of generations, or the cycle of a large flow."""
-    space = stretch.space
+def named_swings(
+    system: System, stretch: Stretch, separate: Callable[[Indices | None], aperiodic.Separation | None], fate: Fate
+) -> Fate:
+    """Chaos, a closed curve that a map goes round in no whole number of generations, or the cycle of a large flow.
+
+    Demes that are in step are kept so, or their parting would pass for chaos.
+    """
+    space, leaders = stretch.space, twins(stretch.space, stretch.tail)
+    if (gaps := separate(leaders)) is None:
+        return fate
     measured = replace(fate, exponent=float(gaps.exponents[0]))
     if gaps.chaotic:
         return replace(measured, kind="chaos")
     steady = gaps.regular and (gaps.attracts_across or aperiodic.is_stationary(stretch))
     if space.discrete and steady and aperiodic.fills_a_curve(stretch.liveliest):
         return replace(measured, kind="cycle", period=stretch.swing_time)
-    if not space.discrete and space.staged.any() and (steady or gaps.draws_in) and (turn := closed_turn(stretch)):
+    if not space.discrete and space.structured.any() and (steady or gaps.draws_in) and (turn := closed_turn(stretch)):
         orbit, period = turn
-        cycle = Cycle(orbit, period, float(np.exp(gaps.exponents[1] * period)))
+        if leaders is not None and (gaps := separate(None)) is None:
+            return measured
+        cycle = Cycle(orbit, period, float(np.exp(gaps.exponents[1 if gaps.regular else 0] * period)))
         return Fate("cycle", fate.time, system.state(orbit), period, cycle)
     return measured
 
@@ -193,9 +208,9 @@ def distance(one: State, other: State, start: State) -> float:
     A gap in a trait's mean counts as it does among the units.
     """
     parts = zip(one.densities, other.densities, start.totals, strict=True)
-    gaps = [np.abs(a - b).max() / (b.sum() or N.item() or 1) for a, b, N in parts]
+    gaps = [np.abs(a - b).max() / (b.sum() or N.sum() or 1) for a, b, N in parts]
     for i in other.spreads:
         traits = zip(other.species_of(i).heritable, one.trait_means[i], other.trait_means[i], strict=True)
-        if one.totals[i].all() and other.totals[i].all():
-            gaps += [np.abs(a - b).max() / (SDS_IN_A_LOG * trait.sd) for trait, a, b in traits if trait.sd]
+        both = (one.totals[i] > 0) & (other.totals[i] > 0)
+        gaps += [(both * np.abs(a - b)).max() / (SDS_IN_A_LOG * trait.sd) for trait, a, b in traits if trait.sd]
     return max(gaps)

@@ -96,7 +96,7 @@ def is_uncrowded(species: Species) -> bool:
     cycle = species.cycle
     if isinstance(cycle, Generations) and (cycle.larvae or cycle.max_adults or cycle.newborns):
         return False
-    own = replace(species, immigration=None).formulas
+    own = replace(species, immigration=None, migration=None).formulas
     return species.structure.staged and not any(uses(each, *OF_A_CENSUS, "adults") for each in own)
 
 
@@ -114,10 +114,13 @@ def life_tables(state: State) -> list[LifeTable]:
 def _tables_of(state: State, i: int) -> Iterator[LifeTable]:
     species = state.species_of(i)
     structure, (by_kind, deaths) = species.structure, _schedule(state, i)
-    siring = np.broadcast_to(1.0 if species.siring is None else state.value(species.siring), structure.kinds)
+    siring = np.ones(structure.kinds) * (1.0 if species.siring is None else state.value(species.siring))
     rates = [by_kind.births, by_kind.remaining, by_kind.ageing, by_kind.maturing, siring]
-    if not np.isfinite(rates[:-1]).all():
+    if not all(np.isfinite(each).all() for each in rates[:-1]) or _differ_among_demes(rates):
         return
+    births, remaining, ageing, maturing, siring = rates = [*map(_in_one_deme, rates)]
+    by_kind = Schedule(births, remaining, ageing, maturing, by_kind.next_stage)
+    deaths = None if deaths is None else _in_one_deme(deaths)
     alike = not any("genotype" in structure.differs_along(each) for each in rates)
     pure = [genotype for genotype, genes in enumerate(species.genetics.genes) if len(set(genes)) == 1]
     for genotype in pure[:1] if alike else pure:
@@ -128,6 +131,15 @@ def _tables_of(state: State, i: int) -> Iterator[LifeTable]:
         sexes[FEMALE] = replace(sexes[FEMALE], births=share * sexes[FEMALE].births)
         table = _life_table(sexes, None if deaths is None else deaths[kinds[FEMALE]])
         yield replace(table, population=i, genotype=None if alike else genotype)
+
+
+def _differ_among_demes(rates: list[Array]) -> bool:
+    """If they don't, it is all one where an individual lives, and the whole follows the life table."""
+    return any((each != each[0]).any() for each in rates if each.ndim > 1)
+
+
+def _in_one_deme(by_kind: Array) -> Array:
+    return np.atleast_2d(by_kind)[0]
 
 
 def _schedule(state: State, i: int) -> tuple[Schedule, Array | None]:

@@ -14,7 +14,7 @@ import numpy as np
 from abm.errors import LimitError
 from abm.theory.dynamics import runaway
 from abm.theory.equilibria import aperiodic, disturbance
-from abm.theory.equilibria.cycles import CLOSE, ERROR, EXACT, ON_THE_CIRCLE, REACH, Cycle, leap_weights
+from abm.theory.equilibria.cycles import CLOSE, ERROR, EXACT, REACH, Cycle, leap_weights
 from abm.theory.equilibria.disturbance import Growth
 from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled
 from abm.theory.equilibria.life_table import LifeTable, life_tables
@@ -22,19 +22,23 @@ from abm.theory.equilibria.rest import NEAR, STILL
 from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium, Invasion
 from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, check_traits
+from abm.theory.equilibria.twins import twins
 from abm.theory.equilibria.walking import affordable_steps, walk
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
 from abm.theory.variation.sizes import TooManyAtoms
 
 KEPT, FEWEST_KEPT = 3e6, 1000  # of a stretch: its numbers, and its points
+MOST_KEPT = 1e7  # numbers, for which it may have fewer points, though no fewer than a first stretch
 QUIET = 1e-7  # the relative movement below which a path is not followed further
 # A lifetime is taken as a step or a turnover for each class, and for at least so many.
 LIFETIMES, FEWEST_CLASSES = 6, 24
 TURNS = 24  # of a cycle, for which a disturbance is followed
 VANISHING = 2e-6  # a frequency, or a share of a typical density, below which what falls is left out
+RISING = 1e-3  # the weight of a unit's rise as a share of itself, beside that as a share of its population
 NOTICEABLE = 1e-3  # a change in a step or a turnover, as a share of the population
 MOST_TRIALS = 4  # of an ending's stability, before the work is used up
+PATIENCE = 32  # times the lifetimes, for a disturbance among demes that has shown neither growth nor decline
 SHORTEST_LEAP = 4  # in spans, of which a stretch has four
 
 
@@ -82,7 +86,8 @@ class _Path:
     def extend(self, steps: int) -> Stretch:
         """A long stretch keeps only every so many points, and its last."""
         space, times, points, taken, elapsed = self.system.space, [], [], 0, 0.0
-        stride = int(steps / max(KEPT / space.size, FEWEST_KEPT)) | 1  # odd, to see both halves of a cycle of 2
+        kept = max(KEPT / space.size, min(FEWEST_KEPT, MOST_KEPT / space.size), FIRST_GENERATIONS)
+        stride = int(steps / kept) | 1  # odd, to see both halves of a cycle of 2
         for taken, elapsed, self.state in walk(self.system, self.state, steps):  # noqa: B020
             if (steps - taken) % stride == 0:
                 times.append(self.time + elapsed)
@@ -92,7 +97,8 @@ class _Path:
             points.append(self.system.point(self.state))
         check_traits(self.state)
         self.time, self.steps_left, path = times[-1], self.steps_left - steps, np.array(points)
-        away = space.totals(np.abs(path - path[-1])) > NEAR * np.maximum(space.totals(path[-1]), GONE * space.typical)
+        sizes = np.maximum(space.greatest(path[-1]), GONE * space.typical)
+        away = space.greatest(np.abs(path - path[-1])) > NEAR * sizes
         self.restless_until = np.array(times)[away.any(axis=1)].max(initial=self.restless_until)
         alleles = path / space.by_unit(space.typical) @ space.copies
         self._faint |= ((alleles > 0) & (alleles < FAINT)).any(axis=0)
@@ -126,10 +132,12 @@ class _Path:
 
     def measure(self, growth: Callable[[float, int], Growth], runs: int) -> Growth:
         """Briefly; and if no eigenvalue stands out, for as long as the path took to settle. So many share the work."""
-        found = growth(self.lifetimes, self.budget // (1 + runs))
-        if found.turning is None and found.rate > -np.inf:
-            return growth(max(self.restless_until, 4 * self.lifetimes), self.budget // (1 + runs))
-        return found
+        divided, longer = self.system.space.divided, max(self.restless_until, 4 * self.lifetimes)
+        steps = self.budget if divided else self.budget // (1 + runs)
+        found = growth(longer if divided else self.lifetimes, steps)
+        if found.turning is not None or found.rate == -np.inf or (divided and (found.grows or found.shrinks)):
+            return found
+        return growth(max(longer, PATIENCE * self.lifetimes) if divided else longer, steps)
 
 
 def _extrapolated(space: Space, points: Array) -> tuple[Array, float] | None:
@@ -156,6 +164,7 @@ class _Absentee(NamedTuple):
     allele: int | None  # None for the whole species
     kinds: Mask  # that a few of it would be
     listed: bool = True  # among the invasions. Genotypes whose alleles are all present are not
+    demes: int = 1  # that lack it
 
     def growth(self, path: _Path, state: State, runs: int, few: Array | None = None) -> Growth:
         """From as many of each kind, unless the `few` are given."""
@@ -194,8 +203,8 @@ def _without_the_vanishing(path: _Path, stretch: Stretch, rare: float) -> tuple[
 def _drained(space: Space, tail: Array, rare: float) -> Mask:
     """The classes that are this rare and have fallen, unless the rest depend on them, as on their last sires."""
     earlier, later = (each.max(axis=0) for each in np.array_split(tail, 2))
-    sizes = space.by_unit(space.totals(later))
-    drained = space.staged & (later < rare * sizes) & (later < earlier)
+    sizes = space.by_unit(space.greatest(later))
+    drained = space.structured & (later < rare * sizes) & (later < earlier)
     for units, part in zip(space.units, space.parts, strict=True):  # the units of a group go together
         drained[part] = np.repeat(units.by_group(drained[part]).all(axis=-1), units.in_a_group)
     if not drained.any():
@@ -208,6 +217,11 @@ def _movement(space: Space, points: Array) -> float:
     """The greatest relative range: of a population's units together, or of any N or frequency."""
     measures = space.measures(points)
     of_units = ratio(space.totals(np.ptp(points, axis=0)), space.totals(points[-1]))
+    if space.divided:  # one deme would be lost among many, and what is rare in it may be on its way up
+        least = 0 if space.discrete else FAINT * space.by_unit(space.typical)  # below it is the solver's error
+        rising = (points[-1] > least) & (points[-1] > points[0])
+        of_units = np.ptp(points, axis=0) / space.gauge(points[-1], GONE)
+        of_units[rising] = np.maximum(of_units[rising], RISING * (1 - points[0, rising] / points[-1, rising]))
     return float(max(of_units.max(), ratio(np.ptp(measures, axis=0), measures.max(axis=0)).max()))
 
 
@@ -234,7 +248,9 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
         if not growth.shrinks and each.can_come_back(path, stretch, state, 1 + len(absent)):
             return None
         if each.listed:
-            invasions.append(Invasion(each.population, each.allele, _eigenvalue(space, growth), growth.grows))
+            invasions.append(
+                Invasion(each.population, each.allele, _eigenvalue(space, growth), growth.grows, absent_from=each.demes)
+            )
     measured = next((each.rate for each in within if each.turning is None and np.isfinite(each.rate)), None)
     fate = Fate("rest", path.time, system.state(system.point(state)[None]), exponent=measured)
     if any(each.rate == np.inf for each in outside):  # a jump has no eigenvalues
@@ -250,16 +266,17 @@ def _absent(state: State) -> list[_Absentee]:
     found = []
     for i, frequencies in enumerate(state.frequencies):
         species, missing = state.species_of(i), frequencies == 0
-        if missing.all():
-            found.append(_Absentee(i, None, np.ones(species.structure.kinds, bool)))
-            continue
+        empty = missing.all(axis=-1, keepdims=True)  # like the other masks, by deme if there are any
+        if empty.any():
+            found.append(_Absentee(i, None, empty & np.ones(species.structure.kinds, bool), demes=int(empty.sum())))
         copies = species.genetics.copies
-        for allele in np.flatnonzero(missing):
+        rare = missing.astype(int) @ (copies > 0).T  # by genotype: how many of its alleles are missing
+        for allele in np.flatnonzero(np.atleast_2d(missing & ~empty).any(axis=0)):
             # Homozygotes too: where the residents never breed, carriers mate with each other.
-            carriers = (copies[:, allele] > 0) & (np.count_nonzero(copies[:, missing], axis=1) == 1)
-            found.append(_Absentee(i, int(allele), species.structure.for_each_kind(carriers)))
+            carriers = species.structure.for_each_kind((copies[:, allele] > 0) & (rare == 1) & missing[..., [allele]])
+            found.append(_Absentee(i, int(allele), carriers, demes=int(missing[..., allele].sum())))
         # Immigrants who never breed leave no heterozygotes, though those might spread.
-        if (unmade := (state.by_genotype[i] == 0) & ~copies[:, missing].any(axis=1)).any():
+        if (unmade := (state.by_genotype[i] == 0) & (rare == 0)).any():
             found.append(_Absentee(i, None, species.structure.for_each_kind(unmade), listed=False))
     return found
 
@@ -303,16 +320,21 @@ def _swings(path: _Path, stretch: Stretch, fate: Fate, is_last: bool) -> Fate | 
     if any(each.can_come_back(path, stretch, state, 1 + len(absent)) for each in absent):
         return None
     duration = path.time / 2 if orbit is None else max(path.lifetimes, TURNS * orbit[1])
-    gaps = disturbance.separation(system, state, duration, path.budget // 2)
-    if gaps is None:
-        return None
+    separate = partial(disturbance.separation, system, state, duration, path.budget // 2)
     if orbit is None:
-        return named_swings(system, stretch, gaps, fate)
+        return named_swings(system, stretch, separate, fate)
     points, period = orbit
-    multiplier = 1.0 if gaps.regular else float(np.exp(gaps.exponents[0] * period))
-    if multiplier > 1 + ON_THE_CIRCLE:
+
+    def cycle(gaps: aperiodic.Separation) -> Cycle:
+        return Cycle(points, period, 1.0 if gaps.regular else float(np.exp(gaps.exponents[0] * period)))
+
+    if (gaps := separate(None)) is None:
         return None
-    return Fate("cycle", fate.time, system.state(points), period, Cycle(points, period, multiplier))
+    if cycle(gaps).repels:  # it still holds the path, if it only repels what would part demes that are in step
+        leaders = twins(space, points)
+        if leaders is None or (in_step := separate(leaders)) is None or cycle(in_step).repels:
+            return None
+    return Fate("cycle", fate.time, system.state(points), period, cycle(gaps))
 
 
 def _has_drifted(space: Space, start: Array, end: Array) -> bool:
@@ -324,7 +346,7 @@ def _closed_orbit(path: _Path, stretch: Stretch) -> tuple[Array, int] | None:
     """Discrete time: points of the next turn and its length, if the path leaves where it is and comes back."""
     system, space, start = path.system, stretch.space, stretch.points[-1]
     longest = int(np.ptp(stretch.times)) // 4
-    scale = space.by_unit(np.maximum(space.totals(stretch.tail).max(axis=0), GONE * space.typical))
+    scale = space.by_unit(np.maximum(space.greatest(stretch.tail).max(axis=0), GONE * space.typical))
     stride, points, furthest = 1 + int(longest * space.size / KEPT), list[Array](), 0.0
     for step, _, state in walk(system, path.state, longest):
         point = system.point(state)

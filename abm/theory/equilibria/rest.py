@@ -7,6 +7,7 @@ from abm.theory.equilibria.roots import TRACE, Root, eigenvalues, is_fading
 from abm.theory.equilibria.space import Space
 from abm.theory.equilibria.stability import has_eigenvalues, rare_mixes
 from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, rare_units, without
+from abm.theory.equilibria.vacancies import vacancies
 from abm.theory.state import Array, Mask
 
 NEAR = 1e-4  # the relative distance from an equilibrium within which its eigenvalues decide
@@ -26,6 +27,9 @@ def resting_point(stretch: Stretch) -> Array | None:
     roots = [root for root in _roots_beside(space, recent) if has_eigenvalues(root)]
     if not roots:
         # At a jump in a formula there are no eigenvalues, so the path itself must have stopped.
+        if space.divided:  # what migrants keep rare counts too, since it may yet find a deme that suits it
+            present = without(space, recent[-1], ~present & (recent[-1] <= recent[0])) > 0
+            still = _within(recent, recent[-1], STILL, present)
         point = recent[-1] * present
         stopped = still or (stretch.finished and _within(recent, recent[-1], GONE, present))
         return point if stopped and not _receding(space, recent, point).any() else None
@@ -46,7 +50,13 @@ def _roots_beside(space: Space, recent: Array) -> list[Root]:
     starts = np.array([without(space, recent[-1], rare_units(space, recent, rare)) for rare in (0, GONE, NEAR)])
     points, neutral = newton.solve(space, np.unique(starts, axis=0))
     roots = [Root(space, point, int(directions)) for point, directions in zip(points, neutral, strict=True)]
-    return [root for root in roots if _within(recent, root.point, NEAR, root.point > 0) and not is_fading(root)]
+    return [root for root in roots if _within(recent, root.point, NEAR, _telling(root, recent)) and not is_fading(root)]
+
+
+def _telling(root: Root, recent: Array) -> Mask:
+    """The units that the root has, but for the far tails of a cline, which take far longer than the rest to settle."""
+    tails = root.space.divided & rare_units(root.space, np.vstack([recent, root.point]))
+    return (root.point > 0) & ~tails
 
 
 def _is_approached(root: Root, recent: Array) -> bool:
@@ -90,16 +100,19 @@ def _is_invaded(root: Root, stretch: Stretch) -> bool:
     """By anything that the path carries. What it never had can't unsettle it."""
     space, carried = root.space, stretch.carried
     for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
-        absent, jacobian = root.across(i)
-        own = carried[absent]
-        if not own.any() or not (root.has(i) or _can_breed(root, i, carried)):
+        rare = np.zeros(space.size, bool)
+        rare[part] = (carried & (root.point == 0))[part]
+        if not rare.any() or not (root.has(i) or space.divided or _can_breed(root, i, carried)):
             continue
-        rare = np.isin(np.arange(space.size), absent[own])
         seen = stretch.points[:, rare][(stretch.points[:, rare] > LEAST_FLOAT).all(axis=1)]
         if units.moving and len(seen):  # they have the path's own means, which may never reach a higher peak
             few = root.rare_few(i, rare)
             growth = [few.growth(few.settled(np.log(seen[-1])))]
+        elif space.divided:
+            growth = [each.settled.growth for each in vacancies(root, i, among=rare)]
         elif root.has(i) or units.clonal:
+            absent, jacobian = root.across(i)
+            own = rare[absent]
             growth = list(eigenvalues(space, jacobian[np.ix_(own, own)]))
         else:
             lacking = carried[part] @ units.copies == 0

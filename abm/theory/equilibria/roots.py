@@ -6,8 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from abm.theory.equilibria import newton
-from abm.theory.equilibria.settling import RareFew
+from abm.theory.equilibria.settling import RareFew, SettledTrace
 from abm.theory.equilibria.space import NEUTRAL, Eigenvalues, Space
+from abm.theory.equilibria.trajectory import without
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, total
 
@@ -24,6 +25,9 @@ class Root:
     neutral: int  # directions in which it can move and stay a root
     neighbours: list[Array] = field(default_factory=list)  # other points found in those directions
     _across: dict[int, Array] = field(default_factory=dict, repr=False)  # what `across` found, by population
+    settled: dict[bytes, SettledTrace] = field(
+        default_factory=dict, repr=False
+    )  # what `vacancies` found, by their units
 
     def has(self, i: int) -> bool:
         """Whether population `i` is present."""
@@ -100,10 +104,13 @@ class Root:
 
     def rare_few(self, i: int, units: Mask) -> RareFew:
         """A trace of these absent units, which are of population `i`."""
-        return RareFew(self.space, self.point, i, units, self._trace(i))
+        own = self.space.units[i]
+        local = own.by_deme(self.point[self.space.parts[i]]).sum(axis=-1)  # it must be rare in a sparse deme too
+        traces = TRACE * np.where(local > 0, local, own.typical)
+        return RareFew(self.space, self.point, i, units, traces[self.space.deme[units]])
 
     def _trace(self, i: int) -> float:
-        return float(TRACE * (self.space.totals(self.point)[i] or self.space.units[i].typical))
+        return float(TRACE * (self.space.greatest(self.point)[i] or self.space.units[i].typical))
 
     def _across_once_settled(self, i: int, absent: newton.Indices) -> Array:
         """The growth of a rare allele's carriers depends on their own trait means or matings. So those settle first.
@@ -190,13 +197,24 @@ def is_fading(root: Root) -> bool:
     if not root.neutral:
         return False
     frequencies = np.concatenate(root.space.frequencies(root.point))
-    sizes = root.space.totals(root.point) / root.space.typical
+    sizes = root.space.greatest(root.point) / root.space.typical
     by_group = (
         units.by_group(root.point[part]) for units, part in zip(root.space.units, root.space.parts, strict=True)
     )
     ratios = np.concatenate([frequencies, sizes, *(ratio(each, total(each)).ravel() for each in by_group)])
     ratios = ratios[ratios > 0]
-    return bool(((ratios < FADING) | (ratios > 1 / FADING)).any())
+    return bool(((ratios < FADING) | (ratios > 1 / FADING)).any()) or _fades_in_a_deme(root)
+
+
+def _fades_in_a_deme(root: Root) -> bool:
+    """An allele is rare there, and is not kept up by migrants."""
+    space, rare = root.space, []
+    if not space.divided:
+        return False
+    for units, part, N in zip(space.units, space.parts, space.greatest(root.point), strict=True):
+        alleles = units.local_alleles(root.point[part]) < FADING * N
+        rare.append((alleles @ units.copies[: units.in_a_deme].T > 0).ravel())
+    return bool((without(space, root.point, np.concatenate(rare)) != root.point).any())
 
 
 def _on_one_line(root: Root, peer: Root) -> bool:

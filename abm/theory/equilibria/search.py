@@ -9,6 +9,8 @@ The index theorem for ecological equations (Hofbauer 1990) checks the result. An
 absent can invade it, and its *index* is the sign of det(-J) within its face. Where densities stay bounded, the indices
 of the saturated equilibria add up to 1, on each face by itself. Along a line that says that stable and unstable points
 alternate. A missing pair of opposite indices goes unseen.
+
+With demes, the transects are also of each deme alone. Where there are too many to search, only the ending is sought.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,9 +19,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abm.model.scenario import Scenario
+from abm.theory.equilibria.endings import find_endings
 from abm.theory.equilibria.faces import Face, SearchEffort, affordable_starts, find_roots, scatter, search_faces
-from abm.theory.equilibria.fate import Fate, find_fate
-from abm.theory.equilibria.lone_path import follow_alone
+from abm.theory.equilibria.fate import Fate
+from abm.theory.equilibria.patchwork import rearranged, refilled
 from abm.theory.equilibria.roots import Root, add_roots, eigenvalues
 from abm.theory.equilibria.space import NEUTRAL, Space, System
 from abm.theory.equilibria.stability import (
@@ -30,6 +33,7 @@ from abm.theory.equilibria.stability import (
     is_plainly_unstable,
     with_stationary_classes,
 )
+from abm.theory.equilibria.vacancies import vacancies
 from abm.theory.state import Array, Mask, State, total
 
 THOROUGH = SearchEffort(starts=32, faces=256, work=2e6)
@@ -56,6 +60,16 @@ class Survey:
     faces: list[Face]  # those searched
     unbalanced: list[Face]  # those that must have another equilibrium
     cut_short: bool  # whether the search was still finding roots when it stopped
+    linearised: bool = True  # whether the equilibria have all their eigenvalues
+    parted: Fate | None = None  # where chance leads instead, if the start keeps demes in step and chance would not
+
+    @property
+    def lasting(self) -> "Survey":
+        """With the ending that outlasts any parting of the demes."""
+        if self.parted is None:
+            return self
+        destination = self.parted.destination(self.equilibria, self.system.start)
+        return replace(self, fate=self.parted, destination=destination, parted=None)
 
     @property
     def incomplete(self) -> bool:
@@ -74,12 +88,14 @@ def survey(
     The path is followed in stretches, whose length doubles at most `doublings` times.
     """
     system = System(scenario, theory)
+    ending, other = find_endings(system, doublings)
+    fate, parted, endings = ending.fate, other.fate if other else None, [ending, other] if other else [ending]
     if not system.searchable:
-        fate, rest = follow_alone(system)
-        return Survey(system, [rest] if rest else [], fate, 0 if rest else None, [], [], cut_short=False)
+        rests, linearised = [each.rest for each in endings if each.rest], all(each.linearised for each in endings)
+        return Survey(system, rests, fate, 0 if ending.rest else None, [], [], False, linearised, parted)
     space, kinds, effort = system.space, _kinds(system.start), QUICK if near else THOROUGH
-    fate = find_fate(system, doublings)
-    hints = np.array([system.point(state) for state in [fate.centre, *near] if _kinds(state) == kinds])
+    likely = [*(each.fate.centre for each in endings), *near]
+    hints = np.array([system.point(state) for state in likely if _kinds(state) == kinds])
     evolving = sum((units.alleles > 1 or bool(units.moving)) and not units.clonal for units in space.units)
     most_faces = min(effort.faces, RARE_SEARCHES // (len(space.units) * max(1, evolving)))
     roots, faces = find_roots(space, hints, replace(effort, faces=most_faces))
@@ -94,19 +110,21 @@ def survey(
 
     classified = [classify(system, root) for root in roots if not (stable_only and is_plainly_unstable(root))]
     equilibria = sorted(filter(None, classified), key=_order)
-    return Survey(system, equilibria, fate, fate.destination(equilibria, system.start), faces, unbalanced, cut_short)
+    destination = fate.destination(equilibria, system.start)
+    return Survey(system, equilibria, fate, destination, faces, unbalanced, cut_short, parted=parted)
 
 
-def _kinds(state: State) -> list[tuple[int, int]]:
-    return [(each.structure.kinds, len(each.species.heritable)) for each in state.scenario.populations]
+def _kinds(state: State) -> list[tuple[int, ...]]:
+    return [(*each.shape, len(state.species_of(i).heritable)) for i, each in enumerate(state.densities)]
 
 
 def _order(equilibrium: Equilibrium) -> tuple[object, ...]:
     state = equilibrium.state
-    absent = [not N.item() for N in state.totals]
-    frequencies = np.concatenate(state.frequencies)
-    place = (-frequencies).round(6).tolist(), [-N.item() for N in state.totals]
-    return not equilibrium.stable, not equilibrium.marginal, sum(absent), len(equilibrium.invasions), absent, place
+    absent = [not N.any() for N in state.totals]
+    frequencies = np.concatenate(state.frequencies, axis=None)
+    place = (-frequencies).round(6).tolist(), (-np.concatenate(state.totals, axis=None)).tolist()
+    lacking = sum(each.absent_from for each in equilibrium.invasions)
+    return not equilibrium.stable, not equilibrium.marginal, sum(absent), lacking, absent, place
 
 
 def _search_outwards(
@@ -117,7 +135,11 @@ def _search_outwards(
     for _ in range(MOST_ROUNDS):
         anchors = np.vstack([*(root.point for root in fresh if not root.neutral), anchors])
         starts = np.vstack([_isocline_crossings(space, anchors, effort.work), *_beside(fresh)])
-        done, roots = roots, add_roots(space, roots, affordable_starts(space, starts[:MOST_STARTS], effort))
+        starts = affordable_starts(space, starts[:MOST_STARTS], effort)
+        if space.divided:
+            changed = affordable_starts(space, rearranged(space, fresh, roots, MOST_STARTS), effort)
+            starts = np.vstack([starts, refilled(space, changed)])
+        done, roots = roots, add_roots(space, roots, starts)
         fresh, anchors = [root for root in roots if root not in done], anchors[:0]
         if not fresh or len(roots) > MOST_ROOTS:
             break
@@ -126,18 +148,17 @@ def _search_outwards(
 
 def _isocline_crossings(space: Space, anchors: Array, work: float) -> Array:
     """Points on the isoclines that the transects through these points cross, other than the anchors themselves."""
-    transects = [(anchor, i, weights) for anchor in anchors for i, weights in _directions(space, anchor)]
+    transects = [(anchor, *direction) for anchor in anchors for direction in _directions(space, anchor)]
     transects = transects[: int(work / (space.cost * FEWEST_POINTS))]
     if not transects:
         return np.empty((0, space.size))
     count = int(min(work / (space.cost * len(transects)), MOST_POINTS)) // 2 * 2  # even, so that none is the anchor
     offsets = SPAN * np.sinh(np.linspace(-BUNCHING, BUNCHING, count)) / np.sinh(BUNCHING)
-    points = np.array([_along(space, *transect, offsets) for transect in transects])
+    points = np.array([_along(anchor, part, weights, offsets) for anchor, _, part, weights in transects])
     found = []
-    for (anchor, i, weights), line, change in zip(transects, points, space.change(points), strict=True):
-        part = space.parts[i]
+    for (anchor, i, part, weights), line, change in zip(transects, points, space.change(points), strict=True):
         speed = _speed(line[:, part], change[:, part], weights) / space.units[i].pace
-        found.append(_along(space, anchor, i, weights, _zeros_and_dips(offsets, speed)))
+        found.append(_along(anchor, part, weights, _zeros_and_dips(offsets, speed)))
     return np.vstack(found)
 
 
@@ -149,31 +170,41 @@ def _beside(roots: Sequence[Root]) -> Iterator[Array]:
             yield from root.point * np.exp(np.outer([*BESIDE, *-BESIDE], direction))
 
 
-def _directions(space: Space, anchor: Array) -> Iterator[tuple[int, Array | None]]:
+def _directions(space: Space, anchor: Array) -> Iterator[tuple[int, slice, Array | None]]:
     """Each population that is present, with None for its density, and then with each allele's share in its units.
 
-    Last come the units that stand for each of its traits' means.
+    Last come the units that stand for each of its traits' means. Its part is the whole, and then each deme's.
     """
-    for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
-        alleles = np.flatnonzero(anchor[part] @ units.copies)
+    for i, part in _wholes_and_demes(space):
+        units = space.units[i]
+        copies = units.copies[: part.stop - part.start]
+        alleles = np.flatnonzero(anchor[part] @ copies)
         if len(alleles):
-            yield i, None
+            yield i, part, None
         if len(alleles) <= 2:
             alleles = alleles[1:]  # the first one's frequency follows from the other's
         for allele in alleles:
-            yield i, units.copies[:, allele]
+            yield i, part, copies[:, allele]
         if anchor[part].any():
             for marks in np.eye(units.in_a_group)[1:]:
-                yield i, np.resize(marks, len(units.copies))
+                yield i, part, np.resize(marks, len(copies))
 
 
-def _along(space: Space, anchor: Array, i: int, weights: Array | None, offsets: Array) -> Array:
-    points, own = np.tile(anchor, (len(offsets), 1)), anchor[space.parts[i]]
+def _wholes_and_demes(space: Space) -> Iterator[tuple[int, slice]]:
+    yield from enumerate(space.parts)
+    if space.divided:
+        for i, (units, part) in enumerate(zip(space.units, space.parts, strict=True)):
+            for first in range(part.start, part.stop, units.in_a_deme):
+                yield i, slice(first, first + units.in_a_deme)
+
+
+def _along(anchor: Array, part: slice, weights: Array | None, offsets: Array) -> Array:
+    points, own = np.tile(anchor, (len(offsets), 1)), anchor[part]
     if weights is None:
-        points[:, space.parts[i]] = own * np.exp(offsets[:, None])
+        points[:, part] = own * np.exp(offsets[:, None])
     else:
         tilted = own * np.exp(offsets[:, None] * weights)
-        points[:, space.parts[i]] = own.sum() * tilted / total(tilted)
+        points[:, part] = own.sum() * tilted / total(tilted)
     return points
 
 
@@ -244,7 +275,12 @@ def _term(root: Root) -> _Term:
 
 
 def _genotype_invades(root: Root) -> bool:
-    """One that is absent, though its alleles are not."""
+    """One that is absent, if only from some demes, though its alleles are not."""
+    space = root.space
+    if space.divided:
+        known = space.copies @ (root.point @ space.copies == 0) == 0
+        lacking = (each for i in range(len(space.units)) for each in vacancies(root, i, among=known))
+        return any(space.margin.any_grows(each.settled.growth) for each in lacking)
     for i in range(len(root.space.units)):
         if (genotypes := root.absent_genotypes(i)).any():
             absent, jacobian = root.across(i)
@@ -258,6 +294,16 @@ def _allele_growth(root: Root, i: int) -> Array:
     """Of each of a species' alleles when it is rare; NaN if it is present, or if that depends on the others."""
     units = root.space.units[i]
     growth = np.full(units.alleles, np.nan)
+    if root.space.divided:
+        found = vacancies(root, i)
+        for each in found:
+            if each.allele is not None:
+                growth[each.allele] = each.settled.growth
+        growth[root.point[root.space.parts[i]] @ units.copies > 0] = np.nan
+        if root.has(i) or (units.clonal and not np.isnan(growth).any()):
+            return growth
+        unanimous = len({each.settled.growth > root.space.no_growth for each in found}) == 1
+        return np.where(np.isnan(growth), found[-1].settled.growth, growth) if unanimous else growth * np.nan
     if root.has(i):
         for invasion in absent_alleles(root, i)[1]:
             growth[invasion.allele] = invasion.growth

@@ -5,10 +5,11 @@ follows it, with steps that lengthen.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.theory.equilibria.space import Space
+from abm.theory.equilibria.space import Eigenvalues, Space
 from abm.theory.equilibria.units import FURTHEST, SDS_IN_A_LOG, Units
 from abm.theory.state import Array, Mask, total
 
@@ -20,15 +21,23 @@ LEAST_SHARE = 1e-20  # at which a group that dies out among them is held
 FASTEST = 1e6  # the growth per head, in a generation or a turnover, past which nothing is in doubt
 
 
+class SettledTrace(NamedTuple):
+    """What a trace of some units comes to."""
+
+    growth: float
+    eigenvalues: Eigenvalues  # that growth, and any slower ways to grow that are known
+    shares: Array
+
+
 @dataclass(frozen=True)
 class RareFew:
-    """Some units of population `i`, which add up to a `trace` among these residents."""
+    """Some units of population `i` among these residents. Each has its share of its deme's `trace`."""
 
     space: Space
     residents: Array
     i: int
     rare: Mask
-    trace: float
+    trace: Array  # by rare unit
 
     @property
     def units(self) -> Units:
@@ -75,10 +84,14 @@ class RareFew:
         far = SDS_IN_A_LOG * np.ptp(self.units.by_group(logs), axis=-1).max() > FURTHEST
         return bool(at_rest or far or shares @ per_head > FASTEST * self.units.pace)
 
-    def _per_head(self, shares: Array) -> Array:
+    def law(self, shares: Array) -> Array:
+        """What these shares become in a generation, or their rates of change."""
         points = np.tile(self.residents, (*shares.shape[:-1], 1))
         points[..., self.rare] = self.trace * shares
-        return np.nan_to_num(self.space.law(points)[..., self.rare] / points[..., self.rare])
+        return self.space.law(points)[..., self.rare] / self.trace
+
+    def _per_head(self, shares: Array) -> Array:
+        return np.nan_to_num(self.law(shares) / shares)
 
     def _selection(self, shares: Array, per_head: Array) -> Array:
         units = self.units

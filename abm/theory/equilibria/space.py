@@ -1,17 +1,19 @@
 """A scenario's state as one flat vector of every population's `units`, and its law of change."""
 
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from abm.errors import InputError
-from abm.model.environment import environment_path
-from abm.model.expression import Expression, evaluate, variables
+from abm.model.environment import compact_path
+from abm.model.expression import Expression, Variable, evaluate, variables
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times
 from abm.model.species import Species
@@ -26,6 +28,8 @@ from abm.theory.variation.choice import nodes, sizes_matter, traits_that_act, va
 Eigenvalues = NDArray[np.complex128]
 
 MOST_UNITS, MOST_STAGED_UNITS = 300, 200  # that can be searched. With stages, every face has many
+MOST_DEMES, MOST_DIVIDED_UNITS = 10, 100  # that are searched. The equilibria may grow in number as a power of the demes
+MOST_LINEARISED, JACOBIAN_WORK = 200, 5e6  # with demes: the units of a Jacobian, and the numbers worked through for one
 MOST_NODES, NODES_AT_ONCE = 1_000_000, 500_000  # of the integrals over heritable traits: at one point, and in all
 WORK_AT_A_NODE = 4
 PROBES = 12  # random states at each level of crowding
@@ -110,9 +114,27 @@ class Space:
         return block_diag(*(each.copies for each in self.units))
 
     @cached_property
-    def staged(self) -> Mask:
-        """Whether each unit is of a species with stages."""
-        return self.by_unit(np.array([each.staged for each in self.units])).astype(bool)
+    def structured(self) -> Mask:
+        """Whether each unit is of a species with stages or demes."""
+        return self.by_unit(np.array([each.structured for each in self.units])).astype(bool)
+
+    @property
+    def demes(self) -> int:
+        return self.units[0].demes
+
+    @property
+    def divided(self) -> bool:
+        return self.demes > 1
+
+    @cached_property
+    def deme(self) -> NDArray[np.intp]:
+        """Of each unit."""
+        return np.concatenate([np.arange(self.demes).repeat(each.in_a_deme) for each in self.units])
+
+    @property
+    def longest_chain(self) -> int:
+        """The most steps that it takes for one unit to feed another."""
+        return self.classes + 2 * (self.demes - 1)
 
     @property
     def classes(self) -> int:
@@ -130,6 +152,23 @@ class Space:
     def totals(self, points: Array) -> Array:
         """Each population's N, along the last axis."""
         return np.concatenate([total(points[..., part]) for part in self.parts], axis=-1)
+
+    def greatest(self, points: Array) -> Array:
+        """Each population's N in its fullest deme, along the last axis."""
+        each = zip(self.units, self.parts, strict=True)
+        return np.concatenate([total(units.by_deme(points[..., part])).max(axis=-2) for units, part in each], axis=-1)
+
+    def gauge(self, point: Array, least: float) -> Array:
+        """What a change in each unit is a share of: its fullest deme's N, and at `least` so many of the typical one.
+
+        With demes, a trait's means may lie far apart. So a group's units share that N as they do the group.
+        """
+        gauge = self.by_unit(np.maximum(self.greatest(point), least * self.typical))
+        for units, part in zip(self.units, self.parts, strict=True):
+            if self.divided and units.moving:
+                by_group = units.by_group(point[part])
+                gauge[part] *= np.where(by_group > 0, ratio(by_group, total(by_group)), 1).ravel()
+        return gauge
 
     def measures(self, points: Array) -> Array:
         """Each population's N, and then every frequency, along the last axis."""
@@ -155,8 +194,8 @@ class System:
 
     def __init__(self, scenario: Scenario, theory: str | None = None) -> None:
         self.scenario, self.dynamics = scenario, Dynamics(scenario, analysed_theory(scenario, theory))
-        self._nodes = sum(nodes(species) for species in scenario.species if varies(species))
-        if self._nodes > MOST_NODES:
+        self._nodes = scenario.deme_count * sum(nodes(species) for species in scenario.species if varies(species))
+        if self._nodes > MOST_NODES * scenario.deme_count:
             raise InputError(
                 f"{scenario.source}: an analysis would take hours to integrate over these heritable traits. "
                 "Give one of them a plain number, or use fewer alleles."
@@ -164,24 +203,45 @@ class System:
         self.start = held_start(self.dynamics)
         self._lenient = replace(self.start, strict=False)
         units = self._choose_units()
-        self.space = Space(units, self._law_in_units, scenario.discrete, sum(map(_cost, scenario.species)))
-        self.too_many = scenario.has_stages and self.space.size > MOST_STAGED_UNITS
-        self.searchable = not self.too_many and not sizes_matter(scenario)
+        cost = scenario.deme_count * sum(map(_cost, scenario.species))
+        self.space = space = Space(units, self._law_in_units, scenario.discrete, cost)
+        if space.divided:
+            self.too_many = space.size > MOST_LINEARISED or space.size * cost > JACOBIAN_WORK
+        else:
+            self.too_many = scenario.has_stages and space.size > MOST_STAGED_UNITS
+        self.has_jacobian = not self.too_many and not sizes_matter(scenario)
+        few = not space.divided or (space.demes <= MOST_DEMES and space.size <= MOST_DIVIDED_UNITS)
+        self.searchable = self.has_jacobian and few
         if self.searchable and self.space.size > MOST_UNITS:
             raise InputError(
                 f"{scenario.source}: an analysis can follow {MOST_UNITS} densities of alleles, genotypes or sexes, "
                 f"and this scenario needs {self.space.size:,}. Use fewer alleles or species."
             )
 
+    def started_from(self, point: Array) -> "System":
+        other = copy(self)
+        other.start = replace(self.state(point), strict=True)
+        return other
+
     def state(self, points: Array, like: State | None = None) -> State:
         """The units say nothing of sizes, which are those of the start, or of a state that it is `like`."""
-        units, parts = self.space.units, [points[..., part] for part in self.space.parts]
+        units, parts = self.space.units, self._split(points)
         spreads = {i: units[i].spread(parts[i], each) for i, each in (like or self.start).spreads.items()}
         return replace(self._lenient, densities=tuple(map(Units.expand, units, parts)), spreads=spreads)
 
     def point(self, state: State) -> Array:
         parts = (units.contract(state.densities[i], state.spreads.get(i)) for i, units in enumerate(self.space.units))
-        return np.concatenate([*parts], axis=-1)
+        return self._joined([*parts])
+
+    def _split(self, points: Array) -> list[Array]:
+        """By population, with the axis of demes that a state has."""
+        parts = [points[..., part] for part in self.space.parts]
+        return list(map(Units.by_deme, self.space.units, parts)) if self.scenario.demes else parts
+
+    def _joined(self, parts: list[Array]) -> Array:
+        if self.scenario.demes:
+            parts = [each.reshape(*each.shape[:-2], each.shape[-2] * each.shape[-1]) for each in parts]
+        return np.concatenate(parts, axis=-1)
 
     def _law_in_units(self, points: Array) -> Array:
         if points.ndim > 1 and points[..., 0].size > 1 and points[..., 0].size * self._nodes > NODES_AT_ONCE:
@@ -192,19 +252,21 @@ class System:
             state = self.state(points)
             if self.scenario.discrete:
                 return self.point(self.dynamics.step(state))
-            each = enumerate(zip(self.space.units, self.space.parts, self.dynamics.rates(state), strict=True))
-            rates = [units.rates(points[..., part], change, state.spreads.get(i)) for i, (units, part, change) in each]
-            return np.concatenate(rates, axis=-1)
+            each = enumerate(zip(self.space.units, self._split(points), self.dynamics.rates(state), strict=True))
+            return self._joined([units.rates(own, change, state.spreads.get(i)) for i, (units, own, change) in each])
 
     def _choose_units(self) -> tuple[Units, ...]:
         """Try the law on a few random states, sparse and crowded, to see what it keeps to and how fast it is."""
         scenario, rng = self.scenario, np.random.default_rng(0)
-        sizes = [N.item() for N in self.start.totals]
+        sizes, demes = [float(N.max()) for N in self.start.totals], scenario.deme_count
         typical = [N or max(sizes) or 1.0 for N in sizes]
-        crowding = np.repeat(CROWDING, PROBES)[:, None]
+        crowding = np.repeat(CROWDING, math.ceil(PROBES / demes))[:, None]
+        if scenario.demes:
+            crowding = np.repeat(crowding[:, None], demes, axis=1)
         kinds = [population.structure.kinds for population in scenario.populations]
         densities = [
-            N * crowding * rng.uniform(0.2, 2, (len(crowding), k)) / k for N, k in zip(typical, kinds, strict=True)
+            N * crowding * rng.uniform(0.2, 2, (*crowding.shape[:-1], k)) / k
+            for N, k in zip(typical, kinds, strict=True)
         ]
         probes = self.dynamics.admissible(self._lenient.with_densities(densities))
         units = []
@@ -214,10 +276,10 @@ class System:
             species, moving = probes.species_of(i), _moving(scenario, i)
             if scenario.discrete:
                 paired = not moving and not species.structure.staged and _paired(species, outcome)
-                units.append(Units(species, paired, typical[i], moving=moving))
+                units.append(Units(species, paired, typical[i], moving=moving, demes=demes))
             else:
                 pace = _pace(outcome[..., : kinds[i]] / probes.densities[i])
-                units.append(Units(species, self.dynamics.theory == "hardy_weinberg", typical[i], pace, moving))
+                units.append(Units(species, self.dynamics.theory == "hardy_weinberg", typical[i], pace, moving, demes))
         return tuple(units)
 
 
@@ -244,7 +306,7 @@ def _paired(species: Species, newborns: Array) -> bool:
 def _pace(per_head: Array) -> float:
     """The slower of a sparse population's and the start's, as crowding or immigration may inflate either."""
     fastest = np.nan_to_num(np.abs(per_head), posinf=0).max(axis=-1)
-    sparse, _, start, _ = np.median(fastest.reshape(len(CROWDING), PROBES), axis=1)
+    sparse, _, start, _ = np.median(fastest.reshape(len(CROWDING), -1), axis=1)
     return float(min(sparse, start) if sparse > IDLE * start else start) or 1.0
 
 
@@ -256,18 +318,25 @@ def held_start(dynamics: Dynamics) -> State:
 
 
 def _mean_environment(scenario: Scenario) -> Array:
-    path = environment_path(scenario)
-    in_force = path[environment_times(scenario) < scenario.duration] if scenario.duration else path
+    """By name, after an axis for any demes."""
+    path = compact_path(scenario)
+    in_force = path[environment_times(scenario)[: len(path)] < scenario.duration] if scenario.duration else path
     means = in_force.mean(axis=0)
     for column, expression in enumerate(scenario.environment.values()):
-        inputs = variables(expression)
-        if len(inputs) == 1 and inputs.pop().role == "noise":
-            exact = _expected(expression)
-            means[column] = exact if np.isfinite(exact) else means[column]
-    return means
+        changing = [each.role for each in variables(expression) if each.role not in ("place", "by_deme")]
+        if changing == ["noise"]:
+            exact = _expected(scenario, expression)
+            means[:, column] = np.where(np.isfinite(exact), exact, means[:, column])
+    return np.broadcast_to(means, (scenario.deme_count, means.shape[1])) if scenario.demes else means[0]
 
 
-def _expected(expression: Expression) -> float:
-    """The mean of a function of one standard normal, which no seed can move."""
+def _expected(scenario: Scenario, expression: Expression) -> Array:
+    """In each deme, the mean of a function of one standard normal, which no seed can move."""
     nodes, weights = hermegauss(40)
-    return float(np.average(evaluate(expression, lambda _: nodes), weights=weights))
+
+    def value_of(variable: Variable) -> ArrayLike:
+        if variable.role == "place" and scenario.demes:
+            return scenario.demes.places[:, variable.index]
+        return scenario.by_deme[variable.index] if variable.role == "by_deme" else nodes[:, None]
+
+    return np.asarray(np.average(evaluate(expression, value_of), axis=0, weights=weights))

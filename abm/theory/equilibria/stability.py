@@ -19,6 +19,7 @@ from abm.theory.equilibria.classes import with_balanced_classes
 from abm.theory.equilibria.faces import TRAIT_SPREAD, SearchEffort, find_roots
 from abm.theory.equilibria.roots import SAME, TRACE, Root, eigenvalues
 from abm.theory.equilibria.space import Eigenvalues, Space, System
+from abm.theory.equilibria.vacancies import vacancies
 from abm.theory.genes import ratio
 from abm.theory.state import Array, State, total
 
@@ -38,6 +39,7 @@ class Invasion:
     growth: float
     invades: bool
     frequencies: Array | None = None  # of an absent species' alleles, where they settle while it is rare
+    absent_from: int = 1  # so many demes. The growth is that over all of them
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,16 @@ class Equilibrium:
     neighbours: tuple[State, ...] = field(default=(), repr=False)  # other points found on that line
 
     def size(self, i: int) -> float:
-        """N, per unit of scale."""
-        return float(self.state.totals[i].item())
+        """N, per unit of scale, of all demes together."""
+        return float(self.state.totals[i].sum())
 
     def frequencies(self, i: int) -> Array:
         """Of each allele. An absent species has those with which it would grow fastest when rare."""
         for invasion in self.invasions:
             if invasion.population == i and invasion.frequencies is not None:
                 return invasion.frequencies
+        if self.state.scenario.demes:
+            return (ratio(self.state.totals[i], self.state.totals[i].sum()) * self.state.frequencies[i]).sum(axis=0)
         return self.state.frequencies[i]
 
     @property
@@ -90,38 +94,58 @@ def classify(system: System, root: Root) -> Equilibrium | None:
         return None
     outside, invasions = [], []
     for i in range(len(space.units)):
-        values, rare = absent_alleles(root, i) if root.has(i) else _absent_species(root, i)
+        values, rare = _outside(root, i)
         outside.append(values)
         invasions += rare
     if not all(_are_finite(space, values) for values in [root.within, *outside]):
         return None
     found = margin.denoised(np.concatenate([root.within, *outside]))
     everything = _without_structural_zeros(space, margin.sorted(found))
-    stable = margin.all_shrink(everything)
+    # A range that could lie anywhere along a gradient is held in place only by far tails, which no individuals fill.
+    drifting = space.divided and root.neutral > 0
+    stable = margin.all_shrink(everything) and not drifting
     return Equilibrium(
         state=system.state(root.point),
         eigenvalues=everything,
         invasions=tuple(invasions),
         stable=stable,
-        intrinsically_stable=bool((everything.real < space.no_growth - margin.tolerance).all()),
-        restricted_stable=margin.all_shrink(root.within),
+        intrinsically_stable=bool((everything.real < space.no_growth - margin.tolerance).all()) and not drifting,
+        restricted_stable=margin.all_shrink(root.within) and not drifting,
         marginal=not stable and not margin.any_grows(everything),
         neutral_directions=root.neutral,
         neighbours=tuple(map(system.state, root.neighbours)),
     )
 
 
+def _outside(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
+    if root.space.divided:
+        return _lacking_in_demes(root, i)
+    return absent_alleles(root, i) if root.has(i) else _absent_species(root, i)
+
+
+def _lacking_in_demes(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
+    units, found, invasions = root.space.units[i], vacancies(root, i), []
+    for each in (each for each in found if each.demes):
+        growth, frequencies = each.settled.growth, None
+        if not root.has(i):
+            frequencies = each.settled.shares @ units.copies[each.units[root.space.parts[i]]]
+        invasions.append(Invasion(i, each.allele, growth, root.space.margin.any_grows(growth), frequencies, each.demes))
+    return np.concatenate([np.empty(0, complex), *(each.settled.eigenvalues for each in found)]), invasions
+
+
 def has_eigenvalues(root: Root) -> bool:
     """A quick form of the test by which `classify` leaves a root out."""
     if _jumps_between_classes(root):
         return False
+    if root.space.divided:
+        return _are_finite(root.space, root.within)
     blocks = [eigenvalues(root.space, root.across(i)[1]) for i in range(len(root.space.units))]
     return all(_are_finite(root.space, values) for values in [root.within, *blocks])
 
 
 def _jumps_between_classes(root: Root) -> bool:
     """Under `newborns`, any trace of adults gives all the young. That is off the diagonal, and in no eigenvalue."""
-    staged = (i for i, units in enumerate(root.space.units) if units.staged)
+    staged = (i for i, units in enumerate(root.space.units) if units.structured)
     return any((root.together(i) > LEAP * root.space.paces.max()).any() for i in staged)
 
 
@@ -132,7 +156,7 @@ def _are_finite(space: Space, values: Eigenvalues) -> bool:
 def is_plainly_unstable(root: Root) -> bool:
     """Whether it is unstable even if no absent species can invade, which takes longer to find out."""
     present = filter(root.has, range(len(root.space.units)))
-    return any(map(root.space.margin.any_grows, [root.within, *(absent_alleles(root, i)[0] for i in present)]))
+    return any(map(root.space.margin.any_grows, [root.within, *(_outside(root, i)[0] for i in present)]))
 
 
 def absent_alleles(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
@@ -155,7 +179,7 @@ def _without_structural_zeros(space: Space, values: Eigenvalues) -> Eigenvalues:
     """Mating forgets in one generation how the genes were paired. Those directions say nothing of stability."""
     if not space.discrete:
         return values
-    alleles = sum(units.alleles for units in space.units)
+    alleles = space.demes * sum(units.alleles for units in space.units)
     return values[: max(alleles, np.count_nonzero(np.abs(values) > NOUGHT))]
 
 

@@ -44,7 +44,7 @@ class Stretch:
     @property
     def at_stake(self) -> Mask:
         """The carried units, but for the classes that are empty just now because no cohort is passing through."""
-        return self.carried & (self.faint | (self.points[-1] > 0) | ~self.space.staged)
+        return self.carried & (self.faint | (self.points[-1] > 0) | ~self.space.structured)
 
     @cached_property
     def tail(self) -> Array:
@@ -54,7 +54,7 @@ class Stretch:
     @cached_property
     def shares(self) -> Array:
         """The points, as shares of each population's greatest density unless it has all but died out."""
-        greatest = self.space.totals(self.tail).max(axis=0)
+        greatest = self.space.greatest(self.tail).max(axis=0)
         return self.points / self.space.by_unit(np.maximum(greatest, SCARCE * self.space.typical))
 
     @cached_property
@@ -126,7 +126,7 @@ class Trajectory:
         if state.scenario.discrete:
             for generation in count(1):
                 state = replace(dynamics.step(state), time=0.0)
-                yield generation, np.concatenate(state.amounts)
+                yield generation, state.flat_amounts
         else:
             first_step = FIRST_STEP / paces.max()
             integrator = Integrator(dynamics, first_step=first_step, known_stiff=self._stiff, least_pace=paces.min())
@@ -210,14 +210,14 @@ def advance(space: Space, points: Array, duration: float) -> Array:
 
 def rare_units(space: Space, path: Array, rare: float = GONE) -> Mask:
     """The units of the species, the carriers of the alleles, and the classes that stay this rare all along a path."""
-    species = space.by_unit(space.totals(path).max(axis=0) / space.typical) < rare
+    species = space.by_unit(space.greatest(path).max(axis=0) / space.typical) < rare
     alleles = np.hstack(space.frequencies(path)).max(axis=0) < rare
     return species | (space.copies @ alleles > 0) | _rare_classes(space, path, rare)
 
 
 def _rare_classes(space: Space, path: Array, rare: float = GONE) -> Mask:
-    """Founders may have been put in a class that nobody else reaches."""
-    return space.staged & (path < rare * space.by_unit(space.totals(path))).all(axis=0)
+    """Founders may have been put in a class, or a deme, that nobody else reaches."""
+    return space.structured & (path < rare * space.by_unit(space.greatest(path))).all(axis=0)
 
 
 def without_vanishing(space: Space, path: Array) -> Array:
@@ -240,8 +240,8 @@ def without_fading_cohorts(space: Space, turn: Array) -> Array:
 
 
 def without(space: Space, point: Array, units: Mask) -> Array:
-    """The point without these units, but for those that mutation, immigration or ageing would bring back."""
-    for _ in range(space.classes):
+    """The point without these units, but for those that mutation, immigration, ageing or migration brings back."""
+    for _ in range(space.longest_chain):
         fed = units & (point > 0) & (space.change(point * ~units) != 0)
         if not fed.any():
             break
@@ -259,7 +259,7 @@ def can_come_back(space: Space, point: Array, carried: Mask, duration: float) ->
         return False
     typical = space.by_unit(space.typical)
     traced = np.where(lost, PUT_BACK * typical, point)
-    if space.staged.any():
+    if space.structured.any():
         duration *= np.ceil(LIFETIMES * space.classes / (duration * space.paces.min()))
         before, after = _peaks(space, point, traced, duration)
     else:

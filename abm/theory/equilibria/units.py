@@ -6,6 +6,8 @@ kind. What is absent is exactly 0.
 
 Without heritable traits, each group is one unit. With them it is shared out among several, whose log ratios to the
 first are its traits' means. So whatever is done to the logarithms of densities is also done to those means.
+
+With demes, the units of each come one after another. Those methods that deal in kinds take them `by_deme`.
 """
 
 from dataclasses import dataclass
@@ -32,9 +34,10 @@ FURTHEST = 200  # of those standard deviations, that a mean is followed
 class Units:
     species: Species
     paired: bool  # in Hardy-Weinberg proportions
-    typical: float  # a density to search around
+    typical: float  # a density to search around, in one deme
     pace: float = 1.0  # a typical rate of change per head
     moving: tuple[int, ...] = ()  # those of a `NormalSpread`'s shifts that are coordinates. The others are held at 0
+    demes: int = 1
 
     @property
     def alleles(self) -> int:
@@ -50,18 +53,23 @@ class Units:
         return self.species.structure.staged
 
     @property
+    def structured(self) -> bool:
+        """Whether an allele that is present may be missing from some of its classes or demes."""
+        return self.staged or self.demes > 1
+
+    @property
     def classes(self) -> int:
         return self.species.structure.axes["class"]
 
     @cached_property
     def life_class(self) -> Indices:
         """Of each unit, in a species with stages."""
-        return np.repeat(self.species.structure.life_class, self.in_a_group)
+        return np.tile(np.repeat(self.species.structure.life_class, self.in_a_group), self.demes)
 
     @cached_property
     def stage(self) -> Indices:
         """Likewise."""
-        return np.repeat(self.species.structure.stage, self.in_a_group)
+        return np.tile(np.repeat(self.species.structure.stage, self.in_a_group), self.demes)
 
     @property
     def in_a_group(self) -> int:
@@ -75,10 +83,22 @@ class Units:
     def copies(self) -> Array:
         """The share of each allele (columns) in each unit (rows)."""
         if self.paired:
-            return np.eye(self.alleles)
+            return np.tile(np.eye(self.alleles), (self.demes, 1))
         by_genotype = self.species.genetics.copies / self.species.genetics.ploidy
         by_group = by_genotype[self.species.structure.genotype] if self._by_kind else by_genotype
-        return np.repeat(by_group, self.in_a_group, axis=0)
+        return np.tile(np.repeat(by_group, self.in_a_group, axis=0), (self.demes, 1))
+
+    @cached_property
+    def in_a_deme(self) -> int:
+        return len(self.copies) // self.demes
+
+    def by_deme(self, units: NDArray[Scalar]) -> NDArray[Scalar]:
+        """With a further axis, for the units of each deme."""
+        return units.reshape(*units.shape[:-1], self.demes, self.in_a_deme)
+
+    def local_alleles(self, units: Array) -> Array:
+        """The density of each allele (last axis) in each deme."""
+        return self.by_deme(units) @ self.copies[: self.in_a_deme]
 
     def absent_genotypes(self, units: Array) -> Mask:
         """The units of those whose alleles are all present. Immigrants who never breed leave no heterozygotes."""
@@ -144,9 +164,10 @@ class Units:
         return self._flat(np.where(total(parts) > 0, of_the_present, of_the_absent))
 
     def mixed(self, frequencies: Array) -> Array:
-        """A density of 1 with these allele frequencies, mated at random, and with as many in each class."""
+        """A density of 1 in each deme, with these frequencies, mated at random, and with as many in each class."""
         structure, by_genotype = self.species.structure, hardy_weinberg(frequencies, self.species.genetics)
-        return self.contract(structure.for_each_kind(by_genotype) / (len(structure.sexes) * self.classes))
+        one = self.contract(structure.for_each_kind(by_genotype) / (len(structure.sexes) * self.classes))
+        return np.tile(one, self.demes)
 
     def shifted(self, units: Array, sds: Array) -> Array:
         """With each moving mean so many of the founders' standard deviations further on, along the last axis."""
@@ -159,4 +180,4 @@ class Units:
         return by_kind if self._by_kind else self.species.structure.genotype_totals(by_kind)
 
     def _flat(self, by_group: Array) -> Array:
-        return by_group.reshape(*by_group.shape[:-2], len(self.copies))
+        return by_group.reshape(*by_group.shape[:-2], by_group.shape[-2] * self.in_a_group)

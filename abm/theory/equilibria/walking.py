@@ -22,14 +22,19 @@ if TYPE_CHECKING:
 TOLERANCE, FOR_GAPS = 1e-9, 1e-12  # of the solver: for one path, and for the differences between several
 WORK = 3e8  # numbers worked through in following one path
 OVERHEAD, OF_A_SPREAD, SELECTING = 3000, 60_000, 4  # what a population costs at the least; with `select_by`, times more
+IN_A_DEME = 2  # what a unit costs there
 RATES_IN_A_STEP = 3  # of the solver
+FEWEST_IN_DEMES = 1500  # steps, however many the demes, so that time grows with their number
 
 
 def affordable_steps(system: System) -> int:
     scenario = system.scenario
     cost = effort(scenario) // 3 + sum(OVERHEAD + each.structure.kinds for each in scenario.species)
     cost += sum(OF_A_SPREAD * (SELECTING if each.select_by else 1) for each in scenario.species if varies(each))
-    return int(WORK / cost / (1 if scenario.discrete else RATES_IN_A_STEP))
+    if system.space.divided:
+        cost += OVERHEAD * len(scenario.species) + IN_A_DEME * system.space.size + system.space.cost
+    steps = int(WORK / cost / (1 if scenario.discrete else RATES_IN_A_STEP))
+    return max(steps, FEWEST_IN_DEMES) if system.space.divided else steps
 
 
 def walk(system: System, state: State, most_steps: int, tick: float = 0) -> Iterator[tuple[int, float, State]]:
@@ -85,7 +90,7 @@ class _Flow:
         return LSODA(self._rates, 0, start, last, first, rtol=rtol, atol=atol, lband=band, uband=0)
 
     def _rates(self, _: float, flat: Array) -> Array:
-        rates = np.concatenate(self._system.dynamics.rates(self.state(flat)), axis=-1).ravel()
+        rates = self._system.dynamics.flat_rates(self.state(flat)).ravel()
         self._reached |= rates != 0
         return rates
 

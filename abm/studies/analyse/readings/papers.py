@@ -25,6 +25,8 @@ MOST_SPECIES = 4  # of one preset, that are each read
 
 def readings(scenario: Scenario, equilibria: Sequence[Equilibrium], theory: str | None = None) -> list[Reading]:
     """Where an assumption of a paper fails, a sentence says which."""
+    if scenario.demes:  # every paper is of one habitat
+        return []
     start, found = held_start(Dynamics(scenario, theory)), []
     for paper, readers in _readers(scenario, theory).items():
         reading: Reading = Reading(paper, TITLES[paper], start, equilibria)
