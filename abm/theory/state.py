@@ -219,10 +219,6 @@ def starting_densities(scenario: Scenario, population: Metapopulation, environme
     return np.asarray(by_deme) if scenario.demes else np.asarray(by_deme)[0]
 
 
-def founding_densities(population: Metapopulation) -> Array:
-    return batch_densities(population.start.batches, population.structure)
-
-
 def batch_densities(batches: Iterable[Newcomers], structure: Structure) -> Array:
     """By kind, unrounded."""
     by_kind = (structure.as_sex(np.array(batch.density, float), batch.sex, batch.life_class) for batch in batches)

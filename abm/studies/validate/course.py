@@ -149,8 +149,9 @@ class CourseTest:
 
     @cached_property
     def at_a_front(self) -> bool:
-        """Whether any cell that fails rests on demes that hold only a few at the largest scale."""
-        design, failing = self.design, self.shown > self.design.tolerance
+        """Whether any cell that fails by more than noise rests on demes that hold only a few at the largest scale."""
+        design, more_than_noise = self.design, np.isinf(self.shown) | (self.bands.lower_bound > 0)
+        failing = (self.shown > design.tolerance) & more_than_noise
         if design.job.scenario.demes is None or not failing.any():
             return False
         given = design.grid.regular_times, design.quantities, self.ranked.scale[0][failing].min()
