@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 import abm
-from abm.model.population import Start
 from abm.tables.records import Layout
 from abm.theory.equilibria.search import survey
 from abm.theory.prediction import predict_census
@@ -111,9 +110,7 @@ class Predicted:
         self.scenario = abm.load(scenario)
         if start is not None:  # exact densities by genotype, whatever the file would round them to
             pairs = zip(self.scenario.populations, start, strict=True)
-            populations = tuple(
-                replace(each, start=Start((replace(each.start.batches[0], density=given),))) for each, given in pairs
-            )
+            populations = tuple(replace(each, rules=(replace(each.rules[0], density=given),)) for each, given in pairs)
             self.scenario = replace(self.scenario, populations=populations)
         self.rows = {row[1]: row for row in predict_census(self.scenario, theory)}
         self.layout = Layout(self.scenario)
