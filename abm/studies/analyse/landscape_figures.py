@@ -12,7 +12,7 @@ from abm.report.page import Block, Callout, Section, draw_chart, sentences
 from abm.report.profiles import DemeProfile, draw_profiles
 from abm.report.space import DrawnSpace
 from abm.studies.analyse.landscape import Landscape
-from abm.studies.analyse.tables import local_measures
+from abm.studies.analyse.tables import ALL_BUT_EMPTY, local_measures
 from abm.tables.quantities import Meaning, Quantity
 from abm.theory.equilibria.search import Survey
 from abm.theory.state import Array, State
@@ -79,7 +79,7 @@ def _name(survey: Survey) -> str:
 
 def _values(space: DrawnSpace, state: State, quantity: Quantity) -> Array:
     """A profile for each of the states."""
-    own = local_measures(state)[quantity.species]
+    own = local_measures(state, ALL_BUT_EMPTY)[quantity.species]
     numbers = np.atleast_2d(own[quantity.whole])
     values = np.atleast_2d(own.get(quantity, np.nan * numbers))
     return space.profile(values, None if quantity.scales else numbers)

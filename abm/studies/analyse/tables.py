@@ -18,6 +18,7 @@ VERDICTS = ("stability", "stable", "intrinsically_stable", "restricted_stable", 
 KEYS = ("equilibrium", "composition", "species", Meaning.NUMBER.column())
 FLUCTUATIONS = {"cycle": "cycles", "chaos": "chaos", "runaway": "runaway"}
 MOST_DEMES = 100  # whose own values the JSON lists
+ALL_BUT_EMPTY = 1e-9  # of the fullest deme. Words and figures leave out the genes of so few
 MOST_NAMED = 12  # alleles or species in a composition
 
 
@@ -34,12 +35,13 @@ def measures(state: State) -> dict[str, dict[Quantity, Array]]:
     return found
 
 
-def local_measures(state: State) -> dict[str, dict[Quantity, Array]]:
-    """The same, with a last axis for the demes. An empty one has no frequencies or means."""
-    return {
-        species: {each: x if each.scales else np.where(N[..., 0] > 0, x, np.nan) for each, x in values.items()}
-        for N, (species, values) in zip(state.totals, _unpooled(state).items(), strict=True)
-    }
+def local_measures(state: State, empty: float = 0.0) -> dict[str, dict[Quantity, Array]]:
+    """The same, with a last axis for the demes. One with this share of the fullest's N has no frequencies or means."""
+    found = _unpooled(state)
+    for N, values in zip(state.totals, found.values(), strict=True):
+        occupied = (empty * N.max(axis=-2, keepdims=True) < N)[..., 0]
+        values |= {each: np.where(occupied, x, np.nan) for each, x in values.items() if not each.scales}
+    return found
 
 
 def _unpooled(state: State) -> dict[str, dict[Quantity, Array]]:

@@ -11,7 +11,7 @@ import pandas as pd
 from abm.model.expression import uses
 from abm.report.words import beside_one, number, short_name, time_units, time_word, unbroken, yes_or_no
 from abm.studies.analyse.demography import without_tables
-from abm.studies.analyse.tables import composition, invader, local_measures, measures
+from abm.studies.analyse.tables import ALL_BUT_EMPTY, composition, invader, local_measures, measures
 from abm.studies.analyse.variation import Variation
 from abm.tables.columns import label
 from abm.tables.quantities import Meaning, Quantity, Unit
@@ -151,7 +151,7 @@ def _parts(state: State) -> str:
     """The demes' own values: each one's if they are few and at rest, and otherwise their range. Empty if extinct."""
     demes, said = state.scenario.demes, []
     assert demes
-    for values in local_measures(state).values():
+    for values in local_measures(state, ALL_BUT_EMPTY).values():
         size, frequencies, means = _by_meaning(values)
         if not values[size].any():
             continue
