@@ -27,6 +27,7 @@ class StepDrift:
     lost: Floats  # the fall in heterozygosity
     jump_variance: Floats  # of the predicted change, were its slope to jump at a random time within the step
     unpredicted: int = 0  # how many steps were left out because the limit gave no finite prediction
+    generations: Floats | None = None  # that have passed; only with demes
 
 
 class CensusBatch:
@@ -42,10 +43,10 @@ class CensusBatch:
         self.last_rows = np.append(self.first_rows[1:], len(self.census)) - 1
 
     def censuses_at(self, times: Floats) -> Floats:
-        """By replicate and time, without their close-ups. A replicate that has stopped stays as it was."""
+        """By replicate and time, without the close-ups of one habitat. A replicate that has stopped stays as it was."""
         places = np.searchsorted(self.grid, times - ROUNDING)
         rows = np.minimum(self.first_rows[:, None] + places, self.last_rows[:, None])
-        return self.census[rows, : self.layout.populations[-1].adult_means.stop]
+        return self.census[rows, : None if self.job.scenario.demes else self.layout.populations[-1].adult_means.stop]
 
     def densities(self, rows: Indices) -> tuple[Floats, ...]:
         """Each population's, by kind."""

@@ -22,6 +22,12 @@ class RunningRatios:
         """Each has a row for each replicate."""
         self._sums += np.sum([bottom > 0, top, bottom, top * top, top * bottom, bottom * bottom], axis=1)
 
+    @property
+    def units(self) -> Floats:
+        """How many replicates of equal weight these are worth."""
+        with np.errstate(all="ignore"):
+            return self._sums[2] ** 2 / self._sums[5]
+
     def estimate(self, *, positive: bool = False) -> Estimate:
         """The interval of a `positive` ratio is symmetric in its logarithm."""
         count, top, bottom, top_squared, product, bottom_squared = self._sums
@@ -29,7 +35,7 @@ class RunningRatios:
             known = (bottom > 0) & (top > 0) if positive else bottom > 0
             ratio = np.where(known, top / bottom, np.nan)
             # When a few replicates hold most of the weight, as those that keep a rare allele do, only they count.
-            units = np.where(count > 1, np.maximum(bottom**2 / bottom_squared, 2), np.nan)
+            units = np.where(count > 1, np.maximum(self.units, 2), np.nan)
             scatter = np.maximum(top_squared - 2 * ratio * product + ratio**2 * bottom_squared, 0)
             margin = stdtrit(units - 1, UPPER) * np.sqrt(scatter * units / (units - 1)) / bottom
             if positive:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from abm.errors import LimitError
 from abm.model.scenario import Scenario
 from abm.tables.records import Floats
 from abm.theory.dynamics import dynamics_of_numbers
+from abm.theory.noise.demes.paths import from_the_founders
 from abm.theory.noise.differences import members_differ
-from abm.theory.noise.expected_drift import TOLERANCE, ExpectedDrift, ExpectedStep, expected_steps
+from abm.theory.noise.expected_drift import TOLERANCE, ExpectedDrift, ExpectedStep, expected_steps, has_run_away
 from abm.theory.noise.kinship import kinship_steps
 from abm.theory.noise.lineages import Lineages
 from abm.theory.noise.linear_noise import all_kinds, is_tractable
@@ -23,6 +26,7 @@ KINSHIP_WORK = 100_000_000  # steps times their `effort`
 LARVAL_WORK = 50  # the cost of a larva's integral, in kinds
 LEAST_EXPOSURE = 1e-5  # the share of all so far that a step must add, for the next to be worth taking
 LEAST_DRIFT = 1e-12  # the share of all drift that a period must hold, to be more than rounding error
+MOST_PACED = 1_000  # steps over which the fastest rate is sought, with demes
 ROUNDING = 5e-9  # of times
 
 
@@ -112,6 +116,21 @@ class Expectation:
             or late.exposure - early.exposure < LEAST_EXPOSURE * late.exposure
             for each, early, late in zip(self.scenario.populations, before.populations, now.populations, strict=True)
         )
+
+
+class NoExpectation(Expectation):
+    """For demes, whose theory waits for the replicates. It knows only how fast the rates are in the first `steps`."""
+
+    def __init__(self, scenario: Scenario, steps: int) -> None:
+        self.scenario, self.environments, self.by_kinship, self.lineages = scenario, 1, False, None
+        self._seen, self._drifting, self.horizon, self.fastest_rate = [], [], scenario.duration, 0.0
+        if scenario.discrete or not (dynamics := dynamics_of_numbers(scenario, exact=False)):
+            return
+        with suppress(LimitError):
+            for stride in islice(from_the_founders(dynamics, []), min(steps, MOST_PACED) + 1):
+                if has_run_away(stride.state):
+                    break
+                self.fastest_rate = max(self.fastest_rate, stride.rate)
 
 
 def _environments(scenario: Scenario, steps: int) -> int:

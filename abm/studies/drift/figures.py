@@ -50,7 +50,7 @@ def drift_page(
         blocks: list[Block] = [Callout(note, "caution") for note in species_notes[species.name]]
         if len(summary := _summary_table(species, own["summary"])):
             method = f"{words.METHOD} {words.STAGES}" if species.structure.staged else words.METHOD
-            blocks += [summary, Caption(method)]
+            blocks += [summary, Caption(words.METHOD_IN_DEMES if scenario.demes else method)]
         if species.name in _varied_first(scenario)[:MOST_SPECIES]:
             blocks += [*_charts(scenario, species, own), Caption(words.INTERVALS)]
         blocks += [_fates_table(species, own["fates"]), Caption(words.CENSORING)]
@@ -93,7 +93,7 @@ def _fates_table(species: Species, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _charts(scenario: Scenario, species: Species, own: Frames) -> list[Chart]:
     numbers, *frequencies = varying_quantities(species)
-    variances, names = own["variances"].groupby("quantity"), ["Ne", "heterozygosity"]
+    variances, names = own["variances"].groupby("quantity"), [tallies.FST, "Ne", "heterozygosity"]
     if len(frequencies) <= 2:
         frequencies = frequencies[:1]  # the second mirrors the first
     else:
@@ -113,6 +113,8 @@ def _drawings(scenario: Scenario, species: Species, own: Frames) -> dict[str, Dr
     """All that can be drawn of a species, by name, with the most telling first."""
     varied, variances = len(species.genetics.alleles) > 1, own["variances"].groupby("quantity")
     found: dict[str, Draw] = {}
+    if varied and "fst" in own:
+        found[tallies.FST] = partial(_fst, scenario, own["fst"])
     if varied:
         found["heterozygosity"] = partial(_heterozygosity, scenario, own["heterozygosity"])
     if species.heritable:
@@ -134,6 +136,14 @@ def _heterozygosity(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> pd.Data
     _theory(ax, rows["time"], rows["without_drift"], label="Without drift", color=GREY, linestyle=":")
     top, theory = rows["high"].max(), rows["without_drift"].max()
     _finish(ax, scenario, "Heterozygosity", _titled(scenario, rows, "Heterozygosity"), top, theory, np.inf)
+    return rows
+
+
+def _fst(scenario: Scenario, rows: pd.DataFrame, ax: Axes) -> pd.DataFrame:
+    _measured(ax, rows, "estimate")
+    _theory(ax, rows["time"], rows["expected"], label="Expected", **PREDICTION)
+    top = np.fmax(rows["estimate"].max(), np.fmin(rows["high"].max(), HEADROOM * rows["estimate"].max()))
+    _finish(ax, scenario, "Fst", _titled(scenario, rows, "Differences among demes"), top, rows["expected"].max())
     return rows
 
 

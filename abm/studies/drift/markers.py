@@ -64,7 +64,7 @@ def as_it_happened(event: Event, time: float, batch: CensusBatch, census: Floats
         """A marker's mean in any population that has it. It is NaN while all of those are extinct."""
         holders = [places for places in batch.layout.populations if name in places.observed_names]
         means = [places.observed.start + 2 * places.observed_names.index(name) for places in holders]
-        return np.fmax.reduce(census[:, means], axis=1, keepdims=True)
+        return np.fmax.reduce(census[..., means], axis=-1, keepdims=True)
 
     numbers = _numbers_read(event.actions)  # all that are stored, since storing a number reads it
     readings = {number: stored(READ.format(k, j)) for j, number in enumerate(numbers)}
@@ -95,8 +95,10 @@ def _added_to_between_records(scenario: Scenario, event: Event, actions: Actions
 def _diluted_populations(scenario: Scenario) -> set[int]:
     """Those in which newcomers would hide some of the drift since the last census; none, if there are too many.
 
-    With stages no marker could show what they hide, since it is weighted by reproductive value.
+    With stages or demes no marker could show what they hide, since it is weighted by reproductive value.
     """
+    if scenario.demes:
+        return set()
     alleles = [len(population.species.genetics.alleles) for population in scenario.populations]
     added_to = [i for event in scenario.events for i in _added_to_between_records(scenario, event, event.actions)]
     diluted = [i for i in added_to if alleles[i] > 1 and not scenario.populations[i].structure.staged]
@@ -151,7 +153,7 @@ def _parts(scenario: Scenario, document: Written, k: int) -> Iterator[Written]:
     first = {key: value for key, value in written.items() if key not in ("keep", "cap", "add", "stage")}
     _store(document, first, begun, "t")
     yield first
-    timing = {key: written[key] for key in ("at", "every", "until") if key in written}
+    timing = {key: written[key] for key in ("at", "every", "until", "demes") if key in written}
     for action in scenario.events[k].actions:
         if isinstance(action, Set):
             continue

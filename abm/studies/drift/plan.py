@@ -11,14 +11,14 @@ from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times, record_count, record_times
 from abm.model.species import Species
 from abm.scenario.loading import load
-from abm.studies.drift.expectation import ROUNDING, Expectation
+from abm.studies.drift.expectation import ROUNDING, Expectation, NoExpectation
 from abm.studies.drift.markers import shortest_repeat, with_markers
 from abm.studies.drift.trait_loci import is_measured_at_trait_loci
 from abm.tables.records import Floats, Job, Layout
 from abm.theory.noise.differences import members_differ
 from abm.theory.noise.jumps import may_jump
 
-MOST_STEPS = 20_000
+FEWEST_STEPS, MOST_STEPS = 10, 20_000
 BATCH_CELLS = 4_000_000  # of the census, held at a time
 PEDIGREE_BATCH = 50  # replicates whose individuals are held at a time
 STEP = 0.25  # the longest in continuous time, times the fastest rate
@@ -52,14 +52,14 @@ def make_plan(job: Job) -> DriftPlan:
     scenario, marked = job.scenario, with_markers(job.scenario)
     if scenario.stop_when is None and not _can_be_refounded(scenario):  # an empty world is not worth recording
         marked = load(marked, {"stop_when": "extinct"})
-    close_up = any(map(is_measured_at_trait_loci, scenario.species))
+    close_up = not scenario.demes and any(map(is_measured_at_trait_loci, scenario.species))
     layout = Layout(marked, job.agents, close_up)
-    pooled = scenario.discrete and not scenario.has_stages  # the sexes, as the steps are replayed
+    pooled = scenario.discrete and not (scenario.has_stages or scenario.demes)  # the sexes, as the steps are replayed
     width = layout.shown_width if pooled else layout.census_width
-    steps = min(MOST_STEPS, BATCH_CELLS // width)
+    steps = min(MOST_STEPS, max(FEWEST_STEPS if scenario.demes else 0, BATCH_CELLS // width))
     spaced = _thinned(scenario)
-    expectation = kinship = Expectation(spaced, steps)
-    if scenario.has_heritable_traits and not expectation.by_kinship:
+    expectation = kinship = _expectation(spaced, steps)
+    if scenario.has_heritable_traits and not (expectation.by_kinship or scenario.demes):
         kinship = Expectation(spaced, steps, by_kinship=True, lineages=expectation.lineages)
     step = _step(spaced, max(expectation.fastest_rate, kinship.fastest_rate), shortest_repeat(marked))
     reach = min(expectation.horizon, steps * step)
@@ -78,9 +78,15 @@ def make_plan(job: Job) -> DriftPlan:
 
     cells = max(record_count(stepwise.scenario), len(times)) * width
     batch = max(1, BATCH_CELLS // (cells + len(environment_times(stepwise.scenario)) * len(scenario.environment)))
-    if job.agents and not scenario.discrete:  # agents may set their own birth rates, so births are counted
+    if job.agents and not (
+        scenario.discrete or scenario.demes
+    ):  # agents may set their own birth rates, so births are counted
         stepwise, batch = replace(stepwise, record="individuals"), min(batch, PEDIGREE_BATCH)
     return DriftPlan(stepwise, full, times, periods, batch, expectation, kinship)
+
+
+def _expectation(scenario: Scenario, steps: int) -> Expectation:
+    return NoExpectation(scenario, steps) if scenario.demes else Expectation(scenario, steps)
 
 
 def _can_be_refounded(scenario: Scenario) -> bool:
@@ -94,7 +100,7 @@ def _thinned(scenario: Scenario) -> Scenario:
     """With fewer records, if they are very many and much closer than a step, and so would use the steps up."""
     every = min(scenario.record_every, scenario.duration or 1)
     if not scenario.discrete and record_count(scenario) > MOST_TIMES:
-        rate = Expectation(scenario, steps=1).fastest_rate
+        rate = _expectation(scenario, steps=1).fastest_rate
         spacing = min(scenario.duration / MOST_TIMES, STEP / rate if rate else math.inf)
         every *= max(1, math.floor(spacing / every))
     return replace(scenario, record_every=every)

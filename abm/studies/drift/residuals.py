@@ -81,7 +81,7 @@ class _Replay:
 
     def __init__(self, batch: CensusBatch) -> None:
         self.batch, self.scenario = batch, batch.job.scenario
-        self.dynamics, self.interruptions = replayed_dynamics(self.scenario), _interruptions(self.scenario)
+        self.dynamics, self.interruptions = replayed_dynamics(self.scenario), interruptions(self.scenario)
         self._varied = needs_spreads(self.scenario)
         self._sizes = CarriedSizes(self.dynamics, batch) if sizes_matter(self.scenario) else None
         self.settings = [np.tile(setting.initial, (len(batch.replicates), 1)) for setting in self.scenario.settings]
@@ -132,10 +132,7 @@ class _Replay:
 
     def _quiet_steps(self, steps: Indices) -> None:
         """Steps in which nothing is scheduled, of whatever time, are predicted together."""
-        size = max(1, (LARVAL_CELLS if self.scenario.pools else CELLS) // all_kinds(self.scenario))
-        if self._varied:
-            size = max(1, VARIED_CELLS // sum(map(nodes, self.scenario.species)))
-        steps = steps[self._may_change(steps)]
+        size, steps = steps_at_a_time(self.scenario), steps[self._may_change(steps)]
         for first in range(0, len(steps), size):
             some = steps[first : first + size]
             start = self._state(some)
@@ -271,7 +268,15 @@ class _Replay:
             self.found[i] = replace(found, unpredicted=found.unpredicted + int((failed | (inhabited & ~counted)).sum()))
 
 
-def _interruptions(scenario: Scenario) -> dict[int, list[Moment]]:
+def steps_at_a_time(scenario: Scenario) -> int:
+    """That are predicted together."""
+    most = (LARVAL_CELLS if scenario.pools else CELLS) // all_kinds(scenario)
+    if needs_spreads(scenario):
+        most = VARIED_CELLS // sum(map(nodes, scenario.species))
+    return max(1, most // scenario.deme_count)
+
+
+def interruptions(scenario: Scenario) -> dict[int, list[Moment]]:
     """The events, and the changes of environment between records, by the step they fall in; -1 for time 0.
 
     Where sizes are carried from census to census, every moment is one.

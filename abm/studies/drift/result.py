@@ -9,7 +9,14 @@ import pandas as pd
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.choice import Choice
-from abm.studies.drift.tallies import FATE_ESTIMATES, GENERATION_TIME, variance_name, varying_quantities, with_interval
+from abm.studies.drift.tallies import (
+    FATE_ESTIMATES,
+    FST,
+    GENERATION_TIME,
+    variance_name,
+    varying_quantities,
+    with_interval,
+)
 from abm.studies.drift.words import summary_text
 from abm.studies.result import Axes, Page, ScenarioResult
 from abm.text import for_json
@@ -23,6 +30,9 @@ class Drift(ScenarioResult):
     `periods` the effective size over time; `fates` fixation and extinction. `variances`, `heterozygosity`, `spread` (of
     allele frequencies) and `timeline` (replicates running, fixed and extinct) follow the ensemble through time. So does
     `genetic_variances`, within and among lines, which is None without heritable traits.
+
+    With demes all of those are of the whole, and `fst` has Fst through time. It is None without demes, or if no species
+    has more than one allele.
     """
 
     _choice: Choice
@@ -39,11 +49,12 @@ class Drift(ScenarioResult):
     spread: pd.DataFrame
     timeline: pd.DataFrame
     genetic_variances: pd.DataFrame | None = None
+    fst: pd.DataFrame | None = None
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str | None = None, species: str | None = None) -> Axes:
         """Draw one species' "heterozygosity" (the default), "Ne", "fates", "variance_N", "variance_p_<allele>",
-        "spread_<allele>", "genetic_variance_within_<trait>" or "genetic_variance_among_<trait>". The default species
-        is the first that has genetic variation."""
+        "spread_<allele>", "genetic_variance_within_<trait>" or "genetic_variance_among_<trait>". With demes
+        there is also "Fst", which is then the default. The default species is the first that has genetic variation."""
         from abm.studies.drift.figures import plot_drift
 
         return plot_drift(self.scenario, self._tables(), ax, quantity, species)
@@ -69,6 +80,8 @@ class Drift(ScenarioResult):
         if generation := rows.pop(GENERATION_TIME, None):
             rows[GENERATION_TIME] = generation.pop("estimate")
             rows |= {f"{GENERATION_TIME}_{key}": value for key, value in generation.items()}
+        if self.fst is not None and FST in rows:
+            rows[FST]["through_time"] = _records(self.fst, species)
         fates = {row["fate"]: _fate(row) for row in _records(self.fates, species)}
         return rows | {"variance": variances, "fates": fates, "notes": self.species_notes[species.name]}
 

@@ -10,6 +10,7 @@ from abm.studies.drift.batch import CensusBatch, Indices
 from abm.tables.records import Floats
 from abm.theory.dynamics import Dynamics
 from abm.theory.genes import allele_frequencies, ratio
+from abm.theory.noise.events import in_each_environment
 from abm.theory.state import State, total
 from abm.theory.variation.normal import NormalSpread
 from abm.theory.variation.spread import Spread
@@ -26,9 +27,8 @@ class CarriedSizes:
     def __init__(self, dynamics: Dynamics, batch: CensusBatch) -> None:
         self._batch, scenario = batch, dynamics.scenario
         founders = replace(dynamics.founded(environment_path(scenario)[0]), strict=False)
-        self.founders = founders.with_densities(
-            [np.tile(each, (len(batch.replicates), 1)) for each in founders.densities]
-        )
+        environments = batch.census[batch.first_rows, batch.layout.environment]
+        self.founders = founders.with_densities(in_each_environment(scenario, environments))
         self._sized = [i for i, each in enumerate(scenario.populations) if each.species.fed.any()]
         self.carry(batch.first_rows, self.founders)
 

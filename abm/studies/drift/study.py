@@ -16,11 +16,13 @@ from abm.scenario.loading import Source, load
 from abm.scenario.streams import treatment_stream
 from abm.studies.choice import Choice, choose_treatment
 from abm.studies.drift.batch import CensusBatch
+from abm.studies.drift.deme_words import notes_in_demes
 from abm.studies.drift.generation_time import GenerationTime
 from abm.studies.drift.pedigrees import follow_pedigrees
 from abm.studies.drift.plan import DriftPlan, make_plan
 from abm.studies.drift.residuals import drift_in_steps, is_replayed, replayed_dynamics
 from abm.studies.drift.result import Drift
+from abm.studies.drift.subdivided import SubdividedTally, add_steps_in_demes
 from abm.studies.drift.tallies import Tally
 from abm.studies.drift.words import ensemble_notes, jump_notes, population_notes, stage_notes
 from abm.studies.options import Overrides, changes, make_job, public
@@ -59,8 +61,8 @@ def drift(
 
     Returns:
         Frames of the effective size (`summary`, `periods`), of fixation and extinction (`fates`, `timeline`), and of
-        the ensemble through time (`variances`, `heterozygosity`, `spread` and, with heritable traits,
-        `genetic_variances`).
+        the ensemble through time (`variances`, `heterozygosity`, `spread`, with heritable traits
+        `genetic_variances`, and with demes `fst`).
 
     Example:
         >>> summary = abm.drift("buri", replicates=50, seed=1).summary.set_index("quantity")
@@ -70,7 +72,7 @@ def drift(
     whole = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     choice = choose_treatment(whole, treatment)
     job = replace(make_job(choice.scenario, engine, agent), stream=treatment_stream(choice.scenario))
-    if job.scenario.has_stages or any(map(is_replayed, job.scenario.species)):
+    if not job.scenario.demes and (job.scenario.has_stages or any(map(is_replayed, job.scenario.species))):
         replayed_dynamics(job.scenario)  # so that a refusal comes before the work
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)
@@ -104,15 +106,23 @@ def _tally(
     def simulated(job: Job, replicates: range, progress: Callable[[float], None] | None) -> CensusBatch:
         return CensusBatch(job, _simulated(workers, job, replicates, progress))
 
-    tallies = [Tally(job.scenario, plan, i, generations.get(i)) for i in range(len(job.scenario.populations))]
+    tallies = [
+        SubdividedTally(job.scenario, plan, i)
+        if job.scenario.demes
+        else Tally(job.scenario, plan, i, generations.get(i))
+        for i in range(len(job.scenario.populations))
+    ]
     early = plan.times <= plan.stepwise.scenario.duration
     for first in range(0, job.scenario.replicates, plan.batch):
         replicates = range(first, min(first + plan.batch, job.scenario.replicates))
         stepwise = full = simulated(plan.stepwise, replicates, progress)
         if plan.full and (stepwise.records.outcomes[:, 2] == Ending.DURATION).any():
             full = simulated(plan.full, replicates, None)
-        for i, steps in drift_in_steps(stepwise, plan.expectation.lineages).items():
-            tallies[i].add_steps(stepwise, steps)
+        if job.scenario.demes:
+            add_steps_in_demes(plan, stepwise, tallies)
+        else:
+            for i, steps in drift_in_steps(stepwise, plan.expectation.lineages).items():
+                tallies[i].add_steps(stepwise, steps)
         censuses = np.hstack([stepwise.censuses_at(plan.times[early]), full.censuses_at(plan.times[~early])])
         for tally in tallies:
             tally.add_censuses(full.layout, censuses)
@@ -127,7 +137,10 @@ def _sum_up(choice: Choice, job: Job, plan: DriftPlan, tallies: list[Tally], fol
     parts, notes = [], {}
     for i, tally in enumerate(tallies):
         species, own = tally.species, tally.tables(last, followed)
-        notes[species.name] = population_notes(job, i, tally, own) + jump_notes(plan, i, tally, last)
+        if isinstance(tally, SubdividedTally):
+            notes[species.name] = notes_in_demes(job, i, tally, own)
+        else:
+            notes[species.name] = population_notes(job, i, tally, own) + jump_notes(plan, i, tally, last)
         if tally.generation:
             notes[species.name] += stage_notes(plan, i, own, tally.generation)
         parts.append({name: table.assign(species=species.name)[["species", *table]] for name, table in own.items()})

@@ -27,7 +27,7 @@ FORCED = 1e-20  # less drift than this is rounding error, as when every change i
 UNPREDICTED = 0.01  # the share of the steps in which the limit may fail; it spoils the reproductive values before them
 MISPREDICTED = 0.05  # the share of the drift measured that may be the error of the limit
 ANY_FIXED, EXTINCT = "fixed", Meaning.EXTINCT.column()  # the fates that have a median time
-GENERATION_TIME = "generation_time"
+GENERATION_TIME, FST = "generation_time", Meaning.FST.column()
 FATE_ESTIMATES = ("probability", "mean_time", "median_time")
 
 
@@ -134,7 +134,7 @@ class Tally:
 
     def tables(self, last: float, followed: Floats) -> dict[str, pd.DataFrame]:
         """Up to the time `last`, with the theory's values at the times `followed`."""
-        expected = [] if self._plan.stepwise.agents else self._plan.expectation.at(self._i, followed)
+        expected = self._expected_course(followed)
         over_time = {"variances": self._variances(expected), "heterozygosity": self._heterozygosity(expected)}
         over_time |= {"spread": self._spread(), "timeline": self._timeline()}
         if self.species.heritable:
@@ -163,21 +163,32 @@ class Tally:
         summary = pd.DataFrame(rows, columns=["quantity", "estimate", "low", "high", "expected"])
         return {"summary": summary, "periods": sizes.iloc[1:].dropna(subset="Ne"), "fates": self._fates()} | tables
 
+    def _expected_course(self, followed: Floats) -> Sequence[ExpectedDrift]:
+        return [] if self._plan.stepwise.agents else self._plan.expectation.at(self._i, followed)
+
+    def _expected_sizes(self, starts: Floats, ends: Floats) -> Floats:
+        if not self._has_theory:
+            return np.full(len(starts), np.nan)
+        return self._plan.expectation_of_size(self.species).sizes(self._i, starts, ends)[0]
+
+    @property
+    def _is_spoilt(self) -> bool:
+        """Whether the residuals can't be taken for drift."""
+        return self.generation is not None and (self.generation.too_short or self.limit_failed or self.mispredicted)
+
     def _sizes(self, expected_times: Floats) -> pd.DataFrame:
         """The effective size: a row for all periods together, and then one for each."""
-        plan, edges, estimate = self._plan, self.edges, self._drift.estimate(positive=True)
-        if generation := self.generation:
-            estimate = _per_generation(estimate, generation.measured)
-            if generation.too_short or self.limit_failed or self.mispredicted:
-                estimate[0][:] = np.nan
+        edges, estimate = self.edges, self._drift.estimate(positive=True)
+        if self.generation:
+            estimate = _per_generation(estimate, self.generation.measured)
+        if self._is_spoilt:
+            estimate[0][:] = np.nan
         drift, least, most = estimate
         with np.errstate(all="ignore"):
             sizes = 1 / (self.species.genetics.ploidy * np.array([drift, most, least]))
         size, low, high = np.where(drift > FORCED, sizes, np.nan)
         starts, ends = np.append(edges[0], edges[:-1]), np.append(edges[-1], edges[1:])
-        expected = np.full(len(starts), np.nan)
-        if self._has_theory:
-            expected = plan.expectation_of_size(self.species).sizes(self._i, starts, ends)[0] / expected_times
+        expected = self._expected_sizes(starts, ends) / expected_times
         return pd.DataFrame({"start": starts, "end": ends, "Ne": size, "low": low, "high": high, "expected": expected})
 
     def _variances(self, expected: Sequence[ExpectedDrift]) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.tallies import (
     ANY_FIXED,
     EXTINCT,
+    FST,
     GENERATION_TIME,
     Tally,
     fixations,
@@ -48,6 +49,14 @@ STAGES = (
     "With stages, everybody is weighted by reproductive value for Ne and for the share of heterozygosity lost. "
     "A generation is the mean age of parents at their offspring's birth."
 )
+METHOD_IN_DEMES = (
+    "All values are of the whole. Ne is the size of the one Wright-Fisher population that drifts as fast, with "
+    "everybody weighted by reproductive value, once the changes that selection, mutation, immigration and events "
+    "predict are taken out. "
+    "Heterozygosity, H_T, is the chance that two random gene copies differ, and H_S is the same within a deme. "
+    "Fst is 1 − H_S/H_T for their means over the replicates. The expected values come from the recursion for the "
+    "identity of neutral genes, with no simulation; its treatment of chance in numbers is approximate."
+)
 INTERVALS = "Bands and bars are 95% intervals."
 CENSORING = (
     "A probability is the share of replicates that had met the fate when they ended; an unfinished one still could. "
@@ -58,6 +67,8 @@ _AGENTS = (
     "What your own agents do can't be known from the scenario, so there is no expected size and no linear-noise "
     "approximation. Selection of theirs is fitted and taken out, as far as it depends only on an allele's frequency."
 )
+_DEMES = "All values are of the whole. With `demes` there is no linear-noise approximation."
+_AGENTS_IN_DEMES = "All values are of the whole. Nothing is expected: the scenario doesn't say what your own agents do."
 _JUMP = (
     "The deterministic path comes within noise of a jump, such as a `when`, a comparison or a `floor`, and "
     "replicates fall on both sides of it."
@@ -118,6 +129,7 @@ def row_labels(species: Species) -> dict[str, str]:
         GENERATION_TIME: "Generation time",
         "heterozygosity_decay": "Share of heterozygosity lost a generation",
         "heterozygosity": "Final heterozygosity",
+        FST: "Final Fst",
         **{variance_name(each): f"Final variance of {variance_of(each)}" for each in varying_quantities(species)},
         **{
             genetic_variance_name(part, trait.name): f"Final genetic variance of {trait.name} {part} lines"
@@ -159,6 +171,8 @@ def _printed_rows(species: Species, found: dict[str, Any]) -> Iterator[tuple[str
         rows["Generation time"] = {"estimate": found[GENERATION_TIME], **beside}
     if alleles > 1:
         rows |= {"Heterozygosity": found["heterozygosity"], "  share lost a generation": found["heterozygosity_decay"]}
+    if FST in found:
+        rows[FST] = found[FST]
     for label, row in rows.items():
         if row["estimate"] is not None:
             yield label, _beside_theory(row, "expected", row["expected"])
@@ -307,7 +321,10 @@ def jump_notes(plan: DriftPlan, i: int, tally: Tally, last: float) -> list[str]:
 def ensemble_notes(job: Job, plan: DriftPlan, tables: dict[str, pd.DataFrame], followed: Floats) -> list[str]:
     """`followed` are the times for which the theory was asked."""
     scenario, timeline, window = job.scenario, tables["timeline"], plan.stepwise.scenario.duration
-    notes = [_AGENTS] if job.agents else _theory_notes(job, plan, followed)
+    if scenario.demes:
+        notes = [_AGENTS_IN_DEMES if job.agents else _DEMES]
+    else:
+        notes = [_AGENTS] if job.agents else _theory_notes(job, plan, followed)
     if plan.full and timeline["time"].max() > window and len(tables["periods"]):
         notes.append(f"The effective size and the decay of heterozygosity are measured up to time {window:,.6g}.")
     if timeline["running"].min() < scenario.replicates:

@@ -16,7 +16,10 @@ def members_differ(scenario: Scenario, i: int) -> bool:
     """Whether a size or a trait bears on the success of a population with stages."""
     species = scenario.populations[i].species
     cycle = replace(species.cycle, larvae=None) if isinstance(species.cycle, Generations) else species.cycle
-    sized = any(uses(each, "size", "eaten") for each in formulas_in((cycle, species.siring, *_actions(scenario, i))))
+    sized = any(
+        uses(each, "size", "eaten")
+        for each in formulas_in((cycle, species.siring, species.migration, *_actions(scenario, i)))
+    )
     return species.structure.staged and (sized or is_selected(scenario, i))
 
 

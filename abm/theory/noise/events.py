@@ -7,13 +7,15 @@ from typing import TypeVar
 import numpy as np
 
 from abm.model.events import Add, Cap, Event, Keep, Set
-from abm.model.founders import HALF, Newcomers
+from abm.model.founders import HALF, Founded, Newcomers
+from abm.model.population import Metapopulation
+from abm.model.scenario import Scenario
 from abm.model.structure import Structure
-from abm.theory.events import acted_on, apply_events, by_formula
+from abm.theory.events import acted_on, apply_events, by_formula, in_its_demes
 from abm.theory.genes import ratio
 from abm.theory.noise.jumps import ROUNDING
 from abm.theory.noise.shocks import Shocks
-from abm.theory.state import Array, Mask, State, total
+from abm.theory.state import Array, Mask, State, starting_densities, total
 
 AnyState = TypeVar("AnyState", bound=State)
 Added = list[Array | float]  # to each population since it was last culled, by kind. Adding is no part of drift
@@ -25,7 +27,9 @@ def run_events(
     """The state after these events, and what has been added, counting what earlier events of the moment `added`."""
     added = list(added or [0.0] * len(state.densities))
     for event in events:
-        due = True if event.when is None else state.value_for_all(event.when.expression) != 0
+        due = in_its_demes(state, event)
+        if event.when is not None:
+            due = due & (state.value_for_all(event.when.expression) != 0)
         if not np.any(due):
             continue
         for action in event.actions:
@@ -47,7 +51,7 @@ def run_events(
                 added[i] = np.where(due & culled, 0.0, added[i])
             densities[i] = np.where(due, after, densities[i])
             if i in state.spreads and state.species_of(i).structure.staged:  # those whom it leaves will live on
-                state = replace(state, spreads=acted_on(state, action, np.atleast_1d(due)).spreads)
+                state = replace(state, spreads=acted_on(state, action, due).spreads)
             state = replace(state, densities=tuple(densities))
     return state, added
 
@@ -71,6 +75,26 @@ def mean_numbers(batch: Newcomers) -> Array:
     if batch.sample:
         return ratio(np.array(batch.density), np.sum(batch.density)) * sum(batch.numbers)
     return np.array(batch.numbers, float)
+
+
+def mean_numbers_by_deme(batch: Founded) -> Array:
+    if batch.rule.sample:
+        return ratio(batch.density, total(batch.density)) * total(batch.numbers)
+    return batch.numbers
+
+
+def mean_founders(scenario: Scenario, population: Metapopulation, environment: Array) -> list[Array]:
+    """Each batch's numbers in this environment of time 0: by kind, after an axis for any demes."""
+    found = []
+    for batch in population.founders(scenario.demes, scenario.scale, environment):
+        by_deme = population.structure.as_sex(mean_numbers_by_deme(batch), batch.rule.sex, batch.rule.life_class)
+        found.append(by_deme if scenario.demes else by_deme[0])
+    return found
+
+
+def in_each_environment(scenario: Scenario, environments: Array) -> list[Array]:
+    """Each population's unrounded start, with a row for each of these environments of time 0."""
+    return [np.array([starting_densities(scenario, each, x) for x in environments]) for each in scenario.populations]
 
 
 def with_chance(mean: Array, batch: Newcomers, structure: Structure, shocks: Shocks) -> Array:

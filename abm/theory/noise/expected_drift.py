@@ -67,7 +67,7 @@ def expected_steps(scenario: Scenario, replicates: int = 1, lineages: Lineages |
     for moment in moments(scenario):
         while not scenario.discrete and noise.state.time < moment.time:
             sums.flow_towards(moment.time)
-            if _has_run_away(noise.deterministic):
+            if has_run_away(noise.deterministic):
                 return
             if noise.state.time < moment.time:
                 yield sums.expected_step()
@@ -76,7 +76,7 @@ def expected_steps(scenario: Scenario, replicates: int = 1, lineages: Lineages |
             sums.advance(partial(reach_moment, time=moment.time, environment=environment, events=moment.events))
         else:
             noise.state = replace(noise.state, environment=environment)
-        if _has_run_away(noise.deterministic):
+        if has_run_away(noise.deterministic):
             return
         yield sums.expected_step()
 
@@ -88,7 +88,7 @@ def _with_explicit_test(event: Event) -> Event:
     return replace(event, when=replace(event.when, expression=is_true(event.when.expression)))
 
 
-def _has_run_away(state: State) -> bool:
+def has_run_away(state: State) -> bool:
     return not all((N * state.scenario.scale < RUNAWAY).all() for N in state.totals)
 
 

@@ -21,7 +21,7 @@ def _slopes(state: State) -> list[Array]:
     return [limit.rates(state, i) for i in range(len(state.densities))]
 
 
-def _moved(state: AnyState, changes: Sequence[Array | float], time: float = 1.0) -> AnyState:
+def _moved(state: AnyState, changes: Sequence[Array | float], time: Array | float = 1.0) -> AnyState:
     pairs = zip(state.densities, changes, strict=True)
     return replace(state, densities=tuple(np.maximum(density + time * change, 0) for density, change in pairs))
 
@@ -40,7 +40,7 @@ def frequency_slopes(state: State, i: int) -> Array:
 
 
 def fastest_rate(state: State) -> float:
-    """Of birth, leaving a class or the response to crowding. The ramps of smoothed jumps are left to the caller."""
+    """Of birth, leaving a class or deme, or the response to crowding. Smoothed jumps' ramps are left to the caller."""
     if state.smoothing:
         return max(_fastest_vital_rate(_moved(state, state.densities, change)) for change in NEARBY)
     vital = _fastest_vital_rate(state)
@@ -56,12 +56,16 @@ def _fastest_vital_rate(state: State) -> float:
     for i, population in enumerate(state.scenario.populations):
         if state.totals[i].any() or population.species.immigration is not None:
             birth, death = limit.vital_rates(everybody, i)
-            rates = np.ravel([birth, death + sum(limit.moves(everybody, i))])
+            leaving = death + sum(limit.moves(everybody, i))
+            if population.species.migration is not None:
+                kinds = population.structure.kinds
+                leaving = leaving + limit.emigration(everybody, i)[..., :kinds] / everybody.densities[i]
+            rates = np.ravel([birth, leaving])
             fastest = max(fastest, float(rates[np.isfinite(rates)].max(initial=0)))
     return fastest
 
 
-def flow(state: AnyState, time: float, shocks: Shocks | None = None) -> tuple[AnyState, AnyState]:
+def flow(state: AnyState, time: Array | float, shocks: Shocks | None = None) -> tuple[AnyState, AnyState]:
     """The state after `time`, and that halfway, where all the noise is put in. One Runge-Kutta step."""
     first = _slopes(state)
     second = _slopes(_moved(state, first, time / 2))
@@ -74,7 +78,7 @@ def flow(state: AnyState, time: float, shocks: Shocks | None = None) -> tuple[An
     return _moved(shocked, mean, time), _moved(halfway, noise)
 
 
-def _noise(state: State, i: int, time: float, shocks: Shocks) -> Array:
+def _noise(state: State, i: int, time: Array | float, shocks: Shocks) -> Array:
     """A birth, an arrival or a death changes one number by one. A move changes two."""
     structure, density = state.species_of(i).structure, state.densities[i]
     turnover = limit.rates(state, i) + 2 * limit.vital_rates(state, i)[1] * density

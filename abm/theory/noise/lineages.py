@@ -12,7 +12,7 @@ import numpy as np
 from abm.model.environment import environment_path
 from abm.theory.dynamics import Dynamics
 from abm.theory.genes import ratio
-from abm.theory.noise.events import run_events
+from abm.theory.noise.events import in_each_environment, run_events
 from abm.theory.noise.gene_flow import GeneFlow, Settled, summed
 from abm.theory.noise.life_chances import LifeChances, Turnover
 from abm.theory.noise.onward import PathStep, onward
@@ -87,7 +87,7 @@ class Lineages:
         scenario = self._scenario = dynamics.scenario
         environments = np.stack([environment_path(scenario, k) for k in range(replicates)], axis=1)
         founders = replace(dynamics.founded(environments[0, 0]), environment=environments[0], strict=False)
-        state = founders.with_densities([np.tile(each, (replicates, 1)) for each in founders.densities])
+        state = founders.with_densities(in_each_environment(scenario, environments[0]))
         if not needs_spreads(scenario):
             state = replace(state, spreads={})
         with np.errstate(all="ignore"):

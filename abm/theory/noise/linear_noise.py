@@ -11,7 +11,7 @@ from abm.model.population import Metapopulation
 from abm.model.scenario import Scenario
 from abm.model.structure import Structure
 from abm.theory.genes import ratio
-from abm.theory.noise.events import mean_numbers, run_events, with_chance, without_newcomers
+from abm.theory.noise.events import mean_founders, run_events, with_chance, without_newcomers
 from abm.theory.noise.flow import births_per_head, flow
 from abm.theory.noise.generation import noisy_generation
 from abm.theory.noise.jumps import NudgedState, shift_directions
@@ -51,15 +51,17 @@ class LinearNoise:
     """
 
     def __init__(self, scenario: Scenario, environments: Array) -> None:
+        assert not scenario.demes, "migration has no shocks; the package `demes` has the theory of drift for them"
         self.directions = shift_directions(scenario)
         self._unshifted = slice(len(environments))
         copies = 1, len(self.directions) * len(environments), 1
-        founders = [np.sum(_mean_founders(each), axis=0) for each in scenario.populations]
+        on_paths = np.tile(environments, (len(self.directions), 1))
+        founders = [_mean_founders(scenario, each, on_paths).sum(axis=0) for each in scenario.populations]
         self.state = NudgedState(
             scenario,
             time=0.0,
-            densities=tuple(np.tile(each / scenario.scale, copies) for each in founders),
-            environment=np.tile(environments, (len(self.directions), 1)),
+            densities=tuple(each[None] / scenario.scale for each in founders),
+            environment=on_paths,
             settings=tuple(np.tile(setting.initial, copies) for setting in scenario.settings),
             strict=False,
             directions=np.repeat(np.array(self.directions, float), len(environments))[:, None],
@@ -110,8 +112,7 @@ def reach_moment(
     if breeds:
         state = noisy_generation(state, shocks)
     elif time == 0:
-        pairs = zip(state.scenario.populations, state.densities, strict=True)
-        state = replace(state, densities=tuple(_founders(*pair, state.scenario.scale, shocks) for pair in pairs))
+        state = replace(state, densities=tuple(_founders(state, i, shocks) for i in range(len(state.densities))))
     state = replace(state, given_sexes=_given_sexes(state.scenario, time, events))
     before = replace(state, environment=environment, smoothing=0.0)  # an event needs no ramps
     after, _ = run_events(before, events, shocks)
@@ -128,18 +129,18 @@ def flow_until(state: NudgedState, shocks: Shocks, end: float) -> NoisyStep:
     return NoisyStep(replace(after, time=end, frozen_jumps=None), halfway, generations)
 
 
-def _mean_founders(population: Metapopulation) -> list[Array]:
-    """Each batch's numbers, by kind."""
-    return [
-        population.structure.as_sex(mean_numbers(batch), batch.sex, batch.life_class)
-        for batch in population.start.batches
-    ]
+def _mean_founders(scenario: Scenario, population: Metapopulation, environments: Array) -> Array:
+    """By batch, path and kind. A start may follow the environment."""
+    shape = len(environments), len(population.rules), population.structure.kinds
+    return np.reshape([mean_founders(scenario, population, each) for each in environments], shape).swapaxes(0, 1)
 
 
-def _founders(population: Metapopulation, like: Array, scale: float, shocks: Shocks) -> Array:
-    """Their densities with chance, in the rows and paths of `like`."""
-    drawn, unsexed = np.zeros_like(like), np.zeros(like.shape[-1])
-    for batch, numbers in zip(population.start.batches, _mean_founders(population), strict=True):
+def _founders(state: State, i: int, shocks: Shocks) -> Array:
+    """Their densities with chance, in the state's rows and paths."""
+    population, like, scale = state.scenario.populations[i], state.densities[i], state.scenario.scale
+    drawn, unsexed = np.zeros_like(like), np.zeros(like.shape[1:])
+    means = _mean_founders(state.scenario, population, state.environment)
+    for batch, numbers in zip(population.start.batches, means, strict=True):
         if batch.sex is None and not batch.sample:  # all classes toss their coins at once, which is quicker
             unsexed += numbers / scale
         else:

@@ -40,12 +40,14 @@ def onward(
     """
     scenario = dynamics.scenario
     while True:
-        turns = [_next_turn(event, state.time) for event in scenario.events]
+        turns = [next_turn(event, state.time) for event in scenario.events]
         with np.errstate(all="ignore"):
             end = min([*turns, _next_change(scenario, environments, state.time), state.time + _stride(state, stride)])
             end = round(end, DECIMALS)
             span = end - state.time
-            state, during = (dynamics.step(state), state) if scenario.discrete else _flow(dynamics, state, span)
+            state, during = (
+                (dynamics.step(state), state) if scenario.discrete else flow_of_amounts(dynamics, state, span)
+            )
             passages = {i: passage_of(each, span) for i, each in prospects(during).items()}
             reached = {i: state.species_of(i).structure.class_and_sex_totals(state.densities[i]) for i in passages}
             state = replace(state, time=end)
@@ -67,13 +69,16 @@ def _joined(during: State, i: int, passage: Passage | None, span: float) -> floa
     return float((during.totals[i] * (1 if during.scenario.discrete else span * births_per_head(during, i))).mean())
 
 
-def _flow(dynamics: Dynamics, state: State, span: float) -> tuple[State, State]:
+def flow_of_amounts(dynamics: Dynamics, state: State, span: Array | float) -> tuple[State, State]:
     """The state after this time, and halfway. The means of traits move too, by the midpoint rule."""
     if not state.spreads:
         return flow(state, span)
-    amounts = state.flat_amounts
-    halfway = state.with_amounts(amounts + span / 2 * np.concatenate(dynamics.rates(state), axis=-1))
-    return state.with_amounts(amounts + span * np.concatenate(dynamics.rates(halfway), axis=-1)), halfway
+
+    def moved(slope_at: State, time: Array | float) -> State:
+        return state.with_amounts(state.flat_amounts + state.flattened([time * x for x in dynamics.rates(slope_at)]))
+
+    halfway = moved(state, span / 2)
+    return moved(halfway, span), halfway
 
 
 def _ended_by(passage: Passage, kept: Array, added: Array) -> Passage:
@@ -88,7 +93,7 @@ def _stride(state: State, given: float | None) -> float:
     return max(STRIDE / rate, SHORTEST) if rate > 0 else state.scenario.record_every
 
 
-def _next_turn(event: Event, time: float) -> float:
+def next_turn(event: Event, time: float) -> float:
     every = event.every or 1
     turn = round(event.at + every * tick_count(event.at, every, time), DECIMALS)
     return turn if turn <= event.until else math.inf

@@ -1,0 +1,99 @@
+"""The notes on drift in demes: what the numbers are, and why some are missing."""
+
+import numpy as np
+import pandas as pd
+
+from abm.model.demes import Demes
+from abm.model.expression import constant
+from abm.model.species import Species
+from abm.report.words import time_named
+from abm.studies.drift.subdivided import MOST_STRAY, Departure, SubdividedTally
+from abm.studies.drift.words import FEW_GENERATIONS, population_notes
+from abm.tables.records import Job
+from abm.theory.noise.demes.expected_structure import FEWEST, MOST_PAIRS
+from abm.theory.noise.demes.neutrality import Obstacle, obstacle_to_identity
+
+SLIGHT_STRAY = 0.01
+_CAUSES = {
+    Obstacle.SELECTION: "genotypes or heritable traits differ in their fates, and the theory is that of neutral genes",
+    Obstacle.FREQUENCIES: "a formula reads the genes or the traits' means, which differ among replicates",
+    Obstacle.LASTING: "members of one class differ for life, and the theory knows only each class's mean chances",
+    Obstacle.NOISE: "each replicate has its own environment, and the theory follows one path",
+    Obstacle.JUMP: "a formula or an event's `when` switches with the population, and replicates may fall on both sides",
+    Obstacle.UNEQUAL_MIGRANTS: "migrants differ from residents in sizes that bear on their breeding",
+    Obstacle.SPARSE: f"the deterministic path has fewer than {FEWEST} individuals in a deme, where chance decides",
+    Obstacle.UNFOLLOWED: "the life cycle's limit runs away, or can't be worked out. `abm predict` may show why",
+    Obstacle.TOO_MANY_PAIRS: (
+        f"the theory follows up to {MOST_PAIRS:,} pairs of demes, counted for each two classes and sexes. Only on "
+        "islands or a ring, and while all demes are alike in their numbers, does one deme stand for them all"
+    ),
+    Obstacle.TOO_LONG: "the theory has done as much work as it is allowed",
+    Departure.EXTINCTION: "some demes are empty by chance, and the theory has no local extinction",
+    Departure.NUMBERS: f"the demes' numbers stray from the deterministic path by over {MOST_STRAY:.0%}",
+    Departure.STOPPED: "some replicates have stopped, and the theory goes on",
+}
+_SELECTED = (
+    "This effective size is that of the named locus. Where selection sets demes apart, or acts through heritable "
+    "traits, the long-run size of a neutral locus can lie far outside its interval."
+)
+_APART = (
+    "No migration joins some of the demes, so the whole keeps what they fix. Its effective size then grows without "
+    "end, and this one is of the time that was measured: see the table `periods`."
+)
+_ADDED = (
+    "Newcomers from an `add` dilute the drift before their arrival, so the effective size is that of the mixture, and "
+    "the share of heterozygosity lost is not given."
+)
+
+
+def notes_in_demes(job: Job, i: int, tally: SubdividedTally, tables: dict[str, pd.DataFrame]) -> list[str]:
+    scenario, species = job.scenario, tally.species
+    assert scenario.demes
+    if len(species.genetics.alleles) == 1:
+        if not species.heritable:
+            return population_notes(job, i, tally, tables)
+        return [
+            "No effective size, Fst or expected genetic variance: with `demes` they need a named locus. The genetic "
+            "variances are those of the whole. Give the species two `alleles` with no effect."
+        ]
+    summary = tables["summary"].set_index("quantity")["estimate"]
+    notes = [f"No effective size: {tally.unmeasured}"] if tally.unmeasured else population_notes(job, i, tally, tables)
+    if not tables["fst"]["estimate"].notna().any():
+        return notes
+    if not np.isnan(summary["Ne"]):
+        if obstacle_to_identity(scenario, i) is Obstacle.SELECTION:
+            notes.append(_SELECTED)
+        if not _is_joined(scenario.demes, species):
+            notes.append(_APART)
+        if tally.has_additions:
+            notes.append(_ADDED)
+        if tally.edges[-1] < FEW_GENERATIONS * summary.get("generation_time", 0):
+            notes.append(
+                f"Fewer than {FEW_GENERATIONS} generations were measured, so the generation time and effective size "
+                "depend on the stages that the founders were in."
+            )
+    if tally.obstacle:
+        opening = f"From {time_named(tally.expected_before, scenario)} there" if tally.expected_before else "There"
+        notes.append(f"{opening} is no expected Fst, heterozygosity or effective size: {_CAUSES[tally.obstacle]}.")
+    if tally.stray > SLIGHT_STRAY and tally.expected_before:
+        notes.append(
+            "The expected values are approximate: they are for the numbers of the deterministic path, from which the "
+            f"demes stray by up to {tally.stray:.0%}."
+        )
+    return notes
+
+
+def _is_joined(demes: Demes, species: Species) -> bool:
+    """Whether, as far as the layout shows, all lines of ancestors can meet in one deme."""
+    from scipy.sparse import coo_array  # slow to import
+    from scipy.sparse.csgraph import connected_components
+
+    if species.migration in (None, constant(0)):
+        return demes.count == 1
+    if demes.layout != "weights" or not demes.routes:
+        return True
+    origins, destinations, chances = demes.routes
+    routes = coo_array((chances, (origins, destinations)), (demes.count, demes.count))
+    count, groups = connected_components(routes, connection="strong")
+    receiving = groups[destinations[groups[origins] != groups[destinations]]]
+    return bool(count - len(np.unique(receiving)) == 1)

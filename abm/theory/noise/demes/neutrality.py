@@ -1,0 +1,76 @@
+"""Whether the recursion for identity speaks for a population's replicates, as far as the formulas show."""
+
+from collections.abc import Iterator
+from enum import Enum, auto
+
+from abm.model.events import Add, Cap, Keep, Set
+from abm.model.expression import Constant, Expression, Operation, formulas_in, leaves, uses, variables
+from abm.model.scenario import Scenario
+from abm.theory.noise.differences import members_differ
+from abm.theory.noise.jumps import RAMPED, TESTED
+from abm.theory.variation.choice import is_selected
+
+
+class Obstacle(Enum):
+    """Why nothing is expected, at all or from some time on."""
+
+    SELECTION = auto()  # genotypes or heritable traits differ in their fates
+    FREQUENCIES = auto()  # a formula reads genes, which differ among replicates
+    LASTING = auto()  # members of a class differ for life
+    NOISE = auto()
+    JUMP = auto()  # a formula or an event switches with numbers
+    UNEQUAL_MIGRANTS = auto()  # they differ from residents in their sizes
+    SPARSE = auto()  # a deme has hardly anybody on the deterministic path
+    UNFOLLOWED = auto()  # the limit is not finite, or can't be worked out
+    TOO_MANY_PAIRS = auto()
+    TOO_LONG = auto()
+
+
+def obstacle_to_identity(scenario: Scenario, i: int) -> Obstacle | None:
+    species = scenario.populations[i].species
+    actions = [action for event in scenario.events for action in event.actions]
+    culls = [each for each in actions if isinstance(each, Keep | Cap) and each.population == i]
+    additions = [each for each in actions if isinstance(each, Add) and each.population == i]
+    food = scenario.pools[species.larvae.pool].amount if species.larvae else None
+    fates = _with_settings(scenario, (species.cycle, species.siring, species.migration, food, *culls))
+    formulas = [*fates, *_with_settings(scenario, (species.immigration, *additions))]
+    if is_selected(scenario, i) or any(_tells_genotypes_apart(scenario, i, each) for each in fates):
+        return Obstacle.SELECTION
+    if members_differ(scenario, i):
+        return Obstacle.LASTING
+    if any(uses(each, "n", "p", "trait_mean") for each in formulas):
+        return Obstacle.FREQUENCIES
+    if scenario.noises:
+        return Obstacle.NOISE
+    conditions = _with_settings(scenario, tuple(event.when for event in scenario.events))
+    if any(uses(each, "N", "n", "p", "trait_mean") for each in conditions) or any(map(_jumps_with_numbers, formulas)):
+        return Obstacle.JUMP
+    return None
+
+
+def _with_settings(scenario: Scenario, parts: tuple[object, ...]) -> list[Expression]:
+    """Their formulas, and all that the settings which they read may hold."""
+    formulas, seen = list(formulas_in(parts)), set[int]()
+    for formula in formulas:  # which grow on the way
+        for index in {each.index for each in variables(formula) if each.role == "setting"} - seen:
+            seen.add(index)
+            formulas += [Constant(scenario.settings[index].initial), *_assigned(scenario, index)]
+    return formulas
+
+
+def _assigned(scenario: Scenario, setting: int) -> Iterator[Expression]:
+    for action in (action for event in scenario.events for action in event.actions if isinstance(action, Set)):
+        yield from (formula for index, formula in action.assignments if index == setting)
+
+
+def _tells_genotypes_apart(scenario: Scenario, i: int, formula: Expression) -> bool:
+    structure = scenario.populations[i].structure
+    by_kind = (each for each in leaves(formula) if isinstance(each, Constant) and len(each.values) == structure.kinds)
+    return any("genotype" in structure.differs_along(each.values) for each in by_kind)
+
+
+def _jumps_with_numbers(node: Expression) -> bool:
+    if not isinstance(node, Operation):
+        return False
+    tested = node.operands if node.name in (*RAMPED, "equal", "modulo") else node.operands[: TESTED.get(node.name, 0)]
+    return any(uses(each, "N", "adults") for each in tested) or any(map(_jumps_with_numbers, node.operands))
