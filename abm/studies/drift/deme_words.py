@@ -7,7 +7,7 @@ from abm.model.demes import Demes
 from abm.model.expression import constant
 from abm.model.species import Species
 from abm.report.words import time_named
-from abm.studies.drift.subdivided import MOST_STRAY, Departure, SubdividedTally
+from abm.studies.drift.subdivided import MOST_STRAY, Straying, SubdividedTally
 from abm.studies.drift.words import FEW_GENERATIONS, population_notes
 from abm.tables.records import Job
 from abm.theory.noise.demes.expected_structure import FEWEST, MOST_PAIRS
@@ -28,9 +28,9 @@ _CAUSES = {
         "islands or a ring, and while all demes are alike in their numbers, does one deme stand for them all"
     ),
     Obstacle.TOO_LONG: "the theory has done as much work as it is allowed",
-    Departure.EXTINCTION: "some demes are empty by chance, and the theory has no local extinction",
-    Departure.NUMBERS: f"the demes' numbers stray from the deterministic path by over {MOST_STRAY:.0%}",
-    Departure.STOPPED: "some replicates have stopped, and the theory goes on",
+    Straying.EXTINCTION: "some demes are empty by chance, and the theory has no local extinction",
+    Straying.NUMBERS: f"the demes' numbers stray from the deterministic path by over {MOST_STRAY:.0%}",
+    Straying.STOPPED: "some replicates have stopped, and the theory goes on",
 }
 _SELECTED = (
     "This effective size is that of the named locus. Where selection sets demes apart, or acts through heritable "

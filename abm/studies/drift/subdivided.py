@@ -33,7 +33,7 @@ FEWEST_UNITS, MOST_OF_THEM = 5, 0.75  # the replicates, or the share of them, th
 NO_VARIATION = 1e-12  # an expected heterozygosity, or Fst, that is rounding error
 
 
-class Departure(Enum):
+class Straying(Enum):
     """How the replicates leave the path that the theory follows."""
 
     EXTINCTION = auto()
@@ -50,7 +50,7 @@ class SubdividedTally(Tally):
         self._numbers = np.zeros((4, times, scenario.deme_count))
         self.unmeasured = self._obstacle_to_the_size()  # why its steps are not replayed
         self._theory, self._theory_times = ExpectedStructure(), np.empty(0)
-        self.obstacle: Obstacle | Departure | None = None  # why the expected values end early
+        self.obstacle: Obstacle | Straying | None = None  # why the expected values end early
         self.expected_before, self.stray = math.inf, 0.0  # the time at which they do; the most that numbers strayed
 
     def _obstacle_to_the_size(self) -> str | None:
@@ -136,20 +136,20 @@ class SubdividedTally(Tally):
                 self.obstacle, self.expected_before = departure, followed[row]
                 break
 
-    def _departure(self, row: int, expected: Floats) -> Departure | None:
+    def _departure(self, row: int, expected: Floats) -> Straying | None:
         """At one of the tables' times, for which the deterministic path has these numbers."""
         count, sums, squares, empty = self._numbers[:, row]
         expected = np.broadcast_to(expected, count.shape)
         renewed = self.species.mutation or self.species.immigration is not None or self.has_additions
         if count[0] < self._scenario.replicates and (renewed or isinstance(self._scenario.stop_when, Condition)):
-            return Departure.STOPPED
+            return Straying.STOPPED
         if not (count[0] and (occupied := expected > NOBODY).any()):
             return None
         if empty[occupied].sum() > MOST_EMPTY * count[occupied].sum():
-            return Departure.EXTINCTION
+            return Straying.EXTINCTION
         errors = ratio(squares - 2 * sums * expected + count * expected**2, expected)
         if (stray := math.sqrt(max(errors[occupied].sum(), 0) / (count @ expected))) > MOST_STRAY:
-            return Departure.NUMBERS
+            return Straying.NUMBERS
         self.stray = max(self.stray, stray)
         return None
 

@@ -16,15 +16,15 @@ from abm.studies.drift.residuals import interruptions, steps_at_a_time
 from abm.tables.records import Floats
 from abm.theory.dynamics import Dynamics
 from abm.theory.genes import ratio
-from abm.theory.noise.demes.ancestry import Ancestry, Step, as_shares
-from abm.theory.noise.demes.passages import Passage, Turn, after_event, lived
+from abm.theory.noise.demes.ancestry import AncestryShares, Step, as_shares
+from abm.theory.noise.demes.passages import DemePassage, Turn, after_event, lived
 from abm.theory.noise.demes.paths import last_shares
 from abm.theory.noise.expected_drift import heterozygosity
 from abm.theory.noise.prospects import needs_spreads
 from abm.theory.prediction import spreads_in
 from abm.theory.state import State, total
 
-Legs = dict[int, list[Passage | Turn]]  # by population
+Legs = dict[int, list[DemePassage | Turn]]  # by population
 
 
 def drift_of_the_whole(
@@ -32,7 +32,7 @@ def drift_of_the_whole(
 ) -> dict[int, StepDrift]:
     """The ancestry is that of so many steps `ahead` of a replicate's end, unless it stopped."""
     with np.errstate(all="ignore"):
-        replay = _Replay(batch, dynamics, populations)
+        replay = _DemeReplay(batch, dynamics, populations)
         running = batch.last_rows[batch.times[batch.last_rows] >= batch.grid[-1]]
         if len(running):
             state = replace(replay.state(running), time=float(batch.grid[-1]))
@@ -46,7 +46,7 @@ def drift_of_the_whole(
     return found
 
 
-class _Replay:
+class _DemeReplay:
     """Goes through a batch in order of time, since events change the settings that later steps depend on."""
 
     def __init__(self, batch: CensusBatch, dynamics: Dynamics, populations: Collection[int]) -> None:
@@ -97,7 +97,7 @@ class _Replay:
             self._predict(some, self._lived(self.state(some), (times[some + 1] - times[some])[:, None, None], legs))
             edges = np.r_[0, 1 + np.flatnonzero(np.diff(times[some])), len(some)]
             for part in map(slice, edges[:-1], edges[1:]):
-                own: Legs = {i: [Passage(*(values[part] for values in leg))] for i, [leg] in legs.items()}
+                own: Legs = {i: [DemePassage(*(values[part] for values in leg))] for i, [leg] in legs.items()}
                 self.legs.append((some[part], own))
 
     def _interrupted_steps(self, steps: Indices, time: float, due: list[Moment]) -> None:
@@ -139,10 +139,10 @@ class _Replay:
         return replace(state, readings={})
 
 
-def _weighted(replay: _Replay, i: int, shares: Floats) -> StepDrift:
+def _weighted(replay: _DemeReplay, i: int, shares: Floats) -> StepDrift:
     """`shares` are right in each replicate's last row, and are filled in backwards."""
     scenario = replay.batch.job.scenario
-    structure, ancestry, rows = scenario.populations[i].structure, Ancestry(scenario, i), np.arange(len(shares))
+    structure, ancestry, rows = scenario.populations[i].structure, AncestryShares(scenario, i), np.arange(len(shares))
     counts, predicted = replay.counts(i, rows), replay.predicted[i]
     numbers, reached = (structure.class_and_sex_totals(each) for each in (counts / scenario.scale, predicted))
     generations, replayed = np.zeros((len(rows), 1)), np.zeros((len(rows), 1), bool)

@@ -13,7 +13,7 @@ import numpy as np
 
 from abm.model.scenario import Scenario
 from abm.theory.genes import ratio
-from abm.theory.noise.demes.passages import Passage, Turn
+from abm.theory.noise.demes.passages import DemePassage, Turn
 from abm.theory.noise.gene_flow import GeneFlow
 from abm.theory.routes import arrivals, matrix_of
 from abm.theory.state import Array
@@ -25,7 +25,7 @@ class Step(NamedTuple):
     """Of one population, from densities by cell to those that the limit then expects."""
 
     numbers: Array
-    legs: Sequence[Passage | Turn]
+    legs: Sequence[DemePassage | Turn]
     reached: Array
 
 
@@ -44,7 +44,7 @@ def as_shares(values: Array, otherwise: Array | None = None) -> Array:
 
 
 @dataclass(frozen=True)
-class Ancestry:
+class AncestryShares:
     """Of population `i`. Where all demes are alike, one may stand for them."""
 
     scenario: Scenario
@@ -74,7 +74,7 @@ class Ancestry:
     def _flow(self) -> GeneFlow:
         return GeneFlow(self.scenario.populations[self.i].structure, self.scenario.discrete)
 
-    def _pulled_back(self, passage: Passage, values: Array) -> Array:
+    def _pulled_back(self, passage: DemePassage, values: Array) -> Array:
         """The value of one head at a passage's start, from that at its end."""
         if self.scenario.discrete:
             return self._through_a_step(passage, values)
@@ -83,18 +83,18 @@ class Ancestry:
             series = values + self._change(passage, series) / power
         return np.maximum(series, 0)
 
-    def _through_a_step(self, passage: Passage, values: Array) -> Array:
+    def _through_a_step(self, passage: DemePassage, values: Array) -> Array:
         itself, as_mother, as_sire = self._once_settled(passage, values)
         at_home = itself + passage.staying_mothers * as_mother + passage.staying_sires * as_sire
         itself, as_mother, as_sire = self._at_destinations(np.stack([itself, as_mother, as_sire]))
         away = itself + passage.leaving_mothers * as_mother + passage.leaving_sires * as_sire
         return passage.living * (at_home + passage.leaving * (away - at_home))
 
-    def _change(self, passage: Passage, values: Array) -> Array:
+    def _change(self, passage: DemePassage, values: Array) -> Array:
         itself, as_mother, as_sire = self._once_settled(passage, values)
         return itself + as_mother + as_sire + passage.leaving * (self._at_destinations(values) - values)
 
-    def _once_settled(self, passage: Passage, values: Array) -> tuple[Array, Array, Array]:
+    def _once_settled(self, passage: DemePassage, values: Array) -> tuple[Array, Array, Array]:
         advanced, matured, newborn = self._flow.values_ahead(values)
         itself = passage.staying * values + passage.advancing * advanced + passage.maturing * matured
         return itself, passage.mothered * newborn, passage.sired * newborn

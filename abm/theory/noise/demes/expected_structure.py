@@ -11,11 +11,11 @@ from abm.model.environment import environment_path
 from abm.model.events import Add, Cap, Event
 from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.demes.ancestry import Ancestry, Step
-from abm.theory.noise.demes.identity import Batch, Identities, Recursion, by_cell
+from abm.theory.noise.demes.ancestry import AncestryShares, Step
+from abm.theory.noise.demes.identity import Identities, Joiners, Recursion, by_cell
 from abm.theory.noise.demes.neutrality import Obstacle, obstacle_to_identity
 from abm.theory.noise.demes.pairs import entries, has_symmetry, pairs_of
-from abm.theory.noise.demes.passages import Chances, Passage, Turn
+from abm.theory.noise.demes.passages import Chances, DemePassage, Turn
 from abm.theory.noise.demes.paths import Stride, from_the_founders, last_shares
 from abm.theory.noise.events import mean_numbers_by_deme
 from abm.theory.noise.expected_drift import RUNAWAY, heterozygosity
@@ -25,7 +25,7 @@ MOST_PAIRS = 1_000_000  # of cells, in one table
 WORK, STEP_WORK, LARVAL_WORK = 1e8, 10_000, 50  # in pairs: for all steps, for any one, and for a kind's integral
 NOBODY, FEWEST = 1e-3, 2  # between these numbers, a deme is empty in some replicates and not in others
 ALIKE, EQUAL_WEIGHTS = 1e-9, 1e-3  # the relative gaps that count as none
-ByDeme = TypeVar("ByDeme", Passage, Chances, Turn)
+ByDeme = TypeVar("ByDeme", DemePassage, Chances, Turn)
 
 
 @dataclass
@@ -58,7 +58,7 @@ def expected_structure(
         return ExpectedStructure(obstacle=obstacle)
     with np.errstate(all="ignore"):
         try:
-            path = _Path(dynamics, i, times, window)
+            path = _FollowedPath(dynamics, i, times, window)
             if not path.strides:
                 return ExpectedStructure(obstacle=path.obstacle)
             shares = last_shares(dynamics, path.end_of_window, [i], *ahead)[i]
@@ -67,7 +67,7 @@ def expected_structure(
         return _along(path, shares[:1] if path.alike else shares)
 
 
-class _Path:
+class _FollowedPath:
     """The deterministic one, as far as the recursion can follow it. While all demes are alike, only one is kept."""
 
     def __init__(self, dynamics: Dynamics, i: int, times: Array, window: float) -> None:
@@ -112,13 +112,13 @@ class _Path:
             return Obstacle.UNFOLLOWED
         if stride.time > 0 and ((numbers > NOBODY) & (numbers < FEWEST - ALIKE)).any():
             return Obstacle.SPARSE
-        passages = (leg for leg in stride.step.legs if isinstance(leg, Passage))
+        passages = (leg for leg in stride.step.legs if isinstance(leg, DemePassage))
         return Obstacle.UNEQUAL_MIGRANTS if any(map(_migrants_differ, passages)) else None
 
 
-def _along(path: _Path, last: Array) -> ExpectedStructure:
+def _along(path: _FollowedPath, last: Array) -> ExpectedStructure:
     scenario, strides = path.scenario, path.strides
-    ancestry, shares, generations = Ancestry(scenario, path.i), [last], [0.0] * path.in_window
+    ancestry, shares, generations = AncestryShares(scenario, path.i), [last], [0.0] * path.in_window
     for k in reversed(range(1, path.in_window)):
         at_its_start, passed = ancestry.before(strides[k].step, shares[-1])
         generations[k] = passed.item()
@@ -169,7 +169,7 @@ class _Spread(NamedTuple):
 def _after(recursion: Recursion, now: Identities, stride: _Stride, i: int) -> Identities:
     structure, events = recursion.species.structure, iter(stride.events)
     for leg in stride.step.legs:
-        if isinstance(leg, Passage):
+        if isinstance(leg, DemePassage):
             assert stride.chances
             now = recursion.lived(now, leg, stride.chances)
             continue
@@ -179,7 +179,7 @@ def _after(recursion: Recursion, now: Identities, stride: _Stride, i: int) -> Id
         for batch in (batch for action in _additions([event], i) for batch in action.batches):
             joins = structure.as_sex(np.ones(structure.axes["genotype"]), batch.sex, batch.life_class) > 0
             batches.append(
-                Batch(structure.genotype_totals(leg.added * joins), batch.life_class, batch.sex, batch.sample)
+                Joiners(structure.genotype_totals(leg.added * joins), batch.life_class, batch.sex, batch.sample)
             )
         if leg.added.any():
             now = recursion.joined(now, batches)
@@ -190,12 +190,12 @@ def _additions(events: Sequence[Event], i: int) -> Iterator[Add]:
     return (each for event in events for each in event.actions if isinstance(each, Add) and each.population == i)
 
 
-def _founders(scenario: Scenario, i: int) -> list[Batch]:
+def _founders(scenario: Scenario, i: int) -> list[Joiners]:
     batches = scenario.populations[i].founders(scenario.demes, scenario.scale, environment_path(scenario)[0])
     return [
-        Batch(mean_numbers_by_deme(each) / scenario.scale, each.rule.life_class, each.rule.sex, each.rule.sample)
+        Joiners(mean_numbers_by_deme(each) / scenario.scale, each.rule.life_class, each.rule.sex, each.rule.sample)
         for each in batches
-    ] or [Batch(np.zeros((1, len(scenario.populations[i].species.genetics.genotypes))))]
+    ] or [Joiners(np.zeros((1, len(scenario.populations[i].species.genetics.genotypes))))]
 
 
 def _is_alike(by_deme: Array) -> bool:
@@ -206,7 +206,7 @@ def _of_one_deme(values: ByDeme) -> ByDeme:
     return type(values)(*(each[:1].copy() for each in values))
 
 
-def _migrants_differ(passage: Passage) -> bool:
+def _migrants_differ(passage: DemePassage) -> bool:
     """Whether parents owe more of their weight to one natal deme than to another, or to having left it."""
     if not passage.leaving.any():
         return False

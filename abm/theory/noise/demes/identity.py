@@ -19,8 +19,8 @@ import numpy as np
 
 from abm.model.species import Generations, Species
 from abm.theory.genes import allele_frequencies, ratio
-from abm.theory.noise.demes.pairs import Pairs
-from abm.theory.noise.demes.passages import Chances, Passage
+from abm.theory.noise.demes.pairs import DemePairs
+from abm.theory.noise.demes.passages import Chances, DemePassage
 from abm.theory.state import Array, total
 
 INSTANT = 1e-3  # the share of a span of continuous time over which a rate of change is measured
@@ -31,7 +31,7 @@ FEW_CELLS = 3  # up to which a loop is quicker than a product of many small matr
 Series = tuple[Array, ...]  # the coefficients, by cell of origin, of the powers from 1 on
 
 
-class Batch(NamedTuple):
+class Joiners(NamedTuple):
     """Individuals with no parents."""
 
     densities: Array  # by deme and genotype
@@ -42,7 +42,7 @@ class Batch(NamedTuple):
 
 
 class Identities(NamedTuple):
-    between: Array  # a table of `Pairs`: the chance that genes of two individuals differ
+    between: Array  # a table of `DemePairs`: the chance that genes of two individuals differ
     within: Array  # by cell: that an individual's two genes do
     frequencies: Array  # the means, by cell and allele
     numbers: Array  # densities
@@ -54,7 +54,7 @@ class Recursion:
     """Of one species."""
 
     species: Species
-    pairs: Pairs
+    pairs: DemePairs
     grain: float  # the density of one individual
     drifts: bool = True  # otherwise each cell's frequencies take the value that those before lead one to expect
 
@@ -100,7 +100,7 @@ class Recursion:
         """Given by deme, class and sex."""
         return now._replace(numbers=np.broadcast_to(by_cell(numbers), now.within.shape))
 
-    def lived(self, now: Identities, passage: Passage, chances: Chances) -> Identities:
+    def lived(self, now: Identities, passage: DemePassage, chances: Chances) -> Identities:
         if isinstance(self.species.cycle, Generations):
             return self._step(now, passage, chances)
         now = now._replace(evenness=0 * now.evenness)  # births and deaths come one by one
@@ -123,7 +123,7 @@ class Recursion:
         places = total(numbers * (kept < 1)) * (kept < 1) * capped
         return now._replace(numbers=numbers, evenness=self._evenness(places, now.evenness))
 
-    def joined(self, now: Identities, batches: Sequence[Batch]) -> Identities:
+    def joined(self, now: Identities, batches: Sequence[Joiners]) -> Identities:
         """Each batch is a cell of its own at first. Where demes are alike, only founders may differ among them."""
         genetics, pairs, cells = self.species.genetics, self.pairs, now.within.shape[1]
         shape = pairs.count, len(genetics.genotypes)
@@ -148,7 +148,7 @@ class Recursion:
         everybody = Identities(between, within, pairs.by_deme(frequencies), numbers, evenness)
         return self._moved(everybody, np.hstack([np.eye(cells), entering])[None])
 
-    def _step(self, now: Identities, passage: Passage, chances: Chances) -> Identities:
+    def _step(self, now: Identities, passage: DemePassage, chances: Chances) -> Identities:
         numbers = now.numbers * by_cell(passage.living)
         now = now._replace(numbers=numbers, evenness=self._evenness(by_cell(chances.places), now.evenness))
         if passage.leaving.any():
@@ -158,7 +158,7 @@ class Recursion:
             own = self._fates(passage)
             fates = np.concatenate([own, np.broadcast_to(fates, (len(own), *fates.shape[1:]))], axis=-1)
         now = self._moved(self._bred(now, passage, chances, lasting), fates)
-        return self.joined(now, [Batch(chances.immigrants, counted=False)]) if chances.immigrants.any() else now
+        return self.joined(now, [Joiners(chances.immigrants, counted=False)]) if chances.immigrants.any() else now
 
     def _evenness(self, fixed: Array, otherwise: Array) -> Array:
         """Of the cells that are random parts of these densities, unless those are 0."""
@@ -170,14 +170,14 @@ class Recursion:
         one = np.eye(1, structure.axes["genotype"])[0]
         return by_cell(structure.class_and_sex_totals(structure.as_sex(one, sex, life_class)))
 
-    def _fates(self, passage: Passage) -> Array:
+    def _fates(self, passage: DemePassage) -> Array:
         """By deme: the chance of going to each cell (rows) from each (columns)."""
         structure, shape = self.species.structure, passage.staying.shape[-2:]
         each = np.eye(math.prod(shape)).reshape(-1, 1, *shape)
         moved = each * passage.staying + structure.arriving(each * passage.advancing, each * passage.maturing)
         return np.moveaxis(by_cell(moved), 0, -1)
 
-    def _influx(self, passage: Passage, chances: Chances) -> float:
+    def _influx(self, passage: DemePassage, chances: Chances) -> float:
         """The most that enters a cell in a span of continuous time, for each who is there."""
         numbers, moves = by_cell(passage.numbers), self._fates(passage._replace(staying=0 * passage.staying))
         young = by_cell(passage.born)[:, :1] + total(chances.immigrants)
@@ -261,7 +261,7 @@ class Recursion:
 
     # Breeding
 
-    def _bred(self, now: Identities, passage: Passage, chances: Chances, lasting: bool) -> Identities:
+    def _bred(self, now: Identities, passage: DemePassage, chances: Chances, lasting: bool) -> Identities:
         """With a last cell for the young. The parents' cells are kept if they are `lasting`."""
         species, pairs, cells = self.species, self.pairs, now.within.shape[1]
         mothered = now.numbers * by_cell(passage.mothered * np.fmax(passage.staying_mothers, passage.leaving_mothers))
@@ -312,7 +312,7 @@ def by_cell(values: Array) -> Array:
     return values.reshape(*values.shape[:-2], -1)
 
 
-def _briefly(passage: Passage, chances: Chances, share: float) -> tuple[Passage, Chances]:
+def _briefly(passage: DemePassage, chances: Chances, share: float) -> tuple[DemePassage, Chances]:
     """This share of a span of continuous time, as a discrete step."""
     rates = ("leaving", "advancing", "maturing", "mothered", "sired")
     passage = passage._replace(staying=1 + share * passage.staying, **{k: share * getattr(passage, k) for k in rates})

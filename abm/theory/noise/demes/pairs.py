@@ -15,7 +15,7 @@ FEWEST_ALIKE = 3  # in a ring of two, both neighbours are one deme
 SPARSE = 0.1  # the share of all routes up to which a sparse product is quicker
 
 
-class Pairs(ABC):
+class DemePairs(ABC):
     count: int  # of the demes
     same: Array  # 1 where the two demes are one, and otherwise 0
     chances: Array  # that one who leaves the first goes to the second; 0 within a deme
@@ -47,7 +47,7 @@ class Pairs(ABC):
         """From values that are given for every deme."""
 
 
-class AllPairs(Pairs):
+class AllPairs(DemePairs):
     def __init__(self, demes: Demes) -> None:
         from scipy.sparse import csr_array
 
@@ -80,7 +80,7 @@ class AllPairs(Pairs):
         return values
 
 
-class _AlikePairs(Pairs):
+class _AlikePairs(DemePairs):
     """Each entry is the mean over the pairs that it stands for, so the demes may differ in their founders' genes."""
 
     def __init__(self, count: int, chances: Array, counts: Array, destinations: int) -> None:
@@ -149,7 +149,7 @@ def entries(demes: Demes, alike: bool) -> int:
     return 2 if demes.layout == "island" else demes.count
 
 
-def pairs_of(demes: Demes, alike: bool) -> Pairs:
+def pairs_of(demes: Demes, alike: bool) -> DemePairs:
     if not (alike and has_symmetry(demes)):
         return AllPairs(demes)
     return IslandPairs(demes.count) if demes.layout == "island" else RingPairs(demes.count)

@@ -27,7 +27,7 @@ from abm.theory.variation.growing_up import VariedNewborns
 from abm.theory.variation.quadrature import Factor
 
 
-class Passage(NamedTuple):
+class DemePassage(NamedTuple):
     """In continuous time the chances are rates times the `span`, and `staying` is minus that of leaving the class."""
 
     span: Array
@@ -49,7 +49,7 @@ class Passage(NamedTuple):
 
 
 class Chances(NamedTuple):
-    """What a `Passage` leaves to chance."""
+    """What a `DemePassage` leaves to chance."""
 
     places: Array  # the density to which crowding cuts the cell's set of rivals, or 0 if it doesn't
     # The means of f², fs and s² for a parent's weights as a mother and as a sire, if those of f and s are 1.
@@ -78,7 +78,7 @@ class Lives(ABC):
         self.immigrants = span * steps.with_immigrants(state, i, np.zeros_like(state.by_genotype[i]))
 
     @abstractmethod
-    def passage(self) -> Passage: ...
+    def passage(self) -> DemePassage: ...
 
     @abstractmethod
     def chances(self) -> Chances: ...
@@ -131,7 +131,7 @@ class _InAStep(Lives):
             lambda eaten: steps.given_food(self.state, self.i, larvae, [formula], self.known, eaten)[1:]
         )[0]
 
-    def passage(self) -> Passage:
+    def passage(self) -> DemePassage:
         state, natives, settled, demes = self.state, self.natives, self._cohort.living, self.state.scenario.demes
         assert demes
         totals, chance = self.structure.class_and_sex_totals, as_a_chance(self.species.migration or ZERO)
@@ -188,7 +188,7 @@ class _AsRates(Lives):
     def _mean_of_individuals(self, formula: Expression) -> Array:
         return self.state.spreads[self.i].mean([Factor(self.state, self.i, "", formula)], self.natives != 0)
 
-    def passage(self) -> Passage:
+    def passage(self) -> DemePassage:
         natives, (advancing, maturing), one = self.natives, limit.moves(self.state, self.i), np.ones(1)
         rates = self._mean(self.species.migration or ZERO), -self._death - advancing - maturing, advancing, maturing
         return _by_cell(
@@ -236,8 +236,8 @@ def _siring(species: Species) -> Expression:
     return species.siring or (ONE if species.structure.separate_sexes else species.cycle.fecundity)
 
 
-def _by_cell(*values: Array) -> Passage:
-    return Passage(*np.broadcast_arrays(*values))
+def _by_cell(*values: Array) -> DemePassage:
+    return DemePassage(*np.broadcast_arrays(*values))
 
 
 def _finite(values: Array) -> Array:

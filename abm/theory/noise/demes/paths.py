@@ -13,8 +13,8 @@ from abm.model.events import Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, Moment, moments
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.demes.ancestry import Ancestry, Step
-from abm.theory.noise.demes.passages import Lives, Passage, Turn, after_event, lived
+from abm.theory.noise.demes.ancestry import AncestryShares, Step
+from abm.theory.noise.demes.passages import DemePassage, Lives, Turn, after_event, lived
 from abm.theory.noise.events import mean_founders
 from abm.theory.noise.flow import fastest_rate
 from abm.theory.noise.onward import SHORTEST, STRIDE, next_turn
@@ -59,7 +59,7 @@ def last_shares(
     strides = _strides(dynamics, state, _moments_after(dynamics.scenario, state.time, span), populations, None)
     steps = [each.steps for each in islice(strides, count)]
     with np.errstate(all="ignore"):
-        return {i: Ancestry(dynamics.scenario, i).at_the_start([each[i] for each in steps]) for i in populations}
+        return {i: AncestryShares(dynamics.scenario, i).at_the_start([each[i] for each in steps]) for i in populations}
 
 
 def _by_cell(state: State, i: int) -> Array:
@@ -85,7 +85,9 @@ def _strides(
                     end = end if parts <= 1 else state.time + (end - state.time) / parts
                 if end > state.time:
                     state, lives = lived(dynamics, state, end - state.time, populations)
-                legs: dict[int, list[Passage | Turn]] = {i: [lives[i].passage()] if lives else [] for i in populations}
+                legs: dict[int, list[DemePassage | Turn]] = {
+                    i: [lives[i].passage()] if lives else [] for i in populations
+                }
                 state, arrived = replace(state, time=end), end == moment.time
                 if arrived and environments is not None:
                     state = replace(state, environment=environments[moment.environment_row])
