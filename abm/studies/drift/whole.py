@@ -1,4 +1,4 @@
-"""The steps of populations in demes, in which everybody is weighted by their share in the ancestry of the future.
+"""The steps of populations in demes, in which everybody is weighted by reproductive value.
 
 The whole census' own frequency also swings with the luck of a sink, and swings back. The weighted one doesn't.
 """
@@ -15,15 +15,16 @@ from abm.studies.drift.markers import as_it_happened
 from abm.studies.drift.residuals import interruptions, steps_at_a_time
 from abm.tables.records import Floats
 from abm.theory.dynamics import Dynamics
-from abm.theory.genes import ratio
-from abm.theory.noise.demes.ancestry import AncestryShares, Step, as_shares
+from abm.theory.genes import allele_frequencies
+from abm.theory.noise.demes.ancestry import ReproductiveValues, Step, Traced, all_alike
 from abm.theory.noise.demes.passages import DemePassage, Turn, after_event, lived
-from abm.theory.noise.demes.paths import last_shares
+from abm.theory.noise.demes.paths import last_values
 from abm.theory.noise.expected_drift import heterozygosity
 from abm.theory.noise.prospects import needs_spreads
 from abm.theory.prediction import spreads_in
 from abm.theory.state import State, total
 
+MOST_MOVES = 1.001  # between demes in a generation, past which they count as mixed: see `ancestry`
 Legs = dict[int, list[DemePassage | Turn]]  # by population
 
 
@@ -36,13 +37,13 @@ def drift_of_the_whole(
         running = batch.last_rows[batch.times[batch.last_rows] >= batch.grid[-1]]
         if len(running):
             state = replace(replay.state(running), time=float(batch.grid[-1]))
-            last = last_shares(dynamics, state, populations, *ahead)
+            last = last_values(dynamics, state, populations, *ahead)
         found = {}
         for i in populations:
-            shares = as_shares(replay.numbers(i, np.arange(len(batch.census))))
+            values = all_alike(replay.numbers(i))
             if len(running):
-                shares[running] = last[i]
-            found[i] = _weighted(replay, i, shares)
+                values[running] = last[i]
+            found[i] = _weighted(replay, i, _traced(replay, i, values))
     return found
 
 
@@ -55,7 +56,7 @@ class _DemeReplay:
         self._settings = [
             np.tile(setting.initial, (len(batch.replicates), scenario.deme_count, 1)) for setting in scenario.settings
         ]
-        self.predicted = {i: np.zeros_like(self.counts(i, np.arange(len(batch.census)))) for i in populations}
+        self.predicted = {i: np.zeros_like(self.counts(i)) for i in populations}
         self.legs: list[tuple[Indices, Legs]] = []  # steps of one time, and what befell them
         done, due_in = 0, interruptions(scenario)
         self._environments = [environment_path(scenario, int(k)) for k in batch.replicates] if due_in else []
@@ -72,13 +73,14 @@ class _DemeReplay:
                 self._interrupted_steps(steps, batch.grid[place], due)
         self._quiet_steps(batch.steps(done))
 
-    def counts(self, i: int, rows: Indices) -> Floats:
+    def counts(self, i: int, rows: Indices | slice = slice(None)) -> Floats:
         """By row, deme and kind."""
         return self._parts[rows, :, self.batch.layout.populations[i].kinds]
 
-    def numbers(self, i: int, rows: Indices) -> Floats:
-        """By row and cell."""
-        return self.batch.job.scenario.populations[i].structure.class_and_sex_totals(self.counts(i, rows))
+    def numbers(self, i: int) -> Floats:
+        """Densities, by row and cell."""
+        scenario = self.batch.job.scenario
+        return scenario.populations[i].structure.class_and_sex_totals(self.counts(i)) / scenario.scale
 
     def state(self, rows: Indices) -> CensusState:
         batch, scenario = self.batch, self.batch.job.scenario
@@ -139,32 +141,46 @@ class _DemeReplay:
         return replace(state, readings={})
 
 
-def _weighted(replay: _DemeReplay, i: int, shares: Floats) -> StepDrift:
-    """`shares` are right in each replicate's last row, and are filled in backwards."""
-    scenario = replay.batch.job.scenario
-    structure, ancestry, rows = scenario.populations[i].structure, AncestryShares(scenario, i), np.arange(len(shares))
-    counts, predicted = replay.counts(i, rows), replay.predicted[i]
-    numbers, reached = (structure.class_and_sex_totals(each) for each in (counts / scenario.scale, predicted))
-    generations, replayed = np.zeros((len(rows), 1)), np.zeros((len(rows), 1), bool)
-    for steps, legs in reversed(replay.legs):
-        shares[steps], passed = ancestry.before(Step(numbers[steps], legs[i], reached[steps]), shares[steps + 1])
-        generations[steps, 0], replayed[steps] = passed.ravel(), True
+def _traced(replay: _DemeReplay, i: int, last: Floats) -> Traced:
+    """Every step, in the row of its start. The values are given in each replicate's `last` row."""
+    batch, scenario, numbers = replay.batch, replay.batch.job.scenario, replay.numbers(i)
+    ancestry = ReproductiveValues(scenario, i)
+    reached = scenario.populations[i].structure.class_and_sex_totals(replay.predicted[i])
 
-    def frequencies(by_kind: Floats, weights: Floats) -> Floats:
-        per_head = structure.for_each_genotype(ratio(weights, structure.class_and_sex_totals(by_kind)))
-        copies = structure.genotype_totals((by_kind * per_head).sum(axis=1)) @ structure.genetics.copies
-        return ratio(copies, total(copies))
+    def backwards(mixed: np.ndarray) -> Traced:
+        found = Traced(last.copy(), np.zeros_like(last), *np.zeros((2, len(last), 1, 1, 1)))
+        seen = np.where(mixed[batch.owners, None, None, None], reached, np.roll(numbers, -1, axis=0) * (reached > 0))
+        for steps, legs in reversed(replay.legs):
+            step = Step(numbers[steps], legs[i], reached[steps])
+            for rows, values in zip(found, ancestry.before(step, found.values[steps + 1], seen[steps]), strict=True):
+                rows[steps] = values
+        return found
 
-    later = np.roll(shares, -1, axis=0) * (reached > 0)  # in the row of the step that leads to them
-    before, expected = frequencies(counts, shares), frequencies(predicted, later)
-    observed, diversity = frequencies(np.roll(counts, -1, axis=0), later), heterozygosity(before)
+    apart = backwards(np.zeros(len(batch.replicates), bool))
+    mixed = np.bincount(batch.owners, np.nan_to_num(apart.moves - MOST_MOVES * apart.generations).ravel()) > 0
+    return backwards(mixed) if mixed.any() else apart
+
+
+def _weighted(replay: _DemeReplay, i: int, traced: Traced) -> StepDrift:
+    scenario, counts, predicted = replay.batch.job.scenario, replay.counts(i), replay.predicted[i]
+    structure, generations = scenario.populations[i].structure, traced.generations[:, 0, 0]
+    replayed = np.zeros((len(counts), 1), bool)
+    for steps, _ in replay.legs:
+        replayed[steps] = True
+
+    def frequencies(by_kind: Floats, values: Floats) -> Floats:
+        by_genotype = structure.genotype_totals((by_kind * structure.for_each_genotype(values)).sum(axis=1))
+        return allele_frequencies(by_genotype, structure.genetics)
+
+    before, expected = frequencies(counts, traced.values), frequencies(predicted, traced.of_the_expected)
+    observed, diversity = np.roll(before, -1, axis=0), heterozygosity(before)
     if scenario.discrete:
         exposure, parental_exposure = generations * heterozygosity(expected), generations * diversity
     else:
         exposure = parental_exposure = generations * (diversity + heterozygosity(observed)) / 2
-    inhabited = replayed & (total(before) > 0) & (np.roll(total(before), -1, axis=0) > 0)
+    inhabited = replayed & (total(before) > 0) & (total(observed) > 0)
     finite = np.isfinite(exposure + predicted.sum(axis=(1, 2))[:, None])
-    counted = inhabited & finite & (total(observed) > 0)
+    counted = inhabited & finite & (total(expected) > 0)
     sums = exposure, parental_exposure, diversity - heterozygosity(observed), generations
     exposure, parental_exposure, lost, generations = (np.where(counted, each, 0)[:, 0] for each in sums)
     residuals, unpredicted = np.where(counted, observed - expected, 0), int((inhabited & ~finite).sum())

@@ -145,6 +145,11 @@ def test_births_and_deaths_follow_the_structured_coalescent():
     np.testing.assert_allclose(fst, 1 - 2 * within / (within + between), rtol=0.01, atol=1e-12)
 
 
+def test_demes_that_mix_many_times_in_a_generation_drift_as_one():
+    rates = RATES | {"death": "N/20", "start": {"N": 20, "p_A": 0.5}}
+    assert_size(found(divided(4, 1, **rates, migration=15), 60)["Ne"], 80 / 2, slack=2)
+
+
 EVENTS = [
     {"at": 4, "every": 4, "cap": 8, "demes": [0, 1]},
     {"at": 6, "add": {"AA": 15}, "demes": [2]},

@@ -1,7 +1,11 @@
-"""Each cell's share in the ancestry of the future, which is the whole reproductive value of its members.
+"""Reproductive values in demes: each individual's expected share in the ancestry of the future.
 
-The shares are traced backwards through given numbers. Whatever those do, even if demes die out and are refounded, a
-neutral allele's frequency weighted by the shares then changes by drift alone.
+They are traced backwards through given numbers. Whatever those do, even if demes die out and are refounded, a neutral
+allele's frequency with everybody weighted by them then changes by drift alone.
+
+A deme may hold more than were expected. Its ancestors are then taken to have left that much more. That is wrong where
+the surplus has only wandered in, so not if a line of ancestors changes demes more than once in a generation. Such demes
+hardly differ, and their surplus is left to count as chance, like that of a class.
 """
 
 from collections.abc import Sequence
@@ -34,41 +38,55 @@ def over_cells(values: Array) -> Array:
     return values.sum(axis=(-3, -2, -1), keepdims=True)
 
 
-def as_shares(values: Array, otherwise: Array | None = None) -> Array:
-    """Where the values add up to nothing, or are not finite, the shares are those of the others."""
-    whole = over_cells(values)
-    usable = np.isfinite(whole) & (whole > 0)
-    if usable.all():
-        return values / whole
-    return np.where(usable, ratio(values, whole), 0 if otherwise is None else as_shares(otherwise))
+def all_alike(numbers: Array) -> Array:
+    """The values of so many individuals, if they have equal shares."""
+    return ratio(np.ones_like(numbers), over_cells(numbers))
+
+
+class Traced(NamedTuple):
+    """One step, backwards."""
+
+    values: Array  # at its start
+    of_the_expected: Array  # those at its end, for the numbers that it was expected to reach
+    generations: Array  # that it lasts: the share of the ancestry that newborns take over
+    moves: Array  # the share that leaves its deme
 
 
 @dataclass(frozen=True)
-class AncestryShares:
+class ReproductiveValues:
     """Of population `i`. Where all demes are alike, one may stand for them."""
 
     scenario: Scenario
     i: int
 
-    def before(self, step: Step, shares: Array) -> tuple[Array, Array]:
-        """The shares at a step's start; and the generations that it lasts: the share that newborns take over."""
-        values, generations = np.where(step.reached > 0, ratio(shares, step.reached), 0), np.zeros(1)
+    def before(self, step: Step, at_its_end: Array, seen: Array | None = None) -> Traced:
+        """With the numbers `seen` at its end, each deme's ancestors have the share that those give it."""
+        values = at_its_end
+        if seen is not None:
+            values = values * ratio(
+                *((each * values).sum(axis=(-2, -1), keepdims=True) for each in (seen, step.reached))
+            )
+        of_the_expected, generations, moves = values, np.zeros(1), np.zeros(1)
         for leg in reversed(step.legs):
             if isinstance(leg, Turn):
                 values = leg.kept * values
                 continue
             later, values = values, self._pulled_back(leg, values)
             parents, young = (values, later) if self.scenario.discrete else ((values + later) / 2,) * 2
-            newborn = leg.born[..., :1, :1] * self._flow.values_ahead(young)[2]
-            generations = generations + ratio(over_cells(newborn), over_cells(leg.numbers * parents))
-        return as_shares(step.numbers * values, step.numbers), generations
+            shares, newborn = leg.numbers * parents, leg.born[..., :1, :1] * self._flow.values_ahead(young)[2]
+            generations = generations + ratio(over_cells(newborn), over_cells(shares))
+            moves = moves + ratio(over_cells(shares * leg.leaving), over_cells(shares))
+        whole = over_cells(step.numbers * values)
+        # Where no line has a future, all count alike. An empty cell shows nothing, and keeps its later value.
+        values = np.where(np.isfinite(whole) & (whole > 0), ratio(values, whole), all_alike(step.numbers))
+        return Traced(np.where(step.numbers > 0, values, at_its_end), of_the_expected, generations, moves)
 
     def at_the_start(self, steps: Sequence[Step]) -> Array:
-        """The shares in the ancestry of all who are there at the end of these steps."""
-        shares = as_shares(steps[-1].reached)
+        """The values, for the ancestry of all who are there at the end of these steps."""
+        values = all_alike(steps[-1].reached)
         for step in reversed(steps):
-            shares = self.before(step, shares)[0]
-        return shares
+            values = self.before(step, values).values
+        return np.where(np.isfinite(values), values, 0)
 
     @cached_property
     def _flow(self) -> GeneFlow:

@@ -11,12 +11,12 @@ from abm.model.environment import environment_path
 from abm.model.events import Add, Cap, Event
 from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.demes.ancestry import AncestryShares, Step
+from abm.theory.noise.demes.ancestry import ReproductiveValues, Step
 from abm.theory.noise.demes.identity import Identities, Joiners, Recursion, by_cell
 from abm.theory.noise.demes.neutrality import Obstacle, obstacle_to_identity
 from abm.theory.noise.demes.pairs import entries, has_symmetry, pairs_of
 from abm.theory.noise.demes.passages import Chances, DemePassage, Turn
-from abm.theory.noise.demes.paths import Stride, from_the_founders, last_shares
+from abm.theory.noise.demes.paths import Stride, from_the_founders, last_values
 from abm.theory.noise.events import mean_numbers_by_deme
 from abm.theory.noise.expected_drift import RUNAWAY, heterozygosity
 from abm.theory.state import Array, State
@@ -61,10 +61,10 @@ def expected_structure(
             path = _FollowedPath(dynamics, i, times, window)
             if not path.strides:
                 return ExpectedStructure(obstacle=path.obstacle)
-            shares = last_shares(dynamics, path.end_of_window, [i], *ahead)[i]
+            values = last_values(dynamics, path.end_of_window, [i], *ahead)[i]
         except LimitError:
             return ExpectedStructure(obstacle=Obstacle.UNFOLLOWED)
-        return _along(path, shares[:1] if path.alike else shares)
+        return _along(path, values[:1] if path.alike else values)
 
 
 class _FollowedPath:
@@ -118,12 +118,12 @@ class _FollowedPath:
 
 def _along(path: _FollowedPath, last: Array) -> ExpectedStructure:
     scenario, strides = path.scenario, path.strides
-    ancestry, shares, generations = AncestryShares(scenario, path.i), [last], [0.0] * path.in_window
+    ancestry, values, generations = ReproductiveValues(scenario, path.i), [last], [0.0] * path.in_window
     for k in reversed(range(1, path.in_window)):
-        at_its_start, passed = ancestry.before(strides[k].step, shares[-1])
-        generations[k] = passed.item()
-        shares.append(at_its_start)
-    weights = [by_cell(each) for each in reversed(shares)]
+        traced = ancestry.before(strides[k].step, values[-1])
+        generations[k] = traced.generations.item()
+        values.append(traced.values)
+    weights = [by_cell(each * stride.step.reached) for each, stride in zip(reversed(values), strides, strict=False)]
 
     species = scenario.populations[path.i].species
     recursion = Recursion(species, pairs_of(path.demes, path.alike), 1 / scenario.scale)

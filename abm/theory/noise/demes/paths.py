@@ -13,7 +13,7 @@ from abm.model.events import Event
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS, Moment, moments
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.demes.ancestry import AncestryShares, Step
+from abm.theory.noise.demes.ancestry import ReproductiveValues, Step
 from abm.theory.noise.demes.passages import DemePassage, Lives, Turn, after_event, lived
 from abm.theory.noise.events import mean_founders
 from abm.theory.noise.flow import fastest_rate
@@ -52,14 +52,16 @@ def steps_ahead(steps: int) -> int:
     return min(max(steps, FEWEST_STEPS_AHEAD), MOST_STEPS_AHEAD)
 
 
-def last_shares(
+def last_values(
     dynamics: Dynamics, state: State, populations: Collection[int], span: float, count: int
 ) -> dict[int, Array]:
-    """Each cell's in the ancestry of those who live so many steps later. The environment stays as it is."""
+    """For the ancestry of those who live so many steps later. The environment stays as it is."""
     strides = _strides(dynamics, state, _moments_after(dynamics.scenario, state.time, span), populations, None)
     steps = [each.steps for each in islice(strides, count)]
     with np.errstate(all="ignore"):
-        return {i: AncestryShares(dynamics.scenario, i).at_the_start([each[i] for each in steps]) for i in populations}
+        return {
+            i: ReproductiveValues(dynamics.scenario, i).at_the_start([each[i] for each in steps]) for i in populations
+        }
 
 
 def _by_cell(state: State, i: int) -> Array:
