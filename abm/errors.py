@@ -63,9 +63,10 @@ def too_many_genomes(species: str, time: float, limit: int, bytes_each: int) -> 
     )
 
 
-def not_finite(species: str | None, key: str, time: float) -> LimitError:
+def not_finite(species: str | None, key: str, time: float, deme: str | None = None) -> LimitError:
     owner = "" if species is None else f" of species `{species}`"
+    where = "" if deme is None else f" in deme {deme}"
     return LimitError(
-        f"`{key}`{owner} is not finite at time {time:.10g}. Look for runaway growth, a division by 0, or "
+        f"`{key}`{owner} is not finite at time {time:.10g}{where}. Look for runaway growth, a division by 0, or "
         "the log or root of a number that is not positive; `where(condition, value, 0)` guards against those."
     )

@@ -123,13 +123,12 @@ def _intervene(world: AgentWorld, event: Event) -> None:
     for deme in demes:
         world.changed.add(deme.number)
         deme.take_census()
-    acting = [deme for deme in demes if event.when is None or _holds(deme.formulas, event.when, "when")]
-    if event.name in world.fired:
-        world.fired[event.name] += len(acting)
-    for action in event.actions:
-        for deme in acting:
-            _act(deme, action)
-            deme.take_census()  # each action sees what the one before has left
+        if event.when is None or _holds(deme.formulas, event.when, "when"):
+            if event.name in world.fired:
+                world.fired[event.name] += 1
+            for action in event.actions:
+                _act(deme, action)
+                deme.take_census()  # each action sees what the one before has left
 
 
 def _act(deme: Deme, action: Action) -> None:

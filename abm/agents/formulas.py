@@ -50,7 +50,8 @@ class Formulas:
         if math.isfinite(value):
             return value
         owner = None if population == NOBODY else self.world.scenario.species[population].name
-        raise not_finite(owner, key, self.world.now)
+        deme = None if self.deme is None else self.world.scenario.deme_label(self.deme.number)
+        raise not_finite(owner, key, self.world.now, deme)
 
     def by_kind(self, formula: Expression, individual: Individual | None = None) -> list[float]:
         """One value for each kind, or just one if it is the same for all."""

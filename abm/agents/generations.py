@@ -33,10 +33,17 @@ def live_one_generation(world: AgentWorld) -> None:
         group.formulas.forget()  # now they can see `adults`
 
     fates = [{individual: fate(group, individual) for individual in group} for group in world.groups]
-    census = 0
+    census, young = 0, []
     for group, own in zip(world.groups, fates, strict=True):
-        census += sum(kind != NOWHERE for kind in own.values())
-        census += _breed(group, group.adults or [], census)
+        broods, immigrants = _count_young(group, group.adults or [])
+        census += sum(kind != NOWHERE for kind in own.values()) + sum(broods.values()) + sum(immigrants)
+        world.check_room(group, census)  # before anybody is born
+        young.append((broods, immigrants))
+    for group, (broods, immigrants) in zip(world.groups, young, strict=True):
+        for mother, brood in broods.items():
+            for _ in range(brood):
+                bear(group, mother)
+        group.add_strangers(immigrants)
     for group, own in zip(world.groups, fates, strict=True):
         for individual, kind in own.items():
             move(group, individual, kind)
@@ -99,8 +106,8 @@ def _merit(select_by: Expression, individual: Individual) -> float:
     return individual._value(select_by, "select_by")
 
 
-def _breed(group: Group, adults: list[Individual], counted_already: int) -> int:
-    """Add the group's newborns and immigrants, and say how many they are."""
+def _count_young(group: Group, adults: list[Individual]) -> tuple[dict[Individual, int], list[int]]:
+    """Each mother's number of offspring, and the number of immigrants of each genotype."""
     world = group.world
     mated = group.species.genetics.ploidy == 1 or any(map(group.can_sire, adults))
     fecundity = {adult: _fecundity(group, adult) for adult in adults if adult.female and mated}
@@ -109,14 +116,7 @@ def _breed(group: Group, adults: list[Individual], counted_already: int) -> int:
     if group.species.immigration is not None:
         densities = group.formulas.by_genotype(group.species.immigration, group, "immigration")
         immigrants = world.poisson([density * world.scenario.scale for density in densities])
-
-    newborns = sum(broods.values()) + sum(immigrants)
-    world.check_room(group, counted_already + newborns)
-    for mother, brood in broods.items():
-        for _ in range(brood):
-            bear(group, mother)
-    group.add_strangers(immigrants)
-    return newborns
+    return broods, immigrants
 
 
 def _fecundity(group: Group, mother: Individual) -> Weight:

@@ -9,6 +9,7 @@ from abm.agents.formulas import Formulas
 from abm.agents.group import Group
 from abm.agents.individual import Individual
 from abm.agents.whole import Whole
+from abm.model.environment import mean_over_demes
 from abm.model.founders import whole
 from abm.tables.records import Floats, Job
 
@@ -44,8 +45,7 @@ class AgentWorld:
         rows = values.tolist()
         for deme in self.demes:
             deme.environment = rows[deme.number if len(rows) > 1 else 0]
-        # From the first deme's value, so that one which all share stays exact.
-        self.environment = (values[0] + (values - values[0]).mean(axis=0)).tolist() if len(rows) > 1 else rows[0]
+        self.environment = mean_over_demes(values).tolist() if len(rows) > 1 else rows[0]
         self.changed.update(range(len(self.demes)))
 
     def find_deme(self, label: object) -> int | None:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from abm.compiled.records import DemeState
+from abm.compiled.records import NONE, DemeState
 from abm.compiled.runtime.fields import Floats3D, zeroed_rows
 from abm.compiled.world import OF_A_DEME, World
 from abm.model.demes import PLACE_NAMES, Demes
+from abm.model.environment import mean_over_demes
 from abm.tables.records import Layout
 
 
@@ -16,6 +17,7 @@ def divide(world: World, demes: Demes | None, layout: Layout, places_at: int) ->
     if demes is None:
         return
     world.whole_counts, world.whole_traits, world.settled = world.counts, world.traits, world.segments
+    world.deme.number = NONE  # that of the whole
     world.arriving = np.zeros(2 * demes.count, np.int64)
     world.deme_rates = np.zeros(2 << (demes.count - 1).bit_length())
     in_demes(world, "memory")[:, places_at : places_at + len(PLACE_NAMES)] = demes.places
@@ -38,6 +40,5 @@ def in_demes(world: World, name: str) -> np.ndarray:
 def environment_rows(paths: np.ndarray) -> Floats3D:
     """From some replicates' `compact_path`. If the demes differ, a step has the whole's values and then each deme's."""
     if paths.shape[2] > 1:
-        first = paths[:, :, :1]
-        paths = np.concatenate([first + (paths - first).mean(axis=2, keepdims=True), paths], axis=2)
+        paths = np.concatenate([mean_over_demes(paths)[:, :, None], paths], axis=2)
     return paths.reshape(*paths.shape[:2], paths.shape[2] * paths.shape[3])

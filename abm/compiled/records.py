@@ -86,6 +86,7 @@ class RunState(Record):
     # Why it failed
     failed_formula: FormulaIndex  # which was not finite; NONE if there were too many individuals
     failed_population: int
+    failed_deme: int
     failed_time: float
     # Continuous time
     watching: bool  # `stop_when` may come true inside the box

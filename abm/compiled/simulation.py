@@ -73,6 +73,7 @@ def _empty_buffers(world: World, failure: str | None) -> Records:
 def _failure(job: Job, world: World, sources: list[FormulaSource]) -> str:
     state, time = world.state, float(world.state.failed_time)
     if state.failed_formula != NONE:
-        return str(errors.not_finite(*sources[state.failed_formula], time))
+        deme = None if state.failed_deme == NONE else job.scenario.deme_label(state.failed_deme)
+        return str(errors.not_finite(*sources[state.failed_formula], time, deme))
     species = job.scenario.populations[state.failed_population].species
     return str(job.scenario.past_the_limit(species.name, time, "fast"))

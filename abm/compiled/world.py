@@ -179,6 +179,7 @@ def first_slot(world: World, population: records.PopulationState) -> int:
 @inline
 def not_finite(world: World, formula: FormulaIndex) -> int:
     world.state.failed_formula, world.state.failed_time = formula, world.state.time
+    world.state.failed_deme = world.deme.number
     return FAILED
 
 

@@ -31,16 +31,23 @@ def compact_path(scenario: Scenario, replicate: int = 0) -> Floats:
     if scenario.demes and not scenario.environment_changes:
         times = times[:1]
     path = _values(scenario, times, [_noise(scenario, each, replicate, len(times)) for each in scenario.noises])
-    finite = np.asarray(np.isfinite(path).all(axis=1))
-    for name, column in zip(scenario.environment, finite.T, strict=True):
-        if not column.all():
-            raise not_finite(None, f"environment.{name}", times[column.argmin()])
+    for column, name in enumerate(scenario.environment):
+        if not (finite := np.isfinite(path[..., column])).all():
+            step, deme = divmod(int(finite.argmin()), path.shape[1])
+            where = scenario.deme_label(deme) if path.shape[1] > 1 else None
+            raise not_finite(None, f"environment.{name}", times[step], where)
     return path
 
 
 def median_start(scenario: Scenario) -> Floats:
     """By deme and name: the environment at time 0, with each noise at its median. It may not be finite."""
     return _values(scenario, np.zeros(1), [0.0] * len(scenario.noises))[0]
+
+
+def mean_over_demes(values: Floats) -> Floats:
+    """They are the last axis but one. A value that all share stays exact."""
+    first = values[..., 0, :]
+    return np.where((values == first[..., None, :]).all(axis=-2), first, values.mean(axis=-2))
 
 
 def _values(scenario: Scenario, times: Floats, noises: Sequence[ArrayLike]) -> Floats:

@@ -87,7 +87,7 @@ class Scenario:
     stop_when: Literal["fixed", "extinct"] | Condition | None = field(repr=False)
     measures: tuple[Measure, ...] = field(repr=False)
     treatments: tuple[str, ...] = field(repr=False)  # their names. Engines and theory are given a `treated` scenario
-    cautions: tuple[str, ...] = field(repr=False)  # a sentence for each number outside a preset's range
+    cautions: tuple[str, ...] = field(repr=False)  # a sentence for each thing that runs, but may well be a mistake
     source: str = field(repr=False)  # the file or catalogue name, for messages
     document: Mapping[str, Any] = field(repr=False)  # as written, with the overrides
     changes: Mapping[str, Any] = field(repr=False, default_factory=dict)  # those overrides, for reports
@@ -111,6 +111,10 @@ class Scenario:
     @property
     def deme_count(self) -> int:
         return self.demes.count if self.demes else 1
+
+    def deme_label(self, deme: int) -> str | None:
+        """For a message. None in one habitat."""
+        return str(self.demes.labels[deme]) if self.demes else None
 
     @cached_property
     def environment_changes(self) -> bool:

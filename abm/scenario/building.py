@@ -7,8 +7,11 @@ from pathlib import PurePath
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from abm.errors import Problem, blaming, suggest
 from abm.model import limits
+from abm.model.environment import median_start
 from abm.model.expression import NOBODY
 from abm.model.population import Metapopulation
 from abm.model.scenario import FoodSupply, Scenario, frozen
@@ -83,8 +86,8 @@ def build(document: dict[str, Any], source: str, added: frozenset[str] = frozens
         check_measured(scenario)
         check_demes(scenario)
         scenario = with_founders(scenario)
-        vanished = dict.fromkeys(_vanished_founders(scenario, scope.drafts))
-        scenario = replace(scenario, cautions=(*scenario.cautions, *vanished))
+        cautions = dict.fromkeys([*_vanished_founders(scenario, scope.drafts), *_barren_demes(scenario, file)])
+        scenario = replace(scenario, cautions=(*scenario.cautions, *cautions))
         check_meals(scenario)
         check_trait_columns(scenario)
         check_columns(scenario)
@@ -130,6 +133,19 @@ def _vanished_founders(scenario: Scenario, drafts: list[Draft]) -> Iterator[str]
                 yield (
                     f"{stage.key}.start{sex} rounds to nobody at this scale, though the prediction has "
                     "them. Raise `scale`, or write { count = 1 }."
+                )
+
+
+def _barren_demes(scenario: Scenario, file: FileTable) -> Iterator[str]:
+    for population in scenario.populations:
+        species, written = population.species, file.species[population.species.name]
+        by_default = species.model == "wright_fisher" and "N0" not in written.get("traits", {})
+        if by_default and species.migration is not None and "newborns" not in written:
+            batches = population.founders(scenario.demes, scenario.scale, median_start(scenario))
+            if not np.sum([each.density.sum(axis=1) for each in batches], axis=0).all():
+                yield (
+                    f"species.{species.name}.traits.N0 defaults to each deme's start, so a deme that starts empty "
+                    "never has newborns, whoever arrives. To let it be colonised, give `N0`."
                 )
 
 

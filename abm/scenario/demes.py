@@ -14,6 +14,7 @@ from abm.text import quoted
 
 LAYOUTS: tuple[Arrangement, ...] = ("island", "line", "ring", "grid")
 ADD_DEMES = "Add a [demes] table, with a line such as count = 9"
+BY_DEME = "Values by deme go under [environment], as in k = { by_deme = [6, 3, 1] }, and a formula can then use `k`."
 
 
 def read_demes(table: DemesTable | None) -> Demes | None:
@@ -128,7 +129,8 @@ def _count(table: DemesTable, grid: tuple[int, int] | None) -> int:
     else:
         raise Problem("demes.count", 'is missing. Add count = 9, or names = ["valley", "hill"].')
     if count > limits.DEMES:
-        raise Problem("demes.count", f"that makes {count:,} demes, and the limit is {limits.DEMES:,}. Use fewer.")
+        many = f"{count:,}" if count < 10**15 else "far too many"
+        raise Problem("demes.count", f"that makes {many} demes, and the limit is {limits.DEMES:,}. Use fewer.")
     if table.names and len(table.names) != count:
         fix = "Give one for each, or remove `count`."
         raise Problem(

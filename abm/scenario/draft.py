@@ -86,7 +86,7 @@ def draft_species(name: str, file: FileTable) -> Draft:
             raise Problem(f"{key}.model", f"there is no preset {quoted(table.model)}. {suggest(table.model, PRESETS)}")
         others = tuple(other for other in file.species if other != name)
         changed = {trait for event in file.events for trait in event.set}
-        preset = PRESETS[table.model](Request(key, genetics.indices, others, table.traits, changed))
+        preset = PRESETS[table.model](Request(key, genetics.indices, others, table.traits, changed, demes is not None))
         defaults = dict(preset.defaults)
         for trait in (trait for trait, value in defaults.items() if value is None and trait not in table.traits):
             defaults[trait] = _founders_density(founders, file, demes, f"{key}.traits.{trait}")

@@ -18,6 +18,7 @@ class Request:
     others: tuple[str, ...]
     traits: Collection[str]  # those that the file gives
     changed: Collection[str]  # those that its events set
+    divided: bool = False  # whether there are demes
 
     def rival(self) -> str | None:
         if len(self.others) > 1:
@@ -112,7 +113,10 @@ def ayala_parameters(model: str) -> tuple[str, ...]:
 
 def ayala(model: str, request: Request) -> Preset:
     rival = request.rival()
-    change = AYALA[model].replace("Ni", "N").replace("Nj", rival or "0")
+    change = AYALA[model]
+    if request.divided:  # colonists breed where the census had nobody
+        change = change.replace("log(Ni)", "where(Ni > 0, log(Ni), 0)")
+    change = change.replace("Ni", "N").replace("Nj", rival or "0")
     defaults = {} if rival else {"alpha": 0}
     required = tuple(name for name in ayala_parameters(model) if name not in defaults)
     return Preset({"fecundity": f"max(0, 1 + {change})"}, required, defaults)

@@ -9,6 +9,7 @@ from abm.model.events import Add
 from abm.model.expression import Constant, Expression
 from abm.model.scenario import Scenario
 from abm.model.species import Generations, Species
+from abm.scenario.start_formulas import follows_noise
 
 
 def unreachable_stage(scenario: Scenario) -> InputError | None:
@@ -30,6 +31,7 @@ def _staged(scenario: Scenario) -> Iterator[tuple[Species, set[int]]]:
         if not population.structure.staged:
             continue
         joined = {batch.life_class for batch in population.start.batches if any(batch.density)}
+        joined |= {rule.life_class for rule in population.rules if follows_noise(rule, scenario)}
         for action in (action for event in scenario.events for action in event.actions):
             if isinstance(action, Add) and action.population == i:
                 joined |= {batch.life_class for batch in action.batches}

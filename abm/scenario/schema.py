@@ -192,6 +192,8 @@ class NoiseTable(TomlTable):
 
     @classmethod
     def advice(cls, key: str) -> str:
+        if (near := suggest(key, [*cls.key_names(), "by_deme"])).endswith("`by_deme`?"):
+            return near
         return f"{super().advice(key)} Measured values are a list, or {{ values = [18, 25, 22], repeat = true }}."
 
 

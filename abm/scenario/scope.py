@@ -13,7 +13,7 @@ from abm.model.events import Setting
 from abm.model.expression import NOBODY, Constant, Expression, Role, Variable, apply, constant, leaves, uses, variables
 from abm.model.genetics import Genetics
 from abm.model.structure import FEMALE, Indices, Structure
-from abm.scenario.demes import place_advice, place_variable
+from abm.scenario.demes import BY_DEME, place_advice, place_variable
 from abm.scenario.draft import Draft
 from abm.scenario.formula import FUNCTIONS, KEYWORDS, OVERHEAD, Budget, Formula, within_limits, words_in
 from abm.scenario.heritable import is_heritable
@@ -26,8 +26,8 @@ BUILT_IN = {*FUNCTIONS, *KEYWORDS, "pi", "N", "t", "female", "adults", "size", "
 ONE_KIND = Structure(Genetics(1, ("",)), separate_sexes=False)  # for the formulas that NOBODY owns
 ONLY_IN: dict[Role, str] = {
     "adults": "`adults` is known only to `fecundity`, `siring` and `newborns`, in discrete generations. Use `N`.",
-    "size": "`size` is known only to `select_by`, `fecundity` and `siring`, in a species with `larvae`.",
-    "eaten": "`eaten` is known only to the larvae's `size`, `select_by`, `fecundity` and `siring`.",
+    "size": "`size` is known only to `select_by`, `migration`, `fecundity` and `siring`, in a species with `larvae`.",
+    "eaten": "`eaten` is known only to the larvae's `size`, `select_by`, `migration`, `fecundity` and `siring`.",
     "t": "rates must be constant between events, so `t` is unknown here. Put the formula under [environment].",
 }
 WITH_STAGES: dict[Role, str] = {
@@ -259,6 +259,7 @@ class Scope:
             message = f"expected a finite number or a formula in quotes, not {quoted(value)}."
             if isinstance(value, list):
                 message += " Values by genotype go in a table: { AA = 1, Aa = 2, aa = 3 }."
+                message += f" {BY_DEME}" if self.demes else ""
             raise Problem(key, message)
         return constant(value)
 

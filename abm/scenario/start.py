@@ -9,6 +9,7 @@ from abm.errors import Problem, suggest
 from abm.model.founders import MOST_FOUNDERS, FoundingFormulas, Newcomers, apportioned, genotype_shares, whole
 from abm.model.genetics import Genetics
 from abm.model.structure import SEXES
+from abm.scenario.demes import BY_DEME
 from abm.scenario.schema import SpeciesTable, number
 from abm.scenario.start_formulas import StartFormulas, is_formula
 from abm.text import quoted
@@ -38,6 +39,8 @@ def by_genotype(table: Mapping[str, Any], genetics: Genetics, key: str) -> dict[
     entries: dict[int, tuple[Any, str]] = {}
     for name, value in table.items():
         if (g := genetics.indices.get(name)) is None:
+            if name == "by_deme":
+                raise Problem(f"{key}.{name}", f"only an environment value has this. {BY_DEME}")
             choices = ", ".join(genetics.genotypes[:30])
             raise Problem(f"{key}.{name}", f"there is no such genotype. Choose from: {choices}.")
         if g in entries:
@@ -50,6 +53,8 @@ def read_count(value: Any, key: str) -> int | None:
     """The number in `{ count = 1 }`, or None if the value is not a table."""
     if not isinstance(value, Mapping):
         return None
+    if "by_deme" in value:
+        raise Problem(f"{key}.by_deme", f"only an environment value has this. {BY_DEME}")
     if list(value) != ["count"]:
         raise Problem(key, "expected a number, or { count = 1 } for a number that is never scaled.")
     count = number(value["count"], f"{key}.count", MOST_FOUNDERS)
@@ -93,6 +98,8 @@ def read_start(
             if not is_formula(value):
                 _amount(value, its_key, scale)  # so that a mistake is blamed on the key that was written
             value = {"N": value}
+        if formulas.has_demes and (listed := [name for name, each in value.items() if isinstance(each, list)]):
+            raise Problem(f"{its_key}.{listed[0]}", f"expected a number or a formula, not a list. {BY_DEME}")
         if any(is_formula(each) for name, each in value.items() if name != "sample"):
             batches.append(_by_formulas(value, sex, genetics, formulas, its_key))
         else:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from abm.errors import LimitError, Problem, suggest
 from abm.model.demes import Demes
 from abm.model.environment import median_start
-from abm.model.expression import Expression, Variable, apply, constant
-from abm.model.founders import MOST_FOUNDERS, FoundingFormulas, values_by_deme
+from abm.model.expression import Expression, Variable, apply, constant, uses, variables
+from abm.model.founders import MOST_FOUNDERS, Founded, FoundingFormulas, Newcomers, values_by_deme
 from abm.model.genetics import Genetics
 from abm.model.population import Start
 from abm.model.scenario import Scenario
@@ -36,7 +36,7 @@ class StartFormulas:
         scale: float,
     ) -> None:
         self._genetics, self._traits, self._environment = genetics, traits, list(environment)
-        self._demes, self._scale = demes, scale
+        self._demes, self._scale, self.has_demes = demes, scale, demes is not None
 
     def by_genotype(
         self, given: Mapping[int, tuple[Any, str]], sex: int | None, sample: bool, key: str
@@ -101,6 +101,15 @@ def is_formula(value: Any) -> bool:
     return False
 
 
+def follows_noise(rule: Newcomers | FoundingFormulas, scenario: Scenario) -> bool:
+    """Whether these founders may differ from one replicate to the next, and so from the scenario's `start`."""
+    if isinstance(rule, Newcomers):
+        return False
+    values = list(scenario.environment.values())
+    read = (each for formula in (*rule.amounts, *rule.frequencies) for each in variables(formula))
+    return any(each.role == "environment" and uses(values[each.index], "noise") for each in read)
+
+
 def with_founders(scenario: Scenario) -> Scenario:
     """With each species' `start` summed over the demes, once its formulas are seen to give numbers that will do."""
     environment, populations = median_start(scenario), []
@@ -112,6 +121,8 @@ def with_founders(scenario: Scenario) -> Scenario:
             batches = population.founders(scenario.demes, scenario.scale, environment)
         except LimitError as error:
             raise Problem("", str(error)) from None
+        for batch in batches:
+            _check_copies(batch, population.species.genetics, scenario)
         populations.append(replace(population, start=Start(tuple(each.in_all() for each in batches))))
     return replace(scenario, populations=tuple(populations))
 
@@ -127,7 +138,7 @@ def _check(rule: FoundingFormulas, genetics: Genetics, scenario: Scenario, envir
         raise Problem(rule.key, f"that is over the limit of {MOST_FOUNDERS:g} individuals{where(wrong)}. Use fewer.")
     if not rule.frequencies:
         return
-    needed = amounts[:, 0] > 0
+    needed = (amounts[:, 0] > 0) | follows_noise(rule, scenario)
     for allele, own in zip(genetics.alleles, p.T, strict=True):
         if (wrong := needed & ~(np.abs(own - 0.5) <= 0.5 + ROUNDING)).any():
             fix = "Hold the frequencies to the range 0 to 1 with `min` and `max`."
@@ -135,3 +146,18 @@ def _check(rule: FoundingFormulas, genetics: Genetics, scenario: Scenario, envir
     if (wrong := needed & (np.abs(p.sum(axis=1) - 1) > ROUNDING)).any():
         total = p[wrong.argmax()].sum()
         raise Problem(rule.key, f"the frequencies add up to {total:g}{where(wrong)}. Make that 1, or leave one out.")
+
+
+def _check_copies(batch: Founded, genetics: Genetics, scenario: Scenario) -> None:
+    """As for plain numbers, an allele that has a frequency must get a copy, though any one deme may lack it."""
+    rule = batch.rule
+    if isinstance(rule, Newcomers) or rule.sample or not rule.frequencies or follows_noise(rule, scenario):
+        return
+    expected, copies = (each.sum(axis=0) @ genetics.copies for each in (batch.density, batch.numbers))
+    for allele, share, number_of_copies in zip(genetics.alleles, expected / (expected.sum() or 1), copies, strict=True):
+        if ROUNDING**2 < share < 1 and not number_of_copies:
+            raise Problem(
+                rule.key,
+                f"p_{allele} rounds to no copies among {batch.numbers.sum():,.0f} founders. "
+                "Add `sample = true` to draw the founders' genes, or raise `scale`.",
+            )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from abm.model.environment import mean_over_demes
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.tables.records import Floats, Layout, Places
@@ -15,8 +16,7 @@ def pool_demes(scenario: Scenario, layout: Layout, census: Floats) -> None:
         return
     demes = layout.in_demes(census)
     census[..., :2] = demes[..., 0, :2]
-    first = demes[..., :1, layout.environment]  # so that a value that all share stays exact
-    census[..., layout.environment] = first[..., 0, :] + (demes[..., layout.environment] - first).mean(axis=-2)
+    census[..., layout.environment] = mean_over_demes(demes[..., layout.environment])
     with np.errstate(invalid="ignore", divide="ignore"):
         for species, places in zip(scenario.species, layout.populations, strict=True):
             _pool(species, places, demes, census)

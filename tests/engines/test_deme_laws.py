@@ -175,10 +175,24 @@ def test_the_limit_on_individuals_is_of_the_whole(engine, discrete):
     document = one_species(20, {"demes": {"count": 20}, "max_individuals": 100}, start={"N": 2}, migration=0.5, **life)
     ensemble = Ensemble(document, engine, record="individuals")
     assert "max_individuals" in ensemble.failure
-    assert 40 <= ensemble.outcomes.N[0] <= 100
+    assert 40 <= ensemble.outcomes.N[0] == ensemble.individuals.died.isna().sum() <= 100
 
 
 @either_time
 def test_a_migration_that_is_not_finite_is_named(engine, discrete):
-    ensemble = Ensemble(immortals(discrete, 1, {"demes": {"count": 2}}, "1/deme", {"N": 1}), engine)
-    assert "`migration` of species `x` is not finite" in ensemble.failure
+    ensemble = Ensemble(immortals(discrete, 1, {"demes": {"count": 2}}, "1/(1 - deme)", {"N": 1}), engine)
+    assert "`migration` of species `x` is not finite at time 0 in deme 1" in ensemble.failure
+
+
+def test_an_event_is_done_in_one_deme_before_it_begins_in_the_next(engine):
+    top = {"demes": {"count": 2}, "max_individuals": 25, "events": [{"at": 1, "keep": 0, "add": 10}]}
+    failures = [
+        Ensemble(immortals(True, 2, top, 0, {"N": start}), engine).failure for start in ("20*(1 - deme)", "20*deme")
+    ]
+    assert failures[0] is None and "max_individuals" in failures[1]
+
+
+def test_a_preset_with_the_log_of_a_density_colonises_an_empty_deme(engine):
+    life = {"model": "ayala2", "traits": {"r": 1, "K": 100}, "migration": 0.2}
+    ensemble = Ensemble(one_species(3, {"demes": {"count": 2}}, start={"N": "50*(deme == 0)"}, **life), engine)
+    assert ensemble.failure is None and ensemble.at(3).N.all()

@@ -52,6 +52,13 @@ MISTAKES = [
     ({"species.x.start.N": "k"}, "is a trait"),
     ({"species.x.start.N": "1/deme"}, "not finite in deme 0"),
     ({"species.x.start.p_A": "deme"}, "p_A comes to 2 in deme 2"),
+    ({"species.x.start": {"N": "10 + deme", "p_A": 0.001}}, "p_A rounds to no copies among 33 founders"),
+    ({"environment.e": NOISE, "species.x.start": {"N": "e", "p_A": 1, "p_a": 0.5}}, "add up to 1.5"),
+    ({"species.x.start.N": [1, 2, 3]}, "Values by deme go under [environment]"),
+    ({"species.x.start.N": {"by_deme": [1, 2, 3]}}, "Values by deme go under [environment]"),
+    ({"species.x.traits.k": {"by_deme": [1, 2, 3]}}, "Values by deme go under [environment]"),
+    ({"species.x.migration": [0.1, 0.2, 0.3]}, "Values by deme go under [environment]"),
+    ({"environment.e": {"by_demes": [1, 2, 3]}}, "Did you mean `by_deme`"),
     ({"stop_when": "deme > 1"}, "it sees the whole"),
     ({"stop_when": "k > 1", "events": [{"at": 1, "demes": 0, "set": {"k": 2}}]}, "differently in each deme"),
     ({"measures.m": "last(Fst)", **UNDIVIDED}, "known where there are demes"),
@@ -116,6 +123,19 @@ def test_wright_fisher_demes_each_keep_their_own_starting_size():
     species = {"model": "wright_fisher", "start": {"N": "4 + 3*deme"}, "migration": 0.2}
     run = abm.run({"duration": 2, "replicates": 1, "seed": 1, "demes": {"count": 3}, "species": {"x": species}})
     assert run.trajectories.N.tolist() == [4, 7, 10] * 3
+
+
+def test_a_wright_fisher_deme_that_could_never_be_colonised_gets_a_warning():
+    document = two_alleles(2, {"demes": {"count": 3}}, model="wright_fisher", start={"AA": "deme"}, migration=0.2)
+    assert "never has newborns" in abm.load(document).cautions[0]
+    assert not abm.load(document, {"species.x.traits.N0": 5}).cautions
+
+
+def test_founders_that_only_noise_brings_reach_their_stage_and_need_a_meal():
+    stages = [{"name": "young", "start": {"N": 1}, "advance": 0}, {"name": "old", "start": {"N": "e"}, "fecundity": 1}]
+    document = {"duration": 1, "environment": {"e": NOISE}, "species": {"x": {"stages": stages}}}
+    with pytest.raises(InputError, match="newcomers_ate"):
+        abm.load(abm.load(document), {"species.x.stages.young.larvae": {"food": 1}})
 
 
 @given(st.lists(st.floats(0.01, 1), min_size=1, max_size=6), st.integers(0, 1000))
