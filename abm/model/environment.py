@@ -44,6 +44,11 @@ def median_start(scenario: Scenario) -> Floats:
     return _values(scenario, np.zeros(1), [0.0] * len(scenario.noises))[0]
 
 
+def median_path(scenario: Scenario) -> Floats:
+    """As `compact_path`, with each noise at its median. It may not be finite."""
+    return _values(scenario, environment_times(scenario), [0.0] * len(scenario.noises))
+
+
 def mean_over_demes(values: Floats) -> Floats:
     """They are the last axis but one. A value that all share stays exact."""
     first = values[..., 0, :]

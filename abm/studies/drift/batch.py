@@ -27,7 +27,6 @@ class StepDrift:
     lost: Floats  # the fall in heterozygosity
     jump_variance: Floats  # of the predicted change, were its slope to jump at a random time within the step
     unpredicted: int = 0  # how many steps were left out because the limit gave no finite prediction
-    generations: Floats | None = None  # that have passed; only with demes
 
 
 class CensusBatch:

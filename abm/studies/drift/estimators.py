@@ -1,9 +1,10 @@
 """Estimates with 95% intervals, of which replicates are the independent units."""
 
+import math
 import warnings
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import expit, logit, ndtri, stdtrit
 
 from abm.tables.records import Floats
 
@@ -41,6 +42,33 @@ class RunningRatios:
             if positive:
                 return ratio, ratio * np.exp(-margin / ratio), ratio * np.exp(margin / ratio)
         return ratio, ratio - margin, ratio + margin
+
+
+class RunningShares(RunningRatios):
+    """Ratios between 0 and 1, of which a few replicates may hold much of the top."""
+
+    def __init__(self, cells: int) -> None:
+        super().__init__(cells)
+        self._cubes = np.zeros((4, cells))  # by the power of the bottom
+
+    def add(self, top: Floats, bottom: Floats) -> None:
+        super().add(top, bottom)
+        self._cubes += np.sum([top ** (3 - k) * bottom**k for k in range(4)], axis=1)
+
+    def share(self) -> Estimate:
+        """The interval is on the logit scale. Its longer tail has the skewness term of Johnson's (1978) t."""
+        count, top, bottom, top_squared, product, bottom_squared = self._sums
+        with np.errstate(all="ignore"):
+            share = np.where(bottom > 0, top / bottom, np.nan)
+            units = np.where(count > 1, np.maximum(self.units, 2), np.nan)
+            scatter = np.maximum(top_squared - 2 * share * product + share**2 * bottom_squared, 0)
+            cubes = sum(math.comb(3, k) * (-share) ** k * each for k, each in enumerate(self._cubes))
+            skew = np.clip(np.nan_to_num(cubes / scatter**1.5), -1, 1) * (2 * ndtri(UPPER) ** 2 + 1) / 6
+            error = np.sqrt(scatter * units / (units - 1)) / (bottom * share * (1 - share))
+            error = np.where((share > 0) & (share < 1), error, 0 * units)
+            quantile = stdtrit(np.maximum(np.fmin(units, top**2 / top_squared), 2) - 1, UPPER)
+            low, high = (expit(logit(share) + side * (quantile + (side * skew).clip(0)) * error) for side in (-1, 1))
+        return share, np.minimum(low, share), np.maximum(high, share)
 
 
 class RunningMoments:

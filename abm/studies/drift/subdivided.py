@@ -6,30 +6,33 @@ from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from abm.errors import LimitError
 from abm.model.events import Add, Condition
 from abm.model.scenario import Scenario
-from abm.studies.drift.batch import CensusBatch, StepDrift
-from abm.studies.drift.estimators import UNKNOWN, Estimate, RunningMoments, RunningRatios
+from abm.studies.drift.batch import CensusBatch
+from abm.studies.drift.estimators import UNKNOWN, RunningMoments, RunningRatios, RunningShares
 from abm.studies.drift.expectation import LEAST_DRIFT, ROUNDING
 from abm.studies.drift.plan import DriftPlan
 from abm.studies.drift.tallies import FST, GENERATION_TIME, Tally
-from abm.studies.drift.whole import drift_of_the_whole
+from abm.studies.drift.whole import WholeDrift, drift_of_the_whole
 from abm.tables.records import Floats, Layout
 from abm.theory.dynamics import dynamics_of_numbers
 from abm.theory.genes import allele_frequencies, ratio
 from abm.theory.noise.demes.expected_structure import NOBODY, ExpectedStructure, expected_structure
-from abm.theory.noise.demes.neutrality import Obstacle
-from abm.theory.noise.demes.paths import steps_ahead
+from abm.theory.noise.demes.neutrality import Obstacle, has_changing_conditions, influences
 from abm.theory.noise.differences import members_differ
 from abm.theory.noise.expected_drift import ExpectedDrift, heterozygosity
+from abm.theory.noise.onward import STRIDE
 from abm.theory.variation.choice import obstacle_to_lande, sizes_matter
 
 MOST_EMPTY = 0.002  # the share of the demes that may be empty, of those that the deterministic path has occupied
 MOST_STRAY = 0.3  # the root of the mean square by which their numbers may stray from it, relative to them
-FEWEST_UNITS, MOST_OF_THEM = 5, 0.75  # the replicates, or the share of them, that an interval for Fst takes
+# An interval for Fst takes so many replicates' worth of variation, or such a share of them, by both of these.
+FEWEST_UNITS = (5, 0.75), (15, 0.5)
+METHOD_ERROR = 0.5  # of the size, times the number in a deme, where its surplus is told apart only to first order
+UNEVEN = 1.2  # the factor by which the demes' unequal values must raise the drift, to be worth a word
+LEAST_VALUE = 0.5  # the reproductive value of those who hold the variation, relative to the usual one
 NO_VARIATION = 1e-12  # an expected heterozygosity, or Fst, that is rounding error
 
 
@@ -45,12 +48,16 @@ class SubdividedTally(Tally):
     def __init__(self, scenario: Scenario, plan: DriftPlan, i: int) -> None:
         super().__init__(scenario, plan, i, None)
         times = len(plan.times)
-        self._fst, self._own_fst, self._generation = RunningRatios(times), RunningMoments((times,)), RunningRatios(1)
-        # By time and deme, over the replicates that have not stopped: 1, N, N², and whether N is 0.
-        self._numbers = np.zeros((4, times, scenario.deme_count))
+        self._fst, self._own_fst, self._generation = RunningShares(times), RunningMoments((times,)), RunningRatios(1)
+        self._value_of_variation, self._influences = RunningRatios(len(self.edges)), influences(scenario, i)
+        self._smallness, self._unevenness = RunningRatios(1), RunningMoments((1,))
+        self.inhabited, self.sending = np.zeros((2, scenario.deme_count), bool)  # late in any replicate
+        # By time, influence and deme, over the replicates that have not stopped: 1, N, N², and whether N is 0.
+        self._numbers = np.zeros((4, times, len(self._influences), scenario.deme_count))
         self.unmeasured = self._obstacle_to_the_size()  # why its steps are not replayed
         self._theory, self._theory_times = ExpectedStructure(), np.empty(0)
         self.obstacle: Obstacle | Straying | None = None  # why the expected values end early
+        self.strayed = i  # the population that left the path
         self.expected_before, self.stray = math.inf, 0.0  # the time at which they do; the most that numbers strayed
 
     def _obstacle_to_the_size(self) -> str | None:
@@ -62,11 +69,16 @@ class SubdividedTally(Tally):
             return f"with `demes` it needs reproductive values from a theory, and none serves: {obstacle}."
         return None
 
-    def add_steps(self, batch: CensusBatch, steps: StepDrift) -> None:
-        super().add_steps(batch, steps)
-        assert steps.generations is not None
+    def add_whole(self, batch: CensusBatch, whole: WholeDrift) -> None:
+        self.add_steps(batch, whole.steps)
+        values = whole.value_of_variation, whole.usual_value
+        self._value_of_variation.add(*(self._by_period(batch, each) for each in values))
+        self._smallness.add(*(self._by_period(batch, each)[:, :1] for each in (whole.smallness, whole.steps.exposure)))
+        self._unevenness.add(np.where(whole.unevenness > 0, whole.unevenness, np.nan)[:, None])
+        self.inhabited |= whole.inhabited
+        self.sending |= whole.sending
         inhabited = batch.census[:, batch.layout.populations[self._i].occupied] > 0
-        spans, passed = np.diff(batch.times, append=0).clip(0) * inhabited * np.roll(inhabited, -1), steps.generations
+        spans, passed = np.diff(batch.times, append=0).clip(0) * inhabited * np.roll(inhabited, -1), whole.generations
         self._generation.add(*(np.bincount(batch.owners, each).astype(float)[:, None] for each in (spans, passed)))
 
     def add_censuses(self, layout: Layout, censuses: Floats) -> None:
@@ -75,10 +87,40 @@ class SubdividedTally(Tally):
         whole = heterozygosity(allele_frequencies(layout.genotypes(censuses, self._i), self.species.genetics))[..., 0]
         self._fst.add(whole * np.nan_to_num(censuses[..., places.fst]), whole)
         self._own_fst.add(censuses[..., places.fst])
-        numbers = layout.in_demes(censuses)[..., places.kinds].sum(axis=-1)
-        running = (censuses[..., 1] >= self._plan.times - ROUNDING) | ~numbers.any(axis=-1)
+        parts = layout.in_demes(censuses)
+        numbers = np.stack([parts[..., layout.populations[k].kinds].sum(axis=-1) for k in self._influences], axis=2)
+        running = (censuses[..., 1] >= self._plan.times - ROUNDING) | ~numbers[:, :, 0].any(axis=-1)
         for sums, values in zip(self._numbers, (1, numbers, numbers**2, numbers == 0), strict=True):
-            sums += (running[..., None] * values).sum(axis=0)
+            sums += (running[..., None, None] * values).sum(axis=0)
+
+    @property
+    def in_sinks(self) -> np.ndarray:
+        """Over all periods, and then in each: whether the variation was mostly in those with little future.
+
+        Exposure goes as their value and drift as its square, so the size would be as large as that value is small.
+        """
+        return self._value_of_variation.estimate()[0] < LEAST_VALUE
+
+    @property
+    def rests_on_the_end(self) -> bool:
+        """Whether conditions that may not last give some demes far more than their share of the ancestry."""
+        return self._unevenness.mean.item() > UNEVEN and has_changing_conditions(self._scenario, self._i)
+
+    @property
+    def method_error(self) -> float:
+        """Relative to the size. Only where generations overlap can a deme's census hold some who wandered in."""
+        overlapping = self.species.structure.staged or not self._scenario.discrete
+        if not (overlapping and self.species.migration is not None and self._scenario.deme_count > 1):
+            return 0.0
+        return METHOD_ERROR * float(np.nan_to_num(self._smallness.estimate()[0][0]))
+
+    def _sizes(self, expected_times: Floats) -> pd.DataFrame:
+        sizes = super()._sizes(expected_times)
+        if self.method_error:
+            factor = np.exp(np.hypot(np.log(sizes["high"] / sizes["Ne"]), self.method_error))
+            sizes["low"], sizes["high"] = sizes["Ne"] / factor, sizes["Ne"] * factor
+        sizes.loc[self.in_sinks, ["Ne", "low", "high", "expected"]] = np.nan
+        return sizes
 
     @property
     def _is_spoilt(self) -> bool:
@@ -106,9 +148,9 @@ class SubdividedTally(Tally):
         return tables | {"summary": pd.DataFrame(rows, columns=tables["summary"].columns)}
 
     def _fst_table(self, followed: Floats) -> pd.DataFrame:
-        estimate, low, high = _as_a_share(self._fst.estimate())
+        estimate, low, high = self._fst.share()
         # One replicate that holds most of the variation sets the estimate, and so shows no scatter around it.
-        scarce = self._fst.units < min(FEWEST_UNITS, MOST_OF_THEM * self._scenario.replicates)
+        scarce = self._fst.units < max(min(least, share * self._scenario.replicates) for least, share in FEWEST_UNITS)
         low, high = np.where(scarce, np.nan, [low, high])
         expected, places = np.full(len(estimate), np.nan), self._places(followed)
         within, whole = (np.array(each)[places] for each in (self._theory.within, self._theory.total))
@@ -127,19 +169,19 @@ class SubdividedTally(Tally):
         times, window = np.union1d(followed, self.edges[self.edges <= followed[-1]]), self.edges[-1]
         self._theory = ExpectedStructure(obstacle=Obstacle.UNFOLLOWED)
         if dynamics:
-            self._theory = expected_structure(dynamics, self._i, times, window, _ahead(self._plan))
+            self._theory = expected_structure(dynamics, self._i, times, window, _span(self._plan))
         self._theory_times = times[: len(self._theory.total)]
         if len(self._theory_times) < len(times):
             self.obstacle, self.expected_before = self._theory.obstacle, times[len(self._theory_times)]
         for row, place in enumerate(self._places(followed)):
-            if departure := self._departure(row, self._theory.numbers[place]):
-                self.obstacle, self.expected_before = departure, followed[row]
-                break
+            for k, population in enumerate(self._influences):
+                if departure := self._departure(self._numbers[:, row, k], self._theory.numbers[place][k]):
+                    self.obstacle, self.expected_before, self.strayed = departure, followed[row], population
+                    return
 
-    def _departure(self, row: int, expected: Floats) -> Straying | None:
-        """At one of the tables' times, for which the deterministic path has these numbers."""
-        count, sums, squares, empty = self._numbers[:, row]
-        expected = np.broadcast_to(expected, count.shape)
+    def _departure(self, seen: Floats, expected: Floats) -> Straying | None:
+        """Of one population at one time, for which the deterministic path has these numbers."""
+        count, sums, squares, empty = seen
         renewed = self.species.mutation or self.species.immigration is not None or self.has_additions
         if count[0] < self._scenario.replicates and (renewed or isinstance(self._scenario.stop_when, Condition)):
             return Straying.STOPPED
@@ -196,23 +238,14 @@ def add_steps_in_demes(plan: DriftPlan, batch: CensusBatch, tallies: Sequence[Ta
     if not measured or not (dynamics := dynamics_of_numbers(batch.job.scenario, exact=False)):
         return
     try:
-        for i, steps in drift_of_the_whole(batch, dynamics, list(measured), _ahead(plan)).items():
-            measured[i].add_steps(batch, steps)
+        for i, whole in drift_of_the_whole(batch, dynamics, list(measured), _span(plan)).items():
+            measured[i].add_whole(batch, whole)
     except LimitError as error:
         for tally in measured.values():
             tally.unmeasured = f"it is measured against the life cycle's limit, which failed. {error}"
 
 
-def _ahead(plan: DriftPlan) -> tuple[float, int]:
-    """The length and the number of the steps after those measured, at whose end ancestry is counted."""
-    scenario = plan.stepwise.scenario
-    return scenario.record_every, steps_ahead(round(scenario.duration / scenario.record_every))
-
-
-def _as_a_share(ratios: Estimate) -> Estimate:
-    """With an interval that is symmetric in the logit, and so stays between 0 and 1."""
-    share, _, high = ratios
-    with np.errstate(all="ignore"):
-        margin = np.where((share > 0) & (share < 1), (high - share) / (share * (1 - share)), 0 * high)
-        low, high = (expit(logit(share) + sign * margin) for sign in (-1, 1))
-    return share, np.minimum(low, share), np.maximum(high, share)
+def _span(plan: DriftPlan) -> float:
+    """Of the limit's steps after the last that is measured."""
+    rate = plan.expectation.fastest_rate
+    return STRIDE / rate if rate else 1.0

@@ -1,6 +1,7 @@
 """All that is kept of one population as batches of replicates go by, and the tables that follow from it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,16 +67,7 @@ class Tally:
         self.unpredicted = self._predicted = 0  # steps
 
     def add_steps(self, batch: CensusBatch, steps: StepDrift) -> None:
-        edges, residuals = self.edges, steps.residuals
-        periods = np.minimum(np.searchsorted(edges, batch.times + ROUNDING, "right"), len(edges) - 1)  # 0 before them
-        cells, shape = batch.owners * len(edges) + periods, (len(batch.replicates), len(edges))
-
-        def summed(values: Floats) -> Floats:
-            """For each replicate: over all periods, and then in each."""
-            sums = np.bincount(cells, values, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
-            sums[:, 0] = sums[:, 1:].sum(axis=1)
-            return sums
-
+        residuals, summed = steps.residuals, partial(self._by_period, batch)
         products = residuals**2
         if self._lags:  # the variance of a sum has its terms' covariances too
             products += 2 * residuals * batch.recent(residuals, self._lags)
@@ -88,6 +80,15 @@ class Tally:
         self._drift.add(squares, summed(steps.exposure))
         self._jumps.add(summed(steps.jump_variance)[:, :1], squares[:, :1])
         self._decay.add(summed(steps.lost)[:, :1], summed(steps.parental_exposure)[:, :1])
+
+    def _by_period(self, batch: CensusBatch, values: Floats) -> Floats:
+        """For each replicate, the sums of its rows: over all periods, and then in each."""
+        edges = self.edges
+        periods = np.minimum(np.searchsorted(edges, batch.times + ROUNDING, "right"), len(edges) - 1)  # 0 before them
+        cells, shape = batch.owners * len(edges) + periods, (len(batch.replicates), len(edges))
+        sums = np.bincount(cells, values, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+        sums[:, 0] = sums[:, 1:].sum(axis=1)
+        return sums
 
     def add_censuses(self, layout: Layout, censuses: Floats) -> None:
         """By replicate and time. An extinct population has a number, but no frequencies."""

@@ -5,46 +5,58 @@ The whole census' own frequency also swings with the luck of a sink, and swings 
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.model.environment import environment_path
-from abm.model.schedule import Moment
+from abm.model.environment import environment_path, median_path
+from abm.model.schedule import Moment, environment_times
 from abm.studies.drift.batch import CensusBatch, CensusState, Indices, StepDrift
+from abm.studies.drift.expectation import ROUNDING
 from abm.studies.drift.markers import as_it_happened
 from abm.studies.drift.residuals import interruptions, steps_at_a_time
 from abm.tables.records import Floats
 from abm.theory.dynamics import Dynamics
-from abm.theory.genes import allele_frequencies
-from abm.theory.noise.demes.ancestry import ReproductiveValues, Step, Traced, all_alike
+from abm.theory.genes import allele_frequencies, ratio
+from abm.theory.noise.demes.ancestry import ReproductiveValues, Step, Traced
+from abm.theory.noise.demes.long_run import MOST_KEPT, MOST_STEPS, last_values
 from abm.theory.noise.demes.passages import DemePassage, Turn, after_event, lived
-from abm.theory.noise.demes.paths import last_values
 from abm.theory.noise.expected_drift import heterozygosity
 from abm.theory.noise.prospects import needs_spreads
 from abm.theory.prediction import spreads_in
-from abm.theory.state import State, total
+from abm.theory.state import Mask, State, total
 
-MOST_MOVES = 1.001  # between demes in a generation, past which they count as mixed: see `ancestry`
+LATE = 0.75  # the share of a replicate's time after which its migration is taken to show what joins the demes
 Legs = dict[int, list[DemePassage | Turn]]  # by population
 
 
+class WholeDrift(NamedTuple):
+    """One population's steps. Those that are not said to be otherwise are by row, as in `StepDrift`."""
+
+    steps: StepDrift
+    generations: Floats  # that have passed
+    value_of_variation: Floats  # these two are the generations times `_values_of_variation`
+    usual_value: Floats
+    smallness: Floats  # the exposure over the number in a deme, as a mean over the ancestry
+    unevenness: Floats  # by replicate: the final drift of its demes, over what it would be if all counted alike
+    inhabited: Mask  # these two by deme, late in any replicate
+    sending: Mask
+
+
 def drift_of_the_whole(
-    batch: CensusBatch, dynamics: Dynamics, populations: Collection[int], ahead: tuple[float, int]
-) -> dict[int, StepDrift]:
-    """The ancestry is that of so many steps `ahead` of a replicate's end, unless it stopped."""
+    batch: CensusBatch, dynamics: Dynamics, populations: Collection[int], span: float
+) -> dict[int, WholeDrift]:
+    """The limit goes on from each replicate's end in steps of this `span`."""
     with np.errstate(all="ignore"):
         replay = _DemeReplay(batch, dynamics, populations)
-        running = batch.last_rows[batch.times[batch.last_rows] >= batch.grid[-1]]
-        if len(running):
-            state = replace(replay.state(running), time=float(batch.grid[-1]))
-            last = last_values(dynamics, state, populations, *ahead)
-        found = {}
-        for i in populations:
-            values = all_alike(replay.numbers(i))
-            if len(running):
-                values[running] = last[i]
-            found[i] = _weighted(replay, i, _traced(replay, i, values))
-    return found
+        values = {i: np.zeros_like(replay.numbers(i)) for i in populations}
+        size = max(1, MOST_KEPT // (MOST_STEPS * sum(each[0].size for each in values.values())))
+        for first in range(0, len(batch.last_rows), size):
+            rows = batch.last_rows[first : first + size]
+            for i, last in last_values(dynamics, replay.end(rows), populations, span).items():
+                values[i][rows] = last
+        return {i: _weighted(replay, i, _traced(replay, i, values[i])) for i in populations}
 
 
 class _DemeReplay:
@@ -89,6 +101,23 @@ class _DemeReplay:
         times, environment = batch.times[rows, None, None], self._parts[rows, :, batch.layout.environment]
         spreads = spreads_in(scenario, batch.census[rows]) if self._varied else {}
         return CensusState(scenario, times, densities, environment, settings, strict=False, spreads=spreads)  # type: ignore[arg-type]
+
+    def end(self, rows: Indices) -> State:
+        """Some of the last rows, in the environment of the steps that led to them. Noise doesn't last."""
+        batch, scenario, state = self.batch, self.batch.job.scenario, self.state(rows)
+        environment = self._parts[
+            np.maximum(rows - 1, batch.first_rows[batch.owners[rows]]), :, batch.layout.environment
+        ]
+        if scenario.noises:
+            steps = np.searchsorted(environment_times(scenario), batch.times[rows] - ROUNDING) - 1
+            environment = np.broadcast_to(self._median_path[steps.clip(0)], environment.shape)
+        return State(
+            scenario, state.time, state.densities, environment, state.settings, strict=False, spreads=state.spreads
+        )
+
+    @cached_property
+    def _median_path(self) -> Floats:
+        return median_path(self.batch.job.scenario)
 
     def _quiet_steps(self, steps: Indices) -> None:
         """Steps in which nothing is scheduled, of whatever time, are predicted together."""
@@ -136,32 +165,26 @@ class _DemeReplay:
             state, turns = after_event(replace(state, readings=readings), event, self._populations)
             for i, turn in turns.items():
                 legs[i].append(turn)
+        going_on = self.batch.times[self.batch.last_rows[owners], None, None] > moment.time
         for stored, setting in zip(self._settings, state.settings, strict=True):
-            stored[owners] = setting
+            stored[owners] = np.where(going_on, setting, stored[owners])
         return replace(state, readings={})
 
 
 def _traced(replay: _DemeReplay, i: int, last: Floats) -> Traced:
     """Every step, in the row of its start. The values are given in each replicate's `last` row."""
-    batch, scenario, numbers = replay.batch, replay.batch.job.scenario, replay.numbers(i)
+    scenario, numbers = replay.batch.job.scenario, replay.numbers(i)
     ancestry = ReproductiveValues(scenario, i)
     reached = scenario.populations[i].structure.class_and_sex_totals(replay.predicted[i])
-
-    def backwards(mixed: np.ndarray) -> Traced:
-        found = Traced(last.copy(), np.zeros_like(last), *np.zeros((2, len(last), 1, 1, 1)))
-        seen = np.where(mixed[batch.owners, None, None, None], reached, np.roll(numbers, -1, axis=0) * (reached > 0))
-        for steps, legs in reversed(replay.legs):
-            step = Step(numbers[steps], legs[i], reached[steps])
-            for rows, values in zip(found, ancestry.before(step, found.values[steps + 1], seen[steps]), strict=True):
-                rows[steps] = values
-        return found
-
-    apart = backwards(np.zeros(len(batch.replicates), bool))
-    mixed = np.bincount(batch.owners, np.nan_to_num(apart.moves - MOST_MOVES * apart.generations).ravel()) > 0
-    return backwards(mixed) if mixed.any() else apart
+    found = Traced(last, np.zeros_like(last), np.zeros((len(last), 1, 1, 1)))
+    for steps, legs in reversed(replay.legs):
+        step, seen = Step(numbers[steps], legs[i], reached[steps]), numbers[steps + 1] * (reached[steps] > 0)
+        for rows, values in zip(found, ancestry.before(step, found.values[steps + 1], seen), strict=True):
+            rows[steps] = values
+    return found
 
 
-def _weighted(replay: _DemeReplay, i: int, traced: Traced) -> StepDrift:
+def _weighted(replay: _DemeReplay, i: int, traced: Traced) -> WholeDrift:
     scenario, counts, predicted = replay.batch.job.scenario, replay.counts(i), replay.predicted[i]
     structure, generations = scenario.populations[i].structure, traced.generations[:, 0, 0]
     replayed = np.zeros((len(counts), 1), bool)
@@ -184,4 +207,36 @@ def _weighted(replay: _DemeReplay, i: int, traced: Traced) -> StepDrift:
     sums = exposure, parental_exposure, diversity - heterozygosity(observed), generations
     exposure, parental_exposure, lost, generations = (np.where(counted, each, 0)[:, 0] for each in sums)
     residuals, unpredicted = np.where(counted, observed - expected, 0), int((inhabited & ~finite).sum())
-    return StepDrift(residuals, exposure, parental_exposure, lost, 0 * lost, unpredicted, generations)
+    drift = StepDrift(residuals, exposure, parental_exposure, lost, 0 * lost, unpredicted)
+    held, usual = (np.nan_to_num(generations * each) for each in _values_of_variation(replay, i, traced.values, before))
+    shares, numbers = (traced.values * replay.numbers(i)).sum(axis=(2, 3)), counts.sum(axis=2)
+    smallness = exposure * np.nan_to_num(ratio(shares, numbers).sum(axis=1))
+    unevenness = (total(ratio(shares**2, numbers)) * total(numbers))[replay.batch.last_rows, 0]
+    return WholeDrift(drift, generations, held, usual, smallness, unevenness, *_late_migration(replay, i))
+
+
+def _values_of_variation(replay: _DemeReplay, i: int, values: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+    """By row: the weighted heterozygosity, with each gene's part in it times its value; and times the mean value."""
+    scenario = replay.batch.job.scenario
+    structure, squares = scenario.populations[i].structure, frequencies**2
+    # The square by which a gene differs from the whole, in a form that is exact near fixation.
+    distances = (1 - frequencies) ** 2 + (total(squares) - squares)
+    distances = distances @ structure.genetics.copies.T / structure.genetics.ploidy
+    once, twice = (
+        structure.genotype_totals((replay.counts(i) * structure.for_each_genotype(values**power)).sum(axis=1))
+        for power in (1, 2)
+    )
+    return (twice * distances).sum(axis=1), (once * distances).sum(axis=1) * twice.sum(axis=1) / scenario.scale
+
+
+def _late_migration(replay: _DemeReplay, i: int) -> tuple[Mask, Mask]:
+    """By deme: whether anybody lived there, and whether any of them could leave."""
+    batch = replay.batch
+    late = np.roll(batch.times, -1) > LATE * batch.times[batch.last_rows[batch.owners]]
+    inhabited, sending = np.zeros((2, batch.job.scenario.deme_count), bool)
+    for steps, legs in replay.legs:
+        for leg in legs[i]:
+            if isinstance(leg, DemePassage) and late[steps].any():
+                inhabited |= (leg.numbers * leg.living > 0)[late[steps]].any(axis=(0, 2, 3))
+                sending |= (leg.leaving > 0)[late[steps]].any(axis=(0, 2, 3))
+    return inhabited, sending

@@ -15,6 +15,8 @@ from abm.agents import Individual
 from abm.studies.drift import plan
 from abm.theory.dynamics import Dynamics
 from abm.theory.noise.demes import expected_structure as theory
+from abm.theory.noise.demes.long_run import last_values
+from abm.theory.noise.demes.paths import from_the_founders
 from tests.report.legibility import assert_legible
 from tests.studies.drift.measuring import assert_size, drift, found
 
@@ -37,7 +39,7 @@ def expected(document):
     """With no simulation: Fst and H_T at each record, and the effective size in the middle of the run."""
     scenario = abm.load(document)
     times = np.arange(scenario.duration + 1.0)
-    course = theory.expected_structure(Dynamics(scenario), 0, times, times[-1], (1, 20))
+    course = theory.expected_structure(Dynamics(scenario), 0, times, times[-1], 1.0 if scenario.discrete else 0.2)
     drifted, exposure, _ = course.sums[len(times) // 2] - course.sums[len(times) // 2 - 1]
     return 1 - np.divide(course.within, course.total), np.array(course.total), exposure / (2 * drifted)
 
@@ -125,6 +127,108 @@ def test_a_large_sink_adds_nothing_to_the_size_of_its_source():
     assert_size(size, parents)
 
 
+SINK = {"count": 2, "weights": [[0, 1], [0, 0]]}
+UNEQUAL = {"start": {"N": "30 + 270*deme", "p_A": 0.5}, "newborns": "30 + 270*deme"}
+
+
+@pytest.mark.parametrize(("duration", "top"), [(8, {}), (300, {"stop_when": "t >= 8"})])
+@pytest.mark.parametrize("migration", [0.3, 1e-5])
+def test_a_sink_counts_for_nothing_however_the_run_ends(duration, top, migration):
+    size = found(divided(SINK, duration, top, migration=migration, **UNEQUAL), 100)["Ne"]
+    parents = 1 / (binom.pmf(np.arange(1, 31), 30, 1 - migration) / np.arange(1, 31)).sum()
+    assert size["expected"] == pytest.approx(parents, rel=0.01)
+    assert_size(size, parents)
+
+
+def test_the_spacing_of_records_does_not_set_the_values():
+    rates = RATES | {"start": {"N": "50 + 250*deme", "p_A": 0.5}, "death": "N/(50 + 250*deme)", "migration": 0.1}
+    sizes = [found(divided(SINK, 1, {"record_every": every}, **rates), 30)["Ne"] for every in (0.1, 0.02)]
+    assert sizes[0]["expected"] == pytest.approx(sizes[1]["expected"], rel=0.002)
+    for size in sizes:
+        assert_size(size, 47 / 2, slack=1)  # the source falls from 50 towards 45
+
+
+@pytest.mark.parametrize("layout", ["island", "line"])
+@pytest.mark.parametrize("immigrants", [0, 0.5])
+def test_the_last_values_are_the_dominant_eigenvector(layout, immigrants):
+    """Migration is too rare for any number of steps to show it, and only the males of some demes move."""
+    n, m = np.array([20.0, 50, 80]), np.array([3e-4, 2e-4, 1e-4])
+    changes = {"sexes": "separate", "start": {"N": "20 + 30*deme", "p_A": 0.5}, "newborns": "20 + 30*deme"}
+    changes |= {"migration": "(1 - female)*(3 - deme)/10000", "immigration": {"AA": f"{immigrants}*(deme == 2)"}}
+    dynamics = Dynamics(abm.load(divided({"count": 3, "layout": layout}, **changes)))
+    census = n + np.array([0, 0, immigrants])
+    routes = (1 - np.eye(3)) / 2 + (layout == "line") * np.array([[1, 0, -1], [0, 0, 0], [-1, 0, 1]]) / 2
+    sires = census[:, None] * (np.diag(1 - m) + m[:, None] * routes)
+    roots, vectors = np.linalg.eig((np.eye(3) + sires / sires.sum(axis=0)) / 2 * n / census)
+    shares = vectors[:, roots.argmax()] / vectors[:, roots.argmax()].sum()
+    *_, last = from_the_founders(dynamics, [0])
+    values = last_values(dynamics, last.state, [0], 1.0)[0]
+    np.testing.assert_allclose(values.mean(axis=(1, 2)) * census, shares, rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"top": {"events": [{"at": 7, "demes": [0], "keep": 0}]}},
+        {"top": {"events": [{"at": 6, "demes": [0], "set": {"s": 0}}]}, "survival": "s"},
+        {"top": {"environment": {"e": "1 - (deme == 0)*(t >= 6)"}}, "survival": "e"},
+        {"survival": "1 - (deme == 0)*(t >= 6)"},
+    ],
+)
+def test_nothing_after_the_last_step_counts(changes):
+    size = found(divided(2, 6, traits={"s": 1}, **changes), 100)["Ne"]
+    assert size["expected"] == pytest.approx(40 / (1 - 0.04), rel=0.03)  # N/(1 - Fst)
+    assert_size(size, size["expected"])
+
+
+def test_conditions_that_come_and_go_get_a_note():
+    assert "depends on when the run ends" in str(drift(divided(2, 4, migration="0.05*(deme == t % 2)"), 5))
+    assert "depends on when the run ends" not in str(drift(divided(2, 4, migration="0.05*(t % 2)"), 5))
+
+
+def test_variation_that_is_all_in_a_sink_gives_no_size():
+    result = drift(divided(SINK, 40, start={"N": 20, "p_A": "0.9*deme"}, migration=0.02), 10)
+    assert result.summary.iloc[:2, 2:].isna().all(axis=None) and result.periods.empty
+    assert "as in a sink" in str(result)
+
+
+def test_another_species_that_strays_ends_the_expected_values():
+    document = divided(4, 4, migration="0.2*b.N/(1 + b.N)")
+    others = {"b": {"start": {"N": 400}, "fecundity": 1}, "c": {"start": {"N": 3}, "fecundity": 1}}
+    document["species"] |= others
+    assert found(document, 20)["Fst"]["expected"] > 0
+    others["b"]["fecundity"] = "0.99 + c.N/300"
+    answer = found(document, 20)
+    assert answer["Fst"]["expected"] is None
+    assert any("`c`" in note for note in answer["notes"])
+
+
+@pytest.mark.parametrize("migration", [0.9, 1.1])
+def test_small_demes_that_mix_lose_heterozygosity_as_their_size_says(migration):
+    """With many alleles, heterozygosity itself shows the size well enough."""
+    alleles = list("ABCDEFGH")
+    rates = RATES | {"alleles": alleles, "ploidy": 1, "start": dict.fromkeys(alleles, 1), "death": "0.5 + N/16"}
+    result = drift(divided(6, 12, **rates, migration=migration), 100)
+    left = result.heterozygosity.set_index("time")
+    size = 1 / (1 / result.periods.query("start >= 2")["Ne"]).mean()
+    predicted = left.at[2, "estimate"] * np.exp(-10 / size)
+    assert abs(left.at[12, "estimate"] - predicted) < left.at[12, "high"] - left.at[12, "low"]
+    assert "error of" in str(result)
+    assert result.summary.at[0, "high"] > 1.05 * result.summary.at[0, "estimate"]
+
+
+@pytest.mark.parametrize(
+    "top", [{"environment": {"e": 0}}, {"environment": {"e": 0.1}, "events": [{"at": 2, "set": {"m": 0}}]}]
+)
+def test_migration_may_be_stopped_from_outside_its_formula(top):
+    assert "No migration joins" in str(drift(divided(3, 6, top, traits={"m": 1}, migration="m*e"), 3))
+
+
+def test_a_missing_fst_has_its_cause():
+    result = drift(divided(2, 500, {"stop_when": "fixed"}, start={"N": 4, "p_A": 0.5}, newborns=4, migration=0.1), 5)
+    assert "No final Fst" in str(result)
+
+
 def test_demes_without_migration_drift_apart():
     result = drift(divided(4, migration=None))
     lost = 1 - (1 - 1 / 40) ** np.arange(21)
@@ -147,7 +251,7 @@ def test_births_and_deaths_follow_the_structured_coalescent():
 
 def test_demes_that_mix_many_times_in_a_generation_drift_as_one():
     rates = RATES | {"death": "N/20", "start": {"N": 20, "p_A": 0.5}}
-    assert_size(found(divided(4, 1, **rates, migration=15), 60)["Ne"], 80 / 2, slack=2)
+    assert_size(found(divided(4, 1, **rates, migration=15), 60)["Ne"], 80 / 2)
 
 
 EVENTS = [
@@ -242,7 +346,8 @@ class Plain(Individual):
         (divided(3, migration={"AA": 0.1, "Aa": 0.1, "aa": 0.2}), "neutral genes"),
         (divided(3, migration="0.1*p_A"), "reads the genes"),
         (divided(3, migration="0.1*(N > 20)"), "switches with the population"),
-        (divided(3, start={"N": "40*(deme == 0)", "p_A": 0.5}), "empty by chance"),
+        (divided(3, start={"N": "40*(deme == 0)", "p_A": 0.5}), "no migrant came"),
+        (divided(3, 3, fecundity_cv=2, siring_cv=2), "too few parents"),
         (divided(3, 40, newborns=None), "stray from the deterministic path"),
         (divided(3, top={"stop_when": "p_A > 0.55"}), "have stopped"),
         (divided(3, 4, larvae=LARVAE | {"food": "20 + 10*deme"}, fecundity="size"), "differ from residents"),

@@ -3,9 +3,8 @@
 They are traced backwards through given numbers. Whatever those do, even if demes die out and are refounded, a neutral
 allele's frequency with everybody weighted by them then changes by drift alone.
 
-A deme may hold more than were expected. Its ancestors are then taken to have left that much more. That is wrong where
-the surplus has only wandered in, so not if a line of ancestors changes demes more than once in a generation. Such demes
-hardly differ, and their surplus is left to count as chance, like that of a class.
+A deme may hold more than were expected. Its ancestors are taken to have left that much more, as far as the surplus was
+bred there. What has only wandered in is left to count as chance, like the surplus of a class.
 """
 
 from collections.abc import Sequence
@@ -18,11 +17,12 @@ import numpy as np
 from abm.model.scenario import Scenario
 from abm.theory.genes import ratio
 from abm.theory.noise.demes.passages import DemePassage, Turn
+from abm.theory.noise.demes.surplus import at_destinations, bred_at_home
 from abm.theory.noise.gene_flow import GeneFlow
-from abm.theory.routes import arrivals, matrix_of
 from abm.theory.state import Array
 
 ORDER = 4  # of the series for a span of continuous time, as in the Runge-Kutta step that gave its end
+LEAST_TURNOVER = 1e-6  # of a deme in a step, so that a surplus has a cause even where nobody is born
 
 
 class Step(NamedTuple):
@@ -38,6 +38,11 @@ def over_cells(values: Array) -> Array:
     return values.sum(axis=(-3, -2, -1), keepdims=True)
 
 
+def in_demes(values: Array) -> Array:
+    """Their sum over each deme's cells, whose axes are left with a length of 1."""
+    return values.sum(axis=(-2, -1), keepdims=True)
+
+
 def all_alike(numbers: Array) -> Array:
     """The values of so many individuals, if they have equal shares."""
     return ratio(np.ones_like(numbers), over_cells(numbers))
@@ -49,7 +54,6 @@ class Traced(NamedTuple):
     values: Array  # at its start
     of_the_expected: Array  # those at its end, for the numbers that it was expected to reach
     generations: Array  # that it lasts: the share of the ancestry that newborns take over
-    moves: Array  # the share that leaves its deme
 
 
 @dataclass(frozen=True)
@@ -61,12 +65,8 @@ class ReproductiveValues:
 
     def before(self, step: Step, at_its_end: Array, seen: Array | None = None) -> Traced:
         """With the numbers `seen` at its end, each deme's ancestors have the share that those give it."""
-        values = at_its_end
-        if seen is not None:
-            values = values * ratio(
-                *((each * values).sum(axis=(-2, -1), keepdims=True) for each in (seen, step.reached))
-            )
-        of_the_expected, generations, moves = values, np.zeros(1), np.zeros(1)
+        values = at_its_end if seen is None else at_its_end * self._success(step, at_its_end, seen)
+        of_the_expected, generations = values, np.zeros(1)
         for leg in reversed(step.legs):
             if isinstance(leg, Turn):
                 values = leg.kept * values
@@ -75,18 +75,33 @@ class ReproductiveValues:
             parents, young = (values, later) if self.scenario.discrete else ((values + later) / 2,) * 2
             shares, newborn = leg.numbers * parents, leg.born[..., :1, :1] * self._flow.values_ahead(young)[2]
             generations = generations + ratio(over_cells(newborn), over_cells(shares))
-            moves = moves + ratio(over_cells(shares * leg.leaving), over_cells(shares))
         whole = over_cells(step.numbers * values)
         # Where no line has a future, all count alike. An empty cell shows nothing, and keeps its later value.
         values = np.where(np.isfinite(whole) & (whole > 0), ratio(values, whole), all_alike(step.numbers))
-        return Traced(np.where(step.numbers > 0, values, at_its_end), of_the_expected, generations, moves)
+        return Traced(np.where(step.numbers > 0, values, at_its_end), of_the_expected, generations)
 
-    def at_the_start(self, steps: Sequence[Step]) -> Array:
-        """The values, for the ancestry of all who are there at the end of these steps."""
-        values = all_alike(steps[-1].reached)
-        for step in reversed(steps):
-            values = self.before(step, values).values
-        return np.where(np.isfinite(values), values, 0)
+    def of_migrants(self, passage: DemePassage, values: Array) -> tuple[Array, Array]:
+        """What each deme sends, and its worth in each. Their product, summed over the last axis, is its ancestry."""
+        sent, worth = [passage.numbers * passage.living * passage.leaving], [values]
+        if self.scenario.discrete:
+            sent += [sent[0] * passage.leaving_mothers, sent[0] * passage.leaving_sires]
+            worth = list(self._once_settled(passage, values))
+        first, second = (np.stack(each, axis=-1).reshape(*values.shape[:-2], -1) for each in (sent, worth))
+        return first, second
+
+    def _success(self, step: Step, values: Array, seen: Array) -> Array:
+        """By deme: what its ancestors have left, over what they were expected to."""
+        expected, found = in_demes(step.reached * values), in_demes(seen * values)
+        turnover, leaving = LEAST_TURNOVER * expected, np.zeros_like(expected)
+        for leg in step.legs:
+            if isinstance(leg, DemePassage):
+                lasting = self._once_settled(leg, values)[0] if self.scenario.discrete else values
+                leaving = leaving + in_demes(leg.numbers * leg.living * leg.leaving * lasting)
+                turnover = turnover + 2 * leg.born[..., :1, :1] * self._flow.values_ahead(values)[2]  # as many die
+        if not (self.scenario.demes and leaving.any()):
+            return ratio(found, expected)
+        bred = bred_at_home(self.scenario.demes, (found - expected)[..., 0], turnover[..., 0], leaving[..., 0])
+        return np.maximum(1 + ratio(bred[..., None], expected), 0)
 
     @cached_property
     def _flow(self) -> GeneFlow:
@@ -122,7 +137,4 @@ class ReproductiveValues:
         demes = self.scenario.demes
         if demes is None or values.shape[-3] == 1:
             return values
-        if (matrix := matrix_of(demes)) is None:  # islands send and receive alike
-            return arrivals(demes, values.reshape(*values.shape[:-2], -1)).reshape(values.shape)
-        by_deme = values.swapaxes(0, -3)
-        return np.asarray(by_deme.reshape(demes.count, -1).T @ matrix).T.reshape(by_deme.shape).swapaxes(0, -3)
+        return at_destinations(demes, values.reshape(*values.shape[:-2], -1)).reshape(values.shape)

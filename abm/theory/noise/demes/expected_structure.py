@@ -11,12 +11,13 @@ from abm.model.environment import environment_path
 from abm.model.events import Add, Cap, Event
 from abm.model.scenario import Scenario
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.demes.ancestry import ReproductiveValues, Step
+from abm.theory.noise.demes.ancestry import ReproductiveValues, Step, in_demes
 from abm.theory.noise.demes.identity import Identities, Joiners, Recursion, by_cell
-from abm.theory.noise.demes.neutrality import Obstacle, obstacle_to_identity
+from abm.theory.noise.demes.long_run import last_values
+from abm.theory.noise.demes.neutrality import Obstacle, influences, obstacle_to_identity
 from abm.theory.noise.demes.pairs import entries, has_symmetry, pairs_of
 from abm.theory.noise.demes.passages import Chances, DemePassage, Turn
-from abm.theory.noise.demes.paths import Stride, from_the_founders, last_values
+from abm.theory.noise.demes.paths import Stride, from_the_founders
 from abm.theory.noise.events import mean_numbers_by_deme
 from abm.theory.noise.expected_drift import RUNAWAY, heterozygosity
 from abm.theory.state import Array, State
@@ -25,6 +26,7 @@ MOST_PAIRS = 1_000_000  # of cells, in one table
 WORK, STEP_WORK, LARVAL_WORK = 1e8, 10_000, 50  # in pairs: for all steps, for any one, and for a kind's integral
 NOBODY, FEWEST = 1e-3, 2  # between these numbers, a deme is empty in some replicates and not in others
 ALIKE, EQUAL_WEIGHTS = 1e-9, 1e-3  # the relative gaps that count as none
+MOST_SKEW = 0.1  # about the chance that two young share a sire, if his weight is a product of two draws
 ByDeme = TypeVar("ByDeme", DemePassage, Chances, Turn)
 
 
@@ -35,7 +37,7 @@ class ExpectedStructure:
     within: list[float] = field(default_factory=list)  # H_S
     total: list[float] = field(default_factory=list)  # H_T
     without_drift: list[float] = field(default_factory=list)  # the H_T of infinite demes
-    numbers: list[Array] = field(default_factory=list)  # by deme, or one for all
+    numbers: list[Array] = field(default_factory=list)  # by deme, of each of the population's `influences`
     sums: list[Array] = field(default_factory=list)  # the variance added, the exposure to drift, and the generations
     obstacle: Obstacle | None = None  # why they end before the last time
 
@@ -44,16 +46,14 @@ class _Stride(NamedTuple):
     """What is kept of one on the path."""
 
     time: float
-    recorded: bool
+    numbers: Array | None  # as in `ExpectedStructure`, if its time was asked for
     step: Step
     chances: Chances | None
     events: tuple[Event, ...]
 
 
-def expected_structure(
-    dynamics: Dynamics, i: int, times: Array, window: float, ahead: tuple[float, int]
-) -> ExpectedStructure:
-    """The `times` rise from 0. Sums are kept up to that of the `window`, whose ancestry is of so many steps `ahead`."""
+def expected_structure(dynamics: Dynamics, i: int, times: Array, window: float, span: float) -> ExpectedStructure:
+    """The `times` rise from 0. Sums are kept up to that of the `window`. A step after it has this `span`."""
     if obstacle := obstacle_to_identity(dynamics.scenario, i):
         return ExpectedStructure(obstacle=obstacle)
     with np.errstate(all="ignore"):
@@ -61,7 +61,7 @@ def expected_structure(
             path = _FollowedPath(dynamics, i, times, window)
             if not path.strides:
                 return ExpectedStructure(obstacle=path.obstacle)
-            values = last_values(dynamics, path.end_of_window, [i], *ahead)[i]
+            values = last_values(dynamics, path.end_of_window, [i], span)[i]
         except LimitError:
             return ExpectedStructure(obstacle=Obstacle.UNFOLLOWED)
         return _along(path, values[:1] if path.alike else values)
@@ -78,6 +78,7 @@ class _FollowedPath:
         self.strides: list[_Stride] = []
         self.in_window, self.obstacle = 0, None  # how many of the strides are
         self.end_of_window: State
+        self._influences, before = influences(scenario, i), None
         for stride in from_the_founders(dynamics, [i], times):
             kept, alike = self._kept(stride)
             if obstacle := self._obstacle(kept, alike):
@@ -86,7 +87,10 @@ class _FollowedPath:
             self.alike = alike
             self.strides.append(kept)
             if kept.time <= window:
-                self.in_window, self.end_of_window = len(self.strides), stride.state
+                during = before or stride.state
+                self.in_window = len(self.strides)
+                self.end_of_window = replace(stride.state, environment=during.environment, settings=during.settings)
+            before = stride.state
             if kept.time >= times[-1]:
                 break
 
@@ -96,7 +100,10 @@ class _FollowedPath:
         if alike := self.alike and all(map(_is_alike, values)):
             step = Step(step.numbers[:1].copy(), list(map(_of_one_deme, step.legs)), step.reached[:1].copy())  # type: ignore[type-var, arg-type]
             chances = chances and _of_one_deme(chances)
-        return _Stride(stride.state.time, stride.recorded, step, chances, stride.events), alike
+        totals = (stride.state.totals[k][:, 0] * self.scenario.scale for k in self._influences)
+        return _Stride(
+            stride.state.time, np.array([*totals]) if stride.recorded else None, step, chances, stride.events
+        ), alike
 
     def _obstacle(self, stride: _Stride, alike: bool) -> Obstacle | None:
         scenario, structure = self.scenario, self.scenario.populations[self.i].structure
@@ -112,6 +119,8 @@ class _FollowedPath:
             return Obstacle.UNFOLLOWED
         if stride.time > 0 and ((numbers > NOBODY) & (numbers < FEWEST - ALIKE)).any():
             return Obstacle.SPARSE
+        if stride.chances and _is_too_skewed(stride.chances, stride.step, scenario.scale):
+            return Obstacle.SKEWED
         passages = (leg for leg in stride.step.legs if isinstance(leg, DemePassage))
         return Obstacle.UNEQUAL_MIGRANTS if any(map(_migrants_differ, passages)) else None
 
@@ -143,12 +152,12 @@ def _along(path: _FollowedPath, last: Array) -> ExpectedStructure:
             acted_on = predicted.diversity if scenario.discrete else (earlier.diversity + spread.diversity) / 2
             added = spread.variance - predicted.variance, acted_on * generations[k], generations[k]
             sums = sums + np.nan_to_num(added)
-        if stride.recorded:
+        if stride.numbers is not None:
             within, whole = recursion.diversities(now)
             found.within.append(within)
             found.total.append(whole)
             found.without_drift.append(heterozygosity(recursion.mean_frequencies(now, now.numbers)).item())
-            found.numbers.append(stride.step.reached.sum(axis=(1, 2)) * scenario.scale)
+            found.numbers.append(stride.numbers)
             found.sums.append(sums)
     found.obstacle = path.obstacle
     return found
@@ -204,6 +213,14 @@ def _is_alike(by_deme: Array) -> bool:
 
 def _of_one_deme(values: ByDeme) -> ByDeme:
     return type(values)(*(each[:1].copy() for each in values))
+
+
+def _is_too_skewed(chances: Chances, step: Step, scale: float) -> bool:
+    """The recursion takes parents' weights for gamma draws. A product of two has a longer tail, and a few show it."""
+    passage = next(leg for leg in step.legs if isinstance(leg, DemePassage))
+    parents = in_demes(passage.numbers * passage.living * (passage.sired > 0)) * scale
+    twice_drawn = (chances.product > 1 + ALIKE) & (chances.sires_squared > chances.product + ALIKE)
+    return bool((twice_drawn & (parents > NOBODY) & (chances.sires_squared > MOST_SKEW * parents)).any())
 
 
 def _migrants_differ(passage: DemePassage) -> bool:

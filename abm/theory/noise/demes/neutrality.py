@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 
 from abm.model.events import Add, Cap, Keep, Set
-from abm.model.expression import Constant, Expression, Operation, formulas_in, leaves, uses, variables
+from abm.model.expression import NOBODY, Constant, Expression, Operation, Role, formulas_in, leaves, uses, variables
 from abm.model.scenario import Scenario
 from abm.theory.noise.differences import members_differ
 from abm.theory.noise.jumps import RAMPED, TESTED
@@ -20,6 +20,7 @@ class Obstacle(Enum):
     NOISE = auto()
     JUMP = auto()  # a formula or an event switches with numbers
     UNEQUAL_MIGRANTS = auto()  # they differ from residents in their sizes
+    SKEWED = auto()  # a few sires have most of a deme's young
     SPARSE = auto()  # a deme has hardly anybody on the deterministic path
     UNFOLLOWED = auto()  # the limit is not finite, or can't be worked out
     TOO_MANY_PAIRS = auto()
@@ -27,13 +28,7 @@ class Obstacle(Enum):
 
 
 def obstacle_to_identity(scenario: Scenario, i: int) -> Obstacle | None:
-    species = scenario.populations[i].species
-    actions = [action for event in scenario.events for action in event.actions]
-    culls = [each for each in actions if isinstance(each, Keep | Cap) and each.population == i]
-    additions = [each for each in actions if isinstance(each, Add) and each.population == i]
-    food = scenario.pools[species.larvae.pool].amount if species.larvae else None
-    fates = _with_settings(scenario, (species.cycle, species.siring, species.migration, food, *culls))
-    formulas = [*fates, *_with_settings(scenario, (species.immigration, *additions))]
+    fates, formulas = _formulas(scenario, i)
     if is_selected(scenario, i) or any(_tells_genotypes_apart(scenario, i, each) for each in fates):
         return Obstacle.SELECTION
     if members_differ(scenario, i):
@@ -46,6 +41,33 @@ def obstacle_to_identity(scenario: Scenario, i: int) -> Obstacle | None:
     if any(uses(each, "N", "n", "p", "trait_mean") for each in conditions) or any(map(_jumps_with_numbers, formulas)):
         return Obstacle.JUMP
     return None
+
+
+def influences(scenario: Scenario, i: int) -> list[int]:
+    """Population `i`, and then all whose numbers bear on it: through its formulas or its food, or through theirs."""
+    found, larvae = [i], [each.species.larvae for each in scenario.populations]
+    for j in found:  # which grow on the way
+        read = {each.population for formula in _formulas(scenario, j)[1] for each in variables(formula)}
+        rivals = {k for k, other in enumerate(larvae) if other and (own := larvae[j]) and other.pool == own.pool}
+        found += sorted((read | rivals) - {NOBODY, *found})
+    return found
+
+
+def has_changing_conditions(scenario: Scenario, i: int) -> bool:
+    """Whether time, the environment or events change the formulas that bear on population `i`."""
+    roles: list[Role] = ["t", "setting", "environment"] if scenario.environment_changes else ["t", "setting"]
+    return any(uses(each, *roles) for j in influences(scenario, i) for each in _formulas(scenario, j)[1])
+
+
+def _formulas(scenario: Scenario, i: int) -> tuple[list[Expression], list[Expression]]:
+    """Those that decide the fates of a population's members; and those with the ones for its newcomers."""
+    species = scenario.populations[i].species
+    actions = [action for event in scenario.events for action in event.actions]
+    culls = [each for each in actions if isinstance(each, Keep | Cap) and each.population == i]
+    additions = [each for each in actions if isinstance(each, Add) and each.population == i]
+    food = scenario.pools[species.larvae.pool].amount if species.larvae else None
+    fates = _with_settings(scenario, (species.cycle, species.siring, species.migration, food, *culls))
+    return fates, [*fates, *_with_settings(scenario, (species.immigration, *additions))]
 
 
 def _with_settings(scenario: Scenario, parts: tuple[object, ...]) -> list[Expression]:

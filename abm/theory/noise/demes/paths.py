@@ -3,25 +3,21 @@
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.model.environment import environment_path
 from abm.model.events import Event
-from abm.model.scenario import Scenario
-from abm.model.schedule import DECIMALS, Moment, moments
+from abm.model.schedule import Moment, moments
 from abm.theory.dynamics import Dynamics
-from abm.theory.noise.demes.ancestry import ReproductiveValues, Step
+from abm.theory.noise.demes.ancestry import Step
 from abm.theory.noise.demes.passages import DemePassage, Lives, Turn, after_event, lived
 from abm.theory.noise.events import mean_founders
 from abm.theory.noise.flow import fastest_rate
-from abm.theory.noise.onward import SHORTEST, STRIDE, next_turn
+from abm.theory.noise.onward import SHORTEST, STRIDE
 from abm.theory.noise.prospects import needs_spreads
 from abm.theory.state import Array, State
-
-FEWEST_STEPS_AHEAD, MOST_STEPS_AHEAD = 20, 200
 
 
 class Stride(NamedTuple):
@@ -47,24 +43,7 @@ def from_the_founders(
     return _strides(dynamics, state, moments(scenario, records), populations, environments)
 
 
-def steps_ahead(steps: int) -> int:
-    """For how many more the limit goes on after a run of so many, to show whose descendants last."""
-    return min(max(steps, FEWEST_STEPS_AHEAD), MOST_STEPS_AHEAD)
-
-
-def last_values(
-    dynamics: Dynamics, state: State, populations: Collection[int], span: float, count: int
-) -> dict[int, Array]:
-    """For the ancestry of those who live so many steps later. The environment stays as it is."""
-    strides = _strides(dynamics, state, _moments_after(dynamics.scenario, state.time, span), populations, None)
-    steps = [each.steps for each in islice(strides, count)]
-    with np.errstate(all="ignore"):
-        return {
-            i: ReproductiveValues(dynamics.scenario, i).at_the_start([each[i] for each in steps]) for i in populations
-        }
-
-
-def _by_cell(state: State, i: int) -> Array:
+def numbers_by_cell(state: State, i: int) -> Array:
     return state.species_of(i).structure.class_and_sex_totals(state.densities[i])
 
 
@@ -73,15 +52,15 @@ def _strides(
     state: State,
     schedule: Iterable[Moment],
     populations: Collection[int],
-    environments: Array | None,
+    environments: Array,
 ) -> Iterator[Stride]:
-    """With `environments`, continuous time is divided further wherever the rates are fast."""
+    """Continuous time is divided further wherever the rates are fast."""
     for moment in schedule:
         arrived = False
         while not arrived:
             start, end, rate, lives = state, moment.time, 0.0, dict[int, Lives]()
             with np.errstate(all="ignore"):
-                if environments is not None and not dynamics.scenario.discrete:
+                if not dynamics.scenario.discrete:
                     rate = fastest_rate(state)
                     parts = math.ceil((end - state.time) * min(rate / STRIDE, 1 / SHORTEST))
                     end = end if parts <= 1 else state.time + (end - state.time) / parts
@@ -91,20 +70,11 @@ def _strides(
                     i: [lives[i].passage()] if lives else [] for i in populations
                 }
                 state, arrived = replace(state, time=end), end == moment.time
-                if arrived and environments is not None:
+                if arrived:
                     state = replace(state, environment=environments[moment.environment_row])
                 for event in (events := moment.events if arrived else ()):
                     state, turns = after_event(state, event, populations)
                     for i, turn in turns.items():
                         legs[i].append(turn)
-            steps = {i: Step(_by_cell(start, i), legs[i], _by_cell(state, i)) for i in populations}
+            steps = {i: Step(numbers_by_cell(start, i), legs[i], numbers_by_cell(state, i)) for i in populations}
             yield Stride(state, steps, lives, events, rate, arrived and moment.recorded)
-
-
-def _moments_after(scenario: Scenario, time: float, span: float) -> Iterator[Moment]:
-    """Without end. Repeated events go on."""
-    while True:
-        turns = [next_turn(event, time) for event in scenario.events]
-        time = round(min([time + span, *turns]), DECIMALS)
-        due = (event for event, turn in zip(scenario.events, turns, strict=True) if turn <= time)
-        yield Moment(time, 0, tuple(due), recorded=False)
