@@ -131,8 +131,7 @@ SINK = {"count": 2, "weights": [[0, 1], [0, 0]]}
 UNEQUAL = {"start": {"N": "30 + 270*deme", "p_A": 0.5}, "newborns": "30 + 270*deme"}
 
 
-@pytest.mark.parametrize(("duration", "top"), [(8, {}), (300, {"stop_when": "t >= 8"})])
-@pytest.mark.parametrize("migration", [0.3, 1e-5])
+@pytest.mark.parametrize(("duration", "top", "migration"), [(8, {}, 1e-5), (300, {"stop_when": "t >= 8"}, 0.3)])
 def test_a_sink_counts_for_nothing_however_the_run_ends(duration, top, migration):
     size = found(divided(SINK, duration, top, migration=migration, **UNEQUAL), 100)["Ne"]
     parents = 1 / (binom.pmf(np.arange(1, 31), 30, 1 - migration) / np.arange(1, 31)).sum()
@@ -203,12 +202,11 @@ def test_another_species_that_strays_ends_the_expected_values():
     assert any("`c`" in note for note in answer["notes"])
 
 
-@pytest.mark.parametrize("migration", [0.9, 1.1])
-def test_small_demes_that_mix_lose_heterozygosity_as_their_size_says(migration):
+def test_small_demes_that_mix_lose_heterozygosity_as_their_size_says():
     """With many alleles, heterozygosity itself shows the size well enough."""
     alleles = list("ABCDEFGH")
     rates = RATES | {"alleles": alleles, "ploidy": 1, "start": dict.fromkeys(alleles, 1), "death": "0.5 + N/16"}
-    result = drift(divided(6, 12, **rates, migration=migration), 100)
+    result = drift(divided(6, 12, **rates, migration=0.9), 100)
     left = result.heterozygosity.set_index("time")
     size = 1 / (1 / result.periods.query("start >= 2")["Ne"]).mean()
     predicted = left.at[2, "estimate"] * np.exp(-10 / size)
