@@ -1,5 +1,6 @@
 """A few whole replicates as an engine recorded them, and their censuses as states for the theory."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.model.expression import Expression, Variable, evaluate
-from abm.model.schedule import record_times, times_of_given_sexes
+from abm.model.schedule import Moment, record_times, times_of_given_sexes
 from abm.studies.drift.expectation import ROUNDING
 from abm.tables.records import INDIVIDUAL_COLUMNS, Floats, Job, Records
 from abm.theory.genes import allele_frequencies
@@ -69,6 +70,19 @@ class CensusBatch:
         """Every replicate's steps from its `first` up to its `stop`, or to its end."""
         counts = np.clip(self.last_rows - self.first_rows - first, 0, None if stop is None else stop - first)
         return np.repeat(self.first_rows + first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+    def in_order(self, interruptions: Mapping[int, list[Moment]]) -> Iterator[tuple[Indices, float, list[Moment]]]:
+        """All steps, each lot with the time at which it begins and the moments that interrupt it, if any do."""
+        done = 0
+        for place in (each for each in interruptions if each >= 0):
+            yield self.steps(done, place), self.grid[done], []
+            steps, done, due = self.steps(place, place + 1), place + 1, interruptions[place]
+            if not len(steps):
+                break
+            steps = steps[self.times[steps + 1] >= due[-1].time]  # a replicate may have stopped on the way
+            if len(steps):
+                yield steps, self.grid[place], due
+        yield self.steps(done), self.grid[done], []
 
     def recent(self, values: Floats, steps: int) -> Floats:
         """For each row, the sum over the rows of its replicate that are up to so many steps before it."""

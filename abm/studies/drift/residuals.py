@@ -97,22 +97,17 @@ class _Replay:
                 self.found[i] = StepDrift(np.zeros((rows, alleles)), *np.zeros((4, rows)))
 
     def run(self) -> dict[int, StepDrift]:
-        batch, done = self.batch, 0
-        for place, due in self.interruptions.items():
-            if place < 0:  # the first census shows what the events of time 0 did to numbers, but not to settings
-                state = self._sizes.founders if self._sizes else self._state(batch.first_rows)
-                state, _ = self._run_events(state, due[0], batch.first_rows)
-                if self._sizes:
-                    self._sizes.carry(batch.first_rows, state)
-                continue
-            self._quiet_steps(batch.steps(done, place))
-            steps, done = batch.steps(place, place + 1), place + 1
-            if not len(steps):
-                break
-            steps = steps[batch.times[steps + 1] >= due[-1].time]  # a replicate may have stopped on the way
-            if len(steps):
-                self._interrupted_steps(steps, batch.grid[place], due)
-        self._quiet_steps(batch.steps(done))
+        batch = self.batch
+        if due := self.interruptions.get(-1):  # the first census shows what these did to numbers, but not to settings
+            state = self._sizes.founders if self._sizes else self._state(batch.first_rows)
+            state, _ = self._run_events(state, due[0], batch.first_rows)
+            if self._sizes:
+                self._sizes.carry(batch.first_rows, state)
+        for steps, time, due in batch.in_order(self.interruptions):
+            if due:
+                self._interrupted_steps(steps, time, due)
+            else:
+                self._quiet_steps(steps)
         return self.found
 
     def last_state(self) -> State:

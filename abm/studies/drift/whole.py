@@ -70,20 +70,15 @@ class _DemeReplay:
         ]
         self.predicted = {i: np.zeros_like(self.counts(i)) for i in populations}
         self.legs: list[tuple[Indices, Legs]] = []  # steps of one time, and what befell them
-        done, due_in = 0, interruptions(scenario)
+        due_in = interruptions(scenario)
         self._environments = [environment_path(scenario, int(k)) for k in batch.replicates] if due_in else []
-        for place, due in due_in.items():
-            if place < 0:  # the first census shows what the events of time 0 did to numbers, but not to settings
-                self._run_events(self.state(batch.first_rows), due[0], batch.first_rows, {i: [] for i in populations})
-                continue
-            self._quiet_steps(batch.steps(done, place))
-            steps, done = batch.steps(place, place + 1), place + 1
-            if not len(steps):
-                break
-            steps = steps[batch.times[steps + 1] >= due[-1].time]  # a replicate may have stopped on the way
-            if len(steps):
-                self._interrupted_steps(steps, batch.grid[place], due)
-        self._quiet_steps(batch.steps(done))
+        if due := due_in.get(-1):  # the first census shows what these did to numbers, but not to settings
+            self._run_events(self.state(batch.first_rows), due[0], batch.first_rows, {i: [] for i in populations})
+        for steps, time, due in batch.in_order(due_in):
+            if due:
+                self._interrupted_steps(steps, time, due)
+            else:
+                self._quiet_steps(steps)
 
     def counts(self, i: int, rows: Indices | slice = slice(None)) -> Floats:
         """By row, deme and kind."""
