@@ -279,6 +279,6 @@ def _scale(ax: Axes, panel: Panel, centres: Floats, first: float) -> None:
         ax.set_ylim(0, 1.08 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
         if panel.quantity.meaning is Meaning.OCCUPIED:
             round_ticks(ax.yaxis, whole=True)
-    elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
-        ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))
+    else:
+        style.flatten_rounding(ax, panel.quantity.resolution)
     plain_ticks(ax.yaxis)

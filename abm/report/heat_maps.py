@@ -38,7 +38,9 @@ class Shading:
     blank: str = "Nobody"
 
     @classmethod
-    def spanning(cls, label: str, arrays: Iterable[ArrayLike], counts: bool = False, share: bool = False) -> Self:
+    def spanning(
+        cls, label: str, arrays: Iterable[ArrayLike], counts: bool = False, share: bool = False, resolution: float = 0.0
+    ) -> Self:
         """Counts start at 0, and a `share` runs from 0 to 1 unless it stays small."""
         values = np.concatenate([np.ravel(each) for each in arrays]).astype(float)
         values = values[np.isfinite(values)]
@@ -47,8 +49,8 @@ class Shading:
             low, high = 0, 1
         if counts or share:
             low = 0
-        if high - low <= 1e-9 * abs(high):  # a constant, but for rounding
-            low, high = sorted([0, 2 * high or 1])
+        if high - low <= 1e-9 * abs(high) + resolution:  # a constant, but for rounding
+            low, high = sorted([0, 2 * high if abs(high) > resolution else 1])
         return cls(label, low, high, counts)
 
 
@@ -76,6 +78,8 @@ def draw_heat_map(
         image.set_interpolation("none")
     ax.set_xlim(edges[0], edges[-1])
     ax.set_ylim(-0.5, len(space.crossed) - 0.5)
+    if space.form == "map":  # whose first row is at the top
+        ax.invert_yaxis()
     ax.grid(False)
     _colour_bar(ax, [ax], image, shading)
     round_ticks(ax.xaxis, whole=not (when % 1).any())

@@ -44,6 +44,7 @@ def draw_profiles(
     title: str = "",
     *,
     share: bool = False,
+    resolution: float = 0.0,
     centre_label: str = "",
     band_label: str = f"Middle {BAND[1] - BAND[0]:.0%} of replicates",
     approximate: bool = False,
@@ -65,7 +66,7 @@ def draw_profiles(
     else:
         ax.set_xlim(-0.5, space.demes.count - 0.5)
         name_demes(ax, space, "x", np.arange(space.demes.count))
-    _scale(ax, share)
+    _scale(ax, share, resolution)
     label_axes(ax, space.profile_label, label, title)
     legend_below(ax, _key(profiles, dots, centre_label, band_label, approximate))
     return pd.concat(tables, ignore_index=True)
@@ -111,12 +112,12 @@ def _predicted_look(dots: bool) -> dict[str, Any]:
     return PREDICTED_DOTS | {"markersize": 7, "markeredgewidth": 1.1} if dots else PREDICTION
 
 
-def _scale(ax: Axes, share: bool) -> None:
+def _scale(ax: Axes, share: bool, resolution: float) -> None:
     if share:
         top = ax.get_ylim()[1] if 0 < ax.dataLim.y1 < style.SMALL_SHARE else 1
         ax.set_ylim(-0.02 * top, 1.02 * top)
-    elif 0 <= ax.dataLim.height < 1e-9 * abs(ax.dataLim.y1):  # a constant, but for rounding
-        ax.set_ylim(*sorted([0, 1.25 * ax.dataLim.y1]))
+    else:
+        style.flatten_rounding(ax, resolution)
     plain_ticks(ax.yaxis)
 
 

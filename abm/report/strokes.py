@@ -56,7 +56,8 @@ class Stroke:
         if period <= RECORDS_OF_A_FAST_CYCLE * np.median(np.diff(self.course.times, prepend=0)):
             return True
         band = envelope.band() if envelope else self.centre
-        return _zigzags(self.centre, np.ptp(band[np.isfinite(band)]) if np.isfinite(band).any() else 0)
+        height = np.ptp(band[np.isfinite(band)]) if np.isfinite(band).any() else 0
+        return _zigzags(self.centre, max(height, self.quantity.resolution))
 
     def _draw_spread(self, ax: Axes, envelope: Envelope, alone: bool, dotted: bool, since: float) -> None:
         if envelope.present.max() > 1:

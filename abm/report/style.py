@@ -210,6 +210,13 @@ def _legend(ax: Axes, handles: Sequence[Artist], room: float, **place: Any) -> t
         return legend, legend.get_window_extent().height / ax.figure.dpi + 1.5 * EDGE
 
 
+def flatten_rounding(ax: Axes, resolution: float) -> None:
+    """Draw as a constant what is one but for rounding, or for differences below the `resolution`."""
+    top = ax.dataLim.y1
+    if 0 <= ax.dataLim.height < 1e-9 * abs(top) + resolution:
+        ax.set_ylim(*sorted([0, 1.25 * top] if abs(top) > resolution else [-1, 1]))
+
+
 def plain_ticks(axis: Axis) -> None:
     """Each tick says its whole value, as 12,000: no offset in a corner, and no mathtext."""
     axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.9g}")

@@ -170,7 +170,7 @@ def _by_turns(quantity: Quantity, times: Floats, path: Floats, regular: bool) ->
     cycles = min(LAST_CYCLES, (len(turns) - 1) // 2)
     turns = turns[-1 - 2 * cycles :]
     period, swings = (times[turns[-1]] - times[turns[0]]) / cycles, np.abs(np.diff(path[turns]))
-    if times[-1] - times[turns[-1]] > 1.5 * period:  # it has settled since
+    if times[-1] - times[turns[-1]] > 1.5 * period or _rests_anew(times, path, least, period):  # it has settled since
         return None
     spacings = times[turns[2:]] - times[turns[:-2]]
     if regular and (cycles < REGULAR_CYCLES or any(np.ptp(each) > UNEVEN * each.mean() for each in (spacings, swings))):
@@ -179,6 +179,15 @@ def _by_turns(quantity: Quantity, times: Floats, path: Floats, regular: bool) ->
         period = np.median(spacings)
     fading = bool(swings[-1] < FADING * swings[0] and (np.diff(swings) < 0).all())
     return _last_cycles(quantity, times, period, cycles, fading)
+
+
+def _rests_anew(times: Floats, path: Floats, least: float, period: float) -> bool:
+    """Whether it ends at rest at a level where it never stayed half as long. Outbreaks return to the same lull."""
+    gaps = np.abs(path - path[-1])
+    moving = np.flatnonzero(gaps > least / 4)[-1]
+    rest = times[-1] - times[moving + 1]
+    stays = np.diff(times[gaps > least], prepend=times[0])  # each lies between two times at which it was elsewhere
+    return bool(rest > period / 8 and rest > 2 * stays.max(initial=0))
 
 
 def _turns(path: Floats, least: float) -> Iterator[int]:

@@ -192,7 +192,8 @@ def _final_values(scenario: Scenario, last: Floats) -> dict[Quantity, float]:
         quantities += trait_quantities(species)
         if scenario.demes and len(species.genetics.alleles) > 1:
             quantities.append(Quantity(species.name, Meaning.FST))
-    return {quantity: values.item() for quantity, values in _columns(scenario, last, quantities).items()}
+    found = {quantity: values.item() for quantity, values in _columns(scenario, last, quantities).items()}
+    return {quantity: 0.0 if abs(value) < quantity.resolution else value for quantity, value in found.items()}
 
 
 def _columns(scenario: Scenario, census: Floats, quantities: list[Quantity]) -> dict[Quantity, Floats]:

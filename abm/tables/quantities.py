@@ -101,6 +101,11 @@ class Quantity:
         return self.unit is Unit.INDIVIDUALS
 
     @property
+    def resolution(self) -> float:
+        """A difference that is too small to show even beside 0, since a prediction's rounding may have made it."""
+        return 1e-7 * self.founders_sd
+
+    @property
     def is_probability(self) -> bool:
         """In one replicate it is 0 or 1."""
         return self.meaning in (Meaning.EXTINCT, Meaning.FIXED, Meaning.STOPPED)

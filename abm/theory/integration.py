@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.errors import LimitError
+from abm.model.scenario import life_cycle_formulas
 from abm.theory.chains import genotype_sizes, has_long_chain, jacobian_of_moves
+from abm.theory.crossings import COARSE_SMOOTHING, COARSE_TOLERANCE, COARSE_UNSTABLE, CRAWL, FEW_DEMES, WINDOW, Turns
 from abm.theory.dynamics import RUNAWAY, Dynamics, check_growth, runaway
+from abm.theory.smoothing import has_jumps
 from abm.theory.state import Array, State
 from abm.theory.stiffness import Jacobian, implicit_solver
 
@@ -38,6 +41,7 @@ class Integrator:
 
     `known_stiff` tries BDF before LSODA, which may never notice the stiffness of a very smooth path. `least_pace` is
     the slowest change per head to expect, so that the last small swings of a spiral don't pass for a stall.
+    `may_coarsen` gives up digits once jumps in many demes keep shortening the steps, so that their number is bounded.
     """
 
     def __init__(
@@ -47,11 +51,15 @@ class Integrator:
         first_step: float | None = None,
         known_stiff: bool = False,
         least_pace: float = 0.0,
+        may_coarsen: bool = False,
     ) -> None:
         self._dynamics, self._known_stiff, self._least_pace = dynamics, known_stiff, least_pace
         self._steps_taken, self._most_steps = 0, most_steps
         self._first_step = first_step
         self._smoothing = 0.0
+        self._may_coarsen = may_coarsen and any(map(has_jumps, life_cycle_formulas(dynamics.scenario)))
+        self._coarse, self._window = False, list[float]()
+        self._latest: OdeSolver | None = None
         self._failure: LimitError | None = None
 
     def solve(self, state: State, times: Array) -> Array:
@@ -76,7 +84,8 @@ class Integrator:
                 state = yield from rounds(state, end, retry=attempt > 1)
             if state.time >= end:
                 return
-            self._smoothing, self._first_step = SMOOTHING, None
+            self._smoothing, self._first_step = max(self._smoothing, SMOOTHING), None
+            self._window = []  # it was stuck, which a narrow ramp may mend
             if attempt == MOST_ATTEMPTS:
                 raise self._diagnosis(state)
 
@@ -97,10 +106,14 @@ class Integrator:
     def _rounds_in_demes(self, state: State, end: float, retry: bool) -> Generator["OdeSolver", None, State]:
         """The same. Each round has a new solver, which follows the demes that a wave has reached by then."""
         stuck, step = False, self._first_step or 0.0
+        turns = Turns()
         while True:
-            stiff, since = stuck or self._is_stiff(state, end, step), state.time
+            stiff, since = stuck or (turns.wait <= 0 and self._is_stiff(state, end, step)), state.time
             solver = self._solver(state, end, stiff, retry)
-            state = yield from self._round(solver, state, STIFF_STEPS if stiff else STEPS_IN_DEMES)
+            steps = STIFF_STEPS if stiff and not self._coarse else STEPS_IN_DEMES
+            state = yield from self._round(solver, state, steps)
+            if self._coarse:
+                turns.took(stiff, state.time - since)
             stuck, step = solver.status == "failed" or self._is_stuck(state, since), solver.h_abs
             if state.time >= end or (stiff and stuck):
                 return state
@@ -111,13 +124,17 @@ class Integrator:
         """Whether stability would hold explicit steps to this length or less, and many would be needed."""
         if end - state.time < STEPS_IN_DEMES * min(step, self._first_step or step):
             return False
-        return step * Jacobian(replace(state, smoothing=self._smoothing)).fastest_rate() > UNSTABLE
+        fastest = Jacobian(replace(state, smoothing=self._smoothing)).fastest_rate()
+        return step * fastest > (COARSE_UNSTABLE if self._coarse else UNSTABLE)
 
     def _is_stuck(self, state: State, since: float) -> bool:
         return bool((state.time - since) * self._paces(state).max() < STALLED)
 
     def _round(self, solver: "OdeSolver", state: State, steps: int) -> Generator["OdeSolver", None, State]:
-        time, flat = solver.t, solver.y.copy()
+        if self._latest not in (None, solver):  # a solver refers to itself, and so would keep its arrays for long
+            vars(self._latest).clear()
+        time, flat, self._latest = solver.t, solver.y.copy(), solver
+        watching = self._may_coarsen and not self._coarse and state.scenario.deme_count > FEW_DEMES
         for _ in range(steps):
             if solver.status != "running" or not self._try_step(solver):
                 break
@@ -130,6 +147,9 @@ class Integrator:
             if flat.max() > RUNAWAY:
                 check_growth(self._state(state, time, flat))
             yield solver
+            if watching and solver.status == "running" and self._crawls(state, time, flat):
+                self._coarse, self._smoothing = True, COARSE_SMOOTHING
+                break
         return self._state(state, time, flat)
 
     def _try_step(self, solver: "OdeSolver") -> bool:
@@ -148,7 +168,7 @@ class Integrator:
 
     def _solver(self, state: State, end: float, stiff: bool, retry: bool) -> "OdeSolver":
         """A `retry` asks less accuracy of rare kinds."""
-        from scipy.integrate import BDF, DOP853, LSODA  # slow to import, and discrete time needs none
+        from scipy.integrate import BDF, DOP853, LSODA, RK23  # slow to import, and discrete time needs none
 
         conditions = replace(state, smoothing=self._smoothing)
 
@@ -171,13 +191,14 @@ class Integrator:
         def jacobian(time: float, flat: Array) -> "csc_array":
             return jacobian_of_moves(self._state(conditions, time, flat))
 
+        explicit, tolerance = (RK23, COARSE_TOLERANCE) if self._coarse else (DOP853, TOLERANCE)
         with np.errstate(all="ignore"):  # choosing a first step overflows on enormous rates
             if not stiff:
                 first_step = step if self._first_step else None
-                return DOP853(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, first_step=first_step)
+                return explicit(rates, state.time, start, end, rtol=tolerance, atol=atol, first_step=first_step)
             if state.scenario.demes:
                 state_at = partial(self._state, conditions)
-                return implicit_solver(rates, state_at, state.time, start, end, rtol=TOLERANCE, atol=atol)
+                return implicit_solver(rates, state_at, state.time, start, end, rtol=tolerance, atol=atol)
             if chained and not retry:
                 return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, jac=jacobian)
             if self._known_stiff and not retry:
@@ -189,6 +210,17 @@ class Integrator:
         """How fast each population changes, per head."""
         changes = zip(self._dynamics.rates(replace(state, smoothing=self._smoothing)), state.totals, strict=True)
         return np.maximum([np.abs(change).sum() / (N.sum() or 1) for change, N in changes], self._least_pace)
+
+    def _crawls(self, conditions: State, time: float, flat: Array) -> bool:
+        """Whether this step completes a window of steps that got almost nowhere."""
+        self._window.append(time)
+        if len(self._window) < WINDOW:
+            return False
+        span, self._window = time - self._window[0], []
+        state = replace(self._state(conditions, time, flat), smoothing=self._smoothing)
+        changes = zip(self._dynamics.rates(state), state.amounts, strict=True)
+        pace = max(np.abs(change).sum(axis=-1).max() / (each.sum(axis=-1).max() or 1) for change, each in changes)
+        return bool(span * pace < CRAWL)
 
     def _diagnosis(self, state: State) -> LimitError:
         """Why no solver gets beyond this state."""

@@ -15,6 +15,7 @@ from abm.tables.records import Layout
 from abm.theory.dynamics import Dynamics, check_growth, reads_time
 from abm.theory.events import apply_events
 from abm.theory.integration import Integrator
+from abm.theory.lockstep import Lockstep, evened
 from abm.theory.moments import heritable, observed
 from abm.theory.state import Array, Cohort, State
 from abm.theory.variation.choice import founders_spreads
@@ -25,6 +26,7 @@ MAX_CELLS = 250_000_000  # 2 GB
 BUFFER = 500_000  # densities that are solved for at once
 REST_TEST = 16  # generations between tests for rest
 ROUNDING = 1e-15  # the relative change in a generation that counts as none
+NO_MEAN = 1e-10  # a mean below this share of its standard deviation is what rounding has made of 0
 
 
 class Visit(NamedTuple):
@@ -70,21 +72,27 @@ def follow(dynamics: Dynamics, most_steps: float = np.inf, records: Array | None
     return _stretches(dynamics, state, environment, schedule, most_steps)
 
 
-def _arrive(dynamics: Dynamics, state: State, moment: Moment, environment: Array) -> tuple[State, State]:
+def _arrive(
+    dynamics: Dynamics, lockstep: Lockstep, state: State, moment: Moment, environment: Array
+) -> tuple[State, State]:
     """The state in the moment's environment, before and after its events."""
     if environment.size:
         state = replace(state, environment=environment[moment.environment_row])
-    return state, check_growth(dynamics.admissible(apply_events(state, moment.events))) if moment.events else state
+    if not moment.events:
+        return state, state
+    after = check_growth(dynamics.admissible(apply_events(state, moment.events)))
+    return state, evened(after) if lockstep.holds(state, moment.events) else after
 
 
 def _generations(dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment]) -> Iterator[Visit]:
     """A population at rest in constant conditions is not worked out again, which makes long durations cheap."""
     constant = not environment.size and not reads_time(dynamics.scenario) and not dynamics.scenario.has_heritable_traits
     resting = None  # the cohorts, once every generation has the same
+    lockstep = Lockstep(dynamics.scenario)
     for moment in schedule:
         if resting:
             state = replace(state, time=moment.time)
-        before, state = _arrive(dynamics, state, moment, environment)
+        before, state = _arrive(dynamics, lockstep, state, moment, environment)
         if moment.time == dynamics.scenario.duration:
             yield Visit(moment, before, state, None)
         elif resting and not moment.events:
@@ -93,6 +101,8 @@ def _generations(dynamics: Dynamics, state: State, environment: Array, schedule:
             cohorts = dynamics.cohorts(state)
             yield Visit(moment, before, state, cohorts)
             census, state = state, dynamics.step(state, cohorts)
+            if lockstep.holds(census):
+                state = evened(state)
             resting = cohorts if constant and moment.time % REST_TEST == 0 and _unmoved(census, state) else None
 
 
@@ -105,7 +115,8 @@ def _stretches(
     dynamics: Dynamics, state: State, environment: Array, schedule: Iterator[Moment], most_steps: float
 ) -> Iterator[Visit]:
     """The solver runs through records without a halt, up to the next event or change in the environment."""
-    scenario, integrator = dynamics.scenario, Integrator(dynamics, most_steps)
+    scenario, integrator = dynamics.scenario, Integrator(dynamics, most_steps, may_coarsen=True)
+    lockstep = Lockstep(scenario)
     most_pending = BUFFER // sum(each.size for each in state.densities)
     pending: list[Moment] = []
     for moment in schedule:
@@ -115,12 +126,16 @@ def _stretches(
             pending.append(moment)
             continue
         if moment.time > 0:
-            rows = integrator.solve(state, np.array([each.time for each in [*pending, moment]]))
+            times = np.array([each.time for each in [*pending, moment]])
+            if lockstep.holds(state):
+                rows = np.tile(integrator.solve(lockstep.first_deme(state), times), scenario.deme_count)
+            else:
+                rows = integrator.solve(state, times)
             for passed, amounts in zip(pending, rows, strict=False):
                 there = _at(state, amounts, passed)
                 yield Visit(passed, there, there, None)
             state, pending = _at(state, rows[-1], moment), []
-        before, state = _arrive(dynamics, state, moment, environment)
+        before, state = _arrive(dynamics, lockstep, state, moment, environment)
         yield Visit(moment, before, state, None)
 
 
@@ -149,6 +164,15 @@ def record_census(rows: Array, layout: Layout, visit: Visit) -> None:
     scenario = visit.state.scenario
     _record_parts(layout.in_demes(rows) if scenario.demes else rows, layout, visit)
     pool_demes(scenario, layout, rows)
+    for part in (rows, layout.in_demes(rows)) if scenario.demes else (rows,):
+        _round_means_to_zero(part, layout)
+
+
+def _round_means_to_zero(rows: Array, layout: Layout) -> None:
+    for columns in layout.populations:
+        if (pairs := rows[..., columns.observed.start : columns.heritable.stop]).size:
+            means, sds = pairs[..., ::2], pairs[..., 1::2]
+            means[np.abs(means) < NO_MEAN * sds] = 0
 
 
 def _record_parts(rows: Array, layout: Layout, visit: Visit) -> None:

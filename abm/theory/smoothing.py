@@ -13,7 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from abm.model.expression import OF_A_CENSUS, OPERATIONS, Expression, Operation, Variable, evaluate, uses
 
 LOGIC = ("less", "at_most", "and", "or", "not")
+JUMPS = ("less", "at_most", "floor", "modulo")
 TINY = 1e-300  # keeps a ramp between two zeros from having no width
+
+
+def has_jumps(expression: Expression) -> bool:
+    """Whether it has any that depend on the populations."""
+    if not isinstance(expression, Operation):
+        return False
+    return (expression.name in JUMPS and uses(expression, *OF_A_CENSUS)) or any(map(has_jumps, expression.operands))
 
 
 def evaluate_smoothed(

@@ -105,11 +105,65 @@ def test_demes_that_are_alike_are_each_one_habitat(species, migration, theory):
     assert divided.rows[..., :width] == approx(alone.rows.repeat(4, axis=1), rel=2e-5, abs=1e-8, nan_ok=True)
 
 
-@pytest.mark.parametrize("layout", ["island", "ring", "line", "grid"])
-def test_rounding_never_parts_chaotic_demes_that_start_alike(layout):
-    demes = {"count": [3, 5] if layout == "grid" else 15, "layout": layout}
+BALANCED = [
+    {"count": 7},
+    {"count": 15, "layout": "ring"},
+    {"count": 15, "layout": "line"},
+    {"count": [3, 5], "layout": "grid"},
+    {"weights": [[0, 1, 2, 7], [7, 0, 1, 2], [2, 7, 0, 1], [1, 2, 7, 0]]},
+    {"weights": [[0, 3, 7], [3, 6, 1], [7, 1, 2]]},
+]
+
+
+@pytest.mark.parametrize("demes", BALANCED)
+def test_rounding_never_parts_chaotic_demes_that_start_alike(demes):
     N = InDemes(demes, 150, start={"N": 37}, fecundity="exp(3.1*(1 - adults/100))", migration=0.013).N
     assert (N[:, :1] == N).all()
+
+
+@pytest.mark.parametrize("demes", BALANCED[::2])
+def test_a_turing_pattern_needs_a_difference_to_grow_from(demes):
+    activator = {"start": {"N": 90}, "migration": 0.02, "birth": "N/b.N", "death": 1}
+    inhibitor = {"start": {"N": 100}, "migration": 5, "birth": "0.02*a.N**2/N", "death": 2}
+    events = [{"at": 100, "demes": [0], "species": "a", "keep": 0.99}]
+    N = InDemes(demes, 125, top={"species": {"a": activator, "b": inhibitor}, "events": events}).N
+    assert (N[:100, :1] == N[:100]).all()
+    assert N[99] == approx(100)
+    assert np.ptp(N[125]) > 50
+
+
+@pytest.mark.parametrize("life", [{"fecundity": 1}, {"birth": 1, "death": 1}])
+@pytest.mark.parametrize(
+    ("migration", "top"),
+    [
+        ("0.1*deme", {}),
+        ("m", {"environment": {"m": {"by_deme": [0, 0.1, 0.2, 0.3]}}}),
+        (0.1, {"demes": LAYOUTS["weights"][0]}),
+        (0.1, {"demes": LINE, "events": [{"at": 1, "keep": "1 - deme/4"}]}),
+    ],
+)
+def test_demes_that_start_alike_part_in_unlike_conditions(life, migration, top):
+    N = InDemes(top.get("demes", LINE), 3, top=top, start={"N": 50}, migration=migration, **life).N
+    assert np.ptp(N[3]) > 1
+
+
+def test_the_steps_are_bounded_however_many_demes_cross_a_jump():
+    """Each grows at the rate 1 until it has 80, and then at 1/4."""
+    life = {"start": {"N": "20 + deme/10"}, "birth": 1, "death": "0.75*(N > 80)"}
+    N = InDemes({"count": 500}, 2, most_steps=3000, **life).N
+    crossed_at = np.log(80 / (20 + np.arange(500) / 10))
+    assert N[2] == approx(80 * np.exp((2 - crossed_at) / 4), rel=1e-3)
+
+
+def test_many_demes_come_to_rest_on_a_jump_in_few_steps():
+    life = {"start": {"N": "80 + deme/10"}, "birth": 1, "death": "where(N > 100, 2, 0.5)"}
+    N = InDemes({"count": 200}, 50, most_steps=4000, **life).N
+    assert N[1:] == approx(np.minimum(N[0] * np.exp(np.arange(1, 51)[:, None] / 2), 100), rel=1e-3)
+
+
+def test_a_jump_that_is_never_met_costs_no_digits():
+    N = InDemes({"count": 100}, 5, start={"N": "1 + deme"}, birth=1, death="N/100 + (N > 500)").N
+    assert N[5] == approx(100 / (1 + (100 / N[0] - 1) * np.exp(-5)), rel=1e-8)
 
 
 def meals(share, threshold=0.6, count=200):

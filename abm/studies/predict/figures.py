@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 
 from abm.model.scenario import Scenario
 from abm.report.course import DrawnCourse
+from abm.report.course_by_deme import CourseByDeme
 from abm.report.courses import TimeCourses
+from abm.report.deme_charts import HEADING, MOST_READ, DemeCharts, check_view, one_quantity, spatial_quantities
 from abm.report.page import Block, Chart, Page, Section, scenario_page
 from abm.report.panels import Panel, all_panels, one_panel, quantities_of
 from abm.report.space import View
-from abm.report.spatial_course import SpatialCourse
-from abm.report.spatial_courses import HEADING, MOST_READ, SpatialCourses, check_view, one_quantity, spatial_quantities
 from abm.report.stage_profiles import StageProfile, profiles_chart
 from abm.report.style import colour
 from abm.report.words import final_label, predicted_heading, prediction_label
@@ -75,18 +75,18 @@ def plot_demes(
     """`columns` are those of the whole."""
     check_view(view, scenario)
     chosen = one_quantity(scenario, one_panel(scenario, columns, quantity, species))
-    return _spatial_courses(scenario, by_deme, [chosen]).plot(ax, view)
+    return _deme_charts(scenario, by_deme, [chosen]).plot(ax, view)
 
 
 def _in_space(scenario: Scenario, by_deme: pd.DataFrame, panels: Sequence[Panel]) -> list[Block]:
     quantities = spatial_quantities(panels)
-    return _spatial_courses(scenario, by_deme, quantities[:MOST_READ]).blocks(len(quantities[MOST_READ:]))
+    return _deme_charts(scenario, by_deme, quantities[:MOST_READ]).blocks(len(quantities[MOST_READ:]))
 
 
-def _spatial_courses(scenario: Scenario, by_deme: pd.DataFrame, quantities: Sequence[Quantity]) -> SpatialCourses:
-    course = SpatialCourse(scenario, quantities, scenario.duration)
+def _deme_charts(scenario: Scenario, by_deme: pd.DataFrame, quantities: Sequence[Quantity]) -> DemeCharts:
+    course = CourseByDeme(scenario, quantities, scenario.duration)
     course.read(deme_rows(scenario, pa.Table.from_pandas(by_deme, preserve_index=False, nthreads=1).to_batches()))
-    return SpatialCourses([course])
+    return DemeCharts([course])
 
 
 def _stage_charts(scenario: Scenario, values: Mapping[Quantity, float], theory: str) -> Iterator[Chart]:

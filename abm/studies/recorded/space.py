@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from abm.errors import InputError, suggest
-from abm.report.page import Caption, Section
-from abm.report.panels import one_panel
-from abm.report.space import View
-from abm.report.spatial_course import SpatialCourse
-from abm.report.spatial_courses import (
+from abm.report.course_by_deme import CourseByDeme
+from abm.report.deme_charts import (
     HEADING,
     MOST_READ,
-    SpatialCourses,
+    DemeCharts,
     check_view,
     one_quantity,
     spatial_quantities,
 )
+from abm.report.page import Caption, Section
+from abm.report.panels import one_panel
+from abm.report.space import View
 from abm.studies.recorded.comparison import Compared
 from abm.tables.deme_rows import deme_rows
 from abm.tables.quantities import Quantity
@@ -57,7 +57,7 @@ def plot_demes(
     return courses.plot(ax, view)
 
 
-def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Quantity]) -> SpatialCourses | None:
+def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Quantity]) -> DemeCharts | None:
     """None if none of these points has any rows."""
     points, states = compared.points, list(compared.manifest.states())
     courses, examples = [], []
@@ -66,7 +66,7 @@ def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Qua
             continue
         scenario, example, (finished, status) = points.scenario(point), points.examples[point], states[point]
         name = compared.names[point] + (" (up to a limit)" if status == "limit" and compared.names[point] else "")
-        course = SpatialCourse(
+        course = CourseByDeme(
             scenario, quantities, example.end, name, compared.colour(point), point in points.approximated
         )
         course.read(deme_rows(scenario, pieces), finished + (status == "limit"), example.replicate, len(wanted))
@@ -76,4 +76,4 @@ def _courses(compared: Compared, wanted: Sequence[int], quantities: Sequence[Qua
         examples.append(compared.manifest.first_replicate + example.replicate)
         if point == wanted[-1]:
             break
-    return SpatialCourses(courses, examples) if courses else None
+    return DemeCharts(courses, examples) if courses else None

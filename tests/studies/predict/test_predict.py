@@ -1,11 +1,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import abm
 from abm.report.style import new_panel
+from abm.studies.cycles import Tail, predicted_cycles, watched
 
 RAIN = "environment.rain={distribution='normal', mean=1, sd=0.05}"
 DOUBLING = {"duration": 4, "scale": 10, "species": {"cell": {"ploidy": 1, "start": {"N": 1.25}, "fecundity": 2}}}
@@ -65,3 +67,16 @@ def test_a_column_that_the_user_adds_can_be_plotted():
 def test_a_plot_says_what_its_first_argument_is(given, advice):
     with pytest.raises(abm.InputError, match=advice):
         abm.predict("leon-overdominance").plot(given)
+
+
+@pytest.mark.parametrize(
+    ("path", "cycles"),
+    [
+        ([70, 66, 72, 68, *[70] * 30, 80, 92, 88, 88, 88, 88, 88, 88], False),  # ripples, and much later a new level
+        ([10, 90, 30, *[10] * 8] * 3, True),  # outbreaks, and a lull like the others
+    ],
+)
+def test_a_path_that_has_come_to_rest_at_a_new_level_is_no_cycle(path, cycles):
+    scenario = abm.load(DOUBLING | {"duration": len(path) - 1})
+    tail = Tail(np.arange(len(path), dtype=float), {watched(scenario)[0]: np.array([path], float)})
+    assert bool(predicted_cycles(scenario, tail)) == cycles

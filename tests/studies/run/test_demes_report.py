@@ -246,3 +246,25 @@ def test_a_plot_that_cannot_be_drawn_says_why(choice, message):
 def test_one_habitat_has_no_demes_to_plot():
     with pytest.raises(abm.InputError, match=r"no \[demes\]"):
         abm.predict("buri").plot(view="heat_map")
+
+
+def with_a_trait(**more):
+    return {"traits": {"z": {"mean": 0, "sd": 1, "heritability": 0.5, "loci": 5}}} | more
+
+
+def test_rounding_in_a_neutral_traits_mean_is_neither_printed_nor_drawn():
+    result = abm.predict(flies({"count": [2, 3], "layout": "grid"}, with_a_trait()))
+    assert not result.trajectories["mean_z"].any()
+    assert "mean_z = 0," in str(result)
+    assert "Numbers by deme" in charts(result) and "Mean z by deme" not in charts(result)
+
+
+def test_a_symmetric_cline_has_a_mean_of_zero_on_a_scale_that_shows_no_rounding():
+    result = abm.predict(line(fly=with_a_trait(start={"N": 11, "p_A": 0.5}, survival="exp(-(z - deme + 2)**2/9)")))
+    assert "mean_z = 0," in str(result) and result.trajectories["mean_z"].max() > 0.1
+    assert np.ptp(result.plot(new_panel()[1], quantity="mean_z").get_ylim()) >= 1
+
+
+def test_a_grids_heat_map_has_its_first_row_on_top_as_its_map_does():
+    result = abm.predict(flies({"count": [2, 3], "layout": "grid"}))
+    assert all(result.plot(new_panel()[1], view=view).yaxis_inverted() for view in ("heat_map", "profile"))

@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
+from abm.report.course_by_deme import CourseByDeme
 from abm.report.heat_maps import Shading, draw_heat_map, draw_map, maps_chart, thinned_label
 from abm.report.page import Block, Caption, Chart, draw_chart, sentences, time_label
 from abm.report.panels import Panel, axis_label, quantities_of
 from abm.report.profiles import DemeProfile, draw_profiles
 from abm.report.space import View
-from abm.report.spatial_course import SpatialCourse
 from abm.report.style import BLUE, GREEN, ORANGE, axes_or_new
 from abm.report.words import prediction_label, time_named
 from abm.tables.quantities import OF_THE_WHOLE, Meaning, Quantity, Unit, census_quantities
@@ -54,10 +54,10 @@ def one_quantity(scenario: Scenario, panel: Panel) -> Quantity:
     return next((each for each in quantities_of([panel]) if each in known), panel.quantity)
 
 
-class SpatialCourses:
+class DemeCharts:
     """`examples` has the number of each course's one replicate. Predictions alone have none."""
 
-    def __init__(self, courses: Sequence[SpatialCourse], examples: Sequence[int] = ()) -> None:
+    def __init__(self, courses: Sequence[CourseByDeme], examples: Sequence[int] = ()) -> None:
         self.courses, self.examples = courses, dict(zip(courses, examples, strict=False))
         self.scenario, self.compared = courses[0].scenario, len(courses) > 1
 
@@ -107,24 +107,25 @@ class SpatialCourses:
             subject = f"{quantity.species}: {subject}"
         return f"{subject} by deme ({', '.join(filter(None, more))})" if any(more) else f"{subject} by deme"
 
-    def _heat_title(self, course: SpatialCourse, quantity: Quantity, when: str = "") -> str:
+    def _heat_title(self, course: CourseByDeme, quantity: Quantity, when: str = "") -> str:
         return self._title(quantity, course.name, f"replicate {self.examples[course]:,}" if self.examples else "", when)
 
     def _axis(self, quantity: Quantity) -> str:
         return axis_label(self.scenario, quantity)
 
     def _shading(self, quantity: Quantity, arrays: Iterable[Floats]) -> Shading:
-        return Shading.spanning(self._axis(quantity), arrays, quantity.scales, quantity.unit is Unit.SHARE)
+        share = quantity.unit is Unit.SHARE
+        return Shading.spanning(self._axis(quantity), arrays, quantity.scales, share, quantity.resolution)
 
     def _draw_heat_map(
-        self, ax: Axes, course: SpatialCourse, quantity: Quantity, shading: Shading, last: bool = False
+        self, ax: Axes, course: CourseByDeme, quantity: Quantity, shading: Shading, last: bool = False
     ) -> pd.DataFrame:
         times, records = (course.last_times, len(course.last_times)) if last else (course.times, course.records)
         label = thinned_label(time_label(course.scenario), records)
         title = self._heat_title(course, quantity, LAST_CYCLES if last else "")
         return draw_heat_map(ax, course.space, times, course.strips(quantity, last), shading, label, title)
 
-    def _profile_charts(self, quantity: Quantity, courses: Sequence[SpatialCourse]) -> Iterator[Chart]:
+    def _profile_charts(self, quantity: Quantity, courses: Sequence[CourseByDeme]) -> Iterator[Chart]:
         """Courses share a chart if they have the same places."""
         for _, alike in groupby(courses, lambda course: course.space.plan):
             group = list(alike)
@@ -135,16 +136,16 @@ class SpatialCourses:
             for first in range(0, len(group), MAPS_ACROSS):
                 yield self._maps(quantity, group[first : first + MAPS_ACROSS])
 
-    def _profile_title(self, quantity: Quantity, courses: Sequence[SpatialCourse]) -> str:
+    def _profile_title(self, quantity: Quantity, courses: Sequence[CourseByDeme]) -> str:
         if len(courses) == 1:
             return self._title(quantity, courses[0].name)
         ends = {course.moments[-1] for course in courses}
         return self._title(quantity, time_named(ends.pop(), self.scenario) if len(ends) == 1 else "")
 
-    def _shown(self, quantity: Quantity, courses: Sequence[SpatialCourse]) -> list[tuple[SpatialCourse, int, str, str]]:
+    def _shown(self, quantity: Quantity, courses: Sequence[CourseByDeme]) -> list[tuple[CourseByDeme, int, str, str]]:
         """One course at each of its moments, or several at their last; each with a name and a colour."""
 
-        def when(course: SpatialCourse, moment: int) -> str:
+        def when(course: CourseByDeme, moment: int) -> str:
             return time_named(course.moments[moment], course.scenario)
 
         if len(courses) > 1:
@@ -156,13 +157,13 @@ class SpatialCourses:
         moments = range(-1 if course.is_steady(quantity) else -len(course.moments), 0)
         return [(course, each, when(course, each).capitalize(), MOMENT_COLOURS[each]) for each in moments]
 
-    def _mean_label(self, quantity: Quantity, courses: Sequence[SpatialCourse]) -> str:
+    def _mean_label(self, quantity: Quantity, courses: Sequence[CourseByDeme]) -> str:
         counts = [int(course.present[moment]) for course, moment, _, _ in self._shown(quantity, courses)]
         if max(counts) == 1:
             return "The one replicate"
         return f"Mean of {f'{min(counts):,} to ' if min(counts) < max(counts) else ''}{max(counts):,}"
 
-    def _draw_profiles(self, ax: Axes, quantity: Quantity, courses: Sequence[SpatialCourse]) -> pd.DataFrame:
+    def _draw_profiles(self, ax: Axes, quantity: Quantity, courses: Sequence[CourseByDeme]) -> pd.DataFrame:
         profiles = []
         for course, moment, name, ink in self._shown(quantity, courses):
             band = course.band(quantity)[moment] if course.present[moment] > 1 else None
@@ -175,11 +176,12 @@ class SpatialCourses:
             self._axis(quantity),
             self._profile_title(quantity, courses),
             share=quantity.unit is Unit.SHARE,
+            resolution=quantity.resolution,
             centre_label=self._mean_label(quantity, courses) if self.examples else "",
             approximate=any(course.approximate for course in courses),
         )
 
-    def _maps(self, quantity: Quantity, courses: Sequence[SpatialCourse]) -> Chart:
+    def _maps(self, quantity: Quantity, courses: Sequence[CourseByDeme]) -> Chart:
         shown, numbers = self._shown(quantity, courses), {self.examples.get(course) for course in courses}
         predicted = prediction_label(any(course.approximate for course in courses))
         own = f"Replicate {numbers.pop()}" if len(numbers) == 1 and self.examples else "One replicate"
@@ -215,7 +217,7 @@ class SpatialCourses:
             and (not self.examples or any(course.predicted for course in courses)),
             f"The band is taken from the first {banded:,} replicates": banded and forms != {"map"},
             "Replicates that have stopped leave the mean and the band": any(np.ptp(each.present) for each in courses),
-            "The prediction has no chance in it, so demes that start alike in like conditions stay alike": any(
+            "The prediction has no chance in it, so if all demes start alike in like conditions, they stay alike": any(
                 course.predicted for course in courses
             ),
             f"Not drawn, since the demes were alike wherever they were read: {', '.join(dict.fromkeys(alike))}": alike,

@@ -21,7 +21,7 @@ ZIGZAG = -0.4  # the autocorrelation of one record with the next, which is -0.5 
 LEAST_SWING = 0.05  # as a share of the mean
 
 
-class SpatialCourse:
+class CourseByDeme:
     """It keeps one replicate through time, and all of them at the `moments`. A prediction alone is read as that one."""
 
     def __init__(
@@ -106,7 +106,7 @@ class SpatialCourse:
         """Its values and their weights, in these censuses."""
         values, weights = rows.values(quantity)[wanted], rows.weights(quantity)
         low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-        if (high - low > ROUNDING * np.abs(high)).any():
+        if (high - low > ROUNDING * np.abs(high) + quantity.resolution).any():
             self.uneven.add(quantity)
         return values, None if weights is None else weights[wanted]
 
