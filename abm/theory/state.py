@@ -88,6 +88,24 @@ class State:
         few = structure.genotype_totals(densities) @ genetics.copies < -FEW * self.grain * genetics.ploidy
         return np.where(structure.for_each_kind(few @ genetics.copies.T > 0), 0, densities)
 
+    def _presence(self, densities: Array) -> Array:
+        """For a `grain` that rounds down: 1 for many, and 0 for a few. A ramp joins them, which a solver can follow."""
+        return np.clip(2 * densities / (-FEW * self.grain) - 1, 0, 1)
+
+    def parentage(self, i: int, parents: Array, weights: Array, sex: int) -> Array:
+        """By genotype: the summed weights of this sex's parents.
+
+        A fraction of a migrant may bear a large brood, or sire them all. So a `grain` that rounds down leaves out those
+        with an allele whose carriers are few, by Kish's effective number.
+        """
+        structure, genetics = self.species_of(i).structure, self.species_of(i).genetics
+        sums = structure.genotype_totals(parents * weights, sex)
+        if self.grain >= 0:
+            return sums
+        squares, carries = structure.genotype_totals(parents * weights**2, sex), genetics.copies > 0
+        presence = self._presence(ratio((sums @ carries) ** 2, squares @ carries))
+        return sums * presence[..., np.array(genetics.genes)].min(axis=-1)
+
     @property
     def amounts(self) -> list[Array]:
         """What a solver follows in each population: its densities, and then any totals of its traits and sizes."""
@@ -154,7 +172,7 @@ class State:
         def value_of(variable: Variable) -> ArrayLike:
             match variable.role:
                 case "N" if variable.index:
-                    return self._as_read(self.by_stage[variable.population][..., variable.index - 1, None])
+                    return self.by_stage[variable.population][..., variable.index - 1, None]
                 case "N":
                     return self.totals[variable.population]
                 case "n":
@@ -173,13 +191,27 @@ class State:
                     return self.settings[variable.index]
             return (known or {})[variable]
 
-        if self.smoothing:
-            return evaluate_smoothed(expression, value_of, self.smoothing)
-        return evaluate(expression, value_of)
+        def faded(variable: Variable) -> ArrayLike:
+            return self._faded(variable, np.asarray(value_of(variable)))
 
-    def _as_read(self, stage: Array) -> Array:
-        """A stage of a few is often empty, so a `grain` that rounds down fades it out."""
-        return stage * np.minimum(stage / (-FEW * self.grain), 1) ** 2 if self.grain < 0 else stage
+        read = faded if self.grain < 0 else value_of
+        if self.smoothing:
+            return evaluate_smoothed(expression, read, self.smoothing)
+        return evaluate(expression, read)
+
+    def _faded(self, variable: Variable, value: Array) -> Array:
+        """Where the limit has a few there is often nobody, so a `grain` that rounds down hides them from formulas."""
+        i = variable.population
+        match variable.role:
+            case "N" | "n" | "adults":
+                return self._presence(value) * value
+            case "trait_mean":
+                return self._presence(self.totals[i]) * value
+            case "p":
+                presence = self._presence(self.frequencies[i] * self.totals[i])
+                seen = presence * self.frequencies[i]
+                return presence.max(axis=-1, keepdims=True) * ratio(seen[..., variable.index, None], total(seen))
+        return value
 
     def value_for_all(self, expression: Expression, known: Known | None = None) -> Array:
         """The value of a formula that is the same for every kind, with a last axis of length 1."""

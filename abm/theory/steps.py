@@ -116,13 +116,11 @@ def offspring(state: State, i: int, parents: Array, fecundity: Array, siring: Ar
     """The young, by genotype. With no `siring`, males count equally, and hermaphrodites by their fecundity."""
     species = state.species_of(i)
     structure, genetics = species.structure, species.genetics
-    if state.grain and state.scenario.discrete:  # a fraction of a migrant may have a large brood
-        parents = state.without_the_few(i, parents)
-    brood = structure.genotype_totals(parents * fecundity, FEMALE)
+    brood = state.parentage(i, parents, fecundity, FEMALE)
     eggs = sperm = mutate(allele_frequencies(brood, genetics), species.mutation)
     if genetics.ploidy == 2 and (siring is not None or structure.separate_sexes):
         weights = state.checked(1.0 if siring is None else siring, (parents != 0) & structure.sires, i, "siring")
-        sires = structure.genotype_totals(parents * weights, structure.sires_sex)
+        sires = state.parentage(i, parents, weights, structure.sires_sex)
         sperm = mutate(allele_frequencies(sires, genetics), species.mutation)
     return total(brood) * unite(eggs, sperm, genetics)
 

@@ -50,10 +50,13 @@ class CourseTest:
         self.design, self.ensembles, self.ranked = design, largest_first, by_rank(largest_first)
         sizes, quantities = design.sizes, design.quantities
         if not design.has_limit:  # with no exact limit to vouch for the rest, a dying species gets no allowance
-            sizes = reference_sizes(quantities, design.grid.times, self.ranked.mean[0]).without_allowance(quantities)
+            sizes = reference_sizes(quantities, design.grid.times, self.ranked.mean[0], has_limit=False)
+            sizes = sizes.without_allowance(quantities)
         rounding = rounding_factors(design.job.scenario, quantities, design.limit)
         self.sizes = sizes._replace(individual=sizes.individual * rounding)
         self.judged = ~np.isnan(design.claimed) & self.sizes.resolvable
+        inhabited = ~np.isnan(design.limit) | ~np.isnan(self.ranked.mean[0])
+        self.unseen = ~np.isnan(design.claimed) & inhabited & ~self.sizes.resolvable  # left to the exact limit, if any
         # The last census has no adults, even where the limit was followed further.
         self.judged[-1] &= (self.ranked.counted[0, -1] > 0) | [each.unit is Unit.SHARE for each in design.quantities]
         self._local = np.array([isinstance(each, LocalQuantity) for each in quantities])
@@ -66,6 +69,11 @@ class CourseTest:
         bands = extrapolate(self.ranked, np.where(self.judged, design.claimed, np.nan), self.sizes, alphas)
         # A bias is bounded by the noise within a deme, most of which cancels in the whole.
         self.bands = bands._replace(sd=bands.sd * np.sqrt(demes_pooled(quantities, design.limit)))
+
+    @property
+    def untested(self) -> Mask:
+        """The make-up of demes that are too sparse for the simulations, with no exact limit to stand in for them."""
+        return self.unseen & self.sizes.too_sparse & (not self.design.has_limit)
 
     @cached_property
     def shown(self) -> Floats:
@@ -95,7 +103,7 @@ class CourseTest:
         That ends for all quantities once replicates part ways in any, unless its path is lost and its twins have
         parted half as far: the twins then show which other quantities it touches.
         """
-        parted = self._parted(self.sizes.loose, self._beyond_chance())
+        parted = self._parted(np.maximum(self.sizes.loose, self.sizes.natural), self._beyond_chance())
         explained = parted <= 2 * self._path_lost * np.maximum.accumulate(self._twins_sd)
         together = self._parted(self.sizes.natural) == 0  # the noise of a small stage casts doubt on that stage alone
         return self.judged & ~self.revived & together & explained.all(axis=1, keepdims=True)

@@ -38,6 +38,7 @@ class Doubt(Enum):
     UNCHECKED = auto()  # too few values after its path is lost to have a mean and spread
     SHORT_HORIZON = auto()
     RARITY = auto()  # the prediction revives what the replicates lost
+    TOO_SPARSE = auto()  # a deme, for anything to test its frequencies and means
     UNRESOLVED = auto()
     ASTRAY = auto()  # its path counts as lost, but the replicates keep together on another
 
@@ -101,6 +102,7 @@ class Judgement:
             Doubt.SHORT_HORIZON: design.horizon < design.needed,
             Doubt.NOTHING_TO_TEST: not (course.judged[1:].any() and design.limit[:, design.totals].any()),
             Doubt.RARITY: ((course.shown > design.tolerance) & course.revived & (course.bands.lower_bound > 0)).any(),
+            Doubt.TOO_SPARSE: course.untested.any(),
             Doubt.UNRESOLVED: self.shown > design.tolerance,
             Doubt.ASTRAY: course.astray.any(),
         }

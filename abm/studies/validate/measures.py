@@ -26,6 +26,7 @@ RECENT_LOSS, LOSS_TO_COME = 0.1, 0.75
 TRAIT_TOLERANCE = 4  # a heritable trait's, in the founders' sd, over that of a number
 RAREST_STAGE = 1e-4  # of its species: the least size of a stage
 SPARSE = 0.1  # of the usual deme's number: no deme is resolved more finely than one of this size
+SPARSEST = 0.001  # of the same: with no exact limit, a deme's make-up is resolved down to this
 NEAR_ZERO = 0.1  # of its largest value: the least size of a mean, which may pass through 0
 
 
@@ -78,15 +79,16 @@ class ReferenceSizes(NamedTuple):
 
     strict: Floats  # a tolerance times this is a difference that matters
     loose: Floats  # a tolerance times this is how finely the simulations must resolve the quantity
-    natural: Floats  # noise is large if it is a large share of this. It is `loose`, but for a stage its own number
+    natural: Floats  # noise is large if it is a large share of this. It has every allowance, but a stage's is its own
     individual: Floats  # how far one individual moves the quantity, at scale 1
-    resolvable: Mask  # false for the make-up of a species that is gone, or all but
+    resolvable: Mask  # false for the make-up of a species or a deme that is empty, or all but
+    too_sparse: Mask  # where that is for its deme's sake alone
 
     def at(self, times: NDArray[np.intp] | slice) -> "ReferenceSizes":
         return ReferenceSizes._make(each[times] for each in self)
 
     def without_allowance(self, quantities: Sequence[Quantity]) -> "ReferenceSizes":
-        """A dying species must be resolved as finely as any other. A sparse deme keeps its allowance."""
+        """A dying species must be resolved as finely as any other. A sparse deme's numbers keep their allowance."""
         loose, natural = self.loose.copy(), self.natural.copy()
         for quantity, columns, demes in families(quantities):
             if demes is None:
@@ -104,30 +106,40 @@ class Headcount(NamedTuple):
     present: Mask  # enough of them for two solvers to agree on their make-up
 
 
-def reference_sizes(quantities: Sequence[Quantity], times: Floats, values: Floats) -> ReferenceSizes:
-    """From the `values` of a typical path. Each quantity's `whole` must be among the quantities, in every deme."""
+def reference_sizes(
+    quantities: Sequence[Quantity], times: Floats, values: Floats, has_limit: bool = True
+) -> ReferenceSizes:
+    """From the `values` of a typical path. Each quantity's `whole` must be among the quantities, in every deme.
+
+    With no exact limit to vouch for it, the make-up of a sparse deme must be resolved as finely as any other.
+    """
     sizes, everyone = np.empty((len(ReferenceSizes._fields), *values.shape)), families(quantities)
     numbers = _numbers(everyone, values)
     for quantity, columns, demes in everyone:
         count = _of_the_whole(times, numbers[quantity.whole, False])
+        thriving = count.strict == count.N
         if demes is not None:
             count = Headcount._make(each[:, demes] for each in _in_demes(count, numbers[quantity.whole, True]))
         (N, strict_N, loose_N, present), own = count, np.nan_to_num(values[:, columns])
         one, always = (N > 0) | (demes is not None), np.ones(N.shape)
         if quantity.meaning is Meaning.STAGE:
             strict, natural = (_size_of_stage(own, N, each) for each in (strict_N, loose_N))
-            sizes[..., columns] = strict, loose_N, natural, one, always
+            sizes[..., columns] = strict, loose_N, natural, one, always, 0 * always
         elif quantity.scales:
-            sizes[..., columns] = strict_N, loose_N, loose_N, one, always
+            sizes[..., columns] = strict_N, loose_N, loose_N, one, always, 0 * always
         else:
             size = always if quantity.unit is Unit.SHARE else np.abs(own)
             if quantity.founders_sd:
                 size = always * TRAIT_TOLERANCE * quantity.founders_sd
             largest = size.max() or 1
-            found = [np.maximum(size, NEAR_ZERO * largest), *[largest * loose_N / N] * 2, largest / N]
-            sizes[..., columns] = *np.where(present, found, np.inf), strict_N == N
-    strict, loose, natural, individual, resolvable = sizes
-    return ReferenceSizes(strict, loose, natural, individual, resolvable > 0)
+            loose = natural = largest * loose_N / N
+            resolvable = strict_N == N
+            if demes is not None and not has_limit:
+                loose, resolvable = largest * always, thriving & (SPARSEST / DWINDLED * strict_N <= N)
+            found = [np.maximum(size, NEAR_ZERO * largest), loose, natural, largest / N]
+            sizes[..., columns] = *np.where(present, found, np.inf), resolvable, thriving & ~resolvable
+    strict, loose, natural, individual, resolvable, too_sparse = sizes
+    return ReferenceSizes(strict, loose, natural, individual, resolvable > 0, too_sparse > 0)
 
 
 def _numbers(everyone: Sequence[Family], values: Floats) -> dict[tuple[Quantity, bool], Floats]:

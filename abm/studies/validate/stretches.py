@@ -46,7 +46,7 @@ class StretchTest:
 
         scenario = at_scale(design.job.scenario, ensemble.scale)
         values = measure(scenario, self._censuses, design.quantities, design.job.agents)
-        sizes = reference_sizes(design.quantities, times, np.nanmean(values, axis=0))
+        sizes = reference_sizes(design.quantities, times, np.nanmean(values, axis=0), design.has_limit)
         resolvable = sizes.resolvable[:, lost]
         self.size = np.mean(sizes.loose[first:, lost], axis=0, where=resolvable[first:])  # by quantity, while lost
         # A difference in a stage is measured against its own usual number, which is this share of its `size`.

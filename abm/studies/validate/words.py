@@ -14,7 +14,7 @@ from abm.studies.validate.course import Difference
 from abm.studies.validate.design import Design, round_number
 from abm.studies.validate.ensembles import MOST_REPLICATES, RATIO
 from abm.studies.validate.judge import FEWEST_REPLICATES, Doubt, Judgement
-from abm.studies.validate.measures import SPARSE, TRAIT_TOLERANCE
+from abm.studies.validate.measures import DWINDLED, SPARSE, SPARSEST, TRAIT_TOLERANCE
 from abm.studies.validate.places import LocalQuantity, in_brief
 from abm.studies.validate.variants import has_counts
 from abm.tables.quantities import Meaning, Unit
@@ -100,6 +100,8 @@ def _agreement(judgement: Judgement) -> Iterator[str]:
         yield "A stage's number was resolved as a share of its species'." + (held if _keeps_to_limit(design) else "")
     if (course.sizes.loose > course.sizes.strict)[:, design.totals].any():
         yield "While a species is dying out, they show that only to within as many individuals as at half its peak."
+    if not design.has_limit and course.unseen.any():
+        yield f"Frequencies and means were not tested once a species was below {DWINDLED:.0%} of its peak for good."
     if design.unchecked:
         yield f"{_unchecked(design)} Only their range, long-run mean and spread were tested."
 
@@ -123,6 +125,11 @@ def _agreement_in_demes(judgement: Judgement) -> Iterator[str]:
         yield (
             "While a deme is sparse, they show that only to within as many individuals as at half its peak, or as in "
             f"{SPARSE:.0%} of the usual deme if that is more."
+        )
+    if (course.unseen & course.sizes.too_sparse).any():
+        yield (
+            f"Below {DWINDLED:.0%} of the usual deme, frequencies and means were held only against the exact limit, "
+            "and below a millionth they were not tested."
         )
 
 
@@ -217,6 +224,13 @@ def _doubt(judgement: Judgement) -> str:
                 f"By {when} the prediction revives a species or an allele that was too rare to last in these "
                 "populations. Only a far larger one would follow it."
             )
+        case Doubt.TOO_SPARSE:
+            t, q = np.argwhere(course.untested)[0]
+            return (
+                f"No difference shows, but nothing tests {design.quantities[q]} at "
+                f"{_when(design, design.grid.times[t])}. That deme holds under {SPARSEST:.1%} as many as the usual "
+                "one, which is too few for the simulations, and there is no exact limit to stand in for them."
+            )
         case Doubt.ASTRAY:
             t, q = np.argwhere(course.astray)[0]
             return (
@@ -226,7 +240,7 @@ def _doubt(judgement: Judgement) -> str:
     if not course.at_a_front:
         return _unresolved(judgement, shown)
     return (
-        f"{_unresolved(judgement, shown)} The prediction rests on demes where a species or an allele numbers "
+        f"{_unresolved(judgement, shown)} The prediction rests on demes where a species, or some type of it, numbers "
         "only a few, as at the front of a wave. Finite populations lag there, and the gap may close only slowly."
     )
 
@@ -273,6 +287,8 @@ def remedy(judgement: Judgement) -> str | None:
             return f"Mend that, or {shorter}."
         case Doubt.RARITY:
             return "Keep the rare type from vanishing, with more founders or some immigration, or stop before it does."
+        case Doubt.TOO_SPARSE:
+            return "Keep more in every deme, or give --against a table without the frequencies and means of such demes."
         case Doubt.ASTRAY:
             return "Move any threshold a little, away from a value that the population takes exactly, or smooth it."
         case Doubt.DEPARTS:

@@ -8,7 +8,7 @@ from abm.studies.validate.ensembles import Ensemble
 from abm.studies.validate.measures import ReferenceSizes, allowing_gaps
 
 CELLS, TRIALS, ALPHA = (10, 2), 500, 0.1
-SIZES = ReferenceSizes(*np.ones((3, *CELLS)), np.zeros(CELLS), np.ones(CELLS, bool))
+SIZES = ReferenceSizes(*np.ones((3, *CELLS)), np.zeros(CELLS), np.ones(CELLS, bool), np.zeros(CELLS, bool))
 FOUR_STANDARD_ERRORS = 4 * (ALPHA * (1 - ALPHA) / TRIALS) ** 0.5
 
 

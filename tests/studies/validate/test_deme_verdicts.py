@@ -1,6 +1,7 @@
 """Verdicts on a divided habitat."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import abm
 from abm.errors import InputError
+from abm.theory.dynamics import Dynamics
 from tests.report.legibility import assert_legible
 from tests.studies.validate.cases import TWO, one_species, validate, warned
 from validation.verdict_errors import planted
@@ -143,3 +145,52 @@ def test_a_fraction_of_a_migrant_with_a_huge_brood_is_no_difference():
     )
     assert (result.ensembles.query("deme == 1")["mean"] == 0).all()
     assert result.verdict == "inconclusive"
+
+
+def beside_a_small_deme(K, p_A="0.1"):
+    """Only `lande` serves, so there is no exact limit."""
+    stages = [{"name": "adult", "start": {"N": "K", "p_A": p_A}, "fecundity": 0.5, "stay": 0.5}]
+    life = {"stages": stages, "traits": {"z": {"mean": 0, "sd": 1, "heritability": 0.5}}}
+    return in_demes({"count": 2}, 2, {"environment": {"K": {"by_deme": [1000, K]}}}, **TWO, **life)
+
+
+@pytest.mark.parametrize(
+    ("K", "p_A", "verdict"), [(4, "0.1", "converges"), (4, "0.1 + 0.8*deme", "differs"), (1e-4, "0.1", "inconclusive")]
+)
+def test_with_no_exact_limit_the_make_up_of_a_sparse_deme_is_never_taken_on_trust(K, p_A, verdict):
+    result = validate(beside_a_small_deme(K), against=beside_a_small_deme(K, p_A), tolerance=0.1, budget=1e7)
+    assert result.verdict == verdict
+    assert ("nothing tests p_A of x in deme 1" in result.to_dict()["explanation"]) == (K < 1)
+    assert result.errors.query("quantity == 'p_A'")["resolution"].max() == 0.1
+
+
+def test_a_wave_that_is_felt_before_anyone_arrives_is_no_difference():
+    wave = {**TWO, "start": {"N": "100*(deme == 0)", "p_A": 0.5}, "migration": 1e-4, "birth": 0, "death": 0}
+    scenario = in_demes({"count": 3, "layout": "line"}, 1, **wave)
+    scenario["species"]["y"] = {"start": {"N": 100}, "birth": 0, "death": "x.p_A"}
+    table = pd.DataFrame({"time": [1], "species": "y", "deme": 2, "N": 100 * np.exp(-0.5)})
+    result = validate(scenario, against=table, scales=[2, 8], replicates=10)
+    assert result.errors["error"].item() > 30
+    assert result.verdict == "inconclusive" and "front of a wave" in result.to_dict()["explanation"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "with_many", "with_a_few"),
+    [("N > 0", 1, 0), ("N_adult > 0", 1, 0), ("n_aa > 0", 0, 0), ("p_A", 1, 0), ("mean_z", 3, 0)],
+)
+def test_rounding_down_hides_a_few_from_formulas(formula, with_many, with_a_few):
+    stages = [{"name": "adult", "start": {"N": "where(deme, 1, 100)", "p_A": 0.99}, "birth": 0, "death": formula}]
+    traits = {"z": {"mean": 3, "sd": 1, "heritability": 0.5}}
+    scenario = abm.load(in_demes({"count": 2}, **TWO, stages=stages, traits=traits))
+    state = replace(Dynamics(scenario).founded(np.zeros((2, 0))), grain=-1)
+    assert state.value_for_all(scenario.species[0].cycle.death).ravel() == pytest.approx([with_many, with_a_few])
+
+
+def test_a_fraction_of_a_male_who_sires_every_brood_is_no_difference():
+    life = {"sexes": "separate", "fecundity": "5/(1 + N/100)"}
+    divided = in_demes({"count": 2}, 2, start={"N": "100*(deme == 0)"}, migration="0.2*female + 1e-7", **life)
+    undivided = one_species(2, start={"N": 100}, survival="female + 1e-7", **life)
+    for scenario in divided, undivided:
+        result = validate(scenario, scales=[5, 20], replicates=10)
+        assert result.errors["error"].min() < -20 and result.verdict == "inconclusive"
+        assert ("front of a wave" in result.to_dict()["explanation"]) == (scenario is divided)
