@@ -95,16 +95,16 @@ class State:
     def parentage(self, i: int, parents: Array, weights: Array, sex: int) -> Array:
         """By genotype: the summed weights of this sex's parents.
 
-        A fraction of a migrant may bear a large brood, or sire them all. So a `grain` that rounds down leaves out those
-        with an allele whose carriers are few, by Kish's effective number.
+        A fraction of a migrant may bear a large brood, or sire them all. So a `grain` that rounds down leaves out any
+        kind of which a few would weigh as much as all who carry one of its alleles.
         """
         structure, genetics = self.species_of(i).structure, self.species_of(i).genetics
         sums = structure.genotype_totals(parents * weights, sex)
         if self.grain >= 0:
             return sums
-        squares, carries = structure.genotype_totals(parents * weights**2, sex), genetics.copies > 0
-        presence = self._presence(ratio((sums @ carries) ** 2, squares @ carries))
-        return sums * presence[..., np.array(genetics.genes)].min(axis=-1)
+        of_rarer_allele = (sums @ (genetics.copies > 0))[..., np.array(genetics.genes)].min(axis=-1)
+        presence = self._presence(ratio(structure.for_each_kind(of_rarer_allele), weights))
+        return structure.genotype_totals(presence * parents * weights, sex)
 
     @property
     def amounts(self) -> list[Array]:
