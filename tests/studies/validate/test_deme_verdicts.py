@@ -166,9 +166,9 @@ def test_with_no_exact_limit_the_make_up_of_a_sparse_deme_is_never_taken_on_trus
 
 def test_a_wave_that_is_felt_before_anyone_arrives_is_no_difference():
     wave = {**TWO, "start": {"N": "100*(deme == 0)", "p_A": 0.5}, "migration": 1e-4, "birth": 0, "death": 0}
-    scenario = in_demes({"count": 3, "layout": "line"}, 1, **wave)
+    scenario = in_demes({"count": 3, "layout": "line"}, 1.1, **wave)
     scenario["species"]["y"] = {"start": {"N": 100}, "birth": 0, "death": "x.p_A"}
-    table = pd.DataFrame({"time": [1], "species": "y", "deme": 2, "N": 100 * np.exp(-0.5)})
+    table = pd.DataFrame({"time": [1.1], "species": "y", "deme": 2, "N": 100 * np.exp(-0.5 * 1.1)})
     result = validate(scenario, against=table, scales=[2, 8], replicates=10)
     assert result.errors["error"].item() > 30
     assert result.verdict == "inconclusive" and "front of a wave" in result.to_dict()["explanation"]
