@@ -201,7 +201,8 @@ def mark_values(ax: Axes, dimension: Dimension) -> None:
     else:
         ax.set_xscale("log")
         plain_ticks(ax.xaxis)
-        if len(dimension.values) * (1 + max(map(len, dimension.names))) <= LONGEST_ROW:
+        logs = np.log(dimension.values)
+        if np.diff(logs).min() * LONGEST_ROW >= np.ptp(logs) * (1 + max(map(len, dimension.names))):
             ax.set_xticks(dimension.values, dimension.names)
             ax.minorticks_off()
     ax.autoscale_view(scaley=False)

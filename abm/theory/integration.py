@@ -34,6 +34,10 @@ MOST_ATTEMPTS = 8  # at one stretch
 EXPLODING = 1e10  # a density that, if it stops the solver, is taken to reach infinity in a finite time
 
 
+class SolverError(LimitError):
+    """No solver gets any further, which says nothing of where the path would go."""
+
+
 class Integrator:
     """Takes a round of explicit steps, which restart cheaply, and then rounds of LSODA's, which bear stiffness.
 
@@ -42,6 +46,8 @@ class Integrator:
     `known_stiff` tries BDF before LSODA, which may never notice the stiffness of a very smooth path. `least_pace` is
     the slowest change per head to expect, so that the last small swings of a spiral don't pass for a stall.
     `may_coarsen` gives up digits once jumps in many demes keep shortening the steps, so that their number is bounded.
+
+    With demes, a state may hold several close paths along a first axis. They take the same steps, end to end.
     """
 
     def __init__(
@@ -52,10 +58,11 @@ class Integrator:
         known_stiff: bool = False,
         least_pace: float = 0.0,
         may_coarsen: bool = False,
+        tolerance: float = TOLERANCE,
     ) -> None:
         self._dynamics, self._known_stiff, self._least_pace = dynamics, known_stiff, least_pace
         self._steps_taken, self._most_steps = 0, most_steps
-        self._first_step = first_step
+        self._first_step, self._tolerance = first_step, tolerance
         self._smoothing = 0.0
         self._may_coarsen = may_coarsen and any(map(has_jumps, life_cycle_formulas(dynamics.scenario)))
         self._coarse, self._window = False, list[float]()
@@ -90,7 +97,8 @@ class Integrator:
                 raise self._diagnosis(state)
 
     def _state(self, conditions: State, time: float, flat: Array) -> State:
-        return replace(conditions.with_amounts(flat), time=float(time))
+        by_path = flat if conditions.is_one else flat.reshape(len(conditions.densities[0]), -1)
+        return replace(conditions.with_amounts(by_path), time=float(time))
 
     def _rounds(self, state: State, end: float, retry: bool) -> Generator["OdeSolver", None, State]:
         """Until the stiff solver ends, fails or is stuck. Gives the state reached."""
@@ -174,24 +182,24 @@ class Integrator:
 
         def rates(time: float, flat: Array) -> Array:
             try:
-                return self._dynamics.flat_rates(self._state(conditions, time, flat))
+                return self._dynamics.flat_rates(self._state(conditions, time, flat)).ravel()
             except LimitError as failure:
                 # A trial step may stray where the path never goes, and the solver then shortens it.
                 self._failure = failure
                 return np.full_like(flat, np.nan)
 
-        start, demes = state.flat_amounts, state.scenario.deme_count
-        flat, change = np.abs(start), np.abs(self._dynamics.flat_rates(conditions))
+        start, demes = state.flat_amounts.ravel(), state.scenario.deme_count
+        flat, change = np.abs(start), np.abs(self._dynamics.flat_rates(conditions)).ravel()
         step = min(self._first_step or np.inf, end - state.time)
         from_nothing = flat <= NEGLIGIBLE * change * step
         atol = np.where(retry | from_nothing, NEGLIGIBLE * (flat.sum() or change.sum() * step or 1) / demes, RARE)
         if chained := has_long_chain(state):  # to follow the far tails of a cohort would take most of the work
-            atol = np.maximum(NEGLIGIBLE * genotype_sizes(state), RARE)
+            atol = np.maximum(NEGLIGIBLE * genotype_sizes(state).ravel(), RARE)
 
         def jacobian(time: float, flat: Array) -> "csc_array":
             return jacobian_of_moves(self._state(conditions, time, flat))
 
-        explicit, tolerance = (RK23, COARSE_TOLERANCE) if self._coarse else (DOP853, TOLERANCE)
+        explicit, tolerance = (RK23, COARSE_TOLERANCE) if self._coarse else (DOP853, self._tolerance)
         with np.errstate(all="ignore"):  # choosing a first step overflows on enormous rates
             if not stiff:
                 first_step = step if self._first_step else None
@@ -200,11 +208,11 @@ class Integrator:
                 state_at = partial(self._state, conditions)
                 return implicit_solver(rates, state_at, state.time, start, end, rtol=tolerance, atol=atol)
             if chained and not retry:
-                return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol, jac=jacobian)
+                return BDF(rates, state.time, start, end, rtol=self._tolerance, atol=atol, jac=jacobian)
             if self._known_stiff and not retry:
                 atol = np.where(flat > 0, RARE, NEGLIGIBLE * (flat.sum() or 1))
-                return BDF(rates, state.time, start, end, rtol=TOLERANCE, atol=atol)
-            return LSODA(rates, state.time, start, end, rtol=TOLERANCE / 10, atol=atol)
+                return BDF(rates, state.time, start, end, rtol=self._tolerance, atol=atol)
+            return LSODA(rates, state.time, start, end, rtol=self._tolerance / 10, atol=atol)
 
     def _paces(self, state: State) -> Array:
         """How fast each population changes, per head."""
@@ -229,7 +237,7 @@ class Integrator:
             return self._failure
         if state.totals[i].max() > EXPLODING:
             return runaway(state, i)
-        return LimitError(
+        return SolverError(
             f"The rates of species `{state.species_of(i).name}` change too abruptly to be followed at time "
             f"{state.time:.6g}. Look for a division by a number near 0, or replace a jump by a steep slope."
         )

@@ -22,13 +22,18 @@ POWERS = 24  # of the Jacobian, that show its largest eigenvalue
 
 
 class Jacobian:
-    """Of the rates of change in the `flat_amounts`. It has a block for each deme, and migration joins the blocks."""
+    """Of the rates of change in the `flat_amounts`. It has a block for each deme, and migration joins the blocks.
+
+    Of several close paths, it is the first one's.
+    """
 
     def __init__(self, state: State) -> None:
         from scipy import sparse  # slow to import
 
         assert state.scenario.demes
         self._demes = state.scenario.demes
+        if not state.is_one:
+            state = state.with_amounts(state.flat_amounts[0])
         state = replace(state, densities=tuple(np.maximum(each, TRACE) for each in state.densities), strict=False)
         self._width = sum(each.shape[-1] for each in state.amounts)
         affordable = self._width <= LONG and self._width**2 * self._demes.count <= MOST_ENTRIES
@@ -76,19 +81,35 @@ class Jacobian:
 
 
 def implicit_solver(
-    rates: Callable[[float, Array], Array], state_at: Callable[[float, Array], State], *span: Any, **tolerances: Any
+    rates: Callable[[float, Array], Array],
+    state_at: Callable[[float, Array], State],
+    time: float,
+    start: Array,
+    end: float,
+    **tolerances: Any,
 ) -> "OdeSolver":
     """SciPy's BDF, with our own linear algebra. Without that it would still be right, but slow on islands."""
-    from scipy.integrate import BDF  # slow to import
+    from scipy import sparse  # slow to import
+    from scipy.integrate import BDF
 
     latest: list[Jacobian] = []
+    size = state_at(time, start).flat_amounts.shape[-1]  # of one path
+    reached = start != 0  # rounding in the solutions must not bring in what is absent, which might then spread
+
+    def watched(time: float, flat: Array) -> Array:
+        change = rates(time, flat)
+        reached[np.abs(change) > 0] = True
+        return change
 
     def jacobian(time: float, flat: Array) -> "csc_array":
         latest[:] = [Jacobian(state_at(time, flat))]
-        return latest[0].sparse_part
+        return sparse.block_diag([latest[0].sparse_part] * (len(start) // size), format="csc")
 
-    solver = BDF(rates, *span, jac=jacobian, **tolerances)
-    vars(solver).update(lu=lambda matrix: latest[0].factorised(matrix), solve_lu=lambda solve, b: solve(b))
+    def solved(solve: Callable[[Array], Array], b: Array) -> Array:
+        return np.where(reached, np.concatenate([*map(solve, b.reshape(-1, size))]), 0)
+
+    solver = BDF(watched, time, start, end, jac=jacobian, **tolerances)
+    vars(solver).update(lu=lambda matrix: latest[0].factorised(matrix[:size, :size]), solve_lu=solved)
     return solver
 
 

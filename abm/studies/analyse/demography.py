@@ -11,7 +11,8 @@ from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.report.words import beside_one, number, time_units
 from abm.text import for_json
-from abm.theory.equilibria.life_table import LifeTable, evolves, is_uncrowded
+from abm.theory.equilibria.life_table import LifeTable, evolves, is_uncrowded, sexes_may_part
+from abm.theory.state import State
 
 MOST_LISTED, MOST_ROWS = 4, 12  # in the terminal: life tables, and the rows of each
 SHARE, VALUE = "stable_share", "reproductive_value"
@@ -143,13 +144,15 @@ def reservations(table: LifeTable, scenario: Scenario) -> list[str]:
     return [sentence for sentence, applies in cases.items() if applies]
 
 
-def without_tables(tables: Sequence[LifeTable], scenario: Scenario) -> list[str]:
+def without_tables(tables: Sequence[LifeTable], start: State) -> list[str]:
     """For each species that has no crowding, and yet no life table."""
-    said, tabled = [], {each.population for each in tables}
+    said, tabled, scenario = [], {each.population for each in tables}, start.scenario
     for i, species in enumerate(scenario.species):
         lacks = f"Species {species.name} has no life table, since its rates"
         if is_uncrowded(species) and evolves(species):
             said.append(f"{lacks} depend on heritable traits, and so evolve.")
+        elif is_uncrowded(species) and sexes_may_part(start, i):
+            said.append(f"Species {species.name} has no life table, since migration may leave females without males.")
         elif is_uncrowded(species) and scenario.demes and i not in tabled:
             said.append(f"{lacks} differ among the demes. Any growth that is given for it when rare is the whole's.")
     return said

@@ -60,7 +60,10 @@ def draw_landscape(ax: Axes, landscape: Landscape, quantity: Quantity) -> pd.Dat
         name = f"Mean of {len(last)} simulated" if len(last) > 1 else "One simulated"
         profiles.append(_profile(f"{name}, at the last census", style.GREEN, last))
     band = "Lowest to highest"
-    return draw_profiles(ax, space, profiles, label, quantity.species, share=share, band_label=band)
+    table = draw_profiles(ax, space, profiles, label, quantity.species, share=share, band_label=band)
+    if quantity.scales and not table["value"].any():  # nobody anywhere, which would centre the axis on 0
+        ax.set_ylim(-0.02, 1)
+    return table
 
 
 def _space(landscape: Landscape) -> DrawnSpace:

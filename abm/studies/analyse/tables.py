@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.model.structure import SEXES
 from abm.tables.quantities import Meaning, Quantity, number_and_frequencies, stage_quantities, trait_quantity
 from abm.text import for_json, listed
 from abm.theory.equilibria.search import Survey
@@ -125,9 +126,11 @@ def _equilibrium_dict(equilibrium: Equilibrium) -> dict[str, Any]:
         state[population.species.name] |= dict(zip(names, values, strict=True))
     for each in equilibrium.invasions:
         species, allele = invader(equilibrium, each)
-        invasions.append({"species": species, "allele": allele, "growth": float(each.growth), "invades": each.invades})
+        invasions.append(
+            {"species": species, "allele": allele, "growth": for_json(float(each.growth)), "invades": each.invades}
+        )
         if equilibrium.state.scenario.demes:
-            invasions[-1]["absent_from"] = each.absent_from
+            invasions[-1] |= {"absent_from": each.absent_from, "sex": None if each.sex is None else SEXES[each.sex]}
     return {
         "state": state,
         **_demes_dict(equilibrium.state),
@@ -175,7 +178,7 @@ def eigenvalues_frame(entries: list[dict[str, Any]]) -> pd.DataFrame:
 def invasions_frame(entries: list[dict[str, Any]], demes: bool = False) -> pd.DataFrame:
     rows = [{"equilibrium": index, **each} for index, entry in enumerate(entries) for each in entry["invasions"]]
     columns = ["equilibrium", "species", "allele", "growth", "invades"]
-    return pd.DataFrame(rows, columns=[*columns, "absent_from"] if demes else columns)
+    return pd.DataFrame(rows, columns=[*columns, "absent_from", "sex"] if demes else columns)
 
 
 def composition(state: State) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm.model.expression import uses
+from abm.model.structure import SEXES
 from abm.report.words import beside_one, number, short_name, time_units, time_word, unbroken, yes_or_no
 from abm.studies.analyse.demography import without_tables
 from abm.studies.analyse.tables import ALL_BUT_EMPTY, composition, invader, local_measures, measures
@@ -32,6 +33,7 @@ MOST_PARTS, LONGEST_NAME = 4, 24  # demes whose values are each given, and chara
 MOST_NAMED = 3  # invaders of an equilibrium, or frequencies of a species in a sentence
 FIXED = 1 - 1e-12  # a frequency that is 1, but for rounding
 ROUNDING = 1e-7  # of the founders' sd: a trait's mean that is 0, but for the search's error
+FEW_SIRES = 1e-6  # for each mother
 LEAST_SWING = 0.005  # in a frequency, that is worth telling
 SIGNS = {"stable": "●", "neutral": "◇", "unstable": "○"}  # like the marks in the figures
 SHAPES = {1: "line", 2: "surface"}
@@ -103,10 +105,12 @@ def invasions_table(equilibria: Sequence[Equilibrium], discrete: bool) -> pd.Dat
             continue
         for invasion in each.invasions:
             species, allele = invader(each, invasion)
-            rare = species if allele is None else f"allele {allele} of {species}"
+            rare = _of_a_sex(species, invasion) if allele is None else f"allele {allele} of {species}"
             rare += _where_absent(each, invasion)
-            growth = beside_one(invasion.growth)
-            rows.append((_signed(index, each), composition(each.state), rare, growth, yes_or_no(invasion.invades)))
+            growth = beside_one(invasion.growth), yes_or_no(invasion.invades)
+            if math.isnan(invasion.growth):
+                growth = "unknown", "unknown"
+            rows.append((_signed(index, each), composition(each.state), rare, *growth))
     heading = "Growth factor" if discrete else "Growth rate"
     return pd.DataFrame(rows, columns=["", "Residents", "Rare", heading, "Invades"])
 
@@ -172,7 +176,8 @@ def _across(quantity: Quantity, values: Array, labels: Sequence[str | int]) -> s
     if low == high:
         return f"= {low}"
     if values.size > min(len(labels), MOST_PARTS):
-        return f"from {low} to {high}"
+        tail = quantity.scales and 0 < values.min() < ALL_BUT_EMPTY * values.max()  # which may be far from settled
+        return f"from {'almost 0' if tail else low} to {high}"
     names = [short_name(each, LONGEST_NAME) if isinstance(each, str) else f"deme {each}" for each in labels]
     pairs = zip(names, values.ravel().tolist(), strict=True)
     return "= " + ", ".join(f"{_value(quantity, x)} ({name})" for name, x in pairs if not math.isnan(x))
@@ -183,7 +188,12 @@ def _where_absent(equilibrium: Equilibrium, invasion: Invasion) -> str:
     count = invasion.absent_from
     if count == equilibrium.state.scenario.deme_count:
         return ""
-    return " in the deme that lacks it" if count == 1 else f" in the {count:,} demes that lack it"
+    it = "it" if invasion.sex is None else "them"
+    return f" in the deme that lacks {it}" if count == 1 else f" in the {count:,} demes that lack {it}"
+
+
+def _of_a_sex(species: str, invasion: Invasion) -> str:
+    return species if invasion.sex is None else f"{SEXES[invasion.sex]}s of {species}"
 
 
 def _eigenvalues(equilibrium: Equilibrium, most: int) -> str:
@@ -200,6 +210,8 @@ def _stability(equilibrium: Equilibrium, searched: bool) -> str:
         verdict = f"one point of {kind} {SHAPES.get(directions, 'region')} of equilibria"
     elif not unstable:
         neutral = "neutral to first order" if searched else "neutral, or too slow to tell"
+        if equilibrium.unresolved and not len(equilibrium.eigenvalues):
+            neutral = "its stability can't be told"
         verdict = "stable" if equilibrium.stable else neutral
     elif equilibrium.intrinsically_stable and not equilibrium.state.scenario.has_stages:
         verdict = "unstable by overshooting, though intrinsically stable"
@@ -217,7 +229,7 @@ def _stability(equilibrium: Equilibrium, searched: bool) -> str:
 def _invader(equilibrium: Equilibrium, invasion: Invasion) -> str:
     species, allele = invader(equilibrium, invasion)
     if allele is None:
-        return species
+        return _of_a_sex(species, invasion)
     return f"{species}'s allele {allele}" if len(equilibrium.state.scenario.populations) > 1 else f"allele {allele}"
 
 
@@ -239,17 +251,22 @@ def _ending(survey: Survey) -> str:
         if equilibrium.stability == "unstable":
             evolving = any(units.moving for units in survey.system.space.units)
             needs = "alleles, species and trait means" if evolving else "alleles and species"
+            if any(each.invades and each.sex is not None for each in equilibrium.invasions):
+                needs = f"sexes, {needs}"
             return f"{goes} It is unstable, so individuals will leave it, given the {needs} to do so."
         return goes + _slowness(equilibrium)
+    if fate.unbounded is not None and fate.last and _has_last_sires(fate.last, fate.unbounded):
+        return f"grows without bound, but only in an infinite population. {_last_sires(fate.last, fate.unbounded)}"
     if fate.unbounded is not None and is_uncrowded(species := scenario.populations[fate.unbounded].species):
         return f"grows without bound, as expected: nothing crowds {species.name}."
     if fate.kind == "runaway":
         return f"has no end that can be followed. {fate.failure}"
     if fate.kind == "rest":
+        persisting = [i for i, N in enumerate(fate.attractor.totals) if N.any()]
         return (
             f"comes to rest at {_state(fate.attractor)}. That point is not listed: "
             "it lies on a line of equilibria, or at a jump in a formula, where there are no eigenvalues."
-        )
+        ) + "".join(f" {_last_sires(fate.last, i)}" for i in persisting if fate.last and _has_last_sires(fate.last, i))
     if fate.kind == "chaos":
         return f"ends in chaos, where close paths part: {_ranges(fate.attractor)}."
     if fate.kind == "cycle" and fate.period:
@@ -258,6 +275,20 @@ def _ending(survey: Survey) -> str:
     where = _ranges(fate.attractor) if fate.swinging else _state(fate.attractor)
     when = f"{time_word(scenario)} {_amount(fate.time)}"
     return f"is still changing at {when}: {where}. Its ending is unsettled."
+
+
+def _has_last_sires(state: State, i: int) -> bool:
+    """Whether most mothers live where sires have all but vanished."""
+    structure, densities = state.species_of(i).structure, np.atleast_2d(state.densities[i])
+    mothers, sires = densities @ structure.mothers, densities @ structure.sires
+    return bool(mothers[(sires > 0) & (sires < FEW_SIRES * mothers)].sum() > mothers.sum() / 2)
+
+
+def _last_sires(state: State, i: int) -> str:
+    return (
+        f"Fewer than one male of {state.species_of(i).name} is left for every million mothers beside him, and in the "
+        "limit any trace of males sires all the young. Individuals would lose the last of them, and then have no young."
+    )
 
 
 def _ranges(attractor: State) -> str:
@@ -301,7 +332,12 @@ def _evidence(fate: Fate) -> str:
     if fate.kind == "chaos":
         return f" Its largest Lyapunov exponent is about {fate.exponent:.2g}."
     if fate.kind == "rest" and fate.exponent is not None:
-        return f" No one eigenvalue stood out. A small disturbance changes at a rate of about {fate.exponent:.2g}."
+        return (
+            " Among those who are present no one eigenvalue stood out, so none of theirs is given. A small disturbance "
+            f"of them changes at a rate of about {fate.exponent:.2g}."
+        )
+    if fate.kind == "unsettled" and fate.failure:
+        return f" The solver could go no further. {fate.failure}"
     if fate.kind == "unsettled" and fate.underflowed:
         return " An allele or species has become too rare to follow. Individuals would lose it for good."
     return ""
@@ -345,9 +381,14 @@ def notes(survey: Survey, variation: Variation | None) -> list[str]:
         said.append("Events after time 0 are left out. To analyse the world after one, give its values with --set.")
     if scenario.has_heritable_traits:
         said.append(FIXED_VARIANCE)
-    said += without_tables(life_tables(survey.system.start), scenario)
+    said += without_tables(life_tables(survey.system.start), survey.system.start)
     if scenario.demes and any(each.model for each in scenario.species):
         said.append("No paper's reading is given, since the papers are of one habitat.")
+    if blurred := [str(index) for index, each in enumerate(survey.equilibria) if each.unresolved]:
+        said.append(
+            f"At equilibri{'a' if len(blurred) > 1 else 'um'} {', '.join(_first(MOST_STABLE, blurred))}, an eigenvalue "
+            "is too sensitive to rounding to be given. Only those that come before it are listed."
+        )
     if reads_time(scenario):
         said.append("Formulas of `t` are held at t = 0.")
     if not survey.system.searchable:

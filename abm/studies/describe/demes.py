@@ -77,7 +77,7 @@ def migration(species: Species, discrete: bool) -> str:
 
 def migration_in_brief(scenario: Scenario, whose: str) -> Iterator[str]:
     """For the methods. `whose` follows the species' names."""
-    if scenario.demes is None:
+    if scenario.deme_count == 1 or scenario.demes is None:
         return
     alike: dict[str, list[str]] = {}
     for species in scenario.species:

@@ -152,7 +152,9 @@ def _founders(scenario: Scenario, population: Metapopulation) -> str:
     total = ""
     if scenario.demes or follows_formulas(population):
         opening = "With the noise at its median, that" if follows_noise(scenario, population) else "That"
-        total = f" {opening} makes {head_count(start.batches)}{' over all the demes' if scenario.demes else ''}."
+        total = (
+            f" {opening} makes {head_count(start.batches)}{' over all the demes' if scenario.deme_count > 1 else ''}."
+        )
     return f"{code(species.name)}: {founders(scenario, population)}.{total}{sex}"
 
 

@@ -66,7 +66,7 @@ def sort_and_genes(species: Species) -> str:
 def stopping_rule(scenario: Scenario, past: bool) -> str:
     """To follow "until" or "as soon as"."""
     rule, (has, is_) = scenario.document["stop_when"], ("had", "was") if past else ("has", "is")
-    whole = " in all the demes together" if scenario.demes else ""
+    whole = " in all the demes together" if scenario.deme_count > 1 else ""
     if rule == "fixed":
         apart = ", leaving aside the loci of heritable traits" if scenario.has_heritable_traits else ""
         return f"no species {has} more than one allele{whole}{apart}"
@@ -128,8 +128,8 @@ def _replicates(scenario: Scenario, is_control: bool) -> str:
     )
     if scenario.stop_when is not None:
         span += f", or until {stopping_rule(scenario, past=True)}"
-    start, each = _founders(scenario), " for each deme" if scenario.demes else ""
-    if scenario.demes:
+    start, each = _founders(scenario), " for each deme" if scenario.deme_count > 1 else ""
+    if scenario.deme_count > 1:
         start += " over all the demes"
     if any(follows_noise(scenario, population) for population in scenario.populations):
         start = f"founders whose numbers followed the environment (with its noise at the median, {start})"

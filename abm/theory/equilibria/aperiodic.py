@@ -21,6 +21,7 @@ CHAOTIC, LEVEL = 6, 2  # a gap that grows by more e-folds than the first does so
 PARTS = 6  # of a run, whose averages show a trend
 STEADY, SLIGHT = 1.5, 1e-7  # a trend's mean change exceeds this many standard deviations, by this much
 WIDEST_HOLE = 0.1  # in the values along a closed curve, as a share of their range
+MOST_CURVES = 8  # that a path visits in turn
 TAPER = 20  # Kaiser's beta: a swing leaks less than 1e-7 of itself into an average over seven or more
 FEWEST_SWINGS, FEWEST_GENERATIONS = 24, 256  # for three such averages
 RUNG, RUNGS = 0.1, 40  # the logarithm of the ratio between the amplitudes that are tried, and their number
@@ -109,6 +110,15 @@ def has_trend(space: Space, path: Array) -> bool:
 def fills_a_curve(values: Array) -> bool:
     """Whether they leave no hole. Those of a long cycle, or of bands of weak chaos, leave some."""
     return bool(np.diff(np.sort(values)).max() < WIDEST_HOLE * np.ptp(values))
+
+
+def fills_curves_in_turn(stretch: Stretch) -> bool:
+    """Whether it goes from one closed curve to the next, as a short cycle does once it starts to wobble.
+
+    Bands of very weak chaos are visited so too, but their averages are never steady to so many digits.
+    """
+    turns = ([stretch.liveliest[first::count] for first in range(count)] for count in range(2, MOST_CURVES + 1))
+    return is_stationary(stretch) and any(all(map(fills_a_curve, curves)) for curves in turns)
 
 
 def is_stationary(stretch: Stretch) -> bool:

@@ -7,6 +7,7 @@ Among demes, its size is that where it is greatest. What grows in a few demes wo
 """
 
 import cmath
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,10 +16,9 @@ import numpy as np
 
 from abm.theory.equilibria.aperiodic import Separation
 from abm.theory.equilibria.newton import Indices
-from abm.theory.equilibria.roots import TRACE
+from abm.theory.equilibria.roots import LEAP, TRACE
 from abm.theory.equilibria.space import System
-from abm.theory.equilibria.stability import LEAP
-from abm.theory.equilibria.walking import walk
+from abm.theory.equilibria.walking import FOR_A_TRACE, FOR_GAPS, walk
 from abm.theory.state import Array, Mask, State
 
 GAP = 1e-6  # a disturbance of those present, as a share of their population
@@ -29,6 +29,7 @@ SNAPSHOTS, FAINTEST_MODE = 100, 1e-4  # for the decomposition; what is a lesser 
 DECISIVE = 3.0  # e-folds over the later half of a run, that show growth or decline without an eigenvalue
 SHARPER = 0.003  # the share of that error within which an eigenvalue must fit
 AGREEMENT = 0.03  # and with demes, within which it must agree with the mean rate, since a few may outgrow the rest
+CREEP = 1e-3  # the share of its rate by which one may differ between the halves of those snapshots
 LEAST_ERROR = 1e-6  # of a logarithmic growth in one tick
 
 
@@ -76,6 +77,10 @@ def invasion(system: System, rest: State, i: int, kinds: Mask, few: Array, durat
     rare[i] = kinds
     densities[i] = densities[i] + TRACE * system.space.typical[i] * few / few.sum(axis=-1).max()
     pair = rest.with_amounts(np.array([rest.flat_amounts, rest.with_densities(densities).flat_amounts]))
+    if not system.space.discrete:  # a first sire may set off all the births at once
+        without, with_it = system.dynamics.rates(pair)[i][..., : kinds.shape[-1]]
+        if (with_it - without)[kinds].max() > LEAP * TRACE * system.space.typical[i] * system.space.paces.max():
+            return Growth(np.inf, 0, 0)
     return _growth(system, pair, np.concatenate(rare, axis=-1), duration, most_steps)
 
 
@@ -96,6 +101,7 @@ def _tick(system: System, duration: float) -> float:
 def _gaps(system: System, paths: State, rare: Mask | None, duration: float, most_steps: int) -> Iterator[_Sample]:
     """Between the first path and the others, in all their units or else in the `rare` kinds."""
     space, tick, size = system.space, _tick(system, duration), GAP if rare is None else TRACE
+    rtol = FOR_A_TRACE if rare is not None and space.divided else FOR_GAPS  # there, a trace has errors of its own size
     scale = space.gauge(system.point(paths)[0], GAP)
 
     def measured(paths: State) -> tuple[Array, Array]:
@@ -111,7 +117,7 @@ def _gaps(system: System, paths: State, rare: Mask | None, duration: float, most
     paths = _restored(system, paths, measured(paths)[1], rare)
     while most_steps > 0:
         taken, elapsed, logs = 0, 0.0, 0 * growth
-        for taken, elapsed, later in walk(system, paths, most_steps, tick):  # noqa: B007
+        for taken, elapsed, later in walk(system, paths, most_steps, tick, rtol):  # noqa: B007
             directions, stretched = measured(later)
             logs = np.log(np.maximum(stretched.diagonal(), LOST))
             yield _Sample(time + elapsed, growth + logs, directions[:, 0], stretched[0, 0] < LOST)
@@ -171,8 +177,15 @@ def _growth(system: System, pair: State, rare: Mask | None, duration: float, mos
         found = Growth(logarithm.real, max(mode[1], LEAST_ERROR) / tick, abs(logarithm.imag))
         leeway = mean.error * (AGREEMENT if system.space.divided else 1)
         if mode[1] / tick < SHARPER * mean.error and abs(found.rate - mean.rate) < leeway:
-            return found
+            return found if not system.space.divided or _holds_throughout(mode[0], np.array(later)) else mean
     return mean
+
+
+def _holds_throughout(factor: complex, pairs: Array) -> bool:
+    """Many demes have eigenvalues so close together that a blend of them fits as well as one, but its rate creeps."""
+    allowed = max(CREEP * abs(cmath.log(factor).real), LEAST_ERROR)
+    modes = [_leading_mode(each) for each in np.array_split(pairs, 2)]
+    return all(mode and abs(math.log(abs(mode[0] / factor))) < allowed for mode in modes)
 
 
 def _leading_mode(pairs: Array) -> tuple[complex, float] | None:

@@ -23,6 +23,7 @@ from abm.theory.equilibria.stability import Equilibrium
 from abm.theory.equilibria.trajectory import FAINT, Stretch, Trajectory, can_come_back, without_vanishing
 from abm.theory.equilibria.twins import twins
 from abm.theory.equilibria.units import SDS_IN_A_LOG
+from abm.theory.integration import SolverError
 from abm.theory.state import Array, State
 
 Kind = Literal["rest", "cycle", "chaos", "unsettled", "runaway"]
@@ -50,15 +51,18 @@ class Fate:
     exponent: float | None = None  # the greatest Lyapunov exponent: of swings that don't, or for want of an eigenvalue
     failure: str = ""
     unbounded: int | None = None  # the population that ran away, if that was the failure
+    last: State | None = None  # the state that a runaway or a resting path had reached, with all that is vanishing
     underflowed: bool = False  # whether an unsettled path has an allele or species that is too rare for a float
 
     @classmethod
     def at_the_start(cls, system: System) -> "Fate":
         return cls("unsettled", 0, system.state(system.point(system.start)[None]))
 
-    def ended_by(self, failure: LimitError) -> "Fate":
+    def ended_by(self, failure: LimitError, last: State) -> "Fate":
+        if isinstance(failure, SolverError):
+            return replace(self, failure=_untimed(failure))
         unbounded = failure.population if isinstance(failure, RunawayError) else None
-        return replace(self, kind="runaway", failure=_untimed(failure), unbounded=unbounded)
+        return replace(self, kind="runaway", failure=_untimed(failure), unbounded=unbounded, last=last)
 
     @property
     def swinging(self) -> bool:
@@ -103,7 +107,7 @@ def find_fate(system: System, doublings: int) -> Fate:
             stretch = trajectory.extend(steps)
             fate = unsettled(system, stretch)
             if (point := resting_point(stretch)) is not None:
-                return Fate("rest", fate.time, system.state(point[None]))
+                return Fate("rest", fate.time, system.state(point[None]), last=trajectory.latest)
             landing = next(_landings(stretch, budget), None)
             if landing and (cycle := landing.cycle):
                 return Fate("cycle", fate.time + landing.elapsed, system.state(cycle.orbit), cycle.period, cycle)
@@ -115,7 +119,7 @@ def find_fate(system: System, doublings: int) -> Fate:
             else:
                 steps *= 2
     except LimitError as failure:
-        return fate.ended_by(failure)
+        return fate.ended_by(failure, trajectory.latest)
 
 
 def _stretch_lengths(system: System, doublings: int) -> tuple[int, float]:
@@ -186,7 +190,11 @@ def named_swings(
     if gaps.chaotic:
         return replace(measured, kind="chaos")
     steady = gaps.regular and (gaps.attracts_across or aperiodic.is_stationary(stretch))
-    if space.discrete and steady and aperiodic.fills_a_curve(stretch.liveliest):
+    if (
+        space.discrete
+        and steady
+        and (aperiodic.fills_a_curve(stretch.liveliest) or aperiodic.fills_curves_in_turn(stretch))
+    ):
         return replace(measured, kind="cycle", period=stretch.swing_time)
     if not space.discrete and space.structured.any() and (steady or gaps.draws_in) and (turn := closed_turn(stretch)):
         orbit, period = turn

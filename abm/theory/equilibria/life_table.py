@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from abm.model.expression import OF_A_CENSUS, uses
+from abm.model.expression import OF_A_CENSUS, OF_AN_INDIVIDUAL, uses
 from abm.model.species import Generations, Species
-from abm.model.structure import FEMALE, Indices
+from abm.model.structure import FEMALE, Indices, Structure
 from abm.theory import steps
 from abm.theory.state import Array, Mask, State
 
@@ -116,7 +116,11 @@ def _tables_of(state: State, i: int) -> Iterator[LifeTable]:
     structure, (by_kind, deaths) = species.structure, _schedule(state, i)
     siring = np.ones(structure.kinds) * (1.0 if species.siring is None else state.value(species.siring))
     rates = [by_kind.births, by_kind.remaining, by_kind.ageing, by_kind.maturing, siring]
-    if not all(np.isfinite(each).all() for each in rates[:-1]) or _differ_among_demes(rates):
+    if (
+        not all(np.isfinite(each).all() for each in rates[:-1])
+        or _differ_among_demes(rates)
+        or sexes_may_part(state, i)
+    ):
         return
     births, remaining, ageing, maturing, siring = rates = [*map(_in_one_deme, rates)]
     by_kind = Schedule(births, remaining, ageing, maturing, by_kind.next_stage)
@@ -136,6 +140,28 @@ def _tables_of(state: State, i: int) -> Iterator[LifeTable]:
 def _differ_among_demes(rates: list[Array]) -> bool:
     """If they don't, it is all one where an individual lives, and the whole follows the life table."""
     return any((each != each[0]).any() for each in rates if each.ndim > 1)
+
+
+def sexes_may_part(state: State, i: int) -> bool:
+    """Whether a female can end up in a deme that the males born beside her can't, so that she may find no sire."""
+    species = state.species_of(i)
+    structure, formula = species.structure, species.migration
+    if formula is None or state.scenario.deme_count == 1 or not structure.separate_sexes:
+        return False
+    if uses(formula, *OF_AN_INDIVIDUAL):
+        return True
+    leaving = np.atleast_2d(state.value(formula) * np.ones(structure.kinds))
+    females, males = (leaving[:, structure.sex == sex] for sex in structure.sexes)
+    if uses(formula, *OF_A_CENSUS):  # it may come to be 0 or 1
+        crowded = state.with_densities([1 + 7 * each for each in state.densities])
+        return any(_differs_by_sex(structure, each.value(formula)) for each in (state, crowded))
+    left_behind = (females < 1) & (males >= 1) & state.scenario.discrete
+    return bool((left_behind | ((females > 0) & (males <= 0))).any())
+
+
+def _differs_by_sex(structure: Structure, values: Array) -> bool:
+    by_kind = values * np.ones(structure.kinds)
+    return not np.array_equal(by_kind[..., structure.sex == FEMALE], by_kind[..., structure.sex != FEMALE])
 
 
 def _in_one_deme(by_kind: Array) -> Array:

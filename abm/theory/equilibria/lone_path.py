@@ -1,6 +1,7 @@
 """Where the start leads, in a system that is too large to search, and whether that ending is stable.
 
-The path is followed for a bounded amount of work, with leaps where it creeps. Its stability comes from `disturbance`.
+The path is followed for a bounded amount of work, with leaps where it creeps. Its stability comes from `disturbance`,
+or with some hundreds of demes from `leading`.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.theory.dynamics import runaway
-from abm.theory.equilibria import aperiodic, disturbance
+from abm.theory.equilibria import aperiodic, disturbance, leading
 from abm.theory.equilibria.cycles import CLOSE, ERROR, EXACT, REACH, Cycle, leap_weights
 from abm.theory.equilibria.disturbance import Growth
 from abm.theory.equilibria.fate import FIRST_GENERATIONS, Fate, named_swings, unsettled
@@ -23,6 +24,7 @@ from abm.theory.equilibria.space import Space, System
 from abm.theory.equilibria.stability import Equilibrium, Invasion
 from abm.theory.equilibria.trajectory import FAINT, GONE, Stretch, check_traits
 from abm.theory.equilibria.twins import twins
+from abm.theory.equilibria.vacancies import missing_sexes
 from abm.theory.equilibria.walking import affordable_steps, walk
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, State
@@ -63,7 +65,7 @@ def follow_alone(system: System) -> tuple[Fate, Equilibrium | None]:
     except TooManyAtoms:
         raise
     except LimitError as failure:
-        return fate.ended_by(failure), None
+        return fate.ended_by(failure, path.state), None
 
 
 def _check_life_tables(system: System, tables: list[LifeTable], stretch: Stretch) -> None:
@@ -81,6 +83,7 @@ class _Path:
         self.system, self.state, self.time = system, system.start, 0.0
         self.budget = self.steps_left = max(budget, FIRST_GENERATIONS)
         self.restless_until, self._trials = 0.0, 0
+        self.linear = leading.is_affordable(system)
         self._faint = np.zeros(system.space.copies.shape[1], bool)  # by allele
 
     def extend(self, steps: int) -> Stretch:
@@ -135,6 +138,8 @@ class _Path:
         divided, longer = self.system.space.divided, max(self.restless_until, 4 * self.lifetimes)
         steps = self.budget if divided else self.budget // (1 + runs)
         found = growth(longer if divided else self.lifetimes, steps)
+        if leading.has_a_current(self.system):  # a mean rate may be only that of a wave on its way downstream
+            return found if found.turning is not None else Growth(np.nan, np.inf, None)
         if found.turning is not None or found.rate == -np.inf or (divided and (found.grows or found.shrinks)):
             return found
         return growth(max(longer, PATIENCE * self.lifetimes) if divided else longer, steps)
@@ -165,10 +170,13 @@ class _Absentee(NamedTuple):
     kinds: Mask  # that a few of it would be
     listed: bool = True  # among the invasions. Genotypes whose alleles are all present are not
     demes: int = 1  # that lack it
+    sex: int | None = None  # if that is all that they lack
 
     def growth(self, path: _Path, state: State, runs: int, few: Array | None = None) -> Growth:
         """From as many of each kind, unless the `few` are given."""
         few = self.kinds.astype(float) if few is None else few
+        if path.linear and (found := leading.of_a_trace(path.system, state, self.population, few > 0)):
+            return found
         return path.measure(partial(disturbance.invasion, path.system, state, self.population, self.kinds, few), runs)
 
     def can_come_back(self, path: _Path, stretch: Stretch, state: State, runs: int) -> bool:
@@ -237,7 +245,8 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
         return None
     absent, within = _absent(state), []
     if system.point(state).any():
-        within = [path.measure(partial(disturbance.recovery, system, state), 1 + len(absent))]
+        found = leading.of_those_present(system, state) if path.linear else None
+        within = [found or path.measure(partial(disturbance.recovery, system, state), 1 + len(absent))]
     # Slowness is no evidence. It must be drawing in fast enough to be near its end, unless it has stopped.
     span = stretch.times[-1] - stretch.times[-len(recent)]
     drawn_in = all(each.shrinks and movement < NEAR * -np.expm1(each.rate * span) for each in within)
@@ -249,10 +258,12 @@ def _rest(path: _Path, stretch: Stretch, is_last: bool) -> tuple[Fate, Equilibri
             return None
         if each.listed:
             invasions.append(
-                Invasion(each.population, each.allele, _eigenvalue(space, growth), growth.grows, absent_from=each.demes)
+                Invasion(
+                    each.population, each.allele, _eigenvalue(space, growth), growth.grows, None, each.demes, each.sex
+                )
             )
     measured = next((each.rate for each in within if each.turning is None and np.isfinite(each.rate)), None)
-    fate = Fate("rest", path.time, system.state(system.point(state)[None]), exponent=measured)
+    fate = Fate("rest", path.time, system.state(system.point(state)[None]), exponent=measured, last=path.state)
     if any(each.rate == np.inf for each in outside):  # a jump has no eigenvalues
         return fate, None
     return fate, _equilibrium(space, replace(state, strict=False), within, outside, invasions)
@@ -276,8 +287,14 @@ def _absent(state: State) -> list[_Absentee]:
             carriers = species.structure.for_each_kind((copies[:, allele] > 0) & (rare == 1) & missing[..., [allele]])
             found.append(_Absentee(i, int(allele), carriers, demes=int(missing[..., allele].sum())))
         # Immigrants who never breed leave no heterozygotes, though those might spread.
-        if (unmade := (state.by_genotype[i] == 0) & (rare == 0)).any():
-            found.append(_Absentee(i, None, species.structure.for_each_kind(unmade), listed=False))
+        unmade = species.structure.for_each_kind((state.by_genotype[i] == 0) & (rare == 0))
+        if state.scenario.deme_count > 1:  # migration may also bring some sexes or classes, and not others
+            unmade = (state.densities[i] == 0) & species.structure.for_each_kind(rare == 0)
+            for sex, kinds in missing_sexes(species, state.densities[i]):
+                found.append(_Absentee(i, None, kinds, demes=int(kinds.any(axis=1).sum()), sex=sex))
+                unmade &= ~kinds
+        if unmade.any():
+            found.append(_Absentee(i, None, unmade, listed=False))
     return found
 
 
@@ -285,7 +302,7 @@ def _equilibrium(
     space: Space, state: State, within: list[Growth], outside: list[Growth], invasions: list[Invasion]
 ) -> Equilibrium:
     """Its eigenvalues are only the leading one of those present, if it stood out, and that of each invader."""
-    values = [complex(_eigenvalue(space, each)) for each in outside]
+    values = [complex(_eigenvalue(space, each)) for each in outside if not math.isnan(each.rate)]
     for each in within:
         if each.turning is not None:
             value = complex(each.rate, each.turning)

@@ -7,7 +7,9 @@ import numpy as np
 
 from abm.theory.equilibria import newton
 from abm.theory.equilibria.settling import RareFew, SettledTrace
+from abm.theory.equilibria.slopes import spectrum_within
 from abm.theory.equilibria.space import NEUTRAL, Eigenvalues, Space
+from abm.theory.equilibria.spectrum import Spectrum
 from abm.theory.equilibria.trajectory import without
 from abm.theory.genes import ratio
 from abm.theory.state import Array, Mask, total
@@ -15,6 +17,7 @@ from abm.theory.state import Array, Mask, total
 SAME = 1e-5  # the relative distance within which two roots are one
 TRACE = 1e-14  # the density, as a share of a typical one, at which something is rare
 FADING = 1e-5  # a frequency, or a ratio between a density and the typical one, too extreme to be truly neutral
+LEAP = 1e9  # a trace that multiplies by more than this has jumped, as under `newborns`
 SLOPE_ERROR = NEUTRAL / 10  # in a Jacobian, as a share of the pace
 
 
@@ -39,11 +42,20 @@ class Root:
         if not self.point.any():
             return np.empty(0, complex)
         jacobian, units = self._jacobian
-        values = _denoised_eigenvalues(self.space, jacobian, self.space.paces[units])
+        values = (
+            self.spectrum.values + self.space.no_growth if self.space.divided else eigenvalues(self.space, jacobian)
+        )
+        if np.ptp(paces := self.space.paces[units]) > 0 and np.isfinite(jacobian).all():
+            values = _denoised_eigenvalues(self.spectrum.matrix if self.space.divided else jacobian, paces)
         changes = np.abs(values - self.space.no_growth)
         if changes.min() < SAME * self.space.paces.max() and self._is_fold():
             values[changes.argmin()] = self.space.no_growth
         return values
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """With demes: that of the change among those units, if there are any."""
+        return spectrum_within(self.space, self.point, self._jacobian[0])
 
     @cached_property
     def slowest(self) -> tuple[float, Array]:
@@ -148,10 +160,8 @@ def eigenvalues(space: Space, jacobian: Array) -> Eigenvalues:
     return np.linalg.eigvals(jacobian).astype(complex) + space.no_growth
 
 
-def _denoised_eigenvalues(space: Space, jacobian: Array, paces: Array) -> Eigenvalues:
+def _denoised_eigenvalues(jacobian: Array, paces: Array) -> Eigenvalues:
     """With 0 for each real part that is lost in the error of its own population, whose pace may be far the fastest."""
-    if np.ptp(paces) == 0 or not np.isfinite(jacobian).all():
-        return eigenvalues(space, jacobian)
     from scipy.linalg import eig
 
     values, left, right = eig(jacobian, left=True)

@@ -5,11 +5,13 @@ follows it, with steps that lengthen.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.theory.equilibria.space import Eigenvalues, Space
+from abm.theory.equilibria.spectrum import ROUNDING, spectrum
 from abm.theory.equilibria.units import FURTHEST, SDS_IN_A_LOG, Units
 from abm.theory.state import Array, Mask, total
 
@@ -27,6 +29,10 @@ class SettledTrace(NamedTuple):
     growth: float
     eigenvalues: Eigenvalues  # that growth, and any slower ways to grow that are known
     shares: Array
+    errors: Array | float = 0.0  # in those eigenvalues
+
+    def growth_alone(self) -> "SettledTrace":
+        return SettledTrace(self.growth, np.empty(0, complex), self.shares)
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,24 @@ class RareFew:
 
     def growth(self, shares: Array) -> float:
         """A factor in a generation, or a rate."""
+        if self._in_demes.shape[1] > 1 and np.isfinite(growth := self._growth_among_demes(shares)):
+            return growth
         return float(shares @ self._per_head(shares))
+
+    @cached_property
+    def _in_demes(self) -> Array:
+        """1 where a rare unit (rows) is in one of their demes (columns), and otherwise 0."""
+        demes = self.space.deme[self.rare]
+        return np.asarray(demes[:, None] == np.unique(demes), float)
+
+    def _growth_among_demes(self, shares: Array) -> float:
+        """With each deme's make-up as it is. Its true share of the whole may be far below any that is followed."""
+        totals, nudges = shares @ self._in_demes, NUDGE * self._in_demes.T
+        with np.errstate(all="ignore"):
+            up, down = self.law(shares * (1 + np.array([nudges, -nudges]))) @ self._in_demes / totals
+            matrix = (up - down).T / (2 * NUDGE)
+        errors = (self.units.pace + np.abs(matrix).max(axis=1, keepdims=True)) * np.full(matrix.shape, ROUNDING / NUDGE)
+        return float(spectrum(matrix, errors).values.real.max())
 
     def fastest_shares(self) -> Array:
         """Those that they settle at, from the founders' means or, as mutants, from the resident newborns'."""
@@ -97,6 +120,11 @@ class RareFew:
         units = self.units
         growth = np.log(np.maximum(per_head, 1e-300)) if self.space.discrete else per_head / units.pace
         held = np.repeat(LEAST_SHARE / (units.by_group(shares).sum(axis=-1) + 1e-100), units.in_a_group, axis=-1)
+        if (
+            self._in_demes.shape[1] > 1
+        ):  # a group is held within its deme, and a deme as a whole, so as to keep its make-up
+            local = shares @ self._in_demes @ self._in_demes.T
+            held = held * local + LEAST_SHARE / (local + 1e-100)
         return np.clip(growth - total(shares * growth), -STRONGEST, STRONGEST) + np.log1p(held) * STRONGEST
 
     def _change(self, _: float, logs: Array) -> Array:

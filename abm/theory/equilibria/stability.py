@@ -17,14 +17,15 @@ import numpy as np
 
 from abm.theory.equilibria.classes import with_balanced_classes
 from abm.theory.equilibria.faces import TRAIT_SPREAD, SearchEffort, find_roots
-from abm.theory.equilibria.roots import SAME, TRACE, Root, eigenvalues
+from abm.theory.equilibria.roots import LEAP, SAME, TRACE, Root, eigenvalues
 from abm.theory.equilibria.space import Eigenvalues, Space, System
 from abm.theory.equilibria.vacancies import vacancies
 from abm.theory.genes import ratio
-from abm.theory.state import Array, State, total
+from abm.theory.state import Array, Mask, State, total
 
 NOUGHT = 1e-7  # an eigenvalue that is 0 but for rounding
-LEAP = 1e9  # a trace that multiplies by more than this has jumped, as under `newborns`
+OUTWARDS = 100  # times that error, by which rounding may have thrown one that is not given towards growth
+TRUSTED = 1e-4  # the error, as a share of the pace or of itself, within which an eigenvalue is given
 MIX_EFFORT = SearchEffort(starts=5, faces=15, work=5e4)
 NUDGE, MOST_ROUNDS = 1e-5, 12  # in finding the shares of an absent species' classes
 SCANNED_MEANS = 64  # of an absent species' traits, among which its peaks of fitness are sought
@@ -40,6 +41,7 @@ class Invasion:
     invades: bool
     frequencies: Array | None = None  # of an absent species' alleles, where they settle while it is rare
     absent_from: int = 1  # so many demes. The growth is that over all of them
+    sex: int | None = None  # if those demes have the species, and lack only this sex
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Equilibrium:
     marginal: bool  # nothing grows, but something does not shrink, so the eigenvalues don't decide
     neutral_directions: int = 0  # 1 on a line of equilibria, 2 on a surface; this point then stands for them all
     neighbours: tuple[State, ...] = field(default=(), repr=False)  # other points found on that line
+    unresolved: int = 0  # eigenvalues that are left out: the first that is too ill-conditioned, and all after it
 
     def size(self, i: int) -> float:
         """N, per unit of scale, of all demes together."""
@@ -103,18 +106,43 @@ def classify(system: System, root: Root) -> Equilibrium | None:
     everything = _without_structural_zeros(space, margin.sorted(found))
     # A range that could lie anywhere along a gradient is held in place only by far tails, which no individuals fill.
     drifting = space.divided and root.neutral > 0
-    stable = margin.all_shrink(everything) and not drifting
+    doubtful, errors = _doubtful(root)
+    undecided = bool((margin.excess(doubtful) + errors > 0).any())
+    given = everything[margin.excess(everything) > margin.excess(doubtful).max(initial=-np.inf) + margin.tolerance]
+    grows = margin.any_grows(given) or bool((margin.excess(doubtful) > OUTWARDS * errors).any())
+    stable = margin.all_shrink(everything) and not drifting and not undecided
     return Equilibrium(
         state=system.state(root.point),
-        eigenvalues=everything,
+        eigenvalues=given,
         invasions=tuple(invasions),
         stable=stable,
-        intrinsically_stable=bool((everything.real < space.no_growth - margin.tolerance).all()) and not drifting,
-        restricted_stable=margin.all_shrink(root.within) and not drifting,
-        marginal=not stable and not margin.any_grows(everything),
+        intrinsically_stable=bool((everything.real < space.no_growth - margin.tolerance).all())
+        and not drifting
+        and not undecided,
+        restricted_stable=margin.all_shrink(root.within) and not drifting and not undecided,
+        marginal=not stable and not grows,
         neutral_directions=root.neutral,
         neighbours=tuple(map(system.state, root.neighbours)),
+        unresolved=len(everything) - len(given),
     )
+
+
+def _doubtful(root: Root) -> tuple[Eigenvalues, Array]:
+    """With demes, the eigenvalues that are too ill-conditioned to give, and their errors."""
+    space = root.space
+    if not space.divided:
+        return np.empty(0, complex), np.empty(0)
+    traces = [each.settled for i in range(len(space.units)) for each in vacancies(root, i)]
+    found = [(each.eigenvalues, np.broadcast_to(each.errors, each.eigenvalues.shape)) for each in traces]
+    if root.point.any():
+        found.append((root.spectrum.values + space.no_growth, root.spectrum.errors))
+    values, errors = map(np.concatenate, zip(*found, strict=True))
+    doubtful = ~is_trusted(space, values, errors)
+    return values[doubtful], errors[doubtful]
+
+
+def is_trusted(space: Space, values: Eigenvalues, errors: Array) -> Mask:
+    return np.asarray(errors <= TRUSTED * np.maximum(np.abs(values), space.paces.min()))
 
 
 def _outside(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
@@ -127,9 +155,14 @@ def _lacking_in_demes(root: Root, i: int) -> tuple[Eigenvalues, list[Invasion]]:
     units, found, invasions = root.space.units[i], vacancies(root, i), []
     for each in (each for each in found if each.demes):
         growth, frequencies = each.settled.growth, None
+        if len(values := each.settled.eigenvalues) and np.isfinite(growth):
+            trusted = is_trusted(root.space, values, np.broadcast_to(each.settled.errors, values.shape))
+            growth = growth if trusted[values.real.argmax()] else np.nan
         if not root.has(i):
             frequencies = each.settled.shares @ units.copies[each.units[root.space.parts[i]]]
-        invasions.append(Invasion(i, each.allele, growth, root.space.margin.any_grows(growth), frequencies, each.demes))
+        invasions.append(
+            Invasion(i, each.allele, growth, root.space.margin.any_grows(growth), frequencies, each.demes, each.sex)
+        )
     return np.concatenate([np.empty(0, complex), *(each.settled.eigenvalues for each in found)]), invasions
 
 

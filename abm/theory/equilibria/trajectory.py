@@ -97,12 +97,21 @@ class Trajectory:
         self._time, self._state = 0.0, system.start
         self._faint = np.zeros(system.space.size, bool)
         self._stiff = False
+        self._rows: list[Array] = []  # the `flat_amounts` of the stretch in hand
+
+    @property
+    def latest(self) -> State:
+        """The last state reached, even in a stretch that failed."""
+        return self._state.with_amounts(self._rows[-1]) if self._rows else self._state
 
     def extend(self, steps: int) -> Stretch:
         space = self._system.space
         check_traits(self._state)  # a skip may have gone far
-        times, rows = zip(*islice(self._samples(), steps), strict=True)
-        states = self._state.with_amounts(np.array(rows))
+        times, self._rows = [], []
+        for time, row in islice(self._samples(), steps):
+            times.append(time)
+            self._rows.append(row)
+        states = self._state.with_amounts(np.array(self._rows))
         check_traits(states)
         points = self._system.point(states)
         self._faint |= _are_faint(space, points)

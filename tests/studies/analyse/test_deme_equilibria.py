@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.theory.equilibria import space
+from abm.theory.equilibria import leading, space
 from tests.report.legibility import assert_legible
 
 RICKER = "exp(r*(1 - N/100))"
@@ -40,6 +40,7 @@ def extinct(found):
 def without_a_jacobian(monkeypatch):
     """So that a few demes are treated as thousands are."""
     monkeypatch.setattr(space, "MOST_LINEARISED", 0)
+    monkeypatch.setattr(leading, "MOST_UNITS", 0)
 
 
 def test_a_ring_has_an_eigenvalue_for_each_wave_round_it():
