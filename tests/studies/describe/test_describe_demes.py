@@ -27,12 +27,17 @@ def treatment(document, changes):
         ({"count": [2, 3]}, "a grid of 2 by 3", "off the grid"),
         ({"count": [2, 3], "layout": "island"}, "joined as islands", "any other deme"),
         ({"weights": [[0, 1], [2, 0]]}, "2 well-mixed demes, joined by weights", "row of weights"),
-        ({"count": 1, "layout": "ring"}, "one well-mixed deme", "nowhere"),
     ],
 )
 def test_the_methods_give_the_layout(demes, habitat, way):
     words = methods(generations({"migration": 0.1}, demes=demes))
     assert habitat in words and way in words and "before breeding, with probability 0.1" in words
+
+
+def test_the_methods_of_one_deme_have_no_migrants():
+    words = methods(generations({"migration": 0.1}, demes={"count": 1, "layout": "ring"}))
+    assert "one well-mixed deme" in words
+    assert "migrant" not in words and "left their deme" not in words and "all the demes" not in words
 
 
 def test_migration_has_its_place_in_the_life_cycle():
