@@ -49,10 +49,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
 
 
-def too_many(species: str, time: float, limit: int) -> LimitError:
+def too_many(species: str, time: float, limit: int, fix: str = "Add density dependence") -> LimitError:
     return TooManyIndividuals(
         f"Species `{species}` took the population past max_individuals ({limit:,}) at time {time:.10g}. "
-        "Add density dependence, lower `scale` or `duration`, or raise `max_individuals`."
+        f"{fix}, lower `scale` or `duration`, or raise `max_individuals`."
     )
 
 

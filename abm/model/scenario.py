@@ -153,7 +153,16 @@ class Scenario:
         limit = self.individual_limit(engine)
         if self._genome_bytes and limit == room_for_genomes(self._genome_bytes):
             return too_many_genomes(species, time, limit, self._genome_bytes)
-        return too_many(species, time, limit)
+        return too_many(species, time, limit, self.cure_for_growth(species))
+
+    def cure_for_growth(self, name: str) -> str:
+        """The first advice to one whose species grows without bound."""
+        species = next(each for each in self.species if each.name == name)
+        if species.migration is None or not isinstance(species.cycle, Generations):
+            return "Add density dependence"
+        if uses(species.cycle.fecundity, "N") and not uses(species.cycle.fecundity, "adults"):
+            return "`N` is counted before migrants arrive, so let `fecundity` depend on `adults`"
+        return "Add density dependence"
 
     @cached_property
     def _genome_bytes(self) -> int:

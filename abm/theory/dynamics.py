@@ -175,7 +175,7 @@ class RunawayError(LimitError):
 def runaway(state: State, i: int) -> LimitError:
     error = RunawayError(
         f"The prediction for species `{state.species_of(i).name}` grows without bound, and is out of range "
-        f"at time {state.time:.6g}. Add density dependence, or lower `duration`."
+        f"at time {state.time:.6g}. {state.scenario.cure_for_growth(state.species_of(i).name)}, or lower `duration`."
     )
     error.population = i
     return error

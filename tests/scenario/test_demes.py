@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import abm
-from abm.errors import InputError
+from abm.errors import InputError, LimitError
 from abm.model.environment import environment_path
 from abm.model.founders import apportioned
 from tests.engines.ensembles import has_mean, two_alleles
@@ -150,3 +150,15 @@ def test_a_layout_s_routes_neither_gather_nor_lose_migrants(rows, columns, layou
     count = [rows, columns] if layout == "grid" else rows * columns
     origins, destinations, chances = abm.load(GOOD, {"demes": {"count": count, "layout": layout}}).demes.routes
     assert np.bincount(origins, chances).tolist() == np.bincount(destinations, chances).tolist() == [1] * rows * columns
+
+
+@pytest.mark.parametrize("study", [abm.run, abm.predict])
+def test_migrants_that_breed_unchecked_by_the_census_get_the_advice_that_cures_it(study):
+    def ricker(crowd):
+        life = {"start": {"N": "50 + deme"}, "migration": 0.3, "fecundity": f"exp(2.9*(1 - {crowd}/100))"}
+        top = {"duration": 2000, "replicates": 1, "seed": 1, "max_individuals": 10**5, "demes": {"count": 2}}
+        return top | {"species": {"x": life}}
+
+    with pytest.raises(LimitError, match="let `fecundity` depend on `adults`"):
+        study(ricker("N"))
+    assert study(ricker("adults")).trajectories.N.max() < 1000

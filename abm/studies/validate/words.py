@@ -158,6 +158,11 @@ def method(judgement: Judgement) -> Iterator[str]:
             f"chaos, in a cycle's phase or on a separatrix. For that, {law} was restarted from each replicate's census "
             f"in stretches of {stretches.length:,.6g}, and its long-run mean and spread were compared too."
         )
+        if design.job.scenario.deme_count > 1:
+            yield (
+                "That tests the law of change, and not the prediction's own long run. Chance may put a replicate's "
+                "demes in another pattern, in step or out of it, with another mean: `abm analyse` looks for that."
+            )
     found = course.difference
     if found and judgement.difference:
         cell = np.searchsorted(design.grid.times, found.time), design.quantities.index(found.quantity)

@@ -83,7 +83,9 @@ def settled_trace(root: Root, i: int, units: Mask, mixing: bool = False) -> Sett
 
 
 def _evolved(few: RareFew) -> SettledTrace:
-    growth = few.growth(shares := few.fastest_shares())
+    shares = few.fastest_shares()
+    jump = float(few.law(shares).sum())  # as under `newborns`, which no slope would show
+    growth = jump if jump > LEAP * few.units.pace else few.growth(shares)
     return SettledTrace(growth, np.array([growth], complex), shares)
 
 
@@ -96,7 +98,7 @@ def _linearised(few: RareFew) -> SettledTrace:
         results = few.law(np.vstack([shares, shares + NUDGE * np.eye(count)]))
         if not np.isfinite(results).all():
             return SettledTrace(np.nan, np.full(count, np.nan, complex), shares)
-        if (jump := float(results[0].sum())) > LEAP * pace:  # as under `newborns`, which no slope would show
+        if (jump := float(results[0].sum())) > LEAP * pace:
             return SettledTrace(jump, np.full(count, jump, complex), shares)
         matrix = (results[1:] - results[0]).T / NUDGE
         if np.abs(matrix - earlier).max() < few.space.margin.tolerance:

@@ -180,3 +180,10 @@ def test_the_figures_of_an_extinct_ending_and_of_crowded_values_are_legible():
     options = {"engine": "mesa", "duration": 3, "replicates": 1, "workers": 1, "seed": 1}
     assert abm.analyse(source, **options).plot().get_ylim()[1] == 1
     assert_legible(abm.analyse(source, vary=vary, **options)._page())
+
+
+def test_mutation_in_demes_of_fixed_size_leaves_one_equilibrium_and_no_doubt():
+    life = {"model": "wright_fisher", "alleles": ["A", "a"], "migration": 0.02, "mutation": 0.005}
+    document = {"duration": 9, "demes": {"count": 2}, "species": {"x": {"start": {"N": 30, "p_A": 0.2}, **life}}}
+    found = abm.analyse(document, report=False).to_dict()
+    assert len(found["equilibria"]) == 1 and not found["incomplete"]

@@ -85,6 +85,7 @@ def test_chaotic_demes_are_each_judged_stretch_by_stretch():
     ring = in_demes({"count": 4, "layout": "ring"}, 20, **life)
     result = validate(ring)
     assert result.verdict == "converges" and result.to_dict()["sensitive"][-1]["demes"] == 4
+    assert "not the prediction's own long run" in " ".join(str(result).split())
     with planted({"species.x.migration": 0.2}):
         assert validate(ring, budget=6e7).verdict == "inconclusive"  # its errors change sign with the phase
     with planted({"species.x.newborns": "adults*exp(2.9*(1 - adults/100)) + 15*(deme == 1)*(t > 10)"}):
