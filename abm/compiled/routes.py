@@ -2,9 +2,11 @@
 
 from abm.compiled.random.samplers import by_cumulative
 from abm.compiled.random.stream import fraction, next_bits
-from abm.compiled.runtime.jit import inline
+from abm.compiled.runtime.jit import inline, unsigned
 from abm.compiled.runtime.processor import below
 from abm.compiled.world import World
+
+FEW_ROUTES = 4  # among so few, counting is quicker than a search, whose branches are mispredicted
 
 
 @inline
@@ -15,4 +17,9 @@ def destination(world: World) -> int:
         other = below(bits, world.plan.demes - 1)
         return other + (other >= deme.number)
     running_totals = world.route_totals[deme.first_route : deme.first_route + deme.routes]
-    return world.route_ends[deme.first_route + by_cumulative(running_totals, fraction(bits))]
+    if deme.routes > FEW_ROUTES:
+        return world.route_ends[deme.first_route + by_cumulative(running_totals, fraction(bits))]
+    route, point = deme.first_route, fraction(bits) * running_totals[-1]
+    for i in range(deme.routes - 1):
+        route += point >= running_totals[i]
+    return world.route_ends[unsigned(route)]

@@ -9,15 +9,18 @@ import math
 
 from abm.compiled.census import clear
 from abm.compiled.discrete.adults import count_adults, group, pedigree_row
+from abm.compiled.discrete.urns import MARKS
 from abm.compiled.formulas.columns import fill_column, is_column, values_of
 from abm.compiled.formulas.evaluation import tabulate
 from abm.compiled.individuals import kind_of
 from abm.compiled.pedigree import DIED, LAST_DEME
-from abm.compiled.random.stream import BATCH, batch_of_bits, fraction
+from abm.compiled.random.stream import BATCH, Bits, batch_of_bits, fraction
 from abm.compiled.records import NONE, PopulationState
 from abm.compiled.relocation import copy_individual
 from abm.compiled.routes import destination
+from abm.compiled.runtime.fields import UInt32s
 from abm.compiled.runtime.jit import inline, kernel, signed, unsigned
+from abm.compiled.runtime.processor import bits_set, lowest_bit
 from abm.compiled.world import FAILED, GO, World, divided, enter
 
 SEXES = 2  # `World.arriving` has a place for each sex in each deme
@@ -69,20 +72,31 @@ def _choose_demes(world: World, population: PopulationState) -> int:
     chances, own = values_of(world, formula), is_column(world, formula)
     for sex in range(population.sexes):
         first, count = group(population, sex)
-        staying = count
+        world.arriving[SEXES * here + sex] += count
         for start in range(first, first + count, BATCH):
             bits = batch_of_bits(world, min(BATCH, first + count - start))
             if fill_column(world, formula, start, len(bits)) == FAILED:
                 return FAILED
-            survivors, ends = world.adults[start:], world.destinations[start:]
-            for i in range(len(bits)):
-                ends[i] = here
-                if fraction(bits[i]) < chances[unsigned(i if own else kind_of(survivors[i]))]:
-                    ends[i] = there = destination(world)
-                    world.arriving[unsigned(SEXES * there + sex)] += 1
-                    staying -= 1
-        world.arriving[SEXES * here + sex] += staying
+            for done in range(0, len(bits), MARKS):  # a branch on who leaves would often be mispredicted
+                luck, survivors, leaving = bits[done : done + MARKS], world.adults[start + done :], unsigned(0)
+                for i in range(len(luck)):
+                    chance = chances[unsigned(done + i if own else kind_of(survivors[i]))]
+                    leaving |= unsigned(fraction(luck[i]) < chance) << unsigned(i)
+                _send(world, world.destinations[start + done : start + done + len(luck)], leaving, sex)
     return GO
+
+
+@inline
+def _send(world: World, ends: UInt32s, leaving: Bits, sex: int) -> None:
+    """Note the deme of each of a few adults. A bit is set for each that leaves."""
+    here, sent = world.deme.number, bits_set(leaving)
+    for i in range(len(ends)):
+        ends[i] = here
+    while leaving:
+        j, leaving = lowest_bit(leaving), leaving & (leaving - unsigned(1))
+        ends[j] = there = destination(world)
+        world.arriving[unsigned(SEXES * there + sex)] += 1
+    world.arriving[SEXES * here + sex] -= sent
 
 
 @kernel
