@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from abm.errors import LimitError
 from abm.model.events import Add, Condition
@@ -90,8 +91,9 @@ class SubdividedTally(Tally):
         parts = layout.in_demes(censuses)
         numbers = np.stack([parts[..., layout.populations[k].kinds].sum(axis=-1) for k in self._influences], axis=2)
         running = (censuses[..., 1] >= self._plan.times - ROUNDING) | ~numbers[:, :, 0].any(axis=-1)
-        for sums, values in zip(self._numbers, (1, numbers, numbers**2, numbers == 0), strict=True):
-            sums += (running[..., None, None] * values).sum(axis=0)
+        terms: list[ArrayLike] = [1, numbers, numbers**2, numbers == 0]
+        for sums, values in zip(self._numbers, terms, strict=True):
+            sums += np.multiply(running[..., None, None], values).sum(axis=0)
 
     @property
     def in_sinks(self) -> np.ndarray:
