@@ -1,6 +1,6 @@
 """A checked formula: a tree of operations, with every trait written out and every constant folded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -163,3 +163,9 @@ def variables(expression: Expression) -> set[Variable]:
 
 def uses(expression: Expression, *roles: Role) -> bool:
     return any(variable.role in roles for variable in variables(expression))
+
+
+def environment_used(formulas: Iterable[Expression], environment: Mapping[str, Expression]) -> list[Expression]:
+    """The values of the environment that these formulas name."""
+    values = list(environment.values())
+    return [values[each.index] for formula in formulas for each in variables(formula) if each.role == "environment"]

@@ -179,10 +179,15 @@ def name_ticks(ax: Axes, dimension: Dimension, side: str) -> None:
     """For an axis on which the values stand at 0, 1, 2 and so on."""
     places = range(0, len(dimension.values), math.ceil(len(dimension.values) / MOST_TICKS))
     names = [literal(_shortened(dimension.names[place])) for place in places]
+    set_named_ticks(ax, side, places, names, slant=35)
+
+
+def set_named_ticks(ax: Axes, side: str, places: Sequence[int], names: Sequence[str], slant: float) -> None:
+    """A row of names that is too long slants by so many degrees."""
     if side == "y":
         ax.set_yticks(places, names)
     elif len(names) * (max(map(len, names)) + 1) > LONGEST_ROW:
-        ax.set_xticks(places, names, rotation=35, horizontalalignment="right", rotation_mode="anchor")
+        ax.set_xticks(places, names, rotation=slant, horizontalalignment="right", rotation_mode="anchor")
     else:
         ax.set_xticks(places, names)
 

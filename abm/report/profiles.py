@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from abm.report import style
 from abm.report.envelope import BAND
-from abm.report.grid import LONGEST_ROW, MOST_TICKS
+from abm.report.grid import MOST_TICKS, set_named_ticks
 from abm.report.space import MOST_DOTS, DrawnSpace
 from abm.report.strokes import BAND_OPACITY, MEAN_DOTS, MEAN_LINE, PREDICTED_DOTS
 from abm.report.style import GREY, INK, PREDICTION, darker, label_axes, legend_below, literal, plain_ticks, round_ticks
@@ -80,12 +80,7 @@ def name_demes(ax: Axes, space: DrawnSpace, side: Literal["x", "y"], demes: np.n
     most = MOST_DOTS if side == "x" and space.form == "dots" else MOST_TICKS
     places = range(0, len(demes), math.ceil(len(demes) / most))
     names = [literal(short_name(str(space.demes.labels[demes[place]]), LONGEST_NAME)) for place in places]
-    if side == "y":
-        ax.set_yticks(places, names)
-    elif len(names) * (max(map(len, names)) + 1) > LONGEST_ROW:
-        ax.set_xticks(places, names, rotation=60, horizontalalignment="right", rotation_mode="anchor")
-    else:
-        ax.set_xticks(places, names)
+    set_named_ticks(ax, side, places, names, slant=60)
 
 
 def _draw(ax: Axes, x: Floats, profile: DemeProfile, dots: bool, alone: bool) -> None:

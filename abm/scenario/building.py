@@ -26,7 +26,7 @@ from abm.scenario.heritable import check_trait_columns
 from abm.scenario.measures import check_columns, read_measures
 from abm.scenario.notes import check_ranges, words_in_treatments
 from abm.scenario.reach import check_meals
-from abm.scenario.schema import FileTable, read_table
+from abm.scenario.schema import FileTable, on_one_line, read_table
 from abm.scenario.scope import Scope
 from abm.scenario.species import check_traits_are_used, read_species
 from abm.scenario.start_formulas import with_founders
@@ -151,7 +151,7 @@ def _barren_demes(scenario: Scenario, file: FileTable) -> Iterator[str]:
 
 def _treatment_names(file: FileTable) -> tuple[str, ...]:
     for name in file.treatments:
-        if not name or not name.isprintable() or name != " ".join(name.split()):
+        if not name or name != on_one_line(name):
             raise Problem("treatments", f"{name!r} can't name a treatment. Use words with single spaces between them.")
     return tuple(file.treatments)
 

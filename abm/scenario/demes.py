@@ -9,7 +9,7 @@ from abm.errors import Problem, suggest
 from abm.model import limits
 from abm.model.demes import PLACE_NAMES, Arrangement, Demes
 from abm.model.expression import Variable
-from abm.scenario.schema import DemesTable, as_number, number
+from abm.scenario.schema import DemesTable, as_number, number, on_one_line
 from abm.text import quoted
 
 LAYOUTS: tuple[Arrangement, ...] = ("island", "line", "ring", "grid")
@@ -99,7 +99,7 @@ def _there_are(count: int) -> str:
 
 def _names(names: list[str] | None) -> tuple[str, ...]:
     for name, times in Counter(names or ()).items():
-        if not name or not name.isprintable() or name != " ".join(name.split()):
+        if not name or name != on_one_line(name):
             raise Problem("demes.names", f"{name!r} can't name a deme. Use words with single spaces between them.")
         if times > 1:
             raise Problem("demes.names", f"{quoted(name)} is there twice. Give each deme its own name.")

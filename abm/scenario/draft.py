@@ -7,7 +7,7 @@ from typing import Any
 
 from abm.errors import Problem, suggest
 from abm.model.demes import Demes
-from abm.model.expression import uses, variables
+from abm.model.expression import environment_used, uses
 from abm.model.founders import FoundingFormulas, Newcomers
 from abm.model.genetics import Genetics
 from abm.model.heritable import HeritableTrait
@@ -135,9 +135,9 @@ def _founders_density(
     rules = [each for each in founders if isinstance(each, FoundingFormulas)]
     if not rules:
         return plain
-    environment = list(read_environment(file.environment, demes).values.values())
-    for variable in {each for rule in rules for amount in rule.amounts for each in variables(amount)}:
-        if variable.role == "environment" and uses(environment[variable.index], "t", "noise", "measured"):
+    amounts = (amount for rule in rules for amount in rule.amounts)
+    for value in environment_used(amounts, read_environment(file.environment, demes).values):
+        if uses(value, "t", "noise", "measured"):
             raise Problem(key, "is missing. It has no default where `start` follows an environment that changes.")
     return " + ".join([*(rule.total for rule in rules), *([repr(plain)] if plain else [])])
 

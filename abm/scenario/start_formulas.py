@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from abm.errors import LimitError, Problem, suggest
 from abm.model.demes import Demes
 from abm.model.environment import median_start
-from abm.model.expression import Expression, Variable, apply, constant, uses, variables
+from abm.model.expression import Expression, Variable, apply, constant, environment_used, uses
 from abm.model.founders import MOST_FOUNDERS, Founded, FoundingFormulas, Newcomers, values_by_deme
 from abm.model.genetics import Genetics
 from abm.model.population import Start
@@ -105,9 +105,8 @@ def follows_noise(rule: Newcomers | FoundingFormulas, scenario: Scenario) -> boo
     """Whether these founders may differ from one replicate to the next, and so from the scenario's `start`."""
     if isinstance(rule, Newcomers):
         return False
-    values = list(scenario.environment.values())
-    read = (each for formula in (*rule.amounts, *rule.frequencies) for each in variables(formula))
-    return any(each.role == "environment" and uses(values[each.index], "noise") for each in read)
+    used = environment_used((*rule.amounts, *rule.frequencies), scenario.environment)
+    return any(uses(value, "noise") for value in used)
 
 
 def with_founders(scenario: Scenario) -> Scenario:

@@ -16,6 +16,11 @@ def ratio(part: Array, whole: Array) -> Array:
     return part / (whole + (whole == 0))
 
 
+def finite_or_zero(values: Array) -> Array:
+    """What nobody needs may be anything."""
+    return np.where(np.isfinite(values), values, 0)
+
+
 def allele_frequencies(by_genotype: Array, genetics: Genetics) -> Array:
     copies = by_genotype @ genetics.copies
     return ratio(copies, copies.sum(axis=-1, keepdims=True))

@@ -21,12 +21,17 @@ from abm.theory.variation.growing_up import VariedNewborns
 
 def generation(state: State) -> list[Cohort]:
     """Discrete time: survive, feed, be thinned, migrate, breed. Every population is adult before any breeds."""
-    everyone = [
+    everyone = newborns_of(state)
+    known = grow_up(state, everyone)
+    return [each.breed(known) for each in everyone]
+
+
+def newborns_of(state: State) -> "list[Newborns | VariedNewborns]":
+    """By population."""
+    return [
         VariedNewborns(state, i, state.spreads[i]) if i in state.spreads else Newborns(state, i)
         for i in range(len(state.densities))
     ]
-    known = grow_up(state, everyone)
-    return [each.breed(known) for each in everyone]
 
 
 def grow_up(state: State, everyone: "Sequence[Newborns | VariedNewborns]") -> Known:

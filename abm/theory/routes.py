@@ -11,7 +11,7 @@ from abm.model.structure import Indices
 from abm.theory.genes import Array
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array, csr_array
 
 Send = Callable[[Array], Array]  # from what each deme's migrants have, to what arrives in each deme
 MOST_OF_ALL = 0.75  # the share of a sum past which taking it away would lose the digits of the rest
@@ -32,6 +32,12 @@ def arrivals(demes: Demes, leaving: Array) -> Array:
     """By all routes together."""
     matrix = matrix_of(demes)
     return _from_other_islands(leaving) if matrix is None else _along(matrix, leaving)
+
+
+def at_destinations(demes: Demes, values: Array) -> Array:
+    """The mean over the demes to which each one's migrants go. Islands send and receive alike."""
+    matrix = matrix_of(demes)
+    return _from_other_islands(values) if matrix is None else _along(matrix.T, values)
 
 
 @lru_cache(maxsize=8)
@@ -76,7 +82,7 @@ def _matrix(routes: Routes, count: int) -> "csr_array":
     return csr_array((routes.chances[order], routes.origins[order], starts), (count, count))
 
 
-def _along(matrix: "csr_array", leaving: Array) -> Array:
+def _along(matrix: "csr_array | csc_array", leaving: Array) -> Array:
     by_deme = leaving.swapaxes(0, -2)
     return np.asarray(matrix @ by_deme.reshape(len(by_deme), -1)).reshape(by_deme.shape).swapaxes(0, -2)
 

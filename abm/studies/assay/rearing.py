@@ -75,10 +75,10 @@ def check_alike_in_demes(scenario: Scenario, strains: Iterable[Strain]) -> None:
 
 def _as_first_deme(scenario: Scenario, document: dict[str, Any]) -> dict[str, Any]:
     """Without demes, traits that the larvae don't use must still make sense."""
-    environment: dict[str, Any] = {name: 0 for name in PLACE_NAMES if place_variable(name, scenario.demes)}
+    places = [name for name in PLACE_NAMES if place_variable(name, scenario.demes)]
     taken = {*document["food"], *document["species"]}
     taken |= {trait for species in scenario.species for trait in species.traits}
-    environment = {name: 0 for name in environment if name not in taken}
+    environment: dict[str, Any] = {name: 0 for name in places if name not in taken}
     for name, value in document.get("environment", {}).items():
         if isinstance(value, dict) and "by_deme" in value:
             environment[name] = np.ravel(value["by_deme"]).tolist()[0]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.model.expression import Constant, Variable, uses, variables
+from abm.model.expression import Constant, Variable, environment_used, uses
 from abm.model.founders import FoundingFormulas, Newcomers
 from abm.model.population import Metapopulation
 from abm.model.scenario import MeasuredSeries, Scenario
@@ -97,10 +97,8 @@ def follows_formulas(population: Metapopulation) -> bool:
 
 def follows_noise(scenario: Scenario, population: Metapopulation) -> bool:
     """Whether its founders' numbers do, and so differ among replicates."""
-    environment = list(scenario.environment.values())
     amounts = (amount for rule in population.rules if isinstance(rule, FoundingFormulas) for amount in rule.amounts)
-    seen = (variable for amount in amounts for variable in variables(amount) if variable.role == "environment")
-    return any(uses(environment[variable.index], "noise") for variable in seen)
+    return any(uses(value, "noise") for value in environment_used(amounts, scenario.environment))
 
 
 def founders(scenario: Scenario, population: Metapopulation) -> str:

@@ -78,9 +78,8 @@ def make_plan(job: Job) -> DriftPlan:
 
     cells = max(record_count(stepwise.scenario), len(times)) * width
     batch = max(1, BATCH_CELLS // (cells + len(environment_times(stepwise.scenario)) * len(scenario.environment)))
-    if job.agents and not (
-        scenario.discrete or scenario.demes
-    ):  # agents may set their own birth rates, so births are counted
+    # Agents may set their own birth rates, so births are counted.
+    if job.agents and not (scenario.discrete or scenario.demes):
         stepwise, batch = replace(stepwise, record="individuals"), min(batch, PEDIGREE_BATCH)
     return DriftPlan(stepwise, full, times, periods, batch, expectation, kinship)
 

@@ -28,9 +28,7 @@ class Root:
     neutral: int  # directions in which it can move and stay a root
     neighbours: list[Array] = field(default_factory=list)  # other points found in those directions
     _across: dict[int, Array] = field(default_factory=dict, repr=False)  # what `across` found, by population
-    settled: dict[bytes, SettledTrace] = field(
-        default_factory=dict, repr=False
-    )  # what `vacancies` found, by their units
+    settled: dict[bytes, SettledTrace] = field(default_factory=dict, repr=False)  # what `vacancies` found, by units
 
     def has(self, i: int) -> bool:
         """Whether population `i` is present."""

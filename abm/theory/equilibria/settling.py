@@ -120,9 +120,8 @@ class RareFew:
         units = self.units
         growth = np.log(np.maximum(per_head, 1e-300)) if self.space.discrete else per_head / units.pace
         held = np.repeat(LEAST_SHARE / (units.by_group(shares).sum(axis=-1) + 1e-100), units.in_a_group, axis=-1)
-        if (
-            self._in_demes.shape[1] > 1
-        ):  # a group is held within its deme, and a deme as a whole, so as to keep its make-up
+        # A group is held within its deme, and a deme as a whole, so as to keep its make-up.
+        if self._in_demes.shape[1] > 1:
             local = shares @ self._in_demes @ self._in_demes.T
             held = held * local + LEAST_SHARE / (local + 1e-100)
         return np.clip(growth - total(shares * growth), -STRONGEST, STRONGEST) + np.log1p(held) * STRONGEST

@@ -10,7 +10,7 @@ from abm.model.expression import Expression, apply
 from abm.model.scenario import Scenario
 from abm.model.species import Generations
 from abm.theory import limit, steps
-from abm.theory.genes import ratio
+from abm.theory.genes import finite_or_zero, ratio
 from abm.theory.state import Array, Known, State, total
 from abm.theory.variation.choice import differences_matter
 from abm.theory.variation.formulas import ONE, as_a_chance, at_least_zero
@@ -102,8 +102,7 @@ class LifeProspects:
         return fecundity, siring * species.structure.sires
 
     def _finite(self, values: Array) -> Array:
-        """What nobody needs may be anything."""
-        return np.where(np.isfinite(values), values, 0) + np.zeros_like(self.state.densities[self.i])
+        return finite_or_zero(values) + np.zeros_like(self.state.densities[self.i])
 
 
 def prospects(state: State) -> dict[int, LifeProspects]:
@@ -113,10 +112,7 @@ def prospects(state: State) -> dict[int, LifeProspects]:
     everybody = replace(state, densities=tuple(lent), strict=False)
     if not state.scenario.discrete:
         return {i: _as_rates(state, everybody, i) for i in staged}
-    cohorts = [
-        VariedNewborns(everybody, i, state.spreads[i]) if i in state.spreads else limit.Newborns(everybody, i)
-        for i in range(len(state.densities))
-    ]
+    cohorts = limit.newborns_of(everybody)
     known = limit.grow_up(everybody, cohorts)
     return {i: _in_a_step(state, cohorts[i], known) for i in staged}
 

@@ -17,8 +17,9 @@ import numpy as np
 from abm.model.scenario import Scenario
 from abm.theory.genes import ratio
 from abm.theory.noise.demes.passages import DemePassage, Turn
-from abm.theory.noise.demes.surplus import at_destinations, bred_at_home
+from abm.theory.noise.demes.surplus import bred_at_home
 from abm.theory.noise.gene_flow import GeneFlow
+from abm.theory.routes import at_destinations
 from abm.theory.state import Array
 
 ORDER = 4  # of the series for a span of continuous time, as in the Runge-Kutta step that gave its end

@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.model.demes import Demes
 from abm.theory.dynamics import Dynamics
-from abm.theory.genes import ratio
+from abm.theory.genes import finite_or_zero, ratio
 from abm.theory.noise.demes.ancestry import ReproductiveValues, Step, all_alike, in_demes, over_cells
 from abm.theory.noise.demes.passages import DemePassage, Lives, lived
 from abm.theory.noise.demes.paths import numbers_by_cell
@@ -57,7 +57,7 @@ def last_values(dynamics: Dynamics, end: State, populations: Collection[int], sp
             values = values * np.where(in_demes(shares) > 0, ratio(in_demes(shares), in_demes(values * reached)), 1)
             for steps in reversed(ahead):
                 values = ancestry.before(steps[i], values).values
-            found[i] = np.where(np.isfinite(values), values, 0)
+            found[i] = finite_or_zero(values)
     return found
 
 
@@ -85,16 +85,17 @@ def _lasting_shares(ancestry: ReproductiveValues, step: Step, lives: Lives) -> A
     [passage], demes = step.legs, ancestry.scenario.demes
     assert demes
     assert isinstance(passage, DemePassage)
-    shares = census = _finite(ratio(step.reached, over_cells(step.reached)))
+    shares = census = finite_or_zero(ratio(step.reached, over_cells(step.reached)))
     immigrants = lives.immigrants.sum(axis=-1)[..., None, None]
     for _ in range(MOST_ROUNDS):
         earlier = shares
         for _ in range(STEPS_IN_A_ROUND if shares.shape[-2:] != (1, 1) else 0):
             # Half a step at a time, so that cohorts which never interbreed are pooled.
-            shares = (shares + _finite(ancestry.before(step, ratio(shares, step.reached)).values * step.numbers)) / 2
+            traced = ancestry.before(step, ratio(shares, step.reached))
+            shares = (shares + finite_or_zero(traced.values * step.numbers)) / 2
         values = ratio(shares, step.reached)
-        sent, received = map(_finite, ancestry.of_migrants(passage, values))
-        lost = _finite(immigrants * values[..., :1, :].mean(axis=-1, keepdims=True))
+        sent, received = map(finite_or_zero, ancestry.of_migrants(passage, values))
+        lost = finite_or_zero(immigrants * values[..., :1, :].mean(axis=-1, keepdims=True))
         by_deme = _balanced(demes, in_demes(shares)[..., 0, 0], sent, received, lost[..., 0, 0])[..., None, None]
         shares = ratio(shares, in_demes(shares)) * np.maximum(by_deme, NEVER * in_demes(census))
         if over_cells(np.abs(shares - earlier)).max() < SETTLED:
@@ -132,10 +133,6 @@ def _balanced(demes: Demes, shares: Array, sent: Array, received: Array, lost: A
     back = coo_array((rates.ravel(), places), (shares.size, shares.size)).tocsc()
     loss = diags_array(back.sum(axis=0) + lost.ravel()) - back
     slowest = np.where(shares > 0, ratio((loss @ shares.ravel()).reshape(shares.shape), shares), np.inf).min(axis=1)
-    shifts = np.where(shares > 0, NEVER - _finite(slowest).clip(0)[:, None], 1)
+    shifts = np.where(shares > 0, NEVER - finite_or_zero(slowest).clip(0)[:, None], 1)
     solved = spsolve((loss + diags_array(shifts.ravel())).tocsc(), shares.ravel()).reshape(shares.shape)[:, :count]
     return ratio(solved, solved.sum(axis=1, keepdims=True)).reshape(shape)
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0)

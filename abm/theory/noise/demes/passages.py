@@ -15,7 +15,7 @@ from abm.model.expression import OF_AN_INDIVIDUAL, Expression, apply, uses
 from abm.model.species import Generations, Species
 from abm.theory import limit, migration, steps
 from abm.theory.dynamics import Dynamics
-from abm.theory.genes import ratio
+from abm.theory.genes import finite_or_zero, ratio
 from abm.theory.noise.events import AnyState, run_events
 from abm.theory.noise.gene_flow import kept_and_added
 from abm.theory.noise.jumps import ROUNDING
@@ -91,8 +91,8 @@ class Lives(ABC):
         """Of their product over the natives, with each held at 0 or above."""
         product = reduce(lambda left, right: apply("multiply", left, right), map(at_least_zero, formulas))
         if uses(product, *OF_AN_INDIVIDUAL):
-            return _finite(self._mean_of_individuals(product))
-        return _finite(self.state.value(product, self.known))
+            return finite_or_zero(self._mean_of_individuals(product))
+        return finite_or_zero(self.state.value(product, self.known))
 
     def _per_head(self, values: Array | float, densities: Array) -> Array:
         totals = self.structure.class_and_sex_totals
@@ -120,7 +120,7 @@ class _InAStep(Lives):
         if not uses(weight, *OF_AN_INDIVIDUAL):
             return self._mean(weight), ONE
         factor, own = migration.weight_in_two(self.state, weight, self.known)
-        return _finite(factor), own
+        return finite_or_zero(factor), own
 
     def _mean_of_individuals(self, formula: Expression) -> Array:
         cohort, larvae = self._cohort, self.species.larvae
@@ -214,10 +214,7 @@ def lived(
     if not state.scenario.discrete:
         after, halfway = flow_of_amounts(dynamics, state, span)
         return after, {i: _AsRates(halfway, i, span) for i in populations}
-    everyone = [
-        VariedNewborns(state, i, state.spreads[i]) if i in state.spreads else limit.Newborns(state, i)
-        for i in range(len(state.densities))
-    ]
+    everyone = limit.newborns_of(state)
     known = limit.grow_up(state, everyone)
     cohorts = [each.breed(known) for each in everyone]
     return dynamics.step(state, cohorts), {i: _InAStep(everyone[i], known, cohorts[i].newborns) for i in populations}
@@ -238,8 +235,3 @@ def _siring(species: Species) -> Expression:
 
 def _by_cell(*values: Array) -> DemePassage:
     return DemePassage(*np.broadcast_arrays(*values))
-
-
-def _finite(values: Array) -> Array:
-    """What nobody needs may be anything."""
-    return np.where(np.isfinite(values), values, 0)

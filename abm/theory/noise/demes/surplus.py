@@ -4,18 +4,10 @@ import numpy as np
 
 from abm.model.demes import Demes
 from abm.theory.genes import ratio
-from abm.theory.routes import arrivals, matrix_of
+from abm.theory.routes import arrivals, at_destinations
 from abm.theory.state import Array
 
 TOLERANCE, MOST_ITERATIONS = 1e-3, 100
-
-
-def at_destinations(demes: Demes, values: Array) -> Array:
-    """The mean over the demes to which each one's migrants go. They are the last axis but one."""
-    if (matrix := matrix_of(demes)) is None:  # islands send and receive alike
-        return arrivals(demes, values)
-    by_deme = values.swapaxes(0, -2)
-    return np.asarray(by_deme.reshape(demes.count, -1).T @ matrix).T.reshape(by_deme.shape).swapaxes(0, -2)
 
 
 def bred_at_home(demes: Demes, surplus: Array, turnover: Array, leaving: Array) -> Array:
