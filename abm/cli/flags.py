@@ -59,7 +59,7 @@ def agent(command: Command) -> Command:
         "--agent",
         multiple=True,
         metavar="SPECIES=FILE:CLASS",
-        callback=lambda context, flag, texts: list(texts) or None,
+        callback=_listed,
         help="Your own agent class, as in fly=my.py:MyFly. Implies --engine mesa. Repeatable.",
     )(command)
 
@@ -73,6 +73,20 @@ def theory(command: Command) -> Command:
 def vary(effect: str, required: bool = False) -> Callable[[Command], Command]:
     words = f"A dotted key, and a TOML array or low:high:count[:log]. {effect}"
     return click.option("--vary", multiple=True, required=required, metavar="KEY=VALUES", help=words)
+
+
+def table(command: Command) -> Command:
+    """Gives `column` and `where` (each a list, or None), `sheet` and `decimal`."""
+    column_help = "Which of the table's titles is ours, or a formula of them, as in time=Year-1939. Repeatable."
+    where_help = "Keep only such rows of the table, and then ignore that column. Repeatable."
+    decimal_help = "The decimal mark, where a number such as 1,200 is ambiguous."
+    return _applied(
+        command,
+        click.option("--column", multiple=True, metavar="OURS=THEIRS", callback=_listed, help=column_help),
+        click.option("--where", multiple=True, metavar="COLUMN=VALUE", callback=_listed, help=where_help),
+        click.option("--sheet", metavar="NAME", help="Which sheet of a workbook to read."),
+        click.option("--decimal", metavar="point|comma", help=decimal_help),
+    )
 
 
 def json(command: Command) -> Command:
@@ -119,6 +133,10 @@ def _overrides(context: click.Context, flag: click.Parameter, texts: tuple[str, 
     from abm.studies.options import read_overrides
 
     return read_overrides(texts)
+
+
+def _listed(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> list[str] | None:
+    return list(texts) or None
 
 
 def _number(context: click.Context, flag: click.Parameter, text: str | None) -> int | float | None:

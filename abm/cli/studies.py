@@ -148,8 +148,7 @@ def assay(scenario: str, out: Path | None, as_json: bool, **options: Any) -> Non
     help="ayala1 to ayala11, nunney, or all that suit the table (the default). Repeatable, or as ayala1,ayala7.",
 )
 @click.option("--unweighted", is_flag=True, help="Weight all rows equally, whatever their standard errors.")
-@click.option("--sheet", metavar="NAME", help="Which sheet of a workbook to read.")
-@click.option("--decimal", metavar="point|comma", help="The decimal mark, where a number such as 1,200 is ambiguous.")
+@flags.table
 @flags.output
 def fit(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Fit models to laboratory data, and write each as a scenario.

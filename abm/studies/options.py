@@ -33,6 +33,10 @@ SHARED_ARGUMENTS = {
     "cluster": "A Dask scheduler's address, client or cluster, to simulate there.",
     "engine": '"fast" (the default) or "mesa".',
     "agent": 'A subclass of `Individual`, a dict of them by species, or "fly=my.py:MyFly". It implies Mesa.',
+    "column": 'Our columns, each from a title of the table or a formula of titles: `{"time": "Year-1939"}` or texts.',
+    "where": 'Keeps only such rows of the table, and then ignores that column: `{"site": "north"}` or texts.',
+    "sheet": "Which of a workbook's to read.",
+    "decimal": '"point" or "comma", to settle numbers such as 1,200.',
 }
 
 

@@ -17,8 +17,8 @@ from abm.studies.fit.words import DataSource
 from abm.studies.options import public
 from abm.studies.result import progress_bar, saved
 from abm.tables.files import FigureFormat, Folder, claim_folder
-from abm.tables.reader.headers import loose
-from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
+from abm.tables.reader.titles import loose
+from abm.tables.reader.user_table import Data, Pairs, UserTable, Wanted, read_user_table
 from abm.text import quoted
 
 MODELS = (*AYALA, NUNNEY, "all")
@@ -32,6 +32,8 @@ def fit(
     data: Data,
     model: str | Iterable[str] = "all",
     *,
+    column: Pairs | None = None,
+    where: Pairs | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     unweighted: bool = False,
@@ -47,8 +49,6 @@ def fit(
         data: A CSV, TSV or xlsx file, a DataFrame, or the example "ayala1973".
         model: One or several of "ayala1" to "ayala11", for competition; "nunney", for larval survival; or "all" that
             suit the table.
-        sheet: Which of a workbook's to read.
-        decimal: "point" or "comma", to settle numbers such as 1,200.
         unweighted: Ignore the standard errors.
         out: A new folder for the tables, a scenario for each model, and report.html.
 
@@ -61,7 +61,9 @@ def fit(
         ['ayala7', 'ayala1']
     """
     models, example = _models(model), _example_path(data)
-    table = read_user_table(example or data, partial(_wanted, models), sheet=sheet, decimal=decimal)
+    table = read_user_table(
+        example or data, partial(_wanted, models), column=column, where=where, sheet=sheet, decimal=decimal
+    )
     source = _source(data, table, is_example=example is not None)
     result: Fit
     if _is_larval(models, table.titles):

@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from abm.tables.reader.headers import tidy
+from abm.tables.reader.titles import tidy
 
 MARKS = {".": "point", ",": "comma"}
 MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nd", "n.d.", ".", "?"}

@@ -7,10 +7,12 @@ from itertools import islice
 from typing import Any
 
 from abm.errors import InputError
-from abm.tables.reader.headers import Header, tidy
-from abm.tables.reader.numerals import is_missing, is_number, numeral
+from abm.tables.reader.headers import Header
+from abm.tables.reader.numerals import MARKS, is_missing, is_number, numeral, value
+from abm.tables.reader.selection import RowFilter
 from abm.tables.reader.sheets import Row, cell_mistake
-from abm.text import listed
+from abm.tables.reader.titles import flag, tidy, titles_named
+from abm.text import listed, quoted, unguarded
 
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
@@ -19,20 +21,20 @@ UNITS = "the columns' units"
 LONGEST_UNIT = 20  # characters
 
 
-def read_body(header: Header) -> tuple[list[Row], dict[str, str], tuple[str, ...]]:
+def read_body(header: Header) -> tuple[list[Row], dict[int, str], tuple[str, ...]]:
     """The rows of data, padded to the header's width; the units from a row of them; and notes on the rows skipped."""
     below = [row for row in islice(header.sheet.rows(), header.position + 1, None) if any(map(tidy, row[1]))]
     equal_widths = len({len(cells) for _, cells in below}) == 1
     labels = Counter(label for _, cells in below for label in _summary_labels(header, cells))
     rows: list[Row] = []
-    units: dict[str, str] = {}
+    units: dict[int, str] = {}
     skipped: dict[str, list[int]] = {}
     for number, written in below:
         _check_quotes(header, number, written)
-        cells = [*written, *[""] * (len(header.titles) - len(written))]
+        cells = [*written, *[""] * (len(header.written) - len(written))]
         reason = _why_not_data(header, cells, labels, first=number == below[0][0])
         if reason == UNITS:
-            units = {name: _unit(cells[place]) for name, (place, *_) in header.places.items()}
+            units = {place: _unit(cells[place]) for place in header.read}
         if reason:
             skipped.setdefault(reason, []).append(number)
         else:
@@ -40,6 +42,8 @@ def read_body(header: Header) -> tuple[list[Row], dict[str, str], tuple[str, ...
             rows.append((number, cells))
     if not rows:
         raise InputError(f"{header.sheet.source} has no rows of data under its header.")
+    for condition in header.filters:
+        rows = _kept(header, rows, condition)
     return rows, units, tuple(f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items())
 
 
@@ -51,24 +55,50 @@ def rows_named(numbers: Sequence[int]) -> str:
     return f"{'rows' if len(shown) > 1 else 'row'} {listed(shown)}"
 
 
+def _kept(header: Header, rows: Sequence[Row], condition: RowFilter) -> list[Row]:
+    """Labels match in any letter case, unless that tells two of them apart. Numbers match by their value."""
+    assert condition.place is not None
+    labels = [unguarded(tidy(cells[condition.place])) for _, cells in rows]
+    present, chosen = dict.fromkeys(labels), set[str]()
+    for asked in condition.values:
+        alike = [asked] if asked in present else [label for label in present if _same_label(label, asked)]
+        if not alike:
+            raise InputError(
+                f"{flag('where', condition.title, asked)} keeps no row of {header.sheet.source}. "
+                f"Column {quoted(condition.title)} has {titles_named(present) or 'only empty cells'}."
+            )
+        chosen.update(alike, (label for label in present if _same_number(label, asked)))
+    return [row for row, label in zip(rows, labels, strict=True) if label in chosen]
+
+
+def _same_label(label: str, asked: str) -> bool:
+    return label.casefold() == asked.casefold() or _same_number(label, asked)
+
+
+def _same_number(label: str, asked: str) -> bool:
+    readings = (value(numeral(label), mark) for mark in MARKS)
+    number = next((each for each in readings if each is not None), None)
+    return number is not None and number == value(numeral(asked), ".")
+
+
 def _unit(cell: Any) -> str:
     return "" if is_missing(numeral(cell)) else tidy(cell).strip("()[] ")
 
 
 def _summary_labels(header: Header, cells: Sequence[Any]) -> list[str]:
-    text = [header.places[name][0] for name in header.wanted.text if name in header.places]
+    text = [place for name in header.wanted.text if name in header.sources for place in header.sources[name].places]
     words = (cell.strip() for place, cell in enumerate(cells) if isinstance(cell, str) and place not in text)
     return [word for word in words if SUMMARY.fullmatch(word)]
 
 
 def _why_not_data(header: Header, cells: Sequence[Any], labels: Mapping[str, int], first: bool) -> str | None:
-    read = {place: cells[place] for place, *_ in header.places.values()}
+    read = {place: cells[place] for place in header.read}
     opening = tidy(read.get(0, ""))
     if opening.startswith("#") and not SPREADSHEET_ERROR.fullmatch(opening):
         return "a comment"
     if labels and any(labels[label] == 1 for label in _summary_labels(header, cells)):
         return "a total or a mean of other rows"
-    if all(tidy(cell).casefold() == header.titles[place].casefold() for place, cell in read.items()):
+    if all(tidy(cell).casefold() == header.written[place].casefold() for place, cell in read.items()):
         return "the header again"
     if any(is_number(numeral(cell)) for cell in read.values()):
         return None
@@ -84,19 +114,19 @@ def _check_quotes(header: Header, number: int, cells: Sequence[Any]) -> None:
     if (separator := header.sheet.separator) is None:
         return
     for place, cell in enumerate(cells):
-        if any(line.count(separator) >= max(2, len(header.titles) - 1) for line in cell.split("\n")[1:]):
-            title = header.titles[min(place, len(header.titles) - 1)]
+        if any(line.count(separator) >= max(2, len(header.written) - 1) for line in cell.split("\n")[1:]):
+            title = header.written[min(place, len(header.written) - 1)]
             cause = 'a quote (") opens here and swallows the rows below. Close it or remove it.'
             raise cell_mistake(header.sheet.source, number, title, cause)
 
 
 def _check_width(header: Header, number: int, cells: Sequence[Any], equal_widths: bool) -> None:
     """Refuse a line of text whose cells may have slid into the wrong columns."""
-    separator, width = header.sheet.separator, len(header.titles)
+    separator, width = header.sheet.separator, len(header.written)
     if separator is None or len(cells) == width:
         return
     if separator == " ":
-        slid = sum(map(bool, cells)) != sum(map(bool, header.titles))
+        slid = sum(map(bool, cells)) != sum(map(bool, header.written))
         advice = "Where spaces part the cells, write NA for a missing one and quote a name that has a space."
     else:
         spilled = any(is_number(numeral(cell)) for cell in cells[width:])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.tables.reader.headers import loose, split_unit
+from abm.tables.reader.titles import loose, split_unit
 from abm.tables.reader.user_table import UserTable, Wanted
 from abm.text import quoted
 
