@@ -5,11 +5,11 @@ integral is refined where it is worst, and all of them are refined together, as 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from abm.theory.state import Array
 
@@ -17,6 +17,7 @@ LOWEST, HIGHEST = -8.5, 12.0  # standard deviations; more above, since a formula
 HOPELESS = 40  # standard deviations that no larva exceeds, as the chance is too small for a float
 NODES, PANELS, PIECES = 25, 7, 6  # points in a panel, panels at first, and pieces into which the worst is split
 TOLERANCE = 1e-11
+ROUGH_NODES, ROUGH_REACH = 20, 5.5
 MAX_REFINEMENTS = 80
 MANY = 2_000  # more integrals than this are worked out a panel at a time, to save memory
 
@@ -30,6 +31,8 @@ class Feeding:
     share: Array
     threshold: Array
     cv: Array
+    # Whether `means` may use a few fixed points, which suit only formulas with no jump.
+    rough: bool = field(default=False, kw_only=True)
 
     @cached_property
     def _spread(self) -> Array:
@@ -60,7 +63,10 @@ class Feeding:
             return np.stack([density, *(density * each for each in values)])
 
         with np.errstate(all="ignore"):
-            integrals = _integrate(weighted, low, np.hypot(peak, HIGHEST))
+            if self.rough:
+                integrals = _integrate_roughly(weighted, np.maximum(low, -ROUGH_REACH), np.hypot(peak, ROUGH_REACH))
+            else:
+                integrals = _integrate(weighted, low, np.hypot(peak, HIGHEST))
             return integrals[1:] / integrals[0]
 
 
@@ -82,6 +88,17 @@ def _integrate(functions: Callable[[Array], Array], low: Array, high: Array) -> 
         starts, widths = np.concatenate([starts, new_starts]), np.concatenate([widths, new_widths])
         areas, errors = np.concatenate([areas, new_areas], 1), np.concatenate([errors, new_errors], 1)
     return areas.sum(axis=1)
+
+
+def _integrate_roughly(functions: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    nodes, weights = _gauss_rule()
+    return np.tensordot(functions(low + np.multiply.outer(nodes, high - low)), weights, (1, 0))
+
+
+@cache
+def _gauss_rule() -> tuple[Array, Array]:
+    nodes, weights = legendre.leggauss(ROUGH_NODES)
+    return (nodes + 1) / 2, weights
 
 
 def _split(start: Array, width: Array, pieces: int) -> tuple[Array, Array]:

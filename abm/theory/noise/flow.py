@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.theory import limit, steps
 from abm.theory.genes import ratio
+from abm.theory.noise import migrants
 from abm.theory.noise.events import AnyState
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, State, total
@@ -51,6 +52,18 @@ def gene_copies(state: State, i: int) -> Array:
     return state.by_genotype[i] @ total(state.species_of(i).genetics.copies)
 
 
+def pace(state: State) -> Array:
+    """By path, in the first row: the fastest rate of birth, of leaving a class or deme, or of response to crowding."""
+    crowded, found = _moved(state, state.densities, CROWDED - 1), []
+    for i, density in enumerate(state.densities):
+        birth, death = limit.vital_rates(state, i)
+        leaving = death + sum(limit.moves(state, i)) + ratio(limit.emigration(state, i), density)
+        response = sum(np.abs(a - b) for a, b in zip(limit.vital_rates(crowded, i), (birth, death), strict=True))
+        rates = np.maximum(np.maximum(birth, leaving), response / (CROWDED - 1))
+        found.append(rates[0].reshape(rates.shape[1], -1).max(axis=-1))
+    return np.max(found, axis=0)
+
+
 def fastest_rate(state: State) -> float:
     """Of birth, leaving a class or deme, or the response to crowding. Smoothed jumps' ramps are left to the caller."""
     if state.smoothing:
@@ -93,13 +106,15 @@ def flow(state: AnyState, time: Array | float, shocks: Shocks | None = None) -> 
 def _noise(state: State, i: int, time: Array | float, shocks: Shocks) -> Array:
     """A birth, an arrival or a death changes one number by one. A move changes two."""
     structure, density = state.species_of(i).structure, state.densities[i]
-    turnover = limit.rates(state, i) + 2 * limit.vital_rates(state, i)[1] * density
+    turnover = limit.changes_within_demes(state, i)[..., : structure.kinds]
+    turnover = turnover + 2 * limit.vital_rates(state, i)[1] * density
+    migrated = migrants.noise(state, i, time, shocks)
     if not structure.staged:
-        return shocks.independent(time * turnover)
+        return shocks.independent(time * turnover) + migrated
 
     def changes(advancing: Array, maturing: Array) -> Array:
         return structure.moved_on(advancing, maturing) - advancing - maturing
 
     moves = [rate * density for rate in limit.moves(state, i)]
     moved = changes(*np.broadcast_arrays(*(shocks.independent(time * each) for each in moves)))
-    return shocks.independent(time * (turnover - changes(*moves))) + moved
+    return shocks.independent(time * (turnover - changes(*moves))) + moved + migrated

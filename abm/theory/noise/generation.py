@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from abm.theory import steps
 from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio
 from abm.theory.mating import mating
+from abm.theory.noise import migrants
 from abm.theory.noise.jumps import ROUNDING, NudgedState
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, Known, State, total
@@ -20,8 +22,19 @@ SIRING = 1  # its place among an adult's weights
 Products = dict[tuple[int, int], Array]  # of two weights, by their places
 
 
+class NoisyGeneration(NamedTuple):
+    densities: tuple[Array, ...]  # of the next census, before its events
+    adults: list[Array]  # by population
+    feedings: dict[int, Feeding]
+
+
 def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     """The next census, before its events, given this one's numbers of each genotype."""
+    return replace(census, time=census.time + 1, densities=live_and_breed(census, shocks).densities)
+
+
+def live_and_breed(census: NudgedState, shocks: Shocks, rough: bool = False) -> NoisyGeneration:
+    """With `rough`, means over the larvae's meals are quicker, and good to about five digits."""
     structures = [population.structure for population in census.scenario.populations]
     everyone = range(len(structures))
     sexed = (
@@ -32,12 +45,14 @@ def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     hatched = [shocks.binomial(state.densities[i], steps.survivors(state, i)) for i in everyone]
     larvae = [hatched[i] * state.species_of(i).feeding for i in everyone]
     feedings = {i: _all_or_none(state, each) for i, each in steps.larval_feeding(state, larvae).items()}
-    living = [_living(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
+    feedings = {i: replace(each, rough=rough) for i, each in feedings.items()}
+    natives = [_living(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
+    living = [migrants.settled(state, i, natives[i], shocks) for i in everyone]
     adults = [living[i] * structures[i].breeding for i in everyone]
     known = {Variable("adults", i): total(adults[i]) for i in everyone}
     newborns = [_newborns(state, i, adults[i], feedings.get(i), known, shocks) for i in everyone]
     older = [_older(state, i, living[i], known, shocks) if structures[i].staged else 0.0 for i in everyone]
-    return replace(state, time=state.time + 1, densities=tuple(newborns[i] + older[i] for i in everyone))
+    return NoisyGeneration(tuple(newborns[i] + older[i] for i in everyone), adults, feedings)
 
 
 def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
@@ -72,7 +87,7 @@ def _newborns(state: State, i: int, adults: Array, feeding: Feeding | None, know
         born = shocks.poisson(born)
     else:
         number = state.checked(state.value_for_all(cycle.newborns, known), total(born) != 0, i, "newborns")
-        born = shocks.multinomial(ratio(born, total(born)) * np.maximum(number, 0))
+        born = shocks.multinomial(ratio(born, total(born)) * state.places(number))
     nobody = np.zeros_like(structure.of_sex(born, None))
     return born + shocks.poisson(structure.share_between_sexes(steps.with_immigrants(state, i, nobody)))
 

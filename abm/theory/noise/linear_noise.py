@@ -52,7 +52,7 @@ class LinearNoise:
     """
 
     def __init__(self, scenario: Scenario, environments: Array) -> None:
-        assert not scenario.demes, "migration has no shocks; the package `demes` has the theory of drift for them"
+        assert not scenario.demes, "the package `demes` has the theory of drift for them"
         self.directions = shift_directions(scenario)
         self._unshifted = slice(len(environments))
         copies = 1, len(self.directions) * len(environments), 1

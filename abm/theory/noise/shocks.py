@@ -1,8 +1,8 @@
 """Chance as small nudges, from which variances follow with no simulation.
 
-Arrays have the axes (row, path, kind). Each independent source of chance nudges a row of its own by
-`NUDGE` standard deviations, and the life cycle carries the nudge along. Whatever is computed afterwards has
-as its variance the sum of its squared departures from the first row, which nothing nudges.
+Arrays have the axes (row, path, kind), with any demes before the kinds. Each independent source of chance nudges a
+row of its own by `NUDGE` standard deviations, and the life cycle carries the nudge along. Whatever is computed
+afterwards has as its variance the sum of its squared departures from the first row, which nothing nudges.
 """
 
 from collections.abc import Callable, Mapping
@@ -40,6 +40,8 @@ class Shocks:
         """A source for each kind. Like a density, `variance` is that of a count, divided by the scale."""
         if not variance.any():
             return variance
+        if variance.ndim > 3:  # and for each deme
+            return self.independent(variance.reshape(*variance.shape[:2], -1)).reshape(-1, *variance.shape[1:])
         needed = np.asarray(variance.reshape(-1, variance.shape[-1]).any(axis=0))
         deviations = np.sqrt(np.maximum(variance, 0) / self.scale)
         return deviations * (self._shared_nudges(deviations, self.shared) if self.shared else self._nudges(needed))
