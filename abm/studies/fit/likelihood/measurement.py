@@ -28,6 +28,11 @@ class Gauge:
     size: float  # of a typical value
     error_name: str | None  # the parameter for its error; None if it has none, as when all frequencies are `sampled`
 
+    @property
+    def least_sd(self) -> float:
+        """A spread so small that the table could not show it."""
+        return 0.3 if self.sort == "count" else max(self.step / 3, 1e-6 * self.size)
+
     def log_chance(
         self, seen: ArrayLike, true: ArrayLike, error: ArrayLike, sampled: ArrayLike = np.nan, copies: ArrayLike = 1.0
     ) -> Floats:

@@ -96,7 +96,7 @@ def _matched(
             numbers.append(np.zeros((demes, len(mix))))
     # By batch and genotype: the kinds that such a founder may be.
     kinds = np.array([structure.as_sex(np.eye(len(mix)), rule.sex, rule.life_class) for rule in rules])
-    amounts = np.array(numbers) + TRACE * (mix + TRACE) * kinds.any(axis=-1)[:, None]  # by batch, deme and genotype
+    amounts = np.array(numbers) + TRACE * (mix + TRACE) * kinds.sum(axis=-1)[:, None]  # by batch, deme and genotype
     for deme in range(demes):
         here = {each.quantity: x for each, x in given.items() if each.deme in (None, deme)}
         for amount, rule in zip(amounts[:, deme], rules, strict=True):
