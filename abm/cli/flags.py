@@ -29,7 +29,7 @@ def scenario(command: Command) -> Command:
 def changes(command: Command) -> Command:
     """Gives `set` (a dict), `scale`, `duration`, `seed` and `treatment`. Each is None unless it was typed."""
     set_help = "Change a value, as in species.fly.traits.B=0.03. Repeatable."
-    treatment_help = "Use just this one. Otherwise run and sweep use all, and the rest the control."
+    treatment_help = "Use just this one. Otherwise run, sweep and fit use all, and the rest the control."
     return _applied(
         command,
         click.option("--set", multiple=True, metavar="KEY=VALUE", callback=_overrides, help=set_help),
@@ -46,10 +46,18 @@ def simulation(command: Command) -> Command:
         command,
         scenario,
         click.option("--replicates", metavar="INTEGER", callback=_number, help="How many populations to simulate."),
-        click.option("--workers", type=click.IntRange(min=1), metavar="INTEGER", help="Cores to use; by default, all."),
-        click.option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address."),
+        workers,
         click.option("--engine", type=click.Choice(["fast", "mesa"]), help="Compiled (the default), or Mesa agents."),
         agent,
+    )
+
+
+def workers(command: Command) -> Command:
+    """Gives `workers` and `cluster`."""
+    return _applied(
+        command,
+        click.option("--workers", type=click.IntRange(min=1), metavar="INTEGER", help="Cores to use; by default, all."),
+        click.option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address."),
     )
 
 

@@ -140,6 +140,15 @@ def assay(scenario: str, out: Path | None, as_json: bool, **options: Any) -> Non
 
 @click.command()
 @click.argument("data")
+@click.option("--scenario", multiple=True, metavar="SCENARIO", help="Your own model. Several are ranked.")
+@click.option("--free", multiple=True, metavar="KEY[=LOW:HIGH]", help="A number of the scenario to fit. Repeatable.")
+@click.option(
+    "--start",
+    type=click.Choice(["scenario", "data"]),
+    default="scenario",
+    help="Replicates begin at time 0 from the scenario's start (the default), or each at its first row.",
+)
+@click.option("--error", default="fit", metavar="NUMBER|fit", help="Of a count, as a share of it; by default, fitted.")
 @click.option(
     "--model",
     multiple=True,
@@ -149,16 +158,20 @@ def assay(scenario: str, out: Path | None, as_json: bool, **options: Any) -> Non
 )
 @click.option("--unweighted", is_flag=True, help="Weight all rows equally, whatever their standard errors.")
 @flags.table
+@flags.changes
+@flags.workers
 @flags.output
-def fit(data: str, out: Path | None, as_json: bool, **options: Any) -> None:
-    """Fit models to laboratory data, and write each as a scenario.
+def fit(data: str, scenario: tuple[str, ...], out: Path | None, as_json: bool, **options: Any) -> None:
+    """Fit a scenario or a published model to laboratory data.
 
-    DATA is a CSV, TSV or xlsx file. For competition it has the columns SPECIES and SPECIES_change for one or two
+    DATA is a CSV, TSV or xlsx file. With --scenario it has time, perhaps replicate and treatment, and any columns
+    that a run records, such as N or p_A. For competition it has the columns SPECIES and SPECIES_change for one or two
     species, and optionally SPECIES_se and replicates. For nunney it has food (grams), larvae and survivors.
 
     Try: abm fit ayala1973 --model all
     """
-    show(abm.fit(data, out=output_folder(out, data, "fit"), progress=True, **options), as_json)
+    folder = output_folder(out, data, "fit")
+    show(abm.fit(data, scenario=list(scenario) or None, out=folder, progress=True, **options), as_json)
 
 
 @click.command()

@@ -6,20 +6,28 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from abm.ensemble.workers import Workers
 from abm.errors import InputError
+from abm.scenario.loading import Source
 from abm.scenario.presets import AYALA
 from abm.studies.fit.competition.data import read_competition_data, species_titles, wanted_for_competition
 from abm.studies.fit.competition.ranking import fit_model
 from abm.studies.fit.larval_survival import LARVAL_COLUMNS, NUNNEY, fit_survival, read_larval_counts
 from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
 from abm.studies.fit.words import DataSource
-from abm.studies.options import public
+from abm.studies.options import Overrides, changes, public
 from abm.studies.result import progress_bar, saved
 from abm.tables.files import FigureFormat, Folder, claim_folder
+from abm.tables.reader.observations import read_observations
 from abm.tables.reader.titles import loose
 from abm.tables.reader.user_table import Data, Pairs, UserTable, Wanted, read_user_table
 from abm.text import quoted
+
+if TYPE_CHECKING:
+    from abm.studies.fit.observed.free import Free
+    from abm.studies.fit.observed.result import ScenarioFit
 
 MODELS = (*AYALA, NUNNEY, "all")
 EXAMPLES = {path.stem: path for path in Path(__file__).with_name("examples").glob("*.csv")}
@@ -32,6 +40,18 @@ def fit(
     data: Data,
     model: str | Iterable[str] = "all",
     *,
+    scenario: Source | Sequence[Source] | None = None,
+    free: "Free | None" = None,
+    start: str = "scenario",
+    error: float | str = "fit",
+    treatment: str | None = None,
+    set: Overrides | None = None,
+    overrides: Overrides | None = None,
+    scale: float | None = None,
+    duration: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
     column: Pairs | None = None,
     where: Pairs | None = None,
     sheet: str | None = None,
@@ -42,25 +62,52 @@ def fit(
     no_report: bool = False,
     figures: FigureFormat | None = None,
     progress: bool = False,
-) -> Fit:
-    """Fit models to a laboratory's table, and give each as a scenario that runs.
+) -> "Fit | ScenarioFit":
+    """Fit your own scenario, or a published model, to a laboratory's table, and give it as a scenario that runs.
 
     Args:
         data: A CSV, TSV or xlsx file, a DataFrame, or the example "ayala1973".
         model: One or several of "ayala1" to "ayala11", for competition; "nunney", for larval survival; or "all" that
-            suit the table.
+            suit the table. Leave it out if you give a `scenario`.
+        scenario: One to fit to censuses, allele frequencies, or parents and offspring. A list of them is ranked.
+        free: Dotted keys of the numbers to fit, as `["species.fly.traits.a", "species.fly.traits.B=0.01:0.2"]`, or a
+            dict of keys and (low, high). With none, the scenario is judged as it is.
+        start: Replicates begin at time 0 as the "scenario" has it, or each at its first row of "data".
+        error: A count's standard error, as a share of it. 0 is an exact census, and "fit" estimates it.
+        treatment: Fit only the rows of this one.
         unweighted: Ignore the standard errors.
         out: A new folder for the tables, a scenario for each model, and report.html.
 
     Returns:
         The frames `summary`, `parameters` and `residuals`, and `scenarios` by model. A fit that fails raises nothing:
-        its `status` in `summary` says so.
+        its `status` in `summary` says so. With a `scenario`, also `correlations`, `profiles`, `adequacy` and the fitted
+        `scenario`.
 
     Example:
         >>> abm.fit("ayala1973", ["ayala1", "ayala7"]).summary["model"].tolist()
         ['ayala7', 'ayala1']
     """
-    models, example = _models(model), _example_path(data)
+    models, changed = _models(model), changes(set, overrides, scale=scale, duration=duration, seed=seed)
+    if scenario is not None:
+        from abm.studies.fit.observed.study import fit_scenarios  # SciPy's optimisers are slow to load
+
+        if models != ["all"] or unweighted:
+            raise InputError("--model and --unweighted are for the published models. Leave them out, or --scenario.")
+        table_options: dict[str, Any] = {"column": column, "where": where, "sheet": sheet, "decimal": decimal}
+        read = partial(read_observations, data, start=start, treatment=treatment, **table_options)
+        fitted = fit_scenarios(read, scenario, free, error, changed, Workers(workers, cluster), out, progress)
+        return saved(fitted, report and not no_report, figures)
+    asked = {
+        "free": free,
+        "start": start != "scenario",
+        "error": error != "fit",
+        "treatment": treatment,
+        "set": changed,
+    }
+    if stray := next((name for name, given in asked.items() if given), None):
+        what = "--set, --scale, --duration and --seed need" if stray == "set" else f"--{stray} needs"
+        raise InputError(f"{what} a scenario to fit. Name it with --scenario.")
+    example = _example_path(data)
     table = read_user_table(
         example or data, partial(_wanted, models), column=column, where=where, sheet=sheet, decimal=decimal
     )
@@ -71,15 +118,15 @@ def fit(
         folder = None if out is None else claim_folder(out)
         result = LarvalFit(source, fit_survival(counts))
     else:
-        changes = read_competition_data(table, weighted=not unweighted)
+        steps = read_competition_data(table, weighted=not unweighted)
         folder = None if out is None else claim_folder(out)
         chosen = list(AYALA) if "all" in models else models
         fits = []
         with progress_bar(len(chosen), progress and len(table.frame) > SLOW_ROWS, "Models") as advance:
             for name in chosen:
-                fits.append(fit_model(name, changes))
+                fits.append(fit_model(name, steps))
                 advance(1)
-        result = CompetitionFit(source, changes, fits)
+        result = CompetitionFit(source, steps, fits)
     result.folder = folder
     return saved(result, report and not no_report, figures)
 

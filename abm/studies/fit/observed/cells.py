@@ -1,0 +1,112 @@
+"""The cells of a table that say something of their own. A total beside its parts would count their luck twice."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from abm.errors import InputError
+from abm.model.expression import uses
+from abm.model.scenario import Scenario
+from abm.model.species import Species
+from abm.studies.fit.likelihood.method import scored
+from abm.tables.observations import Observations
+from abm.tables.quantities import Meaning, Quantity
+from abm.tables.records import Floats
+from abm.text import listed, quoted
+
+
+def independent_cells(observations: Observations, scenarios: list[Scenario]) -> Observations:
+    """Without those that follow from others in their census, or from the scenario under each of its treatments."""
+    shapes = [each.values.shape for each in observations.groups]
+    values, sampled = (
+        np.concatenate([getattr(each, name).reshape(-1, shapes[0][2]) for each in observations.groups])
+        for name in ("values", "sampled")
+    )
+    before, places = ~np.isnan(values), defaultdict[tuple[str, int | None], dict[Quantity, int]](dict)
+    for column, (quantity, deme) in enumerate(observations.observables):
+        places[quantity.species, deme][quantity] = column
+    species = {each.name: each for each in scenarios[0].species}
+    for (name, _), columns in places.items():
+        _Place(species[name], columns, values, sampled).drop_what_follows()
+    _drop_known_environment(observations, scenarios, values)
+    dropped = (before & np.isnan(values)).any(axis=0)
+    needed = ~np.isnan(np.vstack([values, *(each.before for each in observations.groups)])).all(axis=0)
+    parts = np.split(values, np.cumsum([shape[0] * shape[1] for shape in shapes])[:-1])
+    groups = tuple(
+        replace(
+            each,
+            values=own.reshape(each.values.shape)[..., needed],
+            **{name: getattr(each, name)[..., needed] for name in ("sampled", "rows", "before")},
+        )
+        for each, own in zip(observations.groups, parts, strict=True)
+    )
+    if not any(scored(each, observations.origin).any() for each in groups):
+        raise InputError(f"{observations.source}: nothing in this table is left to chance in {scenarios[0].source}.")
+    names = dict.fromkeys(
+        quoted(each.quantity.name) for each, x in zip(observations.observables, dropped, strict=True) if x
+    )
+    note = [f"Left out where they follow from other columns or from the scenario: {listed(names)}."] if names else []
+    observables = tuple(each for each, kept in zip(observations.observables, needed, strict=True) if kept)
+    return replace(observations, observables=observables, groups=groups, notes=(*observations.notes, *note))
+
+
+def _drop_known_environment(observations: Observations, scenarios: list[Scenario], values: Floats) -> None:
+    """Each species' row repeats it, too."""
+    first: dict[tuple[str, int | None], int] = {}
+    for column, (quantity, deme) in enumerate(observations.observables):
+        if quantity.meaning is Meaning.ENVIRONMENT:
+            formulas = (each.environment.get(quantity.subject) for each in scenarios)
+            if not any(each and uses(each, "noise") for each in formulas):
+                values[:, column] = np.nan
+            elif (earlier := first.setdefault((quantity.subject, deme), column)) != column:
+                values[~np.isnan(values[:, earlier]), column] = np.nan
+
+
+class _Place:
+    """One species in one deme. `values` has a row for each census, and is changed in place."""
+
+    def __init__(self, species: Species, columns: dict[Quantity, int], values: Floats, sampled: Floats) -> None:
+        self.species, self.columns, self.values, self.sampled = species, columns, values, sampled
+        self.given = values.copy()
+
+    def drop_what_follows(self) -> None:
+        genetics, stages = self.species.genetics, self.species.structure.stage_names
+        loci = [[genetics.locus_genotypes[k] for k in own] for own in genetics.locus_genotypes_of]
+        genotypes = [self._of(Meaning.GENOTYPE, each) for each in loci]
+        self._drop_totals([self._of(Meaning.STAGE, stages), *genotypes, self._of(Meaning.NUMBER, [""])])
+        self._drop_totals([*(self._of(Meaning.ADULT_GENOTYPE, each) for each in loci), self._of(Meaning.ADULTS, [""])])
+        haplotypes = self._of(Meaning.HAPLOTYPE, genetics.haplotypes)
+        for alleles, counts in zip(genetics.loci, genotypes, strict=True):
+            for column in (own := self._of(Meaning.FREQUENCY, alleles)):
+                if column is not None:
+                    counted = self._all_seen(counts) & np.isnan(self.sampled[:, column])
+                    self.values[counted | self._all_seen(haplotypes), column] = np.nan
+            self._drop(own[-1], self._all_seen(own))
+        self._drop(haplotypes[-1], self._all_seen(haplotypes))
+        by_kind = (Meaning.GENOTYPE, Meaning.FREQUENCY, Meaning.HAPLOTYPE, Meaning.STAGE)
+        kinds_seen = ~np.isnan(self.given[:, [k for each, k in self.columns.items() if each.meaning in by_kind]])
+        for name, formula in self.species.observe.items():
+            if not uses(formula, "heritable", "size", "eaten"):
+                for meaning in Meaning.MEAN, Meaning.SD:
+                    self._drop(self._of(meaning, [name])[0], kinds_seen.sum(axis=1) > 0)
+
+    def _drop_totals(self, partitions: list[list[int | None]]) -> None:
+        """Of two ways to part the same individuals, the second's last count follows, if the two always add up alike."""
+        for later, parts in enumerate(partitions):
+            for earlier in partitions[:later]:
+                both = self._all_seen(parts) & self._all_seen(earlier)
+                if both.any() and np.allclose(*(self.given[both][:, each].sum(axis=1) for each in (parts, earlier))):
+                    self._drop(parts[-1], both)
+
+    def _of(self, meaning: Meaning, subjects: "list[str] | tuple[str, ...]") -> list[int | None]:
+        return [self.columns.get(Quantity(self.species.name, meaning, each)) for each in subjects]
+
+    def _all_seen(self, columns: list[int | None]) -> np.ndarray:
+        if not columns or None in columns:
+            return np.zeros(len(self.given), bool)
+        return np.asarray(~np.isnan(self.given[:, np.array(columns)]).any(axis=1))
+
+    def _drop(self, column: int | None, where: np.ndarray) -> None:
+        if column is not None:
+            self.values[where, column] = np.nan
