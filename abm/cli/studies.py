@@ -60,6 +60,7 @@ def predict(scenario: str, out: Path | None, as_json: bool, **options: Any) -> N
 @flags.simulation
 @flags.theory
 @click.option("--against", metavar="X", help="Your own prediction: a scenario, a CSV file or file.py:function.")
+@flags.table
 @click.option("--tolerance", type=float, metavar="NUMBER", help="Share of N, and gap in frequency; by default 0.005.")
 @click.option("--budget", type=float, metavar="NUMBER", help="Most individual-generations: 1e10, or 5e6 under Mesa.")
 @click.option("--scales", metavar="A,B,...", callback=flags.numbers, help="Simulate at just these, as in 1,4,16,64.")

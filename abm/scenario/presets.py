@@ -71,6 +71,10 @@ def mallet(request: Request) -> Preset:
     return Preset(life_cycle, ("r", "c"), defaults)
 
 
+MUELLER_SIZE = "max(0, 0.5 + 0.623*(1 - exp(-1700*{surplus})))"  # of an adult that ate so many grams over the threshold
+MUELLER_THRESHOLD = 3e-4  # grams
+
+
 def mueller(request: Request) -> Preset:
     """Mueller (1988). Food is in grams, and Figure 5's eggs a week become eggs a day."""
     larvae = {
@@ -78,11 +82,11 @@ def mueller(request: Request) -> Preset:
         "ability": "alpha",
         "threshold": "m",
         "cv": "sigma",
-        "size": "max(0, 0.5 + 0.623*(1 - exp(-1700*(eaten - where(size_model == 1, m_ref, m)))))",
+        "size": MUELLER_SIZE.format(surplus="(eaten - where(size_model == 1, m_ref, m))"),
     }
     fecundity = "fertility*(1 + 2*a)/(1 + a*adults)*exp(6.041)/7*size**2.644"
-    defaults = {"alpha": 1, "m": 3e-4, "a": 0.3, "B": 0.06, "V": 0.75, "sigma": 0.35}
-    defaults |= {"size_model": 1, "m_ref": 3e-4, "fertility": 1}
+    defaults = {"alpha": 1, "m": MUELLER_THRESHOLD, "a": 0.3, "B": 0.06, "V": 0.75, "sigma": 0.35}
+    defaults |= {"size_model": 1, "m_ref": MUELLER_THRESHOLD, "fertility": 1}
     return Preset({"sexes": "separate", "survival": "V", "larvae": larvae, "fecundity": fecundity}, (), defaults)
 
 

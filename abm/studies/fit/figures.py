@@ -135,7 +135,6 @@ def _mark_equilibria(ax: Axes, fit: ModelFit, limits: np.ndarray) -> None:
 
 # Larval survival
 
-FOOD = "Food per larva (mg)"
 MG_PER_GRAM = 1000
 CURVE_MARGIN = 1.3  # the curve runs this many times past the data
 LOG_AXIS_SPAN = 30  # the most food over the least, above which the axis is logarithmic
@@ -147,7 +146,7 @@ def _larval_section(fit: SurvivalFit, texts: Mapping[str, str]) -> Section:
     blocks.append(draw_chart("Survival against food", partial(draw_larval_survival, fit=fit)))
     if fit.status != "undetermined":
         blocks.append(draw_chart("Residuals against food", partial(_draw_larval_residuals, fit=fit)))
-    blocks += [fit.parameters.drop(columns="model"), Caption(words.LARVAL_CAPTION)]
+    blocks += [fit.parameters.drop(columns="model"), Caption(words.LARVAL_CAPTION.format(unit=fit.counts.food_unit))]
     blocks += [Code(f"{model}.toml", text) for model, text in texts.items()]
     return Section(words.named(NUNNEY), blocks)
 
@@ -157,8 +156,8 @@ def _draw_larval_residuals(ax: Axes, fit: SurvivalFit) -> pd.DataFrame:
     ax.axhline(0, color=GREY, linewidth=0.8)
     _draw_points(ax, _milligrams(vials), vials["standardised"])
     _scale_food_axis(ax, vials)
-    label_axes(ax, FOOD, "Standardised residual", "Residuals")
-    return pd.DataFrame({"mg_per_larva": _milligrams(vials), "standardised": vials["standardised"]})
+    label_axes(ax, _food_label(fit), "Standardised residual", "Residuals")
+    return pd.DataFrame({_food_column(fit): _milligrams(vials), "standardised": vials["standardised"]})
 
 
 def draw_larval_survival(ax: Axes, fit: SurvivalFit) -> pd.DataFrame:
@@ -170,12 +169,21 @@ def draw_larval_survival(ax: Axes, fit: SurvivalFit) -> pd.DataFrame:
         ax.plot(MG_PER_GRAM * grams, fit.survival(grams), color=INK, label="Fitted")
     _scale_food_axis(ax, vials)
     ax.set_ylim(-0.03, 1.03)
-    label_axes(ax, FOOD, "Share that survived", "Survival")
+    label_axes(ax, _food_label(fit), "Share that survived", "Survival")
     legend_below(ax)
-    return lines_table(ax, "mg_per_larva", "survival").drop(columns="piece")
+    return lines_table(ax, _food_column(fit), "survival").drop(columns="piece")
+
+
+def _food_label(fit: SurvivalFit) -> str:
+    return "Rations per 1,000 larvae" if fit.counts.in_rations else "Food per larva (mg)"
+
+
+def _food_column(fit: SurvivalFit) -> str:
+    return "rations_per_1000_larvae" if fit.counts.in_rations else "mg_per_larva"
 
 
 def _milligrams(vials: pd.DataFrame) -> pd.Series:
+    """For each larva. Of rations, they are thousandths."""
     return MG_PER_GRAM * vials["food"] / vials["larvae"]
 
 

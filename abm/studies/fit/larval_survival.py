@@ -5,8 +5,9 @@ V, m and sigma, and the intervals come from the profile likelihood.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from itertools import product
 
 import numpy as np
@@ -15,7 +16,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, brentq, minimize
 from scipy.special import chdtrc, chdtri, fdtri, log_ndtr, ndtr, xlogy
 
+from abm.errors import InputError
 from abm.studies.fit import Status
+from abm.tables.reader.titles import split_unit, usual_titles
 from abm.tables.reader.user_table import UserTable, Wanted
 
 NUNNEY = "nunney"
@@ -35,10 +38,31 @@ class LarvalCounts:
     rows: pd.DataFrame  # each vial's `food`, `larvae` and `survivors`, indexed by the user's row numbers
     left_out: Mapping[int, str]  # the reason for each of the other rows
     fractional: bool  # some `survivors` are not whole
+    in_rations: bool = False  # the table has no `food`, so each vial has 1, and not in grams
+
+    @property
+    def food_unit(self) -> str:
+        return "rations" if self.in_rations else "grams"
+
+
+def wanted_for_larvae(titles: Sequence[str]) -> Wanted:
+    """A table that says nothing of food is of vials that all had the same."""
+    names, units = zip(*(split_unit(title.casefold()) for title in titles), strict=True)
+    has_food = usual_titles("food", titles) or get_close_matches("food", names, cutoff=0.7) or set(units) & set(GRAMS)
+    counted = ("larvae", "survivors")
+    if has_food or not any(usual_titles(name, titles) for name in counted):
+        return LARVAL_COLUMNS
+    return replace(LARVAL_COLUMNS, required=counted)
 
 
 def read_larval_counts(table: UserTable) -> LarvalCounts:
-    frame = table.frame[list(LARVAL_COLUMNS.required)]
+    in_rations = "food" not in table.frame
+    if in_rations and table.frame["larvae"].nunique() < len(NAMES):
+        raise InputError(
+            f"{table.source} has no column `food`, and on one ration it takes at least {len(NAMES)} different numbers "
+            f"of larvae. {table.titles_found} Say which is the food, as in --column food=TITLE."
+        )
+    frame = table.frame.reindex(columns=LARVAL_COLUMNS.required, fill_value=1.0)
     food, larvae, survivors = (frame[name] for name in frame)
     table.check_magnitudes()
     table.refuse(food < 0, "food", "is negative.")
@@ -51,7 +75,7 @@ def read_larval_counts(table: UserTable) -> LarvalCounts:
     faults = {f"`{name}` is missing": frame[name].isna() for name in frame}
     faults |= {"there are no larvae": larvae == 0, "there is no food, so none can survive": food == 0}
     left_out = table.reasons(faults)
-    return LarvalCounts(frame.drop(index=list(left_out)), left_out, bool(fractional.any()))
+    return LarvalCounts(frame.drop(index=list(left_out)), left_out, bool(fractional.any()), in_rations)
 
 
 @dataclass(frozen=True)

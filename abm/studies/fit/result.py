@@ -71,6 +71,8 @@ class CompetitionFit(Fit):
         self.notes = [*source.notes, *words.competition_notes(data)]
         determined = [fit for fit in fits if fit.status != "undetermined"]
         self._scenario_texts = {fit.model: competition_scenario(fit, data, source.citation) for fit in determined}
+        scales = [tomllib.loads(text)["scale"] for text in self._scenario_texts.values()]
+        self.notes += words.rescaled(scales, data.whole)
 
     def plot(self, ax: "Axes | None" = None, model: str | None = None) -> Axes:
         """The observed changes under the isoclines of `model`, by default the best."""

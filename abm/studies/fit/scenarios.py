@@ -10,7 +10,8 @@ import numpy as np
 import tomli_w
 
 from abm.errors import Problem
-from abm.scenario.presets import AYALA_PARAMETERS, ayala_parameters
+from abm.model.limits import DEFAULT_INDIVIDUALS
+from abm.scenario.presets import AYALA_PARAMETERS, MUELLER_SIZE, MUELLER_THRESHOLD, ayala_parameters
 from abm.scenario.scope import check_name
 from abm.studies.fit import words
 from abm.studies.fit.competition.data import CompetitionData
@@ -43,12 +44,12 @@ def competition_scenario(fit: ModelFit, data: CompetitionData, citation: str) ->
     landmarks = [[each.get(name) or 0 for name in names] for each in (fit.capacity, fit.equilibrium or {})]
     ceiling = HEADROOM * np.maximum(data.largest, np.max(landmarks, axis=0))
     path = _best_path(fit, data, ceiling)
-    duration, scale = max(1, len(path) - 1), _scale(path)
+    duration, scale = max(1, len(path) - 1), _scale(path, data.whole)
     remarks = words.competition_problems(fit)
     remarks += [words.RENAMED.format(safe=safe, name=name) for name, safe in names.items() if safe != name]
     document: dict[str, Any] = {"duration": duration, "scale": scale}
     if scale != 1:
-        remarks.append(words.RESCALED)
+        remarks.append(words.TOO_MANY if data.whole else words.RESCALED)
     if path[0].min() * scale < 1:
         remarks.append(words.TOO_RARE)
     if _can_run_away(fit.growths, ceiling) or duration < DURATION:
@@ -117,10 +118,11 @@ def _can_run_away(growths: Sequence[GrowthCurve], ceiling: np.ndarray) -> bool:
     )
 
 
-def _scale(path: np.ndarray) -> float:
+def _scale(path: np.ndarray, whole: bool) -> float:
     """1 if the table's numbers do as numbers of individuals, and otherwise a power of ten."""
     peak, rarest = path.max(), path.max(axis=0).min()
-    if peak <= MOST and rarest >= FEWEST:
+    held = HEADROOM * path.sum(axis=1).max() <= DEFAULT_INDIVIDUALS["fast"]
+    if (whole and held) or (peak <= MOST and rarest >= FEWEST):
         return 1
     # Where the species differ greatly in number, the rarer must still be there.
     wanted = max(MOST / 10 / peak, FEWEST / rarest)
@@ -135,6 +137,9 @@ THRESHOLDS_A_VIAL = 200  # the `mueller` preset's B over its m
 
 def larval_scenario(fit: SurvivalFit, citation: str) -> str:
     traits = {**fit.best, "m_ref": fit.best["m"], "B": THRESHOLDS_A_VIAL * fit.best["m"]}
-    document = {"duration": 50, "scale": 10, "species": {"fly": _species_table("mueller", 100, traits)}}
+    fly = _species_table("mueller", 100, traits)
     remarks = [*words.larval_problems(fit), words.ONLY_SURVIVAL_FITTED.format(thresholds=THRESHOLDS_A_VIAL)]
-    return _scenario_text(NUNNEY, citation, remarks, document)
+    if fit.counts.in_rations:
+        fly["larvae"] = {"size": MUELLER_SIZE.format(surplus=f"{MUELLER_THRESHOLD}*(eaten/m_ref - 1)")}
+        remarks.append(words.IN_RATIONS)
+    return _scenario_text(NUNNEY, citation, remarks, {"duration": 50, "scale": 10, "species": {"fly": fly}})

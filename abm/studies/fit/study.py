@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
@@ -14,9 +15,9 @@ from abm.scenario.loading import Source
 from abm.scenario.presets import AYALA
 from abm.studies.fit.competition.data import read_competition_data, species_titles, wanted_for_competition
 from abm.studies.fit.competition.ranking import fit_model
-from abm.studies.fit.larval_survival import LARVAL_COLUMNS, NUNNEY, fit_survival, read_larval_counts
+from abm.studies.fit.larval_survival import NUNNEY, fit_survival, read_larval_counts, wanted_for_larvae
 from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
-from abm.studies.fit.words import DataSource
+from abm.studies.fit.words import OTHER_TABLES, DataSource
 from abm.studies.options import Overrides, changes, public
 from abm.studies.result import progress_bar, saved
 from abm.tables.files import FigureFormat, Folder, claim_folder
@@ -158,11 +159,14 @@ def _example_path(data: Data) -> Path | None:
 def _is_larval(models: Sequence[str], titles: Sequence[str]) -> bool:
     if models != ["all"]:
         return NUNNEY in models
-    return not species_titles(titles) and any(loose(title).startswith(("larvae", "survivors")) for title in titles)
+    return not species_titles(titles) and any(
+        loose(title).startswith(("larvae", "survivors", "food")) for title in titles
+    )
 
 
 def _wanted(models: Sequence[str], titles: Sequence[str]) -> Wanted:
-    return LARVAL_COLUMNS if _is_larval(models, titles) else wanted_for_competition(titles)
+    wanted = wanted_for_larvae(titles) if _is_larval(models, titles) else wanted_for_competition(titles)
+    return replace(wanted, advice=OTHER_TABLES)
 
 
 def _source(data: Data, table: UserTable, is_example: bool) -> DataSource:

@@ -15,6 +15,7 @@ from abm.studies.fit.competition.data import EQUAL_WEIGHTS, CompetitionData
 from abm.studies.fit.competition.ranking import ModelFit, RankedModels
 from abm.studies.fit.larval_survival import NUNNEY, LarvalCounts, SurvivalFit
 from abm.tables.reader.user_table import rows_named
+from abm.text import listed
 
 # Crowding is a species' effect on itself, and competition its rival's.
 MODEL_NAMES = {
@@ -31,6 +32,10 @@ MODEL_NAMES = {
     "ayala11": "Full quadratic",
     NUNNEY: "Nunney's larval survival",
 }
+OTHER_TABLES = (
+    "Censuses through time, allele frequencies, and parents and offspring are fitted to a scenario: "
+    "name one with --scenario."
+)
 
 
 def named(model: str) -> str:
@@ -103,6 +108,7 @@ FAILURES = {
 # Comments at the head of a scenario.
 RENAMED = "{safe} is `{name}` in the table."
 RESCALED = "Numbers are in the table's units; `scale` turns them into a practical number of individuals."
+TOO_MANY = "The table's counts are more individuals than a run can hold, so `scale` makes the habitat smaller."
 TOO_RARE = "The rarer species starts with less than one individual. Raise `scale` to simulate it."
 RUNS_AWAY = "The fitted growth has no limit far beyond the data, so a population that gets there stops."
 
@@ -185,6 +191,16 @@ def competition_notes(data: CompetitionData) -> Iterator[str]:
             yield f"No change of {each.name} is negative. A change is the final number less the starting one."
 
 
+def rescaled(scales: Sequence[float], whole: bool) -> Iterator[str]:
+    """Given the scale of each model's scenario."""
+    if others := sorted({scale for scale in scales if scale != 1}):
+        cause = "are more individuals than a run can hold" if whole else "are not whole, so they were read as densities"
+        yield (
+            f"The starting numbers {cause}. A scenario's `scale` ({listed(map('{:g}'.format, others), 'or')}) "
+            "multiplies them, and so sets how much chance matters. `abm run --scale` changes it."
+        )
+
+
 def competition_problems(fit: ModelFit) -> list[str]:
     return [f"{FAILURES[each.status]} {name}: {each.problem}." for name, each in fit.species.items() if each.problem]
 
@@ -219,7 +235,7 @@ def _species_cautions(fit: ModelFit, name: str, largest: float) -> Iterator[str]
 # Larval survival
 
 LARVAL_CAPTION = (
-    "V is the share of larvae that compete for food, m the grams that one needs to pupate, and sigma the coefficient "
+    "V is the share of larvae that compete for food, m the {unit} that one needs to pupate, and sigma the coefficient "
     "of variation of what it eats. The intervals are 95%, from the profile likelihood; an empty end is one that the "
     "data leave open."
 )
@@ -227,15 +243,22 @@ ONLY_SURVIVAL_FITTED = (
     "Only V, m and sigma are fitted. The food B is {thresholds} times m, as in the preset, and adult size and "
     "fecundity are those of Drosophila in Mueller (1988)."
 )
+IN_RATIONS = "Food is in rations, of which each vial had one. An adult's size follows from what it ate in units of m."
 
 
 def _larval_lines(source: DataSource, fit: SurvivalFit) -> list[str]:
-    heading = f"{source.citation}: {named(NUNNEY)}, {len(fit.counts.rows)} rows, with 95% intervals and m in grams"
+    rows, unit = len(fit.counts.rows), fit.counts.food_unit
+    heading = f"{source.citation}: {named(NUNNEY)}, {rows} rows, with 95% intervals and m in {unit}"
     return [heading, _printed_table(fit.parameters.drop(columns="model")), *larval_problems(fit), *larval_cautions(fit)]
 
 
 def larval_notes(data: LarvalCounts) -> Iterator[str]:
     yield from _left_out(data.left_out)
+    if data.in_rations:
+        yield (
+            "There is no column `food`, so every vial was taken to hold the same: one ration. If they differ, "
+            "give --column food=TITLE."
+        )
     if data.fractional:
         yield "Some `survivors` are not whole. Means of vials widen the intervals: give each vial a row."
 

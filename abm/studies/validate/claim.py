@@ -12,22 +12,22 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from abm.errors import InputError, suggest
-from abm.model.demes import Demes
+from abm.errors import InputError
 from abm.model.scenario import Scenario
-from abm.model.schedule import DECIMALS, record_times
+from abm.model.schedule import record_times
 from abm.scenario.loading import Source, load
 from abm.scenario.treatments import treated
 from abm.studies.user_code import load_named
 from abm.studies.validate.matching import Counterparts, counterparts, heterozygotes_by_locus
 from abm.studies.validate.measures import allowing_gaps, default_quantities, usual_quantities
 from abm.studies.validate.paths import Law
-from abm.studies.validate.places import everywhere, in_deme, of_all_demes
+from abm.studies.validate.places import everywhere, of_all_demes
+from abm.studies.validate.predicted_table import Reading, read_prediction
 from abm.studies.validate.variants import in_the_environment_of, in_the_limit
 from abm.tables.columns import Columns
 from abm.tables.files import SCENARIO
-from abm.tables.quantities import DEME, Quantity, census_quantities
-from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
+from abm.tables.quantities import Quantity, census_quantities
+from abm.tables.reader.user_table import Data
 from abm.tables.records import Floats, Job, Layout
 from abm.text import quoted
 from abm.theory.dynamics import choose_theory
@@ -40,8 +40,6 @@ THEORY_NAMES = {
     "lande": "Lande's approximation",
     "hardy_weinberg": "the Hardy-Weinberg reading of the paper",
 }
-THE_WHOLE = -1  # in place of a deme's number
-HUGE = 1e100  # as wrong as any larger number, and its square can be worked out
 EARLY_ROWS, LATEST = 3, 10_000  # to tell counts from densities, so many rows up to this time are set beside the limit
 
 
@@ -88,9 +86,11 @@ Function = Callable[[Scenario, Floats], Any]
 Against: TypeAlias = Source | pd.DataFrame | Function
 
 
-def read_claim(job: Job, against: Against | None, theory: str | None, seed_given: bool) -> Claim:
+def read_claim(job: Job, against: Against | None, theory: str | None, seed_given: bool, **reading: Any) -> Claim:
+    """`reading` is for a table: `column`, `where`, `sheet` and `decimal`."""
     scenario = job.scenario
     if against is None:
+        _refuse_without_table(reading)
         law = Law(in_the_limit(scenario), choose_theory(scenario, theory))
         by_locus = everywhere(heterozygotes_by_locus(scenario) if job.agents else [], scenario.demes)
         return TheoryClaim(THEORY_NAMES[law.theory], law, [*default_quantities(scenario), *by_locus], own=True)
@@ -101,6 +101,7 @@ def read_claim(job: Job, against: Against | None, theory: str | None, seed_given
     if not (is_table or is_code or callable(against)):
         if not isinstance(against, Scenario | str | os.PathLike | Mapping):
             raise InputError(f"`against` is a scenario, a table or a function, not {type(against).__name__}.")
+        _refuse_without_table(reading)
         return _scenario_claim(scenario, load(against), theory)
     if theory is not None:
         raise InputError("--theory chooses a scenario's equations. Leave it out with a table or a function.")
@@ -110,11 +111,17 @@ def read_claim(job: Job, against: Against | None, theory: str | None, seed_given
                 "The environment is noisy, so a table holds for one path of it only. Give the --seed that it was "
                 "made with: `abm predict --seed` writes that path."
             )
-        return _table_claim(job, against)  # type: ignore[arg-type]
+        return _table_claim(job, against, reading)  # type: ignore[arg-type]
     function = load_named(name, EXAMPLE) if is_code else against
     if not callable(function):
         raise InputError(f"`{name}` is not a function. Name one, as in {EXAMPLE}.")
-    return _function_claim(job, function)
+    return _function_claim(job, function, reading)
+
+
+def _refuse_without_table(reading: Reading) -> None:
+    for name, value in reading.items():
+        if value:
+            raise InputError(f"--{name} says how to read a table. Name one with --against, or leave it out.")
 
 
 def _scenario_claim(scenario: Scenario, other: Scenario, theory: str | None) -> TheoryClaim:
@@ -150,7 +157,7 @@ def _check_demes(scenario: Scenario, other: Scenario) -> None:
         raise InputError(f"{other.source} has other `demes.names`, or another order of them. Give both the same list.")
 
 
-def _function_claim(job: Job, function: Function) -> TableClaim:
+def _function_claim(job: Job, function: Function, reading: Reading) -> TableClaim:
     scenario, label = job.scenario, f"the function {getattr(function, '__name__', 'given')}"
     times = record_times(scenario)
     try:
@@ -163,84 +170,19 @@ def _function_claim(job: Job, function: Function) -> TableClaim:
             f"--against: {label} returned {type(frame).__name__}. "
             "Return a pandas DataFrame with the columns `time`, `species` and, say, `N`."
         )
-    return _table_claim(job, frame, label)
+    return _table_claim(job, frame, reading, label)
 
 
-def _table_claim(job: Job, data: Data, label: str | None = None) -> TableClaim:
+def _table_claim(job: Job, data: Data, reading: Reading, label: str | None = None) -> TableClaim:
     scenario, known = job.scenario, usual_quantities(job.scenario)
     for population, places in zip(scenario.populations, Layout(scenario, job.agents).populations, strict=True):
         known += census_quantities(scenario, population.species, places.observed_names)
-    names = list(dict.fromkeys(each.name for each in known))
-    required = ["time"] if len(scenario.species) == 1 else ["time", "species"]
-    optional = [name for name in ("species", DEME, *names) if name not in required]
-    table = read_user_table(data, Wanted(required, optional, text=["species", DEME]))
-    frame = _checked(table, scenario)
-    notes = [*table.notes, *(f"Column {quoted(name)} was ignored. {suggest(name, names)}" for name in table.ignored)]
-    if late := int((frame["time"] > scenario.duration).sum()):
-        notes.append(f"Rows after the scenario's duration were ignored: {late:,} of them.")
-    if scenario.demes and DEME not in table.frame:
-        notes.append("The table has no `deme` column, so it was read as of all demes together. No deme was tested.")
-    quantities, by_time = _cells(table, frame[frame["time"] <= scenario.duration], known, scenario.demes)
-    if not quantities:
-        raise InputError(
-            f"{table.source} predicts nothing from time 0 to {scenario.duration:g}. "
-            f"Give values in any of the columns {', '.join(names[:12])}."
-        )
+    predicted = read_prediction(data, scenario, known, reading)
     label = label or (os.fspath(data) if isinstance(data, str | os.PathLike) else "the table")
-    claim = TableClaim(label, by_time, quantities, float(frame["time"].max()), notes)
-    if set(Columns(scenario).schema("trajectories").names) - {"replicate"} <= set(table.titles):
+    claim = TableClaim(label, predicted.cells, predicted.quantities, predicted.last_time, predicted.notes)
+    if set(Columns(scenario).schema("trajectories").names) - {"replicate"} <= set(predicted.titles):
         return _from_our_counts(claim, scenario, _scale_made_at(data))
     return _refusing_counts(claim, scenario)
-
-
-def _checked(table: UserTable, scenario: Scenario) -> pd.DataFrame:
-    names = [species.name for species in scenario.species]
-    frame = table.frame.assign(time=table.frame["time"].round(DECIMALS))
-    frame = frame if "species" in frame else frame.assign(species=names[0])
-    frame = frame.assign(**{DEME: _demes_of(table, scenario.demes)})
-    twice = f"this species has a row for this time{' and deme' if scenario.demes else ''} already. Keep one."
-    times, unknown = frame["time"], ~frame["species"].isin(names)
-    stranger = str(next(iter(frame["species"][unknown].fillna("")), ""))
-    for faulty, column, cause in (
-        (~(times >= 0), "time", "give a time, from 0 up."),
-        ((times % 1 > 0) & scenario.discrete, "time", "the scenario counts generations, so times are whole numbers."),
-        (unknown, "species", f"there is no {quoted(stranger)}. {suggest(stranger, names)}"),
-        (frame.duplicated(["time", "species", DEME]), "time", twice),
-    ):
-        if faulty.any():
-            raise table.mistake(faulty.idxmax(), column, cause)
-    return frame
-
-
-def _demes_of(table: UserTable, demes: Demes | None) -> pd.Series:
-    """Each row's, by its number. An empty cell means the whole, and a name hides a number."""
-    given = table.frame.get(DEME, pd.Series(None, table.frame.index, object))
-    count, names = (demes.count, demes.names) if demes else (0, ())
-    numbers = given.map({name: deme for deme, name in enumerate(names)}).astype(float)
-    numbers = numbers.fillna(pd.to_numeric(given, errors="coerce"))
-    if (unknown := given.notna() & ~numbers.isin(range(count))).any():
-        row = unknown.idxmax()
-        advice = suggest(given[row], names) if names else f"They are numbered from 0 to {count - 1:,}."
-        cause = f"there is no deme {quoted(given[row])}. {advice}"
-        raise table.mistake(row, DEME, cause if demes else "the scenario has no [demes]. Remove this column.")
-    return numbers.fillna(THE_WHOLE).astype(int)
-
-
-def _cells(
-    table: UserTable, frame: pd.DataFrame, known: Sequence[Quantity], demes: Demes | None
-) -> tuple[list[Quantity], pd.DataFrame]:
-    """The quantities that have any value, and a frame by time with a column for each."""
-    quantities, parts, by_name = list[Quantity](), [], {(each.species, each.name): each for each in known}
-    for species, rows in frame.groupby("species", sort=False):
-        for name, column in rows.drop(columns=["time", "species", DEME]).dropna(axis=1, how="all").items():
-            given = rows[column.notna()]
-            if (quantity := by_name.get((species, name))) is None:
-                raise table.mistake(given.index[0], name, f"species {quoted(species)} has none. Leave the cell empty.")
-            parts.append(given.pivot(index="time", columns=DEME, values=name))
-            for deme in parts[-1].columns:
-                quantities.append(in_deme(quantity, deme, demes.labels[deme]) if demes and deme >= 0 else quantity)
-    by_time = pd.concat(parts, axis=1, ignore_index=True) if parts else pd.DataFrame()
-    return quantities, by_time.sort_index().clip(-HUGE, HUGE)
 
 
 def _from_our_counts(claim: TableClaim, scenario: Scenario, made_at: float | None) -> TableClaim:

@@ -18,6 +18,7 @@ from abm.studies.validate.ensembles import DEFAULTS, EffortOptions
 from abm.studies.validate.judge import judge
 from abm.studies.validate.result import Validation, make_validation
 from abm.tables.files import FigureFormat, Folder, claim_folder
+from abm.tables.reader.user_table import Pairs
 from abm.tables.records import Engine
 from abm.text import quoted
 
@@ -32,6 +33,10 @@ def validate(
     *,
     theory: str | None = None,
     against: Against | None = None,
+    column: Pairs | None = None,
+    where: Pairs | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     tolerance: float = TOLERANCE,
     budget: float | None = None,
     scales: Iterable[float] | None = None,
@@ -89,7 +94,9 @@ def validate(
         smallest=checked.scale if "scale" in chosen else None,
         may_give_up=budget is None and not job.agents,
     )
-    claim = read_claim(job, against, theory, seed_given=checked.seed is not None)
+    claim = read_claim(
+        job, against, theory, checked.seed is not None, column=column, where=where, sheet=sheet, decimal=decimal
+    )
     design = prepare(job, claim, tolerance, math.inf if effort.scales else effort.budget)
     with Workers(workers, cluster) as team:
         folder = None if out is None else claim_folder(out)

@@ -32,6 +32,12 @@ class Arithmetic:
     def only_adds_titles(self) -> bool:
         return all(isinstance(node, ast.BinOp | ast.Add | ast.Name | ast.Load) for node in ast.walk(self.tree))
 
+    @property
+    def dated(self) -> list[int]:
+        """The columns of dates, which `days` takes. They come to `worked_out` as numbers of days."""
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return [self.places[ast.unparse(call.args[0])] for call in calls if ast.unparse(call.func) == "days"]
+
     def worked_out(self, columns: Mapping[int, Floats]) -> Floats:
         def visit(node: ast.expr) -> Any:
             match node:
@@ -45,6 +51,8 @@ class Arithmetic:
                     return OPERATORS[type(sign)](visit(operand))
                 case ast.Call(ast.Name(name), [operand], []) if name in FUNCTIONS:
                     return FUNCTIONS[name](visit(operand))
+                case ast.Call(ast.Name("days"), [ast.Name() as dates], []):
+                    return visit(dates)
             raise SyntaxError
 
         with np.errstate(all="ignore"):

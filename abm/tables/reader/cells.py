@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ from abm.tables.reader.headers import Header
 from abm.tables.reader.numerals import MARKS, numeral
 from abm.tables.reader.selection import MadeColumn
 from abm.tables.reader.sheets import Row, cell_mistake
-from abm.tables.reader.titles import flag, loose, split_unit, tidy
+from abm.tables.reader.titles import REPLICATE, flag, loose, split_unit, tidy
 from abm.tables.records import Floats
 from abm.text import quoted
 
 RESCALED = re.compile(r"%|per ?cent|\d{3}|10\^|thousand|million|log", re.IGNORECASE)  # in a unit
-REPLICATE = "replicate"
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b")
 
 
 def read_cells(header: Header, rows: Sequence[Row], units: Mapping[int, str], mark: str | None) -> pd.DataFrame:
@@ -27,6 +28,8 @@ def read_cells(header: Header, rows: Sequence[Row], units: Mapping[int, str], ma
     labels = {name for name, source in header.sources.items() if name in header.wanted.text and _as_written(source)}
     numeric = (place for name, source in header.sources.items() if name not in labels for place in source.places)
     written = {place: {row: numeral(cells[place]) for row, cells in rows} for place in dict.fromkeys(numeric)}
+    dated = {place for source in header.made if source.formula for place in source.formula.dated}
+    written |= {place: _days(header, place, written[place]) for place in dated}
     mark = mark or _settle_mark(header, written, rows)
     numbers = {place: _numbers(header, place, column, mark) for place, column in written.items()}
     stacked = _stacked_titles(header)
@@ -114,7 +117,10 @@ def _numbers(header: Header, place: int, column: Mapping[int, str | float], mark
     numbers = []
     for row, cell in column.items():
         number = numerals.value(cell, mark)
-        if number is None:
+        if number is None and DATE.match(str(cell)):
+            days = flag("column", "time", f"days({header.written[place]})")
+            cause = f"{quoted(cell)} looks like a date, and is not a number. If dates are your times, give {days}."
+        elif number is None:
             with_mark = f" with a decimal {MARKS[mark]}" if numerals.is_number(cell) else ""
             cause = f"{quoted(cell)} is not a number{with_mark}. Write the number alone, or NA if it is missing."
         elif math.isinf(number):
@@ -124,6 +130,20 @@ def _numbers(header: Header, place: int, column: Mapping[int, str | float], mark
             continue
         raise cell_mistake(header.sheet.source, row, header.written[place], cause)
     return np.array(numbers, float)
+
+
+def _days(header: Header, place: int, column: Mapping[int, str | float]) -> dict[int, str | float]:
+    """Since the column's earliest date."""
+    dates = {}
+    for row, cell in column.items():
+        try:
+            if not numerals.is_missing(cell):
+                dates[row] = datetime.fromisoformat(tidy(cell)).replace(tzinfo=None)
+        except ValueError:
+            cause = f"{quoted(tidy(cell))} is not a date with its year first. Write it as in 2024-03-31."
+            raise cell_mistake(header.sheet.source, row, header.written[place], cause) from None
+    first = min(dates.values(), default=datetime.min)
+    return {row: (dates[row] - first) / timedelta(days=1) if row in dates else math.nan for row in column}
 
 
 def _worked_out(header: Header, source: MadeColumn, numbers: Mapping[int, Floats], index: Sequence[int]) -> Floats:

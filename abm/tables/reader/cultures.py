@@ -12,8 +12,7 @@ from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS
 from abm.tables.observations import Cultures, Origin
-from abm.tables.reader.cells import REPLICATE
-from abm.tables.reader.titles import flag, loose, titles_named, usual_titles
+from abm.tables.reader.titles import REPLICATE, flag, loose, titles_named
 from abm.tables.reader.user_table import UserTable, rows_named
 from abm.tables.reader.vocabulary import Indices
 from abm.tables.records import Floats
@@ -164,14 +163,11 @@ class CultureSorter:
         keys, table = self._keys(cultures), self.table
         twins = self.rows[seen & (keys == keys.iloc[repeats.argmax()]).all(axis="columns").to_numpy()]
         first, second = twins[:2]
-        others = table.ignored_cells()
-        apart = [title for title, column in others.items() if column[first] != column[second]]
-        # Labels repeat down a table, and measurements seldom do.
-        apart.sort(key=lambda title: (not usual_titles(REPLICATE, [title]), len(set(others[title].values()))))
-        title = apart[0] if apart else "TITLE"
+        apart = table.telling_apart(first, second)
+        title, label = next(iter(apart.items()), ("TITLE", "VALUE"))
         joined = f"{table.theirs[REPLICATE]}+{title}" if REPLICATE in table.theirs else title
         differ = f"They differ in {titles_named(apart)}." if apart else "No other column tells them apart."
-        kept = flag("where", title, others[title][first] if apart else "VALUE")
+        kept = flag("where", title, label)
         cause = (
             f"row {first} is of the same replicate and time already. {differ} If they are of two cultures, give "
             f"{flag('column', REPLICATE, joined)}; to keep only some rows, give {kept}."

@@ -9,7 +9,17 @@ from itertools import islice
 from abm.errors import InputError, suggest
 from abm.tables.reader.selection import MadeColumn, RowFilter, Selection
 from abm.tables.reader.sheets import Sheet
-from abm.tables.reader.titles import LETTER, flag, loose, spelling, split_unit, tidy, titles_named, usual_titles
+from abm.tables.reader.titles import (
+    LETTER,
+    REPLICATE,
+    flag,
+    loose,
+    spelling,
+    split_unit,
+    tidy,
+    titles_named,
+    usual_titles,
+)
 from abm.text import quoted
 
 HEADER_WITHIN = 200  # rows
@@ -66,7 +76,7 @@ class Header:
     @cached_property
     def unmet(self) -> list[tuple[str, str]]:
         """Each `--column` and `--where` that needs a title which this row lacks, with what it asks for."""
-        labels = [self.sources.get(name) for name in self.wanted.text]
+        labels = [self.sources.get(name) for name in self.wanted.text if name != REPLICATE]
         words = (each for each in self.made if each.kind == "word" and each not in labels)
         return [(flag("column", each.ours, each.theirs), each.theirs) for each in words] + [
             (flag("where", each.title, each.values[0]), each.title) for each in self.filters if each.place is None
@@ -193,10 +203,19 @@ def _no_header(header: Header) -> InputError:
         if asked.startswith("--column"):
             advice += ", a number, or a formula of them with + - * / ^ and brackets"
         return InputError(f"{asked}: {source} has no column {quoted(title)}. {seen} {advice}.")
-    spare = [title for place, title in enumerate(header.titles) if title and place not in header.read]
-    flags = (flag("column", name, next(iter(usual_titles(name, spare)), "TITLE")) for name in header.missing[:6])
+    flags = (flag("column", name, title) for name, title in _likeliest_titles(header).items())
     return InputError(
         f"{source} has no column {' or '.join(map(quoted, header.missing[:6]))}. {seen} "
         f"One row must name the columns {', '.join(wanted.required[:12])}; "
         f"or say which of yours to use, as in {' '.join(flags)}. {wanted.advice}".rstrip()
     )
+
+
+def _likeliest_titles(header: Header) -> dict[str, str]:
+    """For each missing column: a usual word for it, or the only title that is left, or else a blank to fill in."""
+    spare = [title for place, title in enumerate(header.titles) if title and place not in header.read]
+    usual = {name: usual_titles(name, spare) for name in header.missing[:6]}
+    taken = [*usual_titles(REPLICATE, spare), *(title for titles in usual.values() for title in titles)]
+    left = [title for title in spare if title not in taken]
+    last = left[0] if len(left) == 1 == sum(not titles for titles in usual.values()) else "TITLE"
+    return {name: titles[0] if titles else last for name, titles in usual.items()}

@@ -12,9 +12,8 @@ from abm.model.scenario import Scenario
 from abm.tables.columns import OF_A_CENSUS
 from abm.tables.observations import Observable, Observations, Origin
 from abm.tables.quantities import DEME, TREATMENT, Meaning, Quantity, Unit, census_quantities
-from abm.tables.reader.cells import REPLICATE
 from abm.tables.reader.cultures import SAMPLED, TIME, WEIGHT, Cells, CultureSorter
-from abm.tables.reader.titles import flag, loose, split_unit, titles_named, usual_titles
+from abm.tables.reader.titles import REPLICATE, flag, loose, split_unit, titles_named, usual_titles
 from abm.tables.reader.user_table import LARGEST, Data, Pairs, UserTable, Wanted, read_user_table, rows_named
 from abm.tables.reader.vocabulary import SPECIES, THE_WHOLE, Heading, Indices, Vocabulary, demes_of, places_of_labels
 from abm.tables.records import Floats
@@ -51,7 +50,7 @@ def read_observations(
     vocabulary = Vocabulary(each for variant in variants.values() for each in _quantities(variant))
     wanted = partial(_wanted, vocabulary)
     table = read_user_table(data, wanted, column=column, where=where, sheet=sheet, decimal=decimal)
-    headings = [each for each in vocabulary.headings(table.titles).values() if str(each) in table.frame]
+    headings = vocabulary.headings_read(table)
     notes = [*table.notes, *_notes_on_columns(table, scenario, headings)]
     table, treatments = _by_treatment(table, scenario, treatment, notes)
     origin = _origin(table, headings, start)
@@ -85,17 +84,17 @@ def _wanted(vocabulary: Vocabulary, titles: Sequence[str]) -> Wanted:
     for name in [] if has_before else [TIME, REPLICATE]:
         if name not in present and len(usual := usual_titles(name, spare)) == 1:
             aliases[usual[0]] = name
-    number = Meaning.NUMBER.column()
-    example = number if len(vocabulary.species) == 1 else f"{vocabulary.species[0]}.{number}"
+    example = vocabulary.example
     seen = [str(heading) for heading in headings.values() if not heading.before]
     required, advice = [*([] if has_before else [TIME]), *(seen[:1] or [example])], []
+    timed = TIME in present or TIME in aliases.values()
     if not seen:
-        advice.append(f"In place of {example} it may have any of {titles_named(vocabulary.names)}.")
+        advice.append(vocabulary.choices)
+    if not seen and timed:
         advice.append(f"If each replicate has a column, name them all: --column {example}=TITLE,TITLE.")
-    if not (has_before or TIME in present or TIME in aliases.values()):
-        advice.append(
-            f"If each row is a replicate counted once, say what it began with: --column before.{example}=TITLE."
-        )
+    if not (has_before or timed):
+        began = flag("column", f"before.{example}", next(iter(usual_titles("before", spare)), "TITLE"))
+        advice.append(f"If each row is a replicate that was counted once, it needs no time: give {began}.")
     optional = dict.fromkeys([TIME, *LABELS, SAMPLED, WEIGHT, *map(str, headings.values()), *vocabulary.names])
     others = [name for name in optional if name not in required]
     return Wanted(required, others, LABELS, (SAMPLED, WEIGHT), aliases=aliases, advice=" ".join(advice))

@@ -18,17 +18,20 @@ SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 SPLIT_THOUSANDS = re.compile(r"(^|,)-?[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)")
 UNITS = "the columns' units"
+ROW_NAMES = "The header is one title short, as R writes it, so each row's first cell was taken as its name."
 LONGEST_UNIT = 20  # characters
 
 
 def read_body(header: Header) -> tuple[list[Row], dict[int, str], tuple[str, ...]]:
     """The rows of data, padded to the header's width; the units from a row of them; and notes on the rows skipped."""
     below = [row for row in islice(header.sheet.rows(), header.position + 1, None) if any(map(tidy, row[1]))]
+    skipped: dict[str, list[int]] = {}
+    named = _has_row_names(header, below)
+    below = [(number, cells[1:]) for number, cells in below] if named else below
     equal_widths = len({len(cells) for _, cells in below}) == 1
     labels = Counter(label for _, cells in below for label in _summary_labels(header, cells))
     rows: list[Row] = []
     units: dict[int, str] = {}
-    skipped: dict[str, list[int]] = {}
     for number, written in below:
         _check_quotes(header, number, written)
         cells = [*written, *[""] * (len(header.written) - len(written))]
@@ -44,7 +47,8 @@ def read_body(header: Header) -> tuple[list[Row], dict[int, str], tuple[str, ...
         raise InputError(f"{header.sheet.source} has no rows of data under its header.")
     for condition in header.filters:
         rows = _kept(header, rows, condition)
-    return rows, units, tuple(f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items())
+    notes = [f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items()]
+    return rows, units, (ROW_NAMES, *notes) if named else tuple(notes)
 
 
 def rows_named(numbers: Sequence[int]) -> str:
@@ -53,6 +57,21 @@ def rows_named(numbers: Sequence[int]) -> str:
     if len(numbers) > len(shown):
         shown.append(f"{len(numbers) - len(shown):,} more")
     return f"{'rows' if len(shown) > 1 else 'row'} {listed(shown)}"
+
+
+def _has_row_names(header: Header, below: Sequence[Row]) -> bool:
+    """R's `write.table` puts a name, by default a number, before each row, and gives that column no title."""
+    sheet, names = header.sheet, [cells[0] for _, cells in below]
+    if not isinstance(sheet.content, str) or not header.written[-1] or len(set(names)) < len(names):
+        return False
+    if {len(cells) for _, cells in below} != {len(header.written) + 1} or not all(cells[-1] for _, cells in below):
+        return False
+    ends_in_numbers = all(is_number(cell) or is_missing(cell) for cell in (numeral(cells[-1]) for _, cells in below))
+    if sheet.content.rstrip().rpartition("\n")[2].startswith('"'):
+        return ends_in_numbers or all(name.isdigit() for name in names)
+    # Without R's quotes, the extra cell may as well be a remark, or come from a comma within a number.
+    counted = names == [str(number) for number in range(1, len(names) + 1)]
+    return counted and ends_in_numbers and len(names) > 2 and sheet.separator != ","
 
 
 def _kept(header: Header, rows: Sequence[Row], condition: RowFilter) -> list[Row]:
@@ -101,6 +120,8 @@ def _why_not_data(header: Header, cells: Sequence[Any], labels: Mapping[str, int
     if all(tidy(cell).casefold() == header.written[place].casefold() for place, cell in read.items()):
         return "the header again"
     if any(is_number(numeral(cell)) for cell in read.values()):
+        return None
+    if any(SPREADSHEET_ERROR.fullmatch(tidy(cell)) and not is_missing(numeral(cell)) for cell in read.values()):
         return None
     filled = [tidy(cell) for cell in read.values() if not is_missing(numeral(cell))]
     if not filled:

@@ -13,6 +13,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from abm.errors import InputError, suggest
+from abm.tables.reader.error_cells import column_number, error_cells
 from abm.text import decode, quoted
 
 FILE_BYTES = 20_000_000
@@ -119,6 +120,8 @@ def _from_workbook(content: bytes, source: str, wanted: str | None) -> list[Shee
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names if wanted is None else [_sheet_named(wanted, book.sheet_names, source)]
         grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        if content.startswith(b"PK"):
+            _restore_errors(content, grids)
     except InputError:
         raise
     except Exception as error:  # damage surfaces as any of zipfile's, zlib's and calamine's errors
@@ -130,6 +133,13 @@ def _from_workbook(content: bytes, source: str, wanted: str | None) -> list[Shee
         Sheet(f"{source}, sheet `{name}`" if several else source, list(enumerate(grid, 1)), name)
         for name, grid in grids.items()
     ]
+
+
+def _restore_errors(content: bytes, grids: Mapping[str, list[list[Any]]]) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for name, grid in grids.items():
+            for row, column, text in error_cells(archive, name):
+                grid[row][column] = text
 
 
 def _sheet_named(wanted: str, names: Sequence[str], source: str) -> str:
@@ -159,5 +169,4 @@ def _extent(sheet_xml: bytes) -> tuple[int, int]:
     for cell in FILLED_CELL.finditer(sheet_xml):
         letters.add(cell[1])
         rows = max(rows, int(cell[2]))
-    columns = (sum((code - ord("@")) * 26**i for i, code in enumerate(reversed(each))) for each in letters)
-    return rows, max(columns)
+    return rows, max(map(column_number, letters))

@@ -15,10 +15,13 @@ GENE_TITLES = {meaning: re.compile(meaning.column("(.+)"), re.IGNORECASE) for me
 WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 LETTER = re.compile(r"[^\W\d_]")
 MOST_LISTED = 30
+REPLICATE = "replicate"
 # What people call some of our columns.
 USUAL_WORDS = {
     "time": "t|times?|timepoint|(time)?steps?|ticks?|gen|generations?|hours?|days?|weeks?|months?|years?|yr|census",
-    "replicate": "rep|repl|line|vial|cage|pop|population|culture|bottle|flask|jar|tube|tank|microcosm|run",
+    REPLICATE: "rep|repl|line|vial|cage|pop|population|culture|bottle|flask|jar|tube|tank|microcosm|run",
+    "before": "parents|start|initial|founders",
+    "food": r"food\w*|yeast\w*|diet|ration|medium",
     "larvae": "eggs|density",
     "survivors": "adults|emerged|eclosed|survived|alive",
 }

@@ -13,7 +13,7 @@ from abm.tables.reader.numerals import MARKS
 from abm.tables.reader.rows import read_body, rows_named
 from abm.tables.reader.selection import Pairs, Selection
 from abm.tables.reader.sheets import Data, cell_mistake, sheets_of
-from abm.tables.reader.titles import loose, split_unit, tidy
+from abm.tables.reader.titles import REPLICATE, loose, split_unit, tidy, usual_titles
 from abm.text import quoted
 
 __all__ = ["LARGEST", "Data", "Pairs", "UserTable", "Wanted", "read_user_table", "rows_named"]
@@ -41,6 +41,13 @@ class UserTable:
         if faulty.any():
             first = int(faulty.argmax())
             raise self.mistake(self.frame.index[first], column, f"{self.frame[column].iloc[first]:g} {cause}")
+
+    def telling_apart(self, row: int, other: int) -> dict[str, str]:
+        """The ignored columns in which two rows differ, each with the first row's cell. Likely labels lead."""
+        columns = {title: cells for title, cells in self.ignored_cells().items() if cells[row] != cells[other]}
+        # Labels repeat down a table, and measurements seldom do.
+        titles = sorted(columns, key=lambda each: (not usual_titles(REPLICATE, [each]), len({*columns[each].values()})))
+        return {title: columns[title][row] for title in titles}
 
     def is_guess(self, name: str) -> bool:
         """Whether this column was found under another word, which the user did not give with `--column`."""
@@ -79,6 +86,10 @@ def read_user_table(
         raise InputError(f"`decimal` is point or comma, not {quoted(decimal)}.")
     header = find_header(sheets_of(data, sheet), wanted, Selection.of(column, where))
     rows, units, notes = read_body(header)
+    words = (each for each in header.made if each.kind == "word")
+    notes += tuple(
+        f"No column is titled {quoted(each.theirs)}, so that is every row's `{each.ours}`." for each in words
+    )
     others = (place for place, title in enumerate(header.titles[: len(header.written)]) if title)
     unread = {place: header.titles[place] for place in sorted(set(others) - set(header.read))}
     return UserTable(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from abm.errors import InputError, suggest
 from abm.model.demes import Demes
 from abm.tables.quantities import DEME, Meaning, Quantity
-from abm.tables.reader.titles import flag, loose, spelling, split_unit
+from abm.tables.reader.titles import flag, loose, spelling, split_unit, titles_named
 from abm.tables.reader.user_table import UserTable
 from abm.text import listed, quoted, read_number, unguarded
 
@@ -40,6 +40,12 @@ class Vocabulary:
         self.names = list(dict.fromkeys(each.name for each in self.quantities))
         self._places = {(each.species, each.name): place for place, each in enumerate(self.quantities)}
         self._names, self._species = _spellings(self.names), _spellings(self.species)
+        number = Meaning.NUMBER.column()
+        self.example = number if len(self.species) == 1 else f"{self.species[0]}.{number}"
+        self.choices = f"In place of {self.example} it may have any of {titles_named(self.names)}."
+
+    def headings_read(self, table: UserTable) -> list[Heading]:
+        return [heading for heading in self.headings(table.titles).values() if str(heading) in table.frame]
 
     def headings(self, titles: Iterable[str]) -> dict[str, Heading]:
         """Of those titles that have one. A title with a unit gives way to the same without."""

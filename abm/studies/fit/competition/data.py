@@ -46,6 +46,11 @@ class CompetitionData:
     def largest(self) -> np.ndarray:
         return self.starts.max().to_numpy()
 
+    @property
+    def whole(self) -> bool:
+        """Whether it counts individuals. The changes need not be whole, since they may be means."""
+        return bool((self.starts.fillna(0) % 1 == 0).all(axis=None))
+
 
 def species_titles(titles: Sequence[str]) -> list[SpeciesTitles]:
     """Each species that has both a column of its own and one of its change, in the order of the former."""
