@@ -21,6 +21,7 @@ from abm.theory.state import Array, State
 
 WIDEST_NOISE = 6.0  # standard deviations
 CELLS_A_PRODUCT = 20  # so many cells of a matrix are applied to a few cultures in the time that one is worked out
+FLOPS_A_CELL = 200  # likewise, the terms in a product of two matrices
 
 T = TypeVar("T")
 Founders = Sequence[Sequence[Founded]]  # each population's batches
@@ -140,6 +141,12 @@ class Chain(ABC):
         if others:
             rest = replace(event, actions=others, when=None if settings else event.when)
             yield self.move(self.once(id(event), partial(self.acted_on, rest)))
+
+    def where_due(self, event: Event, state: State, matrix: Array) -> Array:
+        """The event's matrix, which leaves alone the states in which its `when` is false."""
+        if event.when is None:
+            return matrix
+        return np.where(state.value_for_all(event.when.expression) != 0, matrix, np.eye(len(matrix)))
 
     def once(self, what: Hashable, make: Callable[[], T]) -> T:
         """It is made again only if the states or the conditions have changed."""

@@ -18,7 +18,7 @@ from abm.model.structure import NOWHERE
 from abm.tables.quantities import Meaning
 from abm.theory import limit, steps
 from abm.theory.chain import laws
-from abm.theory.chain.course import Chain, Founders, Look, Move, NoChainError, Reach, StateTally
+from abm.theory.chain.course import FLOPS_A_CELL, Chain, Founders, Look, Move, NoChainError, Reach, StateTally
 from abm.theory.events import by_formula
 from abm.theory.genes import ratio
 from abm.theory.state import Array, State, end_to_end, total
@@ -27,7 +27,6 @@ CELLS_A_JUMP, CELLS_A_MOMENT = (
     700,
     100_000,
 )  # the work of a term of the series, and of the rates, however few the states
-FLOPS_A_CELL = 200
 FEW_JUMPS = 2.0  # expected in the short time whose matrix is squared
 MOST_JUMPS = 1e7  # between two moments. Each squaring doubles the errors of rounding
 SPARE_JUMPS = 25  # terms of the series beyond those that luck makes likely, for cells that are far out
@@ -127,9 +126,7 @@ class LatticeChain(Chain):
             self.spend(matrix.size * len(self.tops) * 4 + len(matrix) ** 3 / FLOPS_A_CELL)
             own = self._added(state, action) if isinstance(action, Add) else self._culled(state, action)
             matrix = laws.product(matrix, own)
-        if event.when is None:
-            return matrix
-        return np.where(state.value_for_all(event.when.expression) != 0, matrix, np.eye(len(matrix)))
+        return self.where_due(event, state, matrix)
 
     def _rates(self) -> sparse.csr_array:
         self.spend(CELLS_A_MOMENT)

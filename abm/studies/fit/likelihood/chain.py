@@ -8,14 +8,14 @@ import numpy as np
 from abm.errors import AbmError
 from abm.model.scenario import Scenario
 from abm.model.schedule import DECIMALS
-from abm.studies.fit.likelihood.chain_forward import ForwardPass
+from abm.studies.fit.likelihood.chain_forward import ForwardPass, values_in_states
 from abm.studies.fit.likelihood.method import OF_THE_ADULTS, Candidate, Forecasts, Method, Sampling, scored
 from abm.studies.fit.likelihood.origins import founders_of, kinds_counted
 from abm.tables.observations import Cultures
 from abm.tables.quantities import Meaning
 from abm.tables.records import Floats
 from abm.theory.chain.copies import MOST_COPIES, CopyChain
-from abm.theory.chain.course import Chain, Founders, Look, Move, NoChainError, Reach
+from abm.theory.chain.course import Chain, Founders, Look, Move, NoChainError, Reach, StateTally
 from abm.theory.chain.lattice import LatticeChain
 from abm.theory.chain.numbers import NumberChain
 
@@ -29,6 +29,7 @@ CHEAP = 20  # a coarse grid is preferred once a matrix of every number takes mor
 MOST_POINTS, FINEST, COARSEST = 320, 0.3, 0.8  # of a coarse grid of numbers, and the limits of its spacing
 EVERY_NUMBER = 1e-9  # a spacing that leaves none out, though steps are matched
 POINTS_FOR_COPIES, MOST_WHOLE_COPIES = 400, 1000  # in their grid; the second where frequencies are read very finely
+WIDEST_PRIOR = 4  # times a first row's count
 MOST_STRETCH = 3  # of the tops, for cultures that pass them. One that still does gets no forecasts
 ROOM = 10  # the factor by which a free size may grow before the chain on copies stops following it
 
@@ -84,6 +85,8 @@ class ChainMethod(Method):
         chain = self.chain(scenario, reach, any(each in OF_THE_ADULTS for each in meanings))
         unknown = [self.sampling.origin == "data" and self._tells_the_state(scenario, row) for row in rows]
         start = chain.begin(self._origins(scenario, rows), unknown)
+        if self.sampling.origin == "data":
+            start = start * self._near_the_first_rows(scenario, chain.tally, rows)
         walk = list(chain.walk(times))
         self.approximations = chain.approximations
         return start, walk
@@ -93,11 +96,20 @@ class ChainMethod(Method):
         given = [each.quantity for each, x in zip(self.sampling.observables, row, strict=True) if not np.isnan(x)]
         if self.chain is CopyChain:
             return any(each.meaning is Meaning.FREQUENCY for each in given)
-        for species in scenario.species if self.chain is LatticeChain else ():
+        for species in scenario.species:
             counted = [kinds_counted(species.structure, each) for each in given if each.species == species.name]
-            if not counted or np.linalg.matrix_rank(counted) < species.structure.kinds:
+            needed = species.structure.kinds if self.chain is LatticeChain else 1
+            if not counted or np.linalg.matrix_rank(counted) < needed:
                 raise NoChainError
         return True
+
+    def _near_the_first_rows(self, scenario: Scenario, tally: StateTally, rows: Floats) -> np.ndarray:
+        """By row and state. An error in proportion never rules a great number out, so a flat prior must end."""
+        near = np.ones((len(rows), len(tally.widths)), bool)
+        for (quantity, _), seen in zip(self.sampling.observables, rows.T, strict=True):
+            if quantity.scales and quantity.meaning not in OF_THE_ADULTS:
+                near &= ~(values_in_states(scenario, quantity, tally)[0] > WIDEST_PRIOR * (seen[:, None] + 3))
+        return near
 
     def _origins(self, scenario: Scenario, rows: Floats) -> list[Founders]:
         """The last are kept, since there may be many and few candidates change them."""
@@ -131,7 +143,7 @@ def _reaches_for_numbers(candidate: Candidate, sampling: Sampling, cultures: Cul
     error, tops = float(np.max(candidate.errors)), greatest + np.sqrt(greatest) + 3
     whole = Reach(tuple(map(int, tops + min(error, 1) * greatest)), FIRST_NODES, 0.0, work)
     wider = whole.tops[0] * WIDER
-    if not candidate.scenario.discrete:
+    if not candidate.scenario.discrete or len(greatest) > 1:
         return [whole]
     if wider <= MOST_POINTS:
         return [whole, whole._replace(spacing=EVERY_NUMBER)]

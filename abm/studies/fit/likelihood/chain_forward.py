@@ -11,6 +11,7 @@ from abm.model.scenario import Scenario
 from abm.studies.fit.likelihood.method import IMPOSSIBLE, OF_THE_ADULTS, Candidate, Forecasts, Sampling, scored
 from abm.studies.fit.likelihood.origins import kinds_counted
 from abm.tables.observations import Cultures
+from abm.tables.quantities import Quantity
 from abm.tables.records import Floats
 from abm.theory.chain.course import Look, Move, StateTally
 from abm.theory.chain.laws import LEAST, chances
@@ -97,23 +98,12 @@ class ForwardPass:
         """Each candidate has its own tallies, but most are alike."""
         error = float(candidate.errors[column])
         if (own := (column, error, tally)) not in self._scales:
-            true, copies = self._true_values(candidate.scenario, column, tally)
+            true, copies = values_in_states(candidate.scenario, self.sampling.observables[column].quantity, tally)
             alike = column, error, (true.tobytes(), copies.tobytes(), tally.widths.tobytes())
             if alike not in self._scales:
                 self._scales[alike] = self._measured(column, error, true, copies, tally.widths)
             self._scales[own] = self._scales[alike]
         return self._scales[own]
-
-    def _true_values(self, scenario: Scenario, column: int, tally: StateTally) -> tuple[Floats, Floats]:
-        """By state: the value, and the gene copies behind a frequency."""
-        quantity = self.sampling.observables[column].quantity
-        i = [species.name for species in scenario.species].index(quantity.species)
-        structure, counts = scenario.species[i].structure, tally.counts[i]
-        counted = np.round(counts @ kinds_counted(structure, quantity), 6)
-        if quantity.scales:
-            return counted, np.zeros(len(counted))
-        copies = np.round(counts @ structure.for_each_kind(structure.genetics.copies.sum(axis=-1)), 6)
-        return counted / copies, copies
 
     def _measured(self, column: int, error: float, true: Floats, copies: Floats, widths: Floats) -> Scale:
         gauge, (seen, sampled) = self.sampling.gauges[column], self.readings[column]
@@ -130,6 +120,17 @@ class ForwardPass:
         logs = np.where(defined[first] & (logs > IMPOSSIBLE), logs, -np.inf)
         greatest, value = logs.max(axis=1), np.nan_to_num(true)
         return Scale(np.column_stack([defined, value, value**2]), chances(logs - greatest[:, None]), greatest, level)
+
+
+def values_in_states(scenario: Scenario, quantity: Quantity, tally: StateTally) -> tuple[Floats, Floats]:
+    """By state: the value, and the gene copies behind a frequency."""
+    i = [species.name for species in scenario.species].index(quantity.species)
+    structure, counts = scenario.species[i].structure, tally.counts[i]
+    counted = np.round(counts @ kinds_counted(structure, quantity), 6)
+    if quantity.scales:
+        return counted, np.zeros(len(counted))
+    copies = np.round(counts @ structure.for_each_kind(structure.genetics.copies.sum(axis=-1)), 6)
+    return counted / copies, copies
 
 
 def _observed(belief: Floats, sighting: Sighting, scale: Scale, tally: StateTally) -> tuple[Floats, Floats]:

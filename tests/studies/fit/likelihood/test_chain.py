@@ -55,6 +55,15 @@ def test_counting_errors_gaps_and_unequal_lengths_are_summed_over(origin):
     assert table.log_likelihood(0.15) == pytest.approx(expected, abs=1e-4)
 
 
+def test_a_first_row_with_a_great_error_still_has_a_chain():
+    assert Table(RICKER, [0, 1], {"N": [9, 14]}, "data").method(0.5).exact
+
+
+def test_a_first_row_keeps_the_sexes_of_the_start():
+    document = fly(sexes="separate", start={"female": 3, "male": 1}, fecundity=2)
+    assert Table(document, [0, 1], {"N": [8, 9]}, "data").log_likelihood() == pytest.approx(stats.poisson.logpmf(9, 12))
+
+
 def test_adults_are_scored_after_their_census_and_bear_on_the_next():
     document = fly(sexes="separate", start={"N": 9}, survival=0.7, fecundity="6/(1 + 0.1*N)", fecundity_cv=0.5)
     found = Table(document, [0, 1], {"N": [9, 11], "adults": [5, 8]}).forecasts()
@@ -203,6 +212,7 @@ def test_a_far_off_value_neither_raises_nor_beats_certainty(document, column, ke
             "N",
         ),
         (RICKER | {"events": [{"at": 1, "when": "N > 9", "set": {"r": 2}}]}, "N"),
+        ({"species": {"fly": RICKER["species"]["fly"], "moth": {"start": {"N": 3}, "fecundity": "9/fly.adults"}}}, "N"),
         (drifting(8, selfing=0.5), "p_A"),
         (drifting(8, sexes="separate", x_linked=True), "p_A"),
         (drifting(8, immigration={"AA": 1}), "p_A"),

@@ -95,6 +95,22 @@ EXACT = {
         3,
         {"environment.rain.sd": 0.25},
     ),
+    "two species in vials": (
+        {
+            "species": {
+                "fly": {
+                    "sexes": "separate",
+                    "start": {"female": 3, "male": 1},
+                    "fecundity": "5/(1 + 0.2*N + 0.2*moth.N)",
+                },
+                "moth": {"ploidy": 1, "start": {"N": 2}, "survival": "3/(3 + fly.N)", "fecundity": "4/adults"},
+            }
+        }
+        | events({"at": 1, "species": "moth", "when": "fly.N > 5", "add": {"N": 2}}),
+        ["fly.N", "moth.N"],
+        2,
+        {"species.moth.survival": "3/7"},
+    ),
     "selection": (
         drifting(5, 0.4, traits={"w": {"AA": 0.1, "Aa": 1, "aa": "1.2 - p_a"}}, mutation=0.03),
         ["p_A"],
