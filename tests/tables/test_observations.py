@@ -34,7 +34,7 @@ def cells(observations):
 @pytest.mark.parametrize(
     "table",
     [
-        {"time": [2, 0, 0], "species": ["fly", "Wasp", "fly"], "N": [7, 3, 5], "p_A": [nan, nan, 0.4]},
+        {"time": [2, 0, 0], "species": ["fly", "wasp", "fly"], "N": [7, 3, 5], "p_A": [nan, nan, 0.4]},
         {"time": [0, 2], "fly": [5, 7], "wasp": [3, nan], "p_A": [0.4, nan]},
         {"Generation": [0, 2], "wasp.N": [3, nan], "fly.p_A": [0.4, nan], "Fly N (counted)": [5, 7]},
     ],
@@ -93,6 +93,14 @@ def test_the_treatment_argument_chooses_rows_or_names_them():
         observations = read_observations({"time": [1], "N": [4]}, TREATED, treatment=chosen)
         assert observations.groups[0].treatment == expected
         assert f"under `{expected}`" in observations.notes[0]
+
+
+def test_where_forgets_a_foreign_label_but_not_the_scenarios_own():
+    table = {"time": 1, "deme": ["hill", "moor"], "N": [4, 5]}
+    assert cells(read_observations(table, DIVIDED, where="deme=hill")) == {(None, "1", 1, "N of fly", 1): 4}
+    assert cells(read_observations(table, ONE, where="deme=moor")) == {(None, "1", 1, "N of fly", None): 5}
+    table = {"time": 1, "treatment": ["warm", "cold"], "N": [4, 5]}
+    assert read_observations(table, TREATED, where="treatment=warm").groups[0].treatment == "warm"
 
 
 def test_sampled_belongs_to_frequencies_and_none_sampled_is_nothing_seen():

@@ -100,6 +100,19 @@ def test_where_keeps_rows_before_their_cells_are_judged(tmp_path):
     assert columns(path, where=["replicate=b", "replicate=c"])["replicate"] == ["b", "c"]
 
 
+def test_where_never_mixes_genotypes_and_says_what_it_left_out():
+    table = {"time": [0, 1, 2], "N": 5, "genotype": ["AA", "Aa", "AA"]}
+    (note,) = read_user_table(table, WANTED, where="genotype=AA").notes
+    assert note == "Kept the 2 of 3 rows whose `genotype` is `AA`. The others have `Aa`."
+    with pytest.raises(InputError, match="keeps no row"):
+        columns(table, where="genotype=aa")
+
+
+def test_a_missing_column_lists_titles_with_spaces_whole(tmp_path):
+    with pytest.raises(InputError, match="Row 1 has `time since start`, `red`"):
+        columns(saved(tmp_path, "time since start,red\n0,1\n"))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -14,7 +14,7 @@ from abm.studies.validate.places import in_deme
 from abm.tables.quantities import DEME, Quantity
 from abm.tables.reader.titles import flag
 from abm.tables.reader.user_table import Data, UserTable, Wanted, read_user_table
-from abm.tables.reader.vocabulary import SPECIES, Vocabulary, demes_of, places_of_labels
+from abm.tables.reader.vocabulary import SPECIES, Vocabulary, demes_of, places_of_labels, with_known_labels
 from abm.text import quoted
 
 Reading = Mapping[str, Any]  # the reader's own arguments
@@ -31,7 +31,7 @@ class PredictedTable(NamedTuple):
 
 def read_prediction(data: Data, scenario: Scenario, known: Sequence[Quantity], reading: Reading) -> PredictedTable:
     vocabulary, demes = Vocabulary(known), scenario.demes
-    table = read_user_table(data, partial(_wanted, vocabulary), **reading)
+    table = with_known_labels(read_user_table(data, partial(_wanted, vocabulary), **reading), scenario)
     times, names = table.frame["time"].round(DECIMALS), vocabulary.names
     notes = [*table.notes, *(f"Column {quoted(name)} was ignored. {suggest(name, names)}" for name in table.ignored)]
     if late := int((times > scenario.duration).sum()):

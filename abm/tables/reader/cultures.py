@@ -103,7 +103,6 @@ class CultureSorter:
         self._skip(~np.isin(self.rows, self.rows[used]), "nothing was observed")
         unweighted = np.isnan(self.weights) & (self.labels == "") & (~np.isnan(self.weights)).any()
         self._skip(used & unweighted, "no `weight`")
-        self._skip(used & (self.weights == 0), "a `weight` of 0")
         cells = cells.only(~(unweighted | (self.weights == 0))[cells.place])
         self._check_any(cells)
         return cells
@@ -207,7 +206,12 @@ class CultureSorter:
         values, sampled, rows = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, -1, np.int64)
         at = own, census, later.observable
         times[at[:2]], sampled[at], rows[at] = self.times[later.place], later.sampled, self.rows[later.place]
-        self._fill(values, at, later, "another cell gives this replicate a different value at this time. Keep one.")
+        self._fill(
+            values,
+            at,
+            later,
+            "another column gives the same quantity another value. Leave one unread with --column TITLE=.",
+        )
         began = cells.only(cells.before)
         cause = "the replicate began otherwise in another row. Tell cultures apart with --column replicate=TITLE."
         self._fill(before, (culture[cells.before], began.observable), began, cause)

@@ -127,10 +127,12 @@ def _best_row(sheet: Sheet, choice: Choice, selection: Selection) -> Header | No
     return max(headers, key=lambda each: (_resemblance(each), below[each.position]), default=None)
 
 
-def _resemblance(header: Header) -> tuple[bool, int, bool, bool]:
+def _resemblance(header: Header) -> tuple[bool, bool, int, bool, bool]:
     """How much a row looks like the header that was meant, as a key for sorting."""
     worded = sum(bool(LETTER.search(title)) and not FIGURES.fullmatch(title) for title in header.written)
-    return header.complete, len(header.read), header.sheet.separator != " ", worded > 1
+    spaced = header.sheet.separator == " "
+    wrongly_split = spaced and any(re.search(r"\S[,;|]\S", title) for title in header.written)
+    return header.complete, not wrongly_split, len(header.read), not spaced, worded > 1
 
 
 def _numbers_below(rows: Sequence[Header]) -> dict[int, int]:
@@ -187,6 +189,8 @@ def _check_titles(header: Header) -> None:
                 f"Did you mean {quoted(meant)}?"
             )
     for made in header.made:
+        if twice := [title for place in made.places if header.written.count(title := header.written[place]) > 1]:
+            raise InputError(f"{source} has two columns titled {quoted(twice[0])}. Rename or remove one.")
         if made not in header.sources.values():
             names = [*header.wanted.required, *header.wanted.optional]
             raise InputError(

@@ -15,7 +15,16 @@ from abm.tables.quantities import DEME, TREATMENT, Meaning, Quantity, Unit, cens
 from abm.tables.reader.cultures import SAMPLED, TIME, WEIGHT, Cells, CultureSorter
 from abm.tables.reader.titles import REPLICATE, flag, loose, split_unit, titles_named, usual_titles
 from abm.tables.reader.user_table import LARGEST, Data, Pairs, UserTable, Wanted, read_user_table, rows_named
-from abm.tables.reader.vocabulary import SPECIES, THE_WHOLE, Heading, Indices, Vocabulary, demes_of, places_of_labels
+from abm.tables.reader.vocabulary import (
+    SPECIES,
+    THE_WHOLE,
+    Heading,
+    Indices,
+    Vocabulary,
+    demes_of,
+    places_of_labels,
+    with_known_labels,
+)
 from abm.tables.records import Floats
 from abm.text import quoted, unguarded
 
@@ -50,6 +59,7 @@ def read_observations(
     vocabulary = Vocabulary(each for variant in variants.values() for each in _quantities(variant))
     wanted = partial(_wanted, vocabulary)
     table = read_user_table(data, wanted, column=column, where=where, sheet=sheet, decimal=decimal)
+    table = with_known_labels(table, scenario, () if treatment else scenario.treatments)
     headings = vocabulary.headings_read(table)
     notes = [*table.notes, *_notes_on_columns(table, scenario, headings)]
     table, treatments = _by_treatment(table, scenario, treatment, notes)
@@ -95,6 +105,7 @@ def _wanted(vocabulary: Vocabulary, titles: Sequence[str]) -> Wanted:
     if not (has_before or timed):
         began = flag("column", f"before.{example}", next(iter(usual_titles("before", spare)), "TITLE"))
         advice.append(f"If each row is a replicate that was counted once, it needs no time: give {began}.")
+        advice.append("A table with a column for each time must first be reshaped, to a row for each.")
     optional = dict.fromkeys([TIME, *LABELS, SAMPLED, WEIGHT, *map(str, headings.values()), *vocabulary.names])
     others = [name for name in optional if name not in required]
     return Wanted(required, others, LABELS, (SAMPLED, WEIGHT), aliases=aliases, advice=" ".join(advice))
@@ -136,9 +147,10 @@ def _by_treatment(
         raise table.mistake(empty.idxmax(), TREATMENT, f"name the treatment in every row. {suggest('', names)}")
     if chosen is not None:
         own = [label for label in labels if unguarded(label) == chosen]
-        own = own or [label for label in labels if loose(label) == loose(chosen) and label not in names]
         if not own:
             raise InputError(f"{table.source} has no rows of {quoted(chosen)}. It has {titles_named(labels)}.")
+        if others := [label for label in labels if label not in own]:
+            notes.append(f"Only the rows of {quoted(chosen)} were used, and not those of {titles_named(others)}.")
         table = replace(table, frame=frame[frame[TREATMENT].isin(own)])
     return table, places_of_labels(table, TREATMENT, names)
 

@@ -43,12 +43,13 @@ def read_body(header: Header) -> tuple[list[Row], dict[int, str], tuple[str, ...
         else:
             _check_width(header, number, written, equal_widths)
             rows.append((number, cells))
+    notes = [ROW_NAMES] if named else []
+    notes += [f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items()]
     if not rows:
-        raise InputError(f"{header.sheet.source} has no rows of data under its header.")
+        raise InputError(" ".join([f"{header.sheet.source} has no rows of data under its header.", *notes]))
     for condition in header.filters:
-        rows = _kept(header, rows, condition)
-    notes = [f"Skipped {rows_named(numbers)}: {why}." for why, numbers in skipped.items()]
-    return rows, units, (ROW_NAMES, *notes) if named else tuple(notes)
+        rows = _kept(header, rows, condition, notes)
+    return rows, units, tuple(notes)
 
 
 def rows_named(numbers: Sequence[int]) -> str:
@@ -74,24 +75,27 @@ def _has_row_names(header: Header, below: Sequence[Row]) -> bool:
     return counted and ends_in_numbers and len(names) > 2 and sheet.separator != ","
 
 
-def _kept(header: Header, rows: Sequence[Row], condition: RowFilter) -> list[Row]:
-    """Labels match in any letter case, unless that tells two of them apart. Numbers match by their value."""
+def _kept(header: Header, rows: Sequence[Row], condition: RowFilter, notes: list[str]) -> list[Row]:
+    """Letter case counts if the column has a label in two cases, which may be two genotypes."""
     assert condition.place is not None
     labels = [unguarded(tidy(cells[condition.place])) for _, cells in rows]
-    present, chosen = dict.fromkeys(labels), set[str]()
+    present, chosen = dict.fromkeys(labels), list[str]()
     for asked in condition.values:
-        alike = [asked] if asked in present else [label for label in present if _same_label(label, asked)]
-        if not alike:
+        same = [label for label in present if label == asked or _same_number(label, asked)]
+        alike = [label for label in present if label.casefold() == asked.casefold()]
+        if not same and len(alike) != 1:
             raise InputError(
                 f"{flag('where', condition.title, asked)} keeps no row of {header.sheet.source}. "
                 f"Column {quoted(condition.title)} has {titles_named(present) or 'only empty cells'}."
             )
-        chosen.update(alike, (label for label in present if _same_number(label, asked)))
-    return [row for row, label in zip(rows, labels, strict=True) if label in chosen]
-
-
-def _same_label(label: str, asked: str) -> bool:
-    return label.casefold() == asked.casefold() or _same_number(label, asked)
+        chosen += same or alike
+    kept = [row for row, label in zip(rows, labels, strict=True) if label in chosen]
+    if others := [label or "(empty)" for label in present if label not in chosen]:
+        notes.append(
+            f"Kept the {len(kept):,} of {len(rows):,} rows whose {quoted(condition.title)} is "
+            f"{listed(map(quoted, chosen), 'or')}. The others have {titles_named(others)}."
+        )
+    return kept
 
 
 def _same_number(label: str, asked: str) -> bool:

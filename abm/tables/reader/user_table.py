@@ -29,6 +29,7 @@ class UserTable:
     ignored: tuple[str, ...]  # the titles of the other columns
     notes: tuple[str, ...]  # a sentence for each kind of row that was not read as data: show them
     theirs: Mapping[str, str]  # the user's title, or formula, for each column of the frame
+    constants: Mapping[str, str]  # the columns that `--where` left with one value, by their titles' loose form
     titles_found: str  # a sentence that lists the user's titles, for messages
     ignored_cells: Callable[[], Mapping[str, Mapping[int, str]]]  # by title and row, for messages
 
@@ -99,6 +100,7 @@ def read_user_table(
         tuple(unread.values()),
         notes,
         {name: source.theirs for name, source in header.sources.items()},
+        {loose(each.title): each.values[0] for each in header.filters if len(each.values) == 1},
         header.titles_found,
         lambda: {title: {row: tidy(cells[place]) for row, cells in rows} for place, title in unread.items()},
     )

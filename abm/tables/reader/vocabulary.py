@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 
 from abm.errors import InputError, suggest
 from abm.model.demes import Demes
-from abm.tables.quantities import DEME, Meaning, Quantity
+from abm.model.scenario import Scenario
+from abm.tables.quantities import DEME, TREATMENT, Meaning, Quantity
 from abm.tables.reader.titles import flag, loose, spelling, split_unit, titles_named
 from abm.tables.reader.user_table import UserTable
 from abm.text import listed, quoted, read_number, unguarded
@@ -104,23 +106,38 @@ def _look_up(text: str, spellings: dict[str, str]) -> str | None:
     return spellings.get(text) or spellings.get(spelling(text)) or spellings.get(loose(text))
 
 
+def with_known_labels(table: UserTable, scenario: Scenario, treatments: Sequence[str] = ()) -> UserTable:
+    """`--where deme=hill` ignores that column. But if the scenario has a `hill`, the rows are still of it alone."""
+    known = {
+        SPECIES: [species.name for species in scenario.species],
+        DEME: [str(label) for label in scenario.demes.labels] if scenario.demes else [],
+        TREATMENT: treatments,
+    }
+    asked = {name: label for name, label in table.constants.items() if name in known and name not in table.frame}
+    labels = {name: own for name, label in asked.items() for own in known[name] if own.casefold() == label.casefold()}
+    labels |= {name: label for name, label in asked.items() if label in known[name]}
+    return replace(table, frame=table.frame.assign(**labels), theirs={name: name for name in labels} | {**table.theirs})
+
+
 def places_of_labels(table: UserTable, column: str, names: Sequence[str], numbered: int = 0) -> Indices:
     """For each row, its label's place among the names, or -1 for an empty cell. A name hides a number."""
     if column not in table.frame:
         return np.full(len(table.frame), -1)
     codes, labels = pd.factorize(table.frame[column])
-    spellings, places = _spellings(names), {name: place for place, name in enumerate(names)}
+    places = {name: place for place, name in enumerate(names)}
     found = []
     for code, label in enumerate(map(unguarded, labels)):
         number = read_number(label)
-        if name := _look_up(label, spellings):
-            found.append(places[name])
+        if label in places:
+            found.append(places[label])
         elif number is not None and number % 1 == 0 and 0 <= number < numbered:
             found.append(int(number))
         else:
             advice = suggest(label, names) if names else f"They are numbered from 0 to {numbered - 1:,}."
             if column != DEME:
-                advice += f" To read only some rows, give {flag('where', table.theirs[column], 'VALUE')}."
+                advice += (
+                    f" Name it alike in both, or keep some rows with {flag('where', table.theirs[column], 'VALUE')}."
+                )
             elif number == numbered and not names:
                 advice += f" If yours begin at 1, give {flag('column', DEME, table.theirs[DEME] + '-1')}."
             cause = f"there is no {'' if column == SPECIES else f'{column} '}{quoted(label)}. {advice}"
