@@ -15,15 +15,15 @@ from abm.model.events import Set
 from abm.model.expression import OF_A_CENSUS, Constant, Variable, constant, leaves, uses
 from abm.model.founders import Founded
 from abm.model.scenario import Scenario
-from abm.model.species import UNLIMITED, Generations
+from abm.model.species import Generations
 from abm.model.structure import Structure
 from abm.tables.quantities import Meaning
 from abm.theory import steps
 from abm.theory.chain import laws
 from abm.theory.chain.course import Chain, Founders, Look, Move, NoChainError, Reach, StateTally, is_noisy
-from abm.theory.gametes import gametes_in, unchanging_gametes
+from abm.theory.chain.gene_pool import GenePool, gene_pool
 from abm.theory.genes import ratio
-from abm.theory.state import Array, State, total
+from abm.theory.state import Array, total
 
 MOST_COPIES = 40_000  # a larger population drifts as one of this size, whose steps still span the grid's
 MOST_FOR_LEVENE = 240  # copies; past this, two numbers of heterozygotes stand for all
@@ -113,25 +113,45 @@ class CopyChain(Chain):
             raise NoChainError
         size, states, nodes = int(size), len(self.tally.widths), len(self.node_weights)
         source, chance, counts, in_full = self._genotypes()
-        self.spend(CELLS_A_STEP + CELLS_A_CASE * len(source) * nodes)
+        self.spend(CELLS_A_STEP + CELLS_A_CASE * len(source) * nodes * (1 if self.ideal else 4))
         node, case = np.divmod(np.arange(nodes * len(source)), len(source))
         source, chance = source[case], chance[case]
-        p, variance, apart = self._pool(self.holding([counts[case]], node))
-        chance, p = np.where(np.isfinite(p + variance), chance, 0), np.nan_to_num(p)  # nobody is born
-        if len(self.known) == 0:  # unlike pools of eggs and sperm left more heterozygotes than Levene's law has
-            variance = variance * (1 - ratio(apart, p * (1 - p)))
-        variance = np.nan_to_num(variance - apart / max(self.ploidy * size - 1, 1))
+        pool = gene_pool(self.holding([counts[case]], node), self.ideal)
+        if len(self.known) == 0 and pool.apart.any():
+            pool = gene_pool(self.holding([self._outbred(counts[case], pool)], node), self.ideal)
+        chance = np.where(np.isfinite(sum(pool)), chance, 0)  # or else nobody is born
+        p, variance, apart, lost, fixed = map(np.nan_to_num, pool)
+        variance = variance - apart / max(self.ploidy * size - 1, 1)
         if not in_full:
             root = node * states + source
             sums = sparse.csr_array((chance, (root, np.arange(len(root)))))
-            weight = sums.sum(axis=1)
-            mean = ratio(sums @ p, weight)
-            variance = ratio(sums @ (variance + (p - mean[root]) ** 2), weight)
-            p, chance, (node, source) = mean, weight, np.divmod(np.arange(len(weight)), states)
-        rows = self._next(size, p, np.clip(ratio(variance, p * (1 - p)), 0, 1 - 1e-9))
+            chance, each = sums.sum(axis=1), p
+            p, lost, fixed = (ratio(sums @ values, chance) for values in (each, lost, fixed))
+            variance = ratio(sums @ (variance + (each - p[root]) ** 2), chance)
+            node, source = np.divmod(np.arange(len(chance)), states)
+        rows = self._with_ends(size, p, variance, lost, fixed)
         self.tally, self.known = _of_size(self.structure, size, self.points), np.zeros(0, bool)
         mixing = sparse.csr_array((chance * self.node_weights[node], (source, np.arange(len(p)))), (states, len(p)))
         return np.ascontiguousarray(laws.product(rows.T, mixing.T).T)
+
+    def _outbred(self, counts: Array, pool: GenePool) -> Array:
+        """Unlike pools of eggs and sperm make more heterozygotes than Levene's law. The parents' were as far apart."""
+        if self.ploidy == 1:
+            return counts
+        by_genotype, excess = self.structure.genotype_totals(counts), ratio(pool.apart, pool.mean * (1 - pool.mean))
+        pairs = np.minimum(np.nan_to_num(excess) * by_genotype[:, 1] / 2, by_genotype[:, ::2].min(axis=-1))
+        return self.structure.share_between_sexes(by_genotype + pairs[:, None] * [-1, 2, -1])
+
+    def _with_ends(self, size: int, p: Array, variance: Array, lost: Array, fixed: Array) -> Array:
+        """A beta law would seldom lose an allele that no parent has. So it has only what those two ends leave."""
+        lost, fixed = np.minimum(lost, 1 - p), np.minimum(fixed, p)
+        rest = np.maximum(1 - lost - fixed, 0)
+        mean = np.clip(ratio(p - fixed, rest), 0, 1)
+        within = ratio(variance - lost * p**2 - fixed * (1 - p) ** 2, rest) - (mean - p) ** 2
+        rows = self._next(size, mean, np.clip(ratio(within, mean * (1 - mean)), 0, 1 - 1e-9)) * rest[:, None]
+        rows[:, 0] += lost
+        rows[:, -1] += fixed
+        return rows
 
     def _next(self, size: int, p: Array, kinship: Array) -> Array:
         grid = _grid(self.ploidy * size, self.points)
@@ -171,52 +191,6 @@ class CopyChain(Chain):
         if len(self.known):
             found_counts = np.where(self.known[source, None], counts[source], found_counts)
         return source, chance, found_counts, in_full
-
-    def _pool(self, state: State) -> tuple[Array, Array, Array]:
-        """By case: the mean and variance of the gametes' frequency, and the mean square of half the sexes' gap.
-
-        Each parent moves its sex's pool by its weight times its own departure from that pool.
-        """
-        structure, cycle, scale = self.structure, self.cycle, self.scenario.scale
-        pupae = steps.survivors(state, 0)
-        adults = steps.thinned(state, 0, pupae)
-        known = {Variable("adults", 0): total(adults)}
-        gametes = (unchanging_gametes(self.species) or gametes_in(state, 0, adults != 0, known)).of()[..., 0]
-        laying = siring = steps.parental_weight(state, cycle.fecundity, known)
-        if self.ploidy == 2 and (self.species.siring is not None or structure.separate_sexes):
-            siring = steps.parental_weight(state, self.species.siring or constant(1), known)
-        pools, pulls = [], []
-        for weight, parents in (laying, structure.mothers), (siring, structure.sires):
-            weight = state.checked(weight, parents & (adults != 0), 0, "fecundity")
-            share = weight / total(adults * weight)
-            pools.append(total(adults * share * gametes))
-            pulls.append(share * (gametes - pools[-1]) / 2)
-        p, nothing = (pools[0] + pools[1])[:, 0] / 2, np.zeros(len(adults))
-        if self.ideal:
-            return p, nothing, nothing
-        own, of_sires = (1 + np.maximum(state.value(cv, known), 0) ** 2 for cv in (cycle.fecundity_cv, cycle.siring_cv))
-        shared = np.where(structure.sires_by_fertility | (self.ploidy == 1), own, 1)
-        of_sires = shared * (of_sires if self.ploidy == 2 else 1)  # these are mean squares of the gamma draws
-        square = np.where(structure.mothers, own, of_sires)
-        few = self._for_few(state, pupae, square if structure.separate_sexes else (own + 2 * shared + of_sires) / 4)
-        alone, together = few * (pulls[0] ** 2 * own + pulls[1] ** 2 * of_sires), few * 2 * pulls[0] * pulls[1] * shared
-        of_census = (pulls[0] + pulls[1]) ** 2 * ratio(adults, state.densities[0])  # which is given, and no sample
-        size = state.totals[0] * scale
-        variance = total(adults * (alone + together - of_census)) / scale * ratio(size, size - 1)
-        apart = total(adults * (alone - together)) / scale + (pools[0] - pools[1]) ** 2 / 4
-        return p, variance[:, 0], apart[:, 0]
-
-    def _for_few(self, state: State, pupae: Array, square: Array) -> Array:
-        """By kind: a factor on the variance, since the parents' number varies and their shares must add up to 1."""
-        cycle, scale, sex = self.cycle, self.scenario.scale, self.structure.sex
-        peers = pupae @ (sex[:, None] == sex) * scale
-        places = np.full(peers.shape, np.inf)
-        if cycle.max_adults is not None:
-            most = self.whole(state.value(cycle.max_adults)) * ratio(peers, steps.among_rivals(cycle, pupae) * scale)
-            places = np.where(np.array(cycle.rivals) != UNLIMITED, most, np.inf)
-        counts, weights = laws.two_points(peers, peers * (1 - ratio(peers, state.totals[0] * scale)))
-        counts = np.maximum(np.minimum(counts, places[..., None]), 1)
-        return np.asarray(np.minimum(peers, places) * (weights / (counts + square[..., None] - 1)).sum(axis=-1))
 
 
 def _grid(copies: int, points: int) -> laws.CountGrid:

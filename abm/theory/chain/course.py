@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from abm.model.events import Add, Cap, Event, Keep, Set
 from abm.model.expression import OF_A_CENSUS, Expression, Variable, environment_used, evaluate, formulas_in, uses
-from abm.model.founders import HALF, Founded
+from abm.model.founders import Founded
 from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.model.schedule import environment_times, moments
 from abm.tables.quantities import Meaning
-from abm.theory.chain.laws import product
+from abm.theory.chain.laws import product, whole
 from abm.theory.events import apply_events
 from abm.theory.state import Array, State
 
@@ -173,7 +173,7 @@ class Chain(ABC):
         return replace(self.now, densities=densities, environment=self.now.environment[np.asarray(nodes)])
 
     def whole(self, densities: Array) -> Array:
-        return np.maximum(np.floor(densities * self.scenario.scale + HALF), 0)
+        return whole(densities * self.scenario.scale)
 
 
 def is_noisy(scenario: Scenario, formulas: Iterable[Expression]) -> bool:

@@ -1,15 +1,9 @@
-"""Continuous time: the chain on the counts of every kind, by uniformisation (Jensen 1953).
+"""Continuous time: the chain on the counts of every kind. Nobody joins a kind that is at its top."""
 
-All its terms are positive, so a small chance keeps its digits. Where many events happen between moments, the matrix
-of a short time is squared instead. Nobody joins a kind that is at its top.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln, xlogy
 
 from abm.model.events import Add, Cap, Event, Keep
 from abm.model.founders import Newcomers
@@ -19,68 +13,12 @@ from abm.tables.quantities import Meaning
 from abm.theory import limit, steps
 from abm.theory.chain import laws
 from abm.theory.chain.course import FLOPS_A_CELL, Chain, Founders, Look, Move, NoChainError, Reach, StateTally
+from abm.theory.chain.jumps import Uniformised
 from abm.theory.events import by_formula
 from abm.theory.genes import ratio
 from abm.theory.state import Array, State, end_to_end, total
 
-CELLS_A_JUMP, CELLS_A_MOMENT = (
-    700,
-    100_000,
-)  # the work of a term of the series, and of the rates, however few the states
-FEW_JUMPS = 2.0  # expected in the short time whose matrix is squared
-MOST_JUMPS = 1e7  # between two moments. Each squaring doubles the errors of rounding
-SPARE_JUMPS = 25  # terms of the series beyond those that luck makes likely, for cells that are far out
-
-
-class Jumps:
-    """The chain in unchanging conditions."""
-
-    def __init__(self, rates: sparse.csr_array, unit: float, spend: Callable[[float], None]) -> None:
-        leaving = rates.sum(axis=1)
-        self.pace, self.spend = max(float(leaving.max()), 1e-9), spend
-        if self.pace * unit > MOST_JUMPS:
-            raise NoChainError
-        self.jump = ((rates + sparse.diags_array(self.pace - leaving)) / self.pace).T.tocsr()
-        # The `unit` is a power of two times the shortest time, so that equal gaps need one product each.
-        self.shortest = unit / 2 ** max(np.ceil(np.log2(self.pace * unit / FEW_JUMPS)), 0)
-        self.doublings: list[Array] = []
-
-    def over(self, gap: float, times_to_come: float) -> Iterator[Array | Move]:
-        """Matrices and moves that together take so long. It chooses the cheaper way for as many gaps like this."""
-        states, (count, rest) = self.jump.shape[0], divmod(gap + 1e-9 * self.shortest, self.shortest)
-        doublings = int(count).bit_length()
-        squaring = (doublings - len(self.doublings)) * states**3 / FLOPS_A_CELL
-        squaring += (not self.doublings) * len(self._weights(self.shortest)) * self.jump.size * states / 10
-        if squaring > times_to_come * self._work(gap):
-            count, rest = 0, gap
-        elif doublings:
-            self.spend(max(squaring, 0))
-            while len(self.doublings) < doublings:
-                last = self.doublings[-1] if self.doublings else None
-                self.doublings.append(
-                    self._after(np.eye(states), self.shortest) if last is None else laws.product(last, last)
-                )
-            yield from (matrix for k, matrix in enumerate(self.doublings) if int(count) >> k & 1)
-        if rest > 1e-8 * self.shortest:
-            self.spend(self._work(rest))
-            yield partial(self._after, time=rest)
-
-    def _terms(self, time: float) -> float:
-        return float(self.pace * time + 8 * (self.pace * time) ** 0.5 + SPARE_JUMPS)
-
-    def _work(self, time: float) -> float:
-        return self._terms(time) * (CELLS_A_JUMP + self.jump.size / 2)
-
-    def _weights(self, time: float) -> Array:
-        k = np.arange(self._terms(time))
-        return laws.chances(xlogy(k, self.pace * time) - self.pace * time - gammaln(k + 1))
-
-    def _after(self, rows: Array, time: float) -> Array:
-        term, found = np.ascontiguousarray(rows.T) / laws.LEAST, np.zeros(rows.shape[::-1])
-        for weight in self._weights(time):
-            found += weight * term
-            term = self.jump @ term
-        return np.ascontiguousarray(np.where(found > 1, found, 0).T) * laws.LEAST
+CELLS_A_MOMENT = 100_000  # the work of finding the rates, however few the states
 
 
 class LatticeChain(Chain):
@@ -114,7 +52,7 @@ class LatticeChain(Chain):
         return start
 
     def onward(self, gap: float) -> Iterator[Move | Look]:
-        jumps = self.once("rates", lambda: Jumps(self._rates(), gap, self.spend))
+        jumps = self.once("rates", lambda: Uniformised(self._rates(), gap, self.spend))
         lasting = not (self.scenario.environment_changes or self.scenario.settings)
         for step in jumps.over(gap, max((self.last_time - self.now.time) / gap, 1) if lasting else 1):
             yield self.move(step) if isinstance(step, np.ndarray) else step

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln, xlog1py, xlogy
 
+from abm.model.founders import HALF
 from abm.theory.genes import ratio
 from abm.theory.state import Array
 
@@ -80,6 +81,11 @@ def product(first: Array, second: Any) -> Array:
     """Of two tables of chances. The second may be sparse."""
     scaled = (first / LEAST) @ second
     return np.asarray(np.where(scaled > 1, scaled, 0) * LEAST)
+
+
+def whole(numbers: Array) -> Array:
+    """Of individuals: the nearest, halves up, and never below 0."""
+    return np.maximum(np.floor(numbers + HALF), 0)
 
 
 def log_ways(n: ArrayLike, k: ArrayLike) -> Array:

@@ -21,6 +21,7 @@ from abm.theory.chain.numbers import NumberChain
 
 CHAINS: tuple[type[Chain], ...] = (NumberChain, CopyChain, LatticeChain)
 WORK = 3.5e6  # chances worked out for one candidate, which take some 35 ms
+USUAL_TIMES = 60  # of censuses. More are allowed more work, in proportion
 LEEWAY = 12  # times that, for a candidate or for simulated cultures that need more than the first did
 MOST_CELLS = 3000  # of the table, in one forward pass
 FIRST_NODES, WIDER = 17, 1.3  # values of the noise at first, and the factor by which they and the tops grow
@@ -129,7 +130,8 @@ def chain_for(candidate: Candidate, sampling: Sampling, cultures: Cultures, effo
     if chain is None:
         return None
     propose = _reaches_for_copies if chain is CopyChain else _reaches_for_numbers
-    for reach in propose(candidate, sampling, cultures, WORK * effort):
+    times = len(np.unique(cultures.times[cultures.seen.any(axis=-1)]))
+    for reach in propose(candidate, sampling, cultures, WORK * effort * max(times / USUAL_TIMES, 1)):
         method = ChainMethod(sampling, chain, reach)
         if _widen(method, candidate, cultures):
             method.describe()

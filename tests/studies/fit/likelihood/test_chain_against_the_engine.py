@@ -198,6 +198,12 @@ MATCHED = {
         0,
         {"species.fly.fecundity_cv": 0.4},
     ),
+    "few of each sex": (
+        drifting(12, sexes="separate", traits={"w": {"AA": 1.3, "Aa": 1, "aa": 0.8}}),
+        "p_A",
+        0,
+        {"species.fly.traits.w.AA": 1.5},
+    ),
     "chaos": (
         fly(sexes="separate", start={"N": 300}, survival=0.5, fecundity="4*exp(2.9*(1 - N/400))", fecundity_cv=1),
         "N",
@@ -212,6 +218,7 @@ def test_an_approximate_chain_forecasts_the_engines_means_and_variances(name):
     document, column, error, wrong = MATCHED[name]
     times = np.arange(1, 7)
     (true,) = simulated(document, times, [column], 1200).values()
+    true = true[~np.isnan(true).any(axis=1)]  # a few lines die for lack of one sex
     if error:
         true = np.round(true * (1 + error * np.random.default_rng(1).standard_normal(true.shape)))
     table = Table(document, times, {column: true})
@@ -227,3 +234,11 @@ def test_an_approximate_chain_forecasts_the_engines_means_and_variances(name):
 
     assert max(departures(None)) < 3.3
     assert max(departures(wrong)) > 4.5
+
+
+def test_buris_lines_lose_an_allele_as_often_as_the_engines():
+    document = fly(**{**BURI["species"]["fly"], "fecundity_cv": 0, "siring_cv": 0})
+    lost = (simulated(document, [14], ["p_A"], REPLICATES)["p_A"] == 0).mean()
+    table, error = Table(document, [14], {"p_A": [0]}), np.sqrt(lost * (1 - lost) / REPLICATES)
+    assert np.exp(table.log_likelihood()) == pytest.approx(lost, abs=3.3 * error)
+    assert np.exp(table.log_likelihood(0, {"species.fly.fecundity_cv": 0.6})) > lost + 4.5 * error
