@@ -13,6 +13,7 @@ from abm.theory.feeding import Feeding
 from abm.theory.genes import ratio
 from abm.theory.mating import mating
 from abm.theory.noise import migrants
+from abm.theory.noise.crowding import thinned_by_chance
 from abm.theory.noise.jumps import ROUNDING, NudgedState
 from abm.theory.noise.shocks import Shocks
 from abm.theory.state import Array, Known, State, total
@@ -33,8 +34,11 @@ def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
     return replace(census, time=census.time + 1, densities=live_and_breed(census, shocks).densities)
 
 
-def live_and_breed(census: NudgedState, shocks: Shocks, rough: bool = False) -> NoisyGeneration:
-    """With `rough`, means over the larvae's meals are quicker, and good to about five digits."""
+def live_and_breed(census: NudgedState, shocks: Shocks, finite: bool = False, rough: bool = False) -> NoisyGeneration:
+    """With `finite`, chance decides whether `max_adults` is reached, and not the mean.
+
+    With `rough`, means over the larvae's meals are quicker, and good to about five digits.
+    """
     structures = [population.structure for population in census.scenario.populations]
     everyone = range(len(structures))
     sexed = (
@@ -46,7 +50,7 @@ def live_and_breed(census: NudgedState, shocks: Shocks, rough: bool = False) -> 
     larvae = [hatched[i] * state.species_of(i).feeding for i in everyone]
     feedings = {i: _all_or_none(state, each) for i, each in steps.larval_feeding(state, larvae).items()}
     feedings = {i: replace(each, rough=rough) for i, each in feedings.items()}
-    natives = [_living(state, i, hatched[i], feedings.get(i), shocks) for i in everyone]
+    natives = [_living(state, i, hatched[i], feedings.get(i), shocks, finite) for i in everyone]
     living = [migrants.settled(state, i, natives[i], shocks) for i in everyone]
     adults = [living[i] * structures[i].breeding for i in everyone]
     known = {Variable("adults", i): total(adults[i]) for i in everyone}
@@ -61,11 +65,13 @@ def _all_or_none(state: NudgedState, feeding: Feeding) -> Feeding:
     return replace(feeding, threshold=np.where(feeding.cv == 0, np.where(pupates, 0, np.inf), feeding.threshold))
 
 
-def _living(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks) -> Array:
+def _living(state: State, i: int, hatched: Array, feeding: Feeding | None, shocks: Shocks, finite: bool) -> Array:
     pupae = hatched
     if feeding is not None:
         pupae = shocks.binomial(hatched, hatched * np.where(state.species_of(i).feeding, feeding.viability, 1))
-    return shocks.sample(pupae, steps.thinned(state, i, pupae), partial(steps.among_rivals, steps.cycle_of(state, i)))
+    rivals = partial(steps.among_rivals, steps.cycle_of(state, i))
+    kept = thinned_by_chance(state, i, pupae, shocks) if finite else steps.thinned(state, i, pupae)
+    return shocks.sample(pupae, kept, rivals)
 
 
 def _older(state: State, i: int, living: Array, known: Known, shocks: Shocks) -> Array:

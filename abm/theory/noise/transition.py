@@ -28,6 +28,7 @@ from abm.theory.state import Array, end_to_end
 REACH = 3**0.5  # standard deviations to a parabola's outer points, which suits a normal distribution
 LEAST_REACH = 1e-3
 CERTAIN = 1e-9  # the share of a value's variance below which what the earlier axes leave of it is rounding
+AS_GOOD_AS_KNOWN = 1e-4  # the variance of a count, as a share of the count
 MOST_BENT = 0.1  # curvature leaves at least this share of the number that the mean itself leads to
 
 
@@ -115,7 +116,7 @@ class Stepper:
 
     def after(self, name: str, belief: Belief, step: Step) -> Belief:
         mean, paths = belief.mean[:, : self.width], len(belief.mean)
-        axes = _axes(belief.covariance[:, : self.width, : self.width])
+        axes = _axes(belief.covariance[:, : self.width, : self.width], mean[:, : self.counts])
         axes, up, down = _within_reach(axes, mean, self.counts)
         points = np.concatenate([mean[None], mean + up * axes, mean - down * axes])
         while True:  # until every source of chance has a row
@@ -216,10 +217,11 @@ def _of_a_batch(batch: Founded, structure: Structure) -> Belief:
     return Belief(mean, mean[:, :, None] * (np.eye(structure.kinds) - together * shares[:, None]))
 
 
-def _axes(covariance: Array) -> Array:
+def _axes(covariance: Array, counts: Array) -> Array:
     """By axis, path and value: the columns of Cholesky's factor, without those that are 0 on every path."""
     left, found = covariance.copy(), []
     least = CERTAIN * np.maximum(np.einsum("pii->ip", covariance), 1e-6)
+    least[: counts.shape[1]] += AS_GOOD_AS_KNOWN * (np.abs(counts.T) + 1e-3)
     for k in range(covariance.shape[-1]):
         if (uncertain := left[:, k, k] > least[k]).any():
             found.append(axis := left[:, k] / np.sqrt(np.where(uncertain, left[:, k, k], np.inf))[:, None])

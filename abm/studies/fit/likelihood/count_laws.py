@@ -8,8 +8,8 @@ from abm.tables.records import Floats
 
 NEARLY_POISSON = 1e-7  # the least that variance/mean departs from 1, for the sake of the digits
 MOST_TRIALS = 1e8  # likewise, unless the mean is near that
-STRAY = 1e-3  # the chance given to wide tails, where a binomial's hard limits may not be the true ones
-LEAST_SCALE = 0.15  # of those tails
+STRAY = 5e-4  # the chance given to wide tails, where a binomial's hard limits may not be the true ones
+TAIL_VARIANCE = 0.2  # of those tails, beyond the count's own: a share of a Poisson count's
 
 
 def log_count(count: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -38,7 +38,7 @@ def _binomial(count: Floats, mean: Floats, variance: Floats) -> Floats:
     within = np.minimum(count, trials)
     odds = np.where(count > trials, last, 1 - last + last * count * (1 - p) / ((trials - count + 1) * p))
     law = np.where(count <= trials + 1, log_binomial(within, trials, p) + np.log(odds), -np.inf)
-    scale = np.sqrt(np.maximum(variance, 0) / 2 + LEAST_SCALE**2)
+    scale = np.sqrt((np.maximum(variance, 0) + TAIL_VARIANCE * (mean + 0.2)) / 2)
     tails = np.log(STRAY * p * np.tanh(0.5 / scale)) - np.abs(count - mean) / scale
     return np.asarray(np.logaddexp(law + np.log1p(-STRAY * p), tails))
 

@@ -176,10 +176,10 @@ class _Filtering:
     def _take_census(self, due: np.ndarray) -> None:
         if not len(due):
             return
-        counts = np.arange(self.stepper.counts)
-        numbers = self.belief.mean[due][:, counts]
-        straying = self.method.slack**2 * (numbers + 1) ** 2 * (numbers > 0)
-        self.belief.covariance[due[:, None], counts, counts] += straying + DOUBT * (numbers + 1e-3)
+        if self.method.slack:
+            counts = np.arange(self.stepper.counts)
+            numbers = self.belief.mean[due][:, counts]
+            self.belief.covariance[due[:, None], counts, counts] += (self.method.slack * (numbers + (numbers > 0))) ** 2
         if self.readings.read_at_a_census:
             self.belief = self.stepper.after("census", self.belief, self.readings.census)
         if self.sampling.origin == "data":
@@ -204,6 +204,8 @@ class _Filtering:
             copies = np.maximum((mean * among).sum(axis=-1), 1e-12)
             value = value / copies
             slopes = (slopes - value[:, None] * among) / copies[:, None]
+        doubts = (gauge.least_sd / 10) ** 2 if gauge.sort == "value" else DOUBT * (np.abs(mean) + 1e-3)
+        covariance[:, np.arange(width), np.arange(width)] += doubts * (slopes != 0)
         together = (covariance @ slopes[:, :, None])[..., 0]
         variance = np.maximum((together * slopes).sum(axis=-1), 1e-300)
         if gauge.sort == "count":
@@ -218,11 +220,10 @@ class _Filtering:
                 lesson = Lesson(*np.where(whole, of_all, lesson))
         self.found.log_chance[cells], self.found.mean[cells] = np.maximum(lesson.log_chance, IMPOSSIBLE), share * value
         self.found.sd[cells] = share * np.sqrt(gauge.variance_seen(value, variance, error, sampled))
-        self._regress(paths, together / variance[:, None], lesson.mean - value, lesson.variance - variance)
+        self._regress(paths, covariance, together / variance[:, None], lesson.mean - value, lesson.variance - variance)
 
-    def _regress(self, paths: np.ndarray, gains: Floats, shift: Floats, widening: Floats) -> None:
+    def _regress(self, paths: np.ndarray, covariance: Floats, gains: Floats, shift: Floats, widening: Floats) -> None:
         width, counts = gains.shape[1], self.stepper.counts
-        covariance = self.belief.covariance[paths, :width, :width]
         covariance += gains[:, :, None] * gains[:, None] * widening[:, None, None]
         before = self.belief.mean[paths, :width]
         mean = before + gains * shift[:, None]

@@ -74,7 +74,7 @@ def of_a_frequency(gauge: Gauge, seen: Floats, error: Floats, mean: Floats, vari
     p, copies, step = np.clip(mean, RAREST, 1 - RAREST), np.maximum(copies, 2), gauge.step
     most = p * (1 - p)
     noise = gauge.variance_seen(p, variance, error) - variance + np.maximum(step**2 - copies**-2, 0) / 12
-    share = np.maximum(variance + noise, step**2 / (2 * np.pi)) / most
+    share = np.maximum(variance + noise, np.maximum(step, 1 / copies) ** 2 / (2 * np.pi)) / most
     n = np.maximum(copies, 1 / share)
     at_an_end, nearer = (seen <= 0) | (seen >= 1), np.minimum(seen, 1 - seen)
     width = np.where(at_an_end, np.maximum(n * step / 2, 1), n * step)  # in copies

@@ -45,7 +45,7 @@ class Readings:
         self.sums = [self._sums(k) for k in range(len(observables))]
 
     def generation(self, state: SpreadState, shocks: Shocks) -> tuple[SpreadState, list[Floats]]:
-        lived = live_and_breed(state, shocks, self._rough)
+        lived = live_and_breed(state, shocks, finite=True, rough=self._rough)
         readings = [self._of_adults(self._observables[k], state, lived, shocks) for k in self.of_adults]
         return state.with_densities(lived.densities), readings  # type: ignore[return-value]
 

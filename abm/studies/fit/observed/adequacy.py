@@ -14,7 +14,7 @@ import numpy as np
 from abm.errors import LimitError
 from abm.studies.fit.likelihood.method import Candidate, Sampling
 from abm.studies.fit.observed.copies import Copies, simulations, unweighted, with_forecasts
-from abm.studies.fit.observed.departures import Aspect, Series, strayings
+from abm.studies.fit.observed.departures import Aspect, Tracks, symptoms
 from abm.studies.fit.observed.objective import Objective
 from abm.studies.fit.observed.sharing import Scorer, shared
 from abm.tables.observations import Cultures
@@ -84,7 +84,7 @@ def findings_in(groups: Sequence[Copies], sampling: Sampling) -> tuple[Finding, 
             columns[observable.quantity].append(column)
     found, extremes = [], []
     for quantity, own in columns.items():
-        for each in strayings(Series.of(groups, own, sampling.gauges[own[0]])):
+        for each in symptoms(Tracks.of(groups, own, sampling.gauges[own[0]])):
             scores = (each.values - each.values.mean()) / max(each.values.std(), each.least_sd, 1e-9)
             found.append(Finding(quantity, each.aspect, each.name, float(scores[0]), math.nan))
             extremes.append(np.nan_to_num(np.abs(scores) if each.two_sided else scores))

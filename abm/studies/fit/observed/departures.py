@@ -21,7 +21,7 @@ BINS, LAGS = 5, 4
 FEWEST_PAIRS = 8
 
 
-class Straying(NamedTuple):
+class Symptom(NamedTuple):
     aspect: Aspect
     name: str
     values: Floats  # by copy. Under a true model they are roughly normal
@@ -30,7 +30,7 @@ class Straying(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class Tracks:
     """One quantity in every treatment, culture and deme. Arrays are by copy, series and census."""
 
     gauge: Gauge
@@ -45,7 +45,7 @@ class Series:
     same_ends: bool  # in each treatment all ran equally long, so that what they did can't have ended any
 
     @classmethod
-    def of(cls, groups: Sequence[Copies], columns: Sequence[int], gauge: Gauge) -> "Series":
+    def of(cls, groups: Sequence[Copies], columns: Sequence[int], gauge: Gauge) -> "Tracks":
         longest = max(each.values.shape[2] for each in groups)
 
         def joined(arrays: Sequence[Floats]) -> Floats:
@@ -77,52 +77,52 @@ class Series:
         return np.maximum(usual - self.log_chance, 0)
 
 
-def strayings(series: Series) -> Iterator[Straying]:
+def symptoms(series: Tracks) -> Iterator[Symptom]:
     errors, when = series.errors, _bins(series.times[None])
     level, last = _bins(np.where(np.isnan(errors), np.nan, series.forecast)), _bins(_earlier(series.values, 1))
     treatment = series.treatment[:, None]
-    yield Straying("mean", "level", _sum(errors) / np.sqrt(_count(errors)), two_sided=True)
-    yield Straying("mean", "course", _by_bins(errors, when + (BINS + 1) * treatment))
-    yield Straying("mean", "response", _by_bins(errors, level))
-    yield Straying("mean", "response", _by_bins(errors, last))
+    yield Symptom("mean", "level", _sum(errors) / np.sqrt(_count(errors)), two_sided=True)
+    yield Symptom("mean", "course", _by_bins(errors, when + (BINS + 1) * treatment))
+    yield Symptom("mean", "response", _by_bins(errors, level))
+    yield Symptom("mean", "response", _by_bins(errors, last))
     for name, places in ("treatments", series.treatment), ("demes", series.deme):
         if places.any():
-            yield Straying("mean", name, _by_bins(errors, places[:, None]))
+            yield Symptom("mean", name, _by_bins(errors, places[:, None]))
     squares = errors**2
-    yield Straying("spread", "steps", np.cbrt(_sum(squares) / _count(squares)), two_sided=True)
+    yield Symptom("spread", "steps", np.cbrt(_sum(squares) / _count(squares)), two_sided=True)
     excess = squares - _sum(squares)[:, None, None] / _count(squares)[:, None, None]
     for name, bins in ("later", when), ("larger", level):
         trend = _sum(excess * (bins - (BINS - 1) / 2)) / np.maximum(np.sqrt(_sum(excess**2)), 1e-9)
-        yield Straying("spread", name, trend, two_sided=True)
-    yield Straying("spread", "outlier", np.log1p(np.nan_to_num(series.surprises).max(axis=(1, 2))), least_sd=0.25)
+        yield Symptom("spread", name, trend, two_sided=True)
+    yield Symptom("spread", "outlier", np.log1p(np.nan_to_num(series.surprises).max(axis=(1, 2))), least_sd=0.25)
     if len(series.treatment) > 1 and errors.shape[2] > 1:
-        yield Straying("spread", "replicates", np.sqrt((np.nansum(errors, axis=2) ** 2).sum(axis=1) / _count(errors)))
+        yield Symptom("spread", "replicates", np.sqrt((np.nansum(errors, axis=2) ** 2).sum(axis=1) / _count(errors)))
         dates = np.unique(np.nan_to_num(series.times, nan=-1), return_inverse=True)[1].reshape(series.times.shape)
         alike = _by_bins(errors, dates) / np.sqrt(np.maximum(_sum(squares) / _count(squares), 1e-9))
-        yield Straying("spread", "together", alike)
+        yield Symptom("spread", "together", alike)
     if _has_pairs(errors):
         memory = np.array([_correlation(errors, lag) for lag in range(1, LAGS + 1)])
-        yield Straying("cycle", "memory", memory[0], two_sided=True)
-        yield Straying("cycle", "echoes", np.linalg.norm(_standard(memory.T), axis=1))
+        yield Symptom("cycle", "memory", memory[0], two_sided=True)
+        yield Symptom("cycle", "echoes", np.linalg.norm(_standard(memory.T), axis=1))
     if series.same_ends:
         yield from _of_whole_runs(series, when + (BINS + 1) * treatment, np.isnan(series.log_chance))
 
 
-def _of_whole_runs(series: Series, bins: np.ndarray, unscored: np.ndarray) -> Iterator[Straying]:
+def _of_whole_runs(series: Tracks, bins: np.ndarray, unscored: np.ndarray) -> Iterator[Symptom]:
     """Good forecasts of each step may still add up to the wrong long run."""
     values, gauge = np.where(unscored, np.nan, series.values), series.gauge
     seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
     gaps = values - np.nansum(values, axis=0) / seen
     gaps = np.clip(gaps / np.sqrt(np.nansum(gaps**2, axis=0) / seen + gauge.least_sd**2), -WILDEST, WILDEST)
-    yield Straying("mean", "run", np.sqrt(_by_bins(gaps, bins)))
-    yield Straying("spread", "run", np.log(_sum(gaps**2) / _count(gaps) + 0.01), two_sided=True)
+    yield Symptom("mean", "run", np.sqrt(_by_bins(gaps, bins)))
+    yield Symptom("spread", "run", np.log(_sum(gaps**2) / _count(gaps) + 0.01), two_sided=True)
     if gauge.sort != "value":
         ended = (values <= 0) | ((values >= 1) & (gauge.sort == "frequency"))
-        yield Straying("spread", "zeros", np.sqrt(ended.sum(axis=(1, 2))), two_sided=True, least_sd=1.0)
+        yield Symptom("spread", "zeros", np.sqrt(ended.sum(axis=(1, 2))), two_sided=True, least_sd=1.0)
     changes = np.diff(values, axis=2)
     if _has_pairs(changes):
         rhythm = np.array([_correlation(changes, lag) for lag in range(1, LAGS + 1)])
-        yield Straying("cycle", "rhythm", np.sqrt(np.linalg.norm(_standard(rhythm.T), axis=1)))
+        yield Symptom("cycle", "rhythm", np.sqrt(np.linalg.norm(_standard(rhythm.T), axis=1)))
 
 
 def _sum(cells: Floats) -> Floats:

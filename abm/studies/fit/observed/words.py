@@ -15,7 +15,7 @@ from abm.text import listed
 LARGE_ERROR = 0.3
 CLOSELY = 0.95  # correlated
 # For each departure, the words if the data have more of it than the copies; and if less, where that counts.
-STRAYINGS = {
+SYMPTOMS = {
     ("mean", "level"): ("is higher than forecast, on average", "is lower than forecast, on average"),
     ("mean", "course"): ("is above its forecasts at some times, and below at others",),
     ("mean", "response"): ("depends on its own level in a way that the model lacks",),
@@ -120,7 +120,7 @@ def failure_texts(adequacy: Adequacy) -> list[str]:
 
 
 def finding_text(finding: Finding) -> str:
-    words = STRAYINGS[finding.aspect, finding.name]
+    words = SYMPTOMS[finding.aspect, finding.name]
     return f"{finding.quantity} {words[-1 if finding.score < 0 else 0]}"
 
 
