@@ -39,7 +39,8 @@ def test_a_skewed_likelihood_keeps_its_skew():
 def test_a_sharp_peak_is_found_beside_an_error_that_is_best_at_its_bound():
     surface = fitted(lambda x, y, error: skewed(x, 100) - (y / 0.005) ** 2 / 2 - 20 * np.exp(2 * error), [1.1, -1.1, 0])
     assert surface.settled and abs(surface.best[0]) < 0.05 and abs(surface.best[1]) < 0.0025
-    assert along(surface, [[0, 0.0098, -5], [0, -0.0098, -5], [0, 0, -7.9]]) == pytest.approx([1.92, 1.92, 0], abs=0.8)
+    profile = [np.nanmin(along(surface, [[0, y, error] for error in np.arange(-8, -2)])) for y in (-0.0098, 0.0098)]
+    assert [*profile, *along(surface, [[0, 0, -8]])] == pytest.approx([1.92, 1.92, 0], abs=0.8)
 
 
 def test_the_best_point_may_lie_on_a_bound():
