@@ -87,7 +87,8 @@ class History:
 
     def recent(self, column: int) -> list[int]:
         """This column if it has been seen, and then the others, from the latest back."""
-        return sorted(list(self.cells)[::-1], key=lambda each: each != column)[:MOST_REMEMBERED]
+        latest_first = list(reversed(self.cells))
+        return sorted(latest_first, key=lambda each: each != column)[:MOST_REMEMBERED]
 
     def regressors(self, column: int, rows: int) -> Floats:
         """All of its own past, the last cells of some other columns, and principal components of the rest."""
@@ -108,7 +109,7 @@ class History:
         return np.asarray((values - mean)[:, varies] / sd[varies])
 
 
-class Regression(NamedTuple):
+class NormalForecast(NamedTuple):
     """By culture, on the working scale."""
 
     mean: Floats
@@ -160,7 +161,7 @@ def _kernel(squared_distances: Floats, eligible: Mask, neighbours: int) -> Float
     return np.asarray(eligible * np.exp(-0.5 * squared_distances / (reach + SHARP)))
 
 
-def _regress(values: Floats, regressors: Floats, at: Floats, weights: Floats) -> Regression:
+def _regress(values: Floats, regressors: Floats, at: Floats, weights: Floats) -> NormalForecast:
     """Weighted least squares for each culture. The corrections follow Ong et al. (2018, Stat Comput 28:971)."""
     count, width = regressors.shape
     products = (regressors[:, :, None] * regressors[:, None]).reshape(count, -1)
@@ -174,11 +175,11 @@ def _regress(values: Floats, regressors: Floats, at: Floats, weights: Floats) ->
     influence = np.einsum("cij,cj->ci", inverse, at)
     leverage = np.einsum("ci,cij,cj->c", influence, gram_of_squares, influence)
     variance = squares / left * freedom / (freedom - 2)
-    return Regression(centre + (slopes * at).sum(axis=1), variance, (np.minimum(leverage, 1) + 1 / freedom) / 2)
+    return NormalForecast(centre + (slopes * at).sum(axis=1), variance, (np.minimum(leverage, 1) + 1 / freedom) / 2)
 
 
 def _forecast(
-    seen: Floats, scale: WorkingScale, regression: Regression, tallies: Floats, previous: NDArray[np.int64]
+    seen: Floats, scale: WorkingScale, regression: NormalForecast, tallies: Floats, previous: NDArray[np.int64]
 ) -> tuple[Floats, Floats, Floats]:
     """`tallies` are of the neighbours that are lowest, inside and highest."""
     mean, variance, bias = regression
