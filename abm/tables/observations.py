@@ -65,6 +65,11 @@ class Observations:
     notes: tuple[str, ...] = ()  # a sentence for each thing that was skipped or assumed
 
     @property
+    def name(self) -> str:
+        """For the middle of a sentence."""
+        return "the table" if self.source == "The table" else self.source
+
+    @property
     def last_time(self) -> float:
         return max(float(np.nanmax(each.times)) for each in self.groups)
 

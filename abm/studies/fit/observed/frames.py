@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from abm.studies.fit.likelihood.method import scored
 from abm.studies.fit.observed.copies import Copies
@@ -72,13 +73,19 @@ def cells_used(fit: FittedScenario) -> list[tuple[int, float]]:
     return sorted(found)
 
 
+def founders(cultures: Cultures) -> NDArray[np.intp]:
+    """For each culture, a number that it shares with those that began alike."""
+    return np.unique(np.nan_to_num(cultures.before, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
+
+
 def _band(cultures: Cultures, copies: Copies) -> Floats:
     """Cultures with the same founders share theirs at each time."""
     band, simulated = np.full((len(BAND), *cultures.values.shape), np.nan), copies.values[1:]
-    founders = np.unique(np.nan_to_num(cultures.before, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
     owners = np.repeat(np.arange(len(cultures)), cultures.weights.astype(int))
     culture, census = np.nonzero(~np.isnan(copies.cultures.times))
-    places = pd.DataFrame({"founders": founders[owners[culture]], "time": copies.cultures.times[culture, census]})
+    places = pd.DataFrame(
+        {"founders": founders(cultures)[owners[culture]], "time": copies.cultures.times[culture, census]}
+    )
     for alike in places.groupby(["founders", "time"]).indices.values():
         values = simulated[:, culture[alike], census[alike]].reshape(-1, simulated.shape[-1])
         known = ~np.isnan(values).all(axis=0)

@@ -70,11 +70,14 @@ def ranking_text(fits: Sequence[FittedScenario], ranking: Sequence[str]) -> str:
     return " ".join(sentences)
 
 
-def fit_lines(fit: FittedScenario) -> list[str]:
+def size_text(fit: FittedScenario) -> str:
     cultures, cells = sum(each.weights.sum() for each in fit.observations.groups), fit.objective.weights.sum()
+    return f"{cells:,.0f} value{'s' * bool(cells != 1)} of {cultures:,.0f} replicate{'s' * bool(cultures != 1)}"
+
+
+def fit_lines(fit: FittedScenario) -> list[str]:
     verb = "fitted to" if any(not each.number.is_error for each in fit.numbers) else "judged as it is against"
-    size = f"{cells:,.0f} value{'s' * bool(cells != 1)} of {cultures:,.0f} replicate{'s' * bool(cultures != 1)}"
-    lines = [f"{fit.name}, {verb} {fit.observations.source}: {size}."]
+    lines = [f"{fit.name}, {verb} {fit.observations.name}: {size_text(fit)}."]
     if fit.numbers:
         rows = [(each.number.key, *estimate_texts(each)) for each in fit.numbers]
         lines += _aligned([("Parameter", "Estimate", "95% interval"), *rows])
