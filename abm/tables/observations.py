@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.tables.quantities import Quantity
+from abm.tables.reader.sheets import FRAME
 from abm.tables.records import Floats
 
 # Where a culture begins: at the scenario's `start`, at its own first row, or at its columns `before.<name>`.
@@ -67,7 +68,7 @@ class Observations:
     @property
     def name(self) -> str:
         """For the middle of a sentence."""
-        return "the table" if self.source == "The table" else self.source
+        return "the table" if self.source == FRAME else self.source
 
     @property
     def last_time(self) -> float:

@@ -16,6 +16,7 @@ from abm.errors import InputError, suggest
 from abm.tables.reader.error_cells import column_number, error_cells
 from abm.text import decode, quoted
 
+FRAME = "The table"  # what messages call a DataFrame
 FILE_BYTES = 20_000_000
 UNPACKED_BYTES = 100_000_000  # of a workbook
 ROWS = 200_000
@@ -98,12 +99,12 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any]) -> Sheet:
         frame = pd.DataFrame(data)
     except (ValueError, TypeError) as error:
         raise InputError(f"The table can't be made into a DataFrame: {error}.") from None
-    _check_size("The table", len(frame), frame.size)
+    _check_size(FRAME, len(frame), frame.size)
     labelled = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique and not any(frame.index.names)
     numbers = frame.index.tolist() if labelled else range(len(frame))
     frame = frame.reset_index(level=[name for name in frame.index.names if name and name not in frame.columns])
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    return Sheet("The table", [(-1, list(frame.columns)), *zip(numbers, cells, strict=True)])
+    return Sheet(FRAME, [(-1, list(frame.columns)), *zip(numbers, cells, strict=True)])
 
 
 def _from_text(content: bytes, source: str) -> list[Sheet]:

@@ -37,7 +37,7 @@ def noisy_generation(census: NudgedState, shocks: Shocks) -> NudgedState:
 def live_and_breed(census: NudgedState, shocks: Shocks, finite: bool = False, rough: bool = False) -> NoisyGeneration:
     """With `finite`, chance decides whether `max_adults` is reached, and not the mean.
 
-    With `rough`, means over the larvae's meals are quicker, and good to about five digits.
+    With `rough`, means over the larvae's meals are quicker, and good to three digits or more.
     """
     structures = [population.structure for population in census.scenario.populations]
     everyone = range(len(structures))

@@ -6,7 +6,7 @@ of Nørgaard, Poulsen and Ravn (2000). The step's own chance comes from `Shocks`
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,6 +84,7 @@ class Stepper:
         self._settings, self._noises = rest[: len(widths)], rest[len(widths) :]
         self.counts, self.width = self.populations[-1].stop, places[-1].stop
         self.time, self._row, self._changes = 0.0, 0, environment_times(scenario)
+        self._formulas: dict[Any, Any] = {}  # what its states have found out about each one's jumps
         self._sources: dict[str, int] = {}  # of chance, that each sort of step was last found to have
 
     def founded(self, counts: Belief) -> Belief:
@@ -158,6 +159,7 @@ class Stepper:
             directions=np.zeros((1, 1)),
             given_sexes=frozenset(range(len(self.populations))),  # every step tosses its own newcomers' coins
             leaders=leaders,
+            _formulas=self._formulas,
         )
 
     @property

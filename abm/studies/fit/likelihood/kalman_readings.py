@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.model.expression import Expression, Operation, Variable, formulas_in, uses
-from abm.model.scenario import Scenario
+from abm.model.expression import Expression, Operation, Variable, uses
+from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.studies.fit.likelihood.method import OF_THE_ADULTS
 from abm.studies.fit.likelihood.origins import kinds_counted
 from abm.tables.observations import Observable
@@ -20,7 +20,7 @@ from abm.theory.noise.transition import SpreadState, Stepper
 from abm.theory.state import total
 
 READ_AT_A_CENSUS = (Meaning.MEAN, Meaning.SD, Meaning.ENVIRONMENT)
-SMOOTH = {"add", "subtract", "multiply", "divide", "power", "negative", "exp", "log", "sqrt"}
+JUMPS = {"less", "at_most", "equal", "and", "or", "not", "floor", "modulo"}
 
 
 class Sums(NamedTuple):
@@ -36,8 +36,7 @@ class Readings:
     def __init__(self, stepper: Stepper, observables: Sequence[Observable]) -> None:
         self._stepper, self._observables, scenario = stepper, observables, stepper.scenario
         self._index = {species.name: i for i, species in enumerate(scenario.species)}
-        self._rough = not any(map(_may_jump, formulas_in(tuple(each.cycle for each in scenario.species))))
-        self._rough &= not any(each.siring and _may_jump(each.siring) for each in scenario.species)
+        self._rough = not any(map(_may_jump, life_cycle_formulas(scenario)))
         meanings = [each.quantity.meaning for each in observables]
         self.of_adults = [k for k, each in enumerate(meanings) if each in OF_THE_ADULTS]
         self.of_a_census = [k for k, each in enumerate(meanings) if each not in OF_THE_ADULTS]
@@ -108,8 +107,8 @@ def _summed(state: SpreadState, observable: Observable, by_kind: Floats) -> Floa
 
 
 def _may_jump(formula: Expression) -> bool:
-    """Or have a kink, as a larva eats more."""
+    """As a larva eats more."""
     if not isinstance(formula, Operation) or not uses(formula, "eaten", "size"):
         return False
-    by_kind = formula.name == "where" and not uses(formula.operands[0], "eaten", "size")
-    return not (by_kind or formula.name in SMOOTH) or any(map(_may_jump, formula.operands))
+    tests_it = formula.name == "where" and uses(formula.operands[0], "eaten", "size")
+    return tests_it or formula.name in JUMPS or any(map(_may_jump, formula.operands))

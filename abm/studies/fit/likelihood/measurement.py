@@ -92,9 +92,8 @@ class Gauge:
         """
         flipped = seen > true  # the lower tail keeps its digits
         seen, true = np.where(flipped, 1 - seen, seen), np.where(flipped, 1 - true, true)
-        seen, edge = np.round(seen / self.step) * self.step, np.minimum(unit, self.step) / 2
-        low, high = _cell(seen, self.step, edge)
-        least, most = _cell(true, unit, edge)
+        low, high = _cell(np.round(seen / self.step) * self.step, self.step, np.array(self.step / 2))
+        least, most = _cell(true, unit, np.minimum(unit, self.step) / 2)
         sd = np.maximum(sd, SHARP)
 
         def below(limit: Floats) -> Floats:

@@ -64,6 +64,9 @@ class Method(ABC):
     def forecasts(self, candidates: Sequence[Candidate], cultures: Cultures) -> list[Forecasts]:
         """For each candidate. The cultures may be the laboratory's, or some hundreds of simulated copies of them."""
 
+    def describe(self) -> None:  # noqa: B027
+        """Make its `name` and `explanation` true of the last candidate, if they depend on that."""
+
 
 def scored(cultures: Cultures, origin: Origin) -> np.ndarray:
     """By cell: whether it counts in the likelihood."""

@@ -10,13 +10,13 @@ from abm.model.expression import uses
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.fit.likelihood.method import scored
-from abm.tables.observations import Observations
+from abm.tables.observations import Cultures, Observations
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 from abm.text import listed, quoted
 
 
-def independent_cells(observations: Observations, scenarios: list[Scenario]) -> Observations:
+def independent_cells(observations: Observations, scenarios: list[Scenario], start_is_known: bool) -> Observations:
     """Without those that follow from others in their census, or from the scenario under each of its treatments."""
     shapes = [each.values.shape for each in observations.groups]
     values, sampled = (
@@ -30,9 +30,12 @@ def independent_cells(observations: Observations, scenarios: list[Scenario]) -> 
     for (name, _), columns in places.items():
         _Place(species[name], columns, values, sampled).drop_what_follows()
     _drop_known_environment(observations, scenarios, values)
+    parts = np.split(values, np.cumsum([shape[0] * shape[1] for shape in shapes])[:-1])
+    if start_is_known and observations.origin == "scenario":
+        for cultures, scenario, own in zip(observations.groups, scenarios, parts, strict=True):
+            _drop_known_frequencies(observations, cultures, scenario, own.reshape(cultures.values.shape))
     dropped = (before & np.isnan(values)).any(axis=0)
     needed = ~np.isnan(np.vstack([values, *(each.before for each in observations.groups)])).all(axis=0)
-    parts = np.split(values, np.cumsum([shape[0] * shape[1] for shape in shapes])[:-1])
     groups = tuple(
         replace(
             each,
@@ -61,6 +64,23 @@ def _drop_known_environment(observations: Observations, scenarios: list[Scenario
                 values[:, column] = np.nan
             elif (earlier := first.setdefault((quantity.subject, deme), column)) != column:
                 values[~np.isnan(values[:, earlier]), column] = np.nan
+
+
+def _drop_known_frequencies(observations: Observations, cultures: Cultures, scenario: Scenario, values: Floats) -> None:
+    """Those that only restate `start`, whose chance would depend on how finely the founders can be divided."""
+    founded = cultures.times[:, 0] == 0
+    for column, (quantity, deme) in enumerate(observations.observables):
+        population = next(each for each in scenario.populations if each.species.name == quantity.species)
+        if quantity.meaning is not Meaning.FREQUENCY or deme is not None or population.start.sample:
+            continue
+        genetics, first = population.species.genetics, values[founded, 0, column]
+        copies = np.array(population.start.density) @ np.column_stack(
+            [genetics.allele_copies, genetics.copies.sum(axis=1)]
+        )
+        start = copies[genetics.alleles.index(quantity.subject)] / max(copies[-1], 1e-300)
+        restated = (np.abs(first - start) < 1e-3) & np.isnan(cultures.sampled[founded, 0, column])
+        if (restated | np.isnan(first)).all():
+            values[founded, 0, column] = np.nan
 
 
 class _Place:

@@ -9,6 +9,7 @@ import numpy as np
 from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.scenario.loading import load
+from abm.scenario.overrides import split_key
 from abm.scenario.treatments import treated
 from abm.studies.fit import Status
 from abm.studies.fit.likelihood.measurement import Gauge, gauges_for
@@ -76,7 +77,8 @@ def prepared(
     if observations.last_time > scenario.duration:
         scenario = load(scenario, {"duration": as_written(observations.last_time)})
     scenarios = [treated(scenario, each.treatment) for each in observations.groups]
-    observations = independent_cells(with_founders(observations, scenarios), scenarios)
+    start_is_known = all("start" not in (path := split_key(key)) or path[-1] == "N" for key in free)
+    observations = independent_cells(with_founders(observations, scenarios), scenarios, start_is_known)
     gauges = gauges_for(observations)
     numbers = [free_number(scenario, key, bounds) for key, bounds in free.items()]
     names = sorted({each.error_name for each in gauges if each.error_name})
@@ -104,6 +106,9 @@ def fitted(name: str, observations: Observations, objective: Objective, scorer: 
         numbers = tuple(replace(each, low=math.nan, high=math.nan) for each in numbers)
     candidates = objective.candidates(values)
     each_group = zip(objective.methods, candidates, objective.groups, strict=True)
+    forecasts = tuple(method.forecasts([candidate], cultures)[0] for method, candidate, cultures in each_group)
+    for method in objective.methods:
+        method.describe()
     return FittedScenario(
         name,
         observations,
@@ -113,7 +118,7 @@ def fitted(name: str, observations: Observations, objective: Objective, scorer: 
         peak.height,
         peak.settled,
         cutoff,
-        tuple(method.forecasts([candidate], cultures)[0] for method, candidate, cultures in each_group),
+        forecasts,
         adequacy_of(objective, candidates, scorer, seed),
         load(scenario, objective.changes(values)),
     )

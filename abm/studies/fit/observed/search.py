@@ -9,7 +9,6 @@ import numpy as np
 from abm.errors import AbmError
 from abm.studies.fit.likelihood.chain import chain_for
 from abm.studies.fit.likelihood.kalman import KalmanFilter, kalman_serves
-from abm.studies.fit.likelihood.method import Method
 from abm.studies.fit.likelihood.simulated import SimulatedLikelihood
 from abm.studies.fit.observed.climbing import Foothold, Terrain
 from abm.studies.fit.observed.estimates import cutoff_for
@@ -18,13 +17,16 @@ from abm.studies.fit.observed.objective import Objective, Scores
 from abm.studies.fit.observed.profiles import HIGHER, Flank, flanks
 from abm.studies.fit.observed.sharing import Scorer
 from abm.studies.fit.observed.surface import Surface, smoothed
+from abm.tables.observations import Cultures
 from abm.tables.records import Floats
 
 SLACK = 0.3  # see `KalmanFilter`
 AROUND = 1.3  # how far from the first guess other starts lie, which is a little over a factor of three
 STARTS_EACH, MOST_STARTS, CLIMBS = 8, 48, 3  # that are scored for each free number and in all, and that are climbed
 ERROR_PLACES = (0.02, 0.45, 1.5)  # from well below the life cycle's own noise to well above it
+EFFORT_WITH_NOTHING_FREE = 5  # see `chain_for`
 ROUGHLY, FINELY = 0.3, 0.002  # tolerances of the log-likelihood
+FEWEST_CULTURES, CENSUSES = 6, 120  # of a treatment, for the first parts of the search
 RESTARTS = 4  # from a higher point that a profile came upon
 
 
@@ -40,18 +42,36 @@ def search(objective: Objective, scorer: Scorer, seed: int) -> Summit:
     guesses = objective.candidates(objective.values_at(objective.guess))
     if not all(kalman_serves(each.scenario, objective.sampling) for each in guesses):
         methods = tuple(SimulatedLikelihood(objective.sampling, seed) for _ in guesses)
-        return _by_simulation(replace(objective, methods=methods), scorer, cutoff)
+        # All candidates share their seed, and so some of their luck, which the surface can't see.
+        shared_luck = 1 + max(each.weights.sum() for each in objective.groups) / methods[0].simulations
+        return _by_simulation(replace(objective, methods=methods), scorer, cutoff * shared_luck)
     scorer.begin(15)
-    starts = _rough_peaks(_filtered(objective, objective.guess, SLACK), scorer)
+    some, everything = replace(objective, groups=tuple(map(_thinned, objective.groups))), _all_of(objective)
+    starts = _rough_peaks(_filtered(some, objective.guess, SLACK), scorer)
     scorer.begin(20)
-    objective = _filtered(objective, starts[0], 0.0)
-    terrain, score = Terrain(*objective.box, objective.weights), partial(scorer.score, objective)
-    starts = _with_errors(objective, [*starts, objective.guess], score)
-    peak = _highest(terrain, score, starts[:2], np.ones(len(objective.free), bool), ROUGHLY)[0]
-    objective = _with_chains(objective, peak.point)
-    score = partial(scorer.score, objective)
+    some = _filtered(some, starts[0], 0.0)
+    score = partial(scorer.score, some)
+    starts = _with_errors(some, [*starts, objective.guess], score)
+    near = _highest(Terrain(*some.box, some.weights), score, starts[:2], everything, ROUGHLY)[0].point
     scorer.begin(45)
-    return _summit(objective, terrain, score, peak.point, cutoff)
+    objective = _with_chains(_filtered(objective, near, 0.0), near)
+    terrain = Terrain(*objective.box, objective.weights)
+    return _summit(objective, terrain, partial(scorer.score, objective), near, cutoff)
+
+
+def _all_of(objective: Objective) -> np.ndarray:
+    return np.ones(len(objective.free), bool)
+
+
+def _thinned(cultures: Cultures) -> Cultures:
+    """Enough of them to find the peak's neighbourhood."""
+    most = max(FEWEST_CULTURES, CENSUSES // cultures.times.shape[1])
+    if len(cultures) <= most:
+        return cultures
+    running = np.cumsum(cultures.weights)
+    drawn = np.searchsorted(running, running[-1] * (np.arange(most) + np.random.default_rng(0).random(most)) / most)
+    chosen, weights = np.unique(drawn, return_counts=True)
+    return replace(cultures.taken(chosen), weights=weights.astype(float))
 
 
 def _filtered(objective: Objective, near: Floats, slack: float) -> Objective:
@@ -67,7 +87,8 @@ def _with_chains(objective: Objective, near: Floats) -> Objective:
     except AbmError:
         return objective
     own = zip(candidates, objective.groups, objective.methods, strict=True)
-    methods: list[Method] = [chain_for(each, objective.sampling, cultures) or other for each, cultures, other in own]
+    effort = EFFORT_WITH_NOTHING_FREE if all(each.is_error for each in objective.free) else 1
+    methods = (chain_for(each, objective.sampling, cultures, effort) or other for each, cultures, other in own)
     return replace(objective, methods=tuple(methods))
 
 
@@ -114,7 +135,7 @@ def _summit(objective: Objective, terrain: Terrain, score: Score, start: Floats,
         peak = _highest(terrain, score, [start], np.ones(len(start), bool), FINELY)[0]
         if not np.isfinite(peak.height):
             return Summit(objective, peak, [], cutoff)
-        peak = _at_whole_numbers(objective, terrain, score, peak)
+        peak = _without_idle_errors(objective, score, _at_whole_numbers(objective, terrain, score, peak))
         found = flanks(score, terrain, peak, cutoff)
         seen = (each for pair in found for flank in pair for each in flank.points)
         highest = max(seen, key=lambda each: each.height, default=peak)
@@ -136,6 +157,15 @@ def _at_whole_numbers(objective: Objective, terrain: Terrain, score: Score, peak
     if moving.all():
         return peak
     return terrain.foothold(score, peak.point, np.ones(len(moving), bool), peak.steps)._replace(settled=peak.settled)
+
+
+def _without_idle_errors(objective: Objective, score: Score, peak: Foothold) -> Foothold:
+    """An error too small to change a whole count is flat, and a climb stops anywhere on it. Its estimate is 0."""
+    for k in (k for k, each in enumerate(objective.free) if each.is_error and peak.point[k] > 0):
+        point = np.where(np.arange(len(peak.point)) == k, 0, peak.point)
+        if (height := score(point[None]).log_likelihood[0]) > peak.height - FINELY:
+            peak = peak._replace(point=point, height=height)
+    return peak
 
 
 def _by_simulation(objective: Objective, scorer: Scorer, cutoff: float) -> Summit:

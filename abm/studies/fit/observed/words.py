@@ -13,7 +13,7 @@ from abm.tables.reader.user_table import rows_named
 from abm.text import listed
 
 LARGE_ERROR = 0.3
-CLOSELY = 0.95  # correlated
+CLOSELY = 0.99  # correlated
 # For each departure, the words if the data have more of it than the copies; and if less, where that counts.
 SYMPTOMS = {
     ("mean", "level"): ("is higher than forecast, on average", "is lower than forecast, on average"),
@@ -134,6 +134,11 @@ def warnings(fit: FittedScenario) -> list[str]:
             "a formula is not finite. Try `abm run` with --data to see it, and --set for a better guess."
         ]
     found = [*_of_the_cells(fit), *fit.scenario.cautions]
+    if any(each.name in ("steps", "run") and each.score < 0 for each in fit.adequacy.failures):
+        found.append(
+            "The data are smoother than individuals would make them, as means or a model's output are. That pulls the "
+            "estimates towards values with less chance in them. Give each replicate's own counts if you have them."
+        )
     if not fit.settled:
         return ["The search did not settle. These are its last values; try a better first guess, or bounds.", *found]
     return [*(each for own in fit.numbers for each in _of_a_number(own)), *_of_correlations(fit), *found]
