@@ -78,9 +78,8 @@ def _fitted(number: FreeNumber, k: int, best: float, peak: Foothold, flanks: tup
         at_its_bound = flank.at_the_edge and math.isfinite(bound)
         ends.append(bound if at_its_bound else math.nan if math.isnan(flank.end) else number.value(flank.end))
     low, high = ends
-    if number.grain:  # the whole numbers within it
-        low = min(float(np.ceil(low / number.grain - 1e-6) * number.grain), best)
-        high = max(float(np.floor(high / number.grain + 1e-6) * number.grain), best)
+    if number.grain:
+        low, high = (float(np.round(each / number.grain) * number.grain) for each in ends)
     points = [*flanks[0].points[:0:-1], *flanks[1].points]
     profile = tuple((number.value(each.point[k]), peak.height - each.height) for each in points)
     level = [each.point[k] for each in points if _is_level(each, peak)]
