@@ -20,6 +20,8 @@ EXIT_STATUS = {"converges": 0, "differs": 1, "inconclusive": 3}
 @click.command()
 @flags.simulation
 @flags.recording
+@click.option("--data", metavar="FILE", help="Observations to draw over the run: a table, or the example buri1956.")
+@flags.table
 @flags.output
 def run(
     scenario: str, out: Path | None, report: bool, figures: FigureFormat | None, as_json: bool, **options: Any

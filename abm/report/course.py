@@ -32,6 +32,7 @@ class DrawnCourse:
         """`periods` are of the species that cycle at the end. `name` and `colour` tell it from other courses."""
         self.scenario, self.end, self.name, self.colour = scenario, end, name, colour
         self.approximate = approximate  # whether its prediction is
+        self.observed: Mapping[Quantity, pd.DataFrame] = {}  # a laboratory's cells, to be drawn over it
         self.fast = {species: period for species, period in periods.items() if end > MOST_CYCLES * period}
         span = max(CYCLES_IN_DETAIL * max(self.fast.values(), default=0), RECORDS_IN_DETAIL * scenario.record_every)
         self.detail_from = max(0, end - span) if self.fast else end
@@ -60,8 +61,12 @@ class DrawnCourse:
     def centre(self, quantity: Quantity) -> Floats:
         return self.lines[quantity][1]
 
+    def seen(self, quantity: Quantity, since: float = 0) -> pd.DataFrame | None:
+        cells = self.observed.get(quantity)
+        return None if cells is None or cells["time"].max() < since else cells[cells["time"] >= since]
+
     def table(self, quantity: Quantity, since: float = 0) -> pd.DataFrame:
-        """All that is drawn of the quantity, with a row for each time."""
+        """All that is drawn of the quantity, with a row for each time, and then for each observed value."""
         columns: dict[str, Line] = {}
         if envelope := self.envelopes.get(quantity):
             values = {"mean": envelope.mean(), "replicates": envelope.counted}
@@ -73,6 +78,8 @@ class DrawnCourse:
             columns["prediction"] = self.predicted[quantity]
         table = pd.DataFrame({name: pd.Series(values, times) for name, (times, values) in columns.items()})
         table = table[table.index >= since].rename_axis("time").reset_index()
+        if (cells := self.seen(quantity, since)) is not None:
+            table = pd.concat([table, cells[["time", "replicate", "observed", "weight"]]], ignore_index=True)
         labels = {"course": self.name} if self.name else {}
         return pd.DataFrame({**labels, "species": quantity.species, "quantity": quantity.name, **table})
 

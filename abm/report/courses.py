@@ -15,6 +15,7 @@ from abm.report import style
 from abm.report.course import DrawnCourse
 from abm.report.envelope import BAND, stride
 from abm.report.event_marks import MOST_MARKS, EventMark, draw_marks, event_marks
+from abm.report.observed import OBSERVED, SIZED, draw_observed
 from abm.report.page import Block, Caption, Chart, sentences, time_label
 from abm.report.panels import Panel, quantities_of, stage_series
 from abm.report.strokes import BAND_OPACITY, EXAMPLE_OPACITY, MEAN_DOTS, MEAN_LINE, PREDICTED_DOTS, Stroke
@@ -55,6 +56,7 @@ class TimeCourses:
         self.replicates = max(course.replicates for course in courses)
         self.dwindles = any(course.dwindles for course in courses)
         self.marks = self._marks()
+        self.observed = [cells for course in courses for cells in course.observed.values()]
 
     def blocks(self, left_out: int) -> list[Block]:
         """For a report, which has no room for `left_out` more panels."""
@@ -69,6 +71,10 @@ class TimeCourses:
             self._chart(replace(each, title=f"{each.title}: last cycles"), since) for each in detailed[:MOST_DETAILS]
         ]
         return [*charts, self._caption(panels, left_out)]
+
+    def charts(self) -> list[Chart]:
+        """Just one for each panel."""
+        return list(map(self._chart, self.panels))
 
     def plot(self, ax: Axes | None) -> Axes:
         """The first panel, with the number of replicates that remain."""
@@ -98,7 +104,7 @@ class TimeCourses:
     def _strokes(self, panel: Panel) -> list[Stroke]:
         if self.compared and panel.course is None:
             strokes = [Stroke(course, panel.quantity, course.colour, course.name) for course in self.courses]
-            return [stroke for stroke in strokes if np.isfinite(stroke.centre).any()] or strokes
+            return [stroke for stroke in strokes if np.isfinite(stroke.centre).any() or stroke.is_observed] or strokes
         return [
             Stroke(self.courses[panel.course or 0], each.quantity, each.colour, each.label) for each in panel.series
         ]
@@ -115,6 +121,8 @@ class TimeCourses:
         return sum(sum(population.start.founders) for population in own)
 
     def _worth_drawing(self, panel: Panel) -> bool:
+        if any(stroke.is_observed for stroke in self._strokes(panel)):
+            return True
         values = self._centres(panel)
         values = values[np.isfinite(values)]
         if panel.quantity.meaning in SPREADS:
@@ -133,8 +141,9 @@ class TimeCourses:
         """Gives the height of the events' labels."""
         strokes = self._strokes(panel)
         dotted = [stroke.draw(ax, len(strokes) == 1, since) for stroke in strokes]
+        observed = [] if panel.of_stages else _draw_observations(ax, strokes, since)
         height = self._frame(ax, panel.axis, panel.title, since)
-        _scale(ax, panel, self._centres(panel), self._first_number(panel))
+        _scale(ax, panel, self._centres(panel), self._first_number(panel), margin=0.04 if observed else 0.02)
         if panel.of_stages:
             style.fit_unequal_numbers(ax, [stroke.centre for stroke in strokes])
         names = []
@@ -143,7 +152,7 @@ class TimeCourses:
                 Line2D([], [], color=each.colour, linewidth=2.5, label=literal(each.label, style.LONGEST_WRAPPED))
                 for each in strokes
             ]
-        legend_below(ax, [*names, *self._key(strokes, GREY if names else strokes[0].colour, dotted, since)])
+        legend_below(ax, [*names, *self._key(strokes, GREY if names else strokes[0].colour, dotted, since), *observed])
         return height
 
     def _remaining_chart(self) -> Chart:
@@ -166,9 +175,10 @@ class TimeCourses:
         return Chart("Replicates remaining", figure, data if self.compared else data.drop(columns="course"))
 
     def _frame(self, ax: Axes, axis: str, title: str, since: float = 0) -> float:
-        if self.end > 0:
-            margin = 0.02 * (self.end - since) if since else 0
-            ax.set_xlim(since - margin, self.end + margin)
+        end = max([self.end, *(cells["time"].max() for cells in self.observed)])  # all replicates may stop sooner
+        if end > 0:
+            margin = 0.02 * (end - since) if since or self.observed else 0
+            ax.set_xlim(since - margin, end + margin)
         round_ticks(ax.xaxis, whole=self.scenario.discrete)
         height = draw_marks(ax, self.marks)
         label_axes(ax, time_label(self.scenario), axis, title, above=height)
@@ -235,6 +245,8 @@ class TimeCourses:
             f"It is taken from the first {banded:,}, and the mean from all": 1 < banded < self.replicates,
             "Each prediction has a darker shade of its own colour": predicted
             and (self.compared or any(panel.of_stages for panel in self.panels)),
+            "The observations are dark dots, in their own line's colour where a panel has several": self.observed,
+            SIZED: self.observed,
             "A cycle too fast for a line is drawn as dots, with the outline of its band": any(c.fast for c in courses),
             "Replicates that drift out of phase flatten their mean": self.replicates > 1
             and any(c.fast for c in courses),
@@ -271,6 +283,16 @@ def _for_comparing(panels: Sequence[Panel], courses: Sequence[DrawnCourse]) -> I
                 yield panel if len(panel.series) == 1 else Panel(f"{panel.title}: {each.label}", panel.axis, (each,))
 
 
+def _draw_observations(ax: Axes, strokes: Sequence[Stroke], since: float) -> list[Artist]:
+    """Gives their entry in the legend, if there are any."""
+    key: list[Artist] = []
+    for stroke in strokes:
+        if (cells := stroke.course.seen(stroke.quantity, since)) is not None:
+            draw_observed(ax, cells, style.INK if len(strokes) == 1 else style.darker(stroke.colour))
+            key = [Line2D([], [], color=style.INK, label="Observed", **OBSERVED)]
+    return key
+
+
 def _events_text(marks: Sequence[EventMark]) -> str:
     more = f", and {len(marks) - MOST_TOLD} more" if len(marks) > MOST_TOLD else ""
     return "; ".join(f"{mark.label} {mark.when}" for mark in marks[:MOST_TOLD]) + more
@@ -285,11 +307,11 @@ def fit_disequilibrium(ax: Axes, quantity: Quantity) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
 
 
-def _scale(ax: Axes, panel: Panel, centres: Floats, first: float) -> None:
+def _scale(ax: Axes, panel: Panel, centres: Floats, first: float, margin: float) -> None:
     top = ax.get_ylim()[1]
     if panel.quantity.meaning in (Meaning.FREQUENCY, Meaning.HAPLOTYPE):
         top = top if top < style.SMALL_SHARE and np.nansum(centres) > 0 else 1
-        ax.set_ylim(-0.02 * top, 1.02 * top)
+        ax.set_ylim(-margin * top, (1 + margin) * top)
     elif panel.quantity.meaning is Meaning.DISEQUILIBRIUM:
         fit_disequilibrium(ax, panel.quantity)
     elif panel.quantity.meaning in (Meaning.NUMBER, Meaning.STAGE) and top > WIDE_RANGE * max(1, first):

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.report.style import INK
-from abm.tables.observations import Observations
 
 MOST_JOINED = 10  # replicates whose marks are joined by lines
 MOST_POINTS = 1000  # more are drawn as an image, which keeps the page small
@@ -17,20 +16,8 @@ OBSERVED: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "ma
 SIZED = "Where several replicates have the same value, a mark's area grows with their number"
 
 
-def observed_cells(observations: Observations) -> pd.DataFrame:
-    """A row for each cell that is not empty. `group`, `culture` and `column` are its places in the observations."""
-    parts = []
-    for group, cultures in enumerate(observations.groups):
-        cells = culture, census, column = np.nonzero(cultures.seen)
-        columns = {"group": group, "culture": culture, "column": column}
-        columns |= {"replicate": np.array(cultures.names, object)[culture], "time": cultures.times[culture, census]}
-        columns |= {"weight": cultures.weights[culture].astype(int), "observed": cultures.values[cells]}
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts, ignore_index=True)
-
-
 def draw_observed(ax: Axes, cells: pd.DataFrame, ink: str = INK, x: str = "time", zorder: float = 6) -> None:
-    """Of one observable in one treatment. A few replicates can each be followed along a line."""
+    """Some of `Observations.cells`, of one observable in one treatment. A few replicates get a line each."""
     series = [own for _, own in cells.groupby("culture")] if cells["culture"].nunique() <= MOST_JOINED else []
     for own in series:
         ax.plot(own[x], own["observed"], color=ink, alpha=0.35, linewidth=0.6, zorder=zorder - 0.5)

@@ -128,6 +128,22 @@ def one_panel(scenario: Scenario, columns: Collection[str], column: str | None, 
     return Panel(scenario.name, axis_label(scenario, quantity), series)
 
 
+def panels_for(scenario: Scenario, quantities: Iterable[Quantity], drawn: Iterable[Panel] = ()) -> list[Panel]:
+    """One for each quantity that is in none of those `drawn`. Stages side by side have no room for observations."""
+    known = set(quantities_of(each for each in drawn if not each.of_stages))
+    names, panels = [each.name for each in scenario.species], []
+    for quantity in (each for each in quantities if each not in known):
+        title = quantity_title(scenario, quantity)
+        series = Series(quantity, quantity.species, colour(names.index(quantity.species)))
+        panels.append(Panel(title, axis_label(scenario, quantity), (series,)))
+    return panels
+
+
+def quantity_title(scenario: Scenario, quantity: Quantity) -> str:
+    label = "Numbers" if quantity.meaning is Meaning.NUMBER else quantity_label(scenario, quantity, brief=True)
+    return f"{quantity.species}: {label}" if len(scenario.species) > 1 else label
+
+
 def commonest_alleles(species: Species, final: pd.DataFrame) -> list[Quantity]:
     """The frequencies that are drawn, locus by locus."""
     return [each for locus in species.genetics.loci for each in _commonest_at(species.name, locus, final)]

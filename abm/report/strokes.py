@@ -33,6 +33,10 @@ class Stroke:
     def centre(self) -> Floats:
         return self.course.centre(self.quantity)
 
+    @property
+    def is_observed(self) -> bool:
+        return self.quantity in self.course.observed
+
     def draw(self, ax: Axes, alone: bool, since: float = 0) -> bool:
         """Says whether it drew dots, as it does for a fast cycle. `since` asks for the end in detail."""
         course, quantity = self.course, self.quantity

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from abm.tables.quantities import Quantity
@@ -73,6 +74,17 @@ class Observations:
     @property
     def last_time(self) -> float:
         return max(float(np.nanmax(each.times)) for each in self.groups)
+
+    def cells(self) -> pd.DataFrame:
+        """A row for each that is not empty. `group`, `culture` and `column` are its places in the arrays."""
+        parts = []
+        for group, cultures in enumerate(self.groups):
+            at = culture, census, column = np.nonzero(cultures.seen)
+            places = {"group": group, "culture": culture, "column": column}
+            labels = {"replicate": np.array(cultures.names, object)[culture], "time": cultures.times[culture, census]}
+            seen = {"weight": cultures.weights[culture].astype(int), "observed": cultures.values[at]}
+            parts.append(pd.DataFrame({**places, **labels, **seen}))
+        return pd.concat(parts, ignore_index=True)
 
     def all_values(self, column: int) -> Floats:
         """Every cell of one observable that is not empty."""

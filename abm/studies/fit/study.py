@@ -20,6 +20,7 @@ from abm.studies.fit.result import CompetitionFit, Fit, LarvalFit
 from abm.studies.fit.words import OTHER_TABLES, DataSource
 from abm.studies.options import Overrides, changes, public
 from abm.studies.result import progress_bar, saved
+from abm.tables.examples import example_named
 from abm.tables.files import FigureFormat, Folder, claim_folder
 from abm.tables.reader.observations import read_observations
 from abm.tables.reader.titles import loose
@@ -31,8 +32,6 @@ if TYPE_CHECKING:
     from abm.studies.fit.observed.result import ScenarioFit
 
 MODELS = (*AYALA, NUNNEY, "all")
-EXAMPLES = {path.stem: path for path in Path(__file__).with_name("examples").glob("*.csv")}
-CREDIT = "Ayala, Gilpin & Ehrenfeld (1973), Theoretical Population Biology 4(3), Tables VI and VII (CC BY 4.0)"
 SLOW_ROWS = 5_000  # a shorter table is fitted too soon to need a progress bar
 
 
@@ -67,7 +66,7 @@ def fit(
     """Fit your own scenario, or a published model, to a laboratory's table, and give it as a scenario that runs.
 
     Args:
-        data: A CSV, TSV or xlsx file, a DataFrame, or the example "ayala1973".
+        data: A CSV, TSV or xlsx file, a DataFrame, or an example: "ayala1973" or "buri1956".
         model: One or several of "ayala1" to "ayala11", for competition; "nunney", for larval survival; or "all" that
             suit the table. Leave it out if you give a `scenario`.
         scenario: One to fit to censuses, allele frequencies, or parents and offspring. A list of them is ranked.
@@ -108,11 +107,16 @@ def fit(
     if stray := next((name for name, given in asked.items() if given), None):
         what = "--set, --scale, --duration and --seed need" if stray == "set" else f"--{stray} needs"
         raise InputError(f"{what} a scenario to fit. Name it with --scenario.")
-    example = _example_path(data)
+    example = example_named(data)
     table = read_user_table(
-        example or data, partial(_wanted, models), column=column, where=where, sheet=sheet, decimal=decimal
+        example.path if example else data,
+        partial(_wanted, models),
+        column=column,
+        where=where,
+        sheet=sheet,
+        decimal=decimal,
     )
-    source = _source(data, table, is_example=example is not None)
+    source = _source(data, table, example.credit if example else "")
     result: Fit
     if _is_larval(models, table.titles):
         counts = read_larval_counts(table)
@@ -145,17 +149,6 @@ def _models(model: str | Iterable[str]) -> list[str]:
     return names
 
 
-def _example_path(data: Data) -> Path | None:
-    """The example that `data` names. A file of that name comes first."""
-    if not isinstance(data, str | os.PathLike) or os.path.isfile(os.path.expanduser(data)):
-        return None
-    name = os.fspath(data)
-    if name not in EXAMPLES and not os.path.exists(os.path.expanduser(name)):
-        examples = " and ".join(sorted(EXAMPLES))
-        raise InputError(f"{name}: there is no such file or example. The examples are {examples}.")
-    return EXAMPLES.get(name)
-
-
 def _is_larval(models: Sequence[str], titles: Sequence[str]) -> bool:
     if models != ["all"]:
         return NUNNEY in models
@@ -169,7 +162,7 @@ def _wanted(models: Sequence[str], titles: Sequence[str]) -> Wanted:
     return replace(wanted, advice=OTHER_TABLES)
 
 
-def _source(data: Data, table: UserTable, is_example: bool) -> DataSource:
+def _source(data: Data, table: UserTable, credit: str) -> DataSource:
     name = Path(data).name if isinstance(data, str | os.PathLike) else "a table"
     ignored = [f"Ignored columns: {', '.join(map(quoted, table.ignored[:20]))}."] if table.ignored else []
-    return DataSource(name, CREDIT if is_example else "", [*table.notes, *ignored])
+    return DataSource(name, credit, [*table.notes, *ignored])

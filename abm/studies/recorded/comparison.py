@@ -11,16 +11,17 @@ from abm.report.course import DrawnCourse
 from abm.report.courses import TimeCourses
 from abm.report.grid import Grid, Response
 from abm.report.page import MOST_ROWS, Block, Caption, Section, estimates_table, measures_rows
-from abm.report.panels import Panel, all_panels, quantities_of
+from abm.report.panels import Panel, all_panels, panels_for, quantities_of
 from abm.report.style import GREY, lighter, treatment_colour
 from abm.report.words import final_label, place_in_a_table
 from abm.scenario.treatments import changes_of
 from abm.studies.cycles import periods_of
 from abm.studies.recorded import digest
+from abm.studies.recorded.overlay import Overlay
 from abm.studies.recorded.points import Points
 from abm.tables.columns import changed_to
 from abm.tables.folder.differences import MOST_POINTS
-from abm.tables.quantities import Meaning, Quantity, goes_without_saying
+from abm.tables.quantities import TREATMENT, Meaning, Quantity, goes_without_saying
 
 MOST_CHARTS = 12
 ONLY_OUTCOMES = "Only outcomes were recorded. Run with `--record trajectories` to see the populations change."
@@ -38,6 +39,7 @@ class Compared:
     ) -> None:
         self.scenario, self.points, self.manifest = scenario, points, points.tables.manifest
         self.estimates, self.differences = estimates, differences
+        self.overlay: Overlay | None = None
         self.quantities: list[Quantity] = list(estimates["quantity"].unique())  # those of each point, in order
         self.news = digest.news(estimates, self.manifest)
         self.several_species = len(scenario.species) > 1
@@ -96,21 +98,31 @@ class Compared:
         if "trajectories" not in self.manifest.columns:
             return Section("Through time", [Caption(ONLY_OUTCOMES)])
         panels, left_out = self.panels
-        blocks = self.courses(panels).blocks(left_out)
+        blocks = self.courses([*panels, *self.observed_panels(panels)]).blocks(left_out)
         if (more := len(self.points.values) - len(self.points.drawn)) > 0:
             blocks.append(Caption(f"{more} more treatments are not drawn through time. --treatment runs one alone."))
         return Section("Through time", blocks)
 
-    def courses(self, panels: Sequence[Panel]) -> TimeCourses:
+    def observed_panels(self, drawn: Sequence[Panel] = (), deme: int | None = None) -> list[Panel]:
+        """For what was observed, and is in none of those `drawn`."""
+        quantities = self.overlay.quantities(deme) if self.overlay else []
+        return panels_for(self.scenario, quantities, drawn)
+
+    def observed(self, point: int, deme: int | None = None) -> dict[Quantity, pd.DataFrame]:
+        return self.overlay.cells(self.points.values[point].get(TREATMENT), deme) if self.overlay else {}
+
+    def courses(self, panels: Sequence[Panel], deme: int | None = None) -> TimeCourses:
+        """Of all demes together, or of one, which has no prediction."""
         points, states, courses = self.points, list(self.manifest.states()), []
         cycles = points.cycles(for_a_report=True)
-        for point, pieces in points.wholes():
+        for point, pieces in points.wholes() if deme is None else points.in_deme(deme):
             if point in points.drawn and point in points.ends:
                 scenario, (finished, status) = points.scenario(point), states[point]
                 name = self.names[point] + (" (up to a limit)" if status == "limit" else "")
                 periods, approximate = periods_of(cycles.get(point, [])), point in points.approximated
                 course = DrawnCourse(scenario, points.ends[point], periods, name, self.colour(point), approximate)
-                prediction = points.predictions[point].whole(scenario) if points.predictions else None
+                course.observed = self.observed(point, deme)
+                prediction = points.predictions[point].whole(scenario) if deme is None and points.predictions else None
                 frames = (rows.to_pandas(use_threads=False) for rows in pieces)
                 course.read(
                     quantities_of(panels), prediction, frames, finished + (status == "limit"), len(points.drawn)

@@ -21,7 +21,7 @@ from abm.tables.columns import points_table
 from abm.tables.deme_rows import deme_rows, whole_columns
 from abm.tables.folder.differences import MOST_POINTS
 from abm.tables.folder.store import Tables
-from abm.tables.quantities import TREATMENT, Meaning
+from abm.tables.quantities import DEME, TREATMENT, Meaning
 from abm.text import is_approximate
 
 if TYPE_CHECKING:
@@ -66,6 +66,13 @@ class Points:
         """As `Tables.by_point` gives the trajectories, but of all demes together."""
         for point, pieces in self.tables.by_point("trajectories", most) if self.columns else ():
             yield point, self._pooled(point, pieces) if self.have_demes else pieces
+
+    def in_deme(self, deme: int) -> Iterator[tuple[int, Iterator[pa.RecordBatch]]]:
+        """Likewise, but of the deme at this place."""
+        assert self._base.demes
+        own = pc.field(DEME).cast(pa.string()) == str(self._base.demes.labels[deme])
+        for point, pieces in self.tables.by_point("trajectories"):
+            yield point, (rows.filter(own) for rows in pieces)
 
     @cached_property
     def examples(self) -> dict[int, Example]:

@@ -21,6 +21,7 @@ from abm.report.panels import (
     commonest_alleles,
     has_values,
     one_panel,
+    panels_for,
     quantities_of,
     rows_of,
     values_of,
@@ -78,8 +79,10 @@ class RunFigures:
         predicted: Mapping[Quantity, float],
         cycles: Sequence[FinalCycle],
         approximate: bool = False,
+        observed: Mapping[Quantity, pd.DataFrame] | None = None,
     ) -> None:
         """`predicted` has the final values and the measures, if they can be compared with the replicates'."""
+        self.observed = observed or {}
         self.scenario, self.endings = scenario, Endings(outcomes)
         self.prediction, self.predicted, self.cycles = prediction, predicted, cycles
         self.approximate = approximate  # whether the prediction is
@@ -110,6 +113,7 @@ class RunFigures:
 
     def _courses(self, panels: Sequence[Panel]) -> TimeCourses:
         course = DrawnCourse(self.scenario, self.endings.latest, periods_of(self.cycles), approximate=self.approximate)
+        course.observed = self.observed
         course.read(quantities_of(panels), self.prediction, self.trajectories, self.endings.replicates)
         return TimeCourses(panels, [course])
 
@@ -117,7 +121,7 @@ class RunFigures:
         if not self.columns:
             return [Caption(ONLY_OUTCOMES)]
         panels, left_out = all_panels(self.scenario, self.columns, self.endings.sample)
-        return self._courses(panels).blocks(left_out)
+        return self._courses([*panels, *panels_for(self.scenario, self.observed, panels)]).blocks(left_out)
 
     def _informs(self, quantity: Quantity) -> bool:
         genetics = {species.name: species.genetics for species in self.scenario.species}

@@ -8,12 +8,14 @@ from abm.errors import LimitError
 from abm.scenario.loading import Source, load
 from abm.studies.options import Overrides, changes, make_job, public
 from abm.studies.recorded.conduct import conduct, seeded_as_before
+from abm.studies.recorded.overlay import read_overlay
 from abm.studies.result import publish
 from abm.studies.run.result import RunResult
 from abm.studies.run.words import cut_short
 from abm.studies.user_code import Agents
 from abm.tables.files import REPORT, FigureFormat, Folder
 from abm.tables.folder.manifest import TableFormat
+from abm.tables.reader.user_table import Data, Pairs
 from abm.tables.records import Engine, Level
 
 
@@ -28,6 +30,11 @@ def run(
     scenario: Source,
     *,
     treatment: str | None = None,
+    data: Data | None = None,
+    column: Pairs | None = None,
+    where: Pairs | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     first_replicate: int = 0,
     record: Level = "trajectories",
     format: TableFormat = "csv",
@@ -53,6 +60,7 @@ def run(
     Args:
         scenario: A path, a catalogue name, a dict shaped like the file, or a loaded scenario.
         treatment: Run just this one, and not all of the scenario's.
+        data: Observations to draw over the run: a CSV, TSV or xlsx file, a DataFrame, or the example "buri1956".
         first_replicate: The number of the first, so that one replicate of a seed can be repeated alone.
         record: "outcomes", "trajectories" or "individuals". Each adds a table to the one before.
         format: Of the folder's tables: "csv" or "parquet".
@@ -73,6 +81,8 @@ def run(
     """
     checked = load(scenario, changes(set, overrides, scale=scale, duration=duration, replicates=replicates, seed=seed))
     job = make_job(seeded_as_before(checked, out) if resume else checked, engine, agent, record)
+    table_options: dict[str, Any] = {"column": column, "where": where, "sheet": sheet, "decimal": decimal}
+    overlay = read_overlay(data, job.scenario, treatment, record, **table_options)
     tables = conduct(
         job,
         RunDesign({}, treatment, first_replicate),
@@ -83,6 +93,7 @@ def run(
         progress=progress,
     )
     result = RunResult(tables, job.scenario)
+    result._overlay = overlay
     if result.folder:
         publish(result, result.folder / REPORT, report and not no_report, figures)
     if tables.manifest.limits:

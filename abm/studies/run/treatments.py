@@ -17,6 +17,7 @@ from abm.studies.recorded.distributions import distributions_section
 from abm.studies.recorded.space import space_section
 from abm.studies.recorded.stages import stages_section
 from abm.studies.run import words
+from abm.studies.run.observed import observed_demes
 
 
 def plot_treatments(ax: Axes | None, comparison: Compared, quantity: str | None, species: str | None) -> Axes:
@@ -51,6 +52,7 @@ def treatment_sections(comparison: Compared) -> list[Section]:
     return [
         comparison.treatments(),
         comparison.through_time(),
+        observed_demes(comparison),
         space_section(comparison),
         stages_section(comparison),
         distributions_section(comparison),

@@ -10,6 +10,7 @@ import numpy as np
 from abm.errors import InputError, suggest
 from abm.model.scenario import Scenario
 from abm.tables.columns import OF_A_CENSUS
+from abm.tables.examples import example_named
 from abm.tables.observations import Observable, Observations, Origin
 from abm.tables.quantities import DEME, TREATMENT, Meaning, Quantity, Unit, census_quantities
 from abm.tables.reader.cultures import SAMPLED, TIME, WEIGHT, Cells, CultureSorter
@@ -58,7 +59,11 @@ def read_observations(
     variants = {name: (treated or {}).get(name or "", scenario) for name in scenario.treatments or [None]}
     vocabulary = Vocabulary(each for variant in variants.values() for each in _quantities(variant))
     wanted = partial(_wanted, vocabulary)
-    table = read_user_table(data, wanted, column=column, where=where, sheet=sheet, decimal=decimal)
+    example = example_named(data)
+    path = example.path if example else data
+    table = read_user_table(path, wanted, column=column, where=where, sheet=sheet, decimal=decimal)
+    if example:
+        table = replace(table, source=example.path.stem, notes=(f"The data are from {example.credit}.", *table.notes))
     table = with_known_labels(table, scenario, () if treatment else scenario.treatments)
     headings = vocabulary.headings_read(table)
     notes = [*table.notes, *_notes_on_columns(table, scenario, headings)]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from abm.studies.fit.study import EXAMPLES
+from abm.tables.examples import EXAMPLES
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "reference" / "ayala.json").read_text())["models"]
 SPECIES = W, P = "willistoni", "pseudoobscura"

@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 
 from abm.model.scenario import Scenario
 from abm.report import style
-from abm.report.observed import MOST_POINTS, OBSERVED, draw_observed, draw_weighted, observed_cells
+from abm.report.observed import MOST_POINTS, OBSERVED, draw_observed, draw_weighted
 from abm.report.page import time_label
-from abm.report.panels import axis_label
+from abm.report.panels import axis_label, quantity_title
 from abm.report.style import BLUE, GREY, INK, label_axes, legend_below, literal, round_ticks
 from abm.report.words import quantity_label
 from abm.scenario.treatments import treated
@@ -41,7 +41,7 @@ class FitDrawing:
 
     def __init__(self, fit: FittedScenario) -> None:
         self.fit, self.observables, self.groups = fit, fit.observations.observables, fit.observations.groups
-        self.cells = cells = frames.residuals(fit).join(observed_cells(fit.observations)[PLACES[:-1]])
+        self.cells = cells = frames.residuals(fit).join(fit.observations.cells()[PLACES[:-1]])
         founders = [frames.founders(each) for each in self.groups]
         firsts = np.cumsum([0, *map(len, self.groups)])
         self._cultures = firsts[cells["group"]] + cells["culture"].to_numpy()  # each cell's, among all groups'
@@ -63,9 +63,7 @@ class FitDrawing:
         return [self.plots[k] for k in sorted(table.sort_values(["deme", "group"], kind="stable").index[:most])]
 
     def name(self, quantity: Quantity) -> str:
-        scenario = self._scenario_with(quantity)
-        label = "Numbers" if quantity.meaning is Meaning.NUMBER else quantity_label(scenario, quantity, brief=True)
-        return f"{quantity.species}: {label}" if len(scenario.species) > 1 else label
+        return quantity_title(self._scenario_with(quantity), quantity)
 
     def title(self, plot: Plot) -> str:
         quantity, deme = self.observables[plot.column]
