@@ -13,7 +13,6 @@ FIRST_STEP = 1e-5  # of a finite difference, on the search's scale
 STEP = 2e-3  # later ones, in standard errors with all else fixed
 WIDEST = 2.0  # the most that a standard error is taken to be, and that one leg of a climb may go
 LEGS, TRIES = 15, 10  # the axes are made anew for each leg
-IN_VAIN, LEVEL = 2, 0.3  # so many tries that come this near the best and gain nothing show a kink at the peak
 CLIFF = 1e3  # below the leg's start: where a point that can't be scored is taken to lie
 
 
@@ -81,16 +80,15 @@ class Terrain:
         axes = np.linalg.inv(np.linalg.cholesky(_held(start.information[np.ix_(moving, moving)]))).T
         # Far from the peak the slope is steep. SLSQP wants numbers near 1, and takes its curvature to be 1.
         unit = max(1.0, float(np.linalg.norm(start.slopes[moving] @ axes)))
-        axes, best, tries, in_vain = axes * unit, start, 0, 0
+        axes, best, tries = axes * unit, start, 0
 
         def depth(place: Floats) -> tuple[float, Floats]:
-            nonlocal best, tries, in_vain
-            if (tries := tries + 1) > TRIES or in_vain == IN_VAIN:
+            nonlocal best, tries
+            if (tries := tries + 1) > TRIES:
                 raise _ArrivedError
             point = start.point.copy()
             point[moving] += axes @ place
             at = self.foothold(score, point, moving, best.steps) if place.any() else start
-            in_vain = in_vain + 1 if -LEVEL < at.height - best.height < tolerance and place.any() else 0
             if at.height > best.height:
                 best = at
                 if self._promise(at, moving) < tolerance:

@@ -1,6 +1,5 @@
 """The log-likelihood of a whole table, at many values of the free numbers at once."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,10 +12,9 @@ from abm.scenario.treatments import treated
 from abm.studies.fit.likelihood.method import Candidate, Forecasts, Method, Sampling, scored
 from abm.studies.fit.likelihood.origins import as_cultured
 from abm.studies.fit.observed.free import FreeNumber, as_written
+from abm.studies.fit.observed.whole_numbers import Between, Values
 from abm.tables.observations import Cultures
 from abm.tables.records import Floats
-
-Values = tuple[float, ...]  # of the free numbers
 
 
 class Scores(NamedTuple):
@@ -57,7 +55,7 @@ class Objective:
 
     def values_at(self, point: Floats) -> Values:
         """With numbers of individuals at the nearest whole one."""
-        return max(self._corners(point), key=lambda corner: corner[1])[0]
+        return Between(self.free, point).nearest
 
     def changes(self, values: Values) -> dict[str, float]:
         return {each.key: as_written(x) for each, x in zip(self.free, values, strict=True) if not each.is_error}
@@ -68,26 +66,15 @@ class Objective:
 
     def __call__(self, points: Floats) -> Scores:
         """Between whole numbers of individuals, it is interpolated."""
-        corners = [self._corners(point) for point in points]
-        distinct = {values: None for own in corners for values, _ in own}
-        row_of = {values: row for row, values in enumerate(distinct)}
-        found = self._scores(list(distinct))
-        mixed = ([sum(share * part[row_of[x]] for x, share in own) for own in corners] for part in found)
-        return Scores(*map(np.array, mixed))
-
-    def _corners(self, point: Floats) -> list[tuple[Values, float]]:
-        """The corners of the simplex of whole numbers around it, each with its share."""
-        values, fractions = [each.value(place) for each, place in zip(self.free, point, strict=True)], []
-        for k, each in enumerate(self.free):
-            if each.grain:
-                steps = round(values[k] / each.grain, 7)
-                values[k] = _tidy(math.floor(steps) * each.grain)
-                fractions.append((steps % 1, k))
-        corners, left = [], 1.0
-        for fraction, k in sorted(fractions, reverse=True):
-            corners.append((tuple(values), left - fraction))
-            values[k], left = _tidy(values[k] + self.free[k].grain), fraction
-        return [corner for corner in (*corners, (tuple(values), left)) if corner[1] > 0]
+        places = [Between(self.free, point) for point in points]
+        distinct = list(dict.fromkeys(values for each in places for values in each.needed))
+        found, row_of = self._scores(distinct), {values: row for row, values in enumerate(distinct)}
+        heights, means, sds = (
+            np.array([sum(share * part[row_of[x]] for x, share in each.corners.items()) for each in places])
+            for part in found
+        )
+        height_of = dict(zip(distinct, found.log_likelihood, strict=True)).__getitem__
+        return Scores(heights + [each.rounding_off(height_of) for each in places], means, sds)
 
     def _scores(self, wanted: Sequence[Values]) -> Scores:
         built: dict[Values, list[Scenario] | None] = {}
@@ -121,7 +108,3 @@ class Objective:
     def _errors(self, values: Values) -> Floats:
         known = {**self.fixed_errors, **{each.key: x for each, x in zip(self.free, values, strict=True)}}
         return np.array([known[each.error_name] if each.error_name else 0.0 for each in self.sampling.gauges])
-
-
-def _tidy(value: float) -> float:
-    return float(f"{value:.8g}") if abs(value) < 1e7 else value

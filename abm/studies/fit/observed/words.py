@@ -5,14 +5,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from abm.model.population import Metapopulation
 from abm.report.words import interval_text, number
+from abm.scenario.loading import load
 from abm.studies.fit.observed.adequacy import Adequacy, Finding
 from abm.studies.fit.observed.estimates import FittedNumber
 from abm.studies.fit.observed.fitting import FittedScenario
+from abm.studies.fit.observed.free import as_written
 from abm.tables.reader.user_table import rows_named
 from abm.text import listed
 
 LARGE_ERROR = 0.3
+SHIFTED = 0.015  # a frequency, by the rounding of the founders
 CLOSELY = 0.99  # correlated
 # For each departure, the words if the data have more of it than the copies; and if less, where that counts.
 SYMPTOMS = {
@@ -141,7 +145,12 @@ def warnings(fit: FittedScenario) -> list[str]:
         )
     if not fit.settled:
         return ["The search did not settle. These are its last values; try a better first guess, or bounds.", *found]
-    return [*(each for own in fit.numbers for each in _of_a_number(own)), *_of_correlations(fit), *found]
+    return [
+        *(each for own in fit.numbers for each in _of_a_number(own)),
+        *_of_rounded_founders(fit),
+        *_of_correlations(fit),
+        *found,
+    ]
 
 
 def _of_a_number(fitted: FittedNumber) -> Iterator[str]:
@@ -172,6 +181,25 @@ def _of_a_number(fitted: FittedNumber) -> Iterator[str]:
             f"The fitted {key} is {fitted.best:.0%}. If you measure better than that, it hides something that the "
             "model lacks. Give your own with --error."
         )
+
+
+def _of_rounded_founders(fit: FittedScenario) -> Iterator[str]:
+    """Of 10 founders at a frequency of 0.5, 3 are AA and 2 are aa. The data then seem to speak against 10."""
+    for own in (each for each in fit.numbers if each.number.grain and each.number.key.endswith("start.N")):
+        for value in own.best + own.number.grain * np.array([0, -1, 1]):
+            populations = load(fit.scenario, {own.number.key: as_written(value)}).populations if value > 0 else ()
+            if any(_rounding_of_frequencies(each) > SHIFTED for each in populations):
+                yield (
+                    f"{number(value)} founders can't have the frequencies of `start`, and the fit of {own.number.key} "
+                    "feels that. For the size of later generations, free N0 or `newborns` instead."
+                )
+                break
+
+
+def _rounding_of_frequencies(population: Metapopulation) -> float:
+    start, copies = population.start, population.species.genetics.allele_copies
+    wanted, made = (np.array(each) @ copies for each in (start.density, start.founders))
+    return 0.0 if start.sample or not made.any() else float(np.abs(wanted / wanted.sum() - made / made.sum()).max())
 
 
 def _of_correlations(fit: FittedScenario) -> Iterator[str]:
