@@ -9,7 +9,8 @@ def catalogue() -> dict[str, Path]:
 
 
 def lessons() -> list[Path]:
-    return sorted(_shipped("lessons").glob("*.ipynb"))
+    """By number, so that 10 follows 9."""
+    return sorted(_shipped("lessons").glob("*.ipynb"), key=lambda path: (path.name.find("-"), path.name))
 
 
 def _shipped(folder: str) -> Path:

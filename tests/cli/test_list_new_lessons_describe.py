@@ -50,7 +50,8 @@ def test_new_copies_a_catalogue_scenario(abm_command):
 
 def test_the_lessons_are_copied_and_never_overwritten(abm_command):
     files = [Path(file) for file in json.loads(abm_command("lessons", "--json").stdout)["files"]]
-    assert len(files) == 9 and all(json.loads(file.read_bytes())["cells"] for file in files)
+    assert [int(file.name.split("-")[0]) for file in files] == list(range(1, 11))
+    assert all(json.loads(file.read_bytes())["cells"] for file in files)
     files[0].write_text("my answers")
     assert abm_command("lessons").exit_code == 2
     assert files[0].read_text() == "my answers"

@@ -6,7 +6,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-LESSONS = sorted((Path(__file__).parents[2] / "lessons").glob("*.ipynb"))
+LESSONS = {path.name.split("-")[0]: path for path in (Path(__file__).parents[2] / "lessons").glob("*.ipynb")}
 HEADINGS = ["## Question", "## Predict first", "## Experiment", "## Exercises", "## Solutions"]
 
 # By the lesson's number. Each claim is run after the last cell; `near` allows a mean four standard errors.
@@ -67,21 +67,30 @@ CLAIMS = {
         "near(more.outcomes.Fst, 0.1) and ring.outcomes.Fst.mean() > 0.3",
         "0.07 < inferred < 0.15",
     ],
+    "10": [
+        "first.adequacy['adequate'] is False and first.parameters.estimate.iloc[-1] > 0.12",
+        "both.ranking == ['scramble', 'contest'] and both.adequacy['adequate'] and r > 0.5",
+        # The counts were made with R = 6.5 and c = 0.004, and the level is log(survival*R) / (survival*c).
+        "(fitted.low < [6.5, 0.004]).all() and (fitted.high > [6.5, 0.004]).all()",
+        "abs(best - 2 * np.log(3.25) / np.log(6.5)) < 0.05 and answers.min() > 1",
+        "0.75 < wrong < 1 and harder[0.3] > 1 > 0.5 > harder[0.2] > harder[0.15]",
+        "(early.summary.adequacy_p > 0.05).all() and np.ptp(early.summary.aic) < 2",
+    ],
 }
 
 
 def test_there_is_a_lesson_for_each_list_of_claims():
-    assert [path.name[0] for path in LESSONS] == list(CLAIMS)
+    assert sorted(LESSONS, key=int) == list(CLAIMS)
 
 
-@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
-def test_a_lesson_runs_and_its_claims_hold(path, tmp_path):
-    lesson = nbformat.read(path, as_version=4)
+@pytest.mark.parametrize("number", CLAIMS, ids=lambda number: LESSONS[number].stem)
+def test_a_lesson_runs_and_its_claims_hold(number, tmp_path):
+    lesson = nbformat.read(LESSONS[number], as_version=4)
     lines = [line for cell in lesson.cells if cell.cell_type == "markdown" for line in cell.source.splitlines()]
     assert [line for line in lines if line.startswith("## ")] == HEADINGS
     assert not any(cell.get("outputs") for cell in lesson.cells), "stored outputs would give the answers away"
 
-    checks = [NEAR, *(f"assert {claim}" for claim in CLAIMS[path.name[0]])]
+    checks = [NEAR, *(f"assert {claim}" for claim in CLAIMS[number])]
     lesson.cells += map(nbformat.v4.new_code_cell, checks)
     NotebookClient(lesson, timeout=600, startup_timeout=180, resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in output.get("data", {}) for cell in lesson.cells for output in cell.get("outputs", []))
