@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import PurePath
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -68,8 +69,8 @@ class Observations:
 
     @property
     def name(self) -> str:
-        """For the middle of a sentence."""
-        return "the table" if self.source == FRAME else self.source
+        """For a title, or the middle of a sentence."""
+        return "the table" if self.source == FRAME else PurePath(self.source).name
 
     @property
     def last_time(self) -> float:

@@ -57,7 +57,7 @@ def test_the_page_opens_with_the_answer_and_then_draws_the_evidence(result):
     assert estimates["Parameter"].tolist() == ["Fecundity, R (eggs)", "fly c"]
     assert f"p = {result.adequacy['p']:.2g}" in verdict.text
     assert verdict.tone == ("good" if result.adequacy["adequate"] else "bad")
-    errors = ["Numbers: errors by time", "Numbers: errors by forecast"]
+    errors = ["Numbers, errors by time", "Numbers, errors by forecast"]
     assert list(charts(page)) == ["Numbers", *errors, "Profile of Fecundity, R (eggs)", "Profile of fly c"]
 
 

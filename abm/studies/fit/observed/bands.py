@@ -127,7 +127,7 @@ class FitDrawing:
         return cells.drop(columns=[*PLACES, "low", "median", "high"])
 
     def errors_title(self, quantity: Quantity, x: str) -> str:
-        return f"{self.name(quantity)}: errors by {x}"
+        return f"{self.name(quantity)}, errors by {x}"
 
     def _scenario_with(self, quantity: Quantity) -> Scenario:
         """A treatment may have traits or loci of its own."""

@@ -122,7 +122,7 @@ def _bands(drawing: FitDrawing, most: int) -> list[Block]:
         "Other values would fit about as well": banded and fit.status == "undetermined",
         "If there is a cycle, replicates that drift out of phase flatten its median": banded and not drawing.of_parents,
         "There is no band, since the experiment was not simulated": not banded,
-        SIZED: (drawing.cells["weight"] > 1).any(),
+        SIZED: drawing.cells.groupby(["group", "column", "time", "observed"])["weight"].sum().max() > 1,
         f"{len(drawing.plots) - len(plots):,} more panels are left out; the table `residuals` holds everything": (
             len(drawing.plots) > len(plots)
         ),
