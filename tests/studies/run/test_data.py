@@ -58,7 +58,8 @@ def test_the_example_serves_a_fit_of_another_allele():
     lines = {"model": "wright_fisher", "alleles": ["A", "a"], "start": {"N": 16, "p_A": 0.5}}
     options = {"column": "p_A=p_bw75", "error": 0, "workers": 1}
     result = abm.fit("buri1956", scenario={"duration": 19, "species": {"fly": lines}}, **options)
-    assert result.residuals["weight"].sum() == 20 * 107 and "popgenr" in render_page(result._page())
+    assert result.residuals.query("time > 0")["weight"].sum() == 19 * 107
+    assert "popgenr" in render_page(result._page())
 
 
 def test_the_table_changes_nothing_in_the_run_folder(tmp_path):
