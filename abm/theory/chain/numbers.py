@@ -63,17 +63,19 @@ class NumberChain(Chain):
         return True
 
     def begin(self, origins: Sequence[Founders], unknown: Sequence[bool]) -> Array:
-        """Founders whose sexes are given have states of their own, until the first generation."""
+        """Founders whose sexes are given, or who may fall between a grid's points, have states of their own."""
         populations, counts = self.scenario.populations, []
         for population, own in zip(populations, zip(*origins, strict=True), strict=True):
             as_sex = population.structure.as_sex
             counts.append(np.array([sum(as_sex(b.numbers[0], b.rule.sex) for b in batches) for batches in own]))
-        if any(each.start.by_sex for each in populations):
-            if any(e.at == 0 and not all(isinstance(a, Set) for a in e.actions) for e in self.scenario.events):
-                raise NoChainError  # it would have to follow the sexes through the event
-            if not any(unknown):
-                self.tally = StateTally(tuple(counts), np.ones(len(origins)))
-                return np.eye(len(origins))
+        by_sex = any(each.start.by_sex for each in populations)
+        acted_on = any(e.at == 0 and not all(isinstance(a, Set) for a in e.actions) for e in self.scenario.events)
+        if by_sex and acted_on:
+            raise NoChainError  # it would have to follow the sexes through the event
+        if (by_sex or not all(grid.is_complete for grid in self.grids)) and not (acted_on or any(unknown)):
+            self.tally = StateTally(tuple(counts), np.ones(len(origins)))
+            return np.eye(len(origins))
+        if by_sex:
             self.tally = replace(self.tally, counts=tuple(map(self._as_at_the_start, range(len(populations)))))
         known = _together([grid.placed(own.sum(axis=-1)) for grid, own in zip(self.grids, counts, strict=True)])
         return np.where(np.array(unknown)[:, None], self.tally.widths, known)
