@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import demes, growth, inheritance, speed, stages, traits
+from benchmarks import demes, fitting, growth, inheritance, speed, stages, traits
 from validation.study import markdown_table, write_section
 
 PARTS = {
@@ -23,6 +23,7 @@ PARTS = {
     "divided": partial(speed.measure, "D"),
     "demes": demes.measure,
     "inheritance": inheritance.measure,
+    "fitting": fitting.measure,
 }
 
 

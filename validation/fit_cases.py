@@ -25,12 +25,14 @@ class FitCase:
         run = abm.run(self.scenario, set=self.changes | self.truth, seed=seed, workers=1)
         return self.observe(run.trajectories, np.random.default_rng(seed))
 
-    def fit(self, seed: int, **options: Any) -> Any:
-        """Each first guess is out by a factor of three, up or down by a coin, but a chance stays below 1."""
+    def guess(self, seed: int) -> dict[str, float]:
+        """Out by a factor of three, up or down by a coin. A mortality stays below 1."""
         factors = np.random.default_rng([seed, 1]).choice([1 / 3, 3], len(self.truth))
-        guess = {key: value * factor for (key, value), factor in zip(self.truth.items(), factors, strict=True)}
-        guess = {key: min(value, 0.9) if ".mu_" in key else value for key, value in guess.items()}
-        options = {"free": list(self.truth), "set": self.changes | guess, "seed": seed, "workers": 1} | options
+        guess = {key: float(value * factor) for (key, value), factor in zip(self.truth.items(), factors, strict=True)}
+        return {key: min(value, 0.9) if ".mu_" in key else value for key, value in guess.items()}
+
+    def fit(self, seed: int) -> Any:
+        options = {"free": list(self.truth), "set": self.changes | self.guess(seed), "seed": seed, "workers": 1}
         return abm.fit(self.data(seed), scenario=self.scenario, **options)
 
 

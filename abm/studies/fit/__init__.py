@@ -1,7 +1,8 @@
 """Users' tables in, fitted scenarios out.
 
-Each family of models has its own method: `competition/` for Ayala's, and `larval_survival.py` for Nunney's. In
-the other files, what they share comes first, and then a section for each.
+`observed/` fits the user's own scenario, by the methods in `likelihood/`. Each family of published models has its own
+method: `competition/` for Ayala's, and `larval_survival.py` for Nunney's. In the other files, what those two share comes
+first, and then a section for each.
 """
 
 from typing import Literal

@@ -1,7 +1,10 @@
 """The cells of a table that say something of their own. A total beside its parts would count their luck twice."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from abm.model.expression import uses
 from abm.model.scenario import Scenario
 from abm.model.species import Species
 from abm.studies.fit.likelihood.method import scored
-from abm.tables.observations import Cultures, Observations
+from abm.tables.observations import Cultures, Observable, Observations
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
 from abm.text import listed, quoted
@@ -18,52 +21,65 @@ from abm.text import listed, quoted
 
 def independent_cells(observations: Observations, scenarios: list[Scenario], start_is_known: bool) -> Observations:
     """Without those that follow from others in their census, or from the scenario under each of its treatments."""
-    shapes = [each.values.shape for each in observations.groups]
+    observables, groups = observations.observables, observations.groups
     values, sampled = (
-        np.concatenate([getattr(each, name).reshape(-1, shapes[0][2]) for each in observations.groups])
+        np.concatenate([getattr(each, name).reshape(-1, len(observables)) for each in groups])
         for name in ("values", "sampled")
     )
-    before, places = ~np.isnan(values), defaultdict[tuple[str, int | None], dict[Quantity, int]](dict)
-    for column, (quantity, deme) in enumerate(observations.observables):
+    parts = np.split(values, np.cumsum([each.times.size for each in groups])[:-1])
+    parts = [own.reshape(each.values.shape) for each, own in zip(groups, parts, strict=True)]  # views of `values`
+    notes = list(observations.notes)
+
+    @contextmanager
+    def noting(reason: str) -> Iterator[None]:
+        seen = ~np.isnan(values)
+        yield
+        if names := [
+            quoted(observables[k].quantity.name) for k in np.flatnonzero((seen & np.isnan(values)).any(axis=0))
+        ]:
+            notes.append(f"Left out {listed(dict.fromkeys(names))} {reason}.")
+
+    places = defaultdict[tuple[str, int | None], dict[Quantity, int]](dict)
+    for column, (quantity, deme) in enumerate(observables):
         places[quantity.species, deme][quantity] = column
     species = {each.name: each for each in scenarios[0].species}
-    for (name, _), columns in places.items():
-        _Place(species[name], columns, values, sampled).drop_what_follows()
-    _drop_known_environment(observations, scenarios, values)
-    parts = np.split(values, np.cumsum([shape[0] * shape[1] for shape in shapes])[:-1])
+    with noting("where other columns say the same"):
+        for (name, _), columns in places.items():
+            _Place(species[name], columns, values, sampled).drop_what_follows()
+        _drop_repeated_environment(observables, values)
+    with noting("since the scenario does not leave that to chance. To use your own values, give them there as a list"):
+        for column, (quantity, _) in enumerate(observables):
+            if quantity.meaning is Meaning.ENVIRONMENT and not any(_is_random(each, quantity) for each in scenarios):
+                values[:, column] = np.nan
     if start_is_known and observations.origin == "scenario":
-        for cultures, scenario, own in zip(observations.groups, scenarios, parts, strict=True):
-            _drop_known_frequencies(observations, cultures, scenario, own.reshape(cultures.values.shape))
-    dropped = (before & np.isnan(values)).any(axis=0)
-    needed = ~np.isnan(np.vstack([values, *(each.before for each in observations.groups)])).all(axis=0)
-    groups = tuple(
-        replace(
-            each,
-            values=own.reshape(each.values.shape)[..., needed],
-            **{name: getattr(each, name)[..., needed] for name in ("sampled", "rows", "before")},
-        )
-        for each, own in zip(observations.groups, parts, strict=True)
-    )
+        with noting("at time 0, where it restates the scenario's `start`"):
+            for cultures, scenario, own in zip(groups, scenarios, parts, strict=True):
+                _drop_known_frequencies(observations, cultures, scenario, own)
+    groups = tuple(replace(each, values=own) for each, own in zip(groups, parts, strict=True))
     if not any(scored(each, observations.origin).any() for each in groups):
         raise InputError(f"{observations.source}: nothing in this table is left to chance in {scenarios[0].source}.")
-    names = dict.fromkeys(
-        quoted(each.quantity.name) for each, x in zip(observations.observables, dropped, strict=True) if x
+    return _without_empty_columns(replace(observations, groups=groups, notes=tuple(notes)))
+
+
+def _without_empty_columns(observations: Observations) -> Observations:
+    used = np.any([each.seen.any(axis=(0, 1)) | ~np.isnan(each.before).all(axis=0) for each in observations.groups], 0)
+    groups = tuple(
+        replace(each, **{name: getattr(each, name)[..., used] for name in ("values", "sampled", "rows", "before")})
+        for each in observations.groups
     )
-    note = [f"Left out where they follow from other columns or from the scenario: {listed(names)}."] if names else []
-    observables = tuple(each for each, kept in zip(observations.observables, needed, strict=True) if kept)
-    return replace(observations, observables=observables, groups=groups, notes=(*observations.notes, *note))
+    return replace(observations, observables=tuple(compress(observations.observables, used)), groups=groups)
 
 
-def _drop_known_environment(observations: Observations, scenarios: list[Scenario], values: Floats) -> None:
-    """Each species' row repeats it, too."""
+def _is_random(scenario: Scenario, quantity: Quantity) -> bool:
+    return quantity.subject in scenario.environment and uses(scenario.environment[quantity.subject], "noise")
+
+
+def _drop_repeated_environment(observables: Sequence[Observable], values: Floats) -> None:
+    """Each species' row has it."""
     first: dict[tuple[str, int | None], int] = {}
-    for column, (quantity, deme) in enumerate(observations.observables):
-        if quantity.meaning is Meaning.ENVIRONMENT:
-            formulas = (each.environment.get(quantity.subject) for each in scenarios)
-            if not any(each and uses(each, "noise") for each in formulas):
-                values[:, column] = np.nan
-            elif (earlier := first.setdefault((quantity.subject, deme), column)) != column:
-                values[~np.isnan(values[:, earlier]), column] = np.nan
+    for column, (quantity, deme) in enumerate(observables):
+        if quantity.meaning is Meaning.ENVIRONMENT and first.setdefault((quantity.subject, deme), column) != column:
+            values[~np.isnan(values[:, first[quantity.subject, deme]]), column] = np.nan
 
 
 def _drop_known_frequencies(observations: Observations, cultures: Cultures, scenario: Scenario, values: Floats) -> None:
@@ -94,8 +110,8 @@ class _Place:
         genetics, stages = self.species.genetics, self.species.structure.stage_names
         loci = [[genetics.locus_genotypes[k] for k in own] for own in genetics.locus_genotypes_of]
         genotypes = [self._of(Meaning.GENOTYPE, each) for each in loci]
-        self._drop_totals([self._of(Meaning.STAGE, stages), *genotypes, self._of(Meaning.NUMBER, [""])])
-        self._drop_totals([*(self._of(Meaning.ADULT_GENOTYPE, each) for each in loci), self._of(Meaning.ADULTS, [""])])
+        self._drop_totals([self._of(Meaning.NUMBER, [""]), self._of(Meaning.STAGE, stages), *genotypes])
+        self._drop_totals([self._of(Meaning.ADULTS, [""]), *(self._of(Meaning.ADULT_GENOTYPE, each) for each in loci)])
         haplotypes = self._of(Meaning.HAPLOTYPE, genetics.haplotypes)
         for alleles, counts in zip(genetics.loci, genotypes, strict=True):
             for column in (own := self._of(Meaning.FREQUENCY, alleles)):
@@ -113,13 +129,14 @@ class _Place:
 
     def _drop_totals(self, partitions: list[list[int | None]]) -> None:
         """Of two ways to part the same individuals, the second's last count follows, if the two always add up alike."""
+        partitions = sorted(partitions, key=lambda parts: len(parts) == 1)  # a total gives way to its parts
         for later, parts in enumerate(partitions):
             for earlier in partitions[:later]:
                 both = self._all_seen(parts) & self._all_seen(earlier)
                 if both.any() and np.allclose(*(self.given[both][:, each].sum(axis=1) for each in (parts, earlier))):
                     self._drop(parts[-1], both)
 
-    def _of(self, meaning: Meaning, subjects: "list[str] | tuple[str, ...]") -> list[int | None]:
+    def _of(self, meaning: Meaning, subjects: Sequence[str]) -> list[int | None]:
         return [self.columns.get(Quantity(self.species.name, meaning, each)) for each in subjects]
 
     def _all_seen(self, columns: list[int | None]) -> np.ndarray:

@@ -138,7 +138,7 @@ def warnings(fit: FittedScenario) -> list[str]:
             "a formula is not finite. Try `abm run` with --data to see it, and --set for a better guess."
         ]
     found = [*_of_the_cells(fit), *fit.scenario.cautions]
-    if any(each.name in ("steps", "run") and each.score < 0 for each in fit.adequacy.failures):
+    if any(each.name in ("steps", "run") and each.score < 0 for each in fit.adequacy.failures[:1]):
         found.append(
             "The data are smoother than individuals would make them, as means or a model's output are. That pulls the "
             "estimates towards values with less chance in them. Give each replicate's own counts if you have them."
