@@ -36,7 +36,7 @@ def _binomial(count: Floats, mean: Floats, variance: Floats) -> Floats:
     last = mean - trials * p
     # The chance of one success fewer among the whole trials follows from that of `count`.
     within = np.minimum(count, trials)
-    odds = np.where(count > trials, last, 1 - last + last * count * (1 - p) / ((trials - count + 1) * p))
+    odds = np.where(count > trials, last, 1 - last + last * count * (1 - p) / ((trials - within + 1) * p))
     law = np.where(count <= trials + 1, log_binomial(within, trials, p) + np.log(odds), -np.inf)
     scale = np.sqrt((np.maximum(variance, 0) + TAIL_VARIANCE * (mean + 0.2)) / 2)
     tails = np.log(STRAY * p * np.tanh(0.5 / scale)) - np.abs(count - mean) / scale

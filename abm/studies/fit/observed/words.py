@@ -30,8 +30,14 @@ SYMPTOMS = {
         "strays farther from its forecasts than it should",
         "keeps closer to its forecasts than chance allows",
     ),
-    ("spread", "later"): ("is too variable late, beside early", "is too variable early, beside late"),
-    ("spread", "larger"): ("is too variable when high, beside when low", "is too variable when low, beside when high"),
+    ("spread", "later"): (
+        "varies more than forecast at late times, or less at early ones",
+        "varies more than forecast at early times, or less at late ones",
+    ),
+    ("spread", "larger"): (
+        "varies more than forecast when it is high, or less when low",
+        "varies more than forecast when it is low, or less when high",
+    ),
     ("spread", "outlier"): ("has a value that the model all but rules out",),
     ("spread", "replicates"): ("differs among replicates for longer than chance explains",),
     ("spread", "together"): ("strays in all replicates at once, as it would in a shared environment",),
@@ -110,7 +116,7 @@ def adequacy_text(adequacy: Adequacy) -> str:
     if not adequacy.failures:
         return f"Adequate, as far as these data can show. {evidence}"
     aspects = [f"the {each}" for each in failed_aspects(adequacy)]
-    return f"Not adequate: {listed(aspects)} fail{'s' if len(aspects) == 1 else ''}. {evidence}"
+    return f"Not adequate: it misses {listed(aspects)}. {evidence}"
 
 
 def failed_aspects(adequacy: Adequacy) -> list[str]:
@@ -122,7 +128,7 @@ def failure_texts(adequacy: Adequacy) -> list[str]:
     worst = [next(own for own in adequacy.failures if own.aspect == each) for each in failed_aspects(adequacy)]
     texts = [f"The {each.aspect}: {finding_text(each)}." for each in worst]
     if len(worst) > 1 and worst[0].aspect == "mean":
-        texts.append("A wrong mean can upset the rest, so mend it first.")
+        texts[0] += " That can upset the rest, so mend it first."
     return texts
 
 
