@@ -10,6 +10,7 @@ from abm.model.environment import median_start
 from abm.model.events import Event, Set
 from abm.model.expression import Expression, Variable, apply, constant
 from abm.model.founders import HALF, Founded, FoundingFormulas, Newcomers, genotype_shares
+from abm.model.heritable import HeritableTrait
 from abm.model.population import Metapopulation, Start
 from abm.model.scenario import Scenario
 from abm.model.structure import Structure
@@ -19,6 +20,7 @@ from abm.tables.records import Floats
 
 SWEEPS = 30  # of proportional fitting, where several counts overlap
 TRACE = 1e-9  # individuals lent to what the start lacks, so that a row can ask for some
+OF_A_TRAIT = (Meaning.GENETIC_MEAN, Meaning.MEAN, Meaning.ADULT_MEAN)  # the most telling of its founders first
 
 
 def as_cultured(scenario: Scenario, origin: Origin, duration: float) -> Scenario:
@@ -63,17 +65,23 @@ def founders_of(scenario: Scenario, observables: Sequence[Observable], row: Floa
     return found
 
 
+def trait_of(scenario: Scenario, quantity: Quantity) -> HeritableTrait | None:
+    """The heritable trait of which this is a mean."""
+    traits = (trait for each in scenario.species if each.name == quantity.species for trait in each.heritable)
+    return next((each for each in traits if each.name == quantity.subject and quantity.meaning in OF_A_TRAIT), None)
+
+
 def founded_on(scenario: Scenario, observables: Sequence[Observable], row: Floats) -> Scenario:
     """The scenario with those founders, whose heritable traits have any means that the row gives."""
     if np.isnan(row).all():
         return scenario
-    means = {each.quantity: x for each, x in zip(observables, row, strict=True) if not np.isnan(x)}
+    given = ((each.quantity, x) for each, x in zip(observables, row, strict=True) if not np.isnan(x))
+    means = {(each.species, each.subject): x for each, x in given if each.meaning in OF_A_TRAIT}
     populations = []
     for population, batches in zip(scenario.populations, founders_of(scenario, observables, row), strict=True):
         species = population.species
         traits = (
-            replace(trait, mean=float(means.get(Quantity(species.name, Meaning.MEAN, trait.name), trait.mean)))
-            for trait in species.heritable
+            replace(trait, mean=float(means.get((species.name, trait.name), trait.mean))) for trait in species.heritable
         )
         rules = tuple(_as_rule(batch, scenario) for batch in batches)
         start = Start(tuple(batch.in_all() for batch in batches))

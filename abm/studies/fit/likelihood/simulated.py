@@ -15,6 +15,7 @@ from abm.studies.fit.likelihood.method import OF_THE_ADULTS, Candidate, Forecast
 from abm.studies.fit.likelihood.origins import founders_of
 from abm.studies.fit.likelihood.simulated_cells import forecast_in_turn
 from abm.studies.fit.likelihood.simulation import true_values, with_the_same_founders
+from abm.studies.fit.likelihood.true_starts import TrueStarts
 from abm.tables.observations import Cultures
 from abm.tables.quantities import Meaning
 from abm.tables.records import Floats
@@ -56,7 +57,7 @@ class SimulatedLikelihood(Method):
             if not len(times):
                 continue
             try:
-                true = self._simulated(candidate.scenario, cultures.taken(alike), times, self.seed + number)
+                true = self._simulated(candidate, cultures.taken(alike), times, self.seed + number)
             except LimitError:
                 return Forecasts.empty(cultures.values.shape)
             for same in _observed_alike(cultures, alike, cells):
@@ -69,13 +70,17 @@ class SimulatedLikelihood(Method):
                 found[:, *own] = forecast_in_turn(cultures.values[own], measured, column, sampled, self._gauges)
         return Forecasts(*found)
 
-    def _simulated(self, scenario: Scenario, alike: Cultures, times: Floats, seed: int) -> Floats:
+    def _simulated(self, candidate: Candidate, alike: Cultures, times: Floats, seed: int) -> Floats:
         """By simulation, time and observable."""
-        observables = self.sampling.observables
-        limit = min(scenario.individual_limit("fast"), self._room(scenario, alike))
-        empty = np.full((1, len(times), len(observables)), np.nan)
-        pattern = replace(alike.taken([0]), times=times[None], values=empty)
-        return true_values(replace(scenario, max_individuals=limit), observables, pattern, self.simulations, seed)[:, 0]
+        observables, scenario = self.sampling.observables, candidate.scenario
+        scenario = replace(
+            scenario, max_individuals=min(scenario.individual_limit("fast"), self._room(scenario, alike))
+        )
+        starts = TrueStarts(Candidate(scenario, candidate.errors), self.sampling, alike.taken([0]), seed).balanced()
+        shape = len(times), len(observables)
+        pattern = replace(alike.taken([0]), times=times[None], values=np.full((1, *shape), np.nan))
+        pattern = replace(pattern.taken([0] * len(starts)), before=starts[:, 0])
+        return true_values(scenario, observables, pattern, self.simulations // len(starts), seed).reshape(-1, *shape)
 
     def _room(self, scenario: Scenario, alike: Cultures) -> int:
         """So that a wild candidate fails at once, instead of filling the memory."""

@@ -65,8 +65,8 @@ def adequacy_of(objective: Objective, candidates: Sequence[Candidate], scorer: S
     scorer.begin(20)
     for candidate, method, cultures, own in zip(candidates, objective.methods, objective.groups, seeds, strict=True):
         cultures, simulated = unweighted(cultures), []
-        work = simulations(candidate, objective.sampling, cultures, count, own)
         try:
+            work = simulations(candidate, objective.sampling, cultures, count, own)
             for part in shared(work, scorer.workers, "fast"):
                 simulated.append(part)
                 scorer.advance(20 / len(work) / len(candidates))

@@ -10,10 +10,12 @@ import numpy as np
 from abm.studies.fit.likelihood.method import Candidate, Forecasts, Method, Sampling
 from abm.studies.fit.likelihood.samples import sampled_before
 from abm.studies.fit.likelihood.simulation import true_values
+from abm.studies.fit.likelihood.true_starts import TrueStarts
 from abm.tables.observations import Cultures
 from abm.tables.records import Floats
 
 COPIES_AT_ONCE = 25
+STARTS, FEWEST_STARTS = 400, 8  # that are drawn if first rows are in doubt: for all cultures together, and for each
 
 
 class Copies(NamedTuple):
@@ -33,12 +35,19 @@ def simulations(
     candidate: Candidate, sampling: Sampling, cultures: Cultures, copies: int, seed: np.random.SeedSequence
 ) -> list[Callable[[], Floats]]:
     """Pieces of work, each of which gives the values of some copies."""
-    sizes = [min(COPIES_AT_ONCE, copies - first) for first in range(0, copies, COPIES_AT_ONCE)]
-    pieces = zip(sizes, seed.spawn(len(sizes)), strict=True)
-    return [partial(_observed, candidate, sampling, cultures, *each) for each in pieces]
+    rng = np.random.default_rng(seed)
+    starts, count = TrueStarts(candidate, sampling, cultures, int(rng.integers(2**32))), -(-copies // COPIES_AT_ONCE)
+    if starts.doubtful.any():
+        count = min(max(STARTS // len(cultures), FEWEST_STARTS), copies)
+    begun = [replace(cultures, before=each) for each in starts.drawn(count, rng)]
+    pieces = zip(begun, map(len, np.array_split(range(copies), count)), seed.spawn(count), strict=True)
+    return [partial(_observed, candidate, sampling, *each) for each in pieces]
 
 
 def with_forecasts(candidate: Candidate, method: Method, cultures: Cultures, simulated: Floats) -> Copies:
+    if method.sampling.origin != "scenario":  # the copies of one piece of work share their starts, so deal them anew
+        deal = np.random.default_rng(0).random(simulated.shape[:2]).argsort(axis=0)
+        simulated = simulated[deal, np.arange(len(cultures))]
     values = np.concatenate([cultures.values[None], simulated])
     flat, owners = values.reshape(-1, *values.shape[2:]), np.tile(np.arange(len(cultures)), len(values))
     # Cultures that are seen once are often alike, and each sort need be forecast only once.
