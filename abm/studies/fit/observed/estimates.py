@@ -17,6 +17,7 @@ NORMAL_CUTOFF = 1.959964**2 / 2
 LEVEL = 0.015  # of the log-likelihood: a profile that stays within this of its peak is flat
 FLAT_SHARE = 0.35  # of an interval. A peak that is level over more of it is a ridge
 DRAGGED = 0.5  # of its interval: a number that moves so far along another's ridge is on that ridge
+FOLLOWS = 0.3  # of another's step on the search's scale
 
 Obstacle = Literal["", "open", "ridge", "unexplored"]
 
@@ -59,7 +60,21 @@ def fitted_numbers(
         for j in dragged:
             if not found[j].obstacle:
                 found[j] = replace(found[j], obstacle="ridge", partners=(free[k].key,))
+    for k, own in enumerate(flanks):
+        for flank, bound in zip(own, (free[k].low, free[k].high), strict=True):
+            if flank.at_the_edge and math.isinf(bound) and len(flank.points) > 1:
+                step = flank.points[-1].point - flank.points[-2].point
+                for j in np.flatnonzero(np.abs(step) > FOLLOWS * abs(step[k])).tolist():
+                    found[j] = found[j] if j == k else _following(found[j], step[j] > 0, free[k].key)
     return found
+
+
+def _following(fitted: FittedNumber, upwards: bool, leader: str) -> FittedNumber:
+    """It was still moving when the other left the search, so that edge and not the data ended its interval."""
+    if math.isfinite(fitted.number.high if upwards else fitted.number.low):
+        return fitted
+    low, high = (fitted.low, math.nan) if upwards else (math.nan, fitted.high)
+    return replace(fitted, low=low, high=high, obstacle="open", partners=fitted.partners or (leader,))
 
 
 def correlations(numbers: Sequence[FittedNumber], peak: Foothold) -> Floats:
