@@ -118,9 +118,7 @@ class CultureSorter:
             return
         shifted = flag("column", TIME, f"{table.theirs[TIME]}{-first:+g}")
         advice = f"Count from the first with {shifted}"
-        advice += (
-            "." if self.origin == "before" else ", or begin each replicate at its own first row with --start data."
-        )
+        advice += "." if self.origin == "before" else ", or fit each replicate from its first row with --start data."
         table.refuse(seen & (self.times < 0), TIME, f"is negative, and a scenario begins at time 0. {advice}")
         if max(CALENDAR[0], self.duration) < first <= last < CALENDAR[1]:
             cause = f"looks like a calendar year, and a scenario begins at time 0. {advice}"

@@ -1,7 +1,8 @@
 """Cultures of the fast engine's individuals, read at the times when the laboratory read its own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from fractions import Fraction
 
@@ -14,11 +15,14 @@ from abm.model.schedule import firings
 from abm.studies.fit.likelihood.origins import founded_on
 from abm.tables.census import CensusValues
 from abm.tables.observations import Cultures, Observable
+from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats, Job
 
 MOST_RECORDS = 2000  # of a replicate, in continuous time
 RECORDS_PER_CENSUS = 20  # allows more of them in a long series
 SAME_TIME = 1e-8
+# Ctrl-C reaches only the main thread, so a worker has to ask.
+cancelled: ContextVar[Callable[[], bool]] = ContextVar("cancelled", default=lambda: False)
 
 
 def true_values(
@@ -35,6 +39,15 @@ def true_values(
         found[:, alike] = _read(founded, observables, cultures.times[alike], range(first, first + copies * len(alike)))
         first += copies * len(alike)
     return found
+
+
+def typical_number(scenario: Scenario, observables: Sequence[Observable], cultures: Cultures, seed: int) -> float:
+    """Of individuals of all species, at the censuses of one replicate of the longest culture."""
+    longest = int(np.nanmax(cultures.times, axis=1).argmax())
+    founded = replace(founded_on(scenario, observables, cultures.before[longest]), seed=seed)
+    totals = [Observable(Quantity(each.name, Meaning.NUMBER)) for each in scenario.species]
+    numbers = _read(founded, totals, cultures.times[[longest]], range(1))
+    return float(np.nansum(numbers) / (~np.isnan(cultures.times[longest])).sum())
 
 
 def with_the_same_founders(cultures: Cultures) -> list[list[int]]:
@@ -58,6 +71,8 @@ def _read(scenario: Scenario, observables: Sequence[Observable], times: Floats, 
     for chunk in simulate(job, replicates):
         if chunk.failure:
             raise LimitError(chunk.failure)
+        if cancelled.get()():
+            raise InterruptedError
         copy, culture = np.divmod(chunk.census[:, 0].astype(np.int64) - replicates.start, len(times))
         record = np.rint(chunk.census[:, 1] / step).astype(np.int64)
         key = culture * (last + 1) + record

@@ -13,8 +13,9 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.studies.fit.likelihood.method import Candidate, Sampling
+from abm.studies.fit.likelihood.simulation import typical_number
 from abm.studies.fit.observed.copies import Copies, simulations, unweighted, with_forecasts
-from abm.studies.fit.observed.departures import Aspect, Tracks, symptoms
+from abm.studies.fit.observed.departures import OF_WHOLE_RUNS, Aspect, Tracks, symptoms
 from abm.studies.fit.observed.objective import Objective
 from abm.studies.fit.observed.sharing import Scorer, shared
 from abm.tables.observations import Cultures
@@ -52,11 +53,21 @@ class Adequacy:
 
     @property
     def failures(self) -> list[Finding]:
-        return [each for each in self.findings if each.p <= ALPHA]
+        """Any fault in the steps upsets whole runs in every way, so those tell its kind only if the steps don't."""
+        failed = [each for each in self.findings if each.p <= ALPHA]
+        return [each for each in failed if each.name not in OF_WHOLE_RUNS] or failed
 
 
 def adequacy_of(objective: Objective, candidates: Sequence[Candidate], scorer: Scorer, seed: int) -> Adequacy:
-    efforts = (_effort(*each) for each in zip(candidates, objective.groups, strict=True))
+    try:
+        with np.errstate(all="ignore"):
+            return _tested(objective, candidates, scorer, seed)
+    except LimitError as error:
+        return Adequacy(obstacle=f"the fitted individuals could not be simulated. {error}")
+
+
+def _tested(objective: Objective, candidates: Sequence[Candidate], scorer: Scorer, seed: int) -> Adequacy:
+    efforts = (_effort(*each, objective.sampling, seed) for each in zip(candidates, objective.groups, strict=True))
     effort, cells = sum(efforts), sum(each.weights.sum() * each.values[0].size for each in objective.groups)
     if effort * FEWEST_COPIES > MOST_EFFORT or cells * FEWEST_COPIES > CELLS:
         return Adequacy(obstacle=f"simulating the experiment {FEWEST_COPIES} times would take too long.")
@@ -65,16 +76,12 @@ def adequacy_of(objective: Objective, candidates: Sequence[Candidate], scorer: S
     scorer.begin(20)
     for candidate, method, cultures, own in zip(candidates, objective.methods, objective.groups, seeds, strict=True):
         cultures, simulated = unweighted(cultures), []
-        try:
-            work = simulations(candidate, objective.sampling, cultures, count, own)
-            for part in shared(work, scorer.workers, "fast"):
-                simulated.append(part)
-                scorer.advance(20 / len(work) / len(candidates))
-        except LimitError as error:
-            return Adequacy(obstacle=f"the fitted individuals could not be simulated. {error}")
+        work = simulations(candidate, objective.sampling, cultures, count, own)
+        for part in shared(work, scorer.workers, "fast"):
+            simulated.append(part)
+            scorer.advance(20 / len(work) / len(candidates))
         groups.append(with_forecasts(candidate, method, cultures, np.concatenate(simulated)))
-    with np.errstate(all="ignore"):
-        return Adequacy(findings_in(groups, objective.sampling), tuple(groups))
+    return Adequacy(findings_in(groups, objective.sampling), tuple(groups))
 
 
 def findings_in(groups: Sequence[Copies], sampling: Sampling) -> tuple[Finding, ...]:
@@ -93,12 +100,7 @@ def findings_in(groups: Sequence[Copies], sampling: Sampling) -> tuple[Finding, 
     return tuple(replace(finding, p=float(np.mean(worst >= own[0]))) for finding, own in ranked)
 
 
-def _individuals(candidate: Candidate, cultures: Cultures) -> float:
-    """About how many a culture has, at a typical time."""
-    founders = sum(sum(each.start.founders) for each in candidate.scenario.populations)
-    return max(founders, float(np.nansum(np.abs(cultures.values)) / (~np.isnan(cultures.times)).sum()))
-
-
-def _effort(candidate: Candidate, cultures: Cultures) -> float:
-    individuals = _individuals(candidate, cultures) + OF_A_GENERATION
+def _effort(candidate: Candidate, cultures: Cultures, sampling: Sampling, seed: int) -> float:
+    """A table of frequencies, or one that the model misses, doesn't show how many individuals there will be."""
+    individuals = typical_number(candidate.scenario, sampling.observables, cultures, seed) + OF_A_GENERATION
     return float(cultures.weights.sum() * max(candidate.scenario.duration, 1) * individuals)

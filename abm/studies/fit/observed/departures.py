@@ -19,6 +19,7 @@ Aspect = Literal["mean", "spread", "cycle"]
 WILDEST = 4.0  # standard deviations: one stray cell counts for no more, except as the `outlier`
 BINS, LAGS = 5, 4
 FEWEST_PAIRS = 8
+OF_WHOLE_RUNS = ("run", "zeros", "rhythm")
 
 
 class Symptom(NamedTuple):
@@ -81,7 +82,7 @@ def symptoms(series: Tracks) -> Iterator[Symptom]:
     errors, when = series.errors, _bins(series.times[None])
     level, last = _bins(np.where(np.isnan(errors), np.nan, series.forecast)), _bins(_earlier(series.values, 1))
     treatment = series.treatment[:, None]
-    yield Symptom("mean", "level", _sum(errors) / np.sqrt(_count(errors)), two_sided=True)
+    yield Symptom("mean", "level", np.sign(_sum(errors)) * _by_bins(errors, np.zeros(1, int)), two_sided=True)
     yield Symptom("mean", "course", _by_bins(errors, when + (BINS + 1) * treatment))
     yield Symptom("mean", "response", _by_bins(errors, level))
     yield Symptom("mean", "response", _by_bins(errors, last))
@@ -98,8 +99,7 @@ def symptoms(series: Tracks) -> Iterator[Symptom]:
     if len(series.treatment) > 1 and errors.shape[2] > 1:
         yield Symptom("spread", "replicates", np.sqrt((np.nansum(errors, axis=2) ** 2).sum(axis=1) / _count(errors)))
         dates = np.unique(np.nan_to_num(series.times, nan=-1), return_inverse=True)[1].reshape(series.times.shape)
-        alike = _by_bins(errors, dates) / np.sqrt(np.maximum(_sum(squares) / _count(squares), 1e-9))
-        yield Symptom("spread", "together", alike)
+        yield Symptom("spread", "together", _by_bins(errors, dates, least_scatter=0.1))
     if _has_pairs(errors):
         memory = np.array([_correlation(errors, lag) for lag in range(1, LAGS + 1)])
         yield Symptom("cycle", "memory", memory[0], two_sided=True)
@@ -156,9 +156,14 @@ def _bins(cells: Floats) -> np.ndarray:
     return np.where(np.isnan(cells), BINS, np.searchsorted(edges, cells))
 
 
-def _by_bins(cells: Floats, bins: np.ndarray) -> Floats:
-    """The root of chi-squared for the means in the bins."""
+def _by_bins(cells: Floats, bins: np.ndarray, least_scatter: float = 1.0) -> Floats:
+    """The root of chi-squared for the means in the bins.
+
+    It is measured against the scatter within them, or else too much of that would pass for a wrong mean.
+    """
     count, seen = int(bins.max()) + 1, ~np.isnan(cells)
     places = (bins + count * np.arange(len(cells))[:, None, None] + np.zeros(cells.shape, int))[seen]
     sums, sizes = (np.bincount(places, each, count * len(cells)).reshape(-1, count) for each in (cells[seen], None))
-    return np.asarray(np.sqrt((sums**2 / np.maximum(sizes, 1)).sum(axis=1)))
+    between, spare = (sums**2 / np.maximum(sizes, 1)).sum(axis=1), np.maximum(sizes - 1, 0).sum(axis=1)
+    within = (_sum(cells**2) - between + 1) / (spare + 1)  # as if one more cell had the model's own scatter
+    return np.asarray(np.sqrt(between / np.maximum(within, least_scatter**2)))

@@ -86,7 +86,7 @@ def _answer(fit: FittedScenario) -> list[Block]:
         table = [(label, *words.estimate_texts(each), each.number.key) for label, each in rows]
         blocks.append(pd.DataFrame(table, columns=["Parameter", "Estimate", INTERVAL, "Key"]))
     adequacy = fit.adequacy
-    verdict = "\n".join([words.adequacy_text(adequacy), *(f"• {each}" for each in words.failure_texts(adequacy))])
+    verdict = "\n".join([words.verdict_text(fit), *(f"• {each}" for each in words.failure_texts(adequacy))])
     blocks.append(Callout(verdict, "caution" if adequacy.obstacle else "bad" if adequacy.failures else "good"))
     return [*blocks, *(Callout(each, "caution") for each in words.warnings(fit))]
 

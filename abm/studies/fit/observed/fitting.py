@@ -1,7 +1,7 @@
 """One scenario against one table, from the first guess to the test of adequacy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,17 +16,21 @@ from abm.studies.fit.likelihood.measurement import Gauge, gauges_for
 from abm.studies.fit.likelihood.method import IMPOSSIBLE, Forecasts, Sampling
 from abm.studies.fit.observed.adequacy import Adequacy, adequacy_of
 from abm.studies.fit.observed.cells import independent_cells
+from abm.studies.fit.observed.climbing import Foothold
 from abm.studies.fit.observed.estimates import FittedNumber, correlations, fitted_numbers
 from abm.studies.fit.observed.first_rows import with_founders
 from abm.studies.fit.observed.free import Bounds, FreeNumber, as_written, free_number
 from abm.studies.fit.observed.objective import Objective
+from abm.studies.fit.observed.profiles import Flank
 from abm.studies.fit.observed.search import search
 from abm.studies.fit.observed.sharing import Scorer
+from abm.studies.fit.observed.whole_numbers import Values
 from abm.tables.observations import Observations
 from abm.tables.records import Floats
 from abm.text import quoted
 
 LARGEST_ERROR = 3.0
+NEARLY_AS_GOOD = 0.25  # a drop in the log-likelihood
 LEAST_KNEE, MOST_KNEE = 1e-4, 0.1  # of an error
 
 
@@ -119,9 +123,19 @@ def fitted(name: str, observations: Observations, objective: Objective, scorer: 
         peak.settled,
         cutoff,
         forecasts,
-        adequacy_of(objective, candidates, scorer, seed),
+        adequacy_of(objective, objective.candidates(_to_simulate(objective, numbers, peak, flanks)), scorer, seed),
         load(scenario, objective.changes(values)),
     )
+
+
+def _to_simulate(
+    objective: Objective, numbers: Sequence[FittedNumber], peak: Foothold, flanks: Sequence[tuple[Flank, Flank]]
+) -> Values:
+    """The search leaves an undetermined number far out, as at millions of parents. A nearer value serves as well."""
+    loose = [own for each, own in zip(numbers, flanks, strict=False) if each.obstacle and not each.number.is_error]
+    found = (each for own in loose for flank in own for each in flank.points)
+    points = [peak.point, *(each.point for each in found if peak.height - each.height < NEARLY_AS_GOOD)]
+    return objective.values_at(min(points, key=lambda point: float(np.abs(point - objective.guess).sum())))
 
 
 def _free_error(name: str, gauges: tuple[Gauge, ...], observations: Observations) -> FreeNumber:

@@ -47,6 +47,9 @@ class FreeNumber:
         return math.asinh((value / self.knee) ** 2) / 2 if self.is_error else math.asinh(value / self.knee)
 
     def value(self, place: float) -> float:
+        for bound in self.low, self.high:
+            if abs(place - self.place(bound)) < 1e-12:  # the way there and back rounds
+                return bound
         unbounded = math.sqrt(math.sinh(2 * max(place, 0))) if self.is_error else math.sinh(place)
         return min(max(self.knee * unbounded, self.low), self.high)
 
@@ -108,7 +111,7 @@ def free_number(scenario: Scenario, key: str, asked: Bounds) -> FreeNumber:
         low, high = np.ceil(low / grain - 1e-9) * grain, np.floor(high / grain + 1e-9) * grain
     guess = min(max(guess, low), high)
     knee = abs(guess) / 4 or min(0.25, (high - low) / 20)
-    return FreeNumber(key, guess, max(knee, grain / 4), float(low), float(high), asked, grain)
+    return FreeNumber(key, guess, max(knee, grain / 4), float(low) + 0.0, float(high), asked, grain)
 
 
 def as_written(value: float) -> float:
@@ -120,8 +123,10 @@ def _first_guess(scenario: Scenario, key: str) -> float:
     try:
         value = _written(scenario, split_key(key))
     except Problem as problem:
+        if meant := _traits_called(scenario, split_key(key)):
+            raise InputError(f"--free {key}: a trait needs its whole key. Did you mean {' or '.join(meant)}?") from None
         load(scenario, {key: 1})  # its complaint is the better one, if it has any
-        raise InputError(f"--free {problem} Give it a first guess, as in --set {key}=0.5.") from None
+        raise InputError(f"--free {problem} Give it a first guess, as in --set {key}=NUMBER.") from None
     number = read_number(value) if isinstance(value, str) else value
     if isinstance(number, int | float) and not isinstance(number, bool):
         load(scenario, {key: number})  # refuses a key that every treatment sets
@@ -133,6 +138,12 @@ def _first_guess(scenario: Scenario, key: str) -> float:
         f"--free {key}: this is {quoted(value)}, and only a number can be free. "
         "To fit a number inside a formula, make it a trait and free that."
     )
+
+
+def _traits_called(scenario: Scenario, path: list[str]) -> list[str]:
+    """The whole keys, of which these parts are some."""
+    whole = (["species", each.name, "traits", path[-1]] for each in scenario.species)
+    return [f"`{join_key(each)}`" for each in whole if set(path) <= set(each) and has_key(scenario, join_key(each))]
 
 
 def _written(scenario: Scenario, path: list[str]) -> Any:
@@ -218,11 +229,12 @@ def _rounded(scenario: Scenario) -> tuple[Floats, Floats]:
     """The counts that are rounded to whole individuals; and the founders' copies of each allele, which follow them."""
     counts = [each.array for each in _numbers_of_individuals(scenario) if isinstance(each, Constant)]
     adds = [each for event in scenario.events for each in event.actions if isinstance(each, Add)]
-    copies = []
+    copies, demes = [], scenario.demes.count if scenario.demes else 1  # each deme rounds its own founders
     for i, population in enumerate(scenario.populations):
-        added = (batch for each in adds if each.population == i for batch in each.batches)
-        for batch in *population.start.batches, *added:
-            counts.append(np.array([sum(batch.density)]))
+        founders = ((batch, np.array(batch.density) / demes) for batch in population.start.batches)
+        added = ((batch, np.array(batch.density)) for each in adds if each.population == i for batch in each.batches)
+        for batch, density in *founders, *added:
+            counts.append(density.sum(keepdims=True))
             if not batch.sample:
-                copies.append(np.array(batch.density) @ population.species.genetics.allele_copies)
+                copies.append(density @ population.species.genetics.allele_copies)
     return np.concatenate([[], *counts]) * scenario.scale, np.concatenate([[], *copies]) * scenario.scale

@@ -120,7 +120,7 @@ def _adequacy(fit: FittedScenario) -> dict[str, Any]:
         "p": adequacy.p,
         "adequate": None if math.isnan(adequacy.p) else not adequacy.failures,
         "fails": words.failed_aspects(adequacy),
-        "text": " ".join([words.adequacy_text(adequacy), *words.failure_texts(adequacy)]),
+        "text": " ".join([words.verdict_text(fit), *words.failure_texts(adequacy)]),
         "simulations": adequacy.simulations,
     }
 

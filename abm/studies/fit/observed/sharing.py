@@ -10,6 +10,7 @@ import numpy as np
 from abm.ensemble.batch import Workplace
 from abm.ensemble.dispatch import POLL, Progress
 from abm.ensemble.workers import WORTH_PROCESSES, Workers
+from abm.studies.fit.likelihood.simulation import cancelled
 from abm.studies.fit.observed.objective import Objective, Scores
 from abm.tables.records import Engine, Floats
 
@@ -34,7 +35,11 @@ def shared(work: Sequence[Callable[[], R]], workers: Workers, engine: Engine) ->
 
 
 def _do(work: Callable[[], R], workplace: Workplace) -> R:
-    return work()
+    token = cancelled.set(lambda: workplace.cancelled())  # a pool replaces that function
+    try:
+        return work()
+    finally:
+        cancelled.reset(token)
 
 
 class Scorer:

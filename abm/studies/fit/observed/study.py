@@ -12,7 +12,7 @@ from abm.errors import InputError
 from abm.model.scenario import Scenario
 from abm.scenario.loading import Source, load, seeded
 from abm.scenario.treatments import treated
-from abm.studies.fit.observed.fitting import fitted, prepared
+from abm.studies.fit.observed.fitting import LARGEST_ERROR, fitted, prepared
 from abm.studies.fit.observed.free import Bounds, Free, has_key, read_free
 from abm.studies.fit.observed.result import ScenarioFit
 from abm.studies.fit.observed.sharing import Scorer
@@ -54,7 +54,7 @@ def _read_error(error: float | str) -> float | None:
     if isinstance(error, str) and error.strip().lower() == "fit":
         return None
     number = read_number(str(error))
-    if number is None or not 0 <= number < math.inf:
+    if number is None or not 0 <= number <= LARGEST_ERROR:
         raise InputError(
             f"--error is `fit`, or a share such as 0.1 for 10%, or 0 for an exact census; not {quoted(error)}."
         )

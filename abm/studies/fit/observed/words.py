@@ -93,7 +93,7 @@ def fit_lines(fit: FittedScenario) -> list[str]:
         lines += _aligned([("Parameter", "Estimate", "95% interval"), *rows])
     if math.isfinite(fit.log_likelihood):
         lines.append(f"Log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}. Method: {fit.method}.")
-    lines += [adequacy_text(fit.adequacy), *(f"  - {each}" for each in failure_texts(fit.adequacy))]
+    lines += [verdict_text(fit), *(f"  - {each}" for each in failure_texts(fit.adequacy))]
     return [*lines, *(f"Warning: {each}" for each in warnings(fit))]
 
 
@@ -105,6 +105,16 @@ def estimate_texts(fitted: FittedNumber) -> tuple[str, str]:
     if digits == 4:
         return number(fitted.best), interval_text(fitted.low, fitted.high)
     return number(fitted.best, digits), f"{number(fitted.low, digits)} to {number(fitted.high, digits)}"
+
+
+def verdict_text(fit: FittedScenario) -> str:
+    """A fitted error takes up any noise that the model lacks, and only the laboratory knows how well it counts."""
+    text = adequacy_text(fit.adequacy)
+    needed = [each for each in fit.numbers if each.number.is_error and each.low > 0 and each.best <= LARGE_ERROR]
+    if needed and fit.adequacy.findings and not fit.adequacy.failures:
+        share = number(100 * needed[0].best, 2)
+        text += f" That takes your {needed[0].number.key} to be {share}%: if you measure better, give --error."
+    return text
 
 
 def adequacy_text(adequacy: Adequacy) -> str:
@@ -144,6 +154,8 @@ def warnings(fit: FittedScenario) -> list[str]:
             "a formula is not finite. Try `abm run` with --data to see it, and --set for a better guess."
         ]
     found = [*_of_the_cells(fit), *fit.scenario.cautions]
+    if fit.objective.weights.sum() <= sum(not each.number.is_error for each in fit.numbers):
+        found.append("There are no more values than free numbers, so a wrong model could look adequate too.")
     if any(each.name in ("steps", "run") and each.score < 0 for each in fit.adequacy.failures[:1]):
         found.append(
             "The data are smoother than individuals would make them, as means or a model's output are. That pulls the "
@@ -174,6 +186,8 @@ def _of_a_number(fitted: FittedNumber) -> Iterator[str]:
             cause = "its profile could not be followed to the end of an interval"
         elif fitted.partners:
             cause = f"a change in it is made up for by {listed(fitted.partners)}"
+        elif (fitted.low, fitted.high) == (low, high):
+            cause = "every value between the bounds that you gave fits about equally well"
         else:
             cause = "values far apart fit about equally well"
         advice = "Give it with --error." if fitted.number.is_error else "Give it a value, and leave out its --free."
