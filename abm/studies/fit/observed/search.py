@@ -23,6 +23,7 @@ from abm.tables.records import Floats
 SLACK = 0.3  # see `KalmanFilter`
 AROUND = 1.3  # how far from the first guess other starts lie, which is a little over a factor of three
 STARTS_EACH, MOST_STARTS, CLIMBS = 8, 48, 3  # that are scored for each free number and in all, and that are climbed
+BREADTHS = (1, 2)  # of each round. It climbs so many times more starts, and scores the square of that
 ERROR_PLACES = (0.02, 0.45, 1.5)  # from well below the life cycle's own noise to well above it
 EFFORT_WITH_NOTHING_FREE = 5  # see `chain_for`
 ROUGHLY, FINELY = 0.3, 0.002  # tolerances of the log-likelihood
@@ -45,22 +46,26 @@ def search(objective: Objective, scorer: Scorer, seed: int) -> Summit:
         # All candidates share their seed, and so some of their luck, which the surface can't see.
         shared_luck = 1 + max(each.weights.sum() for each in objective.groups) / methods[0].simulations
         return _by_simulation(replace(objective, methods=methods), scorer, cutoff * shared_luck)
-    scorer.begin(15)
-    some, everything = replace(objective, groups=tuple(map(_thinned, objective.groups))), _all_of(objective)
-    starts = _rough_peaks(_filtered(some, objective.guess, SLACK), scorer)
-    scorer.begin(20)
-    some = _filtered(some, starts[0], 0.0)
-    score = partial(scorer.score, some)
-    starts = _with_errors(some, [*starts, objective.guess], score)
-    near = _highest(Terrain(*some.box, some.weights), score, starts[:2], everything, ROUGHLY)[0].point
+    scorer.begin(35)
+    near = _neighbourhood(replace(objective, groups=tuple(map(_thinned, objective.groups))), scorer)
     scorer.begin(45)
     objective = _with_chains(_filtered(objective, near, 0.0), near)
     terrain = Terrain(*objective.box, objective.weights)
     return _summit(objective, terrain, partial(scorer.score, objective), near, cutoff)
 
 
-def _all_of(objective: Objective) -> np.ndarray:
-    return np.ones(len(objective.free), bool)
+def _neighbourhood(objective: Objective, scorer: Scorer) -> Floats:
+    """Of the highest peak. Climbs that end apart show that there are several, and so it is sought from more starts."""
+    slack, found = _filtered(objective, objective.guess, SLACK), list[Foothold]()
+    for breadth in BREADTHS:
+        rough = _rough_peaks(slack, scorer, breadth)
+        strict = _filtered(objective, rough[0], 0.0)
+        score, everything = partial(scorer.score, strict), np.ones(len(strict.free), bool)
+        starts = _with_errors(strict, rough if found else [*rough, strict.guess], score)
+        found += _highest(Terrain(*strict.box, strict.weights), score, starts[: breadth + 1], everything, ROUGHLY)
+        if len(rough) == 1:
+            break
+    return max(found, key=lambda each: each.height).point
 
 
 def _thinned(cultures: Cultures) -> Cultures:
@@ -92,13 +97,13 @@ def _with_chains(objective: Objective, near: Floats) -> Objective:
     return replace(objective, methods=tuple(methods))
 
 
-def _rough_peaks(objective: Objective, scorer: Scorer) -> list[Floats]:
+def _rough_peaks(objective: Objective, scorer: Scorer, breadth: int) -> list[Floats]:
     """Distinct ones, the highest first. The slack stands in for the errors, which are left alone."""
     moving, guess = np.array([not each.is_error for each in objective.free], bool), objective.guess
     if not moving.any():
         return [guess]
     terrain, score = Terrain(*objective.box, objective.weights, anchor=guess), partial(scorer.score, objective)
-    count, rng = min(STARTS_EACH * moving.sum(), MOST_STARTS), np.random.default_rng(0)
+    count, rng = breadth**2 * min(STARTS_EACH * moving.sum(), MOST_STARTS), np.random.default_rng(0)
     shares = (rng.permuted(np.tile(np.arange(count), (len(guess), 1)), axis=1).T + 0.5) / count  # a Latin hypercube
     low, high = np.maximum(guess - AROUND, terrain.low), np.minimum(guess + AROUND, terrain.high)
     anywhere = np.isfinite([each.asked for each in objective.free]).all(axis=1) & (np.arange(count) % 2 == 1)[:, None]
@@ -106,7 +111,7 @@ def _rough_peaks(objective: Objective, scorer: Scorer) -> list[Floats]:
     starts = np.vstack([guess, np.where(moving, low + shares * (high - low), guess)])
     order = np.argsort(-np.nan_to_num(score(starts).log_likelihood, nan=-np.inf), kind="stable")
     found: list[Floats] = []
-    for peak in _highest(terrain, score, list(starts[order[:CLIMBS]]), moving, ROUGHLY):
+    for peak in _highest(terrain, score, list(starts[order[: breadth * CLIMBS]]), moving, ROUGHLY):
         if all((gap := peak.point - each) @ peak.information @ gap > 4 for each in found):
             found.append(peak.point)
     return found
