@@ -31,6 +31,7 @@ STEPS_AT_ONE_PACE = 4
 HASTIEST = 30  # times the first guess's pace, past which a path is given up
 LEAST_STEPS = 50  # between two censuses, that are always allowed
 DOUBT = 1e-6  # a count's least variance, as a share of itself, so that a surprise can move it
+MOST_DOUBT = 1e-3  # of that variance, or else a known count of millions would seem uncertain
 LEAST_MEAN = 0.1  # standard deviations: a regression takes no count below this
 
 
@@ -205,6 +206,8 @@ class _Filtering:
             value = value / copies
             slopes = (slopes - value[:, None] * among) / copies[:, None]
         doubts = (gauge.least_sd / 10) ** 2 if gauge.sort == "value" else DOUBT * (np.abs(mean) + 1e-3)
+        if gauge.sort == "count":
+            doubts = doubts / np.maximum(DOUBT * value[:, None] / MOST_DOUBT, 1)
         covariance[:, np.arange(width), np.arange(width)] += doubts * (slopes != 0)
         together = (covariance @ slopes[:, :, None])[..., 0]
         variance = np.maximum((together * slopes).sum(axis=-1), 1e-300)

@@ -17,6 +17,8 @@ from abm.text import listed
 
 LARGE_ERROR = 0.3
 SHIFTED = 0.015  # a frequency, by the rounding of the founders
+BLUNDER = -11  # the log of a count's chance times its sd. A normal forecast is so far out 5 times in a million
+FEW_BLUNDERS, RARE_BLUNDERS = 5, 7e-4  # that are let pass: in all, and as a share of the counts
 CLOSELY = 0.99  # correlated
 # For each departure, the words if the data have more of it than the copies; and if less, where that counts.
 SYMPTOMS = {
@@ -153,7 +155,7 @@ def warnings(fit: FittedScenario) -> list[str]:
             "No likelihood could be worked out at or near the first guess: the scenario grows without bound there, or "
             "a formula is not finite. Try `abm run` with --data to see it, and --set for a better guess."
         ]
-    found = [*_of_the_cells(fit), *fit.scenario.cautions]
+    found = [*_of_the_cells(fit), *_of_the_method(fit), *fit.scenario.cautions]
     if fit.objective.weights.sum() <= sum(not each.number.is_error for each in fit.numbers):
         found.append("There are no more values than free numbers, so a wrong model could look adequate too.")
     if any(each.name in ("steps", "run") and each.score < 0 for each in fit.adequacy.failures[:1]):
@@ -173,7 +175,12 @@ def warnings(fit: FittedScenario) -> list[str]:
 
 def _of_a_number(fitted: FittedNumber) -> Iterator[str]:
     key, (low, high) = fitted.number.key, fitted.number.asked
-    if fitted.obstacle:
+    if fitted.obstacle and (fitted.low, fitted.high) == (low, high) and not fitted.partners:
+        yield (
+            f"The data can't determine {key}: all values between the bounds that you gave fit about equally well. "
+            "Widen those, or give it a value and leave out its --free."
+        )
+    elif fitted.obstacle:
         known = ""
         if math.isnan(fitted.low) != math.isnan(fitted.high):
             side, end = ("above", fitted.low) if math.isnan(fitted.high) else ("below", fitted.high)
@@ -226,6 +233,22 @@ def _of_correlations(fit: FittedScenario) -> Iterator[str]:
     for j, k in zip(*np.nonzero(np.triu(np.abs(fit.correlations) > CLOSELY, 1)), strict=True):
         keys = f"{fit.numbers[j].number.key} and {fit.numbers[k].number.key}"
         yield f"{keys} are correlated at {fit.correlations[j, k]:.3f}, so the data allow only some pairs of values."
+
+
+def _of_the_method(fit: FittedScenario) -> Iterator[str]:
+    """The copies obey the model, so a forecast that rules out their counts is the method's own fault."""
+    counts = [each.sort == "count" for each in fit.objective.sampling.gauges]
+    for method, copies in zip(fit.objective.methods, fit.adequacy.copies, strict=False):
+        log_chance, _, sd = (each[1:, ..., counts] for each in copies.forecasts)
+        blunders = log_chance + np.log(np.hypot(sd, 1)) < BLUNDER
+        if not method.exact and blunders.sum() > max(FEW_BLUNDERS, RARE_BLUNDERS * np.isfinite(log_chance).sum()):
+            yield (
+                "The approximate likelihood suits this experiment poorly: it all but rules out some count in "
+                f"{blunders.any(axis=(1, 2, 3)).mean():.0%} of the fitted individuals' own experiments. So estimates "
+                "may be out by more than their intervals say, and the AIC too high. That happens when much hangs on "
+                "numbers that were not seen, or only roughly: count more stages or species, or more often."
+            )
+            return
 
 
 def _of_the_cells(fit: FittedScenario) -> Iterator[str]:
