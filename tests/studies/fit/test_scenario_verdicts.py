@@ -8,7 +8,10 @@ import abm
 from abm.ensemble.batch import Workplace
 from abm.errors import InputError
 from abm.studies.fit.observed import adequacy, sharing
+from abm.studies.fit.observed.climbing import Terrain
 from abm.studies.fit.observed.free import free_number, read_free
+from abm.studies.fit.observed.objective import Scores
+from abm.studies.fit.observed.profiles import flanks
 
 R, C = "species.fly.traits.R", "species.fly.traits.c"
 
@@ -96,3 +99,18 @@ def test_a_worker_stops_simulating_once_it_is_cancelled():
     (work,) = adequacy.simulations(candidate, result.objective.sampling, cultures, 5, seed)
     with pytest.raises(InterruptedError):
         sharing._do(work, Workplace(cancelled=lambda: True))
+
+
+def test_a_profile_does_not_climb_from_far_beyond_a_cliff():
+    tried = []
+
+    def score(points):
+        x, y = points.T
+        tried.extend(x)
+        return Scores(-0.045 * x**2 - y**2 / 2 - np.exp(5 * (x - 5)), points * [0.3, 1], np.ones(points.shape))
+
+    terrain = Terrain(np.full(2, -9.0), np.full(2, 9.0), np.ones(2))
+    peak = terrain.climb(score, np.zeros(2), np.ones(2, bool), 0.01)
+    end = flanks(score, terrain, peak, 1.92)[0][1].end
+    assert end == pytest.approx(4.96, abs=0.05)
+    assert sum(x > 6 for x in tried) == 1  # a climb would ask for slopes too

@@ -8,11 +8,13 @@ import numpy as np
 
 from abm.studies.fit.observed.climbing import Foothold, Terrain
 from abm.studies.fit.observed.lockstep import Score, side_by_side
+from abm.tables.records import Floats
 
 TOLERANCE = 0.01  # of each point's log-likelihood
 NEAR = 0.05  # the share of the cutoff's root within which a point will do, and the rest is interpolated
 MOST_POINTS = 14  # on a side
 LONGEST = 1.0  # first step, on the search's scale
+HOPELESS = 100.0  # a drop in the log-likelihood
 HIGHER = 0.05  # a point this far above the peak shows that it was not the peak
 
 
@@ -52,6 +54,8 @@ def _flank(terrain: Terrain, peak: Foothold, cutoff: float, k: int, side: int, s
         else:
             heading = (found[inner].point - found[earlier].point) / (inner - earlier)
         start = found[inner].point + heading * (distance - inner)
+        while moving.any() and distance - inner > LONGEST and _is_hopeless(score, terrain, start, peak):
+            distance, start = (inner + distance) / 2, (found[inner].point + start) / 2
         at = terrain.climb(score, start, moving, TOLERANCE, peak.steps)
         if peak.height - at.height > 4 * cutoff and moving.any():  # that start may have left the ridge
             start = np.where(moving, found[inner].point, start)
@@ -74,3 +78,8 @@ def _flank(terrain: Terrain, peak: Foothold, cutoff: float, k: int, side: int, s
             share = (goal - roots[inner]) / (roots[outer] - roots[inner]) if math.isfinite(roots[outer]) else 0.5
             distance = inner + min(max(share, 0.2), 0.9) * (outer - inner)
     return flank(outer if math.isfinite(roots.get(outer, math.inf)) else math.nan)
+
+
+def _is_hopeless(score: Score, terrain: Terrain, start: Floats, peak: Foothold) -> bool:
+    """A climb from so far down is long, and tells only that the step was too."""
+    return not peak.height - score(np.clip(start, terrain.low, terrain.high)[None]).log_likelihood[0] < HOPELESS
