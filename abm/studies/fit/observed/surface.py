@@ -25,6 +25,8 @@ FIRST_REACH = 1.1
 LEAST_ROUNDS, MOST_ROUNDS, FULL_ROUNDS = 6, 16, 4  # the last is how many rounds' worth of points the region needs
 CLIMBED, TRUSTED, EXPLORED = 1.2, 1.5, 2.0  # radii, where the best points lie within 1
 DEEPEST = 5.0  # depths below the top. A lower value says only that there is a wall
+STRIDES = (1, 3)  # times a round's progress, by which the next looks ahead, since a design shrinks on a long slope
+CHORD = (0.05, 0.2, 0.5)  # shares of a straight line, at which a bend is looked for
 WALKERS, STEPS = 200, 12
 
 
@@ -126,7 +128,12 @@ def smoothed(log_likelihood: Callable[[Floats], Floats], guess: Floats, low: Flo
     batch = np.vstack([guess, _scattered(guess, FIRST_REACH, low, high, size - 1, rng)])
     surface, noise = Surface(guess, False, 1.0, low, high, None), 0.0
     for done in range(1, MOST_ROUNDS + 1):
-        points, values = np.vstack([points, batch]), np.concatenate([values, log_likelihood(batch)])
+        heights = log_likelihood(batch)
+        if done == 1 and (better := _of_another_sign(log_likelihood, batch, heights, low, high)) is not None:
+            batch = np.vstack([better, _scattered(better, FIRST_REACH, low, high, size - 1, rng)])
+            heights = log_likelihood(batch)
+        ahead = _ahead(points, values, batch, heights).clip(low, high)
+        points, values = np.vstack([points, batch]), np.concatenate([values, heights])
         finite = np.isfinite(values)
         if finite.sum() < size / 2:
             centre = points[np.nanargmax(values)] if finite.any() else guess
@@ -139,8 +146,30 @@ def smoothed(log_likelihood: Callable[[Floats], Floats], guess: Floats, low: Flo
             surface = explorer.surface(closed_in=patch.is_narrow and len(patch.good) >= FULL_ROUNDS * size / 2)
             if surface.settled and (surface.low == low).all() and (surface.high == high).all():
                 break
-        batch = explorer.next_points(size)
+        batch = np.vstack([explorer.next_points(size), ahead])
     return surface
+
+
+def _of_another_sign(
+    log_likelihood: Callable[[Floats], Floats], batch: Floats, heights: Floats, low: Floats, high: Floats
+) -> Floats | None:
+    """The guess or the best point with one sign changed, if that is far higher. No climb need lead across 0."""
+    heights = np.nan_to_num(heights, nan=-np.inf)
+    mirrored = (batch[[0, int(heights.argmax())]][:, None] * (1 - 2 * np.eye(len(low)))).reshape(-1, len(low))
+    if not len(mirrored := mirrored[((mirrored >= low) & (mirrored <= high)).all(axis=1)]):
+        return None
+    found = np.nan_to_num(log_likelihood(mirrored), nan=-np.inf)
+    return np.asarray(mirrored[found.argmax()]) if found.max() > heights.max() + DEPTH else None
+
+
+def _ahead(points: Floats, values: Floats, batch: Floats, heights: Floats) -> Floats:
+    """Points further along the way that the best has just gone, if it rose steeply."""
+    if not np.isfinite(values).any() or not (heights > np.nanmax(values) + DEPTH).any():
+        return batch[:0]
+    best = batch[np.nanargmax(heights)]
+    step = best - points[np.nanargmax(values)]
+    longest = FIRST_REACH / max(np.abs(step).max(), 1e-12)
+    return np.asarray(best + np.outer(np.unique(np.minimum(STRIDES, longest)), step))
 
 
 def _scattered(centre: Floats, reach: float, low: Floats, high: Floats, size: int, rng: np.random.Generator) -> Floats:
@@ -208,6 +237,8 @@ class Explorer:
         # A profile falls where a ridge leaves the trusted region, and would close an interval that may be open.
         doubtful = np.vstack([best, points[~trusted & (drops - 2 * patch.sd(points) <= CUTOFF * widening)]])
         bent = self._along_a_bent_ridge(within, ends)
+        if bent.any():  # the emulator may sag round a bend, so keep to what lies in a straight line from the top
+            inner = inner[np.all([self.top - patch.mean(inner + each * (best - inner)) <= CUTOFF for each in CHORD], 0)]
         low = np.where(bent | (doubtful.min(axis=0) < within.min(axis=0)), inner.min(axis=0), self.low)
         high = np.where(bent | (doubtful.max(axis=0) > within.max(axis=0)), inner.max(axis=0), self.high)
         settled = closed_in and bool(patch.trusts(best[None], self.top)[0])
@@ -215,8 +246,8 @@ class Explorer:
 
     def _along_a_bent_ridge(self, within: Floats, ends: Floats) -> Mask:
         """By coordinate. The design can lose such a ridge, and the emulator then takes it to have ended."""
-        halfway = ((ends[:, None] + ends) / 2).reshape(-1, len(self.best))
-        if self.top - self.patch.mean(halfway).min() < 2 * CUTOFF:
+        between = np.vstack([end + share * (ends - end) for end in ends for share in CHORD])
+        if self.top - self.patch.mean(between).min() < 2 * CUTOFF:
             return np.zeros(len(self.best), bool)
         # A coordinate has no part in the ridge if its best value suits all of it.
         moved = (np.where(own, self.best, within) for own in np.eye(len(self.best), dtype=bool))
