@@ -12,7 +12,16 @@ from abm.model.scenario import Scenario
 from abm.tables.columns import OF_A_CENSUS
 from abm.tables.examples import example_named
 from abm.tables.observations import Observable, Observations, Origin
-from abm.tables.quantities import DEME, TREATMENT, Meaning, Quantity, Unit, census_quantities
+from abm.tables.quantities import (
+    DEME,
+    OF_THE_WHOLE,
+    TREATMENT,
+    Meaning,
+    Quantity,
+    Unit,
+    census_quantities,
+    quantities_of_the_whole,
+)
 from abm.tables.reader.cultures import SAMPLED, TIME, WEIGHT, Cells, CultureSorter
 from abm.tables.reader.titles import REPLICATE, flag, loose, split_unit, titles_named, usual_titles
 from abm.tables.reader.user_table import LARGEST, Data, Pairs, UserTable, Wanted, read_user_table, rows_named
@@ -70,7 +79,7 @@ def read_observations(
     table, treatments = _by_treatment(table, scenario, treatment, notes)
     origin = _origin(table, headings, start)
     species, demes = places_of_labels(table, SPECIES, vocabulary.species), demes_of(table, scenario.demes)
-    found = [_cells(table, vocabulary, heading, species, notes) for heading in headings]
+    found = [_cells(table, vocabulary, heading, species, demes, notes) for heading in headings]
     cells = Cells(*map(np.concatenate, zip(*found, strict=True)))
     _check_treatments_have(table, vocabulary, cells, treatments, variants)
     # In the trajectories' order: by deme, with the whole first, and then by species and column.
@@ -86,8 +95,11 @@ def _quantities(scenario: Scenario) -> list[Quantity]:
     def rank(quantity: Quantity) -> int:
         return OF_A_CENSUS.index(quantity.meaning if quantity.meaning in OF_A_CENSUS else Meaning.MEAN)
 
-    by_species = (census_quantities(scenario, species, species.observe) for species in scenario.species)
-    return [each for own in by_species for each in sorted(own, key=rank)]
+    found = []
+    for species in scenario.species:
+        found += sorted(census_quantities(scenario, species, species.observe), key=rank)
+        found += quantities_of_the_whole(scenario, species)
+    return found
 
 
 def _wanted(vocabulary: Vocabulary, titles: Sequence[str]) -> Wanted:
@@ -176,13 +188,17 @@ def _origin(table: UserTable, headings: Sequence[Heading], start: str) -> Origin
     return "data"
 
 
-def _cells(table: UserTable, vocabulary: Vocabulary, heading: Heading, species: Indices, notes: list[str]) -> Cells:
+def _cells(
+    table: UserTable, vocabulary: Vocabulary, heading: Heading, species: Indices, demes: Indices, notes: list[str]
+) -> Cells:
     """Those of one column that are not empty."""
     name, quantities = str(heading), vocabulary.quantities_in(table, heading, species)
     values, sampled = table.frame[name].to_numpy(), np.full(len(table.frame), np.nan)
     quantity = vocabulary.quantities[quantities.max()]
     table.refuse(np.abs(values) > LARGEST, name, f"is over the limit of {LARGEST:g}. Use a larger unit.")
-    if quantity.unit is Unit.SHARE:
+    if quantity.meaning in OF_THE_WHOLE:  # an estimate of Fst may lie below 0, and is no binomial sample
+        table.refuse(~np.isnan(values) & (demes != THE_WHOLE), name, "is of all demes together, but its row names one.")
+    elif quantity.unit is Unit.SHARE:
         formula = table.theirs[name] if not re.search(r"[-+]", table.theirs[name]) else f"({table.theirs[name]})"
         advice = (
             f"If it is a percentage, give {flag('column', name, formula + '/100')}; if a count, divide it likewise."

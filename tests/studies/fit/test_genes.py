@@ -7,6 +7,7 @@ from scipy import stats
 
 import abm
 from abm.errors import InputError
+from abm.studies.fit.observed.surface import smoothed
 
 
 def wright_fisher(size, p):
@@ -57,3 +58,45 @@ def test_demes_cannot_begin_at_means_of_their_own():
     data = pd.DataFrame({"deme": [0, 1, 0, 1], "time": [0, 0, 1, 1], "mean_z": [1.0, 5.0, 1.1, 5.2]})
     with pytest.raises(InputError, match="share one mean of z"):
         abm.fit(data, scenario=with_a_trait(0.5) | {"demes": {"count": 2}}, start="data")
+
+
+def islands(count):
+    scenario = wright_fisher(20, 0.5) | {"demes": {"count": count}}
+    scenario["species"]["fly"]["migration"] = 0
+    return scenario
+
+
+def test_fst_is_a_column():
+    """After one step of drift it is about (1 - 1/demes)/copies."""
+    data = table(Fst=[[0, 0.04], [0, 0.06]]).assign(sampled=10)
+    found = abm.fit(data, scenario=islands(10), error=0, seed=1, workers=1).residuals.dropna(subset="forecast")
+    assert found["forecast"].tolist() == pytest.approx([0.9 / 20] * 2, abs=4 * 0.021 / np.sqrt(400))
+    with pytest.raises(InputError, match="of all demes together"):
+        abm.fit(data.assign(deme=0), scenario=islands(10))
+
+
+def test_occupied_is_a_count():
+    """A deme of one founder lasts if she has any offspring."""
+    scenario = {
+        "duration": 1,
+        "demes": {"count": 6},
+        "species": {"fly": {"ploidy": 1, "start": {"N": 1}, "fecundity": 1}},
+    }
+    found = abm.fit(table(occupied=[[6, 4]]), scenario=scenario, error=0, seed=1, workers=1)
+    assert found.log_likelihood == pytest.approx(stats.binom.logpmf(4, 6, 1 - np.exp(-1)), abs=0.2)
+
+
+def test_demes_that_restate_the_start_add_nothing():
+    data = pd.DataFrame({"deme": [0, 1, 0, 1], "time": [0, 0, 1, 1], "p_A": [0.5, 0.5, 0.35, 0.55]})
+    whole, later = (abm.fit(each, scenario=islands(2), error=0.1, seed=1, workers=1) for each in (data, data[2:]))
+    assert whole.log_likelihood == pytest.approx(later.log_likelihood)
+
+
+def test_a_surface_follows_a_long_slope_and_crosses_zero():
+    wide = np.array([-9.0]), np.array([9.0])
+    far = smoothed(lambda x: -2 * (np.sinh(x[:, 0]) / 4 - 40) ** 2, np.zeros(1), *wide)
+    assert far.settled and np.sinh(far.best[0]) / 4 == pytest.approx(40, abs=0.2)
+    beyond = smoothed(
+        lambda x: np.maximum(-50 * (x[:, 0] - 3) ** 2, -200 - (x[:, 0] + 3) ** 2), np.array([-2.0]), *wide
+    )
+    assert beyond.settled and beyond.best[0] == pytest.approx(3, abs=0.04)

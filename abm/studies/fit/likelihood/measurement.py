@@ -133,7 +133,7 @@ def log_binomial(k: Floats, n: Floats, p: Floats) -> Floats:
 
 
 def sort_of(quantity: Quantity) -> Sort:
-    if quantity.scales:
+    if quantity.scales or quantity.meaning is Meaning.OCCUPIED:
         return "count"
     return "frequency" if quantity.meaning in (Meaning.FREQUENCY, Meaning.HAPLOTYPE) else "value"
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from abm.errors import LimitError
 from abm.model.scenario import Scenario
-from abm.studies.fit.likelihood.measurement import Gauge
 from abm.studies.fit.likelihood.method import OF_THE_ADULTS, Candidate, Forecasts, Method, Sampling, scored
 from abm.studies.fit.likelihood.origins import founders_of
 from abm.studies.fit.likelihood.simulated_cells import forecast_in_turn
@@ -41,11 +40,6 @@ class SimulatedLikelihood(Method):
         self.simulations = SIMULATIONS * (1 + min(len(sampling.observables), MOST_COLUMNS))
         meanings = [each.quantity.meaning for each in sampling.observables]
         self._order = np.argsort([meaning in OF_THE_ADULTS for meaning in meanings], kind="stable")
-        # Demes are whole, however many decimals their gauge allows.
-        self._gauges: list[Gauge] = [
-            replace(gauge, step=1.0) if meaning is Meaning.OCCUPIED else gauge
-            for gauge, meaning in zip(sampling.gauges, meanings, strict=True)
-        ]
 
     def forecasts(self, candidates: Sequence[Candidate], cultures: Cultures) -> list[Forecasts]:
         return [self._of_candidate(candidate, cultures) for candidate in candidates]
@@ -67,7 +61,7 @@ class SimulatedLikelihood(Method):
                 at_cells = true[:, np.searchsorted(times, cultures.times[same[0], census]), column]
                 measured = self._measured(at_cells, column, sampled, candidate.errors, self.seed + number)
                 own = np.array(same)[:, None], census, column
-                found[:, *own] = forecast_in_turn(cultures.values[own], measured, column, sampled, self._gauges)
+                found[:, *own] = forecast_in_turn(cultures.values[own], measured, column, sampled, self.sampling.gauges)
         return Forecasts(*found)
 
     def _simulated(self, candidate: Candidate, alike: Cultures, times: Floats, seed: int) -> Floats:
@@ -96,7 +90,7 @@ class SimulatedLikelihood(Method):
 
     def _measured(self, true: Floats, columns: np.ndarray, sampled: Floats, errors: Floats, seed: int) -> Floats:
         measured = np.empty_like(true)
-        for column, gauge in enumerate(self._gauges):
+        for column, gauge in enumerate(self.sampling.gauges):
             own = columns == column
             copies = np.broadcast_to(sampled[own], true[:, own].shape)
             measured[:, own] = gauge.drawn(true[:, own], errors[column], copies, np.random.default_rng([seed, column]))

@@ -12,7 +12,9 @@ from abm.errors import InputError
 from abm.model.expression import uses
 from abm.model.scenario import Scenario
 from abm.model.species import Species
+from abm.studies.fit.likelihood.measurement import sort_of
 from abm.studies.fit.likelihood.method import scored
+from abm.studies.fit.likelihood.origins import founders_of
 from abm.tables.observations import Cultures, Observable, Observations
 from abm.tables.quantities import Meaning, Quantity
 from abm.tables.records import Floats
@@ -84,17 +86,25 @@ def _drop_repeated_environment(observables: Sequence[Observable], values: Floats
 
 def _drop_known_frequencies(observations: Observations, cultures: Cultures, scenario: Scenario, values: Floats) -> None:
     """Those that only restate `start`, whose chance would depend on how finely the founders can be divided."""
-    founded = cultures.times[:, 0] == 0
+    founded, batches = cultures.times[:, 0] == 0, founders_of(scenario, (), np.zeros(0))
     for column, (quantity, deme) in enumerate(observations.observables):
-        population = next(each for each in scenario.populations if each.species.name == quantity.species)
-        if quantity.meaning is not Meaning.FREQUENCY or deme is not None or population.start.sample:
+        i = [each.name for each in scenario.species].index(quantity.species)
+        genetics, first = scenario.species[i].genetics, values[founded, 0, column]
+        if any(each.rule.sample for each in batches[i]):
             continue
-        genetics, first = population.species.genetics, values[founded, 0, column]
-        copies = np.array(population.start.density) @ np.column_stack(
-            [genetics.allele_copies, genetics.copies.sum(axis=1)]
-        )
-        start = copies[genetics.alleles.index(quantity.subject)] / max(copies[-1], 1e-300)
-        restated = (np.abs(first - start) < 1e-3) & np.isnan(cultures.sampled[founded, 0, column])
+        if quantity.meaning is Meaning.FST and len(np.unique(first[~np.isnan(first)])) == 1:
+            values[founded, 0, column] = np.nan
+        if sort_of(quantity) != "frequency":
+            continue
+        if quantity.meaning is Meaning.FREQUENCY:
+            copies = genetics.allele_copies[:, genetics.alleles.index(quantity.subject)]
+        else:
+            copies = genetics.copies[:, genetics.haplotypes.index(quantity.subject)]
+        # As it was asked for, and as whole founders have it.
+        founders = sum(np.array([each.density, each.numbers]) for each in batches[i]) + np.zeros((2, 1, len(copies)))
+        founders = founders.sum(axis=1) if deme is None else founders[:, deme]
+        starts = founders @ copies / np.maximum(founders @ genetics.copies.sum(axis=1), 1e-300)
+        restated = (np.abs(first[:, None] - starts) < 1e-3).any(axis=1) & np.isnan(cultures.sampled[founded, 0, column])
         if (restated | np.isnan(first)).all():
             values[founded, 0, column] = np.nan
 

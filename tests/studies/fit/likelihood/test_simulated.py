@@ -86,7 +86,7 @@ def test_a_column_that_repeats_others_adds_nothing():
     scenario = flies({"start": {"N": 40}, "birth": 0, "death": 0.5}, demes={"count": 2})
     observables = of(Meaning.NUMBER, deme=0), of(Meaning.NUMBER, deme=1), NUMBER, of(Meaning.OCCUPIED)
     cultures = cultures_at([[1, 2]], [[[22, 26, 48, 2], [12, 17, 29, 2]]])
-    found = forecast(scenario, cultures, observables, (COUNTER, COUNTER, COUNTER, RULER), [0] * 4)
+    found = forecast(scenario, cultures, observables, (COUNTER,) * 4, [0] * 4)
     assert abs(found.log_chance[..., 2:]).max() < 0.05 < -found.log_chance[..., :2].max()
 
 
