@@ -12,6 +12,7 @@ from abm.scenario.loading import load
 from abm.scenario.overrides import split_key
 from abm.scenario.treatments import treated
 from abm.studies.fit import Status
+from abm.studies.fit.likelihood.kalman import KalmanFilter
 from abm.studies.fit.likelihood.measurement import Gauge, gauges_for
 from abm.studies.fit.likelihood.method import IMPOSSIBLE, Forecasts, Sampling
 from abm.studies.fit.observed.adequacy import Adequacy, adequacy_of
@@ -47,6 +48,7 @@ class FittedScenario:
     forecasts: tuple[Forecasts, ...]  # for each group
     adequacy: Adequacy
     scenario: Scenario  # with the best values
+    jumps: bool = False  # the filter's likelihood does, which is why the search has not settled
 
     @property
     def status(self) -> Status:
@@ -106,6 +108,8 @@ def fitted(name: str, observations: Observations, objective: Objective, scorer: 
         )
     values = objective.values_at(peak.point)
     numbers = tuple(fitted_numbers(objective.free, values, peak, flanks))
+    if jumps := _jumps(objective, flanks):
+        peak = peak._replace(settled=False)
     if not peak.settled:  # an interval is measured from the peak
         numbers = tuple(replace(each, low=math.nan, high=math.nan) for each in numbers)
     candidates = objective.candidates(values)
@@ -125,7 +129,15 @@ def fitted(name: str, observations: Observations, objective: Objective, scorer: 
         forecasts,
         adequacy_of(objective, objective.candidates(_to_simulate(objective, numbers, peak, flanks)), scorer, seed),
         load(scenario, objective.changes(values)),
+        jumps,
     )
+
+
+def _jumps(objective: Objective, flanks: Sequence[tuple[Flank, Flank]]) -> bool:
+    """The filter puts a number on one side of a threshold, though it may be on either. So its cliffs are false."""
+    pairs = zip(objective.free, flanks, strict=True)
+    cliffs = (each.at_a_cliff for number, own in pairs if not number.grain for each in own)
+    return any(isinstance(each, KalmanFilter) for each in objective.methods) and any(cliffs)
 
 
 def _to_simulate(

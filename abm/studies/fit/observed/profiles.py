@@ -15,6 +15,7 @@ NEAR = 0.05  # the share of the cutoff's root within which a point will do, and 
 MOST_POINTS = 14  # on a side
 LONGEST = 1.0  # first step, on the search's scale
 HOPELESS = 100.0  # a drop in the log-likelihood
+CLIFF = 0.5  # of the cutoff's root: a fall between points that could not be brought closer
 HIGHER = 0.05  # a point this far above the peak shows that it was not the peak
 
 
@@ -24,6 +25,7 @@ class Flank(NamedTuple):
     points: list[Foothold]  # outwards from the peak, which is the first
     end: float  # the place at which it crosses the cutoff; NaN if it was not seen to
     at_the_edge: bool = False  # it is still above the cutoff at the edge of the search
+    at_a_cliff: bool = False  # it jumps past the cutoff
 
 
 def flanks(score: Score, terrain: Terrain, peak: Foothold, cutoff: float) -> list[tuple[Flank, Flank]]:
@@ -77,7 +79,9 @@ def _flank(terrain: Terrain, peak: Foothold, cutoff: float, k: int, side: int, s
         else:
             share = (goal - roots[inner]) / (roots[outer] - roots[inner]) if math.isfinite(roots[outer]) else 0.5
             distance = inner + min(max(share, 0.2), 0.9) * (outer - inner)
-    return flank(outer if math.isfinite(roots.get(outer, math.inf)) else math.nan)
+    if not math.isfinite(roots.get(outer, math.inf)):
+        return flank(math.nan)
+    return flank(outer)._replace(at_a_cliff=roots[outer] - roots[inner] > CLIFF * goal)
 
 
 def _is_hopeless(score: Score, terrain: Terrain, start: Floats, peak: Foothold) -> bool:

@@ -163,6 +163,13 @@ def warnings(fit: FittedScenario) -> list[str]:
             "The data are smoother than individuals would make them, as means or a model's output are. That pulls the "
             "estimates towards values with less chance in them. Give each replicate's own counts if you have them."
         )
+    if fit.jumps:
+        return [
+            "The filter's likelihood jumps near these values, so they are rough and have no intervals. That happens "
+            "where a `when` or a comparison turns on a number that is not known exactly. Give such an event's times "
+            "with `at` if you know them, or make the formula smooth.",
+            *found,
+        ]
     if not fit.settled:
         return ["The search did not settle. These are its last values; try a better first guess, or bounds.", *found]
     return [
