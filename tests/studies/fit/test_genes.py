@@ -100,3 +100,10 @@ def test_a_surface_follows_a_long_slope_and_crosses_zero():
         lambda x: np.maximum(-50 * (x[:, 0] - 3) ** 2, -200 - (x[:, 0] + 3) ** 2), np.array([-2.0]), *wide
     )
     assert beyond.settled and beyond.best[0] == pytest.approx(3, abs=0.04)
+
+
+def test_replicates_that_began_alike_may_fall_back_together():
+    rng = np.random.default_rng(1)
+    true = np.column_stack([np.full(100, 0.4), rng.binomial(150, 0.4, 100) / 150])
+    data = table(p_A=rng.binomial(20, true) / 20).assign(sampled=20)
+    assert abm.fit(data, scenario=wright_fisher(150, 0.4), start="data", seed=1, workers=1).adequacy["p"] > 0.01

@@ -53,7 +53,13 @@ class TrueStarts:
     def drawn(self, count: int, rng: np.random.Generator) -> Floats:
         """So many starts, with one error from each equal share of its law."""
         ranks = rng.random((count, *self._rows.shape)).argsort(axis=0)
-        return self.at(ndtri((ranks + rng.uniform(1e-6, 1 - 1e-6, ranks.shape)) / count))
+        deviates = ndtri((ranks + rng.uniform(1e-6, 1 - 1e-6, ranks.shape)) / count)
+        variances = np.where(self._sampled > 0, self._rows * (1 - self._rows) / self._sampled, self._sds**2)
+        for column, own in enumerate((variances > 0).T):
+            if own.sum() > 3:
+                centres, sds = _shrunk(self._rows[own, column], variances[own, column])
+                deviates[:, own, column] = centres + sds * deviates[:, own, column]
+        return self.at(deviates)
 
     def _allow_for_traits(self, scenario: Scenario, sampling: Sampling, cultures: Cultures, seed: int) -> None:
         observables = sampling.observables
@@ -76,3 +82,15 @@ class TrueStarts:
             self._sds[culture] = np.sqrt(
                 self._sds[culture] ** 2 + given[culture] * shares * pilots.var(axis=0).filled(0)
             )
+
+
+def _shrunk(seen: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The means and sds of the true values, from those seen and in their errors' sds (Morris 1983, JASA 78:47).
+
+    Cultures that differ by little more than their errors began more alike than they seem, and will fall back together.
+    """
+    count, gaps, usual = len(seen), seen - seen.mean(), variances.mean()
+    common = min((count - 3) * usual / max(gaps @ gaps, 1e-300), (count - 3) / (count - 1))
+    shares = common * variances / (common * variances + (1 - common) * usual)
+    centres = -shares * gaps / np.sqrt(variances)
+    return centres, np.sqrt(1 - shares * (1 - 1 / count) + 2 * centres**2 / (count - 3))
