@@ -6,18 +6,19 @@ of Nørgaard, Poulsen and Ravn (2000). The step's own chance comes from `Shocks`
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from abm.model.events import Event
-from abm.model.expression import Variable, evaluate
+from abm.model.expression import Operation, Variable, evaluate
 from abm.model.founders import HALF, Founded
 from abm.model.scenario import Scenario
 from abm.model.schedule import environment_times
 from abm.model.structure import Indices, Structure
+from abm.theory.noise.beliefs import Belief, Mixture, parted
 from abm.theory.noise.events import mean_numbers_by_deme, run_events
 from abm.theory.noise.flow import flow
 from abm.theory.noise.jumps import ROUNDING, NudgedState
@@ -30,13 +31,6 @@ LEAST_REACH = 1e-3
 CERTAIN = 1e-9  # the share of a value's variance below which what the earlier axes leave of it is rounding
 AS_GOOD_AS_KNOWN = 1e-4  # the variance of a count, as a share of the count
 MOST_BENT = 0.1  # curvature leaves at least this share of the number that the mean itself leads to
-
-
-class Belief(NamedTuple):
-    """About many paths at once. See `Stepper` for the order of the values; any readings come after them."""
-
-    mean: Array  # by path and value
-    covariance: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,14 +93,33 @@ class Stepper:
         np.nan_to_num(belief.mean, copy=False, posinf=1e100, neginf=-1e100)  # a setting that nobody needs
         return self._with_new_noise(belief, lasting=False)
 
-    def at_moment(self, belief: Belief, time: float, environment_row: int, events: tuple[Event, ...]) -> Belief:
-        """Once the environment has taken its values, and the events have run."""
+    def at_moment(self, belief: Belief, time: float, environment_row: int, events: tuple[Event, ...]) -> Mixture:
+        """Once the environment has taken its values, and the events have run. It is in two if one may have."""
         self.time, changed, self._row = time, environment_row != self._row, environment_row
         if changed:
             belief = self._with_new_noise(belief, lasting=True)
-        if not events:
-            return belief
-        return self.after("events", belief, lambda state, shocks: (run_events(state, events, shocks)[0], ()))
+        found = Mixture(np.ones((1, len(belief.mean))), [belief])
+        for event in events:
+            test = event.when.expression if event.when else None
+            if isinstance(test, Operation) and test.name in ("less", "at_most") and not self.scenario.demes:
+                found = self._either_way(found.pooled(), event, test)
+            else:
+                found = Mixture(found.shares, [self._acted_on(each, event) for each in found.beliefs])
+        return found
+
+    def _acted_on(self, belief: Belief, event: Event) -> Belief:
+        return self.after("event", belief, lambda state, shocks: (run_events(state, [event], shocks)[0], ()))
+
+    def _either_way(self, belief: Belief, event: Event, test: Operation) -> Mixture:
+        """Replicates near a threshold fall on both sides of it, and the event acts on those of one."""
+
+        def with_margin(state: SpreadState, shocks: Shocks) -> tuple[SpreadState, list[Array]]:
+            low, high = (state.value_for_all(each) + np.zeros_like(state.totals[0]) for each in test.operands)
+            tie = ROUNDING * (np.abs(low) + np.abs(high) + ROUNDING) * (1 if test.name == "at_most" else -1)
+            return state, [high - low + tie]
+
+        shares, (passing, failing) = parted(self.after("margin", belief, with_margin))
+        return Mixture(shares, [self._acted_on(passing, replace(event, when=None)), failing])
 
     def flowed(self, belief: Belief, times: Array) -> Belief:
         """Continuous time: one short step, of each path's own length."""

@@ -62,10 +62,21 @@ def test_narrow_bounds_are_not_called_far_apart():
     assert "all values between the bounds that you gave" in str(found)
 
 
+def harvested(when):
+    scenario = jars(20, R=2, c=1e-5) | {"replicates": 3, "events": [{"every": 1, "keep": 0.1, "when": when}]}
+    scenario["species"]["fly"]["start"] = {"N": 2000}
+    return fit(counted(scenario, ["N"], 0.1), scenario, free=[R, "events.0.keep"])
+
+
+def test_a_harvest_at_a_threshold_is_fitted():
+    found = harvested("N > 20000")
+    estimate, low, high = found.parameters[["estimate", "low", "high"]].to_numpy().T
+    assert found.status == "converged"
+    assert (np.abs(estimate - [2, 0.1, 0.1]) < 3 * (high - low) / 3.92).all()
+
+
 def test_no_interval_ends_at_a_cliff_of_the_filter():
     """Such ends put the error within 0.0903 ± 0.0002, from 63 counts."""
-    scenario = jars(20, R=2, c=1e-5) | {"replicates": 3, "events": [{"every": 1, "keep": 0.1, "when": "N > 20000"}]}
-    scenario["species"]["fly"]["start"] = {"N": 2000}
-    found = fit(counted(scenario, ["N"], 0.1), scenario, free=[R, "events.0.keep"])
+    found = harvested("N > 20000 and N < 1e9")
     assert found.status == "not_converged"
     assert "likelihood jumps" in str(found)

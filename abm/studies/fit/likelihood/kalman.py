@@ -18,9 +18,10 @@ from abm.studies.fit.likelihood.samples import sampled_before
 from abm.tables.observations import Cultures
 from abm.tables.quantities import OF_THE_WHOLE, Meaning
 from abm.tables.records import Floats
+from abm.theory.noise.beliefs import Belief, Mixture
 from abm.theory.noise.differences import members_differ
 from abm.theory.noise.flow import pace
-from abm.theory.noise.transition import Belief, Stepper, founders_belief
+from abm.theory.noise.transition import Stepper, founders_belief
 from abm.theory.stacking import Stack, stacked
 
 MOST_VALUES = 64  # counts of a kind in a deme, over all populations
@@ -131,9 +132,9 @@ class _Filtering:
                 self._flow(now, moment.time)
             if np.isinf(self._next_times).all():
                 break
-            self.belief = self.stepper.at_moment(self.belief, moment.time, moment.environment_row, moment.events)
+            mixture = self.stepper.at_moment(self.belief, moment.time, moment.environment_row, moment.events)
             due, now = np.flatnonzero(self._next_times == moment.time), moment.time
-            self._take_census(due)
+            self._take_census_of(mixture, due)
             if scenario.discrete:
                 self.belief = self.stepper.after("generation", self.belief, self.readings.generation)
                 for column in self.readings.of_adults:
@@ -173,6 +174,26 @@ class _Filtering:
                 if left.any():
                     times = np.fmin(left, STEP / rate)
                     self.belief, left = self.stepper.flowed(self.belief, times), left - times
+
+    def _take_census_of(self, mixture: Mixture, due: np.ndarray) -> None:
+        """The census may show which of its beliefs holds, so they are pooled only afterwards."""
+        cells, beliefs, parts = (due, self.census[due]), [], []
+        for self.belief in mixture.beliefs:
+            self._take_census(due)
+            beliefs.append(self.belief)
+            parts.append([each[cells] for each in self.found])
+        if len(beliefs) == 1:
+            return
+        shares = mixture.shares.copy()
+        for column in self.readings.of_a_census:
+            before = shares[:, due]
+            log_chance, mean, sd = np.where(before > 0, np.array(parts)[..., column].swapaxes(0, 1), 0)
+            total, centre = np.logaddexp.reduce(np.log(before) + log_chance), (before * mean).sum(axis=0)
+            pooled = total, centre, np.sqrt((before * (sd**2 + (mean - centre) ** 2)).sum(axis=0))
+            for part, values in zip(self.found, pooled, strict=True):
+                part[(*cells, column)] = values
+            shares[:, due] = np.where(np.isnan(total), before, np.exp(np.log(before) + log_chance - total))
+        self.belief = Mixture(shares, beliefs).pooled()
 
     def _take_census(self, due: np.ndarray) -> None:
         if not len(due):
