@@ -155,3 +155,19 @@ def test_searches_side_by_side_share_their_passes_and_their_errors():
     assert passes == [2, 1]
     with pytest.raises(ZeroDivisionError):
         side_by_side([search(1.0, 2.0), search(0.0)], score)
+
+
+def test_a_models_own_output_gives_back_its_rates():
+    """The likelihood alone would put r at 0.78, since slower births and deaths have less chance in them."""
+    times = np.array([1, 2, 3, 4, 5, 7, 9, 12, 15])
+    smooth = pd.DataFrame({"time": times, "N": np.round(300 / (1 + 9 * np.exp(-0.8 * times)))})
+    species = {"ploidy": 1, "start": {"N": 30}, "birth": "r", "death": "r*N/K", "traits": {"r": 0.4, "K": 200}}
+    result = fit(
+        smooth, {"duration": 15, "species": {"fly": species}}, ["species.fly.traits.r", "species.fly.traits.K"]
+    )
+    assert result.parameters["estimate"].tolist() == pytest.approx([0.8, 300], rel=0.015)
+    assert "least squares" in str(result)
+
+
+def test_counts_of_individuals_are_not_taken_for_smooth(ricker):
+    assert "least squares" not in str(ricker)

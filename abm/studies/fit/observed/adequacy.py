@@ -23,7 +23,7 @@ from abm.tables.quantities import Quantity
 
 ALPHA = 0.05
 MOST_COPIES, FEWEST_COPIES = 199, 39
-EFFORT, MOST_EFFORT = 1e9, 1e11  # individual-generations: for all copies as a rule, and for the fewest
+EFFORT, MOST_EFFORT = 2e9, 1e11  # individual-generations: for all copies as a rule, and for the fewest
 CELLS = 2e7  # in all copies
 OF_A_GENERATION = 50  # its fixed cost, in individuals
 

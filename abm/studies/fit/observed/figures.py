@@ -162,6 +162,7 @@ def _profiles(fit: FittedScenario) -> list[Block]:
     ]
     notes = {
         "The best log-likelihood at each value, with any other free numbers fitted anew": True,
+        "These data are so smooth that it is that of weighted least squares": fit.too_smooth,
         f"The 95% interval is where it is within {fit.cutoff:.3g} of its peak": True,
         "The curve is interpolated between the marks": True,
         "A level profile may end in a cliff where another number reaches the edge of its search, which tells "

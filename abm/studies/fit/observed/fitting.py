@@ -17,14 +17,13 @@ from abm.studies.fit.likelihood.measurement import Gauge, gauges_for
 from abm.studies.fit.likelihood.method import IMPOSSIBLE, Forecasts, Sampling
 from abm.studies.fit.observed.adequacy import Adequacy, adequacy_of
 from abm.studies.fit.observed.cells import independent_cells
-from abm.studies.fit.observed.climbing import Foothold
 from abm.studies.fit.observed.estimates import FittedNumber, correlations, fitted_numbers
 from abm.studies.fit.observed.first_rows import with_founders
 from abm.studies.fit.observed.free import Bounds, FreeNumber, as_written, free_number
 from abm.studies.fit.observed.objective import Objective
-from abm.studies.fit.observed.profiles import Flank
-from abm.studies.fit.observed.search import search
+from abm.studies.fit.observed.search import Summit, search
 from abm.studies.fit.observed.sharing import Scorer
+from abm.studies.fit.observed.smoothness import by_least_squares
 from abm.studies.fit.observed.whole_numbers import Values
 from abm.tables.observations import Observations
 from abm.tables.records import Floats
@@ -49,6 +48,7 @@ class FittedScenario:
     adequacy: Adequacy
     scenario: Scenario  # with the best values
     jumps: bool = False  # the filter's likelihood does, which is why the search has not settled
+    too_smooth: bool = False  # the data are, so the estimates are by least squares
 
     @property
     def status(self) -> Status:
@@ -98,52 +98,61 @@ def prepared(
 
 
 def fitted(name: str, observations: Observations, objective: Objective, scorer: Scorer, seed: int) -> FittedScenario:
-    objective, peak, flanks, cutoff = search(objective, scorer, seed)
-    unknown, scenario = np.full(peak.information.shape, np.nan), objective.scenario
-    if not math.isfinite(peak.height):
+    likeliest = search(objective, scorer, seed)
+    objective, height, scenario = likeliest.objective, likeliest.peak.height, objective.scenario
+    paired = np.full(likeliest.peak.information.shape, np.nan)
+    if not math.isfinite(height):
         numbers = tuple(FittedNumber(each, math.nan, math.nan, math.nan, "unexplored", ()) for each in objective.free)
         adequacy = Adequacy(obstacle="there is no fit.")
         return FittedScenario(
-            name, observations, objective, numbers, unknown, math.nan, False, cutoff, (), adequacy, scenario
+            name, observations, objective, numbers, paired, math.nan, False, 0, (), adequacy, scenario
         )
-    values = objective.values_at(peak.point)
-    numbers = tuple(fitted_numbers(objective.free, values, peak, flanks))
-    if jumps := _jumps(objective, flanks):
-        peak = peak._replace(settled=False)
-    if not peak.settled:  # an interval is measured from the peak
+    summit = by_least_squares(likeliest, scorer) or likeliest
+    own, jumps = len(summit.objective.free), _jumps(summit)
+    numbers, settled = (*_numbers_at(summit), *_numbers_at(likeliest)[own:]), summit.peak.settled and not jumps
+    if settled:
+        paired[:own, :own] = correlations(numbers[:own], summit.peak)
+    else:  # an interval is measured from the peak
         numbers = tuple(replace(each, low=math.nan, high=math.nan) for each in numbers)
-    candidates = objective.candidates(values)
-    each_group = zip(objective.methods, candidates, objective.groups, strict=True)
+    values = tuple(each.best for each in numbers)
+    each_group = zip(objective.methods, objective.candidates(values), objective.groups, strict=True)
     forecasts = tuple(method.forecasts([candidate], cultures)[0] for method, candidate, cultures in each_group)
     for method in objective.methods:
         method.describe()
+    simulated = objective.candidates(_to_simulate(summit, numbers) + values[own:])
     return FittedScenario(
         name,
         observations,
         objective,
         numbers,
-        correlations(numbers, peak) if peak.settled else unknown,
-        peak.height,
-        peak.settled,
-        cutoff,
+        paired,
+        height,
+        settled,
+        summit.cutoff,
         forecasts,
-        adequacy_of(objective, objective.candidates(_to_simulate(objective, numbers, peak, flanks)), scorer, seed),
+        adequacy_of(objective, simulated, scorer, seed),
         load(scenario, objective.changes(values)),
         jumps,
+        too_smooth=summit is not likeliest,
     )
 
 
-def _jumps(objective: Objective, flanks: Sequence[tuple[Flank, Flank]]) -> bool:
+def _numbers_at(summit: Summit) -> list[FittedNumber]:
+    objective, peak, flanks, _ = summit
+    return fitted_numbers(objective.free, objective.values_at(peak.point), peak, flanks)
+
+
+def _jumps(summit: Summit) -> bool:
     """The filter puts a number on one side of a threshold, though it may be on either. So its cliffs are false."""
-    pairs = zip(objective.free, flanks, strict=True)
+    objective = summit.objective
+    pairs = zip(objective.free, summit.flanks, strict=True)
     cliffs = (each.at_a_cliff for number, own in pairs if not number.grain for each in own)
     return any(isinstance(each, KalmanFilter) for each in objective.methods) and any(cliffs)
 
 
-def _to_simulate(
-    objective: Objective, numbers: Sequence[FittedNumber], peak: Foothold, flanks: Sequence[tuple[Flank, Flank]]
-) -> Values:
+def _to_simulate(summit: Summit, numbers: Sequence[FittedNumber]) -> Values:
     """The search leaves an undetermined number far out, as at millions of parents. A nearer value serves as well."""
+    objective, peak, flanks, _ = summit
     loose = [own for each, own in zip(numbers, flanks, strict=False) if each.obstacle and not each.number.is_error]
     found = (each for own in loose for flank in own for each in flank.points)
     points = [peak.point, *(each.point for each in found if peak.height - each.height < NEARLY_AS_GOOD)]

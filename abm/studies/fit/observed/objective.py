@@ -45,9 +45,12 @@ class Objective:
 
     @property
     def weights(self) -> Floats:
-        """Of the cells that count, in the order of `Scores`."""
-        by_cell = (np.broadcast_to(each.weights[:, None, None], each.values.shape) for each in self.groups)
-        return np.concatenate([own[cells] for own, cells in zip(by_cell, self._cells, strict=True)])
+        return self.by_cell([each.weights[:, None, None] for each in self.groups])
+
+    def by_cell(self, by_group: Sequence[Floats]) -> Floats:
+        """For the cells that count, in the order of `Scores`."""
+        pairs = zip(by_group, self._cells, strict=True)
+        return np.concatenate([np.broadcast_to(own, cells.shape)[cells] for own, cells in pairs])
 
     @property
     def _cells(self) -> list[np.ndarray]:

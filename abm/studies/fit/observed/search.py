@@ -51,7 +51,7 @@ def search(objective: Objective, scorer: Scorer, seed: int) -> Summit:
     scorer.begin(45)
     objective = _with_chains(_filtered(objective, near, 0.0), near)
     terrain = Terrain(*objective.box, objective.weights)
-    return _summit(objective, terrain, partial(scorer.score, objective), near, cutoff)
+    return summit_from(objective, terrain, partial(scorer.score, objective), near, cutoff)
 
 
 def _neighbourhood(objective: Objective, scorer: Scorer) -> Floats:
@@ -135,7 +135,7 @@ def _highest(
     return sorted(side_by_side(climbs, score), key=lambda each: -each.height)
 
 
-def _summit(objective: Objective, terrain: Terrain, score: Score, start: Floats, cutoff: float) -> Summit:
+def summit_from(objective: Objective, terrain: Terrain, score: Score, start: Floats, cutoff: float) -> Summit:
     for _ in range(RESTARTS):
         peak = _highest(terrain, score, [start], np.ones(len(start), bool), FINELY)[0]
         if not np.isfinite(peak.height):
@@ -178,14 +178,14 @@ def _by_simulation(objective: Objective, scorer: Scorer, cutoff: float) -> Summi
     scorer.begin(80)
     if not objective.free:
         terrain = Terrain(*objective.box, objective.weights)
-        return _summit(objective, terrain, partial(scorer.score, objective), objective.guess, cutoff)
+        return summit_from(objective, terrain, partial(scorer.score, objective), objective.guess, cutoff)
     surface = smoothed(lambda points: scorer.score(objective, points).log_likelihood, objective.guess, *objective.box)
     root = _root_of_curvature(surface)
 
     def score(points: Floats) -> Scores:  # cells whose information is the surface's curvature
         return Scores(surface(points), points @ root, np.ones(points.shape))
 
-    found = _summit(
+    found = summit_from(
         objective, Terrain(*objective.box, np.ones(len(root))), score, surface.best, cutoff * surface.widening
     )
     return found._replace(peak=found.peak._replace(settled=found.peak.settled and surface.settled))

@@ -158,10 +158,11 @@ def warnings(fit: FittedScenario) -> list[str]:
     found = [*_of_the_cells(fit), *_of_the_method(fit), *fit.scenario.cautions]
     if fit.objective.weights.sum() <= sum(not each.number.is_error for each in fit.numbers):
         found.append("There are no more values than free numbers, so a wrong model could look adequate too.")
-    if any(each.name in ("steps", "run") and each.score < 0 for each in fit.adequacy.failures[:1]):
+    if fit.too_smooth:
         found.append(
-            "The data are smoother than individuals would make them, as means or a model's output are. That pulls the "
-            "estimates towards values with less chance in them. Give each replicate's own counts if you have them."
+            "The data are far smoother than individuals would make them, as means or a model's output are. The "
+            "likelihood would be misled, so the estimates are by weighted least squares. Give each replicate's own "
+            "counts if you have them."
         )
     if fit.jumps:
         return [
@@ -200,8 +201,6 @@ def _of_a_number(fitted: FittedNumber) -> Iterator[str]:
             cause = "its profile could not be followed to the end of an interval"
         elif fitted.partners:
             cause = f"a change in it is made up for by {listed(fitted.partners)}"
-        elif (fitted.low, fitted.high) == (low, high):
-            cause = "every value between the bounds that you gave fits about equally well"
         else:
             cause = "values far apart fit about equally well"
         advice = "Give it with --error." if fitted.number.is_error else "Give it a value, and leave out its --free."
