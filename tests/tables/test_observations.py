@@ -158,7 +158,7 @@ def test_a_population_that_may_be_a_count_is_not_taken_for_a_replicate():
         (ONE, {"time": [0, -1], "N": 5}, {}, "row 1, column `time`: -1 is negative"),
         (ONE, {"day": [0, 1.5], "N": 5}, {}, "row 1, column `day`: 1.5 is not a whole number"),
         (ONE, {"time": [0, nan], "N": 5}, {}, "row 1, column `time`: the row has observations"),
-        (ONE, {"Year": [1939, 1940], "N": 5}, {}, "--column time=Year-1939, or begin each replicate"),
+        (ONE, {"Year": [1939, 1940], "N": 5}, {}, "--column time=Year-1939, or fit each replicate"),
         (ONE, {"time": [0], "p_A": 45}, {}, "--column p_A=p_A/100"),
         (ONE, {"time": [0, 1], "N": [5000, -999]}, {}, "row 1, column `N`: -999 is too far below 0"),
         (ONE, {"time": [0], "N": nan}, {}, "no observation that can be used"),
