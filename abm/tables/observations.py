@@ -48,6 +48,12 @@ class Cultures:
     def seen(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
 
+    @cached_property
+    def origins(self) -> tuple[Floats, NDArray[np.intp]]:
+        """The distinct rows of `before`, and each culture's place among them."""
+        rows, places = np.unique(np.nan_to_num(self.before, nan=-np.inf), axis=0, return_inverse=True)
+        return np.where(np.isinf(rows), np.nan, rows), places.ravel()
+
     def taken(self, chosen: Sequence[int] | NDArray[np.intp]) -> "Cultures":
         """These cultures, which may repeat."""
         arrays = {name: getattr(self, name)[chosen] for name in BY_CULTURE}

@@ -88,12 +88,12 @@ def fit(
         ['ayala7', 'ayala1']
     """
     models, changed = _models(model), changes(set, overrides, scale=scale, duration=duration, seed=seed)
+    table_options: dict[str, Any] = {"column": column, "where": where, "sheet": sheet, "decimal": decimal}
     if scenario is not None:
         from abm.studies.fit.observed.study import fit_scenarios  # SciPy's optimisers are slow to load
 
         if models != ["all"] or unweighted:
             raise InputError("--model and --unweighted are for the published models. Leave them out, or --scenario.")
-        table_options: dict[str, Any] = {"column": column, "where": where, "sheet": sheet, "decimal": decimal}
         read = partial(read_observations, data, start=start, treatment=treatment, **table_options)
         fitted = fit_scenarios(read, scenario, free, error, changed, Workers(workers, cluster), out, progress)
         return saved(fitted, report and not no_report, figures)
@@ -107,15 +107,14 @@ def fit(
     if stray := next((name for name, given in asked.items() if given), None):
         what = "--set, --scale, --duration and --seed need" if stray == "set" else f"--{stray} needs"
         raise InputError(f"{what} a scenario to fit. Name it with --scenario.")
+    return saved(_published(data, models, table_options, unweighted, out, progress), report and not no_report, figures)
+
+
+def _published(
+    data: Data, models: list[str], table_options: dict[str, Any], unweighted: bool, out: Folder | None, progress: bool
+) -> Fit:
     example = example_named(data)
-    table = read_user_table(
-        example.path if example else data,
-        partial(_wanted, models),
-        column=column,
-        where=where,
-        sheet=sheet,
-        decimal=decimal,
-    )
+    table = read_user_table(example.path if example else data, partial(_wanted, models), **table_options)
     source = _source(data, table, example.credit if example else "")
     result: Fit
     if _is_larval(models, table.titles):
@@ -133,7 +132,7 @@ def fit(
                 advance(1)
         result = CompetitionFit(source, steps, fits)
     result.folder = folder
-    return saved(result, report and not no_report, figures)
+    return result
 
 
 def _models(model: str | Iterable[str]) -> list[str]:

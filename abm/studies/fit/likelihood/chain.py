@@ -51,10 +51,10 @@ class ChainMethod(Method):
         times = np.where(cultures.seen.any(axis=-1), np.round(cultures.times, DECIMALS), np.nan)
         if np.isnan(times).all():
             return found
-        rows, origin = np.unique(np.nan_to_num(cultures.before, nan=-1), axis=0, return_inverse=True)
+        rows, origin = cultures.origins
         parts = np.array_split(np.arange(len(cultures)), min(len(cultures), cultures.seen.sum() // MOST_CELLS + 1))
-        passes = [ForwardPass(self.sampling, cultures.taken(part), origin.ravel()[part], times[part]) for part in parts]
-        rows, times = np.where(rows < 0, np.nan, rows), np.unique(times[~np.isnan(times)])
+        passes = [ForwardPass(self.sampling, cultures.taken(part), origin[part], times[part]) for part in parts]
+        times = np.unique(times[~np.isnan(times)])
         for scenario in {id(each.scenario): each.scenario for each in candidates}.values():
             greatest = _greatest_counts(scenario, self.sampling, cultures) * (self.chain is not CopyChain)
             for tops in _tops_for(greatest.max(axis=0), reach):

@@ -92,16 +92,14 @@ class KalmanFilter(Method):
 
     def founders(self, scenarios: Sequence[Scenario], cultures: Cultures) -> Belief:
         """A path for each scenario and then culture."""
-        rows, row_of = np.unique(np.nan_to_num(cultures.before, nan=-np.inf), axis=0, return_inverse=True)
-        rows[np.isinf(rows)], found = np.nan, []
+        (rows, row_of), found = cultures.origins, []
         for scenario in scenarios:
-            follows = tuple(scenario.environment.values()) if scenario.has_founding_formulas else ()
-            key = tuple(each.rules for each in scenario.populations), scenario.scale, follows, rows.tobytes()
+            key = tuple(each.rules for each in scenario.populations), scenario.scale, rows.tobytes()
             if scenario.has_founding_formulas or key not in self._founders:
                 each_row = (founders_of(scenario, self.sampling.observables, row) for row in rows)
                 beliefs = [founders_belief(scenario, each) for each in each_row]
                 self._founders = {key: Belief(*map(np.array, zip(*beliefs, strict=True)))}
-            found.append([part[row_of.ravel()] for part in self._founders[key]])
+            found.append([part[row_of] for part in self._founders[key]])
         return Belief(*map(np.concatenate, zip(*found, strict=True)))
 
 

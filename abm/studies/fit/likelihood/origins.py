@@ -20,7 +20,7 @@ from abm.tables.records import Floats
 
 SWEEPS = 30  # of proportional fitting, where several counts overlap
 TRACE = 1e-9  # individuals lent to what the start lacks, so that a row can ask for some
-OF_A_TRAIT = (Meaning.GENETIC_MEAN, Meaning.MEAN, Meaning.ADULT_MEAN)  # the most telling of its founders first
+TRAIT_MEANS = (Meaning.GENETIC_MEAN, Meaning.MEAN, Meaning.ADULT_MEAN)  # the most telling of its founders first
 
 
 def as_cultured(scenario: Scenario, origin: Origin, duration: float) -> Scenario:
@@ -68,7 +68,7 @@ def founders_of(scenario: Scenario, observables: Sequence[Observable], row: Floa
 def trait_of(scenario: Scenario, quantity: Quantity) -> HeritableTrait | None:
     """The heritable trait of which this is a mean."""
     traits = (trait for each in scenario.species if each.name == quantity.species for trait in each.heritable)
-    return next((each for each in traits if each.name == quantity.subject and quantity.meaning in OF_A_TRAIT), None)
+    return next((each for each in traits if each.name == quantity.subject and quantity.meaning in TRAIT_MEANS), None)
 
 
 def founded_on(scenario: Scenario, observables: Sequence[Observable], row: Floats) -> Scenario:
@@ -76,7 +76,7 @@ def founded_on(scenario: Scenario, observables: Sequence[Observable], row: Float
     if np.isnan(row).all():
         return scenario
     given = ((each.quantity, x) for each, x in zip(observables, row, strict=True) if not np.isnan(x))
-    means = {(each.species, each.subject): x for each, x in given if each.meaning in OF_A_TRAIT}
+    means = {(each.species, each.subject): x for each, x in given if each.meaning in TRAIT_MEANS}
     populations = []
     for population, batches in zip(scenario.populations, founders_of(scenario, observables, row), strict=True):
         species = population.species

@@ -8,7 +8,7 @@ from abm.errors import AbmError, InputError
 from abm.model.environment import environment_path
 from abm.model.scenario import Scenario
 from abm.studies.fit.likelihood.method import OF_THE_ADULTS
-from abm.studies.fit.likelihood.origins import OF_A_TRAIT, trait_of
+from abm.studies.fit.likelihood.origins import TRAIT_MEANS, trait_of
 from abm.tables.observations import Observations
 from abm.tables.quantities import Meaning
 from abm.tables.records import Floats
@@ -17,37 +17,38 @@ from abm.theory.dynamics import dynamics_of_numbers
 
 
 def with_founders(observations: Observations, scenarios: list[Scenario]) -> Observations:
-    """A sample that lacks an allele doesn't show it lost, and `adults` are only those founders who lived to breed."""
-    groups, notes = [], dict[str, None]()
+    """With each culture's `before` made into what its founders should match."""
+    groups, notes = [], []
     for cultures, scenario in zip(observations.groups, scenarios, strict=True):
         before = cultures.before.copy()
         if unmatched := _drop_unmatched(before, observations, scenario):
-            notes[f"Founders can't be chosen by {listed(unmatched)}, so in that they are as the scenario has them."] = (
-                None
-            )
-        if observations.origin == "data":
+            notes.append(f"Founders can't be chosen by {listed(unmatched)}, so in that they are the scenario's.")
+        if observations.origin == "data":  # a sample that lacks an allele doesn't show it lost
             sampled = cultures.sampled[:, 0]
             unsure = ~np.isnan(sampled) & ((before == 0) | (before == 1))
             before = np.where(unsure, (before * sampled + 0.5) / (sampled + 1), before)
         for species in scenario.species:
-            counts = [
-                k
-                for k, (each, _) in enumerate(observations.observables)
-                if each.species == species.name and each.scales
-            ]
-            adults = [k for k in counts if observations.observables[k].quantity.meaning in OF_THE_ADULTS]
-            if np.isnan(before[:, adults]).all():
-                continue
-            share = _adults_per_founder(scenario, species.name)
-            counted = ~np.isnan(before[:, [k for k in counts if k not in adults]]).all(axis=1, keepdims=True)
-            before[:, adults] = np.where(counted, np.nan, before[:, adults] / share)
-            if abs(share - 1) > 1e-9 and not counted.all():
-                notes[
-                    f"Cultures of {species.name} begin with a count of adults alone, so their founders are guessed: "
-                    f"{1 / share:.3g} for each adult, as at the scenario's `start`. The first step rests on that."
-                ] = None
+            notes += _from_adults(before, observations, scenario, species.name)
         groups.append(replace(cultures, before=before))
-    return replace(observations, groups=tuple(groups), notes=(*observations.notes, *notes))
+    return replace(observations, groups=tuple(groups), notes=(*observations.notes, *dict.fromkeys(notes)))
+
+
+def _from_adults(before: Floats, observations: Observations, scenario: Scenario, species: str) -> list[str]:
+    """Turns counts of `adults`, who are only those that lived to breed, into founders. Gives any note on that."""
+    quantities = [each.quantity for each in observations.observables]
+    counts = [k for k, each in enumerate(quantities) if each.species == species and each.scales]
+    adults = [k for k in counts if quantities[k].meaning in OF_THE_ADULTS]
+    if np.isnan(before[:, adults]).all():
+        return []
+    share = _adults_per_founder(scenario, species)
+    counted = ~np.isnan(before[:, [k for k in counts if k not in adults]]).all(axis=1, keepdims=True)
+    before[:, adults] = np.where(counted, np.nan, before[:, adults] / share)
+    if abs(share - 1) < 1e-9 or counted.all():
+        return []
+    return [
+        f"Cultures of {species} begin with a count of adults alone, so their founders are guessed: "
+        f"{1 / share:.3g} for each adult, as at the scenario's `start`. The first step rests on that."
+    ]
 
 
 def _drop_unmatched(before: Floats, observations: Observations, scenario: Scenario) -> list[str]:
@@ -63,7 +64,7 @@ def _drop_unmatched(before: Floats, observations: Observations, scenario: Scenar
                     f"deme can't begin at its own {quoted(quantity.name)}. Begin at the scenario's `start`, with "
                     f"--free species.{quantity.species}.traits.{quantity.subject}.mean if that is not known."
                 )
-            means.setdefault((quantity.species, quantity.subject), {})[OF_A_TRAIT.index(quantity.meaning)] = column
+            means.setdefault((quantity.species, quantity.subject), {})[TRAIT_MEANS.index(quantity.meaning)] = column
         elif quantity.meaning not in (Meaning.FREQUENCY, Meaning.HAPLOTYPE, Meaning.ENVIRONMENT):
             before[:, column], unmatched[quoted(quantity.name)] = np.nan, None
     for own in means.values():

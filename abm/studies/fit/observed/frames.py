@@ -75,7 +75,7 @@ def cells_used(fit: FittedScenario) -> list[tuple[int, float]]:
 
 def founders(cultures: Cultures) -> NDArray[np.intp]:
     """For each culture, a number that it shares with those that began alike."""
-    return np.unique(np.nan_to_num(cultures.before, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
+    return cultures.origins[1]
 
 
 def _band(cultures: Cultures, copies: Copies) -> Floats:
