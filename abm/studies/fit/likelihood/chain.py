@@ -31,6 +31,7 @@ MOST_POINTS, FINEST, COARSEST = 320, 0.3, 0.8  # of a coarse grid of numbers, an
 EVERY_NUMBER = 1e-9  # a spacing that leaves none out, though steps are matched
 POINTS_FOR_COPIES, MOST_WHOLE_COPIES = 400, 1000  # in their grid; the second where frequencies are read very finely
 WIDEST_PRIOR = 4  # times a first row's count
+LOST = 0.1  # the copies that an absent allele counts as in the prior, which would else be infinite there
 MOST_STRETCH = 3  # of the tops, for cultures that pass them. One that still does gets no forecasts
 ROOM = 10  # the factor by which a free size may grow before the chain on copies stops following it
 
@@ -88,12 +89,13 @@ class ChainMethod(Method):
         start = chain.begin(self._origins(scenario, rows), unknown)
         if self.sampling.origin == "data":
             start = start * self._near_the_first_rows(scenario, chain.tally, rows)
+            start[unknown] *= self._prior(scenario, chain.tally)
         walk = list(chain.walk(times))
         self.approximations = chain.approximations
         return start, walk
 
     def _tells_the_state(self, scenario: Scenario, row: Floats) -> bool:
-        """Whether a first row can correct a flat prior. What it omits would have to keep the start's proportions."""
+        """Whether a first row can correct a vague prior. What it omits would have to keep the start's proportions."""
         given = [each.quantity for each, x in zip(self.sampling.observables, row, strict=True) if not np.isnan(x)]
         if self.chain is CopyChain:
             return any(each.meaning is Meaning.FREQUENCY for each in given)
@@ -104,8 +106,21 @@ class ChainMethod(Method):
                 raise NoChainError
         return True
 
+    def _prior(self, scenario: Scenario, tally: StateTally) -> Floats:
+        """By state. It is flat in log numbers and log odds, along which growth and selection move.
+
+        One that was flat in a frequency would begin every culture nearer to 1/2, and many would make that selection.
+        """
+        if self.chain is CopyChain:
+            structure = scenario.species[0].structure
+            parts = [tally.counts[0] @ structure.for_each_kind(structure.genetics.allele_copies.T).T + LOST]
+        else:
+            by_kind = self.chain is LatticeChain
+            parts = [np.maximum(each if by_kind else each.sum(axis=1), 1) for each in tally.counts]
+        return np.asarray(1 / np.column_stack(parts).prod(axis=1))
+
     def _near_the_first_rows(self, scenario: Scenario, tally: StateTally, rows: Floats) -> np.ndarray:
-        """By row and state. An error in proportion never rules a great number out, so a flat prior must end."""
+        """By row and state. An error in proportion never rules a great number out, so a vague prior must end."""
         near = np.ones((len(rows), len(tally.widths)), bool)
         for (quantity, _), seen in zip(self.sampling.observables, rows.T, strict=True):
             if quantity.scales and quantity.meaning not in OF_THE_ADULTS:

@@ -31,12 +31,16 @@ class TrueStarts:
         self._allow_for_traits(candidate.scenario, sampling, cultures, seed)
         self.doubtful = ((self._sds > 0) | (self._sampled > 0)).any(axis=0)  # by observable
 
-    def at(self, deviates: Floats) -> Floats:
-        """So many standard deviations from what was seen. The last axes are the culture and the observable."""
+    def at(self, deviates: Floats, lent: Floats | float = 0.0) -> Floats:
+        """So many standard deviations from what was seen. The last axes are the culture and the observable.
+
+        Other cultures may have `lent` each sample some copies: of its allele, and of the rest.
+        """
         shifts, found = deviates * self._sds, np.round(self._rows * self._sampled)
+        copies = np.maximum(np.array([found, self._sampled - found]) + lent, 0.5)
         with np.errstate(all="ignore"):
             counts = self._rows * np.exp(shifts / np.maximum(self._rows, 1))
-            of_samples = betaincinv(found + 0.5, self._sampled - found + 0.5, ndtr(deviates))
+            of_samples = betaincinv(copies[0], copies[1], ndtr(deviates))
         frequencies = np.where(self._sampled > 0, of_samples, np.clip(self._rows + shifts, 0, 1))
         return np.select(
             [self._sorts == "count", self._sorts == "frequency"], [counts, frequencies], self._rows + shifts
@@ -54,12 +58,14 @@ class TrueStarts:
         """So many starts, with one error from each equal share of its law."""
         ranks = rng.random((count, *self._rows.shape)).argsort(axis=0)
         deviates = ndtri((ranks + rng.uniform(1e-6, 1 - 1e-6, ranks.shape)) / count)
-        variances = np.where(self._sampled > 0, self._rows * (1 - self._rows) / self._sampled, self._sds**2)
-        for column, own in enumerate((variances > 0).T):
-            if own.sum() > 3:
-                centres, sds = _shrunk(self._rows[own, column], variances[own, column])
-                deviates[:, own, column] = centres + sds * deviates[:, own, column]
-        return self.at(deviates)
+        lent = np.zeros((2, 1, self._rows.shape[1]))
+        for column, (rows, sds, sampled) in enumerate(zip(self._rows.T, self._sds.T, self._sampled.T, strict=True)):
+            if (own := sampled > 0).sum() > 3:
+                lent[:, 0, column] = _lent(np.round(rows * sampled)[own], sampled[own])
+            if (own := ~own & (sds > 0)).sum() > 3:
+                centres, narrower = _shrunk(rows[own], sds[own] ** 2)
+                deviates[:, own, column] = centres + narrower * deviates[:, own, column]
+        return self.at(deviates, lent)
 
     def _allow_for_traits(self, scenario: Scenario, sampling: Sampling, cultures: Cultures, seed: int) -> None:
         observables = sampling.observables
@@ -90,7 +96,19 @@ def _shrunk(seen: Floats, variances: Floats) -> tuple[Floats, Floats]:
     Cultures that differ by little more than their errors began more alike than they seem, and will fall back together.
     """
     count, gaps, usual = len(seen), seen - seen.mean(), variances.mean()
-    common = min((count - 3) * usual / max(gaps @ gaps, 1e-300), (count - 3) / (count - 1))
+    common = _shrinkage(gaps, usual)
     shares = common * variances / (common * variances + (1 - common) * usual)
     centres = -shares * gaps / np.sqrt(variances)
     return centres, np.sqrt(1 - shares * (1 - 1 / count) + 2 * centres**2 / (count - 3))
+
+
+def _lent(found: Floats, sampled: Floats) -> Floats:
+    """The same for samples, as the two numbers of a beta prior."""
+    mean, size = found.sum() / sampled.sum(), 1 / np.mean(1 / sampled)
+    common = _shrinkage(found / sampled - mean, mean * (1 - mean) / size)
+    return np.asarray(size * common / (1 - common) * np.array([mean, 1 - mean]))
+
+
+def _shrinkage(gaps: Floats, variance: float) -> float:
+    """The share of these gaps from their mean that is put down to errors with this variance."""
+    return float((len(gaps) - 3) * min(variance / max(gaps @ gaps, 1e-300), 1 / (len(gaps) - 1)))

@@ -50,7 +50,8 @@ def test_counting_errors_gaps_and_unequal_lengths_are_summed_over(origin):
     table = Table(RICKER, [[0, 1, 4], [0, 2, NAN]], {"N": [[9, 15, 0], [12, 7, NAN]]}, origin)
     expected = 0
     for first, *later in [9, 15, None, None, 0], [12, None, 7]:
-        start = counted(first, n, 0.15) * (n == 10 if origin == "scenario" else 1 / counted(first, n, 0.15).sum())
+        start = counted(first, n, 0.15) * (n == 10 if origin == "scenario" else 1 / np.maximum(n, 1))
+        start /= 1 if origin == "scenario" else start.sum()
         expected += summed_over_paths(start, matrix, [1 if y is None else counted(y, n, 0.15) for y in later])
     assert table.log_likelihood(0.15) == pytest.approx(expected, abs=1e-4)
 
@@ -120,9 +121,10 @@ def test_the_chain_on_copies_agrees_with_one_on_genotypes():
     assert table.log_likelihood() == pytest.approx(summed_over_paths((states == [3, 0, 3]).all(axis=1), matrix, seen))
 
 
-def test_a_first_sample_is_weighed_under_a_flat_prior():
+def test_a_first_sample_is_weighed_under_a_prior_that_is_flat_in_log_odds():
     p = np.arange(17) / 16
     first, matrix = stats.binom.pmf(3, 10, p), stats.binom.pmf(np.arange(17), 16, p[:, None])
+    first /= (16 * p + 0.1) * (16 * (1 - p) + 0.1)
     table = Table(drifting(8), [0, 2], {"p_A": [0.3, 0.7]}, "data", sampled=10)
     expected = summed_over_paths(first / first.sum(), matrix, [1, stats.binom.pmf(7, 10, p)])
     assert table.log_likelihood() == pytest.approx(expected)
