@@ -33,32 +33,43 @@ def by_least_squares(likeliest: Summit, scorer: Scorer) -> Summit | None:
     errors = {each.key: each.value(place) for each, place in zip(whole.free[own:], peak[own:], strict=True)}
     objective, point = replace(whole, free=whole.free[:own], fixed_errors={**whole.fixed_errors, **errors}), peak[:own]
     terrain = Terrain(*objective.box, objective.weights)
-    sds, scatter = _scatter(objective, point, 0.5)
+    sds, scatter, _ = _scatter(objective, point, 0.5)
     if not scatter < SUSPECT:
         return None
     point = terrain.climb(partial(_squares, objective, sds, scorer), point, np.ones(own, bool), FINELY).point
-    sds, scatter = _scatter(objective, point, CONFIDENCE)
+    sds, scatter, by_cell = _scatter(objective, point, CONFIDENCE)
     if not scatter < MOST_SCATTER:
         return None
-    score = partial(_squares, objective, sds * np.sqrt(max(scatter, LEAST_SCATTER)), scorer)
-    return summit_from(objective, terrain, score, point, NORMAL_CUTOFF)
+    # If these are overstated, real counts look smooth, but the life cycle's chance is still in them in full.
+    if not (any(whole.fixed_errors.values()) or whole.scenario.noises):
+        sds = sds * np.sqrt(np.clip(by_cell, LEAST_SCATTER, 1))
+    return summit_from(objective, terrain, partial(_squares, objective, sds, scorer), point, NORMAL_CUTOFF)
 
 
-def _scatter(objective: Objective, point: Floats, confidence: float) -> tuple[Floats, float]:
-    """The forecasts' standard deviations, and an upper bound on the share of their variance that the data show."""
+def _scatter(objective: Objective, point: Floats, confidence: float) -> tuple[Floats, float, Floats]:
+    """The forecasts' standard deviations, and an upper bound on the share of their variance that the data show.
+
+    That is for the whole table, and then for each cell's own column.
+    """
     _, (means,), (sds,) = objective(point[None])
     gauges = objective.sampling.gauges
-    least, lowest, highest = (
+    columns, least, lowest, highest = (
         objective.by_cell([np.array(by_column)] * len(objective.groups))
         for by_column in (
+            range(len(gauges)),
             [each.least_sd for each in gauges],
             [-np.inf if each.sort == "value" else 0 for each in gauges],
             [1 if each.sort == "frequency" else np.inf for each in gauges],
         )
     )
     telling = objective.weights * ((sds > 2 * least) & (np.minimum(means - lowest, highest - means) > CLEAR * sds))
-    spare, squares = telling.sum() - len(point), ((_seen(objective) - means) / sds) ** 2
-    return sds, telling @ squares / chdtri(spare, confidence) if spare > 0 else np.inf
+    squares = ((_seen(objective) - means) / sds) ** 2
+
+    def bound(weights: Floats) -> float:
+        spare = weights.sum() - len(point)
+        return float(weights @ squares / chdtri(spare, confidence)) if spare > 0 else np.inf
+
+    return sds, bound(telling), np.array([bound(telling * (columns == k)) for k in range(len(gauges))])[columns]
 
 
 def _squares(objective: Objective, sds: Floats, scorer: Scorer, points: Floats) -> Scores:

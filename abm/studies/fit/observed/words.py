@@ -75,6 +75,11 @@ def ranking_text(fits: Sequence[FittedScenario], ranking: Sequence[str]) -> str:
         sentences.append(f"The data can't tell it from {listed(close)}, within 2 of it.")
     if best.adequacy.failures:
         sentences.append("Even so, it is not adequate.")
+    if len(ranked) > 1 and (smooth := [each.name for each in ranked if each.too_smooth]):
+        sentences.append(
+            f"The data are far too smooth for {listed(smooth)}. If they are means or a model's output, don't trust "
+            "this ranking: AIC then favours whichever scenario has the least chance in it."
+        )
     if len({each.method for each in ranked}) > 1:
         sentences.append("Their likelihoods come from different methods, so a small gap may be the methods' own.")
     if len(ranked) < len(fits):
@@ -162,7 +167,7 @@ def warnings(fit: FittedScenario) -> list[str]:
         found.append(
             "The data are far smoother than individuals would make them, as means or a model's output are. The "
             "likelihood would be misled, so the estimates are by weighted least squares. Give each replicate's own "
-            "counts if you have them."
+            "counts if you have them. If these are such counts, --error or the scenario's noise is too large."
         )
     if fit.jumps:
         return [
