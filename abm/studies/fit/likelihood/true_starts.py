@@ -111,4 +111,4 @@ def _lent(found: Floats, sampled: Floats) -> Floats:
 
 def _shrinkage(gaps: Floats, variance: float) -> float:
     """The share of these gaps from their mean that is put down to errors with this variance."""
-    return float((len(gaps) - 3) * min(variance / max(gaps @ gaps, 1e-300), 1 / (len(gaps) - 1)))
+    return float((len(gaps) - 3) * min(variance / max(float(gaps @ gaps), 1e-300), 1 / (len(gaps) - 1)))

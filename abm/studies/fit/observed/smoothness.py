@@ -69,7 +69,8 @@ def _scatter(objective: Objective, point: Floats, confidence: float) -> tuple[Fl
         spare = weights.sum() - len(point)
         return float(weights @ squares / chdtri(spare, confidence)) if spare > 0 else np.inf
 
-    return sds, bound(telling), np.array([bound(telling * (columns == k)) for k in range(len(gauges))])[columns]
+    by_column = np.array([bound(telling * (columns == k)) for k in range(len(gauges))])
+    return sds, bound(telling), by_column[columns.astype(int)]
 
 
 def _squares(objective: Objective, sds: Floats, scorer: Scorer, points: Floats) -> Scores:
