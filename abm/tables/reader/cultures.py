@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.errors import InputError
-from abm.model.scenario import Scenario
+from abm.model.expression import uses
+from abm.model.scenario import Scenario, life_cycle_formulas
 from abm.model.schedule import DECIMALS
 from abm.tables.observations import Cultures, Origin
 from abm.tables.reader.titles import REPLICATE, flag, loose, titles_named
@@ -70,7 +71,9 @@ class CultureSorter:
         cells = cells.only(self._complete(cultures, cells)[cells.place])
         self._check_any(cells)
         if self.origin == "data":
-            self.times = (self.times - self._over_culture("min", cultures, seen)).round(DECIMALS)
+            firsts = self._over_culture("min", cultures, seen)
+            self._note_unlike_beginnings(firsts, self._rows_with(cells))
+            self.times = (self.times - firsts).round(DECIMALS)
         if next(iter(self.variants.values())).discrete and self.timed:
             cause = "is not a whole number of the scenario's steps. Convert the times, as in --column time=day/7."
             self.table.refuse(seen & (self.times % 1 > 0), TIME, cause)
@@ -82,6 +85,17 @@ class CultureSorter:
         if SAMPLED in self.table.frame and np.isnan(cells.sampled).all():
             self.notes.append("Column `sampled` was ignored, since no row has both it and a frequency.")
         return codes.tolist(), tuple(groups)
+
+    def _note_unlike_beginnings(self, firsts: Floats, used: Mask) -> None:
+        for place, scenario in enumerate(self.variants.values()):
+            own = np.unique(firsts[used & (self.treatments == place)])
+            if len(own) > 1 and _has_a_calendar(scenario):
+                self.notes.append(
+                    f"Replicates begin at different times, from {own[0]:g} to {own[-1]:g}, but each meets the "
+                    "scenario's seasons and events as if it began at time 0. If they shared one calendar, that is "
+                    "wrong: give each beginning a treatment, with those times shifted."
+                )
+                return
 
     def _rows_with(self, cells: Cells) -> Mask:
         return np.bincount(cells.place, minlength=len(self.rows)) > 0
@@ -223,6 +237,12 @@ class CultureSorter:
         if (differs := array[at] != cells.value).any():
             row = self.rows[cells.place[differs][0]]
             raise InputError(f"{self.table.source}, row {row}: beside its {cells.value[differs][0]:g}, {conflict}")
+
+
+def _has_a_calendar(scenario: Scenario) -> bool:
+    formulas = (*scenario.environment.values(), *life_cycle_formulas(scenario))
+    dated = any(event.at > 0 and event.every != 1 for event in scenario.events)
+    return dated or any(uses(each, "t", "measured") for each in formulas)
 
 
 def _natural_order(name: str) -> list[Any]:

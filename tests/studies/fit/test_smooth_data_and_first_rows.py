@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import abm
 
@@ -64,3 +65,19 @@ def test_first_samples_of_a_rare_allele_do_not_pass_for_selection():
     ((estimate, low, high),) = found.parameters[["estimate", "low", "high"]].to_numpy()
     assert abs(estimate - 0.1) < 2.6 * (high - low) / 3.92
     assert found.adequacy["p"] > 0.01
+
+
+def test_a_stage_that_a_first_row_omits_keeps_its_proportion_and_shares_its_error():
+    larvae = {"name": "larva", "start": {"N": 600}, "advance": 0.5}
+    adults = {"name": "adult", "start": {"N": 300}, "fecundity": 1, "stay": 0.5}
+    found = fit(table(N_adult=[[1000], [1400]]), flies(stages=[larvae, adults]), [], start="data", error=0.1)
+    variance = 150**2 + 3000 / 4  # of the first row's error, and of survival
+    expected = [1500, np.sqrt(variance + 0.1**2 * (1500**2 + variance))]
+    assert found.residuals[["forecast", "sd"]].iloc[-1].tolist() == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("season", "noted"), [("1 + 0.4*sin(t)", True), (1, False)])
+def test_replicates_that_begin_in_different_seasons_are_noted(season, noted):
+    data = pd.DataFrame({"replicate": [1, 1, 2, 2], "time": [0, 1, 3, 4], "N": [10, 12, 9, 11]})
+    scenario = flies(start={"N": 10}, fecundity="season") | {"environment": {"season": season}}
+    assert ("begin at different times" in str(fit(data, scenario, [], start="data", error=0))) == noted

@@ -18,6 +18,7 @@ from abm.studies.fit.likelihood.samples import sampled_before
 from abm.tables.observations import Cultures
 from abm.tables.quantities import OF_THE_WHOLE, Meaning
 from abm.tables.records import Floats
+from abm.theory.genes import ratio
 from abm.theory.noise.beliefs import Belief, Mixture
 from abm.theory.noise.differences import members_differ
 from abm.theory.noise.flow import pace
@@ -266,7 +267,20 @@ class _Filtering:
                 value = value / copies
                 weights = (weights - value[:, None] * among[:counts]) / copies[:, None]
             axis = mean * weights / np.maximum((mean * weights**2).sum(axis=1, keepdims=True), 1e-300)
+            if among is None:
+                axis += self._following(of_it[:counts])
             error, sampled = self.errors[:, column], self.cultures.sampled[:, 0, column]
             variance = self.sampling.gauges[column].variance_seen(value, 0 * value, error, sampled)
             axis *= np.sqrt(variance * self.cultures.seen[:, 0, column])[:, None]
             self.belief.covariance[:, :counts, :counts] += axis[:, :, None] * axis[:, None]
+
+    def _following(self, counted: Floats) -> Floats:
+        """By path and kind: the founders that a first row omits, for each that it counts of the same species."""
+        counts, sums = self.stepper.counts, self.readings.sums
+        columns = [k for k in self.readings.of_a_census if self.sampling.observables[k].quantity.scales]
+        times_counted = self.cultures.seen[:, 0, columns] @ np.array([sums[k].of_it[:counts] for k in columns])
+        found = np.zeros((len(self.paths), counts))
+        for own in (each for each in self.stepper.populations if counted[each].any()):
+            mean, times = self.belief.mean[:, own], times_counted[:, own]
+            found[:, own] = ratio(mean * (times == 0), (mean * times).sum(axis=1, keepdims=True))
+        return found

@@ -110,6 +110,10 @@ def _matched(
         for amount, rule in zip(amounts[:, deme], rules, strict=True):
             amount[:] = _at_frequencies(amount, here, population, rule.sex)
     counts = [(_among(each, kinds, structure, demes), max(x, 0.0)) for each, x in given.items() if each.quantity.scales]
+    # What is not counted grows with what is, unless the row or the start has none of that.
+    pairs = [(count, usual) for among, count in counts if (usual := (np.array(numbers) * among).sum())]
+    seen, usual = np.sum(pairs or [(0, 0)], axis=0)
+    amounts *= seen / usual if seen else 1
     for _ in range(SWEEPS if len(counts) > 1 else 1):
         for among, count in counts:
             amounts = np.where(among, amounts * count / max((amounts * among).sum(), 1e-300), amounts)
