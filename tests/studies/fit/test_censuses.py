@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import abm
+from validation.fit_cases import FitCase
+from validation.fit_cases import counted as with_error
 
 R, C = "species.fly.traits.R", "species.fly.traits.c"
 
@@ -80,3 +82,11 @@ def test_no_interval_ends_at_a_cliff_of_the_filter():
     found = harvested("N > 20000 and N < 1e9")
     assert found.status == "not_converged"
     assert "likelihood jumps" in str(found)
+
+
+def test_booms_and_busts_are_fitted_from_adults_alone():
+    """A search that only trusted the data ended 220 below the peak, with an error of 53%."""
+    truth = {"species.fly.traits.B": 0.06, "species.fly.traits.a": 0.05, "species.fly.traits.sigma": 0.35}
+    case = FitCase("", "mueller-cycles", truth, with_error(["adults"], 0.05), 0.05, {"replicates": 5, "duration": 30})
+    estimate, low, high = case.fit(1).parameters[["estimate", "low", "high"]].to_numpy().T
+    assert (np.abs(estimate - [*truth.values(), 0.05]) < 3 * (high - low) / 3.92).all()

@@ -47,6 +47,10 @@ class Objective:
     def weights(self) -> Floats:
         return self.by_cell([each.weights[:, None, None] for each in self.groups])
 
+    @property
+    def seen(self) -> Floats:
+        return self.by_cell([each.values for each in self.groups])
+
     def by_cell(self, by_group: Sequence[Floats]) -> Floats:
         """For the cells that count, in the order of `Scores`."""
         pairs = zip(by_group, self._cells, strict=True)

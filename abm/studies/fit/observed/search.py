@@ -23,11 +23,13 @@ from abm.tables.records import Floats
 SLACK = 0.3  # see `KalmanFilter`
 AROUND = 1.3  # how far from the first guess other starts lie, which is a little over a factor of three
 STARTS_EACH, MOST_STARTS, CLIMBS = 8, 48, 3  # that are scored for each free number and in all, and that are climbed
-BREADTHS = (1, 2)  # of each round. It climbs so many times more starts, and scores the square of that
+POOR_ERROR, POOR_SCATTER = 0.2, 3  # a fitted error, and a mean square of the forecasts' errors in standard deviations
+LITTLE_SLACK, GENEROUS_ERROR = 0.03, 0.3
 ERROR_PLACES = (0.02, 0.45, 1.5)  # from well below the life cycle's own noise to well above it
 EFFORT_WITH_NOTHING_FREE = 5  # see `chain_for`
 ROUGHLY, FINELY = 0.3, 0.002  # tolerances of the log-likelihood
 FEWEST_CULTURES, CENSUSES = 6, 120  # of a treatment, for the first parts of the search
+FAR_HIGHER = 2.0
 RESTARTS = 4  # from a higher point that a profile came upon
 
 
@@ -55,17 +57,37 @@ def search(objective: Objective, scorer: Scorer, seed: int) -> Summit:
 
 
 def _neighbourhood(objective: Objective, scorer: Scorer) -> Floats:
-    """Of the highest peak. Climbs that end apart show that there are several, and so it is sought from more starts."""
-    slack, found = _filtered(objective, objective.guess, SLACK), list[Foothold]()
-    for breadth in BREADTHS:
-        rough = _rough_peaks(slack, scorer, breadth)
-        strict = _filtered(objective, rough[0], 0.0)
-        score, everything = partial(scorer.score, strict), np.ones(len(strict.free), bool)
-        starts = _with_errors(strict, rough if found else [*rough, strict.guess], score)
-        found += _highest(Terrain(*strict.box, strict.weights), score, starts[: breadth + 1], everything, ROUGHLY)
-        if len(rough) == 1:
-            break
-    return max(found, key=lambda each: each.height).point
+    """Of the highest peak. A poor fit, or climbs that end apart, show that there may be others."""
+    trusting = _filtered(objective, objective.guess, SLACK)
+    best, apart = _round(objective, trusting, scorer, 1)
+    if _is_poor(objective, best):  # where much is unseen, as eggs are, the data are better trusted less
+        best = max(best, _round(objective, _doubting(objective), scorer, 2)[0], key=lambda each: each.height)
+    elif apart:
+        best = max(best, _round(objective, trusting, scorer, 2)[0], key=lambda each: each.height)
+    return best.point
+
+
+def _round(objective: Objective, lenient: Objective, scorer: Scorer, breadth: int) -> tuple[Foothold, bool]:
+    """The highest peak near those of a lenient filter, and whether that had several."""
+    rough = _rough_peaks(lenient, scorer, breadth)
+    strict = _filtered(objective, rough[0], 0.0)
+    score, everything = partial(scorer.score, strict), np.ones(len(strict.free), bool)
+    starts = _with_errors(strict, [*rough, strict.guess] if breadth == 1 else rough, score)
+    peaks = _highest(Terrain(*strict.box, strict.weights), score, starts[: breadth + 1], everything, ROUGHLY)
+    return peaks[0], len(rough) > 1
+
+
+def _is_poor(objective: Objective, peak: Foothold) -> bool:
+    if any(each.is_error and each.value(x) > POOR_ERROR for each, x in zip(objective.free, peak.point, strict=True)):
+        return True
+    _, means, sds = _filtered(objective, peak.point, 0.0)(peak.point[None])
+    return not np.average(((objective.seen - means[0]) / sds[0]) ** 2, weights=objective.weights) < POOR_SCATTER
+
+
+def _doubting(objective: Objective) -> Objective:
+    free = tuple(replace(each, guess=GENEROUS_ERROR) if each.is_error else each for each in objective.free)
+    fixed = {name: max(error, GENEROUS_ERROR) for name, error in objective.fixed_errors.items()}
+    return _filtered(replace(objective, free=free, fixed_errors=fixed), objective.guess, LITTLE_SLACK)
 
 
 def _thinned(cultures: Cultures) -> Cultures:
@@ -98,7 +120,10 @@ def _with_chains(objective: Objective, near: Floats) -> Objective:
 
 
 def _rough_peaks(objective: Objective, scorer: Scorer, breadth: int) -> list[Floats]:
-    """Distinct ones, the highest first. The slack stands in for the errors, which are left alone."""
+    """Distinct ones, the highest first, with the errors left alone.
+
+    It climbs `breadth` times more starts than usual, and scores the square of that.
+    """
     moving, guess = np.array([not each.is_error for each in objective.free], bool), objective.guess
     if not moving.any():
         return [guess]
@@ -136,18 +161,36 @@ def _highest(
 
 
 def summit_from(objective: Objective, terrain: Terrain, score: Score, start: Floats, cutoff: float) -> Summit:
-    for _ in range(RESTARTS):
+    for left in reversed(range(RESTARTS)):
         peak = _highest(terrain, score, [start], np.ones(len(start), bool), FINELY)[0]
         if not np.isfinite(peak.height):
             return Summit(objective, peak, [], cutoff)
         peak = _without_idle_errors(objective, score, _at_whole_numbers(objective, terrain, score, peak))
-        found = flanks(score, terrain, peak, cutoff)
+        try:
+            found = flanks(partial(_below, peak.height + FAR_HIGHER, score) if left else score, terrain, peak, cutoff)
+        except _HigherError as higher:
+            start = higher.point
+            continue
         seen = (each for pair in found for flank in pair for each in flank.points)
         highest = max(seen, key=lambda each: each.height, default=peak)
         if highest.height < peak.height + HIGHER:
             return Summit(objective, peak, found, cutoff)
         start = highest.point
     return Summit(objective, peak._replace(settled=False), found, cutoff)
+
+
+class _HigherError(Exception):
+    """It ends all the profiles at once, since they are of the wrong peak."""
+
+    def __init__(self, point: Floats) -> None:
+        self.point = point
+
+
+def _below(ceiling: float, score: Score, points: Floats) -> Scores:
+    found = score(points)
+    if (found.log_likelihood > ceiling).any():
+        raise _HigherError(points[np.nanargmax(found.log_likelihood)])
+    return found
 
 
 def _at_whole_numbers(objective: Objective, terrain: Terrain, score: Score, peak: Foothold) -> Foothold:

@@ -63,7 +63,7 @@ def _scatter(objective: Objective, point: Floats, confidence: float) -> tuple[Fl
         )
     )
     telling = objective.weights * ((sds > 2 * least) & (np.minimum(means - lowest, highest - means) > CLEAR * sds))
-    squares = ((_seen(objective) - means) / sds) ** 2
+    squares = ((objective.seen - means) / sds) ** 2
 
     def bound(weights: Floats) -> float:
         spare = weights.sum() - len(point)
@@ -75,9 +75,5 @@ def _scatter(objective: Objective, point: Floats, confidence: float) -> tuple[Fl
 
 def _squares(objective: Objective, sds: Floats, scorer: Scorer, points: Floats) -> Scores:
     means = scorer.score(objective, points).means
-    squares = ((_seen(objective) - means) / sds) ** 2 @ objective.weights
+    squares = ((objective.seen - means) / sds) ** 2 @ objective.weights
     return Scores(-squares / 2, means, np.broadcast_to(sds, means.shape))
-
-
-def _seen(objective: Objective) -> Floats:
-    return objective.by_cell([each.values for each in objective.groups])
