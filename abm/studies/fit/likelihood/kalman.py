@@ -22,6 +22,7 @@ from abm.theory.genes import ratio
 from abm.theory.noise.beliefs import Belief, Mixture
 from abm.theory.noise.differences import members_differ
 from abm.theory.noise.flow import pace
+from abm.theory.noise.linear_noise import all_kinds
 from abm.theory.noise.transition import Stepper, founders_belief
 from abm.theory.stacking import Stack, stacked
 
@@ -39,7 +40,7 @@ LEAST_MEAN = 0.1  # standard deviations: a regression takes no count below this
 
 def kalman_serves(scenario: Scenario, sampling: Sampling) -> bool:
     """Whether individuals differ only by kind from census to census, and the kinds are few enough."""
-    kinds, demes = sum(each.structure.kinds for each in scenario.populations), scenario.deme_count
+    kinds, demes = all_kinds(scenario), scenario.deme_count
     if scenario.has_heritable_traits or kinds * demes > MOST_VALUES or kinds * demes**2 > MOST_ROUTES:
         return False
     meanings = {each.quantity.meaning for each in sampling.observables}
@@ -78,7 +79,7 @@ class KalmanFilter(Method):
 
     def forecasts(self, candidates: Sequence[Candidate], cultures: Cultures) -> list[Forecasts]:
         scenarios = [each.scenario for each in candidates]
-        values = scenarios[0].deme_count * sum(each.structure.kinds for each in scenarios[0].populations)
+        values = scenarios[0].deme_count * all_kinds(scenarios[0])
         too_many = len(candidates) * len(cultures) * values**2 > NUMBERS_AT_ONCE
         if too_many and len(candidates) == 1 and len(cultures) > 1:
             halves = (cultures.taken(each) for each in np.array_split(np.arange(len(cultures)), 2))
@@ -176,13 +177,16 @@ class _Filtering:
 
     def _take_census_of(self, mixture: Mixture, due: np.ndarray) -> None:
         """The census may show which of its beliefs holds, so they are pooled only afterwards."""
+        if len(mixture.beliefs) == 1:
+            self.belief = mixture.beliefs[0]
+            self._take_census(due)
+            return
         cells, beliefs, parts = (due, self.census[due]), [], []
-        for self.belief in mixture.beliefs:
+        for belief in mixture.beliefs:
+            self.belief = belief
             self._take_census(due)
             beliefs.append(self.belief)
             parts.append([each[cells] for each in self.found])
-        if len(beliefs) == 1:
-            return
         shares = mixture.shares.copy()
         for column in self.readings.of_a_census:
             before = shares[:, due]

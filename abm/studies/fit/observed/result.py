@@ -27,16 +27,13 @@ class ScenarioFit(Computed):
         converged = [each for each in fits if each.settled]
         cells = [frames.cells_used(each) for each in converged]
         usual = max(cells, key=lambda own: (cells.count(own), len(own)), default=[])
-        ranked = sorted((each for each, own in zip(converged, cells, strict=True) if own == usual), key=_aic)
+        comparable = (each for each, own in zip(converged, cells, strict=True) if own == usual)
+        ranked = sorted(comparable, key=lambda each: each.aic)
         self.ranking = [each.name for each in ranked]
         self._fits = [*ranked, *(each for each in fits if each.name not in self.ranking)]
         best, self.seed, self.folder = self._fits[0], seed, folder
-        self.status, self.log_likelihood, self.aic, self.method = (
-            best.status,
-            best.log_likelihood,
-            best.aic,
-            best.method,
-        )
+        self.status, self.method = best.status, best.method
+        self.log_likelihood, self.aic = best.log_likelihood, best.aic
         self.adequacy = _adequacy(best)
         self.scenarios = {each.name: each.scenario for each in self._fits if each.has_scenario}
         self.notes = list(dict.fromkeys(note for each in self._fits for note in each.observations.notes))
@@ -108,10 +105,6 @@ class ScenarioFit(Computed):
             "warnings": words.warnings(fit),
             "scenario": self.folder / self._file_of(fit) if self.folder and fit.has_scenario else None,
         }
-
-
-def _aic(fit: FittedScenario) -> float:
-    return fit.aic
 
 
 def _adequacy(fit: FittedScenario) -> dict[str, Any]:

@@ -58,6 +58,8 @@ def search(objective: Objective, scorer: Scorer, seed: int) -> Summit:
 
 def _neighbourhood(objective: Objective, scorer: Scorer) -> Floats:
     """Of the highest peak. A poor fit, or climbs that end apart, show that there may be others."""
+    if not objective.free:
+        return objective.guess
     trusting = _filtered(objective, objective.guess, SLACK)
     best, apart = _round(objective, trusting, scorer, 1)
     if _is_poor(objective, best):  # where much is unseen, as eggs are, the data are better trusted less
